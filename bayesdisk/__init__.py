@@ -1,0 +1,1 @@
+"""Posteriors for quasar accretion disks from microlensing caustic crossings."""

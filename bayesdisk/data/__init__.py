@@ -1,0 +1,1 @@
+"""Light curves, and how they are read."""

@@ -1,0 +1,1 @@
+"""Samplers, their checks and their result."""

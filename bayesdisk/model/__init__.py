@@ -1,0 +1,1 @@
+"""Priors and the marginal likelihood. Knows no sampler."""

@@ -1,0 +1,1 @@
+"""Rays, disks, the caustic and the response that joins them. Knows no files."""

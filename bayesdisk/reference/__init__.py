@@ -1,0 +1,1 @@
+"""The regularised inversion of Agol & Krolik (1999)."""

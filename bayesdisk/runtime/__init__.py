@@ -1,0 +1,1 @@
+"""Worker processes, output folders and batches. Knows no astronomy."""
