@@ -6,7 +6,11 @@ from typing import Any
 
 # Flag, read_event's keyword, argparse settings.
 _OPTIONS: tuple[tuple[str, str, dict[str, Any]], ...] = (
-    ("--columns", "columns", {"metavar": "NAMES", "help": "every column's name, - to skip one: -,time,A,A_err,..."}),
+    (
+        "--columns",
+        "columns",
+        {"action": "append", "metavar": "[FILE=]NAMES", "help": "every column's name, - to skip one: -,time,A,A_err"},
+    ),
     ("--image", "image", {"help": "the lensed image that the caustic crosses"}),
     ("--reference", "reference", {"action": "append", "metavar": "IMAGES", "help": "divide by these images: B or B,D"}),
     (
@@ -22,12 +26,20 @@ _OPTIONS: tuple[tuple[str, str, dict[str, Any]], ...] = (
     (
         "--band",
         "band",
-        {"action": "append", "help": "the band of a file that names none, or the bands to keep: V or V,I"},
+        {
+            "action": "append",
+            "metavar": "[FILE=]BAND",
+            "help": "the band of a file that names none, or the bands to keep: V or V,I",
+        },
     ),
     (
         "--passband",
         "passband",
-        {"action": "append", "metavar": "BAND=X", "help": "a band's filter name, response file or wavelength (Å)"},
+        {
+            "action": "append",
+            "metavar": "BAND=X",
+            "help": "a band's filter name, response file or wavelength in angstrom",
+        },
     ),
     (
         "--window",

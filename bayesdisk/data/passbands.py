@@ -60,11 +60,20 @@ def filter_name(band: str) -> str | None:
     return next((name for name in library if name.lower() == band.lower()), None)
 
 
-def unknown_band(band: str) -> InputError:
-    """The error for a name that the library lacks."""
+def is_wavelength(text: str) -> bool:
+    """Whether a band is named by a bare number."""
+    return re.fullmatch(r"-?\d+\.?\d*(e\+?\d+)?", text) is not None
+
+
+def named_passband(band: str) -> Passband:
+    """The passband of a name such as V, r, F814W or any astro-sedpy filter, or of a wavelength such as "5500"."""
+    if name := filter_name(standard_name(band)):
+        return library_passband(name)
+    if is_wavelength(band) and float(band) >= WAVELENGTH_RANGE[0]:
+        return monochromatic(float(band), f"band {band}")
     close = difflib.get_close_matches(band, _library(), n=3)
     known = ", ".join(close) if close else "U, B, V, R, I, u, g, r, i, z, J, H, K or an astro-sedpy filter"
-    return InputError(
+    raise InputError(
         f"unknown band {band!r}: say what it is with --passband {band}=X, where X is a wavelength in angstrom, "
         f"a file with the response curve, or a name such as {known}"
     )

@@ -1,0 +1,118 @@
+"""A table as text cells that remember where they came from, and the numbers in those cells."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from bayesdisk._arrays import Array
+from bayesdisk.errors import InputError
+
+MAX_BYTES = 32_000_000
+MAX_ROWS = 200_000
+
+_MISSING = re.compile(r"|-+|\.+|…|—|–|\?|\*+|[+-]?nan|n/?a|n\.a\.|<na>|nat|null|none|indef|#(n/a|[\w/]+[!?])", re.I)
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.I)
+_COMMA = re.compile(r"[+-]?\d*,\d+([ed][+-]?\d+)?", re.I)
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234: a decimal mark, or thousands
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is blank or a word for no data, such as NaN, n/a or a spreadsheet's #DIV/0!."""
+    return _MISSING.fullmatch(cell) is not None
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number, in any country's spelling."""
+    return bool(_PLAIN.fullmatch(cell) or _COMMA.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
+def check_rows(count: int, label: str) -> None:
+    """Refuse a table past the size limit."""
+    if count > MAX_ROWS:
+        raise InputError(f"{label} has {count:,} rows and the limit is {MAX_ROWS:,}: cut it down or bin it first")
+
+
+@dataclass
+class Sheet:
+    """One table. Rows may be ragged, and `names` is empty when there is no header."""
+
+    label: str
+    names: list[str]
+    rows: list[list[str]]
+    lines: Sequence[int]
+    units: dict[int, str] = field(default_factory=dict)
+    row_word: str = "line"
+    path: Path | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def where(self, row: int, column: int | None = None) -> str:
+        """The start of a message about one row or cell."""
+        place = f"{self.label}, {self.row_word} {self.lines[row]}"
+        return place if column is None else f"{place}, column {self.names[column]}"
+
+    def cells(self, column: int) -> list[str]:
+        """One column's text."""
+        return [row[column] if column < len(row) else "" for row in self.rows]
+
+    def numbers(self, column: int, rows: Array | None = None) -> Array:
+        """A column's finite numbers, in all rows or the given ones, with NaN for missing cells."""
+        chosen = range(len(self.rows)) if rows is None else rows.tolist()
+        return np.array([self._number(row, column) for row in chosen], dtype=float)
+
+    def _number(self, row: int, column: int) -> float:
+        cell = self.rows[row][column] if column < len(self.rows[row]) else ""
+        if _EITHER.fullmatch(cell):
+            comma, point = self._decimal_marks
+            if (not comma) if "," in cell else (comma and not point):
+                raise InputError(
+                    f"{self.where(row, column)}: the mark in {cell!r} may be a decimal mark or part thousands; "
+                    "save the table with one decimal mark and no thousands separators"
+                )
+        if _PLAIN.fullmatch(cell) or _COMMA.fullmatch(cell):
+            value = float(cell.lower().replace("d", "e").replace(",", "."))
+        elif grouped := _GROUPED.fullmatch(cell):
+            value = float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
+        elif is_missing(cell):
+            return np.nan
+        else:
+            value = np.inf
+        if abs(value) == np.inf:
+            raise InputError(
+                f"{self.where(row, column)}: {cell[:40]!r} is not a finite number; mend it, or leave it blank or NaN"
+            )
+        return value
+
+    @cached_property
+    def _decimal_marks(self) -> tuple[bool, bool]:
+        """Whether any cell proves that the comma, and that the point, is a decimal mark here."""
+        cells = [cell for row in self.rows[:2000] for cell in row if not _EITHER.fullmatch(cell)]
+        return any(map(_COMMA.fullmatch, cells)), any("." in cell and _PLAIN.fullmatch(cell) for cell in cells)
+
+    def check_widths(self, needed: int) -> None:
+        """Refuse rows whose cells may have slipped sideways; the first `needed` columns are in use.
+
+        A row may differ from the header in length where only remarks come and go at its end, or where a file gained
+        or lost trailing columns once and for all.
+        """
+        width = len(self.names)
+        widths = np.array([len(row) for row in self.rows])
+        odd = np.flatnonzero(widths != width)
+        if not odd.size:
+            return
+        shortest = int(widths.min())
+        if shortest >= needed:
+            remarks = not any(is_number(cell) for row in self.rows for cell in row[min(shortest, width) :])
+            one_change = np.count_nonzero(np.diff(widths)) == 1 and 3 <= odd.size <= widths.size - 3
+            if (remarks and shortest <= width) or one_change:
+                self.notes.append(f"rows have {shortest} to {widths.max()} columns; those after {needed} are not used")
+                return
+        row = int(widths.argmin() if shortest < needed else odd[0])
+        raise InputError(
+            f"{self.where(row)}: {widths[row]} columns where {width} are named; write NaN for a missing value, "
+            "start a remark with #, or name every column with --columns (- skips one)"
+        )
