@@ -35,7 +35,7 @@ def pack(thing: Any) -> bytes:
     try:
         return cloudpickle.dumps(thing)
     except (pickle.PicklingError, TypeError, AttributeError) as error:
-        raise InputError(f"cannot send the work to other processes ({error}); remove that, or use 1 worker") from error
+        raise InputError(f"cannot send the work to other processes ({error}); remove what cannot be pickled") from error
 
 
 class Processes:
