@@ -1,0 +1,61 @@
+"""Effective sample sizes and R-hat, with angles treated as angles."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import circmean
+
+from bayesdisk._arrays import Array
+from bayesdisk.model.parameters import Space
+from bayesdisk.model.priors import TURN
+
+R_HAT_LIMIT = 1.02
+
+
+class Mixing(NamedTuple):
+    """For each parameter."""
+
+    ess: Array
+    r_hat: Array
+
+
+def unwrapped(angles: Array) -> Array:
+    """The angles within half a turn of their circular mean."""
+    centre = circmean(angles)
+    return centre + (angles - centre + TURN / 2) % TURN - TURN / 2
+
+
+def by_ensemble(chain: Array) -> Array:
+    """(ensembles, walkers, steps, ...) as (chain, draw, ...), each walker's steps together and in order."""
+    return chain.reshape(chain.shape[0], -1, *chain.shape[3:])
+
+
+def mixing(theta: Array, space: Space) -> Mixing:
+    """Bulk ESS and rank-normalised R-hat of `theta` with shape (ensembles, walkers, steps, parameters).
+
+    The ESS is the lesser of two: with walkers as chains, which sees one that is stuck, and with ensembles as chains.
+    R-hat is taken across ensembles, split both by walkers and in time. An angle is judged by its sine and cosine as
+    well, which tell mirror modes apart.
+    """
+    import arviz
+    import xarray
+
+    columns, owners = [], []
+    for axis, parameter in enumerate(space.free):
+        values = theta[..., axis]
+        views = [unwrapped(values), np.sin(values), np.cos(values)] if parameter.periodic else [values]
+        for view in views:
+            if np.ptp(view) > 0.0 or parameter.key != "entering":  # one direction alone has nothing to mix
+                columns.append(view)
+                owners.append(axis)
+    values = np.stack(columns, axis=-1)
+
+    def measure(function: object, draws: Array) -> Array:
+        return function(xarray.Dataset({"x": (("chain", "draw", "column"), draws)}))["x"].values  # type: ignore[operator]
+
+    ess, r_hat = np.full(len(space.free), float(np.prod(theta.shape[:3]))), np.ones(len(space.free))
+    for layout in (by_ensemble(values), values.reshape(-1, *values.shape[2:])):
+        np.minimum.at(ess, owners, measure(arviz.ess, layout))
+    for layout in (by_ensemble(values), by_ensemble(values.swapaxes(1, 2))):
+        np.maximum.at(r_hat, owners, measure(arviz.rhat, layout))
+    return Mixing(ess, r_hat)

@@ -1,0 +1,26 @@
+"""What a sampler hands back."""
+
+from dataclasses import dataclass, field
+
+from bayesdisk._arrays import Array
+
+
+@dataclass
+class Draws:
+    """Equally weighted draws of θ with shape (chain, draw, parameters), and how far they can be trusted.
+
+    `ess` and `r_hat` have one entry for each parameter; one nested run has no R-hat. An evidence is [ln Z, error].
+    `evidences` maps each event's name to its evidence under each hypothesis, and `alone` to its draws of its own
+    parameters (`Space.of_event`) when fitted by itself. `trouble` holds the sampler's own warnings.
+    """
+
+    theta: Array
+    log_likelihood: Array
+    ess: Array
+    r_hat: Array | None
+    converged: bool
+    calls: int
+    log_evidence: list[float] | None = None
+    evidences: dict[str, dict[str, list[float]]] = field(default_factory=dict)
+    alone: dict[str, Array] = field(default_factory=dict)
+    trouble: list[str] = field(default_factory=list)

@@ -1,0 +1,80 @@
+"""Drawing a model's posterior with emcee."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayesdisk.inference.convergence import by_ensemble
+from bayesdisk.inference.coordinates import Coordinates
+from bayesdisk.inference.draws import Draws
+from bayesdisk.inference.ensembles import Chains
+from bayesdisk.inference.joint import joint_ensembles
+from bayesdisk.inference.mixture import Mixture
+from bayesdisk.inference.problems import WHOLE, event_key
+from bayesdisk.inference.single import direction_evidences, total_evidence, warm_ensembles
+from bayesdisk.inference.stages import Stages
+from bayesdisk.model.model import Model
+
+_ALONE_ESS = 150  # enough for an event's own contours, and for its part of the joint proposals
+_ALONE_SHARE = 0.5  # of the budget
+
+
+def run_emcee(model: Model, stages: Stages, *, min_ess: float, max_calls: int, evidence: bool) -> Draws:
+    """Sample until converged or until `max_calls` is spent. A call is one event's likelihood."""
+    if len(model.events) == 1:
+        found = stages.whole(event_key(0), partial(_one_event, stages, 0, model.events[0].name, min_ess, max_calls, evidence))
+        evidences = {model.events[0].name: found["evidences"]} if evidence else {}
+        return _draws(model, found, stages.calls, evidences=evidences, log_evidence=found["log_evidence"])
+
+    alone, count = {}, len(model.events)
+    for index, event in enumerate(model.events):
+        limit = stages.calls + _ALONE_SHARE * max_calls / count
+        alone[event.name] = stages.whole(
+            event_key(index), partial(_one_event, stages, index, event.name, _ALONE_ESS, limit, evidence)
+        )
+    starts = [(one["z"].reshape(-1, one["z"].shape[2]), Mixture(**one["mixture"])) for one in alone.values()]
+    places = [model._space.places(name) for name in alone]
+
+    def together() -> dict[str, Any]:
+        ensembles = joint_ensembles(stages, WHOLE, places, starts, model._settings["shared_disk"])
+        return _record(ensembles.sample(min_ess, max_calls))
+
+    return _draws(
+        model,
+        stages.whole(WHOLE, together),
+        stages.calls,
+        evidences={name: one["evidences"] for name, one in alone.items() if evidence},
+        alone={name: Coordinates(model._space.of_event(name)).theta(one["z"]) for name, one in alone.items()},
+    )
+
+
+def _one_event(stages: Stages, index: int, name: str, min_ess: float, limit: float, evidence: bool) -> dict[str, Any]:
+    key = event_key(index)
+    ensembles, modes = warm_ensembles(stages, key, name)
+    chains = ensembles.sample(min_ess, limit)
+    points = chains.z.reshape(-1, chains.z.shape[3])
+    mixture = chains.blocks[0].mixture
+    found = _record(chains) | {"mixture": mixture.state(), "evidences": {}, "log_evidence": None}
+    if evidence:
+        stages.show(f"{name}: evidence")
+        refitted = mixture.refit(points, min(float(np.median(chains.mixing.ess)), len(points)))
+        found["evidences"] = direction_evidences(stages, key, Mixture.blend([(0.5, mixture), (0.5, refitted)]), modes)
+        found["log_evidence"] = total_evidence(list(found["evidences"].values()))
+    return found
+
+
+def _record(chains: Chains) -> dict[str, Any]:
+    return {
+        "z": by_ensemble(chains.z),
+        "log_posterior": by_ensemble(chains.log_posterior),
+        "ess": chains.mixing.ess,
+        "r_hat": chains.mixing.r_hat,
+        "converged": chains.converged,
+    }
+
+
+def _draws(model: Model, found: dict[str, Any], calls: int, **extras: Any) -> Draws:
+    coordinates = Coordinates(model._space)
+    log_likelihood = found["log_posterior"] - coordinates.log_prior(found["z"])
+    return Draws(coordinates.theta(found["z"]), log_likelihood, found["ess"], found["r_hat"], found["converged"], calls, **extras)

@@ -1,0 +1,70 @@
+"""The marginal likelihood of one event, whatever the source of its signal."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesdisk._arrays import Array
+from bayesdisk.data.event import Event
+from bayesdisk.model.background import Background, Points
+from bayesdisk.model.marginal import LinearSystem, Marginal
+from bayesdisk.model.noise import Noise
+from bayesdisk.model.parameters import Space, Values
+from bayesdisk.model.signal import Source, Unseen
+
+IMPOSSIBLE = (Unseen, np.linalg.LinAlgError)
+
+
+class EventTerm:
+    """flux = background + signal + noise. Linear coefficients come in the order background, calibration, signal."""
+
+    def __init__(self, event: Event, background: Background, source: Source, *, scatter: bool, walk: str) -> None:
+        self.event, self.background, self.source = event, background, source
+        self.points = Points.of(event.time, event.curve_index)
+        self.noise = Noise(event, background.level[self.points.curve], scatter=scatter, walk=walk)
+        self._flux = event.flux
+        self._under = self._lay_background(self.points)
+        self.background_size = self._under[1].shape[1] + self._under[2].shape[1]
+
+    def _lay_background(self, points: Points) -> tuple[Array, Array, Array]:
+        return self.background.mean(points), self.background.columns(points), self.background.calibration(points)
+
+    def design(self, values: Values, points: Points | None = None) -> tuple[Array, Array]:
+        """([A | mean], scales) with flux = mean + A w, at the data's epochs or at `points`."""
+        mean, columns, calibration = self._under if points is None else self._lay_background(points)
+        signal = self.source.signal(values, self.points if points is None else points)
+        parts = (columns, calibration * signal.mean[:, None], signal.modes, (mean + signal.mean)[:, None])
+        scales = np.concatenate([np.ones(self.background_size), signal.scales])
+        return np.concatenate(parts, axis=1), scales
+
+    def system(self, values: Values) -> LinearSystem:
+        return self.whitened(*self.design(values), values)
+
+    def whitened(self, matrix: Array, scales: Array, values: Values) -> LinearSystem:
+        """The system that `design`'s results make with the data. Overwrites `matrix`."""
+        matrix[:, -1] = self._flux - matrix[:, -1]
+        return LinearSystem(matrix, scales, self.noise.whiten(matrix, values))
+
+
+class Likelihood:
+    """One event with its parameters: the form in which a search or a sampler meets it."""
+
+    def __init__(self, term: EventTerm, space: Space) -> None:
+        self.term, self.space = term, space
+
+    def log_likelihood(self, theta: ArrayLike) -> float:
+        try:
+            return Marginal.of(self.term.system(self.space.values(np.asarray(theta)))).log_likelihood
+        except IMPOSSIBLE:
+            return -math.inf
+
+    def residuals(self, theta: Array) -> tuple[Array, float] | None:
+        """(r, v) with ln L = -(r·r + v) / 2, for Gauss-Newton steps; None where the likelihood is zero."""
+        try:
+            system = self.term.system(self.space.values(theta))
+            marginal = Marginal.of(system)
+        except IMPOSSIBLE:
+            return None
+        best = marginal.coefficients()
+        return np.concatenate([system.matrix @ np.append(-best, 1.0), best / system.scales]), marginal.log_volume

@@ -1,0 +1,79 @@
+"""Integrating Gaussian linear coefficients out of a likelihood."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from bayesdisk._arrays import Array
+
+
+class LinearSystem(NamedTuple):
+    """y = A w + unit white noise, with independent w_j ~ N(0, scales_j²).
+
+    `matrix` is [A | y], already whitened, and `log_noise` is ln det(2π × the noise covariance).
+    """
+
+    matrix: Array
+    scales: Array
+    log_noise: float
+
+
+class Marginal:
+    """A linear system with its coefficients integrated out, by one Cholesky factorisation of size (modes + 1)².
+
+    With C = 1 + A S² Aᵀ, the factor of [A | y]ᵀ [A | y] + diag(S⁻², 0) holds ln det C on its diagonal and yᵀ C⁻¹ y in
+    its corner, so no matrix of size points² is formed. Raises LinAlgError if rounding defeats the factorisation.
+    """
+
+    def __init__(self, gram: Array, scales: Array, log_noise: float) -> None:
+        size = scales.size
+        gram.flat[: size * (size + 2) : size + 2] += scales**-2.0
+        gram[size, size] += 1.0  # taken off again below; it keeps the corner positive when the fit is exact
+        self.factor, failed = lapack.dpotrf(gram.T, lower=1, overwrite_a=1)
+        diagonal = self.factor.diagonal()
+        if failed or not math.isfinite(diagonal[-1]):
+            raise np.linalg.LinAlgError("the normal matrix is not positive definite")
+        self.scales = scales
+        self.misfit = float(diagonal[-1]) ** 2 - 1.0
+        self.log_volume = 2.0 * float(np.log(diagonal[:-1] * scales).sum()) + log_noise
+
+    @classmethod
+    def of(cls, system: LinearSystem) -> "Marginal":
+        return cls(system.matrix.T @ system.matrix, system.scales, system.log_noise)
+
+    @classmethod
+    def sharing(cls, parts: Sequence["Marginal"], count: int) -> "Marginal":
+        """Join systems whose last `count` coefficients are the same ones. The others stay integrated out."""
+        scales = parts[0].scales[-count:]
+        prior = np.diag(np.append(scales**-2.0, 1.0))
+        gram, log_noise = np.zeros_like(prior), 0.0
+        for part in parts:
+            corner = part.factor[-count - 1 :, -count - 1 :]
+            gram += corner @ corner.T - prior
+            log_noise += part.log_volume - 2.0 * float(np.log(corner.diagonal()[:-1] * scales).sum())
+        return cls(gram, scales, log_noise)
+
+    @property
+    def log_likelihood(self) -> float:
+        return -0.5 * (self.misfit + self.log_volume)
+
+    def coefficients(self, normal: Array | float = 0.0) -> Array:
+        """The conditional mean of w; or a draw of it, given standard normal deviates."""
+        return self._solve(self.factor[-1, :-1] + normal)
+
+    def complete(self, last: Array, normal: Array) -> Array:
+        """A draw of all of w given its `last` coefficients, from standard normal deviates for the rest."""
+        free = self.scales.size - last.size
+        right = self.factor[-1, :free] + normal[:free] - self.factor[free:-1, :free].T @ last
+        return np.concatenate([self._solve(right), last])
+
+    def covariance_root(self, count: int) -> Array:
+        """R with R Rᵀ the conditional covariance of the last `count` coefficients."""
+        return lapack.dtrtri(self.factor[-count - 1 : -1, -count - 1 : -1], lower=1)[0].T
+
+    def _solve(self, right: Array) -> Array:
+        block = self.factor[: right.size, : right.size]
+        return solve_triangular(block, right, lower=True, trans="T", check_finite=False)

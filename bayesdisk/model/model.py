@@ -1,0 +1,248 @@
+"""The model that users build: events, a disk prior, and the posterior density of what is left to sample."""
+
+import hashlib
+import math
+from collections import OrderedDict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesdisk._arrays import Array
+from bayesdisk.data.event import Event
+from bayesdisk.errors import InputError
+from bayesdisk.model.accuracy import Accuracy
+from bayesdisk.model.background import Background
+from bayesdisk.model.envelopes import PageThorne, PowerLaw
+from bayesdisk.model.likelihood import IMPOSSIBLE, EventTerm, Likelihood
+from bayesdisk.model.marginal import Marginal
+from bayesdisk.model.modulated_disk import ModulatedDisk
+from bayesdisk.model.noise import WALKS
+from bayesdisk.model.parameters import Parameter, Space, Values, with_priors
+from bayesdisk.model.priors import TURN, LogUniform, Uniform
+from bayesdisk.model.signal import DiskPrior
+from bayesdisk.physics.ranges import ANY, MAX_SPIN, RANGES, checked, is_entering
+
+DISKS = ("flexible", "thin", "paper")
+FEWEST_POINTS = 10
+FEWEST_EPOCHS = 4
+_REMEMBERED = 160  # per event: a sampler that moves one event at a time then pays for that event alone
+
+
+class Model:
+    """A fold caustic crossing a disk in one or several events, with every linear term integrated out.
+
+    Several events share `mu` and `a_s`. The model pickles, and suits any sampler: θ lists `parameter_names` in
+    order, and its `entering` runs from 0 to 1 and means entering above 0.5.
+
+    Args:
+        events: an Event or a list of them.
+        redshift: the quasar's.
+        disk: the prior on the disk's brightness: 'flexible', 'thin' or 'paper'.
+        isco: forbid light from inside the innermost stable orbit.
+        direction: 'entering' or 'leaving', or a list with one for each event. None is inferred.
+        priors: maps a parameter to a scipy.stats distribution, or to a number that fixes it. With several events,
+            'v_c' applies to all and 'v_c[name]' to one. A distribution is cut to the parameter's physical range.
+        shared_disk: give all events one disk, which is stronger and assumes more.
+        scatter: fit extra white scatter for each data set.
+        correlated_noise: add a damped random walk: 'none', 'shared' by all curves, or 'separate' for each.
+        trend: the degree of a slow polynomial trend. By default 0 for fluxes, and 1 for magnitudes and ratios.
+        band_amplitude: free each band's amplitude, for reddening and calibration; the disk's overall spectrum then
+            plays no part. By default off for fluxes, and on for magnitudes and ratios.
+        accuracy: the numerical grids.
+    """
+
+    def __init__(
+        self,
+        events: Event | Sequence[Event],
+        redshift: float,
+        *,
+        disk: str = "flexible",
+        isco: bool = False,
+        direction: str | Sequence[str | None] | None = None,
+        priors: Mapping[str, object] | None = None,
+        shared_disk: bool = False,
+        scatter: bool = True,
+        correlated_noise: str = "none",
+        trend: int | None = None,
+        band_amplitude: bool | None = None,
+        accuracy: Accuracy | None = None,
+    ) -> None:
+        self.events = _checked_events(events)
+        self.redshift = checked("redshift", redshift)
+        accuracy = accuracy or Accuracy()
+        self._settings: dict[str, Any] = {
+            "redshift": self.redshift,
+            "disk": _choice("disk", disk, DISKS),
+            "isco": _choice("isco", isco, (True, False)),
+            "shared_disk": _choice("shared_disk", shared_disk, (True, False)) and len(self.events) > 1,
+            "scatter": _choice("scatter", scatter, (True, False)),
+            "correlated_noise": _choice("correlated_noise", correlated_noise, WALKS),
+            "trend": _choice("trend", trend, (None, *range(6))),
+            "band_amplitude": _choice("band_amplitude", band_amplitude, (None, True, False)),
+            "accuracy": asdict(accuracy),
+        }
+        self._terms: list[EventTerm] = []
+        self._disks: list[DiskPrior] = []
+        shared = [
+            Parameter("mu", Uniform(0.1, 1.0), RANGES["mu"], ("low",)),
+            Parameter("a_s", Uniform(0.0, MAX_SPIN), RANGES["a_s"]),
+        ]
+        own: list[Parameter] = []
+        for event, way in zip(self.events, _directions(direction, len(self.events)), strict=True):
+            published = any(curve.kind != "flux" for curve in event.curves)
+            background = Background(
+                event,
+                trend=int(published if trend is None else trend),
+                band_amplitude=published if band_amplitude is None else band_amplitude,
+            )
+            prior = self._disk_prior(event, background, accuracy)
+            term = EventTerm(event, background, prior, scatter=scatter, walk=correlated_noise)
+            parameters = [*_crossing_parameters(event, way), *prior.own_parameters, *term.noise.parameters]
+            if not self._settings["shared_disk"]:
+                parameters += prior.disk_parameters
+            elif not self._terms:
+                shared += prior.disk_parameters
+            own += [replace(p, event=event.name) for p in parameters] if len(self.events) > 1 else parameters
+            self._terms.append(term)
+            self._disks.append(prior)
+        ordered = [*shared, *own] if len(self.events) > 1 else [*own[:2], shared[0], own[2], shared[1], *own[3:]]
+        self._space = Space(with_priors(ordered, priors or {}))
+        self._recent: list[OrderedDict[bytes, Any]] = [OrderedDict() for _ in self.events]
+
+    def _disk_prior(self, event: Event, background: Background, accuracy: Accuracy) -> DiskPrior:
+        settings = self._settings
+        family = self.events if settings["shared_disk"] else (event,)
+        common = {"family": family, "redshift": self.redshift, "isco": settings["isco"], "accuracy": accuracy}
+        if settings["disk"] == "paper":
+            from bayesdisk.model.paper_disk import PaperDisk
+
+            return PaperDisk(event, background, **common)
+        return ModulatedDisk(event, background, PageThorne() if settings["disk"] == "thin" else PowerLaw(), **common)
+
+    @property
+    def parameter_names(self) -> list[str]:
+        """The entries of θ, in order. Fixed parameters are not among them."""
+        return list(self._space.names)
+
+    def prior_transform(self, u: ArrayLike) -> Array:
+        """θ for a point of the unit cube, or for many along the last axis."""
+        return self._space.transform(u)
+
+    def log_prior(self, theta: ArrayLike) -> float:
+        """The normalised log prior density; -inf outside its support."""
+        return self._space.log_prior(self._one(theta))
+
+    def log_likelihood(self, theta: ArrayLike) -> float:
+        """The normalised log likelihood, marginal over the disk map and the background; -inf if θ is unphysical."""
+        vector = self._one(theta)
+        if not self._space.is_physical(vector):
+            return -math.inf
+        try:
+            if len(self.events) == 1:
+                return Marginal.of(self._terms[0].system(self._space.values(vector))).log_likelihood
+            parts = [self._remembered(index, vector) for index in range(len(self.events))]
+            if self._settings["shared_disk"]:
+                return Marginal.sharing([part for part, _ in parts], parts[0][1]).log_likelihood
+            return float(sum(parts))
+        except IMPOSSIBLE:
+            return -math.inf
+
+    def log_posterior(self, theta: ArrayLike) -> float:
+        """`log_prior` + `log_likelihood`, without computing the second where the first is -inf."""
+        prior = self.log_prior(theta)
+        return prior + self.log_likelihood(theta) if prior > -math.inf else prior
+
+    def _one(self, theta: ArrayLike) -> Array:
+        vector = self._space.vector(theta)
+        if vector.ndim != 1:
+            raise InputError(f"expected one θ of shape {vector.shape[-1:]}, got shape {vector.shape}")
+        return vector
+
+    def _values(self, theta: Array, index: int) -> Values:
+        return self._space.values(theta, self.events[index].name)
+
+    def _remembered(self, index: int, theta: Array) -> Any:
+        """An event's log likelihood or, with a shared disk, its marginal and the number of the disk's modes."""
+        recent, key = self._recent[index], theta[self._space.places(self.events[index].name)].tobytes()
+        if key not in recent:
+            term = self._terms[index]
+            marginal = Marginal.of(term.system(self._values(theta, index)))
+            modes = marginal.scales.size - term.background_size
+            recent[key] = (marginal, modes) if self._settings["shared_disk"] else marginal.log_likelihood
+            if len(recent) > _REMEMBERED:
+                recent.popitem(last=False)
+        recent.move_to_end(key)
+        return recent[key]
+
+    def _alone(self, index: int) -> Likelihood:
+        """One event by itself, with the priors that it has here."""
+        return Likelihood(self._terms[index], self._space.of_event(self.events[index].name))
+
+    def _describe(self) -> dict[str, Any]:
+        """Everything that decides the posterior, as plain values."""
+        return self._settings | {
+            "priors": self._space.describe(),
+            "data": {event.name: _fingerprint(event) for event in self.events},
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_recent": [OrderedDict() for _ in self.events]}
+
+    def __repr__(self) -> str:
+        names = ", ".join(event.name for event in self.events)
+        return f"<Model of {names}: {self._settings['disk']} disk, {len(self._space.free)} parameters>"
+
+
+def _choice(name: str, value: Any, allowed: tuple[Any, ...]) -> Any:
+    if value not in allowed:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, got {value!r}")
+    return allowed[allowed.index(value)]
+
+
+def _checked_events(events: Event | Sequence[Event]) -> tuple[Event, ...]:
+    listed = list(events) if isinstance(events, list | tuple) else [events]
+    if not listed or not all(isinstance(event, Event) for event in listed):
+        raise InputError("a Model needs an Event from read_event or simulate, or a list of them")
+    named: list[Event] = []
+    for number, event in enumerate(listed, 1):
+        points, epochs = event.time.size, np.unique(event.time).size
+        if points < FEWEST_POINTS or epochs < FEWEST_EPOCHS:
+            raise InputError(
+                f"too few points in {event.name}: a fit needs at least {FEWEST_POINTS} at {FEWEST_EPOCHS} different "
+                f"epochs, got {points} at {epochs}; widen the window or add data"
+            )
+        if any(np.array_equal(event.flux, other.flux) and np.array_equal(event.time, other.time) for other in named):
+            raise InputError(f"event {number} ({event.name}) repeats an earlier one, whose data would count twice")
+        repeated = sum(event.name == other.name for other in listed) > 1
+        named.append(replace(event, name=f"{event.name}-{number}") if repeated else event)
+    return tuple(named)
+
+
+def _directions(direction: str | Sequence[str | None] | None, count: int) -> list[str | None]:
+    if not isinstance(direction, list | tuple):
+        return [direction] * count  # type: ignore[list-item]
+    if len(direction) != count:
+        raise InputError(f"direction must have one entry for each of the {count} events, got {len(direction)}")
+    return list(direction)
+
+
+def _crossing_parameters(event: Event, direction: str | None) -> list[Parameter]:
+    start, end = float(event.time.min()), float(event.time.max())
+    margin = 0.1 * (end - start)
+    return [
+        Parameter("t0", Uniform(start - margin, end + margin), ANY, ("low", "high")),
+        Parameter("v_c", LogUniform(0.01, 20.0), RANGES["v_c"], ("low", "high")),
+        Parameter("phi_c", Uniform(0.0, TURN), ANY),
+        Parameter("entering", Uniform(0.0, 1.0) if direction is None else float(is_entering(direction)), (0.0, 1.0)),
+    ]
+
+
+def _fingerprint(event: Event) -> str:
+    digest = hashlib.sha256()
+    for curve in event.curves:
+        digest.update(repr((curve.band, curve.dataset, curve.kind, np.round(curve.passband.nodes, 3).tolist())).encode())
+        digest.update(np.concatenate([curve.time, curve.flux, curve.flux_err]).tobytes())
+    return f"{event.time.size} points in {', '.join(event.bands)} (checksum {digest.hexdigest()[:12]})"

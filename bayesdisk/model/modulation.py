@@ -1,0 +1,107 @@
+"""The Gaussian process that modulates a disk's envelope.
+
+    I = envelope × [1 + c + f0(ρ) + f1(ρ) u + h(u)],   ρ = ln(r / anchor),   u = ln(ν / ν_ref)
+
+Each term is a Matérn process, expanded in its leading eigenfunctions. The anchor is the envelope's own size, so the
+knots move with the disk and no grid edge can act as a ruler.
+"""
+
+import math
+
+import numpy as np
+from scipy.interpolate import BSpline, make_interp_spline
+
+from bayesdisk._arrays import Array
+from bayesdisk.physics.response import Knots
+
+LEVEL_SD = 0.2
+RADIAL_LENGTH = 0.8
+TILT_LENGTH = 1.5
+TILT_FRACTION = 0.3
+SPECTRAL_LENGTH = 0.6
+_VARIANCE_KEPT = 0.997
+_LN_G = (-0.875, 0.5)  # rays shifted further than this carry almost no light
+
+
+def _matern52(distance: Array) -> Array:
+    s = math.sqrt(5.0) * distance
+    return (1.0 + s + s * s / 3.0) * np.exp(-s)
+
+
+def _matern32(distance: Array) -> Array:
+    s = math.sqrt(3.0) * distance
+    return (1.0 + s) * np.exp(-s)
+
+
+def _leading_modes(covariance: Array, lost: float) -> Array:
+    """Columns whose outer products add up to `covariance`, but for the fraction `lost` of its trace."""
+    variance, modes = np.linalg.eigh(covariance)
+    keep = np.cumsum(variance) > lost * variance.sum()
+    return (modes[:, keep] * np.copysign(np.sqrt(variance[keep]), modes[0, keep]))[:, ::-1]
+
+
+def _knots(low: float, high: float, step: float) -> Knots:
+    intervals = math.ceil((high - low) / step - 1e-9)
+    return Knots(low, (high - low) / intervals, intervals)
+
+
+class Modulation:
+    """The modes of the modulation for bands that span `u_low` to `u_high`. Mode 0 is the constant."""
+
+    def __init__(self, u_low: float, u_high: float, density: float) -> None:
+        lost = (1.0 - _VARIANCE_KEPT) / density**3
+        # A band's light comes from around ρ = -4u/3.
+        self.radial = _knots(min(-2.5, -1.5 - u_high / 0.75), 2.7 - u_low / 0.75, 0.45 / density)
+        self.shift = _knots(*_LN_G, 0.125 / density)
+        self._edges = self.radial.start + self.radial.step * np.arange(-3, self.radial.intervals + 4)
+
+        rho = np.linspace(*self.radial.positions[[0, -1]], 200)
+        splines, apart = BSpline.design_matrix(rho, self._edges, 3, extrapolate=True).toarray(), abs(rho - rho[:, None])
+        self._ripples = np.linalg.lstsq(splines, _leading_modes(_matern52(apart / RADIAL_LENGTH), lost))[0]
+        self._tilts = np.linalg.lstsq(splines, _leading_modes(_matern52(apart / TILT_LENGTH), lost))[0]
+        self._u = np.linspace(u_low - _LN_G[1], u_high - _LN_G[0], 200)
+        self._colours = _leading_modes(_matern32(abs(self._u - self._u[:, None]) / SPECTRAL_LENGTH), lost)
+        self._counts = [1, self._ripples.shape[1], self._tilts.shape[1], self._colours.shape[1]]
+
+    def scales(self, ripple: float, colour: float) -> Array:
+        """The prior standard deviation of each mode's coefficient."""
+        return np.repeat([LEVEL_SD, ripple, TILT_FRACTION * math.hypot(ripple, colour), colour], self._counts)
+
+    def maps(self, u: Array) -> Array:
+        """For each observed frequency `u`, the matrix that turns a ray's features into modes."""
+        splines = self._ripples.shape[0]
+        ripples, tilts, colours = (slice(*ends) for ends in zip(np.cumsum(self._counts)[:-1], np.cumsum(self._counts)[1:], strict=True))
+        maps = np.zeros((u.size, 2 * splines + self.shift.intervals + 1, sum(self._counts)), np.float32)
+        maps[:, :splines, 0] = 1.0
+        maps[:, :splines, ripples] = self._ripples
+        maps[:, :splines, tilts] = u[:, None, None] * self._tilts
+        maps[:, splines : 2 * splines, tilts] = -self._tilts
+        maps[:, 2 * splines :, colours] = self._spectral(u[:, None] - self.shift.positions)
+        return maps
+
+    def modes(self, rho: Array, u: Array) -> Array:
+        """Every mode on the grid `rho` × `u`: shape (rho, u, modes)."""
+        shape = (rho.size, u.size)
+        parts = (
+            np.ones((1, 1, 1)),
+            self._splined(self._ripples, rho)[:, None],
+            self._splined(self._tilts, rho)[:, None] * u[:, None],
+            self._spectral(u)[None],
+        )
+        return np.concatenate([np.broadcast_to(part, (*shape, part.shape[2])) for part in parts], axis=2)
+
+    def factor(self, coefficients: Array, rho: Array, u: Array) -> Array:
+        """I / envelope at points (`rho`, `u`) that broadcast together."""
+        level, ripples, tilts, colours = np.split(coefficients, np.cumsum(self._counts)[:-1])
+        radial = self._splined(np.column_stack([self._ripples @ ripples, self._tilts @ tilts]), rho)
+        return 1.0 + level + radial[..., 0] + radial[..., 1] * u + np.interp(u, self._u, self._colours @ colours)
+
+    def domain(self) -> tuple[Array, Array]:
+        """A grid in ρ and u, fine enough to follow every mode."""
+        return np.linspace(*self.radial.positions[[0, -1]], 3 * self.radial.intervals + 1), self._u[np.r_[0:200:6, 199]]
+
+    def _splined(self, coefficients: Array, rho: Array) -> Array:
+        return BSpline.construct_fast(self._edges, coefficients, 3)(np.clip(rho, self._edges[3], self._edges[-4]))
+
+    def _spectral(self, u: Array) -> Array:
+        return make_interp_spline(self._u, self._colours, k=1)(np.clip(u, self._u[0], self._u[-1]))

@@ -1,0 +1,89 @@
+"""The noise of an event: quoted errors, extra scatter, and an optional damped random walk."""
+
+import math
+
+import numpy as np
+
+from bayesdisk._arrays import Array
+from bayesdisk.data.event import Event
+from bayesdisk.model.parameters import Parameter, Values
+from bayesdisk.model.priors import LogUniform
+from bayesdisk.physics.jit import kernel
+from bayesdisk.physics.ranges import NOT_NEGATIVE
+
+WALKS = ("none", "shared", "separate")
+
+
+class Noise:
+    """Extra scatter and the walk are fractions of each point's `level`.
+
+    A 'shared' walk is one process that every curve sees, as the quasar's own variability is. With 'separate', each
+    curve has its own.
+    """
+
+    def __init__(self, event: Event, level: Array, *, scatter: bool, walk: str) -> None:
+        self._variance, self._level, self._walk = event.flux_err**2, level, walk
+        datasets, curve, time = event.datasets, event.curve_index, event.time
+        names = [f"scatter[{name}]" for name in datasets] if len(datasets) > 1 else ["scatter"]
+        self._scatters = names if scatter else []
+        self._dataset = np.array([datasets.index(c.dataset) for c in event.curves])[curve]
+        self.parameters = [Parameter(name, LogUniform(1e-4, 0.5), NOT_NEGATIVE, ("high",)) for name in self._scatters]
+        if walk != "none":
+            self._order = np.argsort(time, kind="stable") if walk == "shared" else np.arange(time.size)
+            self._gaps = np.diff(time[self._order], prepend=-np.inf)
+            if walk == "separate":
+                self._gaps[np.diff(curve, prepend=-1) > 0] = np.inf
+            span = float(np.ptp(time))
+            self.parameters += [
+                Parameter("walk_sd", LogUniform(1e-3, 1.0), NOT_NEGATIVE, ("high",)),
+                Parameter("walk_time", LogUniform(span / 100.0, span * 10.0)),
+            ]
+
+    def white_variance(self, values: Values) -> Array:
+        if not self._scatters:
+            return self._variance
+        return self._variance + (np.array([values[name] for name in self._scatters])[self._dataset] * self._level) ** 2
+
+    def whiten(self, matrix: Array, values: Values) -> float:
+        """Whiten the columns of `matrix` in place, in linear time, and return ln det(2π × covariance)."""
+        variance = self.white_variance(values)
+        if self._walk == "none":
+            matrix *= (variance**-0.5)[:, None]
+        else:
+            decay = np.exp(-self._gaps / values["walk_time"])
+            variance = _innovations(matrix, self._order, decay, values["walk_sd"] * self._level, variance)
+        return float(np.log(2.0 * math.pi * variance).sum())
+
+    def draw(self, values: Values, random: np.random.Generator) -> Array:
+        """One realisation of the noise at every point."""
+        noise = random.normal(0.0, np.sqrt(self.white_variance(values)))
+        if self._walk != "none":
+            walk = _walk(np.exp(-self._gaps / values["walk_time"]), random.normal(size=noise.size))
+            noise[self._order] += values["walk_sd"] * self._level[self._order] * walk
+        return noise
+
+
+@kernel
+def _innovations(matrix: Array, order: Array, decay: Array, gain: Array, variance: Array) -> Array:
+    """A Kalman filter for gain × (a unit walk) + white noise, on every column. Returns the innovations' variances."""
+    state, spread = np.zeros(matrix.shape[1]), 1.0
+    total = np.empty(order.size)
+    for step in range(order.size):
+        i, keep = order[step], decay[step]
+        spread = keep * keep * spread + 1.0 - keep * keep
+        total[i] = gain[i] ** 2 * spread + variance[i]
+        correction, scale, seen = spread * gain[i] / total[i], 1.0 / math.sqrt(total[i]), gain[i] * keep
+        for j in range(state.size):
+            surprise = matrix[i, j] - seen * state[j]
+            state[j] = keep * state[j] + correction * surprise
+            matrix[i, j] = surprise * scale
+        spread *= variance[i] / total[i]
+    return total
+
+
+@kernel
+def _walk(decay: Array, normal: Array) -> Array:
+    walk, last = np.empty(decay.size), 0.0
+    for i in range(decay.size):
+        last = walk[i] = decay[i] * last + math.sqrt(1.0 - decay[i] ** 2) * normal[i]
+    return walk

@@ -1,0 +1,118 @@
+"""The nonlinear parameters of a model: their names, priors and places in the vector θ."""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesdisk._arrays import Array
+from bayesdisk.errors import InputError
+from bayesdisk.model.priors import Prior, user_prior
+from bayesdisk.physics.ranges import POSITIVE
+
+Values = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number that is sampled, or fixed if `prior` is a float.
+
+    `limits` is its physical range. `open_edges` names the ends of the default prior ('low', 'high') that are a
+    choice and not physics: a posterior pressed against one of them earns a warning. `event` is None for a parameter
+    that events share, and in a model of one event.
+    """
+
+    key: str
+    prior: Prior | float
+    limits: tuple[float, float] = POSITIVE
+    open_edges: tuple[str, ...] = ()
+    event: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.key if self.event is None else f"{self.key}[{self.event}]"
+
+    @property
+    def periodic(self) -> bool:
+        return self.key == "phi_c"
+
+
+def with_priors(parameters: Iterable[Parameter], choices: Mapping[str, object]) -> list[Parameter]:
+    """Apply users' priors. 'v_c' sets it for every event, and 'v_c[name]' for one."""
+    chosen, known = [], set()
+    for parameter in parameters:
+        spellings = (parameter.name, parameter.key, parameter.key.partition("[")[0])
+        known.update(spellings)
+        if name := next((name for name in spellings if name in choices), None):
+            prior = user_prior(name, choices[name], parameter.limits, parameter.periodic)
+            parameter = replace(parameter, prior=prior, open_edges=())
+        chosen.append(parameter)
+    for name in choices:
+        if name not in known:
+            close = difflib.get_close_matches(str(name), known, 1)
+            hint = f"did you mean {close[0]!r}?" if close else f"it has {', '.join(sorted(known))}"
+            raise InputError(f"this model has no parameter {name!r}; {hint}")
+    return chosen
+
+
+class Space:
+    """The parameters of a model. θ lists the free ones in order."""
+
+    def __init__(self, parameters: Iterable[Parameter]) -> None:
+        self.parameters = tuple(parameters)
+        self.free = tuple(p for p in self.parameters if not isinstance(p.prior, float))
+        self.names = tuple(p.name for p in self.free)
+        self._priors = [p.prior for p in self.parameters if not isinstance(p.prior, float)]
+        self._low, self._high = np.array([p.limits for p in self.free]).reshape(-1, 2).T
+        self._views = {event: self._view(event) for event in {None, *(p.event for p in self.parameters)}}
+
+    def _view(self, event: str | None) -> tuple[Values, list[str], Array]:
+        fixed = {p.key: p.prior for p in self.parameters if p.event in (None, event) and isinstance(p.prior, float)}
+        places = [i for i, p in enumerate(self.free) if p.event in (None, event)]
+        return fixed, [self.free[i].key for i in places], np.array(places, int)
+
+    def places(self, event: str | None) -> Array:
+        """Where in θ the shared parameters and those of `event` stand."""
+        return self._views.get(event, self._views[None])[2]
+
+    def of_event(self, event: str) -> "Space":
+        """The shared parameters and those of `event`, as the space of that event alone."""
+        return Space(replace(p, event=None) for p in self.parameters if p.event in (None, event))
+
+    def values(self, theta: Array, event: str | None = None) -> Values:
+        """What one event sees of θ, fixed parameters included."""
+        fixed, keys, places = self._views.get(event, self._views[None])
+        return fixed | dict(zip(keys, theta[places].tolist(), strict=True))
+
+    def vector(self, theta: ArrayLike) -> Array:
+        """θ as an array, if it has the right length."""
+        vector = np.asarray(theta, float)
+        if vector.shape[-1:] != (len(self.free),):
+            raise InputError(f"expected {len(self.free)} values ({', '.join(self.names)}), got shape {vector.shape}")
+        return vector
+
+    def is_physical(self, theta: Array) -> bool:
+        return bool(((theta >= self._low) & (theta <= self._high) & np.isfinite(theta)).all())
+
+    def transform(self, u: ArrayLike) -> Array:
+        """From the unit cube to θ, along the last axis."""
+        cube = self.vector(u)
+        theta = np.empty(cube.shape)
+        for i, prior in enumerate(self._priors):
+            theta[..., i] = prior.quantile(cube[..., i])
+        return theta
+
+    def log_prior(self, theta: ArrayLike) -> float:
+        vector = self.vector(theta)
+        if not self.is_physical(vector):
+            return -math.inf
+        return float(sum(prior.log_density(value) for prior, value in zip(self._priors, vector.tolist(), strict=True)))
+
+    def describe(self) -> dict[str, str]:
+        return {
+            p.name: f"fixed at {p.prior:.10g}" if isinstance(p.prior, float) else p.prior.describe()
+            for p in self.parameters
+        }

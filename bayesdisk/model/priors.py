@@ -1,0 +1,105 @@
+"""One-dimensional priors: the quick defaults, and users' scipy.stats distributions."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Protocol
+
+import numpy as np
+
+from bayesdisk._arrays import Array
+from bayesdisk.errors import InputError
+from bayesdisk.physics.ranges import checked
+
+TURN = 2.0 * math.pi
+
+
+class Prior(Protocol):
+    def quantile(self, u: Array) -> Array: ...
+
+    def log_density(self, value: float) -> float: ...
+
+    def describe(self) -> str: ...
+
+
+@dataclass(frozen=True)
+class Uniform:
+    low: float
+    high: float
+
+    def quantile(self, u: Array) -> Array:
+        return self.low + (self.high - self.low) * u
+
+    def log_density(self, value: float) -> float:
+        return -math.log(self.high - self.low) if self.low <= value <= self.high else -math.inf
+
+    def describe(self) -> str:
+        return f"uniform from {self.low:.10g} to {self.high:.10g}"
+
+
+@dataclass(frozen=True)
+class LogUniform:
+    low: float
+    high: float
+
+    def quantile(self, u: Array) -> Array:
+        return np.minimum(self.low * (self.high / self.low) ** u, self.high)
+
+    def log_density(self, value: float) -> float:
+        return -math.log(value * math.log(self.high / self.low)) if self.low <= value <= self.high else -math.inf
+
+    def describe(self) -> str:
+        return f"log-uniform from {self.low:.10g} to {self.high:.10g}"
+
+
+class Truncated:
+    """A continuous scipy.stats distribution, cut to a parameter's physical range and normalised there.
+
+    An angle is instead cut half a turn either side of its median, and wrapped to [0, 2π).
+    """
+
+    def __init__(self, name: str, distribution: Any, limits: tuple[float, float], periodic: bool) -> None:
+        if not hasattr(distribution, "logpdf") or not (hasattr(distribution, "ppf") or hasattr(distribution, "icdf")):
+            raise InputError(
+                f"the prior of {name} must be a number or a continuous scipy.stats distribution, got {distribution!r}"
+            )
+        self._distribution, self._periodic = distribution, periodic
+        try:
+            middle = float(self._inverse(0.5))
+        except TypeError:
+            middle = math.nan
+        if not math.isfinite(middle):
+            raise InputError(f"the prior of {name} has missing or invalid arguments, such as a scale of zero or less")
+        self._low, self._high = (middle - math.pi, middle + math.pi) if periodic else limits
+        self._below = float(distribution.cdf(self._low))
+        self._mass = float(distribution.cdf(self._high)) - self._below
+        if not self._mass > 0.01:
+            raise InputError(f"the prior of {name} lies outside its range, {self._low:.3g} to {self._high:.3g}")
+
+    def _inverse(self, u: Array | float) -> Array:
+        return getattr(self._distribution, "ppf" if hasattr(self._distribution, "ppf") else "icdf")(u)
+
+    def quantile(self, u: Array) -> Array:
+        value = np.clip(self._inverse(self._below + self._mass * u), self._low, self._high)
+        return value % TURN if self._periodic else value
+
+    def log_density(self, value: float) -> float:
+        if self._periodic:
+            if not 0.0 <= value <= TURN:
+                return -math.inf
+            value = self._low + (value - self._low) % TURN
+        if not self._low <= value <= self._high:
+            return -math.inf
+        return float(self._distribution.logpdf(value)) - math.log(self._mass)
+
+    def describe(self) -> str:
+        family = getattr(getattr(self._distribution, "dist", None), "name", type(self._distribution).__name__)
+        low, middle, high = self.quantile(np.array([0.05, 0.5, 0.95]))
+        return f"{family} with 5%, 50% and 95% at {low:.10g}, {middle:.10g} and {high:.10g}"
+
+
+def user_prior(name: str, choice: object, limits: tuple[float, float], periodic: bool) -> Prior | float:
+    """A number fixes the parameter, and a distribution becomes its prior."""
+    if isinstance(choice, Real):
+        return checked(name, choice) % TURN if periodic else checked(name, choice, limits)
+    return Truncated(name, choice, limits, periodic)

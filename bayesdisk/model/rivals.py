@@ -1,0 +1,58 @@
+"""Explanations of an event that need no caustic, whose evidence is set against the fold's."""
+
+import numpy as np
+
+from bayesdisk.data.event import Event
+from bayesdisk.model.background import CALIBRATION_SD, Background, Points
+from bayesdisk.model.likelihood import EventTerm, Likelihood
+from bayesdisk.model.parameters import Parameter, Space, Values
+from bayesdisk.model.priors import LogUniform, Uniform
+from bayesdisk.model.signal import Signal
+from bayesdisk.physics.ranges import ANY
+
+
+class SmoothPeak:
+    """A slightly skewed Moffat bump, wider and lower in some bands, as from passing a cusp or a lone star."""
+
+    def __init__(self, event: Event, background: Background) -> None:
+        wavelength = np.log([curve.passband.wavelength for curve in event.curves])
+        self._colour, self._level = wavelength - wavelength.mean(), background.level
+        start, span = float(event.time.min()), float(np.ptp(event.time))
+        self.parameters = [
+            Parameter("peak_time", Uniform(start - 0.1 * span, start + 1.1 * span), ANY),
+            Parameter("height", LogUniform(0.01, 30.0)),
+            Parameter("width", LogUniform(span / 100.0, span * 5.0)),
+            Parameter("wings", LogUniform(0.3, 5.0)),
+            Parameter("skew", Uniform(-0.4, 0.4), ANY),
+            Parameter("chromatic", Uniform(0.0, 1.5), ANY),
+        ]
+
+    def signal(self, values: Values, points: Points) -> Signal:
+        growth = np.exp(values["chromatic"] * self._colour)[points.curve]
+        phase = (points.time - values["peak_time"]) / (values["width"] * growth)
+        shape = (1.0 + (phase / (1.0 + values["skew"] * np.tanh(phase))) ** 2 / values["wings"]) ** -values["wings"]
+        mean = values["height"] * self._level[points.curve] * shape / np.sqrt(growth)
+        # Its height is loose, as the disk's is: overall, and along the spectrum.
+        modes = mean[:, None] * self._colour[points.curve, None] ** np.arange(3)
+        return Signal(mean, modes, np.full(3, CALIBRATION_SD))
+
+
+class Nothing:
+    def signal(self, values: Values, points: Points) -> Signal:
+        return Signal(np.zeros(points.curve.size), np.empty((points.curve.size, 0)), np.empty(0))
+
+
+def rivals(fold: EventTerm, walk: str) -> dict[str, Likelihood]:
+    """A smooth peak with the fold's own noise model, and no event under each kind of random walk.
+
+    Quasars wander by themselves, so 'no event' always has a walk: against a flat line, any wiggle would be an event.
+    All rivals fit extra scatter.
+    """
+    event, background = fold.event, fold.background
+    peak = SmoothPeak(event, background)
+    term = EventTerm(event, background, peak, scatter=True, walk=walk)
+    found = {"smooth_peak": Likelihood(term, Space([*peak.parameters, *term.noise.parameters]))}
+    for kind in ("shared", "separate")[: min(len(event.curves), 2)]:
+        term = EventTerm(event, background, Nothing(), scatter=True, walk=kind)
+        found[f"no_event_{kind}"] = Likelihood(term, Space(term.noise.parameters))
+    return found
