@@ -1,6 +1,7 @@
 """`bayesdisk inspect`: what was understood of the data."""
 
 import argparse
+import io
 import sys
 from pathlib import Path
 
@@ -26,6 +27,8 @@ def run(args: argparse.Namespace) -> int:
     from bayesdisk.data.plain import plain_table, plain_table_losses
     from bayesdisk.data.read import read_event, read_images
 
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a band's name may be more than the terminal can encode
+        sys.stdout.reconfigure(errors="backslashreplace")
     if args.csv:
         event = read_event(args.files, **data_options(args))
         events = {args.image or "": event}

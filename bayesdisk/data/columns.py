@@ -26,9 +26,12 @@ _UNIT = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
 _UNIT_SUFFIX = re.compile(r"(.+)[_ ]([mμun]?Jy|nm|[uμ]m|micron|angstrom|days?)", re.I)
 _OFFSET = re.compile(r"(?<=jd)[_ ]?-?[_ ]?\d{4,}(\.\d*)?|'", re.I)
 _ERROR_WORD = re.compile(r"uncertainty|errors?|err|sigma|stdev|(?<![a-z])(unc|sig|std)|(unc|sig|std)(?=_|$)|σ", re.I)
-_ERROR_LETTER = re.compile(r"[eds]_(.+)|(.+)_e|[ed](m|f|mag.*|flux.*)|[eds]((?-i:[mf]?[A-Z]\d?))|e([a-d])|e()", re.I)
+_ERROR_LETTER = re.compile(
+    r"[eds]_(.+)|(.+)_e|[ed]([mf](?:_.+|[a-d])?|mag.*|flux.*)|[eds]((?-i:[mf]?[A-Z]\d?))|[ed]([a-d])|e()", re.I
+)
 _QUANTITY = re.compile(r"(.*?)(?<!i)(magnitudes?|mags?|flux_?ratio|flux_?density|flux|f_?nu|ratio)(.*)", re.I)
 _BARE_IMAGE = re.compile(r"[A-F]\d?|A1A2|AB", re.I)
+_COMBINATION = re.compile(r"(?<![a-z])(mag|m|f)?_?[a-z]\d? ?[-/] ?(mag|m|f)?_?[a-z]\d?(?![a-z])", re.I)  # B-V, A/B
 _NOT_ONLY_A_BAND = re.compile(r"[ACD]\d?", re.I)
 
 
@@ -144,10 +147,12 @@ def _parse_value(name: str) -> tuple[Kind | None, tuple[str, ...]]:
 def _pairs(names: Sequence[str], label: str) -> list[tuple[Measurement, tuple[str, ...]]]:
     taken = {column for role in _ROLES for column in find_role(names, role)}
     values, errors = {}, {}
+    lower_names = [_canonical(name).lower() for name in names]
     for column, name in enumerate(map(_canonical, names)):
-        if name and column not in taken:
+        if name and column not in taken and not _COMBINATION.search(split_unit(names[column])[0]):
             owner = _without_error(name)
-            if owner is None:
+            is_image_d = re.fullmatch("d_?(mag|flux)", name, re.I) and str(owner).lower() not in lower_names
+            if owner is None or is_image_d:  # Dmag is an error only beside mag
                 values[column] = _parse_value(name)
             else:
                 errors[column] = _parse_value(owner)

@@ -17,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\x1a\ufeff\u200b\u200e\u200f]")
+_STRAY = re.compile(r"[\udc80-\udcff]")
 _CONTROL = re.compile("[\x01-\x08\x0e-\x1f]")
 
 
@@ -68,7 +69,8 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 def _legacy(content: bytes, label: str, encoding: str | None) -> str:
     if encoding is None:
-        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="backslashreplace")
+        text = content.decode("utf-8", "surrogateescape")  # keeps what is UTF-8 in a file edited on two systems
+        return _STRAY.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "backslashreplace"), text)
     try:
         return content.decode(encoding)
     except (LookupError, UnicodeError) as error:

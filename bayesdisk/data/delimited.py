@@ -14,6 +14,8 @@ from bayesdisk.errors import InputError
 
 Row = tuple[int, list[str]]
 
+_LONGEST_LINE = 10_000
+_LONGEST_PREAMBLE = 1000  # rows
 _SPACE = " "
 _SEPARATORS = ("\t", ";", ",", "|", _SPACE)
 _SPREADSHEET_ERROR = r"(?!N/A|[A-Z/0]+[!?])"
@@ -29,6 +31,8 @@ def parse_delimited(text: str, label: str) -> Sheet:
     """Split text into a header and rows. Titles, comments, rules and blank rows are left out."""
     lines, comments = [], []
     for number, line in enumerate(text.split("\n"), 1):
+        if len(line) > _LONGEST_LINE:
+            raise InputError(f"{label}, line {number} is over {_LONGEST_LINE:,} characters: give a table, a row a line")
         if mark := _COMMENT.match(line):
             comments.append((number, line[mark.end() :].lstrip(" ")))
         elif line.strip():
@@ -80,18 +84,21 @@ def _is_value(cell: str) -> bool:
 
 def _is_data(cells: list[str]) -> bool:
     values = sum(map(_is_value, cells))
-    return values >= 2 and (_is_value(cells[0]) or 3 * values >= sum(not is_missing(cell) for cell in cells))
+    filled = sum(not is_missing(cell) for cell in cells)
+    if values == 1:  # a time whose measurements are missing
+        return filled == 1 and len(cells) > 2
+    return values >= 2 and (_is_value(cells[0]) or 3 * values >= filled)
 
 
 def _separator(lines: list[tuple[int, str]]) -> str:
     """The separator that leaves the most digits in cells that are numbers; spaces only if nothing else does as well."""
-    sample = [line[:5000] for _, line in lines[:: max(1, len(lines) // 200)]]
+    sample = [line for _, line in lines[:: max(1, len(lines) // 200)]]
     tables = {
         mark: [[cell.strip(' "') for cell in line.split(None if mark == _SPACE else mark)] for line in sample]
         for mark in _SEPARATORS
     }
     digits = {
-        mark: sum(sum(map(str.isdigit, cell)) for row in table if len(row) > 2 for cell in row if _is_value(cell))
+        mark: sum(sum(map(str.isdigit, cell)) for row in table if len(row) > 1 for cell in row if _is_value(cell))
         for mark, table in tables.items()
     }
     best = next(mark for mark in _SEPARATORS if digits[mark] >= 0.9 * max(digits.values()))
@@ -105,7 +112,7 @@ def _separator(lines: list[tuple[int, str]]) -> str:
 def _find_header(rows: list[Row]) -> tuple[Row | None, int]:
     """The header, if its names are known ones, and the position of the first row of data."""
     header, data = None, []
-    for position, row in enumerate(rows):
+    for position, row in enumerate(rows[:_LONGEST_PREAMBLE]):
         if header and any(map(_is_value, row[1])):
             return header, position
         if is_header(row[1]):

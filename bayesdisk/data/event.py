@@ -13,7 +13,7 @@ Kind = Literal["flux", "magnitude", "ratio"]
 
 def _numbers(values: object, what: str) -> Array:
     try:
-        array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
+        array: Array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must be numbers: {error}") from error
     if array.ndim != 1 or array.size == 0:

@@ -119,11 +119,11 @@ def _one_method(sheet: Sheet, found: list[Measurement], options: Options) -> lis
 
 
 def _one_each(sheet: Sheet, found: list[Measurement], options: Options) -> list[Measurement]:
-    """One measurement for each image and band: the kind asked for where there are several, and otherwise fluxes."""
+    """One measurement an image and band. Magnitudes win over fluxes beside them, which are often raw counts."""
     groups: dict[tuple[str | None, str | None], list[Measurement]] = {}
     for item in found:
         groups.setdefault((item.image, item.band), []).append(item)
-    preference = [options.kind or "flux", "flux", "magnitude", "ratio", None]
+    preference = [options.kind or "magnitude", "magnitude", "flux", "ratio", None]
     chosen = []
     for group in groups.values():
         best, *others = sorted(group, key=lambda item: preference.index(item.kind))

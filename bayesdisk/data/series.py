@@ -76,14 +76,14 @@ def read_curve(series: Series, options: Options, notes: list[str]) -> LightCurve
     """A series as linear fluxes in order of time, less missing values and repeated rows."""
     layout, item, sheet = series.layout, series.measurement, series.layout.sheet
     values, errors = sheet.numbers(item.value, series.rows), sheet.numbers(item.error, series.rows)
+    missing = np.isin(values, options.missing) | np.isin(errors, options.missing)
     is_magnitude = item.kind == "magnitude"
     if is_magnitude:
         values, errors = (
             array / 1000 if layout.unit(column) == "mmag" else array
             for array, column in ((values, item.value), (errors, item.error))
         )
-    missing = np.isnan(series.time) | np.isnan(values) | np.isnan(errors)
-    missing |= np.isin(values, options.missing) | np.isin(errors, options.missing)
+    missing |= np.isnan(series.time) | np.isnan(values) | np.isnan(errors)
     missing |= magnitude_sentinels(values, errors) if is_magnitude else stray_nines(values) | stray_nines(errors)
     if missing.all():
         raise InputError(

@@ -126,7 +126,8 @@ def _memory_sheet(table: Any, label: str) -> Sheet:
     if count == 0:
         raise InputError(f"{label} has no rows: each column must be a one-dimensional list of values")
     check_rows(count, label)
-    names, columns, units = [], [], {}
+    names: list[str] = []
+    columns, units = [], {}
     for name, column in named:
         if np.ndim(column) > 1:
             continue

@@ -58,6 +58,11 @@ def read_times(sheet: Sheet, date_order: str | None) -> Times:
         )
     if re.search(r"year|^yr$|^a$", name, re.I) or re.fullmatch(r"yr|years?|a", unit):
         return Times(sheet.label, _years_to_mjd(days, sheet, name), "MJD", _MJD, (column,))
+    if low > 30000 and high < 55000 and re.search("date", name, re.I) and not re.search("jd|julian", name + unit, re.I):
+        raise InputError(
+            f"{sheet.where(0, column)}: {days[0]:.10g} may be an MJD or a spreadsheet's day number; "
+            "save dates as 1999-07-20, or name the column mjd with --columns"
+        )
     system, zero = _system(f"{sheet.names[column]} {unit}", float(np.nanmedian(days)))
     if low > 1950 and high < 2070 and high - low < 40 and system == "days":
         sheet.notes.append(f"column {name} was read as days; if it holds years, name it year with --columns")
