@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
     from bayesdisk.data.read import read_event, read_images
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # a band's name may be more than the terminal can encode
-        sys.stdout.reconfigure(errors="backslashreplace")
+        sys.stdout.reconfigure(encoding="utf-8" if args.csv else None, errors="backslashreplace")
     if args.csv:
         event = read_event(args.files, **data_options(args))
         events = {args.image or "": event}
