@@ -134,7 +134,7 @@ class PaperGrid:
         radius and, unless `free_outer`, the last, and N_I⁴ (w I)² over the cells whose column of `response` is zero.
         That last set changes in steps as mu and a_s move.
         """
-        smoothing = self.smoothing(~response.any(axis=0), order=order, free_outer=free_outer)
+        smoothing = self.smoothing(np.logical_not(response.any(axis=0)), order=order, free_outer=free_outer)
         return smoothing * np.outer(self.weights, self.weights)
 
     def smoothing(self, unseen: Array, *, order: int = 1, free_outer: bool = False) -> Array:
