@@ -25,7 +25,7 @@ _HOMES = {
     "simulate": "simulation",
     "Accuracy": "model.accuracy",
     "Model": "model.model",
-    "sample": "inference.sample",
+    "sample": "workflows.sample",
     "Result": "workflows.result",
     "load": "workflows.result",
     "run_batch": "runtime.batch",

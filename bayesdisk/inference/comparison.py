@@ -11,7 +11,7 @@ from bayesdisk.inference.stages import Stages
 from bayesdisk.runtime.checkpoint import Checkpoint
 from bayesdisk.runtime.workers import Workers
 
-_WARM_UP = (14, 14, 20)
+_WARM_UP = 96
 
 
 def _rival_evidence(problems: dict[str, Any], task: tuple[str, int]) -> dict[str, Any]:

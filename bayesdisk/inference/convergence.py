@@ -9,14 +9,35 @@ from bayesdisk._arrays import Array
 from bayesdisk.model.parameters import Space
 from bayesdisk.model.priors import TURN
 
+MAIN = ("t0", "v_c", "mu", "phi_c", "a_s", "entering")
 R_HAT_LIMIT = 1.02
+_NUISANCE_R_HAT_LIMIT = 1.05
 
 
 class Mixing(NamedTuple):
-    """For each parameter."""
+    """For each parameter. The `main` ones describe the crossing and the hole; the rest are held to less."""
 
     ess: Array
     r_hat: Array
+    main: Array
+
+    @property
+    def ess_min(self) -> float:
+        return float(self.ess[self.main].min())
+
+    @property
+    def r_hat_max(self) -> float:
+        return float(self.r_hat[self.main].max())
+
+    def is_converged(self, min_ess: float) -> bool:
+        others = self.ess.min() >= min_ess / 3.0 and self.r_hat.max() < _NUISANCE_R_HAT_LIMIT
+        return bool(self.ess_min >= min_ess and self.r_hat_max < R_HAT_LIMIT and others)
+
+
+def main_parameters(space: Space) -> Array:
+    """Which of the free parameters are main ones; all of them if every main one is fixed."""
+    main = np.array([parameter.key in MAIN for parameter in space.free])
+    return main if main.any() else ~main
 
 
 def unwrapped(angles: Array) -> Array:
@@ -58,4 +79,4 @@ def mixing(theta: Array, space: Space) -> Mixing:
         np.minimum.at(ess, owners, measure(arviz.ess, layout))
     for layout in (by_ensemble(values), by_ensemble(values.swapaxes(1, 2))):
         np.maximum.at(r_hat, owners, measure(arviz.rhat, layout))
-    return Mixing(ess, r_hat)
+    return Mixing(ess, r_hat, main_parameters(space))

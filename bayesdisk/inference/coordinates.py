@@ -45,6 +45,13 @@ class Coordinates:
         constant = 0.5 * math.log(TURN) * (self.size + self.circle.sum()) + math.log(2.0) * self.flag.sum()
         return -0.5 * (offset * offset).sum(axis=-1) - constant
 
+    def start(self) -> Array:
+        """The point nearest to each parameter's `start`, or its prior's median if it has none."""
+        z = np.linspace(-3.0, 3.0, 241)[:, None] + np.where(self.circle, math.pi, 0.0)
+        theta = self.theta(z)
+        wanted = [theta[120, i] if p.start is None else p.start for i, p in enumerate(self._space.free)]
+        return z[np.abs(theta - wanted).argmin(axis=0), np.arange(self.size)]
+
     def draw(self, random: np.random.Generator, count: int) -> Array:
         z = random.normal(size=(count, self.size))
         z[:, self.circle] = random.uniform(0.0, TURN, (count, self.circle.sum()))

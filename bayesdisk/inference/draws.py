@@ -7,14 +7,16 @@ from bayesdisk._arrays import Array
 
 @dataclass
 class Draws:
-    """Equally weighted draws of θ with shape (chain, draw, parameters), and how far they can be trusted.
+    """Equally weighted draws with shape (chain, draw, parameters), and how far they can be trusted.
 
-    `ess` and `r_hat` have one entry for each parameter; one nested run has no R-hat. An evidence is [ln Z, error].
+    `cube` holds their prior quantiles. `ess` and `r_hat` have one entry for each parameter; one nested run has no
+    R-hat. An evidence is [ln Z, error].
     `evidences` maps each event's name to its evidence under each hypothesis, and `alone` to its draws of its own
-    parameters (`Space.of_event`) when fitted by itself. `trouble` holds the sampler's own warnings.
+    parameters (`Space.of_event`) when fitted by itself, as prior quantiles. `trouble` holds the sampler's own warnings.
     """
 
     theta: Array
+    cube: Array
     log_likelihood: Array
     ess: Array
     r_hat: Array | None

@@ -1,4 +1,4 @@
-"""Running independent emcee ensembles: warm up while the proposals adapt, then sample with them frozen."""
+"""Running independent emcee ensembles, whose proposals are refitted to their history at ever longer intervals."""
 
 import math
 from collections.abc import Sequence
@@ -9,20 +9,24 @@ import emcee
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.inference.convergence import R_HAT_LIMIT, Mixing, mixing
+from bayesdisk.inference.convergence import Mixing, mixing
 from bayesdisk.inference.coordinates import Coordinates, Problem, log_posterior
 from bayesdisk.inference.mixture import Mixture
 from bayesdisk.inference.moves import GLOBAL, LOCAL, Block, Sweep
 from bayesdisk.inference.stages import Stages
 
 ENSEMBLES = 4
-WALKERS = 16
-KEPT_STEPS = 32  # of each walker; more if the effective sample size asked for needs them
-WARM_UP = (25, 25, 35, 45)
-_ROUND = 64  # steps between checkpoints
-_EVERY = 2  # steps between stored states
+WALKERS = 8
+_KEPT = 64  # draws from each walker; more if the effective sample size asked for needs them
+_BURN_IN = 0.25  # of all steps so far
+_FIRST_ROUND, _LONGEST_ROUND = 32, 384  # steps between checkpoints
+_STORED = 32  # states of each walker from each round, unless more are to be kept
+_REFIT_GROWTH = 1.3
 _DEFENSIVE = 0.06  # the share of jumps that aim at the modes first found, so that a minor one is never forgotten
-_MOST_POINTS = 5000  # in a refit
+_MOST_POINTS = 6000  # in a refit
+_WORTH = 0.15  # independent draws for each accepted move, roughly
+
+Task = tuple[str, list[Block], Array, int, int, Sequence[float], int]
 
 
 class Chains(NamedTuple):
@@ -30,111 +34,112 @@ class Chains(NamedTuple):
 
     z: Array
     log_posterior: Array
-    blocks: list[Block]
     mixing: Mixing
     converged: bool
 
 
-def _advance(problems: dict[str, Problem], task: tuple[str, list[Block], Array, int, Sequence[float], int]) -> dict[str, Any]:
-    key, blocks, z, steps, shares, seed = task
+def _advance(problems: dict[str, Problem], task: Task) -> dict[str, Any]:
+    key, blocks, z, stored, every, shares, seed = task
     density = partial(log_posterior, problems[key], Coordinates(problems[key].space))
     sweep = Sweep(blocks, shares)
     sampler = emcee.EnsembleSampler(*z.shape, density, moves=sweep, vectorize=True)
     start = emcee.State(z, random_state=np.random.RandomState(seed).get_state())
     # The walkers need not span the space, for no move is built from their differences.
-    states = [
-        (state.coords.copy(), state.log_prob.copy())
-        for state in sampler.sample(start, iterations=steps // _EVERY, thin_by=_EVERY, store=False, skip_initial_state_check=True)
-    ]
+    run = sampler.sample(start, iterations=stored, thin_by=every, store=False, skip_initial_state_check=True)
+    states = [(state.coords.copy(), state.log_prob.copy()) for state in run]
     return {
         "z": np.stack([z for z, _ in states], axis=1),
         "log_posterior": np.stack([height for _, height in states], axis=1),
         "accepted": sweep.accepted,
-        "calls": len(z) * (1 + len(states) * _EVERY * len(blocks)),
+        "calls": len(z) * (1 + stored * every * sweep.cost),
     }
 
 
 class Ensembles:
-    """The walkers of problem `key`, which start at `z` with shape (ensembles, walkers, axes)."""
+    """The walkers of problem `key`, which start at `z` with shape (ensembles, walkers, axes).
 
-    def __init__(self, stages: Stages, key: str, label: str, blocks: list[Block], z: Array) -> None:
-        self._stages, self._key, self._label, self._z, self._rounds = stages, key, label, z, 0
+    `loyalty` is the share of each proposal that stays as it was after the first round.
+    """
+
+    def __init__(
+        self, stages: Stages, key: str, label: str, blocks: list[Block], z: Array, loyalty: float = _DEFENSIVE
+    ) -> None:
+        self._stages, self._key, self._label, self._z, self._loyalty = stages, key, label, z, loyalty
         self._fitted, self._anchors = blocks, [block.mixture for block in blocks]
+        self._rounds: list[dict[str, Array]] = []
+        self._steps = self._refitted_at = 0
 
     @property
     def blocks(self) -> list[Block]:
         return [
-            block._replace(mixture=Mixture.blend([(1.0 - _DEFENSIVE, block.mixture), (_DEFENSIVE, anchor)]))
+            block._replace(mixture=Mixture.blend([(1.0 - self._loyalty, block.mixture), (self._loyalty, anchor)]))
             for block, anchor in zip(self._fitted, self._anchors, strict=True)
         ]
 
-    def warm_up(self, schedule: Sequence[int], explore_modes: bool) -> None:
-        """With `explore_modes` the walkers first keep to their own modes, so that each gets a fitting proposal."""
-        earlier = None
-        for number, steps in enumerate(schedule):
-            self._stages.show(f"{self._label}: warming up")
-            local = explore_modes and number == 0
-            z, height, accepted = self._run(steps, LOCAL if local else GLOBAL)
-            if number == 0:
-                z, accepted = z[:, :, z.shape[2] // 2 :], accepted / 2.0
-            elif number < len(schedule) - 1:
-                z = self._without_strays(z, height)
-            if earlier is not None:
-                z, accepted = np.concatenate([earlier[0], z], axis=2), accepted + earlier[1]
-            self._refit(z, accepted * (0.15 if local else 0.4))
-            if local:
-                self._anchors = [block.mixture for block in self._fitted]
-            if number > 0:
-                earlier = z[:, :, z.shape[2] // 3 :], accepted / 1.5
+    def explore_modes(self) -> None:
+        """Let the walkers roam their own modes, so that each has a fitting proposal before they compete."""
+        self._run(LOCAL)
+        self._refit()
+        self._anchors = [block.mixture for block in self._fitted]
+
+    def warm_up(self, steps: int) -> None:
+        self._stages.show(f"{self._label}: warming up")
+        while self._steps < steps:
+            self._run(GLOBAL)
+            if self._steps <= steps / 2:
+                self._rescue_strays()
+            self._refit()
 
     def sample(self, min_ess: float, call_limit: float) -> Chains:
-        """Go on until converged, or until `stages.calls` reaches `call_limit`."""
-        space = self._stages.problems[self._key].space
-        coordinates = Coordinates(space)
-        kept = max(KEPT_STEPS, math.ceil(3.0 * min_ess / (ENSEMBLES * WALKERS)))
-        rounds: list[tuple[Array, Array, Array]] = []
-        patience, due = 3, 1
+        """Go on until converged, or until `stages.calls` reaches `call_limit`. No step of the warm-up is kept."""
+        space, first = self._stages.problems[self._key].space, self._steps
+        kept = max(_KEPT, math.ceil(4.0 * min_ess / (ENSEMBLES * WALKERS)))
+        due = first + kept
         while True:
-            rounds.append(self._run(_ROUND, GLOBAL))
+            self._run(GLOBAL, kept // 2)
             spent = self._stages.calls >= call_limit
-            if len(rounds) < due and not spent:
-                continue
-            z, height = (np.concatenate([part[i] for part in rounds], axis=2) for i in (0, 1))
-            thin = np.unique(np.linspace(0, z.shape[2] - 1, kept).round().astype(int))
-            state = mixing(coordinates.theta(z[:, :, thin]), space)
-            ess, r_hat = state.ess.min(), state.r_hat.max()
-            self._stages.show(f"{self._label}: sampling, ESS {ess:.0f} of {min_ess:.0f}, R-hat {r_hat:.3f}")
-            converged = bool(ess >= min_ess and r_hat < R_HAT_LIMIT)
-            if converged or spent:
-                return Chains(z[:, :, thin], height[:, :, thin], self.blocks, state, converged)
-            due = len(rounds) + 1 + len(rounds) // 6
-            cost = len(rounds) * _ROUND * ENSEMBLES * WALKERS * len(self._fitted)
-            if len(rounds) >= patience and ess < 0.45 * min_ess and self._stages.calls + 2 * cost < call_limit:
-                # Learning from these steps and starting afresh is likely to be quicker than going on.
-                self._refit(z, 0.4 * sum(part[2] for part in rounds))
-                rounds, patience, due = [], 2 * patience, 1
+            if spent or self._steps >= due:
+                z, height = self._history(max(first, _BURN_IN * self._steps), kept)
+                state = mixing(Coordinates(space).theta(z), space)
+                ess, converged = state.ess_min, state.is_converged(min_ess)
+                self._stages.show(f"{self._label}: ESS {ess:.0f} of {min_ess:.0f}, R-hat {state.r_hat_max:.3f}")
+                if converged or spent:
+                    return Chains(z, height, state, converged)
+                due = self._steps * min(math.sqrt(0.8 * min_ess / ess), 1.8)  # checks are dear, so skip hopeless ones
+            if self._steps >= _REFIT_GROWTH * self._refitted_at:
+                self._refit()
 
-    def _run(self, steps: int, shares: Sequence[float]) -> tuple[Array, Array, Array]:
-        self._rounds += 1
-        name, blocks = f"{self._key} round {self._rounds}", self.blocks
+    def _run(self, shares: Sequence[float], stored: int = _STORED) -> None:
+        every = math.ceil(min(max(_FIRST_ROUND, self._steps / 7), _LONGEST_ROUND) / stored)
+        name, blocks = f"{self._key} round {len(self._rounds)}", self.blocks
         seeds = self._stages.seeds(name, len(self._z))
-        tasks = [(self._key, blocks, z, steps, shares, seed) for z, seed in zip(self._z, seeds, strict=True)]
+        tasks = [(self._key, blocks, z, stored, every, shares, seed) for z, seed in zip(self._z, seeds, strict=True)]
         results = self._stages.map(name, _advance, tasks)
-        z, height, accepted = (np.array([one[part] for one in results]) for part in ("z", "log_posterior", "accepted"))
-        self._z = z[:, :, -1].copy()
-        return z, height, accepted.sum(axis=0)
+        found = {part: np.array([one[part] for one in results]) for part in ("z", "log_posterior", "accepted")}
+        self._rounds.append(found | {"step": self._steps + every * np.arange(1, stored + 1)})
+        self._z, self._steps = found["z"][:, :, -1].copy(), self._steps + stored * every
 
-    def _without_strays(self, z: Array, height: Array) -> Array:
-        """Put each walker that is caught far below the rest beside another. Warm-up only."""
-        best = height.max(axis=2)
-        for ensemble, walker in np.argwhere(best < np.median(best) - 10.0 - 3.0 * math.sqrt(z.shape[3])):
-            z[ensemble, walker] = z[ensemble, best[ensemble].argmax()]
-        self._z = z[:, :, -1].copy()
-        return z
+    def _history(self, after: float, count: int) -> tuple[Array, Array]:
+        """Up to `count` states of each walker, evenly spread over the steps past `after`."""
+        step = np.concatenate([past["step"] for past in self._rounds])
+        picked = np.unique(np.searchsorted(step, np.linspace(after, step[-1], count + 1)[1:]))
+        z, height = (np.concatenate([past[part] for past in self._rounds], axis=2) for part in ("z", "log_posterior"))
+        return z[:, :, picked], height[:, :, picked]
 
-    def _refit(self, z: Array, independent: Array) -> None:
-        points = z[:, :, :: math.ceil(np.prod(z.shape[:3]) / _MOST_POINTS)].reshape(-1, z.shape[3])
+    def _rescue_strays(self) -> None:
+        """Put each walker that is caught far below the rest beside another."""
+        last = self._rounds[-1]
+        best = last["log_posterior"].max(axis=2)
+        for ensemble, walker in np.argwhere(best < np.median(best) - 6.0 - 3.0 * math.sqrt(self._z.shape[2])):
+            last["z"][ensemble, walker] = last["z"][ensemble, best[ensemble].argmax()]
+        self._z = last["z"][:, :, -1].copy()
+
+    def _refit(self) -> None:
+        z, _ = self._history(_BURN_IN * self._steps, _MOST_POINTS // (ENSEMBLES * WALKERS))
+        points = z.reshape(-1, z.shape[3])
+        worth = _WORTH * (1.0 - _BURN_IN) * sum(past["accepted"].sum(axis=0) for past in self._rounds)
         self._fitted = [
-            block._replace(mixture=block.mixture.refit(points[:, block.axes], min(max(worth, 10.0), len(points) / 2)))
-            for block, worth in zip(self._fitted, independent, strict=True)
+            block._replace(mixture=block.mixture.refit(points[:, block.axes], float(np.clip(n, 10.0, len(points) / 2))))
+            for block, n in zip(self._fitted, worth, strict=True)
         ]
+        self._refitted_at = self._steps

@@ -11,8 +11,8 @@ from bayesdisk.inference.mixture import Mixture
 from bayesdisk.inference.moves import Block, carry
 from bayesdisk.inference.stages import Stages
 
-_WARM_UP = (12, 16, 24)
-_WARM_UP_ONE_DISK = (24, 24, 32, 40)  # events alone say less about where one disk for all will put them
+_WARM_UP = 64
+_WARM_UP_ONE_DISK = 190  # events alone say less about where one disk for all will put them
 
 
 def joint_ensembles(
@@ -41,6 +41,8 @@ def joint_ensembles(
         spread = np.atleast_2d(np.cov(picked.T)) + 1e-6 * np.eye(shared)
         common = Mixture(np.ones(1), picked.mean(axis=0)[None], spread[None], np.zeros(shared, bool))
         blocks.insert(0, Block(np.arange(shared), 0, common))
-    ensembles = Ensembles(stages, key, "all events", blocks, z.reshape(WALKERS, ENSEMBLES, -1).swapaxes(0, 1))
-    ensembles.warm_up(_WARM_UP_ONE_DISK if one_disk else _WARM_UP, explore_modes=False)
+    # With separate disks, each event's own mixture is already right for it at any value of the shared axes.
+    start = z.reshape(WALKERS, ENSEMBLES, -1).swapaxes(0, 1)
+    ensembles = Ensembles(stages, key, "all events", blocks, start, loyalty=0.1 if one_disk else 0.3)
+    ensembles.warm_up(_WARM_UP_ONE_DISK if one_disk else _WARM_UP)
     return ensembles

@@ -23,7 +23,9 @@ _ALONE_SHARE = 0.5  # of the budget
 def run_emcee(model: Model, stages: Stages, *, min_ess: float, max_calls: int, evidence: bool) -> Draws:
     """Sample until converged or until `max_calls` is spent. A call is one event's likelihood."""
     if len(model.events) == 1:
-        found = stages.whole(event_key(0), partial(_one_event, stages, 0, model.events[0].name, min_ess, max_calls, evidence))
+        found = stages.whole(
+            event_key(0), partial(_one_event, stages, 0, model.events[0].name, min_ess, max_calls, evidence)
+        )
         evidences = {model.events[0].name: found["evidences"]} if evidence else {}
         return _draws(model, found, stages.calls, evidences=evidences, log_evidence=found["log_evidence"])
 
@@ -45,7 +47,7 @@ def run_emcee(model: Model, stages: Stages, *, min_ess: float, max_calls: int, e
         stages.whole(WHOLE, together),
         stages.calls,
         evidences={name: one["evidences"] for name, one in alone.items() if evidence},
-        alone={name: Coordinates(model._space.of_event(name)).theta(one["z"]) for name, one in alone.items()},
+        alone={name: Coordinates(model._space.of_event(name)).cube(one["z"]) for name, one in alone.items()},
     )
 
 
@@ -53,13 +55,11 @@ def _one_event(stages: Stages, index: int, name: str, min_ess: float, limit: flo
     key = event_key(index)
     ensembles, modes = warm_ensembles(stages, key, name)
     chains = ensembles.sample(min_ess, limit)
-    points = chains.z.reshape(-1, chains.z.shape[3])
-    mixture = chains.blocks[0].mixture
+    mixture = ensembles.blocks[0].mixture
     found = _record(chains) | {"mixture": mixture.state(), "evidences": {}, "log_evidence": None}
     if evidence:
         stages.show(f"{name}: evidence")
-        refitted = mixture.refit(points, min(float(np.median(chains.mixing.ess)), len(points)))
-        found["evidences"] = direction_evidences(stages, key, Mixture.blend([(0.5, mixture), (0.5, refitted)]), modes)
+        found["evidences"] = direction_evidences(stages, key, mixture, modes)
         found["log_evidence"] = total_evidence(list(found["evidences"].values()))
     return found
 
@@ -77,4 +77,13 @@ def _record(chains: Chains) -> dict[str, Any]:
 def _draws(model: Model, found: dict[str, Any], calls: int, **extras: Any) -> Draws:
     coordinates = Coordinates(model._space)
     log_likelihood = found["log_posterior"] - coordinates.log_prior(found["z"])
-    return Draws(coordinates.theta(found["z"]), log_likelihood, found["ess"], found["r_hat"], found["converged"], calls, **extras)
+    return Draws(
+        coordinates.theta(found["z"]),
+        coordinates.cube(found["z"]),
+        log_likelihood,
+        found["ess"],
+        found["r_hat"],
+        found["converged"],
+        calls,
+        **extras,
+    )

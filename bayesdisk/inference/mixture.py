@@ -5,16 +5,39 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import gammaln
 
 from bayesdisk._arrays import Array
 from bayesdisk.inference.coordinates import wrapped
+from bayesdisk.physics.jit import kernel
 
-FREEDOM = 10.0
+FREEDOM = 7.0
 _PARENT_POINTS = 15.0  # a refitted covariance is shrunk towards the old one, as if by this many independent points
 _POINTS_A_COMPONENT = 70.0
-_MOST_COMPONENTS = 14
+_MOST_COMPONENTS = 20
 
 Random = np.random.Generator | np.random.RandomState
+
+
+@kernel
+def _whiten(z: Array, means: Array, inverse_roots: Array, circle: Array) -> Array:
+    white, offset = np.empty((len(means), *z.shape)), np.empty(z.shape[1])
+    for k in range(len(means)):
+        for n in range(len(z)):
+            for i in range(z.shape[1]):
+                offset[i] = z[n, i] - means[k, i]
+                if circle[i]:
+                    offset[i] -= 2.0 * math.pi * math.floor(offset[i] / (2.0 * math.pi) + 0.5)
+                total = 0.0
+                for j in range(i + 1):
+                    total += inverse_roots[k, i, j] * offset[j]
+                white[k, n, i] = total
+    return white
+
+
+def choose(log_parts: Array, random: Random) -> Array:
+    """A component for each point, drawn by how likely each is to have made it."""
+    return np.argmax(log_parts + random.gumbel(size=log_parts.shape), axis=0)
 
 
 class Mixture:
@@ -24,6 +47,10 @@ class Mixture:
         self.weights, self.means, self.covariances, self.circle = weights / weights.sum(), means, covariances, circle
         self.roots = np.linalg.cholesky(covariances)
         self.inverse_roots = np.linalg.inv(self.roots)
+        sizes = np.arange(circle.size + 1)
+        norms = gammaln((FREEDOM + sizes) / 2) - gammaln(FREEDOM / 2) - sizes / 2 * math.log(FREEDOM * math.pi)
+        scales = np.column_stack([1.0 / self.weights, self.roots.diagonal(axis1=1, axis2=2)])
+        self._log_peaks = norms - np.log(scales).cumsum(axis=1)  # of each component, over each number of leading axes
 
     @classmethod
     def blend(cls, parts: Sequence[tuple[float, "Mixture"]]) -> "Mixture":
@@ -40,23 +67,15 @@ class Mixture:
     def select(self, keep: Array) -> "Mixture":
         return Mixture(self.weights[keep], self.means[keep], self.covariances[keep], self.circle)
 
-    def leading(self, count: int) -> "Mixture":
-        """The marginal of the first `count` axes."""
-        return Mixture(self.weights, self.means[:, :count], self.covariances[:, :count, :count], self.circle[:count])
-
     def whitened(self, z: Array) -> Array:
         """Each point in each component's own units: shape (components, points, axes of `z`)."""
-        size = z.shape[1]
-        offset = wrapped(z - self.means[:, None, :size], self.circle[:size])
-        return offset @ self.inverse_roots[:, :size, :size].transpose(0, 2, 1)
+        return _whiten(np.ascontiguousarray(z), self.means, self.inverse_roots, self.circle)
 
     def log_parts(self, z: Array) -> Array:
         """ln(weight × density) with shape (components, points); marginal if `z` holds only the leading axes."""
-        size = z.shape[1]
-        distance = np.square(self.whitened(z)).sum(axis=2)
-        norm = math.lgamma((FREEDOM + size) / 2) - math.lgamma(FREEDOM / 2) - size / 2 * math.log(FREEDOM * math.pi)
-        volume = np.log(self.roots.diagonal(axis1=1, axis2=2)[:, :size]).sum(axis=1)
-        return (np.log(self.weights) + norm - volume)[:, None] - (FREEDOM + size) / 2 * np.log1p(distance / FREEDOM)
+        size, white = z.shape[1], self.whitened(z)
+        spread = np.log1p(np.einsum("kni,kni->kn", white, white) / FREEDOM)
+        return self._log_peaks[:, size, None] - (FREEDOM + size) / 2 * spread
 
     def log_density(self, z: Array) -> Array:
         return np.logaddexp.reduce(self.log_parts(z))
@@ -64,11 +83,6 @@ class Mixture:
     def log_membership(self, z: Array) -> Array:
         parts = self.log_parts(z)
         return parts - np.logaddexp.reduce(parts)
-
-    def choose(self, z: Array, random: Random) -> Array:
-        """A component for each point, drawn by how likely each is to have made it."""
-        membership = self.log_parts(z)
-        return np.argmax(membership + random.gumbel(size=membership.shape), axis=0)
 
     def place(self, component: Array, white: Array) -> tuple[Array, Array]:
         """The points with these whitened offsets, and which of them are void."""
@@ -78,7 +92,7 @@ class Mixture:
     def draw(self, random: Random, count: int) -> tuple[Array, Array]:
         """Points, and which of them are void."""
         white = random.normal(size=(count, self.circle.size)) / np.sqrt(random.chisquare(FREEDOM, (count, 1)) / FREEDOM)
-        return self.place(self.choose(np.empty((count, 0)), random), white)
+        return self.place(choose(self.log_parts(np.empty((count, 0))), random), white)
 
     def refit(self, z: Array, independent: float) -> "Mixture":
         """Fit draws `z` that are worth `independent` independent ones, with as many components as they support."""
@@ -102,7 +116,7 @@ class Mixture:
             shift = (membership[:, None] @ offset)[:, 0]
             spread = (offset * membership[:, :, None]).transpose(0, 2, 1) @ offset - shift[:, None] * shift[:, :, None]
             trust = (share * independent / (share * independent + _PARENT_POINTS))[:, None, None]
-            covariances = trust * spread * (FREEDOM - 1.0) / FREEDOM + (1.0 - trust) * parents
+            covariances = trust * spread * (FREEDOM - 1.5) / FREEDOM + (1.0 - trust) * parents
             mixture = Mixture(share, mixture.means[keep] + shift, covariances, self.circle)
         return mixture
 

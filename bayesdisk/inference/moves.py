@@ -8,11 +8,11 @@ import emcee
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.inference.mixture import FREEDOM, Mixture, Random
+from bayesdisk.inference.mixture import FREEDOM, Mixture, Random, choose
 
 # The shares of jumps anywhere in the mixture, of slides within one component, and of plain random steps.
 LOCAL = (0.0, 0.6, 0.4)
-GLOBAL = (0.7, 0.2, 0.1)
+GLOBAL = (0.55, 0.35, 0.1)
 
 
 class Block(NamedTuple):
@@ -27,9 +27,10 @@ def propose(mixture: Mixture, z: Array, held: int, shares: Sequence[float], rand
     """New points that keep the first `held` axes, and ln q(old | new) / q(new | old)."""
     count, size = z.shape
     rows = np.arange(count)
-    kind = random.choice(3, count, p=shares)
-    jump, step = kind == 0, kind == 2
-    component = np.where(jump, mixture.choose(z[:, :held], random), mixture.choose(z, random))
+    kind = random.uniform(size=count)
+    jump, step = kind < shares[0], kind > 1.0 - shares[2]
+    before = mixture.log_parts(z)
+    component = choose(np.where(jump, mixture.log_parts(z[:, :held]), before), random)
     white = mixture.whitened(z)[component, rows]
 
     # A Student-t is a normal of random scale. Given that scale, jumps and slides (Crank-Nicolson steps) leave the
@@ -44,7 +45,7 @@ def propose(mixture: Mixture, z: Array, held: int, shares: Sequence[float], rand
     new, void = mixture.place(component, white)
     new[:, :held] = z[:, :held]
 
-    before, after = mixture.log_parts(z), mixture.log_parts(new)
+    after = mixture.log_parts(new)
     ratio = np.logaddexp.reduce(before) - np.logaddexp.reduce(after)
     ratio += step * (after[component, rows] - before[component, rows])
     return new, np.where(void, -np.inf, ratio)
@@ -53,7 +54,7 @@ def propose(mixture: Mixture, z: Array, held: int, shares: Sequence[float], rand
 def carry(block: Block, z: Array, shared: Array, random: Random) -> tuple[Array, Array]:
     """Move a block's points to new shared values along its ridge. Returns them and the log Hastings ratio."""
     mixture, held, rows = block.mixture, block.shared, np.arange(len(z))
-    component = mixture.choose(z, random)
+    component = choose(mixture.log_parts(z), random)
     slope = mixture.roots[component, :, :held] @ mixture.inverse_roots[component, :held, :held]
     new = z + np.einsum("nij,nj->ni", slope, shared - z[:, :held])
     new[:, :held] = shared
@@ -89,6 +90,7 @@ class Sweep(emcee.moves.Move):
             proposals[0] = partial(_shared_axes, blocks[0], blocks[1:])
         self._moves = [emcee.moves.MHMove(proposal) for proposal in proposals]
         self.accepted = np.zeros(len(blocks))
+        self.cost = 2 * (len(blocks) - 1) if blocks[-1].shared else len(blocks)  # in likelihoods of one event
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
         for index, move in enumerate(self._moves):

@@ -1,97 +1,103 @@
-"""Finding a posterior's modes from a cold start, by Levenberg-Marquardt descents from many draws of the prior."""
+"""Finding a posterior's modes from a cold start.
+
+A supple disk can half fit a crossing at almost any time: a descent from a plain draw of the prior is apt to centre
+the hole on the Doppler hot spot, or on one side of a ring. So the search is a tournament. It starts from a grid of
+times and angles with the time held, the disk stiff and the errors widened; frees the best; and then tries the mirror
+images and neighbours of the winners.
+"""
 
 import math
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import ndtri
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 from bayesdisk.inference.coordinates import PEAK, Coordinates, log_posterior, wrapped
+from bayesdisk.inference.descent import Mode, descend
 from bayesdisk.inference.mixture import Mixture
 from bayesdisk.inference.stages import Stages
 from bayesdisk.model.likelihood import Likelihood
+from bayesdisk.model.parameters import Space
 
-_DRAWS = 80  # from the prior, for each direction and quadrant of phi_c
-_STARTS = 2  # the best of those draws
-_NUDGE = 1e-3
-_WORTH_REFINING = 60.0  # nats below the best
-_WORTH_MIRRORING = 12.0
+_TIMES = ("t0", "peak_time")
+_TRADED = ("v_c", "r_in", "glow", "a_s", "mu", "ripple", "tail")  # they trade against each other, and make modes
 
-Mode = dict[str, Any]  # z, covariance, log_posterior and calls
+_EPOCHS = 10
+_ANGLES = 4
+_HEATS = 22
+_FINALISTS = 9
+_WORTH_MIRRORING = 12.0  # nats below the best
 
-
-def descend(problem: Likelihood, z: Array, iterations: int) -> Mode:
-    """Climb the posterior from `z`, and take its Gauss-Newton curvature there."""
-    coordinates, calls = Coordinates(problem.space), 0
-    moving = np.flatnonzero(~coordinates.flag)
-    z = np.where(coordinates.flag, np.copysign(PEAK, z), z)
-
-    def evaluate(points: Array) -> list[tuple[Array, float, float]]:
-        nonlocal calls
-        calls += len(points)
-        found = [problem.residuals(theta) or (np.zeros(1), math.inf) for theta in coordinates.theta(points)]
-        priors = coordinates.log_prior(points)
-        return [(r, v, prior - 0.5 * (r @ r + v)) for (r, v), prior in zip(found, priors, strict=True)]
-
-    [(residual, volume, height)] = evaluate(z[None])
-    curvature, damping, stalls = np.eye(coordinates.size), 1.0, 0
-    for _ in range(iterations if math.isfinite(height) else 0):
-        jacobian, gradient = np.zeros((coordinates.size, residual.size)), z * coordinates.line
-        for axis, (r, v, _) in zip(moving, evaluate(z + _NUDGE * np.eye(z.size)[moving]), strict=True):
-            if math.isfinite(v):
-                jacobian[axis] = (r - residual) / _NUDGE
-                gradient[axis] += jacobian[axis] @ residual + 0.5 * (v - volume) / _NUDGE
-        curvature, before = jacobian @ jacobian.T + np.eye(z.size), height
-        for _ in range(6):
-            step = np.linalg.solve(curvature + damping * np.eye(z.size), -gradient)
-            step /= max(1.0, np.abs(step).max())
-            [trial] = evaluate((z + step)[None])
-            if trial[2] > height:
-                z, (residual, volume, height), damping = z + step, trial, damping / 4.0
-                break
-            damping = max(6.0 * damping, 1.0)
-        stalls = stalls + 1 if height - before < 0.05 else 0
-        if stalls == 2:
-            break
-    return {"z": z, "covariance": np.linalg.inv(curvature), "log_posterior": height, "calls": calls}
+Task = tuple[str, Array, int, Array]  # the problem's key, points to pick the start from, steps, and the axes to hold
 
 
-def _from_prior(problems: dict[str, Likelihood], task: tuple[str, Array]) -> dict[str, Any]:
-    problem, draws = problems[task[0]], task[1]
-    best = draws[np.argsort(-log_posterior(problem, Coordinates(problem.space), draws))[:_STARTS]]
-    modes = [descend(problem, z, 12) for z in best]
-    return {"modes": modes, "calls": len(draws) + sum(mode["calls"] for mode in modes)}
+def _descend(problems: dict[str, Likelihood], task: Task) -> Mode:
+    key, points, steps, held = task
+    problem, points = problems[key], np.atleast_2d(points)
+    if len(points) == 1:
+        return descend(problem, points[0], steps, held)
+    mode = descend(problem, points[np.argmax(log_posterior(problem, Coordinates(problem.space), points))], steps, held)
+    return mode | {"calls": mode["calls"] + len(points)}
 
 
-def _from_point(problems: dict[str, Likelihood], task: tuple[str, Array]) -> Mode:
-    return descend(problems[task[0]], task[1], 25)
+def _axes(space: Space, keys: tuple[str, ...]) -> Array:
+    return np.array([parameter.key in keys for parameter in space.free], bool)
+
+
+def _telling_times(problem: Likelihood, axis: int, random: np.random.Generator) -> Array:
+    """Deviates of the time's prior, half of them spread evenly and half where the light curves change."""
+    z = ndtri((np.arange(40) + 0.5) / 40)
+    times = Coordinates(problem.space).theta(np.repeat(z[:, None], len(problem.space.free), axis=1))[:, axis]
+    change = np.full(z.size, 1e-300)
+    for curve in problem.term.event.curves:
+        smooth = gaussian_filter1d(np.interp(times, curve.time, curve.flux), 1.0)
+        change += (np.gradient(smooth) / np.median(curve.flux_err)) ** 2
+    share = np.cumsum(np.sqrt(change) / np.sqrt(change).sum() + 1.0 / z.size) / 2.0
+    return np.interp(
+        (np.arange(_EPOCHS)[:, None] + random.uniform(size=(_EPOCHS, _ANGLES))) / _EPOCHS, share - share[0] / 2, z
+    )
+
+
+def _winners(modes: list[Mode], coordinates: Coordinates, count: int) -> list[Array]:
+    """The best `count`, and always the best of each direction, for the evidence against it."""
+    ranked = [mode["z"] for mode in _distinct(modes, coordinates, math.inf)]
+    if not ranked:
+        raise InputError("the likelihood is zero wherever the priors reach; check the priors and fixed values")
+    other = [z for z in ranked if (z[coordinates.flag] != ranked[0][coordinates.flag]).any()][:1]
+    return other + [z for z in ranked if not any(z is kept for kept in other)][: count - len(other)]
 
 
 def find_modes(stages: Stages, key: str) -> tuple[Mixture, Array]:
     """Normal approximations at the modes of problem `key`, equally weighted, and the log evidence of each."""
-    coordinates, random = Coordinates(stages.problems[key].space), stages.random(f"{key} search")
-    tasks = []
-    for side in (-PEAK, PEAK)[: 1 + coordinates.flag.any()]:
-        for quadrant in range(4):
-            draws = coordinates.draw(random, _DRAWS)
-            draws[:, coordinates.flag] = side
-            draws[:, coordinates.circle] = draws[:, coordinates.circle] / 4.0 + quadrant * math.pi / 2.0
-            tasks.append((key, draws))
-    modes = [mode for found in stages.map(f"{key} search", _from_prior, tasks) for mode in found["modes"]]
-    if not any(math.isfinite(mode["log_posterior"]) for mode in modes):
-        raise InputError("the likelihood is zero wherever the priors reach; check the priors and fixed values")
+    problem, random = stages.problems[key], stages.random(f"{key} search")
+    space, coordinates = problem.space, Coordinates(problem.space)
+    time, traded, circle = _axes(space, _TIMES), _axes(space, _TRADED), coordinates.circle
+    stiff = np.array([parameter.start is not None for parameter in space.free])
+    start, nothing = coordinates.start(), np.zeros_like(stiff)
 
-    starts = [mode["z"] for mode in _distinct(modes, coordinates, _WORTH_REFINING)[:8]]
-    modes += stages.map(f"{key} refine", _from_point, [(key, z) for z in starts])
-    if coordinates.circle.any():
-        # A disk looks much the same from its mirror images, so each good mode hints at up to three more.
-        starts = [
-            np.where(coordinates.circle, turn + sign * mode["z"], mode["z"])
-            for mode in _distinct(modes, coordinates, _WORTH_MIRRORING)[:2]
-            for turn, sign in ((0.0, -1.0), (math.pi, -1.0), (math.pi, 1.0))
-        ]
-        modes += stages.map(f"{key} mirror", _from_point, [(key, z) for z in starts])
+    def heat(name: str, starts: list[Array], steps: int, held: Array) -> list[Mode]:
+        return stages.map(f"{key} {name}", _descend, [(key, z, steps, held) for z in starts])
+
+    grid = []
+    for side in (-PEAK, PEAK)[: 1 + coordinates.flag.any()]:
+        times = _telling_times(problem, int(np.argmax(time)), random) if time.any() else np.zeros((2, _ANGLES))
+        for (epoch, angle), deviate in np.ndenumerate(times[:, : _ANGLES if circle.any() else 1]):
+            draws = np.where(stiff, start, random.normal(0.0, 0.5, (8, start.size)) + 0.3 * _axes(space, ("mu",)))
+            draws[:, coordinates.flag], draws[:, time] = side, deviate
+            draws[:, circle] = (angle + 0.25 + 0.5 * (epoch % 2)) * 2.0 * math.pi / _ANGLES
+            grid.append(draws)
+    modes = heat("grid", grid, 3, stiff | time)
+    modes = heat("heats", _winners(modes, coordinates, _HEATS), 5, stiff)
+    modes = heat("finals", _winners(modes, coordinates, _FINALISTS), 16, nothing)
+
+    if circle.any():
+        best = [mode["z"] for mode in _distinct(modes, coordinates, _WORTH_MIRRORING)]
+        starts = [np.where(circle, -z, z) for z in best[:2]] + [np.where(circle, math.pi - best[0], best[0])]
+        starts += [best[0] + traded * random.normal(0.0, 0.6, start.size) for _ in range(3)]
+        modes += heat("neighbours", starts, 16, nothing)
 
     modes = _distinct(modes, coordinates, math.inf)
     covariances = np.array([mode["covariance"] for mode in modes])

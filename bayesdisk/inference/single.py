@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.inference.coordinates import Coordinates, Problem, log_posterior
-from bayesdisk.inference.ensembles import ENSEMBLES, WALKERS, WARM_UP, Ensembles
+from bayesdisk.inference.ensembles import ENSEMBLES, WALKERS, Ensembles
 from bayesdisk.inference.mixture import Mixture
 from bayesdisk.inference.moves import Block
 from bayesdisk.inference.search import find_modes
@@ -16,10 +16,10 @@ from bayesdisk.inference.stages import Stages
 
 _LIVE = 12.0  # nats of evidence below the best mode within which a mode gets walkers
 _MOST_MODES = 8
-_IMPORTANCE_DRAWS = 2400
+_IMPORTANCE_DRAWS = 2000
 
 
-def warm_ensembles(stages: Stages, key: str, label: str, schedule: Sequence[int] = WARM_UP) -> tuple[Ensembles, Mixture]:
+def warm_ensembles(stages: Stages, key: str, label: str, steps: int = 190) -> tuple[Ensembles, Mixture]:
     """Warmed-up walkers for problem `key`, and every mode that the search found, however poor."""
     stages.show(f"{label}: searching for modes")
     modes, evidence = find_modes(stages, key)
@@ -34,8 +34,11 @@ def warm_ensembles(stages: Stages, key: str, label: str, schedule: Sequence[int]
     white = 0.4 * stages.random(f"{key} start").normal(size=(total, live.circle.size))
     z = live.place(component, white)[0].reshape(WALKERS, ENSEMBLES, -1).swapaxes(0, 1)
     ensembles = Ensembles(stages, key, label, [Block(np.arange(live.circle.size), 0, live)], z)
-    ensembles.warm_up(schedule, explore_modes=True)
-    return ensembles, Mixture(np.exp(np.maximum(evidence - evidence.max(), -600.0) / 3.0), modes.means, modes.covariances, modes.circle)
+    ensembles.explore_modes()
+    ensembles.warm_up(steps)
+    return ensembles, Mixture(
+        np.exp(np.maximum(evidence - evidence.max(), -600.0) / 3.0), modes.means, modes.covariances, modes.circle
+    )
 
 
 def _evaluate(problems: dict[str, Problem], task: tuple[str, Array]) -> dict[str, Any]:
@@ -73,7 +76,9 @@ def direction_evidences(stages: Stages, key: str, fitted: Mixture, modes: Mixtur
     evidences = {}
     for direction, side in (("leaving", -1.0), ("entering", 1.0)):
         near = [(source, source.means[:, flag][:, 0] * side > 0.0) for source in (fitted, modes)]
-        parts = [(share, source.select(keep)) for share, (source, keep) in zip((0.9, 0.1), near, strict=True) if keep.any()]
+        parts = [
+            (share, source.select(keep)) for share, (source, keep) in zip((0.9, 0.1), near, strict=True) if keep.any()
+        ]
         if parts:
             draws = _IMPORTANCE_DRAWS if near[0][1].any() else _IMPORTANCE_DRAWS // 4
             log_z, error = importance_evidence(stages, key, direction, Mixture.blend(parts), side, draws)

@@ -18,7 +18,9 @@ from bayesdisk.runtime.workers import Workers
 class Stages:
     """`problems` is what the `workers` share. `calls` counts likelihood calls, those before a resumption too."""
 
-    def __init__(self, problems: dict[str, Any], workers: Workers, checkpoint: Checkpoint, seed: int, bar: tqdm) -> None:
+    def __init__(
+        self, problems: dict[str, Any], workers: Workers, checkpoint: Checkpoint, seed: int, bar: tqdm
+    ) -> None:
         self.problems, self.workers, self._checkpoint, self._seed, self._bar = problems, workers, checkpoint, seed, bar
         self._done: dict[str, Any] = checkpoint.load() or {}
         self.calls = 0
@@ -30,7 +32,7 @@ class Stages:
         return self.random(name).integers(2**32, size=count).tolist()
 
     def show(self, status: str) -> None:
-        self._bar.set_description_str(status, refresh=not self._bar.disable)
+        self._bar.set_description_str(status, refresh=False)
 
     def count(self, calls: int) -> None:
         self.calls += calls
@@ -43,7 +45,9 @@ class Stages:
         self._done[name] = value
         self._checkpoint.save(self._done)
 
-    def map(self, name: str, function: Callable[[Any, Any], dict[str, Any]], tasks: Sequence[Any]) -> list[dict[str, Any]]:
+    def map(
+        self, name: str, function: Callable[[Any, Any], dict[str, Any]], tasks: Sequence[Any]
+    ) -> list[dict[str, Any]]:
         """`function(problems, task)` for each task. Each result says how many likelihood `calls` it took."""
         if name not in self._done:
             self.keep(name, self.workers.map(function, tasks))

@@ -9,7 +9,7 @@ from bayesdisk.physics.ranges import checked
 class Accuracy:
     """Multiples of the default grids. A result should not move when any of them is doubled.
 
-    rays: the rays in each direction across the sky (77 × 40 at 1).
+    rays: the rays in each direction across the sky (85 × 40 at 1).
     basis: the density of the knots in radius and in redshift (0.45 apart in ln r and 0.125 in ln g at 1).
     reach: the outer radius (at 1, where hν/kT = 14 in the reddest band, so it grows with the disk).
     """
@@ -25,4 +25,4 @@ class Accuracy:
     @property
     def ray_shape(self) -> tuple[int, int]:
         """(rows across the caustic, rays a row)."""
-        return 2 * round(38 * self.rays) + 1, 2 * round(20 * self.rays)
+        return 2 * round(42 * self.rays) + 1, 2 * round(20 * self.rays)

@@ -1,5 +1,6 @@
 """What lies under a crossing: each curve's level, its baseline, slow trends and calibration."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,7 @@ class Background:
 
     def __init__(self, event: Event, *, trend: int, band_amplitude: bool) -> None:
         curves, self._trend = event.curves, trend
+        self.points = Points.of(event.time, event.curve_index)
         self._window = (float(event.time.min()), float(event.time.max()))
         self._band = np.array([event.bands.index(curve.band) for curve in curves])
         longest = [max(np.flatnonzero(self._band == b), key=lambda c: np.ptp(curves[c].time)) for b in self._band]
@@ -57,6 +59,12 @@ class Background:
         if band_amplitude and len(event.bands) > 1:
             factors += [self._band == b for b in range(len(event.bands))]
         self._factors = CALIBRATION_SD * np.array(factors, float).reshape(-1, len(curves)).T
+
+    def variation(self, flux: Array) -> float:
+        """The rms of `flux` at the data's points about each curve's mean, as a fraction of the level."""
+        curve, bounds = self.points.curve, self.points.bounds
+        offset = (flux - (np.add.reduceat(flux, bounds[:-1]) / (bounds[1:] - bounds[:-1]))[curve]) / self.level[curve]
+        return math.sqrt(offset @ offset / offset.size)
 
     def mean(self, points: Points) -> Array:
         return self._centre[points.curve]

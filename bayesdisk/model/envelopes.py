@@ -12,9 +12,13 @@ from bayesdisk.physics.disk import page_thorne_factor
 from bayesdisk.physics.kerr import isco_radius
 
 
+_SOFT = 0.04  # rounds the inner edge over about 8% in radius, so that the rays resolve it
+
+
 class Envelope(Protocol):
     """`size` is the envelope's scale in r_g, which the crossing supplies."""
 
+    thermal: bool  # if not, a power law is added to its spectrum
     parameters: tuple[Parameter, ...]
 
     def anchor(self, size: float, values: Values) -> float:
@@ -28,17 +32,19 @@ class Envelope(Protocol):
 
 
 class PowerLaw:
-    """T ∝ r^-p with a hollow centre that may glow. It has no scale but `size`, so it cannot act as a ruler.
+    """T ∝ r^-p with an inner edge that is not tied to the spin, and a centre that may glow.
 
-        T⁴ ∝ (r⁴ + r_in⁴)^-p [(1 - sqrt(r_in / r))^(3/2) + glow⁴],   the bracket's first term 0 inside r_in
+        T⁴ ∝ (r⁴ + r_in⁴)^-p [(1 - sqrt(r_in / r))^(3/2) + glow⁴],   the bracket's first term fading to 0 inside r_in
 
-    With p = 3/4, glow = 0 and r_in at the ISCO this is close to Page-Thorne, but r_in is not tied to the spin.
+    With p = 3/4, glow = 0 and r_in at the ISCO this is close to Page-Thorne. The edge eases off to 0.63 `size` as it
+    nears it, so that `size` always says where the light is.
     """
 
+    thermal = False
     parameters: tuple[Parameter, ...] = (
         Parameter("p", LogUniform(0.4, 2.0), (0.2, 4.0), ("low", "high")),
-        Parameter("hollow", LogUniform(0.02, 2.5), (1e-4, 10.0)),
-        Parameter("glow", Uniform(0.05, 1.0), (0.0, 10.0)),
+        Parameter("r_in", LogUniform(1.0, 20.0), open_edges=("high",)),
+        Parameter("glow", Uniform(0.05, 1.0), (0.0, 10.0), start=0.25),
     )
 
     def anchor(self, size: float, values: Values) -> float:
@@ -48,17 +54,20 @@ class PowerLaw:
         return values["p"]
 
     def coldness(self, r: Array, size: float, values: Values) -> Array:
-        hollow = values["hollow"]
-        scaled = r * (math.hypot(1.0, 1.5 * hollow) / (size * hollow))  # r / r_in
-        taper = np.maximum(1.0 - 1.0 / np.sqrt(scaled), 0.0)
+        edge = (values["r_in"] ** -4 + (0.63 * size) ** -4) ** -0.25
+        hollow = edge / math.sqrt(size * size - (1.5 * edge) ** 2)
+        scaled = r / edge
+        taper = 1.0 - 1.0 / np.sqrt(scaled)
+        taper = _SOFT * np.log(1.0 + np.exp(taper / _SOFT))
         bracket = taper * np.sqrt(taper) + (values["glow"] ** 4 + 1e-12)
-        power = np.exp(0.25 * values["p"] * np.log1p(np.square(np.square(scaled))))
+        power = np.exp(0.25 * values["p"] * np.log(1.0 + np.square(np.square(scaled))))
         return hollow ** values["p"] * power / np.sqrt(np.sqrt(bracket))
 
 
 class PageThorne:
     """The relativistic thin disk at the sampled spin. Without its inner taper, kT would equal hν_ref at `size`."""
 
+    thermal = True
     parameters: tuple[Parameter, ...] = ()
 
     def anchor(self, size: float, values: Values) -> float:

@@ -20,6 +20,7 @@ from bayesdisk.model.likelihood import IMPOSSIBLE, EventTerm, Likelihood
 from bayesdisk.model.marginal import Marginal
 from bayesdisk.model.modulated_disk import ModulatedDisk
 from bayesdisk.model.noise import WALKS
+from bayesdisk.model.paper_disk import PaperDisk
 from bayesdisk.model.parameters import Parameter, Space, Values, with_priors
 from bayesdisk.model.priors import TURN, LogUniform, Uniform
 from bayesdisk.model.signal import DiskPrior
@@ -88,7 +89,7 @@ class Model:
         self._disks: list[DiskPrior] = []
         shared = [
             Parameter("mu", Uniform(0.1, 1.0), RANGES["mu"], ("low",)),
-            Parameter("a_s", Uniform(0.0, MAX_SPIN), RANGES["a_s"]),
+            Parameter("a_s", Uniform(0.0, MAX_SPIN), RANGES["a_s"], start=0.5),
         ]
         own: list[Parameter] = []
         for event, way in zip(self.events, _directions(direction, len(self.events)), strict=True):
@@ -117,8 +118,6 @@ class Model:
         family = self.events if settings["shared_disk"] else (event,)
         common = {"family": family, "redshift": self.redshift, "isco": settings["isco"], "accuracy": accuracy}
         if settings["disk"] == "paper":
-            from bayesdisk.model.paper_disk import PaperDisk
-
             return PaperDisk(event, background, **common)
         return ModulatedDisk(event, background, PageThorne() if settings["disk"] == "thin" else PowerLaw(), **common)
 
@@ -243,6 +242,8 @@ def _crossing_parameters(event: Event, direction: str | None) -> list[Parameter]
 def _fingerprint(event: Event) -> str:
     digest = hashlib.sha256()
     for curve in event.curves:
-        digest.update(repr((curve.band, curve.dataset, curve.kind, np.round(curve.passband.nodes, 3).tolist())).encode())
+        digest.update(
+            repr((curve.band, curve.dataset, curve.kind, np.round(curve.passband.nodes, 3).tolist())).encode()
+        )
         digest.update(np.concatenate([curve.time, curve.flux, curve.flux_err]).tobytes())
     return f"{event.time.size} points in {', '.join(event.bands)} (checksum {digest.hexdigest()[:12]})"

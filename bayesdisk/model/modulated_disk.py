@@ -13,15 +13,18 @@ from bayesdisk.model.background import Background, Points
 from bayesdisk.model.envelopes import Envelope
 from bayesdisk.model.modulation import Modulation
 from bayesdisk.model.parameters import Parameter, Values
-from bayesdisk.model.priors import LogUniform
+from bayesdisk.model.priors import LogUniform, Uniform
 from bayesdisk.model.signal import Light, Signal, Unseen
 from bayesdisk.physics.caustic import caustic_position, fold_weights
 from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.kerr import isco_radius
+from bayesdisk.physics.ranges import NOT_NEGATIVE
 from bayesdisk.physics.response import feature_profiles, fold_profiles, occupation
 from bayesdisk.physics.sky import Sky, lay_rays, projection
 
 _OUTERMOST = 14.0  # hν/kT of the reddest band at the last ray
+_EDGES = np.array([912.0, 3646.0])  # hydrogen's, in angstrom
+_BROAD = 2.5  # over a narrower ratio of wavelengths, the modulation does all that a power law could
 _ISCO_RAMP = 0.15  # with `isco`, light rises from zero over this much of ln r, so that no ray switches on abruptly
 _FAINTEST = 1e-10  # a band's least mean occupation number: fainter light is lost in the floor of `occupation`
 
@@ -33,6 +36,10 @@ class _View(NamedTuple):
     ln_g: Array
     weight: Array
     occupation: Array
+
+
+def _tail(values: Values) -> tuple[float, float]:
+    return values.get("tail", 0.0), values.get("tail_index", 0.0)
 
 
 class ModulatedDisk:
@@ -54,17 +61,21 @@ class ModulatedDisk:
         reference = math.sqrt(min(everything) * max(everything))
         self._nu_ref = float(rest_frequency(reference, redshift))
         self._reddest = reference / max(everything)
-        self._modulation = Modulation(math.log(self._reddest), -math.log(self._reddest), accuracy.basis)
+        edges = np.log(rest_frequency(_EDGES, 0.0) / self._nu_ref)
+        self._modulation = Modulation(math.log(self._reddest), -math.log(self._reddest), edges, accuracy.basis)
 
         nodes = sorted({node for curve in event.curves for node in curve.passband.nodes})
         self._frequencies = reference / np.array(nodes)
         self._maps = self._modulation.maps(np.log(self._frequencies))
+        self._colours = np.log([reference / curve.passband.wavelength for curve in event.curves])
         widest = max(len(curve.passband.nodes) for curve in event.curves)
         self._channels = np.zeros((len(event.curves), widest), int)
         self._shares = np.zeros(self._channels.shape, np.float32)
         for c, curve in enumerate(event.curves):
             for n, (node, weight) in enumerate(zip(curve.passband.nodes, curve.passband.weights, strict=True)):
                 self._channels[c, n], self._shares[c, n] = nodes.index(node), weight * (reference / node) ** 3
+
+        self._faintest, self._points = _FAINTEST * self._shares.sum(axis=1), background.points
 
         # Alone, a disk's scale is sampled as the time to cross it, which the data measure whatever v_c and mu are.
         span, edges = float(np.ptp(event.time)), ("low", "high")
@@ -74,56 +85,76 @@ class ModulatedDisk:
         self.disk_parameters = [
             scale,
             *envelope.parameters,
-            Parameter("ripple", LogUniform(0.03, 1.0)),
-            Parameter("colour", LogUniform(0.03, 1.0)),
+            Parameter("ripple", LogUniform(0.1, 1.0), start=0.2),
+            Parameter("colour", LogUniform(0.07, 1.0), start=0.3),
         ]
-        self.own_parameters = [Parameter("strength", LogUniform(0.01, 30.0), open_edges=("high",))]
+        if not envelope.thermal and max(everything) > _BROAD * min(everything):
+            self.disk_parameters += [
+                Parameter("tail", LogUniform(1e-4, 30.0), NOT_NEGATIVE),
+                Parameter("tail_index", Uniform(-0.3, 1.5), (-2.0, 4.0), start=0.6),
+            ]
+        self.own_parameters = [
+            Parameter("strength", LogUniform(0.002, 5.0), open_edges=("high",), start=background.variation(event.flux))
+        ]
 
     def signal(self, values: Values, points: Points) -> Signal:
         view, modulation = self._view(values), self._modulation
-        profiles = feature_profiles(
-            view.occupation, view.weight, view.rho, view.ln_g, modulation.radial, modulation.shift,
-            view.sky.x.size, self._frequencies.size,
-        )  # fmt: skip
-        x_c = caustic_position(points.epochs, values["t0"], values["v_c"], values["entering"] > 0.5)
-        response, totals = fold_profiles(
-            profiles, self._maps, fold_weights(view.sky.x, x_c), points.epoch, points.bounds, self._channels, self._shares
-        )
-        unlensed = totals[:, 0].astype(float)
-        if not (unlensed > _FAINTEST * self._shares.sum(axis=1) * view.anchor).all():
-            raise Unseen("the disk is too cold or too small to be seen in every band")
+        profiles = self._profiles(view)
+        response = self._response(view, profiles, values, points)
+        # `strength` is the rms variation that the envelope gives the data. Unlike K, it hardly depends on the rest.
+        at_data = response if points is self._points else self._response(view, profiles, values, self._points)
+        variation = self._background.variation(at_data[:, 0])
+        if not variation > 1e-8:
+            raise Unseen("the caustic does not reach the disk")
+        response *= np.float32(values["strength"] / variation)
+        return Signal(response[:, 0], response, modulation.scales(values["ripple"], values["colour"]))
 
-        width = view.anchor * projection(values["mu"], values["phi_c"])
-        gain = values["strength"] * math.sqrt(width) * self._background.gain
+    def _profiles(self, view: _View) -> Array:
+        knots = self._modulation.radial, self._modulation.shift
+        return feature_profiles(view.occupation, view.weight, view.rho, view.ln_g, *knots, view.sky.x.size)
+
+    def _fold(self, profiles: Array, fold: Array, epoch: Array, bounds: Array) -> tuple[Array, Array]:
+        return fold_profiles(profiles, self._maps, fold, epoch, bounds, self._channels, self._shares)
+
+    def _response(self, view: _View, profiles: Array, values: Values, points: Points) -> Array:
+        x_c = caustic_position(points.epochs, values["t0"], values["v_c"], values["entering"] > 0.5)
+        response, totals = self._fold(profiles, fold_weights(view.sky.x, x_c), points.epoch, points.bounds)
+        unlensed = totals[:, 0].astype(float)
+        if not (unlensed > self._faintest * view.anchor).all():
+            raise Unseen("the disk is too cold or too small to be seen in every band")
         if self._background.relative:
             # Lensed over unlensed flux, to first order in the modulation: a mode that only changes a band's total
             # brightness has no effect.
             response[:, 1:] -= response[:, :1] * (totals[:, 1:] / totals[:, :1])[points.curve]
-            gain = gain / unlensed
-        else:
-            gain = gain / math.exp(np.log(unlensed).mean())
-        response *= gain.astype(np.float32)[points.curve, None]
-        return Signal(response[:, 0], response, modulation.scales(values["ripple"], values["colour"]))
+        gain = self._background.gain / (unlensed if self._background.relative else unlensed.max())
+        return response * gain.astype(np.float32)[points.curve, None]
+
+    def _offsets(self, view: _View) -> Array:
+        """The constant that each mode loses in each curve by the division in `_response`."""
+        offsets = np.zeros((len(self._channels), self._maps.shape[2]))
+        if self._background.relative:
+            fold, bounds = fold_weights(view.sky.x, np.empty(0)), np.zeros_like(self._points.bounds)
+            totals = self._fold(self._profiles(view), fold, self._points.epoch[:0], bounds)[1]
+            offsets[:, 1:] = totals[:, 1:] / totals[:, :1]
+        return offsets
 
     def light(self, values: Values, coefficients: Array) -> Light:
         view = self._view(values)
-        count = self._frequencies.size
+        envelope = view.occupation[: view.rho.size].T * (view.weight * view.anchor)
         factor = self._modulation.factor(coefficients, view.rho, np.log(self._frequencies)[:, None] - view.ln_g)
-        mixing = np.zeros((len(self._channels), count))
+        mixing = np.zeros((len(self._channels), self._frequencies.size))
         np.add.at(mixing, (np.arange(len(mixing))[:, None], self._channels), self._shares)
-        return Light(view.sky, mixing @ (view.occupation[:, :count].T * factor * view.weight))
+        lost = (self._offsets(view) @ coefficients)[:, None] * mixing
+        return Light(view.sky, mixing @ (envelope * factor) - lost @ envelope)
 
     def intensity_modes(self, values: Values, r: Array, nu: Array) -> tuple[Array, Array]:
-        size = self._size(values)
-        ratio = nu / self._nu_ref
-        x = self._envelope.coldness(r, size, values)[:, None] * ratio
-        envelope = ratio**3 * np.exp(-x) / -np.expm1(-x) * self._allowed(r, values)[:, None]
-        modes = self._modulation.modes(np.log(r / self._envelope.anchor(size, values)), np.log(ratio))
+        view, ratio = self._view(values), nu / self._nu_ref
+        spectrum = occupation(self._envelope.coldness(r, self._size(values), values), ratio, *_tail(values))
+        envelope = ratio**3 * spectrum[: r.size] * self._allowed(r, values)[:, None]
+        u, first = np.unique(self._colours, return_index=True)
+        offsets = np.transpose([np.interp(np.log(ratio), u, mode) for mode in self._offsets(view)[first].T])
+        modes = self._modulation.modes(np.log(r / view.anchor), np.log(ratio)) - offsets
         return envelope, envelope[:, :, None] * modes
-
-    def positivity(self) -> tuple[Array, Array]:
-        modes = self._modulation.modes(*self._modulation.domain())
-        return np.ones(modes.shape[0] * modes.shape[1]), modes.reshape(-1, modes.shape[2])
 
     def _size(self, values: Values) -> float:
         if "size" in values:
@@ -149,5 +180,5 @@ class ModulatedDisk:
         if self._isco:
             weight *= self._allowed(r, values)
         # g³ B_ν/g(T) = B_ν(gT)
-        light = occupation(self._envelope.coldness(r, size, values) / g, self._frequencies)
+        light = occupation(self._envelope.coldness(r, size, values) / g, self._frequencies, *_tail(values))
         return _View(sky, anchor, np.log(r / anchor), np.log(g), weight, light)

@@ -2,11 +2,13 @@
 
     I = envelope × [1 + c + f0(ρ) + f1(ρ) u + h(u)],   ρ = ln(r / anchor),   u = ln(ν / ν_ref)
 
-Each term is a Matérn process, expanded in its leading eigenfunctions. The anchor is the envelope's own size, so the
-knots move with the disk and no grid edge can act as a ruler.
+f0 and f1 are Matérn-5/2 processes. h is rough (Matérn-1/2) and may step at hydrogen's edges, because a smooth h
+mistakes the Doppler shifts across an edge for geometry. Each is expanded in its leading eigenfunctions. The anchor is
+the envelope's own size, so the knots move with the disk and no grid edge can act as a ruler.
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
@@ -14,23 +16,20 @@ from scipy.interpolate import BSpline, make_interp_spline
 from bayesdisk._arrays import Array
 from bayesdisk.physics.response import Knots
 
-LEVEL_SD = 0.2
-RADIAL_LENGTH = 0.8
-TILT_LENGTH = 1.5
-TILT_FRACTION = 0.3
-SPECTRAL_LENGTH = 0.6
-_VARIANCE_KEPT = 0.997
+LEVEL_SD = 0.1  # of c. Were it much wider, 1 + c could turn negative and mimic the other direction
+RADIAL_LENGTH = 0.65
+TILT_LENGTH = 1.0
+TILT_FRACTION = 0.7
+SPECTRAL_LENGTH = 1.0
+EDGE_FRACTION = 1.5
+_EDGE_WIDTH = 0.1
+_VARIANCE_LOST = (0.005, 0.015)  # by keeping only the leading modes, in radius and in frequency
 _LN_G = (-0.875, 0.5)  # rays shifted further than this carry almost no light
 
 
 def _matern52(distance: Array) -> Array:
     s = math.sqrt(5.0) * distance
     return (1.0 + s + s * s / 3.0) * np.exp(-s)
-
-
-def _matern32(distance: Array) -> Array:
-    s = math.sqrt(3.0) * distance
-    return (1.0 + s) * np.exp(-s)
 
 
 def _leading_modes(covariance: Array, lost: float) -> Array:
@@ -46,10 +45,10 @@ def _knots(low: float, high: float, step: float) -> Knots:
 
 
 class Modulation:
-    """The modes of the modulation for bands that span `u_low` to `u_high`. Mode 0 is the constant."""
+    """The modes of the modulation for bands that span `u_low` to `u_high`, with steps at `edges`. Mode 0 is the constant."""
 
-    def __init__(self, u_low: float, u_high: float, density: float) -> None:
-        lost = (1.0 - _VARIANCE_KEPT) / density**3
+    def __init__(self, u_low: float, u_high: float, edges: Array, density: float) -> None:
+        lost = _VARIANCE_LOST[0] / density**3
         # A band's light comes from around ρ = -4u/3.
         self.radial = _knots(min(-2.5, -1.5 - u_high / 0.75), 2.7 - u_low / 0.75, 0.45 / density)
         self.shift = _knots(*_LN_G, 0.125 / density)
@@ -60,17 +59,19 @@ class Modulation:
         self._ripples = np.linalg.lstsq(splines, _leading_modes(_matern52(apart / RADIAL_LENGTH), lost))[0]
         self._tilts = np.linalg.lstsq(splines, _leading_modes(_matern52(apart / TILT_LENGTH), lost))[0]
         self._u = np.linspace(u_low - _LN_G[1], u_high - _LN_G[0], 200)
-        self._colours = _leading_modes(_matern32(abs(self._u - self._u[:, None]) / SPECTRAL_LENGTH), lost)
-        self._counts = [1, self._ripples.shape[1], self._tilts.shape[1], self._colours.shape[1]]
+        steps = EDGE_FRACTION * np.clip((self._u[:, None] - edges) / _EDGE_WIDTH, -0.5, 0.5)
+        spectral = np.exp(-abs(self._u - self._u[:, None]) / SPECTRAL_LENGTH) + steps @ steps.T
+        self._colours = _leading_modes(spectral, _VARIANCE_LOST[1] / density)
+        self._counts = np.array([1, self._ripples.shape[1], self._tilts.shape[1], self._colours.shape[1]])
 
     def scales(self, ripple: float, colour: float) -> Array:
         """The prior standard deviation of each mode's coefficient."""
-        return np.repeat([LEVEL_SD, ripple, TILT_FRACTION * math.hypot(ripple, colour), colour], self._counts)
+        return np.array([LEVEL_SD, ripple, TILT_FRACTION * math.hypot(ripple, colour), colour]).repeat(self._counts)
 
     def maps(self, u: Array) -> Array:
         """For each observed frequency `u`, the matrix that turns a ray's features into modes."""
         splines = self._ripples.shape[0]
-        ripples, tilts, colours = (slice(*ends) for ends in zip(np.cumsum(self._counts)[:-1], np.cumsum(self._counts)[1:], strict=True))
+        ripples, tilts, colours = (slice(*ends) for ends in pairwise(np.cumsum(self._counts)))
         maps = np.zeros((u.size, 2 * splines + self.shift.intervals + 1, sum(self._counts)), np.float32)
         maps[:, :splines, 0] = 1.0
         maps[:, :splines, ripples] = self._ripples
@@ -95,10 +96,6 @@ class Modulation:
         level, ripples, tilts, colours = np.split(coefficients, np.cumsum(self._counts)[:-1])
         radial = self._splined(np.column_stack([self._ripples @ ripples, self._tilts @ tilts]), rho)
         return 1.0 + level + radial[..., 0] + radial[..., 1] * u + np.interp(u, self._u, self._colours @ colours)
-
-    def domain(self) -> tuple[Array, Array]:
-        """A grid in ρ and u, fine enough to follow every mode."""
-        return np.linspace(*self.radial.positions[[0, -1]], 3 * self.radial.intervals + 1), self._u[np.r_[0:200:6, 199]]
 
     def _splined(self, coefficients: Array, rho: Array) -> Array:
         return BSpline.construct_fast(self._edges, coefficients, 3)(np.clip(rho, self._edges[3], self._edges[-4]))

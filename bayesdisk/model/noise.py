@@ -15,19 +15,22 @@ WALKS = ("none", "shared", "separate")
 
 
 class Noise:
-    """Extra scatter and the walk are fractions of each point's `level`.
+    """Extra scatter and the walk are fractions of each point's `level`, as is the light curves' rms `variation`.
 
     A 'shared' walk is one process that every curve sees, as the quasar's own variability is. With 'separate', each
     curve has its own.
     """
 
-    def __init__(self, event: Event, level: Array, *, scatter: bool, walk: str) -> None:
+    def __init__(self, event: Event, level: Array, variation: float, *, scatter: bool, walk: str) -> None:
         self._variance, self._level, self._walk = event.flux_err**2, level, walk
         datasets, curve, time = event.datasets, event.curve_index, event.time
         names = [f"scatter[{name}]" for name in datasets] if len(datasets) > 1 else ["scatter"]
         self._scatters = names if scatter else []
         self._dataset = np.array([datasets.index(c.dataset) for c in event.curves])[curve]
-        self.parameters = [Parameter(name, LogUniform(1e-4, 0.5), NOT_NEGATIVE, ("high",)) for name in self._scatters]
+        self.parameters = [
+            Parameter(name, LogUniform(1e-4, 0.5), NOT_NEGATIVE, ("high",), start=0.08 * variation)
+            for name in self._scatters
+        ]
         if walk != "none":
             self._order = np.argsort(time, kind="stable") if walk == "shared" else np.arange(time.size)
             self._gaps = np.diff(time[self._order], prepend=-np.inf)

@@ -84,9 +84,6 @@ class PaperDisk:
         modes = np.einsum("frj,fn->rnfj", radial * self._allowed(r, values)[:, None] @ roots, spectral)
         return np.zeros((r.size, nu.size)), modes.reshape(r.size, nu.size, -1)
 
-    def positivity(self) -> tuple[Array, Array]:
-        raise InputError("positive draws need the flexible or the thin disk: the paper's prior has zero mean")
-
     def _allowed(self, r: Array, values: Values) -> Array:
         return (r >= isco_radius(values["a_s"])) if self._isco else np.ones_like(r)
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.model.priors import Prior, user_prior
+from bayesdisk.model.priors import LogUniform, Prior, Uniform, user_prior
 from bayesdisk.physics.ranges import POSITIVE
 
 Values = dict[str, float]
@@ -22,7 +22,7 @@ class Parameter:
 
     `limits` is its physical range. `open_edges` names the ends of the default prior ('low', 'high') that are a
     choice and not physics: a posterior pressed against one of them earns a warning. `event` is None for a parameter
-    that events share, and in a model of one event.
+    that events share, and in a model of one event. The search for modes holds a parameter at its `start` at first.
     """
 
     key: str
@@ -30,6 +30,7 @@ class Parameter:
     limits: tuple[float, float] = POSITIVE
     open_edges: tuple[str, ...] = ()
     event: str | None = None
+    start: float | None = None
 
     @property
     def name(self) -> str:
@@ -47,6 +48,8 @@ def with_priors(parameters: Iterable[Parameter], choices: Mapping[str, object]) 
         spellings = (parameter.name, parameter.key, parameter.key.partition("[")[0])
         known.update(spellings)
         if name := next((name for name in spellings if name in choices), None):
+            if parameter.key == "entering":
+                raise InputError("entering takes no prior; fix the direction with direction='entering' or 'leaving'")
             prior = user_prior(name, choices[name], parameter.limits, parameter.periodic)
             parameter = replace(parameter, prior=prior, open_edges=())
         chosen.append(parameter)
@@ -67,6 +70,14 @@ class Space:
         self.names = tuple(p.name for p in self.free)
         self._priors = [p.prior for p in self.parameters if not isinstance(p.prior, float)]
         self._low, self._high = np.array([p.limits for p in self.free]).reshape(-1, 2).T
+        # The default priors are transformed all at once.
+        plain = [prior if isinstance(prior, Uniform | LogUniform) else Uniform(0.0, 1.0) for prior in self._priors]
+        self._others = [i for i, prior in enumerate(self._priors) if prior is not plain[i]]
+        self._logarithmic = np.flatnonzero([isinstance(prior, LogUniform) for prior in plain])
+        self._ends = np.array([(prior.low, prior.high) for prior in plain]).reshape(-1, 2).T
+        scaled = self._ends.copy()
+        scaled[:, self._logarithmic] = np.log(scaled[:, self._logarithmic])
+        self._origin, self._width = scaled[0], scaled[1] - scaled[0]
         self._views = {event: self._view(event) for event in {None, *(p.event for p in self.parameters)}}
 
     def _view(self, event: str | None) -> tuple[Values, list[str], Array]:
@@ -100,9 +111,11 @@ class Space:
     def transform(self, u: ArrayLike) -> Array:
         """From the unit cube to θ, along the last axis."""
         cube = self.vector(u)
-        theta = np.empty(cube.shape)
-        for i, prior in enumerate(self._priors):
-            theta[..., i] = prior.quantile(cube[..., i])
+        theta = self._origin + self._width * cube
+        theta[..., self._logarithmic] = np.exp(theta[..., self._logarithmic])
+        theta = np.minimum(np.maximum(theta, self._ends[0]), self._ends[1])
+        for i in self._others:
+            theta[..., i] = self._priors[i].quantile(cube[..., i])  # type: ignore[union-attr]
         return theta
 
     def log_prior(self, theta: ArrayLike) -> float:

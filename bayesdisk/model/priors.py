@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -14,21 +14,10 @@ from bayesdisk.physics.ranges import checked
 TURN = 2.0 * math.pi
 
 
-class Prior(Protocol):
-    def quantile(self, u: Array) -> Array: ...
-
-    def log_density(self, value: float) -> float: ...
-
-    def describe(self) -> str: ...
-
-
 @dataclass(frozen=True)
 class Uniform:
     low: float
     high: float
-
-    def quantile(self, u: Array) -> Array:
-        return self.low + (self.high - self.low) * u
 
     def log_density(self, value: float) -> float:
         return -math.log(self.high - self.low) if self.low <= value <= self.high else -math.inf
@@ -41,9 +30,6 @@ class Uniform:
 class LogUniform:
     low: float
     high: float
-
-    def quantile(self, u: Array) -> Array:
-        return np.minimum(self.low * (self.high / self.low) ** u, self.high)
 
     def log_density(self, value: float) -> float:
         return -math.log(value * math.log(self.high / self.low)) if self.low <= value <= self.high else -math.inf
@@ -96,6 +82,9 @@ class Truncated:
         family = getattr(getattr(self._distribution, "dist", None), "name", type(self._distribution).__name__)
         low, middle, high = self.quantile(np.array([0.05, 0.5, 0.95]))
         return f"{family} with 5%, 50% and 95% at {low:.10g}, {middle:.10g} and {high:.10g}"
+
+
+Prior = Uniform | LogUniform | Truncated
 
 
 def user_prior(name: str, choice: object, limits: tuple[float, float], periodic: bool) -> Prior | float:

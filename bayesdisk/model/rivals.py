@@ -20,7 +20,7 @@ class SmoothPeak:
         start, span = float(event.time.min()), float(np.ptp(event.time))
         self.parameters = [
             Parameter("peak_time", Uniform(start - 0.1 * span, start + 1.1 * span), ANY),
-            Parameter("height", LogUniform(0.01, 30.0)),
+            Parameter("height", LogUniform(0.01, 15.0)),
             Parameter("width", LogUniform(span / 100.0, span * 5.0)),
             Parameter("wings", LogUniform(0.3, 5.0)),
             Parameter("skew", Uniform(-0.4, 0.4), ANY),

@@ -21,7 +21,7 @@ class Signal(NamedTuple):
 
 
 class Light(NamedTuple):
-    """Each ray's share of each curve's strip profile, in arbitrary units: `rays` has shape (curves, rays)."""
+    """Each ray's share of each curve's strip profile, in the units of `intensity_modes`: `rays` has shape (curves, rays)."""
 
     sky: Sky
     rays: Array
@@ -41,6 +41,3 @@ class DiskPrior(Source, Protocol):
 
     def intensity_modes(self, values: Values, r: Array, nu: Array) -> tuple[Array, Array]:
         """(mean, modes) with I(r, ν) = mean + modes @ w on the grid `r` × `nu`, in arbitrary units."""
-
-    def positivity(self) -> tuple[Array, Array]:
-        """(offset, matrix) such that I ≥ 0 where offset + matrix @ w ≥ 0."""

@@ -87,7 +87,8 @@ class ModifiedDisk(ThinDisk):
     hardening: a colour correction f = max(1, T / 30,000 K)^hardening, at fixed bolometric flux.
     rings: I is multiplied by 1 + sin(2π rings ln(r / r_isco) / ln(r_out / r_isco)). The paper has 3, to 500 r_g.
     edge: the fraction of the light removed above `edge_wavelength` (emitted, in angstrom; the Lyman edge).
-    power_law: adds a non-thermal ν⁻¹ r⁻³ corona outside the ISCO, this many times as bright as the disk at 1,000 Å.
+    power_law: adds a non-thermal ν^-power_law_index r^-power_law_falloff corona outside the ISCO, this many times
+        as bright as the disk at 1,000 Å.
     """
 
     tilt: float = 0.0
@@ -97,13 +98,16 @@ class ModifiedDisk(ThinDisk):
     edge: float = 0.0
     edge_wavelength: float = 912.0
     power_law: float = 0.0
+    power_law_index: float = 1.0
+    power_law_falloff: float = 3.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checked("tilt", self.tilt, (-0.7, 3.0))
+        checked("power_law_index", self.power_law_index, (-3.0, 5.0))
         checked("edge", self.edge, (0.0, 1.0))
         checked("edge_wavelength", self.edge_wavelength, POSITIVE)
-        for name in ("glow", "hardening", "rings", "power_law"):
+        for name in ("glow", "hardening", "rings", "power_law", "power_law_falloff"):
             checked(name, getattr(self, name), NOT_NEGATIVE)
 
     def temperature(self, r: Array, a_s: float) -> Array:
@@ -123,7 +127,8 @@ class ModifiedDisk(ThinDisk):
             pivot = rest_frequency(1000.0, 0.0)
             radii = np.geomspace(isco, self.r_out, 400)
             thermal = np.trapezoid(planck(pivot, self.temperature(radii, a_s)) * radii, radii)
-            light = light + self.power_law * thermal * isco * (r >= isco) / r**3 * pivot / nu
+            scale = self.power_law * thermal / np.trapezoid(radii ** (1.0 - self.power_law_falloff), radii)
+            light = light + scale * (r >= isco) * r**-self.power_law_falloff * (pivot / nu) ** self.power_law_index
         if self.rings:
             light = light * (1.0 + np.sin(2.0 * np.pi * self.rings * np.log(r / isco) / np.log(self.r_out / isco)))
         return light * (1.0 - self.edge * (nu > rest_frequency(self.edge_wavelength, 0.0)))

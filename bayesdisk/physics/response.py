@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from bayesdisk._arrays import Array
 from bayesdisk.physics.jit import kernel
 
-_LANES = 4
+_LANES = 16
 _COLDEST = 50.0  # hν/kT is held here, which keeps every product clear of slow subnormal numbers
 
 
@@ -33,17 +33,23 @@ class Knots(NamedTuple):
         return self.start + self.step * np.arange(self.intervals + 1)
 
 
-def occupation(coldness: Array, frequencies: Array) -> Array:
-    """1 / (exp(hν/kT) - 1) with hν/kT = coldness × frequency; shape (rays, frequencies padded to a multiple of 4)."""
-    padded = np.ones(-(-frequencies.size // _LANES) * _LANES, np.float32)
-    padded[: frequencies.size] = frequencies
-    x = _exponents(coldness.astype(np.float32, copy=False), padded)
-    return np.reciprocal(np.expm1(x, out=x), out=x)
+def occupation(coldness: Array, frequencies: Array, tail: float, index: float) -> Array:
+    """1 / (eˣ - 1) + tail x^-(3 + index), with x = coldness × frequency: shape (rays + spare rows, frequencies).
+
+    Times ν³ this is a blackbody and a power law ν^-index. It depends on x = hν/kT alone, so a redshift only scales T.
+    The spare rows let `feature_profiles` read a whole vector from the last ray.
+    """
+    coldness, frequencies = coldness.astype(np.float32, copy=False), frequencies.astype(np.float32)
+    x = _exponents(coldness, frequencies)
+    np.reciprocal(np.expm1(x, out=x), out=x)
+    if tail:
+        _add_outer(x, np.exp(-(3.0 + index) * np.log(coldness)), tail * frequencies ** -(3.0 + index))
+    return x
 
 
 @intrinsic
 def _add_scaled(_context: Any, target: Any, at: Any, source: Any, start: Any, scale: Any) -> Any:
-    """target[at:at + 4] += scale * source[start:start + 4] as one vector operation, which numba would not find."""
+    """target[at:at + 16] += scale * source[start:start + 16] as one vector operation, which numba would not find."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vector = ir.VectorType(ir.FloatType(), _LANES)
@@ -64,25 +70,30 @@ def _add_scaled(_context: Any, target: Any, at: Any, source: Any, start: Any, sc
 
 @kernel
 def _exponents(coldness: Array, frequencies: Array) -> Array:
-    n = frequencies.size
-    x = np.zeros(coldness.size * n, np.float32)
+    x = np.ones((coldness.size + _LANES, frequencies.size), np.float32)
     for ray in range(coldness.size):
-        for lane in range(0, n, _LANES):
-            _add_scaled(x, ray * n + lane, frequencies, lane, coldness[ray])
-    for i in range(x.size):
-        x[i] = min(x[i], np.float32(_COLDEST))
-    return x.reshape(coldness.size, n)
+        for j in range(frequencies.size):
+            x[ray, j] = min(coldness[ray] * frequencies[j], np.float32(_COLDEST))
+    return x
+
+
+@kernel
+def _add_outer(target: Array, rows: Array, columns: Array) -> None:
+    for i in range(rows.size):
+        for j in range(columns.size):
+            target[i, j] += rows[i] * columns[j]
 
 
 @kernel
 def feature_profiles(
-    light: Array, weight: Array, ln_r: Array, ln_g: Array, radial: Knots, shift: Knots, rows: int, channels: int
+    light: Array, weight: Array, ln_r: Array, ln_g: Array, radial: Knots, shift: Knots, rows: int
 ) -> Array:
     """Sum weight × light × feature along each row of rays: shape (channels, rows, features).
 
     `light` comes from `occupation`. The features are in the order splines, splines × ln g, hats.
     """
-    lanes, per_row = light.shape[1], weight.size // rows
+    channels, per_row = light.shape[1], weight.size // rows
+    lanes = (channels + _LANES - 1) // _LANES * _LANES  # lanes past the last channel gather rubbish, and are ignored
     splines = radial.intervals + 3
     features = 2 * splines + shift.intervals + 1
     profiles = np.empty((channels, rows, features), np.float32)
@@ -101,7 +112,7 @@ def feature_profiles(
             hat = int(t)
             t -= hat
             for lane in range(0, lanes, _LANES):
-                source, at = ray * lanes + lane, knot * lanes + lane
+                source, at = ray * channels + lane, knot * lanes + lane
                 _add_scaled(sums, at, light, source, b0)
                 _add_scaled(sums, at + lanes, light, source, b1)
                 _add_scaled(sums, at + 2 * lanes, light, source, b2)

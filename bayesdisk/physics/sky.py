@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.physics.jit import kernel
+from bayesdisk.physics.jit import inline, kernel
 from bayesdisk.physics.kerr import trace
 
 
@@ -40,6 +40,12 @@ def lay_rays(mu: float, phi_c: float, a_s: float, *, r_out: float, shape: tuple[
     return Sky(x, r, g, dy)
 
 
+@inline
+def _capped(span: float, cap: float) -> float:
+    """Smoothly, the lesser of `cap` and about three quarters of `span`."""
+    return cap * span / math.sqrt(math.sqrt(span**4 + (1.3 * cap) ** 4))
+
+
 @kernel
 def _lay(mu: float, phi: float, r_out: float, core: float, rows: int, per_row: int) -> tuple[Array, ...]:
     cos, sin = math.cos(phi), math.sin(phi)
@@ -49,9 +55,12 @@ def _lay(mu: float, phi: float, r_out: float, core: float, rows: int, per_row: i
     alpha, beta, dy = np.empty((3, rows * per_row))
     x_core = core * (0.5 + 0.5 * reach)
     x_span = math.asinh((r_out * reach + lifted) / x_core)
+    # Both axes are a sinh of an odd polynomial, whose linear term is capped: a larger disk then costs resolution
+    # only far out, where the light is smooth.
+    x_even = _capped(x_span, 3.4)
     for i in range(rows):
         s = 2.0 * i / (rows - 1) - 1.0
-        x[i] = x_core * math.sinh(x_span * s * (0.5 + 0.5 * s * s))
+        x[i] = x_core * math.sinh(s * (x_even + (x_span - x_even) * s**4))
 
         # Each row is centred on the ridge of the disk's image: an ellipse far out, and round near the hole.
         radius = math.hypot(x[i] / reach, 1.0)
@@ -59,13 +68,15 @@ def _lay(mu: float, phi: float, r_out: float, core: float, rows: int, per_row: i
         reach2 = cos * cos + (ratio * sin) ** 2
         centre = x[i] * cos * sin * (ratio * ratio - 1.0) / reach2
         stray = centre - x[i] * cos * sin * (mu * mu - 1.0) / reach**2
-        y_core = math.hypot(1.3 * core, x[i] * ratio / reach2)
+        y_core = math.hypot(3.3 * core, x[i] * ratio / reach2)
         y_span = math.asinh((r_out * mu / reach + math.hypot(lifted, stray)) / y_core)
+        y_even = _capped(y_span, 1.55)
         for j in range((per_row + 1) // 2):
             s = 1.0 - (2.0 * j + 1.0) / per_row
-            grown = math.exp(y_span * s * (0.5 + 0.5 * s * s))
+            flare = (y_span - y_even) * s**6
+            grown = math.exp(s * (y_even + flare))
             offset = 0.5 * y_core * (grown - 1.0 / grown)
-            width = y_core * (grown + 1.0 / grown) * y_span * (0.5 + 1.5 * s * s) / per_row
+            width = y_core * (grown + 1.0 / grown) * (y_even + 7.0 * flare) / per_row
             for k, y in ((i * per_row + j, centre - offset), ((i + 1) * per_row - 1 - j, centre + offset)):
                 alpha[k], beta[k], dy[k] = x[i] * cos - y * sin, x[i] * sin + y * cos, width
     return x, alpha, beta, dy

@@ -1,0 +1,41 @@
+"""Do events agree on the black hole that they share?"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from bayesdisk._arrays import Array
+
+_BINS = 400
+_FALSE_ALARMS = 0.01  # for all events and parameters together
+
+
+def _density(quantiles: Array) -> Array:
+    counts = np.histogram(quantiles, _BINS, (0.0, 1.0))[0] / quantiles.size
+    return gaussian_filter1d(counts, max(0.3 * quantiles.std() * _BINS, 1.0), truncate=30.0) + 1e-200
+
+
+def disagreements(events: Mapping[str, Mapping[str, Array]]) -> list[str]:
+    """Warnings, from each event's own draws of each shared parameter, as quantiles of the common prior.
+
+    An event disagrees if the difference between its value and that of all the others together is surely not zero.
+    """
+    if len(events) < 2:
+        return []
+    found = []
+    names, keys = list(events), list(next(iter(events.values())))
+    tested = names if len(names) > 2 else names[:1]
+    for key in keys:
+        densities = {name: _density(events[name][key]) for name in names}
+        for name in tested:
+            log_rest = sum(np.log(density) for other, density in densities.items() if other != name)
+            rest = np.exp(log_rest - np.max(log_rest))
+            above = float(densities[name] @ (np.cumsum(rest) - 0.5 * rest) / rest.sum())
+            if 2.0 * min(above, 1.0 - above) < _FALSE_ALARMS / (len(tested) * len(keys)):
+                others = "the other events" if len(names) > 2 else names[1]
+                found.append(
+                    f"The events disagree: {name} prefers a {'higher' if above > 0.5 else 'lower'} {key} than {others}. "
+                    "The joint interval is then too narrow. Check each event's own fit, and try leaving this one out."
+                )
+    return found

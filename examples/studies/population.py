@@ -1,0 +1,50 @@
+"""Random events in the paper's campaign (41 epochs, 11 bands, SNR 100), with their truths."""
+
+import math
+
+import numpy as np
+
+import bayesdisk as bd
+
+REDSHIFT = 1.695
+FIVE = ("t0", "v_c", "mu", "phi_c", "a_s")
+KINDS = ("thin", "other slope", "ringed", "hardened", "spectral edge", "non-thermal", "bright inside ISCO")
+
+
+def random_disk(kind, random):
+    """Only 'thin' and 'other slope' are close to the envelope's family."""
+    edge = random.choice([912.0, 3646.0, random.uniform(700.0, 3000.0)])
+    departures = {
+        "thin": {},
+        "other slope": {"tilt": random.choice([-1, 1]) * random.uniform(0.08, 0.2)},
+        "ringed": {"rings": random.uniform(3.0, 4.5)},  # to 5,000 r_g; 4.5 is the paper's three to 500
+        "hardened": {"hardening": random.uniform(0.3, 0.8)},
+        "spectral edge": {"edge": random.uniform(0.3, 0.7), "edge_wavelength": edge},
+        "non-thermal": {
+            "power_law": math.exp(random.uniform(math.log(0.1), math.log(3.0))),
+            "power_law_index": random.uniform(0.0, 1.2),
+            "power_law_falloff": random.uniform(2.5, 3.5),
+        },
+        "bright inside ISCO": {"glow": random.uniform(1.0, 1.6)},
+    }
+    return bd.ModifiedDisk(accretion_rate=math.exp(random.uniform(-0.5, 0.7)), **departures[kind])
+
+
+def random_hole(random):
+    return {"mu": random.uniform(0.2, 1.0), "a_s": random.uniform(0.0, 0.998)}
+
+
+def random_crossing(random):
+    return {
+        "t0": random.uniform(-12.0, 12.0),
+        "v_c": math.exp(random.uniform(math.log(0.2), math.log(0.7))),
+        "phi_c": random.uniform(0.0, 2.0 * math.pi),
+        "direction": str(random.choice(["leaving", "entering"])),
+    }
+
+
+def random_event(kind, seed):
+    """(event, truth). The light curves come from 801 × 400 rays, a hundred times as many as a fit uses."""
+    random = np.random.default_rng(seed)
+    truth = random_hole(random) | random_crossing(random)
+    return bd.simulate(**truth, disk=random_disk(kind, random), seed=random.integers(2**32)), truth
