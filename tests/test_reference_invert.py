@@ -129,3 +129,9 @@ def test_a_slice_of_the_reproduction_agrees_with_the_paper(monkeypatch):
     assert agrees("A6", moments("A6", result, "cold")[0]).sum() >= 4
     assert (result["cold"]["search_chi2"] < result["truth"]["search_chi2"] + 1).all()
     assert "| paper | -0.03 ± 0.08 |" in tables({"A6": result})["runs"]
+
+
+def test_a_faint_event_is_searched_with_less_smoothing():
+    found = invert(bd.simulate(bands={"UV": 1600}, t0=20.0, snr=25, seed=4), **QUICK)
+    assert found.search_lambda < 10
+    assert found.minima[0]["chi2"] < 41 + 3 * 82**0.5

@@ -16,10 +16,11 @@ from bayesdisk.reference.estimate import Estimate, estimate
 from bayesdisk.reference.grieger import grieger_inversion
 from bayesdisk.reference.problem import NAMES, Problem, Zeta
 from bayesdisk.reference.profiles import chi2_profile
-from bayesdisk.reference.search import FALSE_NEGATIVITY, coarse_starts
+from bayesdisk.reference.search import coarse_starts
 from bayesdisk.runtime.batch import run_batch
 
 _REALISATION_STARTS = 6  # the fitted curves are smooth, so their realisations need fewer
+_MUCH_NEGATIVE = 0.1
 _RIVAL = 9.0  # another minimum within this χ² of the best is worth a warning
 
 
@@ -165,8 +166,10 @@ def _warnings(problem: Problem, best: Estimate, minima: list[dict[str, Any]]) ->
             f"no lambda raises chi2 ({chi2:.1f}) to {count}, the number of points: within their errors these data "
             "need no crossing, so the parameters mean nothing"
         )
-    if best.solution.negativity > FALSE_NEGATIVITY:
-        warnings.append(f"{best.solution.negativity:.0%} of the map's light is negative, the mark of a false minimum")
+    if best.solution.negativity > _MUCH_NEGATIVE:
+        warnings.append(
+            f"{best.solution.negativity:.0%} of the map's light is negative; suspect a false minimum or baseline"
+        )
     if len(minima) > 1 and (gap := minima[1]["chi2"] - minima[0]["chi2"]) < _RIVAL:
         where = ", ".join(f"{name} = {minima[1][name]:.{7 if name == 't0' else 3}g}" for name in NAMES)
         warnings.append(f"another minimum differs by only {gap:.1f} in chi2: {where}, {minima[1]['direction']}")

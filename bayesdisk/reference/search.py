@@ -24,7 +24,7 @@ _COARSE_RAYS = (51, 20)
 _PERIODS = 5  # the campaign is cut into this many, and each gives a start
 _STARTED = 24
 _ROUNDS = ((8, 3), (4, 40))  # how many of the best descents go on, and for how many steps
-FALSE_NEGATIVITY = 0.25
+_FALSE_NEGATIVITY = 0.25
 
 
 def coarse_grid(problem: Problem, entering: bool) -> list[Zeta]:
@@ -43,17 +43,10 @@ def coarse_starts(problem: Problem, data: Array, entering: Sequence[bool]) -> li
     `entering` lists the directions to try. The A_I of the first row serves them all.
     """
     nodes = [node for direction in entering for node in coarse_grid(problem, direction)]
-    chi2 = np.full((len(nodes), len(data)), np.inf)
-    for _, block in groupby(enumerate(nodes), key=lambda item: item[1][2:]):
-        strips, amplitude = None, None
-        for index, zeta in block:
-            strips = strips or problem.strips(zeta, _COARSE_RAYS)
-            system = problem.system(zeta, strips)
-            solution = system.solve(data[0], problem.method.search_lambda, start=amplitude, tolerance=0.2)
-            amplitude = solution.amplitude if solution else None
-            if solution:
-                fitted = system.matrix @ solution.inverse((data @ system.matrix).T)
-                chi2[index] = ((data.T - fitted) ** 2).sum(axis=0)
+    for lam in _lambdas(problem):  # a faint event has no fixed point of A_I under strong smoothing
+        chi2 = _coarse_chi2(problem, data, lam, nodes)
+        if np.isfinite(chi2).any():
+            break
 
     axes = np.array(nodes)
     axes[:, 0] = (axes[:, 0] - problem.first) // (problem.span / _PERIODS)
@@ -68,6 +61,25 @@ def coarse_starts(problem: Problem, data: Array, entering: Sequence[bool]) -> li
     ]
 
 
+def _coarse_chi2(problem: Problem, data: Array, lam: float, nodes: Sequence[Zeta]) -> Array:
+    chi2 = np.full((len(nodes), len(data)), np.inf)
+    for _, block in groupby(enumerate(nodes), key=lambda item: item[1][2:]):
+        strips, amplitude = None, None
+        for index, zeta in block:
+            strips = strips or problem.strips(zeta, _COARSE_RAYS)
+            system = problem.system(zeta, strips)
+            solution = system.solve(data[0], lam, start=amplitude, tolerance=0.2)
+            amplitude = solution.amplitude if solution else None
+            if solution:
+                fitted = system.matrix @ solution.inverse((data @ system.matrix).T)
+                chi2[index] = ((data.T - fitted) ** 2).sum(axis=0)
+    return chi2
+
+
+def _lambdas(problem: Problem) -> list[float]:
+    return [problem.method.search_lambda / weaker for weaker in (1, 10, 100)]
+
+
 def search(problem: Problem, data: Array, starts: Sequence[Zeta], *, explore: bool = True) -> tuple[list[Point], float]:
     """The minima of χ² found from `starts`, best first, and the λ at which they were found.
 
@@ -77,7 +89,7 @@ def search(problem: Problem, data: Array, starts: Sequence[Zeta], *, explore: bo
     """
     acceptable = data.size + 3.0 * math.sqrt(2.0 * data.size)
     found: tuple[list[Point], float] | None = None
-    for lam in (problem.method.search_lambda / weaker for weaker in (1, 10, 100)):
+    for lam in _lambdas(problem):
         points = _ranked(_descents(problem, data, lam, starts[:_STARTED], steps=2 if explore else 40))
         if not points:
             continue
@@ -118,7 +130,7 @@ def _neighbours(zeta: Zeta) -> list[Zeta]:
 def _ranked(points: Sequence[Point]) -> list[Point]:
     """Distinct points by rising χ², with those that need much negative light after all the rest."""
     distinct: list[Point] = []
-    for point in sorted(points, key=lambda point: (point.solution.negativity > FALSE_NEGATIVITY, point.chi2)):
+    for point in sorted(points, key=lambda point: (point.solution.negativity > _FALSE_NEGATIVITY, point.chi2)):
         if not any(_alike(point.zeta, other.zeta) for other in distinct):
             distinct.append(point)
     return distinct

@@ -30,6 +30,7 @@ logger = logging.getLogger("bayesdisk")
 
 _ARRAYS, _SUMMARY = "inversion.npz", "summary.json"
 _FIGURES = ("light_curves", "map", "profiles", "strips")
+_OTHER_FILES = (_SUMMARY, *(f"{name}.png" for name in _FIGURES))
 
 
 class Inversion(Findings):
@@ -78,12 +79,16 @@ class Inversion(Findings):
             "settings": self.settings,
         }
 
+    @property
+    def _figures(self) -> list[str]:
+        return [name for name in _FIGURES if name != "profiles" or self.profiles or self.realisations]
+
     def figure(self, name: str) -> "Figure":
         """Draw "light_curves", "map", "profiles" (Δχ² and the realisations) or "strips" (P(x) by both methods)."""
         from bayesdisk.reporting import inversion as report
 
-        if name not in _FIGURES:
-            raise InputError(f"the figures are {', '.join(_FIGURES)}, not {name!r}")
+        if name not in self._figures:
+            raise InputError(f"this inversion's figures are {', '.join(self._figures)}, not {name!r}")
         drawers = (report.light_curve_figure, report.map_figure, report.profile_figure, report.strip_figure)
         return drawers[_FIGURES.index(name)](self)
 
@@ -92,8 +97,9 @@ class Inversion(Findings):
         text = json.dumps(self.summary(), indent=1, allow_nan=False) + "\n"
         with reserve(folder, overwrite=overwrite) as place:
             write_atomically(place / _ARRAYS, partial(write_findings, self))
-            (place / _SUMMARY).unlink(missing_ok=True)
-            for name in _FIGURES:
+            for stale in _OTHER_FILES:
+                (place / stale).unlink(missing_ok=True)
+            for name in self._figures:
                 write_atomically(place / f"{name}.png", partial(self.figure(name).savefig, dpi=100))
             write_atomically(place / _SUMMARY, lambda path: path.write_text(text, encoding="utf-8"))
 
@@ -109,8 +115,7 @@ def reserve(folder: str | os.PathLike[str], *, overwrite: bool = False) -> Itera
     with claim(folder) as place:
         if (place / "posterior.nc").exists():
             raise InputError(f"{place} holds a posterior; choose another folder for the inversion")
-        names = (_SUMMARY, *(f"{name}.png" for name in _FIGURES))
-        taken = [name for name in names if (place / name).exists()]
+        taken = [name for name in _OTHER_FILES if (place / name).exists()]
         interrupted = (place / _ARRAYS).exists() and _SUMMARY not in taken
         if taken and not (overwrite or interrupted):
             raise InputError(f"{place / taken[0]} exists; choose another folder, or add --overwrite (overwrite=True)")

@@ -166,10 +166,11 @@ def surfaces(found: Inversion) -> Figure:
     figure, ax = _axes(size=(6, 4.8), subplot_kw={"projection": "3d", "computed_zorder": False})
     true = _true_map("A1", found)
     ln_r, ln_nu = np.meshgrid(np.log10(found.radii), np.log10(found.frequencies), indexing="ij")
-    ax.plot_surface(ln_r, ln_nu, true / true.max(), color="wheat", lw=0)
+    ax.plot_surface(ln_r, ln_nu, true / true.max(), color="wheat", lw=0, alpha=0.6)
     ax.plot_wireframe(ln_r, ln_nu, found.intensity / true.max(), color="C0", lw=0.7)
     ax.set(xlabel=r"$\log_{10} r$", ylabel=r"$\log_{10} \nu_e$", zlabel=r"$I_\nu$ over the true peak")
     ax.set_title("A1: original (surface) and recovered (wires)")
+    ax.set_yticks([14.5, 15.0, 15.5, 16.0])
     ax.view_init(22, -50)
     ax.set_box_aspect(None, zoom=0.9)
     return figure
@@ -194,9 +195,12 @@ def envelopes(name: str, found: Inversion, result: dict) -> Figure:
 
 def strip_ratio(found: Inversion, profiles: np.ndarray, how: str) -> Figure:
     figure, ax = _axes(size=(6.5, 4))
-    ratios = profiles / _true_strips("A1", found.event, found.strip_x)[0]
+    fitted, truth = found.parameters, RUNS["A1"].truth
+    stretch = truth["v_c"] / fitted["v_c"]
+    x = stretch * found.strip_x + truth["v_c"] * (fitted["t0"] - truth["t0"])  # where the caustic truly was
+    ratios = profiles / math.sqrt(stretch) / _true_strips("A1", found.event, x)[0]
     for curve, ratio, colour in zip(found.event.curves, ratios, _colours(11), strict=True):
-        ax.plot(found.strip_x, ratio, color=colour, lw=1, label=curve.band)
+        ax.plot(x, ratio, color=colour, lw=1, label=curve.band)
     ax.set(xlabel=X, ylabel=r"recovered $P_\nu$ over the original", ylim=(0.4, 1.6), title=f"A1, {how}")
     figure.legend(loc="outside right center")
     return figure

@@ -53,7 +53,7 @@ def agrees(name: str, means: np.ndarray) -> np.ndarray:
 
 def tables(results: dict) -> dict[str, str]:
     runs = {name: result for name, result in results.items() if name in RUNS}
-    parts = {"agreement": _agreement(runs), "runs": _rows(runs), "bias": _bias(runs)}
+    parts = {"agreement": _agreement(runs), "runs": _rows(runs), "bias": _bias(runs), "depth": _depth(runs)}
     if events := [result for name, result in results.items() if name.startswith("random")]:
         parts["random"] = _random(events)
     cpu = [result["cpu"] for result in results.values()]
@@ -77,6 +77,22 @@ def _agreement(runs: dict) -> str:
         total = f"{hits.sum()} of {possible.sum()} ({hits.sum() / possible.sum():.0%})"
         rows.append([label, total, *(f"{a}/{b}" for a, b in zip(hits, possible, strict=True)), f"{wider:.1f}"])
     return _table(["Search", "Means that agree", *NAMES, "Scatter over the paper's"], rows)
+
+
+def _depth(runs: dict) -> str:
+    """Whether the cold search's departures from the truth are failures to find the lowest χ²."""
+    gaps, flips = [], []
+    for name, result in runs.items():
+        cold, truth = result["cold"], result["truth"]
+        alike = cold["search_lambda"] == truth["search_lambda"]
+        gaps.extend((cold["search_chi2"] - truth["search_chi2"])[alike])
+        flips.extend(mirrored(name, cold["zeta"])[alike])
+    gap, flip = np.array(gaps), np.array(flips)
+    return (
+        f"In {gap.size} realisations both searches ended at the same λ. The cold one's χ² was more than 1 higher in "
+        f"{(gap > 1).sum()} and\nmore than 1 lower in {(gap < -1).sum()}. It chose the mirror image in {flip.sum()}, "
+        f"and had the lower χ² in {(gap[flip] < 0).sum()} of those."
+    )
 
 
 def _cells(name: str, means, sds, marks) -> list[str]:
