@@ -1,0 +1,19 @@
+"""Events and models that fit in a few seconds."""
+
+import numpy as np
+
+import bayesdisk as bd
+
+TRUTH = {"t0": 2.0, "v_c": 0.4, "mu": 0.7, "phi_c": 0.8, "a_s": 0.6}
+BANDS = {"UV": 1600.0, "B": 4400.0, "I": 7900.0}
+# With the thin disk, these leave t0, mu, a_s and tau free.
+FIXED = {"v_c": 0.4, "phi_c": 0.8, "strength": 0.12, "ripple": 0.1, "colour": 0.1}
+
+
+def small_event(seed=0, name="small", **changes):
+    return bd.simulate(np.linspace(-60, 60, 21), BANDS, **TRUTH | changes, seed=seed, name=name)
+
+
+def small_model(events=None, **options):
+    quick = {"disk": "thin", "direction": "leaving", "scatter": False, "priors": FIXED}
+    return bd.Model(events or small_event(), 1.695, **quick | {"accuracy": bd.Accuracy(rays=0.5)} | options)
