@@ -1,0 +1,93 @@
+"""The options that describe a simulated disk, its crossing and the campaign that watches it.
+
+`workflows.campaign` turns the plain values returned here into the arguments of `simulate`.
+"""
+
+import argparse
+from typing import Any
+
+Table = dict[str, dict[str, Any]]
+
+
+def _number(metavar: str, text: str) -> dict[str, Any]:
+    return {"type": float, "metavar": metavar, "help": text}
+
+
+# Each key's flag is the key in lower case, with dashes.
+_CROSSING: Table = {
+    "t0": _number("DAY", "when the caustic crosses the black hole (default 0)"),
+    "v_c": _number("V", "the caustic's speed in r_g a day (default 1/3)"),
+    "mu": _number("MU", "the cosine of the inclination (default 0.866)"),
+    "phi_c": _number("RAD", "the caustic's angle on the sky (default pi/2)"),
+    "a_s": _number("SPIN", "of the black hole (default 0.998)"),
+    "direction": {"choices": ("entering", "leaving"), "help": "of the disk through the caustic (default leaving)"},
+    "redshift": _number("Z", "of the quasar (default 1.695)"),
+    "K": _number("K", "the caustic's strength in r_g^1/2 (default 8)"),
+    "A_0": _number("A", "the magnification outside the caustic (default 6)"),
+}
+_DISK: Table = {
+    "mass": _number("MSUN", "of the black hole (default 1e9)"),
+    "accretion_rate": _number("RATE", "in solar masses a year (default 1)"),
+    "r_out": _number("R", "the disk's edge in r_g (default 5000)"),
+    "tilt": _number("X", "multiply the temperature by (r/10)^-X"),
+    "glow": _number("X", "the temperature inside the ISCO, as a fraction of its peak"),
+    "hardening": _number("X", "a colour correction (T / 30,000 K)^X"),
+    "rings": _number("N", "bright rings between the ISCO and the edge"),
+    "paper_rings": {"action": "store_true", "default": None, "help": "the paper's ringed disk: --rings 3 --r-out 500"},
+    "edge": _number("X", "the fraction of the light removed beyond an absorption edge"),
+    "edge_wavelength": _number("A", "of that edge, as emitted, in angstrom (default 912)"),
+    "power_law": _number("X", "add a corona, X times as bright as the disk at 1000 angstrom"),
+    "power_law_index": _number("X", "its spectrum is nu^-X (default 1)"),
+    "power_law_falloff": _number("X", "its brightness is r^-X (default 3)"),
+}
+_CAMPAIGN: Table = {
+    "bands": {"metavar": "BANDS", "help": "filters or angstrom: V,I,2200,UV=1600 (default: the paper's 11)"},
+    "cadence": _number("DAYS", "between epochs (default 3)"),
+    "duration": _number("DAYS", "from the first epoch to the last (default 120)"),
+    "start": _number("DAY", "the first epoch (default: half the duration before t0)"),
+    "season": _number("DAYS", "observe for only this much of each year, counted from the first epoch"),
+    "gap": _number("", "no epochs from T1 to T2; may be repeated")
+    | {"nargs": 2, "metavar": ("T1", "T2"), "action": "append"},
+    "times": {"metavar": "FILE", "help": "take the epochs from the first column of this file"},
+    "snr": _number("X", "the flux outside the caustic over each point's error (default 100)"),
+}
+
+
+def add_crossing_options(parser: argparse.ArgumentParser) -> None:
+    """Add --t0, --v-c, --mu, --phi-c, --a-s, --direction, --redshift, --k and --a-0."""
+    _add(parser, "the crossing", _CROSSING)
+
+
+def add_disk_options(parser: argparse.ArgumentParser) -> None:
+    """Add the fields of `ModifiedDisk`, and --paper-rings."""
+    _add(parser, "the disk (Page-Thorne, unless changed)", _DISK)
+
+
+def add_campaign_options(parser: argparse.ArgumentParser) -> None:
+    """Add the bands, the epochs and the signal-to-noise ratio."""
+    _add(parser, "the campaign", _CAMPAIGN)
+
+
+def crossing_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `simulate` that the user set."""
+    return _given(args, _CROSSING)
+
+
+def disk_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `workflows.campaign.make_disk` that the user set."""
+    return _given(args, _DISK)
+
+
+def campaign_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `workflows.campaign.make_campaign` that the user set."""
+    return _given(args, _CAMPAIGN)
+
+
+def _add(parser: argparse.ArgumentParser, title: str, table: Table) -> None:
+    group = parser.add_argument_group(title)
+    for key, settings in table.items():
+        group.add_argument("--" + key.lower().replace("_", "-"), dest=key, **settings)
+
+
+def _given(args: argparse.Namespace, table: Table) -> dict[str, Any]:
+    return {key: getattr(args, key) for key in table if getattr(args, key) is not None}
