@@ -1,24 +1,150 @@
-"""A finished fit."""
+"""A finished fit: its summary, figures and tables, and saving and loading it."""
 
-import json
 import os
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from bayesdisk.errors import InputError
+from bayesdisk.inference import physical
+from bayesdisk.reporting.fit import Fit
+from bayesdisk.reporting.latex import latex_table
+from bayesdisk.reporting.sentences import summary_text
+from bayesdisk.workflows.result_files import INVERSION, PAGE, POSTERIOR, TABLE, read_tree, reserve, write_result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bayesdisk.workflows.invert import Inversion
+
+__all__ = ["Result", "load", "redraw", "reserve"]
+
+
+class Summary(dict[str, Any]):
+    """The contents of summary.json. It prints as text."""
+
+    text = ""
+
+    def __repr__(self) -> str:
+        return self.text
+
 
 class Result:
+    """A posterior, from `sample` or `load`. `data` is an xarray.DataTree with the groups of posterior.nc."""
+
     def __init__(self, data: xr.DataTree) -> None:
         self.data = data
 
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
     def summary(self) -> dict[str, Any]:
-        return json.loads(self.data.attrs["summary"])
+        """The contents of summary.json. Printed, it is a few sentences, the table and the warnings."""
+        fit = Fit(self.data)
+        summary = Summary(fit.summary)
+        summary.text = summary_text(fit)
+        return summary
+
+    def with_system(self, name: str | None = None, *, velocity: Any = None) -> "Result":
+        """A copy that also has the black hole's mass, and radii in centimetres and light-days.
+
+        Args:
+            name: a known system, such as 'Q2237+0305', which brings a prior on the velocity.
+            velocity: of the caustic across the disk, in km/s in the source plane per observer time. A number, a
+                scipy.stats distribution, or a pair (low, high) that bounds the central 68% of a log-normal.
+        """
+        return Result(physical.with_system(self.data, name, velocity))
+
+    def corner(
+        self,
+        parameters: Sequence[str] | None = None,
+        *,
+        event: str | None = None,
+        others: Any = None,
+        truths: Mapping[str, Any] | None = None,
+        prior: bool = False,
+        label: str | None = None,
+    ) -> "Figure":
+        """The corner plot, with contours that hold 68% and 95% of the draws.
+
+        Args:
+            parameters: names as in the summary; 'v_c' stands for every event's. By default those of t0, v_c, mu, phi_c
+                and a_s that vary. For several events, mu and a_s, with each event's own contours under the joint ones.
+            event: of a joint fit, show this event's five parameters.
+            others: a Result or an Inversion to overlay, a list of them, or a dict of them by label.
+            truths: values to mark, by name. Names that are not shown are passed over.
+            prior: overlay the prior on the diagonal.
+            label: this result's name in the legend.
+        """
+        from bayesdisk.reporting.corner import corner_figure
+
+        return corner_figure(
+            Fit(self.data), parameters, event=event, others=_overlays(others), truths=truths, prior=prior, label=label
+        )
+
+    def figure(self, name: str, *, event: str | None = None) -> "Figure":
+        """Draw 'corner', 'crossings', 'light_curves', 'map', 'strips', 'sizes', 'temperature' or 'traces'.
+
+        `event` picks one event of a joint fit.
+        """
+        from bayesdisk.reporting.figures import draw
+
+        return draw(Fit(self.data), name, event)
+
+    def latex(self, parameters: Sequence[str] | None = None) -> str:
+        """A LaTeX table of medians and 90% intervals: the printed summary's rows, or those of `parameters`."""
+        return latex_table(Fit(self.data), parameters)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        self.data.to_netcdf(Path(folder) / "posterior.nc", engine="h5netcdf")
+        """Write posterior.nc, the figures, table.tex, report.html and, last, summary.json.
+
+        An earlier result stays unless `overwrite`. A save that was interrupted can simply be repeated.
+        """
+        write_result(self.data, _drawn(Fit(self.data)), folder, overwrite=overwrite)
 
 
-def load(folder: str | os.PathLike[str]) -> Result:
-    return Result(xr.load_datatree(Path(folder) / "posterior.nc", engine="h5netcdf"))
+def load(folder: str | os.PathLike[str]) -> "Result | Inversion":
+    """Read a saved result from its folder or its .nc file. The folder of an inversion gives an Inversion."""
+    path = Path(folder)
+    if (path / INVERSION).is_file() or (path.name == INVERSION and path.is_file()):
+        from bayesdisk.workflows.invert import Inversion
+
+        return Inversion.load(path if path.is_dir() else path.parent)
+    return Result(read_tree(path / POSTERIOR if path.is_dir() else path))
+
+
+def redraw(
+    source: Path, out: Path | None, *, overwrite: bool = False, name: str | None = None, velocity: Any = None
+) -> "tuple[Result | Inversion, Path]":
+    """Save the result at `source` again, in place or to `out`. Returns it, and its page or folder."""
+    result = load(source)
+    home = source if source.is_dir() else source.parent if source.name in (POSTERIOR, INVERSION) else None
+    folder = out or home
+    if folder is None:
+        raise InputError(f"{source} is not in a result's folder under its usual name; give --out DIR for the report")
+    if name is not None or velocity is not None:
+        if not isinstance(result, Result):
+            raise InputError(f"{source} holds an inversion; --system and --velocity need a posterior from `fit`")
+        result = result.with_system(name, velocity=velocity)
+    result.save(folder, overwrite=overwrite or (home is not None and folder.resolve() == home.resolve()))
+    return result, folder / PAGE if isinstance(result, Result) else folder
+
+
+def _drawn(fit: Fit) -> Iterator[tuple[str, bytes]]:
+    yield TABLE, latex_table(fit).encode()
+
+
+def _overlays(others: Any) -> list[tuple[str | None, Any]]:
+    from bayesdisk.reference.findings import Findings
+
+    if isinstance(others, Mapping):
+        pairs: list[tuple[str | None, Any]] = [(str(label), other) for label, other in others.items()]
+    else:
+        listed = [] if others is None else others if isinstance(others, list | tuple) else [others]
+        pairs = [(None, other) for other in listed]
+    for _, other in pairs:
+        if not isinstance(other, Result | Findings):
+            raise InputError(f"others takes results and inversions, as from load(folder), not {type(other).__name__}")
+    return [(label, Fit(other.data) if isinstance(other, Result) else other) for label, other in pairs]

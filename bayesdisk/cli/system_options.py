@@ -1,0 +1,32 @@
+"""The options that turn a fit's results into masses and lengths."""
+
+import argparse
+import math
+import re
+from typing import Any
+
+
+def add_system_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("physical results").add_argument
+    add("--system", metavar="NAME", help="a known lensed quasar, for its redshifts and caustic velocity: Q2237+0305")
+    add(
+        "--velocity",
+        type=_velocity,
+        metavar="KM/S",
+        help="of the caustic, in the source plane per observer time: 4000, or the 68%% range of a prior, 3000,5000",
+    )
+
+
+def system_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `Result.with_system` that were given, `name` and `velocity`; empty if neither was."""
+    return {key: value for key, value in (("name", args.system), ("velocity", args.velocity)) if value is not None}
+
+
+def _velocity(text: str) -> float | tuple[float, ...]:
+    try:
+        ends = tuple(float(part) for part in re.split(r"[,:]|(?<=\d)-", text))
+    except ValueError:
+        ends = ()
+    if len(ends) not in (1, 2) or not 0.0 < ends[0] <= ends[-1] < math.inf or len(set(ends)) < len(ends):
+        raise argparse.ArgumentTypeError(f"expected km/s above 0, as 4000 or as a range 3000,5000, not {text!r}")
+    return ends[0] if len(ends) == 1 else ends

@@ -1,0 +1,163 @@
+"""A stored fit as the tables and figures see it: named columns, events and curves, and what can be trusted."""
+
+import difflib
+import json
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from bayesdisk._arrays import Array
+from bayesdisk.errors import InputError
+from bayesdisk.inference.checks import UNINFORMED
+
+# Each figure, in the order of the page, and the group that it needs.
+FIGURES = {
+    "corner": "posterior", "crossings": "posterior", "light_curves": "fit", "map": "disk", "strips": "disk",
+    "sizes": "constant_data", "temperature": "temperature", "traces": "posterior",
+}  # fmt: skip
+CROSSING = ("t0", "v_c", "mu", "phi_c", "a_s")
+
+_FOLLOWS = {"inclination": "mu", "mass": "v_c", "r_g": "v_c", "half_light_radius": "v_c"}
+_FOLLOWS |= dict.fromkeys(("half_light_cm", "half_light_light_days"), "half_light_time")
+# Derived quantities have no draws from the prior. These are the default priors' widths, less UNINFORMED nats.
+_WIDEST_SD = {"size_slope": 0.4, "temperature_slope": 0.33}
+_WIDEST_TIMES = 130.0  # q95 / q05
+_SHARP_V_C = 2.0  # q95 / q05
+
+
+class Column(NamedTuple):
+    """One scalar: its name in the summary, its variable, and its labels along `event`, `band` or `dataset`."""
+
+    name: str
+    key: str
+    place: dict[str, str]
+
+    @property
+    def event(self) -> str | None:
+        return self.place.get("event")
+
+
+class Curve(NamedTuple):
+    number: int
+    band: str
+    dataset: str
+    kind: str
+    wavelength: float
+
+
+class Fit:
+    def __init__(self, tree: xr.DataTree) -> None:
+        self.tree = tree
+        self.summary: dict[str, Any] = json.loads(tree.attrs["summary"])
+        self.parameters: dict[str, dict[str, Any]] = self.summary["parameters"]
+        self.settings: dict[str, Any] = self.summary["settings"]
+        self.events: list[str] = list(self.summary["events"])
+        self.converged: bool = self.summary["converged"]
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        """Everything that the summary lists."""
+        found = []
+        for group in self._groups_of_draws:
+            for key, variable in self.tree[group].data_vars.items():
+                dims = [str(dim) for dim in variable.dims if dim not in ("chain", "draw", "sample")]
+                for labels in product(*(map(str, variable[dim].values) for dim in dims if dim != "days")):
+                    name = f"{key}[{','.join(labels)}]" if labels else str(key)
+                    if name in self.parameters:
+                        found.append(Column(name, str(key), dict(zip(dims, labels, strict=True))))
+        return found
+
+    @property
+    def _groups_of_draws(self) -> list[str]:
+        return [group for group in ("common", "posterior", "temperature") if group in self.tree.children]
+
+    def of(self, key: str, event: str | None = None) -> list[Column]:
+        """The columns of one variable: all, or those that apply to `event`."""
+        return [c for c in self.columns if c.key == key and (event is None or c.event in (None, event))]
+
+    def named(self, names: Sequence[str], event: str | None = None) -> list[Column]:
+        """The columns that a user asks for, each by its full name or by its variable's."""
+        found: dict[str, Column] = {}
+        for name in [names] if isinstance(names, str) else names:
+            matches = [column for column in self.columns if column.name == name] or self.of(name, event)
+            if not matches:
+                keys = list(dict.fromkeys(column.key for column in self.columns))
+                close = difflib.get_close_matches(str(name), [*keys, *self.parameters], 1)
+                hint = f"did you mean {close[0]!r}?" if close else f"it has {', '.join(keys)}"
+                raise InputError(
+                    f"this result has no {name!r}; {'add it with with_system' if name == 'mass' else hint}"
+                )
+            found |= {column.name: column for column in matches}
+        if not found:
+            raise InputError("name at least one parameter")
+        return list(found.values())
+
+    def draws(self, column: Column, group: str = "posterior") -> Array | None:
+        """Shape (chain, draw), or None if `group` does not have this column."""
+        if group not in self.tree.children or column.key not in self.tree[group].data_vars:
+            return None
+        variable = self.tree[group][column.key]
+        if set(variable.dims) != {"chain", "draw", *column.place}:
+            return None
+        return np.asarray(variable.sel(column.place).values)
+
+    def chosen(self, event: str | None) -> list[str]:
+        if event is not None and event not in self.events:
+            raise InputError(f"this result has no event {event!r}; it has {', '.join(self.events)}")
+        return self.events if event is None else [event]
+
+    def curves(self, event: str) -> list[Curve]:
+        """Bluest first."""
+        return sorted(self._curves.get(event, []), key=lambda curve: curve.wavelength)
+
+    @cached_property
+    def _curves(self) -> dict[str, list[Curve]]:
+        found: dict[str, list[Curve]] = {}
+        if "constant_data" in self.tree.children:
+            keys = ("event", "band", "dataset", "kind", "wavelength")
+            lists = [self.tree["constant_data"][f"curve_{key}"].values.tolist() for key in keys]
+            for number, (event, *rest) in enumerate(zip(*lists, strict=True)):
+                found.setdefault(event, []).append(Curve(number, *rest))
+        return found
+
+    def is_published(self, event: str) -> bool:
+        """Whether any curve is a magnitude or a ratio, as real photometry is."""
+        return any(curve.kind != "flux" for curve in self.curves(event))
+
+    def has_scale(self, event: str) -> bool:
+        """Whether v_c is known well enough to show lengths in r_g, and not as crossing times."""
+        v_c = self.parameters[self.of("v_c", event)[0].name]
+        return bool(v_c["q95"] < _SHARP_V_C * v_c["q05"])
+
+    def is_constant(self, column: Column) -> bool:
+        return bool(self.parameters[column.name]["sd"] == 0.0)
+
+    def is_uninformed(self, column: Column) -> bool:
+        """Whether the posterior stays close to the prior. A derived quantity follows what it comes from."""
+        found = self.parameters[column.name]
+        if "information" in found:
+            return bool(found["information"] < UNINFORMED and column.key != "entering")
+        if column.key in _FOLLOWS:
+            parents = self.of(_FOLLOWS[column.key], column.event)
+            return all(
+                self.is_uninformed(c) for c in parents if c.place.items() <= column.place.items() or not column.place
+            )
+        if column.key == "half_light_time":
+            return bool(found["q95"] > _WIDEST_TIMES * found["q05"])
+        return bool(found["sd"] > _WIDEST_SD.get(column.key, math.inf))
+
+    def is_warned(self, column: Column, trouble: str) -> bool:
+        """Whether a warning says this of the column, or of the parameter that it comes from."""
+        parents = self.of(_FOLLOWS.get(column.key, ""), column.event)
+        starts = tuple(f"{each.name} {trouble}" for each in (column, *parents))
+        return any(line.startswith(starts) for line in self.summary["warnings"])
+
+    def figures(self) -> list[str]:
+        """Those that this result can draw."""
+        absent = {"crossings": len(self.events) == 1, "sizes": not self.of("size_slope")}
+        return [name for name, group in FIGURES.items() if group in self.tree.children and not absent.get(name)]
