@@ -29,6 +29,8 @@ _HOMES = {
     "Result": "workflows.result",
     "load": "workflows.result",
     "run_batch": "runtime.batch",
+    "invert": "workflows.invert",
+    "Inversion": "workflows.invert",
 }
 
 __all__ = ["__version__", *_HOMES]

@@ -68,7 +68,7 @@ def test_simulated_noise_has_the_quoted_size_and_follows_the_seed():
     np.testing.assert_array_equal(noisy.flux, bd.simulate(seed=3, snr=50).flux)
 
 
-@pytest.mark.parametrize("change", ["tilt", "glow", "hardening", "rings", "edge", "power_law"])
+@pytest.mark.parametrize("change", ["tilt", "glow", "rim", "hardening", "rings", "edge", "power_law"])
 def test_each_departure_changes_the_thin_disk_and_keeps_it_positive(change):
     r, nu = np.geomspace(1.5, 400, 50), np.geomspace(3e14, 1e16, 9)[:, None]
     thin = bd.ThinDisk().intensity(r, nu, 0.5)

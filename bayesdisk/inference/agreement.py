@@ -28,14 +28,17 @@ def disagreements(events: Mapping[str, Mapping[str, Array]]) -> list[str]:
     tested = names if len(names) > 2 else names[:1]
     for key in keys:
         densities = {name: _density(events[name][key]) for name in names}
+        above = {}
         for name in tested:
             log_rest = sum(np.log(density) for other, density in densities.items() if other != name)
             rest = np.exp(log_rest - np.max(log_rest))
-            above = float(densities[name] @ (np.cumsum(rest) - 0.5 * rest) / rest.sum())
-            if 2.0 * min(above, 1.0 - above) < _FALSE_ALARMS / (len(tested) * len(keys)):
-                others = "the other events" if len(names) > 2 else names[1]
-                found.append(
-                    f"The events disagree: {name} prefers a {'higher' if above > 0.5 else 'lower'} {key} than {others}. "
-                    "The joint interval is then too narrow. Check each event's own fit, and try leaving this one out."
-                )
+            above[name] = float(densities[name] @ (np.cumsum(rest) - 0.5 * rest) / rest.sum())
+        # One odd event pulls the rest away from all the others too, so only the worst is named.
+        worst = max(tested, key=lambda name: abs(above[name] - 0.5))
+        if 1.0 - 2.0 * abs(above[worst] - 0.5) < _FALSE_ALARMS / (len(tested) * len(keys)):
+            others = "the other events" if len(names) > 2 else names[1]
+            found.append(
+                f"The events disagree: {worst} prefers a {'higher' if above[worst] > 0.5 else 'lower'} {key} than "
+                f"{others}. The joint interval is then too narrow. Check each event's own fit, and try leaving one out."
+            )
     return found

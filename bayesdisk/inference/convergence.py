@@ -1,6 +1,7 @@
 """Effective sample sizes and R-hat, with angles treated as angles."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import circmean
@@ -19,6 +20,7 @@ class Mixing(NamedTuple):
 
     ess: Array
     r_hat: Array
+    drift: float  # the largest R-hat between earlier and later steps
     main: Array
 
     @property
@@ -30,7 +32,7 @@ class Mixing(NamedTuple):
         return float(self.r_hat[self.main].max())
 
     def is_converged(self, min_ess: float) -> bool:
-        others = self.ess.min() >= min_ess / 3.0 and self.r_hat.max() < _NUISANCE_R_HAT_LIMIT
+        others = self.ess.min() >= min_ess / 3.0 and max(self.r_hat.max(), self.drift) < _NUISANCE_R_HAT_LIMIT
         return bool(self.ess_min >= min_ess and self.r_hat_max < R_HAT_LIMIT and others)
 
 
@@ -54,9 +56,9 @@ def by_ensemble(chain: Array) -> Array:
 def mixing(theta: Array, space: Space) -> Mixing:
     """Bulk ESS and rank-normalised R-hat of `theta` with shape (ensembles, walkers, steps, parameters).
 
-    The ESS is the lesser of two: with walkers as chains, which sees one that is stuck, and with ensembles as chains.
-    R-hat is taken across ensembles, split both by walkers and in time. An angle is judged by its sine and cosine as
-    well, which tell mirror modes apart.
+    Both are what ArviZ gives for the stored draws, whose chains are the ensembles: a walker that is stuck shows
+    there as a long correlation. R-hat is also taken with the chains split in time, to see drift. An angle is judged by
+    its sine and cosine as well, which tell mirror modes apart.
     """
     import arviz
     import xarray
@@ -71,12 +73,11 @@ def mixing(theta: Array, space: Space) -> Mixing:
                 owners.append(axis)
     values = np.stack(columns, axis=-1)
 
-    def measure(function: object, draws: Array) -> Array:
-        return function(xarray.Dataset({"x": (("chain", "draw", "column"), draws)}))["x"].values  # type: ignore[operator]
+    def measure(function: Callable[[Any], Any], chain: Array) -> Array:
+        return function(xarray.Dataset({"x": (("chain", "draw", "column"), by_ensemble(chain))}))["x"].values
 
     ess, r_hat = np.full(len(space.free), float(np.prod(theta.shape[:3]))), np.ones(len(space.free))
-    for layout in (by_ensemble(values), values.reshape(-1, *values.shape[2:])):
-        np.minimum.at(ess, owners, measure(arviz.ess, layout))
-    for layout in (by_ensemble(values), by_ensemble(values.swapaxes(1, 2))):
-        np.maximum.at(r_hat, owners, measure(arviz.rhat, layout))
-    return Mixing(ess, r_hat, main_parameters(space))
+    np.minimum.at(ess, owners, measure(arviz.ess, values))
+    np.maximum.at(r_hat, owners, measure(arviz.rhat, values))
+    drift = float(measure(arviz.rhat, values.swapaxes(1, 2)).max())
+    return Mixing(ess, r_hat, drift, main_parameters(space))

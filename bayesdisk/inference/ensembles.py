@@ -12,7 +12,7 @@ from bayesdisk._arrays import Array
 from bayesdisk.inference.convergence import Mixing, mixing
 from bayesdisk.inference.coordinates import Coordinates, Problem, log_posterior
 from bayesdisk.inference.mixture import Mixture
-from bayesdisk.inference.moves import GLOBAL, LOCAL, Block, Sweep
+from bayesdisk.inference.moves import GLOBAL, LOCAL, Block, Move, Sweep
 from bayesdisk.inference.stages import Stages
 
 ENSEMBLES = 4
@@ -26,7 +26,7 @@ _DEFENSIVE = 0.06  # the share of jumps that aim at the modes first found, so th
 _MOST_POINTS = 6000  # in a refit
 _WORTH = 0.15  # independent draws for each accepted move, roughly
 
-Task = tuple[str, list[Block], Array, int, int, Sequence[float], int]
+Task = tuple[str, list[Block], Array, int, int, Sequence[Move], int]
 
 
 class Chains(NamedTuple):
@@ -39,9 +39,9 @@ class Chains(NamedTuple):
 
 
 def _advance(problems: dict[str, Problem], task: Task) -> dict[str, Any]:
-    key, blocks, z, stored, every, shares, seed = task
+    key, blocks, z, stored, every, moves, seed = task
     density = partial(log_posterior, problems[key], Coordinates(problems[key].space))
-    sweep = Sweep(blocks, shares)
+    sweep = Sweep(blocks, moves)
     sampler = emcee.EnsembleSampler(*z.shape, density, moves=sweep, vectorize=True)
     start = emcee.State(z, random_state=np.random.RandomState(seed).get_state())
     # The walkers need not span the space, for no move is built from their differences.
@@ -105,15 +105,15 @@ class Ensembles:
                 self._stages.show(f"{self._label}: ESS {ess:.0f} of {min_ess:.0f}, R-hat {state.r_hat_max:.3f}")
                 if converged or spent:
                     return Chains(z, height, state, converged)
-                due = self._steps * min(math.sqrt(0.8 * min_ess / ess), 1.8)  # checks are dear, so skip hopeless ones
+                due = self._steps * min(math.sqrt(0.9 * min_ess / ess), 1.6)  # checks are dear, so skip hopeless ones
             if self._steps >= _REFIT_GROWTH * self._refitted_at:
                 self._refit()
 
-    def _run(self, shares: Sequence[float], stored: int = _STORED) -> None:
+    def _run(self, moves: Sequence[Move], stored: int = _STORED) -> None:
         every = math.ceil(min(max(_FIRST_ROUND, self._steps / 7), _LONGEST_ROUND) / stored)
         name, blocks = f"{self._key} round {len(self._rounds)}", self.blocks
         seeds = self._stages.seeds(name, len(self._z))
-        tasks = [(self._key, blocks, z, stored, every, shares, seed) for z, seed in zip(self._z, seeds, strict=True)]
+        tasks = [(self._key, blocks, z, stored, every, moves, seed) for z, seed in zip(self._z, seeds, strict=True)]
         results = self._stages.map(name, _advance, tasks)
         found = {part: np.array([one[part] for one in results]) for part in ("z", "log_posterior", "accepted")}
         self._rounds.append(found | {"step": self._steps + every * np.arange(1, stored + 1)})

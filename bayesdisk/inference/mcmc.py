@@ -3,8 +3,6 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from bayesdisk.inference.convergence import by_ensemble
 from bayesdisk.inference.coordinates import Coordinates
 from bayesdisk.inference.draws import Draws

@@ -10,9 +10,36 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.inference.mixture import FREEDOM, Mixture, Random, choose
 
-# The shares of jumps anywhere in the mixture, of slides within one component, and of plain random steps.
-LOCAL = (0.0, 0.6, 0.4)
-GLOBAL = (0.55, 0.35, 0.1)
+_LEADING = 6  # axes; those of the crossing and the hole come first
+
+
+class Move(NamedTuple):
+    """In a component's whitened units, redraw each leading and each later axis with these probabilities.
+
+    Redrawing only some axes keeps the mixture's errors along the others out of the acceptance ratio; in sixteen
+    dimensions that moves a walker several times as far for each likelihood as redrawing all. A move that may
+    `switch` goes to the same place in another component. A `step` is a plain random walk, which needs no good fit.
+    """
+
+    share: float
+    leading: float = 0.0
+    later: float = 0.0
+    switch: bool = False
+    step: bool = False
+
+
+LOCAL = (Move(0.25, 0.7), Move(0.35, 0.25, 0.25), Move(0.25, 0.0, 0.4), Move(0.15, step=True))
+GLOBAL = (
+    Move(0.15, 1.0),
+    Move(0.22, 1.0, switch=True),
+    Move(0.14, switch=True),
+    Move(0.14, 0.25, 0.25, switch=True),
+    Move(0.06, 1.0, 1.0, switch=True),
+    Move(0.14, 0.0, 0.4),
+    Move(0.10, 0.3, 0.2),
+    Move(0.05, step=True),
+)
+_SHARED = (Move(0.5, 1.0, 0.5, switch=True), Move(0.25, 0.5, 0.5), Move(0.25, step=True))
 
 
 class Block(NamedTuple):
@@ -23,31 +50,32 @@ class Block(NamedTuple):
     mixture: Mixture
 
 
-def propose(mixture: Mixture, z: Array, held: int, shares: Sequence[float], random: Random) -> tuple[Array, Array]:
+def propose(mixture: Mixture, z: Array, held: int, moves: Sequence[Move], random: Random) -> tuple[Array, Array]:
     """New points that keep the first `held` axes, and ln q(old | new) / q(new | old)."""
     count, size = z.shape
-    rows = np.arange(count)
-    kind = random.uniform(size=count)
-    jump, step = kind < shares[0], kind > 1.0 - shares[2]
-    before = mixture.log_parts(z)
-    component = choose(np.where(jump, mixture.log_parts(z[:, :held]), before), random)
-    white = mixture.whitened(z)[component, rows]
+    rows, table = np.arange(count), np.array(moves, float)
+    picked = np.searchsorted(np.cumsum(table[:, 0]), random.uniform(0.0, table[:, 0].sum(), count))
+    _, leading, later, switch, step = table[picked].T
+    before, everywhere = mixture.log_parts(z), mixture.whitened(z)
+    old = choose(before, random)
+    component = np.where(switch > 0, choose(mixture.log_parts(z[:, :held]), random), old)
 
-    # A Student-t is a normal of random scale. Given that scale, jumps and slides (Crank-Nicolson steps) leave the
-    # mixture invariant, so their Hastings ratio is that of its density.
-    squares = np.square(white)
-    seen = np.where(jump, squares[:, :held].sum(axis=1), squares.sum(axis=1))
-    scale = np.sqrt((FREEDOM + seen) / random.chisquare(FREEDOM + np.where(jump, held, size)))
-    fresh = np.where(jump, 1.0, random.uniform(0.2, 0.8, count))
-    stride = 2.4 / np.sqrt(size - held) * np.exp(random.uniform(-1.5, 0.3, count))
-    kept, added = np.where(step, 1.0, np.sqrt(1.0 - fresh**2)), np.where(step, stride, fresh * scale)
-    white[:, held:] = kept[:, None] * white[:, held:] + added[:, None] * random.normal(size=(count, size - held))
+    # Given the held axes, the rest of a Student-t is a Student-t whose width grows with their distance.
+    width = np.sqrt(FREEDOM + np.square(everywhere[:, :, :held]).sum(axis=2))
+    white = everywhere[component, rows]
+    white[:, held:] = everywhere[old, rows, held:] * (width[component, rows] / width[old, rows])[:, None]
+
+    # A Student-t is a normal of random scale. Given that scale, redrawing axes leaves the mixture invariant, as
+    # switching does, so the Hastings ratio is that of the mixture's density.
+    scale = np.sqrt((FREEDOM + np.square(white).sum(axis=1)) / random.chisquare(FREEDOM + size, count))
+    redraw = random.uniform(size=z.shape) < np.where(np.arange(size) < _LEADING, leading[:, None], later[:, None])
+    normal, stride = random.normal(size=z.shape), 1.7 / np.sqrt(size - held) * step
+    white[:, held:] = np.where(redraw, scale[:, None] * normal, white + stride[:, None] * normal)[:, held:]
     new, void = mixture.place(component, white)
     new[:, :held] = z[:, :held]
 
     after = mixture.log_parts(new)
-    ratio = np.logaddexp.reduce(before) - np.logaddexp.reduce(after)
-    ratio += step * (after[component, rows] - before[component, rows])
+    ratio = np.logaddexp.reduce(before) - np.logaddexp.reduce(after) + step * (after - before)[old, rows]
     return new, np.where(void, -np.inf, ratio)
 
 
@@ -61,14 +89,14 @@ def carry(block: Block, z: Array, shared: Array, random: Random) -> tuple[Array,
     return new, (mixture.log_membership(new) - mixture.log_membership(z))[component, rows]
 
 
-def _one_block(block: Block, shares: Sequence[float], z: Array, random: Random) -> tuple[Array, Array]:
+def _one_block(block: Block, moves: Sequence[Move], z: Array, random: Random) -> tuple[Array, Array]:
     new = z.copy()
-    new[:, block.axes], ratio = propose(block.mixture, z[:, block.axes], block.shared, shares, random)
+    new[:, block.axes], ratio = propose(block.mixture, z[:, block.axes], block.shared, moves, random)
     return new, ratio
 
 
 def _shared_axes(common: Block, events: Sequence[Block], z: Array, random: Random) -> tuple[Array, Array]:
-    new, ratio = _one_block(common, (0.4, 0.3, 0.3), z, random)
+    new, ratio = _one_block(common, _SHARED, z, random)
     shared = new[:, common.axes]
     for block in events:
         new[:, block.axes], change = carry(block, z[:, block.axes], shared, random)
@@ -82,9 +110,9 @@ class Sweep(emcee.moves.Move):
     Given the shared axes events are independent, so a sweep costs about two likelihoods for each event.
     """
 
-    def __init__(self, blocks: Sequence[Block], shares: Sequence[float]) -> None:
+    def __init__(self, blocks: Sequence[Block], moves: Sequence[Move]) -> None:
         proposals: list[Callable[[Array, Random], tuple[Array, Array]]] = [
-            partial(_one_block, block, shares) for block in blocks
+            partial(_one_block, block, moves) for block in blocks
         ]
         if blocks[-1].shared:
             proposals[0] = partial(_shared_axes, blocks[0], blocks[1:])

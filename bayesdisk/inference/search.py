@@ -7,7 +7,6 @@ images and neighbours of the winners.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -23,7 +22,16 @@ from bayesdisk.model.likelihood import Likelihood
 from bayesdisk.model.parameters import Space
 
 _TIMES = ("t0", "peak_time")
-_TRADED = ("v_c", "r_in", "glow", "a_s", "mu", "ripple", "tail")  # they trade against each other, and make modes
+_TRADED = (
+    "v_c",
+    "r_in",
+    "rim",
+    "glow",
+    "a_s",
+    "mu",
+    "ripple",
+    "corona",
+)  # they trade against each other, and make modes
 
 _EPOCHS = 10
 _ANGLES = 4

@@ -1,7 +1,7 @@
 """The temperature profiles that the modulation multiplies."""
 
 import math
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,16 +10,25 @@ from bayesdisk.model.parameters import Parameter, Values
 from bayesdisk.model.priors import LogUniform, Uniform
 from bayesdisk.physics.disk import page_thorne_factor
 from bayesdisk.physics.kerr import isco_radius
+from bayesdisk.physics.ranges import NOT_NEGATIVE
+
+_EDGE = 0.035  # in ln r; the inner edge is rounded by as much as lets the rays resolve it
+_BROAD = 2.5  # over a narrower ratio of wavelengths, the modulation does all that a corona could
 
 
-_SOFT = 0.04  # rounds the inner edge over about 8% in radius, so that the rays resolve it
+class Profile(NamedTuple):
+    """I ∝ ν³ [1 / (exp(coldness × ν) - 1) + corona × ν^-(3 + index)], with ν in units of ν_ref."""
+
+    coldness: Array
+    corona: Array | None = None
+    index: float = 0.0
 
 
 class Envelope(Protocol):
     """`size` is the envelope's scale in r_g, which the crossing supplies."""
 
-    thermal: bool  # if not, a power law is added to its spectrum
-    parameters: tuple[Parameter, ...]
+    def parameters(self, spread: float) -> list[Parameter]:
+        """For bands whose wavelengths span the ratio `spread`."""
 
     def anchor(self, size: float, values: Values) -> float:
         """Roughly where the light at the reference frequency comes from."""
@@ -27,25 +36,32 @@ class Envelope(Protocol):
     def slope(self, values: Values) -> float:
         """p in T ∝ r^-p, far out."""
 
-    def coldness(self, r: Array, size: float, values: Values) -> Array:
-        """hν_ref / kT(r)."""
+    def profile(self, r: Array, size: float, values: Values) -> Profile: ...
 
 
 class PowerLaw:
-    """T ∝ r^-p with an inner edge that is not tied to the spin, and a centre that may glow.
+    """T ∝ r^-p, with an inner edge that is not tied to the spin and may be dark or bright on either side.
 
-        T⁴ ∝ (r⁴ + r_in⁴)^-p [(1 - sqrt(r_in / r))^(3/2) + glow⁴],   the bracket's first term fading to 0 inside r_in
+        T⁴ ∝ (r⁴ + r_in⁴)^-p [(1 - sqrt(r_in / r))^(3/2) + rim⁴]   outside r_in,
+        T⁴ ∝ (r⁴ + r_in⁴)^-p rim⁴ glow²                            inside it.
 
-    With p = 3/4, glow = 0 and r_in at the ISCO this is close to Page-Thorne. The edge eases off to 0.63 `size` as it
-    nears it, so that `size` always says where the light is.
+    With p = 3/4, rim = 0 and r_in at the ISCO this is close to Page-Thorne. The corona is a power law in frequency
+    that follows T without the bracket. The edge eases off to 0.63 `size` as it nears it, so that `size` always says
+    where the light is.
     """
 
-    thermal = False
-    parameters: tuple[Parameter, ...] = (
-        Parameter("p", LogUniform(0.4, 2.0), (0.2, 4.0), ("low", "high")),
-        Parameter("r_in", LogUniform(1.0, 20.0), open_edges=("high",)),
-        Parameter("glow", Uniform(0.05, 1.0), (0.0, 10.0), start=0.25),
-    )
+    def parameters(self, spread: float) -> list[Parameter]:
+        corona = [
+            Parameter("corona", LogUniform(1e-4, 30.0), NOT_NEGATIVE),
+            Parameter("corona_index", Uniform(-0.3, 1.5), (-2.0, 4.0), start=0.6),
+        ]
+        return [
+            Parameter("p", LogUniform(0.4, 2.0), (0.2, 4.0), ("low", "high")),
+            Parameter("r_in", LogUniform(1.0, 20.0), open_edges=("high",)),
+            Parameter("rim", Uniform(0.05, 1.0), (1e-3, 10.0), start=0.3),
+            Parameter("glow", Uniform(0.0, 1.2), (0.0, 10.0), start=0.5),
+            *(corona if spread > _BROAD else []),
+        ]
 
     def anchor(self, size: float, values: Values) -> float:
         return size
@@ -53,22 +69,27 @@ class PowerLaw:
     def slope(self, values: Values) -> float:
         return values["p"]
 
-    def coldness(self, r: Array, size: float, values: Values) -> Array:
+    def profile(self, r: Array, size: float, values: Values) -> Profile:
         edge = (values["r_in"] ** -4 + (0.63 * size) ** -4) ** -0.25
-        hollow = edge / math.sqrt(size * size - (1.5 * edge) ** 2)
-        scaled = r / edge
-        taper = 1.0 - 1.0 / np.sqrt(scaled)
-        taper = _SOFT * np.log(1.0 + np.exp(taper / _SOFT))
-        bracket = taper * np.sqrt(taper) + (values["glow"] ** 4 + 1e-12)
-        power = np.exp(0.25 * values["p"] * np.log(1.0 + np.square(np.square(scaled))))
-        return hollow ** values["p"] * power / np.sqrt(np.sqrt(bracket))
+        ln_r = np.log(r / edge)
+        outside = 0.5 + 0.5 * np.tanh(ln_r * (0.5 / _EDGE))
+        lit = outside + (values["glow"] ** 2 + 1e-6) * (1.0 - outside)
+        taper = np.maximum(1.0 - np.exp(-0.5 * ln_r), 0.0)
+        bracket = taper * np.sqrt(taper) + values["rim"] ** 4 * lit
+        ln_scale = math.log(edge / math.sqrt(size * size - (1.5 * edge) ** 2))
+        ln_bare = values["p"] * (ln_scale + ln_r + 0.25 * np.log(1.0 + np.exp(-4.0 * ln_r)))
+        coldness = np.exp(ln_bare) / np.sqrt(np.sqrt(bracket))
+        if "corona" not in values:
+            return Profile(coldness)
+        index = values["corona_index"]
+        return Profile(coldness, values["corona"] * lit * np.exp(-np.minimum((3.0 + index) * ln_bare, 50.0)), index)
 
 
 class PageThorne:
     """The relativistic thin disk at the sampled spin. Without its inner taper, kT would equal hν_ref at `size`."""
 
-    thermal = True
-    parameters: tuple[Parameter, ...] = ()
+    def parameters(self, spread: float) -> list[Parameter]:
+        return []
 
     def anchor(self, size: float, values: Values) -> float:
         return math.hypot(size, 1.5 * isco_radius(values["a_s"]))
@@ -76,6 +97,6 @@ class PageThorne:
     def slope(self, values: Values) -> float:
         return 0.75
 
-    def coldness(self, r: Array, size: float, values: Values) -> Array:
+    def profile(self, r: Array, size: float, values: Values) -> Profile:
         wide = r.astype(float)  # the factor is a small difference of logarithms
-        return np.sqrt(np.sqrt((wide / size) ** 3 / (page_thorne_factor(wide, values["a_s"]) + 1e-12)))
+        return Profile(np.sqrt(np.sqrt((wide / size) ** 3 / (page_thorne_factor(wide, values["a_s"]) + 1e-12))))

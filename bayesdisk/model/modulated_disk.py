@@ -13,18 +13,16 @@ from bayesdisk.model.background import Background, Points
 from bayesdisk.model.envelopes import Envelope
 from bayesdisk.model.modulation import Modulation
 from bayesdisk.model.parameters import Parameter, Values
-from bayesdisk.model.priors import LogUniform, Uniform
+from bayesdisk.model.priors import LogUniform
 from bayesdisk.model.signal import Light, Signal, Unseen
 from bayesdisk.physics.caustic import caustic_position, fold_weights
 from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.kerr import isco_radius
-from bayesdisk.physics.ranges import NOT_NEGATIVE
 from bayesdisk.physics.response import feature_profiles, fold_profiles, occupation
 from bayesdisk.physics.sky import Sky, lay_rays, projection
 
 _OUTERMOST = 14.0  # hν/kT of the reddest band at the last ray
 _EDGES = np.array([912.0, 3646.0])  # hydrogen's, in angstrom
-_BROAD = 2.5  # over a narrower ratio of wavelengths, the modulation does all that a power law could
 _ISCO_RAMP = 0.15  # with `isco`, light rises from zero over this much of ln r, so that no ray switches on abruptly
 _FAINTEST = 1e-10  # a band's least mean occupation number: fainter light is lost in the floor of `occupation`
 
@@ -36,10 +34,6 @@ class _View(NamedTuple):
     ln_g: Array
     weight: Array
     occupation: Array
-
-
-def _tail(values: Values) -> tuple[float, float]:
-    return values.get("tail", 0.0), values.get("tail_index", 0.0)
 
 
 class ModulatedDisk:
@@ -84,15 +78,10 @@ class ModulatedDisk:
             scale = Parameter("size", LogUniform(1.0, 3000.0), open_edges=edges)
         self.disk_parameters = [
             scale,
-            *envelope.parameters,
-            Parameter("ripple", LogUniform(0.1, 1.0), start=0.2),
+            *envelope.parameters(max(everything) / min(everything)),
+            Parameter("ripple", LogUniform(0.1, 2.0), start=0.2),
             Parameter("colour", LogUniform(0.07, 1.0), start=0.3),
         ]
-        if not envelope.thermal and max(everything) > _BROAD * min(everything):
-            self.disk_parameters += [
-                Parameter("tail", LogUniform(1e-4, 30.0), NOT_NEGATIVE),
-                Parameter("tail_index", Uniform(-0.3, 1.5), (-2.0, 4.0), start=0.6),
-            ]
         self.own_parameters = [
             Parameter("strength", LogUniform(0.002, 5.0), open_edges=("high",), start=background.variation(event.flux))
         ]
@@ -149,7 +138,7 @@ class ModulatedDisk:
 
     def intensity_modes(self, values: Values, r: Array, nu: Array) -> tuple[Array, Array]:
         view, ratio = self._view(values), nu / self._nu_ref
-        spectrum = occupation(self._envelope.coldness(r, self._size(values), values), ratio, *_tail(values))
+        spectrum = occupation(np.ones_like(r), ratio, *self._envelope.profile(r, self._size(values), values))
         envelope = ratio**3 * spectrum[: r.size] * self._allowed(r, values)[:, None]
         u, first = np.unique(self._colours, return_index=True)
         offsets = np.transpose([np.interp(np.log(ratio), u, mode) for mode in self._offsets(view)[first].T])
@@ -179,6 +168,5 @@ class ModulatedDisk:
         weight = sky.dy / anchor
         if self._isco:
             weight *= self._allowed(r, values)
-        # g³ B_ν/g(T) = B_ν(gT)
-        light = occupation(self._envelope.coldness(r, size, values) / g, self._frequencies, *_tail(values))
+        light = occupation(g, self._frequencies, *self._envelope.profile(r, size, values))
         return _View(sky, anchor, np.log(r / anchor), np.log(g), weight, light)

@@ -84,6 +84,7 @@ class ModifiedDisk(ThinDisk):
 
     tilt: the temperature is multiplied by (r / 10)^-tilt.
     glow: the temperature is at least this fraction of its peak at and inside the ISCO, fading as r⁻² outside.
+    rim: as `glow`, but dark inside the ISCO: a sharp, bright inner edge, as a torque there gives.
     hardening: a colour correction f = max(1, T / 30,000 K)^hardening, at fixed bolometric flux.
     rings: I is multiplied by 1 + sin(2π rings ln(r / r_isco) / ln(r_out / r_isco)). The paper has 3, to 500 r_g.
     edge: the fraction of the light removed above `edge_wavelength` (emitted, in angstrom; the Lyman edge).
@@ -93,6 +94,7 @@ class ModifiedDisk(ThinDisk):
 
     tilt: float = 0.0
     glow: float = 0.0
+    rim: float = 0.0
     hardening: float = 0.0
     rings: float = 0.0
     edge: float = 0.0
@@ -107,7 +109,7 @@ class ModifiedDisk(ThinDisk):
         checked("power_law_index", self.power_law_index, (-3.0, 5.0))
         checked("edge", self.edge, (0.0, 1.0))
         checked("edge_wavelength", self.edge_wavelength, POSITIVE)
-        for name in ("glow", "hardening", "rings", "power_law", "power_law_falloff"):
+        for name in ("glow", "rim", "hardening", "rings", "power_law", "power_law_falloff"):
             checked(name, getattr(self, name), NOT_NEGATIVE)
 
     def temperature(self, r: Array, a_s: float) -> Array:
@@ -115,8 +117,8 @@ class ModifiedDisk(ThinDisk):
             return ThinDisk.temperature(self, radius, a_s) * (radius / 10.0) ** -self.tilt
 
         isco = isco_radius(a_s)
-        floor = self.glow * tilted(isco * np.geomspace(1.0, 10.0, 200)).max() * np.minimum(isco / r, 1.0) ** 2
-        return (tilted(r) ** 4 + floor**4) ** 0.25
+        floor = tilted(isco * np.geomspace(1.0, 10.0, 200)).max() * np.minimum(isco / r, 1.0) ** 2
+        return (tilted(r) ** 4 + (self.glow**4 + self.rim**4 * (r >= isco)) * floor**4) ** 0.25
 
     def intensity(self, r: Array, nu: Array, a_s: float) -> Array:
         isco = isco_radius(a_s)

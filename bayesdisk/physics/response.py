@@ -33,17 +33,17 @@ class Knots(NamedTuple):
         return self.start + self.step * np.arange(self.intervals + 1)
 
 
-def occupation(coldness: Array, frequencies: Array, tail: float, index: float) -> Array:
-    """1 / (eˣ - 1) + tail x^-(3 + index), with x = coldness × frequency: shape (rays + spare rows, frequencies).
+def occupation(g: Array, frequencies: Array, coldness: Array, corona: Array | None, index: float) -> Array:
+    """I / ν³ of a blackbody and a power law, seen with redshift `g`: shape (rays + spare rows, frequencies).
 
-    Times ν³ this is a blackbody and a power law ν^-index. It depends on x = hν/kT alone, so a redshift only scales T.
-    The spare rows let `feature_profiles` read a whole vector from the last ray.
+    In the gas it is 1 / (exp(coldness × ν) - 1) + corona × ν^-(3 + index), and it is the same along a ray. The spare
+    rows let `feature_profiles` read a whole vector from the last ray.
     """
-    coldness, frequencies = coldness.astype(np.float32, copy=False), frequencies.astype(np.float32)
-    x = _exponents(coldness, frequencies)
+    frequencies = frequencies.astype(np.float32)
+    x = _exponents((coldness / g).astype(np.float32, copy=False), frequencies)
     np.reciprocal(np.expm1(x, out=x), out=x)
-    if tail:
-        _add_outer(x, np.exp(-(3.0 + index) * np.log(coldness)), tail * frequencies ** -(3.0 + index))
+    if corona is not None:
+        _add_outer(x, (corona * g ** (3.0 + index)).astype(np.float32, copy=False), frequencies ** -(3.0 + index))
     return x
 
 

@@ -8,7 +8,16 @@ import bayesdisk as bd
 
 REDSHIFT = 1.695
 FIVE = ("t0", "v_c", "mu", "phi_c", "a_s")
-KINDS = ("thin", "other slope", "ringed", "hardened", "spectral edge", "non-thermal", "bright inside ISCO")
+KINDS = (
+    "thin",
+    "other slope",
+    "ringed",
+    "hardened",
+    "spectral edge",
+    "non-thermal",
+    "bright inside ISCO",
+    "bright at ISCO",
+)
 
 
 def random_disk(kind, random):
@@ -25,6 +34,7 @@ def random_disk(kind, random):
             "power_law_index": random.uniform(0.0, 1.2),
             "power_law_falloff": random.uniform(2.5, 3.5),
         },
+        "bright at ISCO": {"rim": random.uniform(1.0, 1.6)},
         "bright inside ISCO": {"glow": random.uniform(1.0, 1.6)},
     }
     return bd.ModifiedDisk(accretion_rate=math.exp(random.uniform(-0.5, 0.7)), **departures[kind])

@@ -1,0 +1,15 @@
+import pytest
+from small import small_event, small_model
+
+import bayesdisk as bd
+
+
+@pytest.fixture(scope="session")
+def small_result():
+    return bd.sample(small_model(), seed=1, workers=1, progress=False, min_ess=100)
+
+
+@pytest.fixture(scope="session")
+def small_joint_result():
+    events = [small_event(1, "one"), small_event(2, "two <b>$x_$", t0=-5.0)]
+    return bd.sample(small_model(events), seed=1, workers=1, progress=False, min_ess=100, compare=False)
