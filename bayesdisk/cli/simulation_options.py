@@ -31,6 +31,7 @@ _DISK: Table = {
     "r_out": _number("R", "the disk's edge in r_g (default 5000)"),
     "tilt": _number("X", "multiply the temperature by (r/10)^-X"),
     "glow": _number("X", "the temperature inside the ISCO, as a fraction of its peak"),
+    "rim": _number("X", "as --glow, but dark inside the ISCO: a sharp, bright inner edge"),
     "hardening": _number("X", "a colour correction (T / 30,000 K)^X"),
     "rings": _number("N", "bright rings between the ISCO and the edge"),
     "paper_rings": {"action": "store_true", "default": None, "help": "the paper's ringed disk: --rings 3 --r-out 500"},

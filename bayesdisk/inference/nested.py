@@ -22,6 +22,10 @@ _FEWEST_DRAWS, _MOST_DRAWS = 500, 2048
 _IMPOSSIBLE = -1e100  # dynesty needs finite values
 
 
+class UnreadableSampler(RunError):
+    """A checkpoint whose sampler this version of dynesty cannot rebuild."""
+
+
 def _log_likelihood(theta: Array) -> float:
     return max(shared()[WHOLE].log_likelihood(theta), _IMPOSSIBLE * (1.0 + abs(theta[0]) % 1.0))  # and no plateau
 
@@ -53,7 +57,9 @@ def _restored(state: bytes, stages: Stages) -> Any:
     try:
         sampler = _SamplerUnpickler(io.BytesIO(state)).load()
     except (pickle.UnpicklingError, AttributeError, ImportError) as error:
-        raise RunError(f"this dynesty cannot read the checkpoint ({error}); start afresh with --overwrite") from error
+        raise UnreadableSampler(
+            f"this dynesty cannot read the checkpoint ({error}); start afresh with --overwrite"
+        ) from error
     sampler.pool, sampler.mapper = stages.workers.pool, stages.workers.pool.map
     return sampler
 

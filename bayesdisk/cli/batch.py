@@ -1,0 +1,35 @@
+"""`bayesdisk batch`: many independent fits."""
+
+import argparse
+from pathlib import Path
+
+from bayesdisk.cli.batch_options import add_batch_options, batch_options
+from bayesdisk.cli.fit import add_run_file_keys, run_file_keys
+from bayesdisk.cli.telling import say
+
+HELP = "run one fit for each run file or data file, on this machine or a Dask cluster"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help="run files, and data files that each hold a whole event")
+    add("--out", type=Path, required=True, metavar="DIR", help="gets a folder for each fit, and batch.csv")
+    add("--separate", action="store_true", help="fit each [[event]] of a run file alone, not all of them jointly")
+    add("--overwrite", action="store_true", help="redo the fits in DIR whose data or settings have changed")
+    add_batch_options(parser)
+    add_run_file_keys(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from bayesdisk.workflows.survey import Survey
+    from bayesdisk.workflows.survey_table import TABLE, table_text
+
+    survey = Survey(args.files, run_file_keys(args), separate=args.separate)
+    for name, fit in survey.fits.items():
+        for note in fit.notes:
+            say(f"note: {name}: {note}")
+        if len(fit.events) > 1:
+            say(f"note: {name}: its {len(fit.events)} events are fitted jointly; --separate fits each alone")
+    outcomes = survey.run(args.out, say, **batch_options(args))
+    print(f"{table_text(outcomes)}\n\nResults: {args.out} (the table is {args.out / TABLE})")
+    return int(any(outcome.failure for outcome in outcomes))

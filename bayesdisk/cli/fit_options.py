@@ -1,0 +1,78 @@
+"""The options of the model and of the samplers, shared by the commands that fit. Unset ones leave a run file's keys."""
+
+import argparse
+import re
+from typing import Any
+
+from bayesdisk.errors import InputError
+
+_SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+_COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
+
+# Each key's flag is the key with dashes.
+_MODEL: dict[str, dict[str, Any]] = {
+    "disk": {"choices": ("flexible", "thin", "paper"), "help": "the prior on the disk's light (default flexible)"},
+    "isco": _SWITCH | {"help": "forbid light from inside the innermost stable orbit (default off)"},
+    "direction": {"choices": ("entering", "leaving"), "help": "of the disk through the caustic (default: inferred)"},
+    "shared_disk": _SWITCH | {"help": "give all events one disk, which is stronger and assumes more (default off)"},
+    "scatter": _SWITCH | {"help": "fit extra scatter for each data set (default on)"},
+    "correlated_noise": {
+        "choices": ("none", "shared", "separate"),
+        "help": "add a damped random walk, shared by all light curves or separate for each (default none)",
+    },
+    "trend": {"type": int, "metavar": "DEGREE", "help": "of a slow polynomial (default 0 for fluxes, otherwise 1)"},
+    "band_amplitude": _SWITCH | {"help": "free each band's amplitude (default off for fluxes, otherwise on)"},
+    "accuracy": {"metavar": "FACTOR", "help": "scale the numerical grids: 2, or some of rays=2,basis=2,reach=2"},
+}
+_SAMPLING: dict[str, dict[str, Any]] = {
+    "sampler": {"choices": ("emcee", "dynesty"), "help": "default emcee"},
+    "seed": _COUNT | {"help": "makes the run reproducible"},
+    "min_ess": _COUNT | {"help": "the effective sample size at which emcee stops (default 400)"},
+    "max_calls": _COUNT | {"help": "likelihood calls (default 400000 an event for emcee, 5000000 for dynesty)"},
+    "live_points": _COUNT | {"help": "for dynesty (default 400)"},
+    "compare": _SWITCH | {"help": "weigh a fold against a smooth peak and no event (default on)"},
+    "positive": _SWITCH | {"help": "draw disk maps with no negative light (default off)"},
+}
+
+
+def add_fit_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `Model`, except the redshift, and of `sample`, except the workers."""
+    model, sampling = parser.add_argument_group("the model"), parser.add_argument_group("sampling")
+    for group, options in ((model, _MODEL), (sampling, _SAMPLING)):
+        for key, settings in options.items():
+            group.add_argument("--" + key.replace("_", "-"), **settings)
+    model.add_argument(
+        "--prior", action="append", type=_assignment, metavar="NAME=SPEC",
+        help="in quotes: 'mu=uniform(LOW,HIGH)', loguniform(LOW,HIGH), normal(MEAN,SD), or from scipy.stats, as in "
+        "beta(2,5,loc=0,scale=1); may be repeated",
+    )  # fmt: skip
+    model.add_argument(
+        "--fix", action="append", type=_fixed, metavar="NAME=VALUE", help="hold a parameter: a_s=0.9; may be repeated"
+    )
+    sampling.add_argument("--quiet", action="store_true", default=None, help="show no progress")
+
+
+def fit_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The run-file keys that the user set with those flags, or with the command's --overwrite."""
+    given = {key: getattr(args, key) for key in (*_MODEL, *_SAMPLING, "quiet")}
+    given |= {"overwrite": args.overwrite or None}
+    for key, pairs in (("priors", args.prior or []), ("fix", args.fix or [])):
+        names = [name for name, _ in pairs]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"--{key.removesuffix('s')} names {twice[0]} twice; keep one")
+        given[key] = dict(pairs)
+    return {key: value for key, value in given.items() if value is not None}
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    if (parts := re.fullmatch(r"([^=\[]+(?:\[.*\])?)\s*=(.+)", text)) is None:
+        raise argparse.ArgumentTypeError(f"expected a parameter's name, = and a value, not {text!r}")
+    return parts[1].strip(), parts[2].strip()
+
+
+def _fixed(text: str) -> tuple[str, float]:
+    name, value = _assignment(text)
+    try:
+        return name, float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected one NAME=NUMBER, such as a_s=0.9, not {text!r}") from None

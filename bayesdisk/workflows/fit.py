@@ -1,0 +1,143 @@
+"""From files to a saved result, by way of a checkpoint in the result's folder."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from bayesdisk.data.event import Event
+from bayesdisk.data.read import read_event
+from bayesdisk.errors import InputError, RunError
+from bayesdisk.inference.nested import UnreadableSampler
+from bayesdisk.inference.physical import _described
+from bayesdisk.inference.run import CHECKPOINT_VERSION, Run, Settings
+from bayesdisk.inference.systems import system, velocity_prior
+from bayesdisk.model.model import Model
+from bayesdisk.runtime.checkpoint import differences, discard, stored_identity
+from bayesdisk.runtime.workers import worker_count
+from bayesdisk.workflows.result import Result, reserve
+from bayesdisk.workflows.runfile import DATA_KEYS, MODEL_KEYS, SAMPLING_KEYS, Plan, Source, read_plan
+from bayesdisk.workflows.sample import sample
+from bayesdisk.workflows.specs import parse_accuracy, parse_prior
+
+Say = Callable[[str], object]
+
+
+def fit(source: Source | Sequence[Source], out: Source, **options: Any) -> Result:
+    """Do what `bayesdisk fit` does: fit a run file, or the data files of one event, and save the result in `out`.
+
+    `options` are run-file keys, and override the file's. The same call resumes an interrupted run.
+    """
+    return Fit(read_plan(source if isinstance(source, list | tuple) else [source], options)).run(Path(out))
+
+
+class Fit:
+    """A plan whose data have been read and whose options have all been checked. Nothing is written until `run`.
+
+    `description` and `physical` are what its summary will have under `settings` and, in part, under `physical`.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self.options = options = plan.options
+        self.settings = {key: options[key] for key in SAMPLING_KEYS if key in options}
+        self._keywords = {key: options[key] for key in MODEL_KEYS if key in options}
+        self._system, self._velocity = None, options.get("velocity")
+        if isinstance(self._velocity, str):
+            raise InputError(f"velocity must be km/s, as 4000 or as a range [3000, 5000], got {self._velocity!r}")
+        if "system" in options:
+            known = system(options["system"])
+            self._system = known.name
+            self._keywords.setdefault("redshift", known.redshift)
+        velocity = known.velocity if self._system and self._velocity is None else self._velocity
+        self.physical = (
+            {} if velocity is None else {"system": self._system, "velocity": _described(velocity_prior(velocity))}
+        )
+        if "redshift" not in self._keywords:
+            where = f"a line such as redshift = 1.695 at the top of {plan.origin}" if plan.origin else "--redshift Z"
+            raise InputError(f"the quasar's redshift is missing; add {where}, or name a known lens with --system")
+        if "accuracy" in options:
+            self._keywords["accuracy"] = parse_accuracy(options["accuracy"])
+        self._keywords["direction"] = [event.get("direction") for event in plan.events]
+        self.events = tuple(_read(plan, index) for index in range(len(plan.events)))
+        unconstrained = self.model()
+        self.events = unconstrained.events  # with distinct names
+        self._keywords["priors"] = _priors(plan, unconstrained)
+        worker_count(options.get("workers"))
+        self.description = Run(self.model(), Settings(**self.settings)).description
+
+    def model(self) -> Model:
+        return Model(self.events, **self._keywords)
+
+    @property
+    def notes(self) -> list[str]:
+        """What reading the data dropped or assumed."""
+        named = len(self.events) > 1
+        return [f"{event.name}: {note}" if named else note for event in self.events for note in event.notes]
+
+    def changes_from(self, stored: dict[str, Any]) -> list[str]:
+        """How this fit differs from the description of an earlier one. A seed that was left open matches any."""
+        ignored = {"checkpoint_version", *([] if "seed" in self.settings else ["seed"])}
+        old, new = ({key: item[key] for key in item if key not in ignored} for item in (stored, self.description))
+        return differences(old, new)
+
+    def run(self, folder: Path, say: Say = lambda line: None) -> Result:
+        """Sample, resuming if `folder` holds this fit's checkpoint, and save. `say` is told which it will be."""
+        overwrite = self.options.get("overwrite", False)
+        with reserve(folder, overwrite=overwrite):
+            if overwrite and (reason := self._why_not_resume(folder)):
+                say(f"starting afresh, as the checkpoint in {folder} {reason}")
+                discard(folder)
+            stored = stored_identity(folder)
+            if stored is not None and not self.changes_from(stored):
+                say(f"resuming from the checkpoint in {folder}")
+            try:
+                result = self._sample(folder)
+            except UnreadableSampler:
+                if not overwrite:
+                    raise
+                say(f"starting afresh, as this dynesty cannot read the checkpoint in {folder}")
+                discard(folder)
+                result = self._sample(folder)
+            if self.physical:
+                result = result.with_system(self._system, velocity=self._velocity)
+            result.save(folder, overwrite=overwrite)
+            discard(folder)
+        return result
+
+    def _sample(self, folder: Path) -> Result:
+        workers, progress = self.options.get("workers"), not self.options.get("quiet")
+        return sample(self.model(), **self.settings, workers=workers, progress=progress, checkpoint=folder)
+
+    def _why_not_resume(self, folder: Path) -> str | None:
+        try:
+            stored = stored_identity(folder)
+        except RunError:
+            return "cannot be read"
+        if stored is not None and stored.get("checkpoint_version") != CHECKPOINT_VERSION:
+            return "is from another version of bayesdisk"
+        changes = [] if stored is None else self.changes_from(stored)
+        return f"has other data or settings ({'; '.join(changes)})" if changes else None
+
+
+def _read(plan: Plan, index: int) -> Event:
+    keys = plan.events[index]
+    try:
+        return read_event(keys["files"], **{key: keys[key] for key in DATA_KEYS if key in keys})
+    except InputError as error:
+        if len(plan.events) == 1:
+            raise
+        raise InputError(f"{plan.origin}, event {keys.get('name', index + 1)}: {error}") from error
+
+
+def _priors(plan: Plan, model: Model) -> dict[str, object]:
+    """All priors as `Model` takes them, with those of an event under the names of that event's parameters."""
+    specs = dict(plan.options["priors"])
+    for event, keys in zip(model.events, plan.events, strict=True):
+        for name, spec in sorted(keys["priors"].items()):  # scatter comes before scatter[V], which overrides it
+            meant = [p for p in model._space.parameters if name in (p.key, p.key.partition("[")[0])]
+            if len(model.events) > 1 and any(p.event is None for p in meant):
+                raise InputError(f"{plan.origin}: all events share {name}; move it from {event.name} to [priors]")
+            own = [p.name for p in meant if p.event in (None, event.name)]
+            if meant and not own:
+                raise InputError(f"{plan.origin}: event {event.name} has no parameter {name!r}; another event has")
+            specs |= dict.fromkeys(own or [name], spec)  # Model refuses an unknown name, with a suggestion
+    return {name: parse_prior(name, spec) for name, spec in specs.items()}

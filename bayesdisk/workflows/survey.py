@@ -1,0 +1,143 @@
+"""Many independent fits, each in a folder of its own."""
+
+import json
+import logging
+import threading
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bayesdisk.errors import BayesdiskError, InputError
+from bayesdisk.runtime.batch import run_batch, safe_name
+from bayesdisk.runtime.folder import claim
+from bayesdisk.runtime.identity import differences
+from bayesdisk.runtime.workers import worker_count
+from bayesdisk.workflows.fit import Fit, Say
+from bayesdisk.workflows.runfile import Plan, Source, is_run_file, read_plan, separate_plans
+from bayesdisk.workflows.survey_table import Outcome, check_table, save_table
+
+
+class Survey:
+    """A fit for each source, or with `separate` for each event of a run file. `overrides` are run-file keys.
+
+    `fits` holds those whose data and options are good, and `refused` a line for each of the others.
+    """
+
+    def __init__(self, sources: Sequence[Source], overrides: Mapping[str, Any], *, separate: bool = False) -> None:
+        self._overrides = overrides
+        self._names: list[str] = []
+        self.fits: dict[str, Fit] = {}
+        self.refused: dict[str, str] = {}
+        for label, source in zip(_labels(sources), sources, strict=True):
+            try:
+                split = separate and is_run_file(source)
+                plans = separate_plans(source, overrides) if split else [read_plan([source], overrides)]
+            except InputError as error:
+                self.refused[self._enter(label)] = str(error)
+                continue
+            for number, plan in enumerate(plans, 1):
+                self._add(self._enter(str(plan.events[0].get("name", f"{label}-{number}")) if split else label), plan)
+        if not self.fits:
+            name, reason = next(iter(self.refused.items()))
+            raise InputError(reason if len(self.refused) == 1 else f"no fit can start; {name}: {reason}")
+
+    def _enter(self, name: str) -> str:
+        if name in self._names:
+            raise InputError(f"two fits would be named {name!r}; give each event a name of its own")
+        self._names.append(name)
+        return name
+
+    def _add(self, name: str, plan: Plan) -> None:
+        try:
+            self.fits[name] = Fit(replace(plan, options=plan.options | {"workers": 1, "quiet": True}))
+        except InputError as error:
+            self.refused[name] = str(error)
+
+    def run(self, folder: Path, say: Say, *, workers: int | None = None, scheduler: str | None = None) -> list[Outcome]:
+        """Run the fits that `folder` does not hold yet, and write the table of all."""
+        worker_count(workers)
+        places = {name: (folder / safe_name(name)).absolute() for name in self._names}
+        failures, tasks = dict(self.refused), {}
+        with claim(folder):
+            check_table(folder, overwrite=self._overrides.get("overwrite", False))
+            for name, fit in self.fits.items():
+                try:
+                    if not _is_done(fit, places[name]):
+                        tasks[name] = (name, fit, places[name])
+                except BayesdiskError as error:
+                    failures[name] = str(error)
+            for name, reason in failures.items():
+                say(f"{name} cannot start: {reason}")
+            if done := len(self._names) - len(failures) - len(tasks):
+                say(f"resuming: {done} of {len(self._names)} fits are already in {folder}")
+            progress = not self._overrides.get("quiet")
+            failures |= run_batch(_run_one, tasks, workers=workers, scheduler=scheduler, progress=progress).failures
+            outcomes = [_outcome(name, places[name], failures.get(name)) for name in self._names]
+            save_table(outcomes, folder)
+        return outcomes
+
+
+def _labels(sources: Sequence[Source]) -> list[str]:
+    """Each file's stem or, where stems repeat, its path."""
+    stems = [Path(source).stem for source in sources]
+    counts = Counter(stems)
+    labels = [
+        stem if counts[stem] == 1 else Path(source).as_posix() for stem, source in zip(stems, sources, strict=True)
+    ]
+    if twice := [label for label, count in Counter(labels).items() if count > 1]:
+        raise InputError(f"{twice[0]} is given twice; give it once")
+    return labels
+
+
+def _summary(place: Path) -> dict[str, Any] | None:
+    """The summary of the fit in `place`; empty if the file is something else."""
+    try:
+        summary = json.loads((place / "summary.json").read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except ValueError:
+        return {}
+    return summary if isinstance(summary, dict) and summary.get("kind") == "posterior" else {}
+
+
+def _is_done(fit: Fit, place: Path) -> bool:
+    """Whether `place` holds this very fit. Another is an error, unless it may be overwritten."""
+    if (summary := _summary(place)) is None:
+        return False
+    changes = fit.changes_from(summary["settings"]) if summary else ["its summary.json is not a fit's"]
+    changes += differences({key: summary.get("physical", {}).get(key) for key in fit.physical}, fit.physical)
+    if changes and not fit.options.get("overwrite"):
+        raise InputError(
+            f"{place} holds a result with other data or settings ({'; '.join(changes)}); "
+            "restore them, or add --overwrite"
+        )
+    return not changes
+
+
+def _outcome(name: str, place: Path, failure: str | None) -> Outcome:
+    summary = None if failure else _summary(place)
+    if not (summary or failure):
+        failure = f"the fit left no result in {place}; the cluster's workers must share this file system"
+    return Outcome(name, place.name, summary, failure)
+
+
+def _run_one(task: tuple[str, Fit, Path]) -> None:
+    name, fit, place = task
+    with _warnings_named(name):
+        fit.run(place)
+
+
+@contextmanager
+def _warnings_named(name: str) -> Iterator[None]:
+    """Say which fit a worker's warning is about. A Dask worker may run others in other threads."""
+    logger, handler, thread = logging.getLogger("bayesdisk"), logging.StreamHandler(), threading.get_ident()
+    handler.addFilter(lambda record: record.thread == thread)
+    handler.setFormatter(logging.Formatter("bayesdisk: warning: %(fit)s: %(message)s", defaults={"fit": name}))
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
