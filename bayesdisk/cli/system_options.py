@@ -18,8 +18,8 @@ def add_system_options(parser: argparse.ArgumentParser) -> None:
 
 
 def system_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of `Result.with_system` that were given, `name` and `velocity`; empty if neither was."""
-    return {key: value for key, value in (("name", args.system), ("velocity", args.velocity)) if value is not None}
+    """Those of `system` and `velocity` that were given, as a run file names them."""
+    return {key: getattr(args, key) for key in ("system", "velocity") if getattr(args, key) is not None}
 
 
 def _velocity(text: str) -> float | tuple[float, ...]:

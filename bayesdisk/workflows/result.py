@@ -116,7 +116,7 @@ def load(folder: str | os.PathLike[str]) -> "Result | Inversion":
 
 
 def redraw(
-    source: Path, out: Path | None, *, overwrite: bool = False, name: str | None = None, velocity: Any = None
+    source: Path, out: Path | None, *, overwrite: bool = False, system: str | None = None, velocity: Any = None
 ) -> "tuple[Result | Inversion, Path]":
     """Save the result at `source` again, in place or to `out`. Returns it, and its page or folder."""
     result = load(source)
@@ -124,10 +124,10 @@ def redraw(
     folder = out or home
     if folder is None:
         raise InputError(f"{source} is not in a result's folder under its usual name; give --out DIR for the report")
-    if name is not None or velocity is not None:
+    if system is not None or velocity is not None:
         if not isinstance(result, Result):
             raise InputError(f"{source} holds an inversion; --system and --velocity need a posterior from `fit`")
-        result = result.with_system(name, velocity=velocity)
+        result = result.with_system(system, velocity=velocity)
     result.save(folder, overwrite=overwrite or (home is not None and folder.resolve() == home.resolve()))
     return result, folder / PAGE if isinstance(result, Result) else folder
 
