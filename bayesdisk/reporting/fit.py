@@ -66,7 +66,9 @@ class Fit:
         for group in self._groups_of_draws:
             for key, variable in self.tree[group].data_vars.items():
                 dims = [str(dim) for dim in variable.dims if dim not in ("chain", "draw", "sample")]
-                for labels in product(*(map(str, variable[dim].values) for dim in dims if dim != "days")):
+                if "days" in dims:
+                    continue
+                for labels in product(*(map(str, variable[dim].values) for dim in dims)):
                     name = f"{key}[{','.join(labels)}]" if labels else str(key)
                     if name in self.parameters:
                         found.append(Column(name, str(key), dict(zip(dims, labels, strict=True))))
@@ -96,6 +98,10 @@ class Fit:
         if not found:
             raise InputError("name at least one parameter")
         return list(found.values())
+
+    def posterior(self, column: Column) -> Array:
+        """Shape (chain, draw)."""
+        return np.asarray(self.tree["posterior"][column.key].sel(column.place).values)
 
     def draws(self, column: Column, group: str = "posterior") -> Array | None:
         """Shape (chain, draw), or None if `group` does not have this column."""
@@ -160,4 +166,5 @@ class Fit:
     def figures(self) -> list[str]:
         """Those that this result can draw."""
         absent = {"crossings": len(self.events) == 1, "sizes": not self.of("size_slope")}
+        absent["temperature"] = not self.of("temperature_slope")
         return [name for name, group in FIGURES.items() if group in self.tree.children and not absent.get(name)]

@@ -38,13 +38,16 @@ def latex_table(fit: Fit, parameters: Sequence[str] | None = None) -> str:
     ])  # fmt: skip
 
 
-def _line(entry: Row) -> str:
-    key, place = entry.column.key, ", ".join(entry.column.place.values()).translate(_ESCAPES)
+def math_value(entry: Row) -> str:
+    """The median with its distances to the ends of the interval, for math mode."""
     value = entry.median
     if entry.low:
         above, below = Decimal(entry.high) - Decimal(value), Decimal(value) - Decimal(entry.low)
         value += f"^{{+{above:f}}}_{{-{below:f}}}"
-    if entry.exponent:
-        value += rf" \times 10^{{{entry.exponent}}}"
+    return value + (rf" \times 10^{{{entry.exponent}}}" if entry.exponent else "")
+
+
+def _line(entry: Row) -> str:
+    key, place = entry.column.key, ", ".join(entry.column.place.values()).translate(_ESCAPES)
     name = f"${quantity(key).symbol}$" + (f" ({place})" if place else "")
-    return rf"{name} & ${value}$ & {math_unit(key)} & {'; '.join(entry.notes)} \\"
+    return rf"{name} & ${math_value(entry)}$ & {math_unit(key)} & {'; '.join(entry.notes)} \\"

@@ -100,12 +100,10 @@ def _event(fit: Fit, event: str) -> Iterator[str]:
             yield f"Size goes as wavelength to the power {_value(row(fit, column))}."
     if times and not fit.of("size_slope", event):
         yield "With one wavelength, neither the slope of size with wavelength nor a temperature can be measured."
-    for slope, thin in zip(fit.of("temperature_slope", event), fit.of("page_thorne_slope", event), strict=True):
-        if not row(fit, slope).notes:
-            yield (
-                f"Read as a blackbody, temperature goes as radius to the power {_value(row(fit, slope))}, where a "
-                f"Page-Thorne disk has {row(fit, thin).median}."
-            )
+    for slope in (row(fit, column) for column in fit.of("temperature_slope", event)):
+        thin = [f", where a Page-Thorne disk has {row(fit, c).median}" for c in fit.of("page_thorne_slope", event)]
+        if not slope.notes:
+            yield f"Read as a blackbody, temperature goes as radius to the power {_value(slope)}{''.join(thin)}."
 
 
 def _many_events(fit: Fit) -> list[str]:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayesdisk.errors import InputError
 from bayesdisk.inference import physical
+from bayesdisk.inference.temperature import with_temperature
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.latex import latex_table
 from bayesdisk.reporting.sentences import summary_text
@@ -35,7 +36,7 @@ class Result:
     """A posterior, from `sample` or `load`. `data` is an xarray.DataTree with the groups of posterior.nc."""
 
     def __init__(self, data: xr.DataTree) -> None:
-        self.data = data
+        self.data = with_temperature(data)
 
     def __repr__(self) -> str:
         return repr(self.summary())
@@ -133,7 +134,16 @@ def redraw(
 
 
 def _drawn(fit: Fit) -> Iterator[tuple[str, bytes]]:
+    """Each file's name and content, made only when it is wanted."""
+    from bayesdisk.reporting.figures import rendered
+    from bayesdisk.reporting.page import page
+
     yield TABLE, latex_table(fit).encode()
+    images = {}
+    for name in fit.figures():
+        images[name], pdf = rendered(fit, name)
+        yield from ((f"{name}.png", images[name]), (f"{name}.pdf", pdf))
+    yield PAGE, page(fit, images).encode()
 
 
 def _overlays(others: Any) -> list[tuple[str | None, Any]]:

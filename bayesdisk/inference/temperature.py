@@ -1,0 +1,138 @@
+"""The temperature profile of a disk, read from its maps as a blackbody.
+
+Each draw of the map is fitted with I(r, ν) = A(ν) B_ν(T(r)). Every frequency has its own free amplitude A, so the
+overall spectrum, reddening and calibration play no part: T comes from how the light spreads in radius at each frequency.
+"""
+
+import json
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.polynomial.legendre import legvander
+
+from bayesdisk._arrays import Array
+from bayesdisk.inference.summary import statistics
+from bayesdisk.physics.constants import K_B, H
+from bayesdisk.physics.disk import page_thorne_factor, rest_frequency
+
+_FITTED = (0.1, 0.9)  # shares of the light within the first radius (at the highest frequency) and the last (lowest)
+_SLOPED = (0.5, 0.8)  # the same, for the slope
+_DEGREE = 3  # of ln T in ln r
+_ROUNDS = 16
+_MARGIN = 1.12  # how far beyond the bands a frequency of the map still counts
+_FEWEST = 20  # draws, for an interval
+
+
+class Profiles(NamedTuple):
+    """For each draw: T in kelvin (NaN where there is too little light), its mean slope, and the radii of that slope."""
+
+    temperature: Array
+    slope: Array
+    ends: Array
+
+
+def fit_temperature(radius: Array, frequency: Array, intensity: Array) -> Profiles:
+    """`intensity` has shape (draws, radius, frequency). Radii are log-spaced, in any unit; frequencies rise, in Hz."""
+    ln_r, area = np.log(radius), np.square(radius / radius[-1])[:, None]
+    light = intensity.astype(float) * area
+    first, last = (_enclosing(ln_r, light[..., end], share) for end, share in zip((-1, 0), _FITTED, strict=True))
+    centre, half = 0.5 * (last + first), np.maximum(0.5 * (last - first), 3.0 * (ln_r[1] - ln_r[0]))
+    inside = np.abs(ln_r - centre) <= half
+    basis = legvander(np.clip((ln_r - centre) / half, -1.0, 1.0), _DEGREE)
+    target, window = _unit(light * inside[..., None]), area * inside[..., None]
+
+    def model(coefficients: Array) -> tuple[Array, Array]:
+        """The light at unit norm, and its derivative by ln T."""
+        ln_t = np.clip(basis @ coefficients[..., None], 4.0, 20.0)
+        x = np.minimum(H / K_B * frequency * np.exp(-ln_t), 200.0)
+        occupation = 1.0 / np.expm1(x)
+        shape = _unit(window * occupation)
+        return shape, shape * x * (1.0 + occupation)
+
+    coefficients = np.zeros((len(light), _DEGREE + 1))
+    coefficients[:, 0], coefficients[:, 1] = (
+        np.log(0.5 * H / K_B * np.exp(np.log(frequency).mean())),
+        -0.75 * half[:, 0],
+    )
+    damping = np.full(len(light), 0.03)
+    shape, change = model(coefficients)
+    for _ in range(_ROUNDS):  # Levenberg-Marquardt on all draws at once, with the amplitudes projected out
+        amplitude = (shape * target).sum(axis=1, keepdims=True)
+        along, across = basis.mT @ (shape * change), basis.mT * np.square(change).sum(axis=2)[:, None]
+        curvature = across @ basis - along @ along.mT + damping[:, None, None] * np.eye(_DEGREE + 1)
+        gradient = basis.mT @ (change * (target - amplitude * shape)).sum(axis=2, keepdims=True)
+        trial = coefficients + np.clip(np.linalg.solve(curvature, gradient)[..., 0], -1.0, 1.0)
+        tried, tried_change = model(trial)
+        better = (tried * target).sum(axis=(1, 2)) > amplitude.sum(axis=(1, 2))
+        coefficients[better], shape[better], change[better] = trial[better], tried[better], tried_change[better]
+        damping *= np.where(better, 0.3, 10.0)
+
+    ends = np.hstack([_enclosing(ln_r, light[..., end], share) for end, share in zip((-1, 0), _SLOPED, strict=True)])
+    ends[:, 1] = np.maximum(ends[:, 1], ends[:, 0] + 0.1)
+    at_ends = (legvander(np.clip((ends - centre) / half, -1.0, 1.0), _DEGREE) @ coefficients[..., None])[..., 0]
+    temperature = np.where(inside, np.exp((basis @ coefficients[..., None])[..., 0]), np.nan)
+    return Profiles(temperature, np.diff(at_ends)[:, 0] / np.diff(ends)[:, 0], np.exp(ends))
+
+
+def _unit(light: Array) -> Array:
+    return light / np.maximum(np.sqrt(np.square(light).sum(axis=1, keepdims=True)), 1e-300)
+
+
+def _enclosing(ln_r: Array, light: Array, share: float) -> Array:
+    """For each row of light per ln r, the ln r that encloses `share` of it, as a column."""
+    growth = np.cumsum(np.maximum(light, 0.0), axis=1)
+    return np.array([[np.interp(share * row[-1], row, ln_r + 0.5 * (ln_r[1] - ln_r[0]))] for row in growth])
+
+
+def _page_thorne(days: Array, found: Profiles, v_c: float, a_s: float, draw: int) -> tuple[Array, float]:
+    """A Page-Thorne profile that meets one draw's at the outer end of its slope, and its own slope there."""
+    ends, fitted = found.ends[draw], found.temperature[draw]
+    r = np.concatenate([days, ends]) * v_c
+    shape = (page_thorne_factor(r, a_s) / r**3) ** 0.25
+    shape[shape < 1e-3 * r**-0.75] = np.nan  # inside the ISCO
+    lit = np.isfinite(fitted)
+    outer = np.exp(np.interp(np.log(ends[1]), np.log(days[lit]), np.log(fitted[lit])))
+    return np.where(lit, shape[:-2] * outer / shape[-1], np.nan), np.log(shape[-1] / shape[-2]) / np.log(
+        ends[1] / ends[0]
+    )
+
+
+def with_temperature(tree: xr.DataTree) -> xr.DataTree:
+    """`tree` with the group `temperature`, if it lacks one and any event has several wavelengths."""
+    if "temperature" in tree.children or "disk" not in tree.children or "size_slope" not in tree["posterior"].data_vars:
+        return tree
+    summary, disk, curves = json.loads(tree.attrs["summary"]), tree["disk"], tree["constant_data"]
+    events, days, frequency = (disk[name].values for name in ("event", "days", "frequency"))
+    posterior, picked = tree["posterior"], disk["sample"].values
+    v_c, size_slope = (posterior[key].values.reshape(-1, events.size)[picked] for key in ("v_c", "size_slope"))
+    a_s = posterior["a_s"].values.ravel()[picked]
+    profiles, slopes = np.full((2, events.size, picked.size, days.size), np.nan), np.full((2, *v_c.shape), np.nan)
+    for index, event in enumerate(events):
+        nu = rest_frequency(
+            curves["curve_wavelength"].values[curves["curve_event"] == event], summary["settings"]["redshift"]
+        )
+        seen = (frequency > nu.min() / _MARGIN) & (frequency < nu.max() * _MARGIN)
+        if seen.sum() < 2 or not np.isfinite(size_slope[:, index]).all():
+            continue
+        found = fit_temperature(days, frequency[seen], disk["intensity_by_days"].values[index][..., seen])
+        profiles[0, index], slopes[0, :, index] = found.temperature, found.slope
+        for draw in range(picked.size):
+            profiles[1, index, draw], slopes[1, draw, index] = _page_thorne(
+                days, found, v_c[draw, index], a_s[draw], draw
+            )
+        for key, values in zip(("temperature_slope", "page_thorne_slope"), slopes[..., index], strict=True):
+            if (finite := np.isfinite(values)).sum() >= _FEWEST:
+                summary["parameters"][f"{key}[{event}]" if events.size > 1 else key] = statistics(key, values[finite])
+
+    by_event = ("sample", "event") if events.size > 1 else ("sample",)
+    group = xr.Dataset({
+        "temperature": (("event", "sample", "days"), profiles[0].astype(np.float32)),
+        "page_thorne": (("event", "sample", "days"), profiles[1].astype(np.float32)),
+        "temperature_slope": (by_event, slopes[0].squeeze()),
+        "page_thorne_slope": (by_event, slopes[1].squeeze()),
+    }, {"event": events, "sample": picked, "days": days})  # fmt: skip
+    changed = tree.copy()
+    changed["temperature"] = group
+    changed.attrs = tree.attrs | {"summary": json.dumps(summary, allow_nan=False)}
+    return changed
