@@ -84,7 +84,7 @@ def _event_warnings(event: Mapping[str, Any], summary: Mapping[str, Any]) -> Ite
         factor = "" if event["log_bayes_fold"] is None else f" (ln B = {event['log_bayes_fold']:.1f} for the fold)"
         yield (
             f"No caustic is claimed: {_VERDICTS[event['verdict']]}{factor}. Every parameter assumes a fold, so say so "
-            "when quoting one; more bands, a reference image or a wider window may settle it."
+            "when quoting one; more bands or a reference image may settle it."
         )
     if event["direction"] == "undecided":
         yield (
@@ -115,7 +115,7 @@ def _event_warnings(event: Mapping[str, Any], summary: Mapping[str, Any]) -> Ite
         yield f"Outliers beyond 4 sd: {listed}{more}. Check them, and leave out bad ones with --mask."
     if event["negative_flux"] > _NEGATIVE_FLUX:
         yield (
-            f"{event['negative_flux']:.0%} of the disk's flux is negative, so the fit leans on light that cannot exist. "
+            f"{event['negative_flux']:.0%} of the disk's flux is negative, so the fit leans on impossible light. "
             "Compare with --disk thin, and use --positive for the map."
         )
 
@@ -123,7 +123,8 @@ def _event_warnings(event: Mapping[str, Any], summary: Mapping[str, Any]) -> Ite
 def _parameter_warnings(parameter: Parameter, quantiles: Array, values: Array) -> Iterator[str]:
     name, main = parameter.name, parameter.key in _ADVICE
     if main and information(quantiles, parameter) < UNINFORMED:
-        yield f"The data did not inform {name}: it stays close to its prior, so do not quote it. {_ADVICE[parameter.key]}."
+        advice = _ADVICE[parameter.key]
+        yield f"The data did not inform {name}: it stays close to its prior, so do not quote it. {advice}."
         return
     tallest = np.histogram(quantiles, round(1 / _EDGE), (0.0, 1.0))[0].max() / quantiles.size
     for edge, distance in (("low", quantiles), ("high", 1.0 - quantiles)):
@@ -142,7 +143,7 @@ def _parameter_warnings(parameter: Parameter, quantiles: Array, values: Array) -
 
 
 def _angle_modes(angles: Array, bins: int = 36) -> list[tuple[float, float]]:
-    """The centre and weight of each stretch of the circle that holds at least 2% and has near-empty bins either side."""
+    """The centre and weight of each stretch of the circle that holds 2% or more between near-empty bins."""
     place = (angles / (2.0 * math.pi) * bins).astype(int) % bins
     filled = np.bincount(place, minlength=bins) > 0.003 * angles.size
     label = np.cumsum(filled & ~np.roll(filled, 1))

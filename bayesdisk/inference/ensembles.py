@@ -94,7 +94,7 @@ class Ensembles:
         """Go on until converged, or until `stages.calls` reaches `call_limit`. No step of the warm-up is kept."""
         space, first = self._stages.problems[self._key].space, self._steps
         kept = max(_KEPT, math.ceil(4.0 * min_ess / (ENSEMBLES * WALKERS)))
-        due = first + kept
+        due: float = first + kept
         while True:
             self._run(GLOBAL, kept // 2)
             spent = self._stages.calls >= call_limit
@@ -137,7 +137,7 @@ class Ensembles:
     def _refit(self) -> None:
         z, _ = self._history(_BURN_IN * self._steps, _MOST_POINTS // (ENSEMBLES * WALKERS))
         points = z.reshape(-1, z.shape[3])
-        worth = _WORTH * (1.0 - _BURN_IN) * sum(past["accepted"].sum(axis=0) for past in self._rounds)
+        worth = _WORTH * (1.0 - _BURN_IN) * np.sum([past["accepted"] for past in self._rounds], axis=(0, 1))
         self._fitted = [
             block._replace(mixture=block.mixture.refit(points[:, block.axes], float(np.clip(n, 10.0, len(points) / 2))))
             for block, n in zip(self._fitted, worth, strict=True)

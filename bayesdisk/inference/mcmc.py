@@ -54,7 +54,7 @@ def _one_event(stages: Stages, index: int, name: str, min_ess: float, limit: flo
     ensembles, modes = warm_ensembles(stages, key, name)
     chains = ensembles.sample(min_ess, limit)
     mixture = ensembles.blocks[0].mixture
-    found = _record(chains) | {"mixture": mixture.state(), "evidences": {}, "log_evidence": None}
+    found: dict[str, Any] = _record(chains) | {"mixture": mixture.state(), "evidences": {}, "log_evidence": None}
     if evidence:
         stages.show(f"{name}: evidence")
         found["evidences"] = direction_evidences(stages, key, mixture, modes)

@@ -135,13 +135,13 @@ def _fit(model: Model, found: list[dict[str, Array]], drawn: list[dict[str, Arra
 def _disk(model: Model, grids: maps.Grids, drawn: list[dict[str, Array]]) -> xr.Dataset:
     intensity = np.array([event["map"] for event in drawn])
     constraint = np.array([event["constraint"].mean(axis=0) for event in drawn])
-    count = grids.radius.size
+    strips, count = np.concatenate([event["strip"] for event in drawn], axis=1), grids.radius.size
     return xr.Dataset({
         "intensity": (("event", "sample", "radius", "frequency"), intensity[:, :, :count]),
         "intensity_by_days": (("event", "sample", "days", "frequency"), intensity[:, :, count:]),
         "constraint": (("event", "radius", "frequency"), constraint[:, :count]),
         "constraint_by_days": (("event", "days", "frequency"), constraint[:, count:]),
-        "strip_profile": (("sample", "curve", "strip_days"), np.concatenate([event["strip"] for event in drawn], axis=1)),
+        "strip_profile": (("sample", "curve", "strip_days"), strips),
     }, {"event": [event.name for event in model.events], **grids._asdict()})  # fmt: skip
 
 

@@ -1,6 +1,7 @@
 """From vectors θ to named variables over chain, draw and event."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -34,7 +35,8 @@ def sampled_variables(model: Model, theta: Array) -> xr.Dataset:
         empty = np.full((*shape, *(len(labels[dim]) for dim in place)), np.nan)
         _, values = variables.setdefault(key, (("chain", "draw", *place), empty))
         column = parameter.prior if isinstance(parameter.prior, float) else theta[..., space.free.index(parameter)]
-        values[(..., *(labels[dim].index(label) for dim, label in place.items()))] = column
+        index: Any = (..., *(labels[dim].index(label) for dim, label in place.items()))
+        values[index] = column
     dims, entering = variables["entering"]
     variables["entering"] = dims, (entering > 0.5).astype(np.int64)
     variables["inclination"] = ("chain", "draw"), np.degrees(np.arccos(variables["mu"][1]))
@@ -43,7 +45,7 @@ def sampled_variables(model: Model, theta: Array) -> xr.Dataset:
 
 
 def derived_variables(model: Model, posterior: xr.Dataset, radii: Sequence[Array]) -> dict[str, xr.DataArray]:
-    """Half-light radii and times by band, and their slope with wavelength. `radii` is (draws, curves) for each event."""
+    """Half-light radii and times by band, and their slope with wavelength. `radii` is (draws, curves) an event."""
     bands, shape = list(band_table(model)), (posterior.sizes["chain"], posterior.sizes["draw"], len(model.events))
     radius, slope = np.full((*shape, len(bands)), np.nan), np.full(shape, np.nan)
     for index, (event, found) in enumerate(zip(model.events, radii, strict=True)):

@@ -202,7 +202,7 @@ def _choice(name: str, value: Any, allowed: tuple[Any, ...]) -> Any:
 
 
 def _checked_events(events: Event | Sequence[Event]) -> tuple[Event, ...]:
-    listed = list(events) if isinstance(events, list | tuple) else [events]
+    listed: list[Any] = list(events) if isinstance(events, list | tuple) else [events]
     if not listed or not all(isinstance(event, Event) for event in listed):
         raise InputError("a Model needs an Event from read_event or simulate, or a list of them")
     named: list[Event] = []

@@ -72,10 +72,10 @@ class ModulatedDisk:
         self._faintest, self._points = _FAINTEST * self._shares.sum(axis=1), background.points
 
         # Alone, a disk's scale is sampled as the time to cross it, which the data measure whatever v_c and mu are.
-        span, edges = float(np.ptp(event.time)), ("low", "high")
-        scale = Parameter("tau", LogUniform(span / 300.0, span * 5.0), open_edges=edges)
+        span, both = float(np.ptp(event.time)), ("low", "high")
+        scale = Parameter("tau", LogUniform(span / 300.0, span * 5.0), open_edges=both)
         if len(family) > 1:
-            scale = Parameter("size", LogUniform(1.0, 3000.0), open_edges=edges)
+            scale = Parameter("size", LogUniform(1.0, 3000.0), open_edges=both)
         self.disk_parameters = [
             scale,
             *envelope.parameters(max(everything) / min(everything)),

@@ -45,7 +45,7 @@ def _knots(low: float, high: float, step: float) -> Knots:
 
 
 class Modulation:
-    """The modes of the modulation for bands that span `u_low` to `u_high`, with steps at `edges`. Mode 0 is the constant."""
+    """The modes for bands that span `u_low` to `u_high`, with steps at `edges`. Mode 0 is the constant."""
 
     def __init__(self, u_low: float, u_high: float, edges: Array, density: float) -> None:
         lost = _VARIANCE_LOST[0] / density**3
@@ -54,7 +54,7 @@ class Modulation:
         self.shift = _knots(*_LN_G, 0.125 / density)
         self._edges = self.radial.start + self.radial.step * np.arange(-3, self.radial.intervals + 4)
 
-        rho = np.linspace(*self.radial.positions[[0, -1]], 200)
+        rho = np.linspace(self.radial.start, self.radial.positions[-1], 200)
         splines, apart = BSpline.design_matrix(rho, self._edges, 3, extrapolate=True).toarray(), abs(rho - rho[:, None])
         self._ripples = np.linalg.lstsq(splines, _leading_modes(_matern52(apart / RADIAL_LENGTH), lost))[0]
         self._tilts = np.linalg.lstsq(splines, _leading_modes(_matern52(apart / TILT_LENGTH), lost))[0]

@@ -21,7 +21,7 @@ class Signal(NamedTuple):
 
 
 class Light(NamedTuple):
-    """Each ray's share of each curve's strip profile, in the units of `intensity_modes`: `rays` has shape (curves, rays)."""
+    """Each ray's share of each curve's strip profile, in the units of `intensity_modes`: shape (curves, rays)."""
 
     sky: Sky
     rays: Array

@@ -21,7 +21,7 @@ def posterior_only(model, seed, **options):
 
 
 def score(name, values, truth):
-    """The truth's rank among the draws, (mean - truth) / sd, and sd. Scales are taken in ln, and phi_c on the circle."""
+    """The truth's rank among the draws, (mean - truth) / sd, and sd. Scales are in ln, and phi_c is on the circle."""
     values = np.ravel(values)
     if name.startswith(LOGARITHMIC):
         values, truth = np.log(values), math.log(truth)

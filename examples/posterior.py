@@ -1,0 +1,17 @@
+"""A posterior from a script: simulate an event, fit it with a prior of one's own, and save the result."""
+
+import sys
+
+from scipy import stats
+
+import bayesdisk as bd
+
+quick = "--quick" in sys.argv  # a small run that will not converge
+
+event = bd.simulate(bands=["U", "V", "I"] if quick else None, mu=0.7, phi_c=0.8, a_s=0.6, seed=1)
+# With your own data: event = bd.read_event("event.csv")
+model = bd.Model(event, redshift=1.695, priors={"v_c": stats.loguniform(0.05, 5.0)})
+result = bd.sample(model, seed=1, **({"max_calls": 1, "compare": False} if quick else {}))
+
+print(result.summary())
+result.save("posterior-run")

@@ -1,0 +1,117 @@
+"""The time of one likelihood call on one core: beside the paper's recipe in plain NumPy, and as the epochs grow.
+
+python examples/studies/benchmark_likelihood.py [EVENT.csv]
+"""
+
+import sys
+import timeit
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+from population import REDSHIFT
+from scoring import table
+from threadpoolctl import threadpool_limits
+
+import bayesdisk as bd
+from bayesdisk.model.marginal import Marginal
+from bayesdisk.physics.caustic import caustic_position
+
+TYPICAL = {
+    "v_c": 0.4, "mu": 0.82, "phi_c": 1.57, "a_s": 0.7, "entering": 0.0, "strength": 0.11, "scatter": 0.002, "tau": 18.0,
+    "p": 0.77, "r_in": 3.0, "rim": 0.3, "glow": 0.5, "corona": 0.003, "corona_index": 0.6, "ripple": 0.2, "colour": 0.1,
+}  # fmt: skip
+
+
+def typical(model):
+    values = TYPICAL | {"t0": model.events[0].time.mean()}
+    return np.array([values[name] for name in model.parameter_names])
+
+
+def milliseconds(call, seconds=2.0):
+    """The median of many timings."""
+    once = timeit.timeit(call, number=2) / 2
+    return 1e3 * np.median(
+        timeit.repeat(call, number=1, repeat=max(3, int(seconds / min(once, timeit.timeit(call, number=1)))))
+    )
+
+
+def plain_response(model, values, rays):
+    """Magnify every ray at every epoch, then sum: [mean, modes] for an event whose bands share their epochs."""
+    disk = bd.Model(model.events, model.redshift, accuracy=bd.Accuracy(rays=rays))._disks[0]
+    times = model.events[0].curves[0].time
+
+    def call():
+        view, modulation = disk._view(values), disk._modulation
+        x = np.repeat(view.sky.x, view.rho.size // view.sky.x.size)
+        width = np.repeat(np.gradient(view.sky.x), view.rho.size // view.sky.x.size)
+        # The fold is averaged over each ray's own width; sampled at points it would not converge at all.
+        distance = x - caustic_position(times, values["t0"], values["v_c"], False)[:, None]
+        fold = 2.0 * (np.sqrt(np.maximum(distance + width / 2, 0)) - np.sqrt(np.maximum(distance - width / 2, 0)))
+        ripples, tilts = (modulation._splined(modes, view.rho) for modes in (modulation._ripples, modulation._tilts))
+        blocks = []
+        for channel in disk._channels[:, 0]:
+            u = np.log(disk._frequencies[channel]) - view.ln_g
+            modes = np.column_stack([np.ones(u.size), ripples, tilts * u[:, None], modulation._spectral(u)])
+            light = view.weight * view.occupation[: u.size, channel] * disk._frequencies[channel] ** 3
+            blocks.append((fold * light) @ modes)
+        response = np.vstack(blocks)
+        return response * values["strength"] / disk._background.variation(response[:, 0])
+
+    return call
+
+
+def against_plain(model):
+    """Rows of method, error and time. The error is that of the mean light curve, less baselines, over the noise."""
+    theta, term, event = typical(model), model._terms[0], model.events[0]
+    values = model._values(theta, 0)
+    exact = bd.Model(event, model.redshift, accuracy=bd.Accuracy(rays=6))._disks[0].signal(values, term.points).mean
+
+    def error(mean):
+        return np.sqrt(((mean - exact) / event.flux_err).reshape(len(event.curves), -1).var(axis=1).mean())
+
+    fast = error(term.source.signal(values, term.points).mean)
+    yield ["bayesdisk", "85 × 40", f"{fast:.3f}", f"{milliseconds(lambda: model.log_likelihood(theta)):.2f}"]
+    for rays in (1, 1.5, 2, 3, 4, 6):
+        response = plain_response(model, values, rays)
+        if (plain := error(response()[:, 0])) <= fast or rays == 6:
+            break
+
+    def likelihood():
+        matrix, scales = design
+        matrix = matrix.copy()
+        matrix[:, term.background_size : -1] = response()
+        return Marginal.of(term.whitened(matrix, scales, values)).log_likelihood
+
+    design = term.design(values)
+    shape = "{} × {}".format(*bd.Accuracy(rays=rays).ray_shape)
+    yield ["plain NumPy", shape, f"{plain:.3f}", f"{milliseconds(likelihood):.0f}"]
+
+
+def growth():
+    for factor in (1, 10, 100):
+        for noise in ("none", "shared"):
+            model = bd.Model(bd.simulate(np.linspace(-60, 60, 41 * factor), seed=1), REDSHIFT, correlated_noise=noise,
+                             priors={"walk_sd": 0.01, "walk_time": 30.0} if noise == "shared" else {})  # fmt: skip
+            theta = typical(model)
+            time = milliseconds(lambda model=model, theta=theta: model.log_likelihood(theta), 1.0)
+            tracemalloc.start()
+            model.log_likelihood(theta)
+            yield [451 * factor, noise, f"{time:.2f}", f"{tracemalloc.get_traced_memory()[1] / 1e6:.1f}"]
+            tracemalloc.stop()
+
+
+def main():
+    event = bd.read_event(sys.argv[1] if len(sys.argv) > 1 else Path(__file__).parents[2] / "tests/data/fiducial.csv")
+    with threadpool_limits(1):
+        print(table(["Method", "Rays", "Error / noise", "ms a call"], against_plain(bd.Model(event, REDSHIFT))))
+        models = {disk: bd.Model(event, REDSHIFT, disk=disk) for disk in ("thin", "paper")}
+        times = {
+            disk: milliseconds(lambda m=m, theta=typical(m): m.log_likelihood(theta)) for disk, m in models.items()
+        }
+        print(table(["Disk prior", "ms a call"], [[disk, f"{time:.2f}"] for disk, time in times.items()]))
+        print(table(["Points", "Correlated noise", "ms a call", "Peak MB"], growth()))
+
+
+if __name__ == "__main__":
+    main()
