@@ -55,7 +55,7 @@ def test_help_imports_nothing_heavy():
 
 def test_a_command_gets_its_options_and_gives_the_exit_code(command, capsys):
     def run(args):
-        logging.getLogger("bayesdisk").warning("columns are %s", args.columns)
+        logging.getLogger("bayesdisk").warning("columns are %s", *args.columns)
         return 3
 
     command(run)

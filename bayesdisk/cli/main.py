@@ -1,15 +1,18 @@
 """The `bayesdisk` command: picks the subcommand, and turns errors and signals into one line and an exit code."""
 
 import argparse
+import io
 import logging
 import os
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from importlib import import_module
 from importlib.util import find_spec
+from types import FrameType
 from typing import Any, NoReturn
 
 from bayesdisk._version import __version__
@@ -108,8 +111,12 @@ def _signals_unwind(received: list[int]) -> Iterator[None]:
     """Make SIGTERM raise KeyboardInterrupt as Ctrl-C does, and note each signal in `received`."""
     usual_hook = sys.unraisablehook
 
-    def interrupt(number: int, frame: object) -> None:
+    def interrupt(number: int, frame: FrameType | None) -> None:
         received.append(number)
+        packages = {caller.f_globals.get("__package__") for caller, _ in traceback.walk_stack(frame)}
+        if packages & {"emcee", "dynesty"}:  # they print a traceback of whatever ends a likelihood call
+            restore.enter_context(redirect_stdout(io.StringIO()))
+            restore.enter_context(redirect_stderr(io.StringIO()))
         raise KeyboardInterrupt
 
     def try_again(unraisable: Any) -> None:

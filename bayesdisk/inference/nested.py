@@ -82,6 +82,7 @@ def run_dynesty(model: Model, stages: Stages, *, live_points: int, max_calls: in
             state = {"finished": False, "trouble": []}
         else:
             sampler = _restored(state["sampler"], stages)
+            stages.count(sampler.ncall * cost)
         while not state["finished"] and sampler.ncall * cost < max_calls:
             steps = list(sampler.sample(maxiter=_ITERATIONS_A_CHECKPOINT - 1, dlogz=_REMAINING))
             stages.count(sampler.ncall * cost - stages.calls)

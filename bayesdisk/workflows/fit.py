@@ -1,6 +1,10 @@
 """From files to a saved result, by way of a checkpoint in the result's folder."""
 
-from collections.abc import Callable, Sequence
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +25,15 @@ from bayesdisk.workflows.specs import parse_accuracy, parse_prior
 
 Say = Callable[[str], object]
 
+_saving = threading.Lock()
+
 
 def fit(source: Source | Sequence[Source], out: Source, **options: Any) -> Result:
     """Do what `bayesdisk fit` does: fit a run file, or the data files of one event, and save the result in `out`.
 
     `options` are run-file keys, and override the file's. The same call resumes an interrupted run.
     """
-    return Fit(read_plan(source if isinstance(source, list | tuple) else [source], options)).run(Path(out))
+    return Fit(read_plan([source] if isinstance(source, str | os.PathLike) else source, options)).run(Path(out))
 
 
 class Fit:
@@ -99,7 +105,8 @@ class Fit:
                 result = self._sample(folder)
             if self.physical:
                 result = result.with_system(self._system, velocity=self._velocity)
-            result.save(folder, overwrite=overwrite)
+            with _apart_from_dask():
+                result.save(folder, overwrite=overwrite)
             discard(folder)
         return result
 
@@ -116,6 +123,15 @@ class Fit:
             return "is from another version of bayesdisk"
         changes = [] if stored is None else self.changes_from(stored)
         return f"has other data or settings ({'; '.join(changes)})" if changes else None
+
+
+@contextmanager
+def _apart_from_dask() -> Iterator[None]:
+    """On a Dask worker, fits may share a process, and matplotlib is not thread-safe. And xarray would ask the
+    scheduler for a lock on the file, which fails for one in memory."""
+    dask = sys.modules.get("dask")
+    with _saving, nullcontext() if dask is None else dask.config.set(scheduler="threads"):
+        yield
 
 
 def _read(plan: Plan, index: int) -> Event:
