@@ -1,7 +1,10 @@
-"""The temperature profile of a disk, read from its maps as a blackbody.
+"""The temperature profile of a disk, read from its maps as a blackbody. Each draw of the map is fitted with
 
-Each draw of the map is fitted with I(r, ν) = A(ν) B_ν(T(r)). Every frequency has its own free amplitude A, so the
-overall spectrum, reddening and calibration play no part: T comes from how the light spreads in radius at each frequency.
+    I(r, ν) = A(ν) B_ν(T),   T = T_0 r^-p (1 - s / sqrt(r))^0.3
+
+Every frequency has its own free amplitude A, so the overall spectrum, reddening and calibration play no part: T comes
+from where the light lies at each frequency. With s > 0 the form follows a Page-Thorne disk, and s < 0 is a hot centre.
+A freer form would not be stable, because adding a constant to 1/T changes little but A.
 """
 
 import json
@@ -9,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.polynomial.legendre import legvander
 
 from bayesdisk._arrays import Array
 from bayesdisk.inference.summary import statistics
@@ -18,7 +20,8 @@ from bayesdisk.physics.disk import page_thorne_factor, rest_frequency
 
 _FITTED = (0.1, 0.9)  # shares of the light within the first radius (at the highest frequency) and the last (lowest)
 _SLOPED = (0.5, 0.8)  # the same, for the slope
-_DEGREE = 3  # of ln T in ln r
+_BOUNDS = np.array([[5.0, 0.05, -2.0], [18.0, 4.0, 0.97]])  # of ln T_0, p and s, with r in units of the first radius
+_TAPER = 0.3  # the power that best follows Page-Thorne disks of every spin
 _ROUNDS = 16
 _MARGIN = 1.12  # how far beyond the bands a frequency of the map still counts
 _FEWEST = 20  # draws, for an interval
@@ -37,42 +40,49 @@ def fit_temperature(radius: Array, frequency: Array, intensity: Array) -> Profil
     ln_r, area = np.log(radius), np.square(radius / radius[-1])[:, None]
     light = intensity.astype(float) * area
     first, last = (_enclosing(ln_r, light[..., end], share) for end, share in zip((-1, 0), _FITTED, strict=True))
-    centre, half = 0.5 * (last + first), np.maximum(0.5 * (last - first), 3.0 * (ln_r[1] - ln_r[0]))
-    inside = np.abs(ln_r - centre) <= half
-    basis = legvander(np.clip((ln_r - centre) / half, -1.0, 1.0), _DEGREE)
-    target, window = _unit(light * inside[..., None]), area * inside[..., None]
+    ends = np.hstack([_enclosing(ln_r, light[..., end], share) for end, share in zip((-1, 0), _SLOPED, strict=True)])
+    step = ln_r[1] - ln_r[0]
+    ends[:, 1] = np.maximum(ends[:, 1], ends[:, 0] + step)
+    first = np.minimum(first, ln_r[-4])
+    inside = (ln_r >= first) & (ln_r <= np.maximum(last, first + 4.0 * step))
+    rho, window = np.where(inside, ln_r - first, 0.0), area * inside[..., None]
+    target = _unit(light * inside[..., None])
 
     def model(coefficients: Array) -> tuple[Array, Array]:
         """The light at unit norm, and its derivative by ln T."""
-        ln_t = np.clip(basis @ coefficients[..., None], 4.0, 20.0)
-        x = np.minimum(H / K_B * frequency * np.exp(-ln_t), 200.0)
+        x = np.clip(H / K_B * frequency * np.exp(-_profile(coefficients, rho)[0][..., None]), 1e-8, 200.0)
         occupation = 1.0 / np.expm1(x)
         shape = _unit(window * occupation)
         return shape, shape * x * (1.0 + occupation)
 
-    coefficients = np.zeros((len(light), _DEGREE + 1))
-    coefficients[:, 0], coefficients[:, 1] = (
-        np.log(0.5 * H / K_B * np.exp(np.log(frequency).mean())),
-        -0.75 * half[:, 0],
-    )
+    coefficients = np.tile([0.0, 0.75, 0.3], (len(light), 1))
+    coefficients[:, 0] = np.log(0.4 * H / K_B * frequency[0]) + 0.75 * np.maximum(ends[:, 1] - first[:, 0], 0.0)
     damping = np.full(len(light), 0.03)
     shape, change = model(coefficients)
     for _ in range(_ROUNDS):  # Levenberg-Marquardt on all draws at once, with the amplitudes projected out
-        amplitude = (shape * target).sum(axis=1, keepdims=True)
+        amplitude, basis = (shape * target).sum(axis=1, keepdims=True), _profile(coefficients, rho)[1]
         along, across = basis.mT @ (shape * change), basis.mT * np.square(change).sum(axis=2)[:, None]
-        curvature = across @ basis - along @ along.mT + damping[:, None, None] * np.eye(_DEGREE + 1)
+        curvature = across @ basis - along @ along.mT + damping[:, None, None] * np.eye(3)
         gradient = basis.mT @ (change * (target - amplitude * shape)).sum(axis=2, keepdims=True)
-        trial = coefficients + np.clip(np.linalg.solve(curvature, gradient)[..., 0], -1.0, 1.0)
+        move = np.linalg.solve(curvature, gradient)[..., 0]
+        held = ((coefficients <= _BOUNDS[0]) & (move < 0.0)) | ((coefficients >= _BOUNDS[1]) & (move > 0.0))
+        move = np.linalg.solve(curvature + 1e9 * held[:, None] * np.eye(3), gradient)[..., 0]
+        trial = np.clip(coefficients + move, *_BOUNDS)
         tried, tried_change = model(trial)
         better = (tried * target).sum(axis=(1, 2)) > amplitude.sum(axis=(1, 2))
         coefficients[better], shape[better], change[better] = trial[better], tried[better], tried_change[better]
         damping *= np.where(better, 0.3, 10.0)
 
-    ends = np.hstack([_enclosing(ln_r, light[..., end], share) for end, share in zip((-1, 0), _SLOPED, strict=True)])
-    ends[:, 1] = np.maximum(ends[:, 1], ends[:, 0] + 0.1)
-    at_ends = (legvander(np.clip((ends - centre) / half, -1.0, 1.0), _DEGREE) @ coefficients[..., None])[..., 0]
-    temperature = np.where(inside, np.exp((basis @ coefficients[..., None])[..., 0]), np.nan)
-    return Profiles(temperature, np.diff(at_ends)[:, 0] / np.diff(ends)[:, 0], np.exp(ends))
+    slope = np.diff(_profile(coefficients, np.maximum(ends - first, 0.0))[0]) / np.diff(ends)
+    return Profiles(np.where(inside, np.exp(_profile(coefficients, rho)[0]), np.nan), slope[:, 0], np.exp(ends))
+
+
+def _profile(coefficients: Array, rho: Array) -> tuple[Array, Array]:
+    """ln T at ρ = ln r ≥ 0, and its derivatives by the coefficients."""
+    level, p, s = coefficients.T[..., None]
+    taper = 1.0 - s * np.exp(-0.5 * rho)
+    derivatives = np.stack([np.ones_like(rho), -rho, -_TAPER * np.exp(-0.5 * rho) / taper], axis=-1)
+    return level - p * rho + _TAPER * np.log(taper), derivatives
 
 
 def _unit(light: Array) -> Array:

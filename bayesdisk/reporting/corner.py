@@ -1,9 +1,9 @@
 """The corner plot of a fit, with other fits, inversions, truths and the prior laid over it."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from corner import hist2d
@@ -11,36 +11,24 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox, TransformedBbox
+from scipy.ndimage import gaussian_filter, map_coordinates
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.physics.ranges import ANY, POSITIVE, checked
 from bayesdisk.reference.findings import Findings
 from bayesdisk.reporting import style
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
 from bayesdisk.reporting.latex import math_value
-from bayesdisk.reporting.scales import Scale, extent, scale_of
-from bayesdisk.reporting.table import UNINFORMED_NOTE, row
+from bayesdisk.reporting.overlays import Cloud, Mark, events_alone, inversion_mark, other_fit, truth_mark
+from bayesdisk.reporting.scales import Scale, bin_edges, extent, scale_of
+from bayesdisk.reporting.table import MODES_NOTE, UNINFORMED_NOTE, row
 
 _LEVELS = (0.68, 0.95)
 _MOST = 16  # parameters
-_BINS = 30
-_GAP, _LEFT, _TOP, _BOTTOM, _RIGHT = 0.07, 0.95, 0.45, 0.9, 0.25  # inches
-
-
-class _Cloud(NamedTuple):
-    """Draws, by the name of the column that they belong to."""
-
-    label: str
-    draws: dict[str, Array]
-
-
-class _Mark(NamedTuple):
-    """A point, with errors if it is an estimate."""
-
-    label: str
-    values: dict[str, float]
-    errors: dict[str, float] | None
+_PRIOR_BINS = 7
+_SMOOTH = 1.0  # bins
+_GAP, _LEFT, _TOP, _BOTTOM, _RIGHT = 0.07, 1.0, 0.45, 1.15, 0.25  # inches
 
 
 def corner_figure(
@@ -58,16 +46,16 @@ def corner_figure(
     columns = _columns(fit, parameters, event)
     own = {column.name: np.ravel(values) for column in columns if (values := fit.draws(column)) is not None}
     name = label or ("all events" if len(fit.events) > 1 else "this fit")
-    clouds, marks = [_Cloud(name, own), *_alone(fit, columns, event)], []
+    clouds, marks = [Cloud(name, own), *events_alone(fit, columns, event)], []
     for number, (name_given, other) in enumerate(others, 2):
         if isinstance(other, Fit):
             clouds.append(
-                _other_fit(other, name_given or f"fit {number}: {', '.join(other.events)}", fit, columns, event)
+                other_fit(other, name_given or f"fit {number}: {', '.join(other.events)}", fit, columns, event)
             )
         else:
-            marks.append(_inversion(other, name_given or "inversion", columns, event))
+            marks.append(inversion_mark(other, name_given or "inversion", columns, event))
     if truths is not None:
-        marks.append(_truths(truths, columns))
+        marks.append(truth_mark(truths, columns))
 
     size = len(columns)
     side = 3.0 if size == 1 else 2.2 if size == 2 else 1.3
@@ -95,14 +83,17 @@ def corner_figure(
             (ax.set_xlim if axis is ax.xaxis else ax.set_ylim)(limits[k])
             if outer:
                 axis.set_label_text(style.axis_label(columns[k], logarithm=scales[k].logarithm, hide=event))
-        ax.xaxis.set_label_coords(0.5, -0.52 / side)
-        ax.yaxis.set_label_coords(-0.55 / side, 0.5)
+        ax.ticklabel_format(useOffset=False)
+        ax.xaxis.set_label_coords(0.5, -0.56 / side)
+        ax.yaxis.set_label_coords(-0.6 / side, 0.5)
 
     entries = [(Line2D([], [], **look), _entry(cloud.label)) for cloud, look in zip(clouds, looks, strict=False)]
     for mark, look in zip(marks, looks[len(clouds) :], strict=True):
         entries.append((Line2D([], [], **_mark_look(mark, look)), _entry(mark.label)))
     if prior:
         entries.append((Line2D([], [], color="0.45", ls=":"), "prior"))
+    key = "median and 90% interval" + ("; contours hold 68% and 95%" if size > 1 else "")
+    figure.text(0.99, 0.06 / figure.get_figheight(), key, size=7.5, color="0.35", ha="right")
     if len(entries) > 1 or label:
         top = figure.axes[0].get_position().y1
         style.legend(figure, entries, loc="upper right", bbox_to_anchor=(0.98, top), fontsize=8 if size < 3 else 9)
@@ -112,7 +103,7 @@ def corner_figure(
 def _columns(fit: Fit, parameters: Sequence[str] | None, event: str | None) -> list[Column]:
     if parameters is None:
         drawn = [c for c in fit.columns if fit.draws(c) is not None and (event is None or c.event in (None, event))]
-        varying = [column for column in drawn if not fit.is_constant(column)]
+        varying = [column for column in drawn if not fit.is_fixed(column)]
         main = [column for key in CROSSING for column in varying if column.key == key]
         shared = [column for column in main if column.event in (None, event)]
         return (shared or main or varying or drawn)[: len(CROSSING)]
@@ -128,65 +119,7 @@ def _columns(fit: Fit, parameters: Sequence[str] | None, event: str | None) -> l
     return columns
 
 
-def _alone(fit: Fit, columns: Sequence[Column], event: str | None) -> Iterator[_Cloud]:
-    if "alone" in fit.tree.children:
-        alone = fit.tree["alone"]
-        for name in alone["event"].values.tolist():
-            draws = _with_inclination({str(key): alone[key].sel(event=name).values for key in alone.data_vars})
-            if event in (None, name) and (shown := {c.name: draws[c.key] for c in columns if c.key in draws}):
-                yield _Cloud(f"{name}\nalone", shown)
-
-
-def _other_fit(other: Fit, label: str, fit: Fit, columns: Sequence[Column], event: str | None) -> _Cloud:
-    """A lone event stands for the event that is shown, or else for its namesake."""
-    draws = {}
-    for column in columns:
-        meant = column.event or fit.events[0]
-        if len(other.events) == 1 and (column.event in (None, event)):
-            meant = other.events[0]
-        for match in other.of(column.key):
-            same = match.place | {"event": meant} == column.place | {"event": meant}
-            shared = match.event is None and column.event is None
-            if same and (shared or (match.event or other.events[0]) == meant):
-                draws |= {} if (values := other.draws(match)) is None else {column.name: values.ravel()}
-    if not draws:
-        raise InputError(f"{label} has none of the parameters shown; choose others with `parameters`")
-    return _Cloud(label if other.converged else f"{label}\n(NOT CONVERGED)", draws)
-
-
-def _inversion(found: Findings, label: str, columns: Sequence[Column], event: str | None) -> _Mark:
-    values, errors = _with_inclination(found.parameters), found.errors
-    shown = [column for column in columns if column.event in (None, event, found.event.name)]
-    return _Mark(
-        label,
-        {column.name: float(values[column.key]) for column in shown if column.key in values},
-        {column.name: errors[column.key] for column in shown if column.key in errors},
-    )
-
-
-def _truths(truths: Mapping[str, Any], columns: Sequence[Column]) -> _Mark:
-    if not isinstance(truths, Mapping):
-        raise InputError(f"truths must map names to values, such as {{'mu': 0.7}}, not be a {type(truths).__name__}")
-    values = {}
-    for column in columns:
-        nested = truths.get(column.event or "")
-        known = _with_inclination({**truths, **(nested if isinstance(nested, Mapping) else {})})
-        for name in (column.key, column.name):
-            if known.get(name) is not None:
-                limits = POSITIVE if column.key in ("v_c", "mass") else ANY
-                values[column.name] = checked(f"the truth of {name}", known[name], limits)
-    if truths and not values:
-        raise InputError(f"truths names none of the parameters shown: {', '.join(c.name for c in columns)}")
-    return _Mark("truth", values, None)
-
-
-def _with_inclination(values: Mapping[str, Any]) -> dict[str, Any]:
-    mu = np.asarray(values.get("mu"))
-    known = mu.dtype.kind in "fi" and bool((np.abs(mu) <= 1.0).all())
-    return ({"inclination": np.degrees(np.arccos(mu))} if known else {}) | dict(values)
-
-
-def _limits(column: Column, scale: Scale, clouds: Sequence[_Cloud], marks: Sequence[_Mark]) -> tuple[float, float]:
+def _limits(column: Column, scale: Scale, clouds: Sequence[Cloud], marks: Sequence[Mark]) -> tuple[float, float]:
     ends = [end for cloud in clouds if column.name in cloud.draws for end in extent(scale(cloud.draws[column.name]))]
     margin = 0.06 * (max(ends) - min(ends))
     for mark in marks:
@@ -194,7 +127,7 @@ def _limits(column: Column, scale: Scale, clouds: Sequence[_Cloud], marks: Seque
             value = float(scale(mark.values[column.name]))
             room = max(margin, 0.06 * abs(value - ends[0]))
             ends += [value - room, value + room]
-    return min(ends), max(ends)
+    return min(ends) - 0.5 * margin, max(ends) + 0.5 * margin
 
 
 def _looks(count: int) -> list[dict[str, Any]]:
@@ -206,7 +139,7 @@ def _looks(count: int) -> list[dict[str, Any]]:
     return [{"color": style.BLUE, "ls": "-", "lw": 1.5}, *others]
 
 
-def _mark_look(mark: _Mark, look: dict[str, Any]) -> dict[str, Any]:
+def _mark_look(mark: Mark, look: dict[str, Any]) -> dict[str, Any]:
     if mark.errors is None:
         return {"color": "black", "ls": "--", "lw": 0.8, "marker": "s", "ms": 3.5, "zorder": 6}
     return look | {"marker": "D", "ms": 4.5, "mec": "black", "mew": 0.5, "zorder": 5}
@@ -222,22 +155,35 @@ def _draw_cloud(ax: Axes, values: list[Array], look: dict[str, Any], *, main: bo
         if np.ptp(values[0]) == 0.0:
             ax.axvline(values[0][0], **look)
             return
-        density, edges = np.histogram(values[0], _BINS, extent(values[0]), density=True)
+        density, edges = np.histogram(values[0], bin_edges(values[0]), density=True)
         ax.stairs(
             density, edges, fill=main, fc=to_rgba(colour, 0.2), ec=colour, ls=look["ls"], lw=look["lw"], zorder=order
         )
     elif min(np.ptp(axis) for axis in values) == 0.0:
         ax.plot(*(np.quantile(axis, style.INTERVAL) for axis in values), marker=".", markevery=[1], **look)
     else:
+        lines = {"linestyles": look["ls"], "linewidths": [0.5 * look["lw"], 0.8 * look["lw"]], "zorder": order}
+        fills = {"colors": [to_rgba(colour, alpha) for alpha in (0.0, 0.18, 0.45)], "zorder": order - 0.5}
+        grid, before = [bin_edges(axis) for axis in values], len(ax.collections)
         hist2d(
-            *values, bins=_BINS, range=[extent(axis) for axis in values], levels=_LEVELS, smooth=1.0, ax=ax, quiet=True,
+            *values, bins=[edges.size - 1 for edges in grid], range=[edges[[0, -1]] for edges in grid],
+            levels=_levels(values, grid), smooth=_SMOOTH, ax=ax, quiet=True,
             color=colour, plot_datapoints=False, plot_density=False, no_fill_contours=True, fill_contours=main,
-            contour_kwargs={"linestyles": look["ls"], "linewidths": [0.5 * look["lw"], 0.8 * look["lw"]], "zorder": order},
-            contourf_kwargs={"zorder": order - 0.5},
+            contour_kwargs=lines, contourf_kwargs=fills,
         )  # fmt: skip
+        for contours in ax.collections[before:]:  # they run on for a bin, which may be past a physical bound
+            contours.set_clip_box(TransformedBbox(Bbox(np.transpose([edges[[0, -1]] for edges in grid])), ax.transData))
 
 
-def _draw_mark(ax: Axes, mark: _Mark, shown: Sequence[tuple[str, Scale]], look: dict[str, Any]) -> None:
+def _levels(values: list[Array], grid: list[Array]) -> list[float]:
+    """The shares of the smoothed density whose contours hold `_LEVELS` of the draws. Smoothing widens a thin ridge."""
+    density = gaussian_filter(np.histogramdd(values, grid)[0], _SMOOTH)
+    places = [(axis - edges[0]) / (edges[1] - edges[0]) - 0.5 for axis, edges in zip(values, grid, strict=True)]
+    at_draws = map_coordinates(density, places, order=1, mode="nearest")
+    return [density[density >= np.quantile(at_draws, 1.0 - level)].sum() / density.sum() for level in _LEVELS]
+
+
+def _draw_mark(ax: Axes, mark: Mark, shown: Sequence[tuple[str, Scale]], look: dict[str, Any]) -> None:
     look = _mark_look(mark, look)
     spans = []
     for (name, scale), line in zip(shown, (ax.axvline, ax.axhline), strict=False):
@@ -253,16 +199,16 @@ def _draw_mark(ax: Axes, mark: _Mark, shown: Sequence[tuple[str, Scale]], look: 
 
 def _draw_prior(ax: Axes, draws: Array) -> None:
     """Bins of equal weight keep the density smooth, however little of the prior the panel shows."""
-    edges = np.quantile(draws, np.linspace(0.0, 1.0, 9))
+    edges = np.quantile(draws, np.linspace(0.0, 1.0, _PRIOR_BINS + 1))
     if (np.diff(edges) > 0.0).all():
         x = np.concatenate([edges[:1], 0.5 * (edges[1:] + edges[:-1]), edges[-1:]])
         ax.set_ylim(ax.get_ylim())
-        ax.plot(x, np.pad(0.125 / np.diff(edges), 1, "edge"), color="0.45", ls=":", lw=1.2)
+        ax.plot(x, np.pad(1.0 / (_PRIOR_BINS * np.diff(edges)), 1, "edge"), color="0.45", ls=":", lw=1.2)
 
 
 def _title(ax: Axes, fit: Fit, column: Column) -> None:
     entry = row(fit, column)
-    if UNINFORMED_NOTE in entry.notes or "separate modes" in entry.notes:
+    if UNINFORMED_NOTE in entry.notes or MODES_NOTE in entry.notes:
         style.heading(ax, entry.notes[0], style.RED)
     elif entry.notes:
         style.heading(ax, f"${math_value(entry)}$\n{entry.notes[0]}")

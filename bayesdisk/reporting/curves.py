@@ -1,5 +1,6 @@
 """The data, the model with its predictive band, and the residuals."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,7 +28,7 @@ def light_curve_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
     dense = fit.tree["constant_data"].sizes["point"] > _DENSE
     for event, (left, top) in zip(events, corners, strict=True):
         curves = fit.curves(event)
-        wide = width - (1.6 if most > 1 else 0.95)
+        wide = width - (1.7 if most > 1 else 0.95)
         upper = figure.panel(left + 0.75, top + 0.5, wide, tall)
         lower = figure.panel(left + 0.75, top + 0.56 + tall, wide, 0.85, sharex=upper)
         _draw_event(fit, curves, upper, lower, dense)
@@ -61,6 +62,7 @@ def _draw_event(fit: Fit, curves: Sequence[Curve], upper: Axes, lower: Axes, den
     # A curve whose baseline was subtracted may have a mean near zero.
     levels = [max(abs(observed[at].mean()), observed[at].std()) or 1.0 for at in places] if curves[1:] else [1.0]
     step = 0.45 * float(np.median([np.ptp(model[1]) / level for model, level in zip(models, levels, strict=True)]))
+    labels = []
     for rank, (curve, model, at, level) in enumerate(zip(curves, models, places, levels, strict=True)):
         colour, offset = colours[bands.index(curve.band)], step * (len(curves) - 1 - rank)
         twins = [other for other in curves if other.band == curve.band]
@@ -78,13 +80,19 @@ def _draw_event(fit: Fit, curves: Sequence[Curve], upper: Axes, lower: Axes, den
         upper.plot(time.repeat(3), bars, lw=0.5, color=dots["color"], rasterized=dense)
         upper.plot(time, flux, ms=2.8, **dots)
         lower.plot(time, found["residual"].values[at], ms=2.4, **dots)
-        if curves[1:] and rank % -(-len(curves) // _MOST_LABELS) == 0:
-            name = "\n".join(style.literal(text[:14]) for text in (curve.band, curve.dataset)[: 1 + (len(twins) > 1)])
-            height = 1.0 - (rank + 0.5) / len(curves)
-            upper.annotate(
-                name, (smooth_time[-1], middle[-1]), (1.02, height), textcoords="axes fraction", size=7.5, va="center",
-                color=colour, annotation_clip=False,
-            )  # fmt: skip
+        name = ", ".join((curve.band, curve.dataset)[: 1 + (len(twins) > 1)])
+        labels.append((float(middle[-1]), style.literal(name, 15), colour))
+    if curves[1:]:
+        _label_ends(upper, labels[:: math.ceil(len(labels) / _MOST_LABELS)])
+
+
+def _label_ends(ax: Axes, labels: list[tuple[float, str, Any]]) -> None:
+    """Name each curve beside its end, pushing names up where they would overlap."""
+    (low, high), height = ax.get_ylim(), -math.inf
+    gap = 0.12 * (high - low) / (ax.bbox.height / ax.figure.dpi)
+    for end, name, colour in sorted(labels, key=lambda label: label[0]):
+        height = max(end, height + gap)
+        ax.text(1.01, height, name, transform=ax.get_yaxis_transform(), size=7.5, va="center", color=colour)
 
 
 def _typical_noise(fit: Fit, at: Array, model_width: Array) -> float:

@@ -1,6 +1,6 @@
 """Figures of the disk: its map, strip profiles, sizes and temperature.
 
-Lengths are in r_g where v_c is well measured. Otherwise they are crossing times, r / v_c, which the data measure directly.
+Lengths are in r_g where v_c is well measured. Otherwise they are crossing times, r / v_c, which the data measure.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ _MOST_BANDS = 4
 
 
 def map_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
-    """The median light per ln r, hatched where it is mostly the prior's, and cuts at a few bands with their intervals."""
+    """The median light per ln r, hatched where it is mostly the prior's, and cuts at a few bands."""
     events = events[:1] if fit.settings["shared_disk"] else events
     figure, corners = style.cells(fit, len(events), 8.0, _HEIGHT + 0.1, 1 if len(events) < 5 else 2)
     disk, redshift = fit.tree["disk"], fit.settings["redshift"]
@@ -85,7 +85,7 @@ def strip_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
             drawn = np.array([np.interp(x, days * v, p / v) for v, p in zip(v_c, profiles, strict=True)])
             entries.append((style.ribbon(ax, x, drawn, colour), style.literal(curve.band)))
             middle = np.median(drawn, axis=0)
-            reach = max(reach, np.abs(x[middle >= 0.1 * middle.max()]).max(initial=x[x > 0][0]))
+            reach = max(reach, np.abs(x[middle >= 0.25 * middle.max()]).max(initial=x[x > 0][0]))
         if fit.has_scale(event):
             ax.set(xlabel="$x$ ($r_g$)", ylabel="$P(x)$ (per $r_g$)")
         else:

@@ -143,6 +143,10 @@ class Fit:
     def is_constant(self, column: Column) -> bool:
         return bool(self.parameters[column.name]["sd"] == 0.0)
 
+    def is_fixed(self, column: Column) -> bool:
+        """Constant by the user's choice, and not because the sampler found only one value."""
+        return self.is_constant(column) and "ess" not in self.parameters[column.name]
+
     def is_uninformed(self, column: Column) -> bool:
         """Whether the posterior stays close to the prior. A derived quantity follows what it comes from."""
         found = self.parameters[column.name]

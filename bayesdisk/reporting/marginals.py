@@ -9,7 +9,8 @@ from matplotlib.colors import to_rgba
 
 from bayesdisk.reporting import style
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
-from bayesdisk.reporting.scales import extent, scale_of
+from bayesdisk.reporting.scales import bin_edges, scale_of
+from bayesdisk.reporting.table import UNINFORMED_NOTE
 
 _OWN = ("t0", "v_c", "phi_c")
 _WALKERS = 8  # a chain of posterior.nc holds this many, one after another
@@ -25,15 +26,15 @@ def crossing_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
             ax, column = figure.panel(left + 0.25 + 1.9 * place, top + 0.25, 1.7, 0.85), fit.of(key, event)[0]
             draws = np.ravel(fit.posterior(column))
             scale = scale_of(key, [draws])
-            if fit.is_constant(column):
+            if fit.is_fixed(column):
                 ax.text(0.5, 0.5, f"fixed at {draws[0]:g}", size=8, ha="center", va="center")
                 ax.set_xticks([])
             else:
-                counts, edges = np.histogram(scale(draws), 30, extent(scale(draws)))
+                counts, edges = np.histogram(scale(draws), bin_edges(scale(draws)))
                 ax.stairs(counts, edges, fill=True, fc=to_rgba(style.BLUE, 0.2), ec=style.BLUE, lw=1.2)
                 ax.locator_params(axis="x", nbins=3)
             if fit.is_uninformed(column):
-                style.heading(ax, "close to its prior", style.RED)
+                style.heading(ax, UNINFORMED_NOTE, style.RED)
             ax.set(yticks=[], xlabel=style.axis_label(column, logarithm=scale.logarithm, hide=event))
             if place == 0:
                 style.name_event(ax, fit, event)
@@ -69,7 +70,7 @@ def trace_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
 
 def _traced(fit: Fit, events: Sequence[str]) -> list[Column]:
     sampled = [c for c in fit.columns if "ess" in fit.parameters[c.name] and c.event in (None, *events)]
-    varying = sorted((c for c in sampled if not fit.is_constant(c)), key=lambda c: fit.parameters[c.name]["ess"] or 0.0)
+    varying = sorted((c for c in sampled if c.key != "entering"), key=lambda c: fit.parameters[c.name]["ess"] or 0.0)
     main = sorted((column for column in varying if column.key in CROSSING), key=lambda c: c.event is not None)
     kept = [*main[: _MOST_TRACES - 1], *[column for column in varying if column.key not in CROSSING][:1]]
     return [column for column in sampled if column in kept]

@@ -24,12 +24,12 @@ _FIGURES = {
     "light_curves": (
         "Data and model",
         "Points have their quoted errors. The pale band is where the model expects 90% of new points of typical error. "
-        "Residuals are in units of the fitted noise, with any correlated part removed; 90% should lie in the grey strip.",
+        "Residuals are in units of the fitted noise, less any correlated part; 90% should lie in the grey strip.",
     ),
     "map": (
         "Disk map",
-        "The median of r²I, with each wavelength scaled to a total of one. Where it is hatched or dotted, the map shows "
-        "the prior more than the data. Ticks at the left mark the bands. The cuts have 90% intervals.",
+        "The median of r²I, with each wavelength scaled to a total of one. Where it is hatched or dotted, the map "
+        "shows the prior more than the data. Ticks at the left mark the bands. The cuts have 90% intervals.",
     ),
     "strips": ("Strip profile", "The light in strips parallel to the caustic, with 90% intervals."),
     "sizes": (

@@ -37,10 +37,10 @@ def scale_of(key: str, layers: Sequence[Array]) -> Scale:
 
 
 def _cut(layers: Sequence[Array]) -> float:
-    """The emptiest angle, a turn lower if that brings the draws' median into [0, 2π); 0 if they fill the circle."""
+    """0 if no draws lie there, or if they fill the circle. Else the emptiest angle that keeps their median below 2π."""
     counts = sum(np.histogram(layer % _TURN, _BINS, (0.0, _TURN))[0] / layer.size for layer in layers)
     near, far = (gaussian_filter1d(counts, width, mode="wrap") for width in (1.5, _BINS / 6))
-    if near.min() > 0.25 * near.mean():
+    if near.min() > 0.25 * near.mean() or near[0] + near[-1] < 0.002 * near.mean():
         return 0.0
     start = (int(np.argmin(near + 0.01 * far)) + 0.5) * _TURN / _BINS
     return start - _TURN if np.median(Scale(start=start)(layers[0])) >= _TURN else start
@@ -51,3 +51,11 @@ def extent(values: Array) -> tuple[float, float]:
     low, high = np.quantile(values, [0.001, 0.999]).tolist()
     margin = 0.0 if high > low else 0.05 * min(abs(low), 10.0) or 0.05
     return low - margin, high + margin
+
+
+def bin_edges(values: Array) -> Array:
+    """30 bins, or more if the draws crowd into narrow modes."""
+    low, high = extent(values)
+    ordered, half = np.sort(values), values.size // 2
+    narrowest = max((ordered[half:][:half] - ordered[:half]).min(), 1e-3 * (high - low))
+    return np.linspace(low, high, 1 + int(np.clip(4.0 * (high - low) / narrowest, 30, 120)))

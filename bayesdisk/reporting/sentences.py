@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
-from bayesdisk.reporting.table import NOT_CONVERGED, Row, quantity, row, sections
+from bayesdisk.reporting.table import MODES_NOTE, NOT_CONVERGED, Row, quantity, row, sections
 
 _WIDTH = 100
 _MOST_EVENTS = 3  # beyond this, events are counted and not described one by one
@@ -77,13 +77,13 @@ def _sampling(fit: Fit) -> str:
         state += f", R-hat {summary['r_hat_max']:.3f}"
     if fit.converged:
         return f"The fit converged ({state}). Values are medians, with 90% intervals."
-    return f"The fit has NOT CONVERGED ({state}), so every value below is provisional."
+    return f"The fit has NOT CONVERGED ({state}), so every value and 90% interval below is provisional."
 
 
 def _event(fit: Fit, event: str) -> Iterator[str]:
     found = fit.summary["events"][event]
     direction = _DIRECTIONS[found["direction"]]
-    if any("fixed" in row(fit, column).notes for column in fit.of("entering", event)):
+    if any(fit.is_fixed(column) for column in fit.of("entering", event)):
         direction += " (as given)"
     verdict = _VERDICTS[found["verdict"]].capitalize()
     yield f"{verdict}, and {direction}." if found["verdict"] == "fold" else f"{verdict}. If it is a fold, {direction}."
@@ -101,7 +101,7 @@ def _event(fit: Fit, event: str) -> Iterator[str]:
     if times and not fit.of("size_slope", event):
         yield "With one wavelength, neither the slope of size with wavelength nor a temperature can be measured."
     for slope in (row(fit, column) for column in fit.of("temperature_slope", event)):
-        thin = [f", where a Page-Thorne disk has {row(fit, c).median}" for c in fit.of("page_thorne_slope", event)]
+        thin = [f", where a Page-Thorne disk has {_value(row(fit, c))}" for c in fit.of("page_thorne_slope", event)]
         if not slope.notes:
             yield f"Read as a blackbody, temperature goes as radius to the power {_value(slope)}{''.join(thin)}."
 
@@ -118,16 +118,15 @@ def _many_events(fit: Fit) -> list[str]:
 
 def _black_hole(fit: Fit) -> Iterator[str]:
     keys = CROSSING if len(fit.events) == 1 else ("mu", "a_s")
-    free = [column for key in keys for column in fit.of(key) if not fit.is_constant(column)]
+    free = [column for key in keys for column in fit.of(key) if not fit.is_fixed(column)]
     informed = [row(fit, _spoken(fit, column)) for column in free if not fit.is_uninformed(column)]
     if informed:
         parts = [
-            f"{_name(r.column)} to separate modes"
-            if "separate modes" in r.notes
-            else f"{_name(r.column)} to {_value(r)}"
+            f"{_name(r.column)} to separate modes" if MODES_NOTE in r.notes else f"{_name(r.column)} to {_value(r)}"
             for r in informed
         ]
-        yield f"The data constrain {_listed(parts)}."
+        sure = all(event["verdict"] in ("fold", None) for event in fit.summary["events"].values())
+        yield f"{'The' if sure else 'If a fold is assumed, the'} data constrain {_listed(parts)}."
     if uninformed := [_name(_spoken(fit, column)) for column in free if fit.is_uninformed(column)]:
         yield f"The data say little about {_listed(uninformed)}: there the table mostly repeats the prior."
     if masses := fit.of("mass"):

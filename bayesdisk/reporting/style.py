@@ -24,7 +24,6 @@ from bayesdisk.reporting.table import NOT_CONVERGED, math_unit, quantity
 BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED)
 INTERVAL = (0.05, 0.5, 0.95)
-_LONGEST_NAME = 28
 _BANNER = 0.3  # inches
 
 
@@ -54,7 +53,17 @@ def sheet(fit: Fit, width: float, height: float) -> Sheet:
     figure = Sheet(figsize=(width, height + _BANNER * (not fit.converged)), layout="none")
     if not fit.converged:
         top = 1.0 - 0.08 / figure.get_figheight()
-        figure.text(0.5, top, NOT_CONVERGED, ha="center", va="top", size=9, weight="bold", color=RED, gid="banner")
+        figure.text(
+            0.5,
+            top,
+            NOT_CONVERGED,
+            ha="center",
+            va="top",
+            size=min(9.0, 2.4 * width),
+            weight="bold",
+            color=RED,
+            gid="banner",
+        )
     return figure
 
 
@@ -66,11 +75,11 @@ def cells(fit: Fit, count: int, width: float, height: float, across: int) -> tup
     return sheet(fit, width * across, height * rows), corners
 
 
-def literal(name: str) -> str:
+def literal(name: str, longest: int = 28) -> str:
     """A user's name, kept from being read as mathtext, and shortened if it would not fit."""
     name = " ".join(name.split())
-    if len(name) > _LONGEST_NAME:
-        name = f"{name[: _LONGEST_NAME - 9]}…{name[-8:]}"
+    if len(name) > longest:
+        name = f"{name[: longest // 2]}…{name[1 - longest // 2 :]}"
     return name.replace("$", r"\$")
 
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from bayesdisk.reporting.fit import Column, Fit
 
 NOT_CONVERGED = "NOT CONVERGED: do not quote these intervals"
 UNINFORMED_NOTE = "close to its prior"
+MODES_NOTE = "separate modes"
 _MOST_BAND_ROWS = 12
 
 
@@ -102,19 +103,18 @@ def row(fit: Fit, column: Column) -> Row:
     sides = [side for side in (numbers[0] - numbers[1], numbers[2] - numbers[0]) if side > 0.0] or numbers[4:]
     if quantity(column.key).unit and column.key not in ("t0", "phi_c") and numbers[1] > 0.0:
         sides.append(numbers[1])  # a lower end that is small must not round to zero
-    digits = min(max(1 - math.floor(math.log10(min(sides))), 0), 8)
+    digits = min(max(1 - math.floor(math.log10(min(sides))), 0), 4 if column.key.endswith("_slope") else 8)
     median, low, high, mean, sd = (f"{number:z.{digits}f}" for number in numbers)
     return Row(column, median, low, high, mean, sd, exponent, notes)
 
 
 def _notes(fit: Fit, column: Column) -> tuple[str, ...]:
-    found: dict[str, Any] = fit.parameters[column.name]
-    if fit.is_constant(column) and "ess" not in found:
+    if fit.is_fixed(column):
         return ("fixed",)
     is_slope = column.key in ("size_slope", "temperature_slope")
     applies = {
         UNINFORMED_NOTE: fit.is_uninformed(column),
-        "separate modes": fit.is_warned(column, "has separate modes"),
+        MODES_NOTE: fit.is_warned(column, "has separate modes"),
         "limited by its prior's edge": fit.is_warned(column, "is pressed against"),
         "assumes a thin disk": is_slope and fit.settings["disk"] == "thin",
         "the prior alone": column.key == "velocity",

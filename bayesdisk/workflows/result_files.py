@@ -48,7 +48,7 @@ def reserve(folder: str | os.PathLike[str], *, overwrite: bool = False) -> Itera
 def write_result(
     tree: xr.DataTree, drawn: Iterable[tuple[str, bytes]], folder: str | os.PathLike[str], *, overwrite: bool
 ) -> None:
-    """Write the draws first, so that nothing that goes wrong later loses them; then each of `drawn`; then the summary."""
+    """Write the draws first, so that no later trouble loses them; then each of `drawn`; then the summary."""
     summary = tree.attrs["summary"]
     with reserve(folder, overwrite=overwrite) as place:
         content = io.BytesIO()  # HDF5 does not recover from a full disk, so it never sees the disk
