@@ -57,7 +57,7 @@ class Demo:
                 lines.append(f"{name:10}" + "".join(f"{number:9.3f}" for number in numbers))
         (event,) = summary["events"].values()
         lines.append(f"{'direction':10}{truth['direction']:>9} {event['direction']:>8}")
-        return "\n".join([*lines, "A 90% interval misses the truth one time in ten."])
+        return "\n".join([*lines, "A 90% interval should miss the truth about one time in ten."])
 
     def _files(self, folder: Path) -> dict[Path, str]:
         return self._mock.files(folder / "demo.csv") | {folder / "run.toml": _RUN_FILE.format(**self._mock.truth)}
