@@ -112,9 +112,10 @@ def with_temperature(tree: xr.DataTree) -> xr.DataTree:
     """`tree` with the group `temperature`, if it lacks one and any event has several wavelengths."""
     if "temperature" in tree.children or "disk" not in tree.children or "size_slope" not in tree["posterior"].data_vars:
         return tree
-    summary, disk, curves = json.loads(tree.attrs["summary"]), tree["disk"], tree["constant_data"]
+    summary = json.loads(tree.attrs["summary"])
+    posterior, disk, curves = (tree.children[name].to_dataset() for name in ("posterior", "disk", "constant_data"))
     events, days, frequency = (disk[name].values for name in ("event", "days", "frequency"))
-    posterior, picked = tree["posterior"], disk["sample"].values
+    picked = disk["sample"].values
     v_c, size_slope = (posterior[key].values.reshape(-1, events.size)[picked] for key in ("v_c", "size_slope"))
     a_s = posterior["a_s"].values.ravel()[picked]
     profiles, slopes = np.full((2, events.size, picked.size, days.size), np.nan), np.full((2, *v_c.shape), np.nan)

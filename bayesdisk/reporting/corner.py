@@ -194,7 +194,8 @@ def _draw_mark(ax: Axes, mark: Mark, shown: Sequence[tuple[str, Scale]], look: d
                 line(spans[-1][0], **look | {"marker": ""})
     if len(spans) == 2:
         (x, x_error), (y, y_error) = spans
-        ax.errorbar(x, y, y_error, x_error, **look | {"ls": "none"})
+        look["ls"] = "none"
+        ax.errorbar(x, y, y_error, x_error, **look)
 
 
 def _draw_prior(ax: Axes, draws: Array) -> None:

@@ -25,7 +25,7 @@ def light_curve_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
     most = max(len(fit.curves(event)) for event in events)
     width, tall = (7.0 if len(events) == 1 else 5.0), min(2.2 + 0.3 * most, 6.0 if len(events) == 1 else 4.0)
     figure, corners = style.cells(fit, len(events), width, tall + 1.95, 3 if len(events) in (3, 9) else 2)
-    dense = fit.tree["constant_data"].sizes["point"] > _DENSE
+    dense = fit.groups["constant_data"].sizes["point"] > _DENSE
     for event, (left, top) in zip(events, corners, strict=True):
         curves = fit.curves(event)
         wide = width - (1.7 if most > 1 else 0.95)
@@ -54,7 +54,7 @@ def light_curve_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
 
 
 def _draw_event(fit: Fit, curves: Sequence[Curve], upper: Axes, lower: Axes, dense: bool) -> None:
-    given, found, observed = fit.tree["constant_data"], fit.tree["fit"], fit.tree["observed_data"]["flux"].values
+    given, found, observed = fit.groups["constant_data"], fit.groups["fit"], fit.groups["observed_data"]["flux"].values
     bands = list(dict.fromkeys(curve.band for curve in curves))
     colours = style.band_colours(len(bands))
     models = [np.quantile(found["smooth_flux"].values[:, curve.number], style.INTERVAL, axis=0) for curve in curves]
@@ -97,8 +97,8 @@ def _label_ends(ax: Axes, labels: list[tuple[float, str, Any]]) -> None:
 
 def _typical_noise(fit: Fit, at: Array, model_width: Array) -> float:
     """The sd of a typical new point about the model: the replicas' scatter, less the model's own."""
-    noise = np.median(fit.tree["fit"]["total_err"].values[at])
+    noise = np.median(fit.groups["fit"]["total_err"].values[at])
     if fit.settings["correlated_noise"] != "none":
-        spread = fit.tree["posterior_predictive"]["flux"].values[..., at].var(axis=(0, 1), dtype=float)
+        spread = fit.groups["posterior_predictive"]["flux"].values[..., at].var(axis=(0, 1), dtype=float)
         noise = np.sqrt(max(np.median(spread - np.square(0.5 * model_width / _NORMAL_90)), noise**2))
     return float(noise)

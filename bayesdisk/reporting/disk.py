@@ -27,7 +27,7 @@ def map_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
     """The median light per ln r, hatched where it is mostly the prior's, and cuts at a few bands."""
     events = events[:1] if fit.settings["shared_disk"] else events
     figure, corners = style.cells(fit, len(events), 8.0, _HEIGHT + 0.1, 1 if len(events) < 5 else 2)
-    disk, redshift = fit.tree["disk"], fit.settings["redshift"]
+    disk, redshift = fit.groups["disk"], fit.settings["redshift"]
     for event, (left, top) in zip(events, corners, strict=True):
         grid, suffix = ("radius", "") if fit.has_scale(event) else ("days", "_by_days")
         members = fit.events if fit.settings["shared_disk"] else [event]
@@ -75,7 +75,7 @@ def map_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
 def strip_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
     """P(x): the share of each band's light per unit distance across the caustic."""
     figure, panels = _panels(fit, events)
-    disk = fit.tree["disk"]
+    disk = fit.groups["disk"]
     for event, ax in zip(events, panels, strict=True):
         days, entries, reach = disk["strip_days"].values, [], 0.0
         v_c = _speeds(fit, event)
@@ -106,11 +106,13 @@ def size_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
         ax.errorbar(x, middle, [middle - low, high - middle], fmt="o", ms=3.5, lw=1, color=style.BLUE)
         ends, pivot = np.array([x.min() / 1.15, x.max() * 1.15]), np.exp(np.log([x, middle]).mean(axis=1))
         slope, entries = fit.of("size_slope", event)[0], []
-        for power, look, label in (
-            (fit.parameters[slope.name]["median"], {"color": style.BLUE}, _slope_label(fit, "size_slope", event)),
-            (4 / 3, {"color": "0.4", "ls": "--"}, "4/3: a thin disk, far from its inner edge"),
+        for power, colour, dashes, label in (
+            (fit.parameters[slope.name]["median"], style.BLUE, "-", _slope_label(fit, "size_slope", event)),
+            (4 / 3, "0.4", "--", "4/3: a thin disk, far from its inner edge"),
         ):
-            entries.append((ax.plot(ends, pivot[1] * (ends / pivot[0]) ** power, lw=0.9, **look)[0], label))
+            entries.append(
+                (ax.plot(ends, pivot[1] * (ends / pivot[0]) ** power, lw=0.9, color=colour, ls=dashes)[0], label)
+            )
         style.logarithmic(ax.xaxis, *ends)
         style.logarithmic(ax.yaxis, low.min() / 1.3, high.max() * 1.8)
         ax.set(xlabel="emitted wavelength (Å)", ylabel="half-light crossing time (days)")
@@ -121,7 +123,7 @@ def size_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
 def temperature_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
     """The blackbody temperature that the maps imply, beside a Page-Thorne profile through its outer part."""
     figure, panels = _panels(fit, events := _having(fit, events, "temperature_slope"))
-    group = fit.tree["temperature"]
+    group = fit.groups["temperature"]
     for event, ax in zip(events, panels, strict=True):
         days, v_c, entries = group["days"].values, _speeds(fit, event), []
         r = days * np.median(v_c)
@@ -162,7 +164,7 @@ def _having(fit: Fit, events: Sequence[str], key: str) -> list[str]:
 
 def _speeds(fit: Fit, event: str) -> Array:
     """What turns each map's days into the unit that is shown."""
-    picked = fit.tree["disk"]["sample"].values
+    picked = fit.groups["disk"]["sample"].values
     return fit.posterior(fit.of("v_c", event)[0]).ravel()[picked] if fit.has_scale(event) else np.ones(picked.size)
 
 

@@ -52,7 +52,7 @@ class Curve(NamedTuple):
 
 class Fit:
     def __init__(self, tree: xr.DataTree) -> None:
-        self.tree = tree
+        self.groups = {name: node.to_dataset() for name, node in tree.children.items()}
         self.summary: dict[str, Any] = json.loads(tree.attrs["summary"])
         self.parameters: dict[str, dict[str, Any]] = self.summary["parameters"]
         self.settings: dict[str, Any] = self.summary["settings"]
@@ -64,7 +64,7 @@ class Fit:
         """Everything that the summary lists."""
         found = []
         for group in self._groups_of_draws:
-            for key, variable in self.tree[group].data_vars.items():
+            for key, variable in self.groups[group].data_vars.items():
                 dims = [str(dim) for dim in variable.dims if dim not in ("chain", "draw", "sample")]
                 if "days" in dims:
                     continue
@@ -76,7 +76,7 @@ class Fit:
 
     @property
     def _groups_of_draws(self) -> list[str]:
-        return [group for group in ("common", "posterior", "temperature") if group in self.tree.children]
+        return [group for group in ("common", "posterior", "temperature") if group in self.groups]
 
     def of(self, key: str, event: str | None = None) -> list[Column]:
         """The columns of one variable: all, or those that apply to `event`."""
@@ -101,13 +101,13 @@ class Fit:
 
     def posterior(self, column: Column) -> Array:
         """Shape (chain, draw)."""
-        return np.asarray(self.tree["posterior"][column.key].sel(column.place).values)
+        return np.asarray(self.groups["posterior"][column.key].sel(column.place).values)
 
     def draws(self, column: Column, group: str = "posterior") -> Array | None:
         """Shape (chain, draw), or None if `group` does not have this column."""
-        if group not in self.tree.children or column.key not in self.tree[group].data_vars:
+        if group not in self.groups or column.key not in self.groups[group].data_vars:
             return None
-        variable = self.tree[group][column.key]
+        variable = self.groups[group][column.key]
         if set(variable.dims) != {"chain", "draw", *column.place}:
             return None
         return np.asarray(variable.sel(column.place).values)
@@ -124,9 +124,9 @@ class Fit:
     @cached_property
     def _curves(self) -> dict[str, list[Curve]]:
         found: dict[str, list[Curve]] = {}
-        if "constant_data" in self.tree.children:
+        if "constant_data" in self.groups:
             keys = ("event", "band", "dataset", "kind", "wavelength")
-            lists = [self.tree["constant_data"][f"curve_{key}"].values.tolist() for key in keys]
+            lists = [self.groups["constant_data"][f"curve_{key}"].values.tolist() for key in keys]
             for number, (event, *rest) in enumerate(zip(*lists, strict=True)):
                 found.setdefault(event, []).append(Curve(number, *rest))
         return found
@@ -159,6 +159,8 @@ class Fit:
             )
         if column.key == "half_light_time":
             return bool(found["q95"] > _WIDEST_TIMES * found["q05"])
+        if column.key == "temperature_slope" and any(map(self.is_uninformed, self.of("size_slope", column.event))):
+            return True
         return bool(found["sd"] > _WIDEST_SD.get(column.key, math.inf))
 
     def is_warned(self, column: Column, trouble: str) -> bool:
@@ -171,4 +173,4 @@ class Fit:
         """Those that this result can draw."""
         absent = {"crossings": len(self.events) == 1, "sizes": not self.of("size_slope")}
         absent["temperature"] = not self.of("temperature_slope")
-        return [name for name, group in FIGURES.items() if group in self.tree.children and not absent.get(name)]
+        return [name for name, group in FIGURES.items() if group in self.groups and not absent.get(name)]

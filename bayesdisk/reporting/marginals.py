@@ -47,11 +47,11 @@ def trace_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
     for column in _traced(fit, events):
         draws, found = fit.posterior(column), fit.parameters[column.name]
         scale = scale_of(column.key, [draws])
-        state = [f"ESS {found['ess']:.0f}"] if found.get("ess") else []
-        state += [f"R-hat {found['r_hat']:.3f}"] if found.get("r_hat") else []
-        panels.append((scale(draws), style.axis_label(column, logarithm=scale.logarithm), ", ".join(state)))
-    if "sample_stats" in fit.tree.children:
-        panels.append((fit.tree["sample_stats"]["lp"].values, "ln posterior", ""))
+        parts = [f"ESS {found['ess']:.0f}"] if found.get("ess") else []
+        parts += [f"R-hat {found['r_hat']:.3f}"] if found.get("r_hat") else []
+        panels.append((scale(draws), style.axis_label(column, logarithm=scale.logarithm), ", ".join(parts)))
+    if "sample_stats" in fit.groups:
+        panels.append((fit.groups["sample_stats"]["lp"].values, "ln posterior", ""))
 
     figure, corners = style.cells(fit, len(panels), 3.3, 1.85, 3 if len(panels) > 4 else 2)
     stepped = fit.settings["sampler"] == "emcee" and panels[0][0].shape[1] % _WALKERS == 0

@@ -28,8 +28,8 @@ class Mark(NamedTuple):
 
 
 def events_alone(fit: Fit, columns: Sequence[Column], event: str | None) -> Iterator[Cloud]:
-    if "alone" in fit.tree.children:
-        alone = fit.tree["alone"]
+    if "alone" in fit.groups:
+        alone = fit.groups["alone"]
         for name in alone["event"].values.tolist():
             draws = _with_inclination({str(key): alone[key].sel(event=name).values for key in alone.data_vars})
             if event in (None, name) and (shown := {c.name: draws[c.key] for c in columns if c.key in draws}):
@@ -38,7 +38,7 @@ def events_alone(fit: Fit, columns: Sequence[Column], event: str | None) -> Iter
 
 def other_fit(other: Fit, label: str, fit: Fit, columns: Sequence[Column], event: str | None) -> Cloud:
     """A lone event stands for the event that is shown, or else for its namesake."""
-    draws = {}
+    draws: dict[str, Array] = {}
     for column in columns:
         meant = column.event or fit.events[0]
         if len(other.events) == 1 and (column.event in (None, event)):

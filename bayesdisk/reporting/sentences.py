@@ -117,6 +117,7 @@ def _many_events(fit: Fit) -> list[str]:
 
 
 def _black_hole(fit: Fit) -> Iterator[str]:
+    sure = all(event["verdict"] in ("fold", None) for event in fit.summary["events"].values())
     keys = CROSSING if len(fit.events) == 1 else ("mu", "a_s")
     free = [column for key in keys for column in fit.of(key) if not fit.is_fixed(column)]
     informed = [row(fit, _spoken(fit, column)) for column in free if not fit.is_uninformed(column)]
@@ -125,7 +126,6 @@ def _black_hole(fit: Fit) -> Iterator[str]:
             f"{_name(r.column)} to separate modes" if MODES_NOTE in r.notes else f"{_name(r.column)} to {_value(r)}"
             for r in informed
         ]
-        sure = all(event["verdict"] in ("fold", None) for event in fit.summary["events"].values())
         yield f"{'The' if sure else 'If a fold is assumed, the'} data constrain {_listed(parts)}."
     if uninformed := [_name(_spoken(fit, column)) for column in free if fit.is_uninformed(column)]:
         yield f"The data say little about {_listed(uninformed)}: there the table mostly repeats the prior."
@@ -136,7 +136,7 @@ def _black_hole(fit: Fit) -> Iterator[str]:
         elif masses[0].place:
             yield f"Lengths and each event's mass assume {velocity}."
         else:
-            yield f"For {velocity}, the black hole's mass is {_value(row(fit, masses[0]))}."
+            yield f"For {'' if sure else 'a fold and '}{velocity}, the black hole's mass is {_value(row(fit, masses[0]))}."
 
 
 def _spoken(fit: Fit, column: Column) -> Column:

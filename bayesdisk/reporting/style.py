@@ -43,14 +43,15 @@ class Sheet(Figure):
         ax.tick_params(labelsize=8, length=2.5, pad=2)
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
-            axis.label.set_size(9)
+            axis.label.set_fontsize(9)
         ax.ticklabel_format(useOffset=False)
         return ax
 
 
 def sheet(fit: Fit, width: float, height: float) -> Sheet:
     """An empty figure, with a banner if the fit has not converged."""
-    figure = Sheet(figsize=(width, height + _BANNER * (not fit.converged)), layout="none")
+    figure = Sheet(figsize=(width, height + _BANNER * (not fit.converged)))
+    figure.set_layout_engine("none")
     if not fit.converged:
         top = 1.0 - 0.08 / figure.get_figheight()
         figure.text(
@@ -92,7 +93,7 @@ def axis_label(column: Column, *, logarithm: bool = False, hide: str | None = No
 
 
 def heading(ax: Axes, text: str, colour: str = "black") -> None:
-    ax.set_title(text, size=9, y=1.0, pad=4, color=colour)
+    ax.set_title(text, size=9, y=1.0, pad=5.5, color=colour)
 
 
 def name_event(ax: Axes, fit: Fit, event: str) -> None:
@@ -102,7 +103,8 @@ def name_event(ax: Axes, fit: Fit, event: str) -> None:
 
 def legend(owner: Axes | Figure, entries: Sequence[tuple[Artist, str]], **options: Any) -> None:
     handles, labels = zip(*entries, strict=True)
-    owner.legend(handles, labels, **{"fontsize": 7.5, "frameon": False, "handlelength": 1.6} | options)
+    options.setdefault("fontsize", 7.5)
+    owner.legend(handles, labels, frameon=False, handlelength=1.6, **options)
 
 
 def band_colours(count: int) -> Array:

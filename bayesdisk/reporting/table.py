@@ -24,7 +24,7 @@ QUANTITIES = {
     "phi_c": Quantity("angle of the crossing", r"\phi_c", "rad"),
     "entering": Quantity("probability that the disk is entering the caustic", r"P(\mathrm{entering})"),
     "mu": Quantity("cosine of the inclination", r"\mu"),
-    "inclination": Quantity("inclination", "i", "deg"),
+    "inclination": Quantity("from face-on", "i", "deg"),
     "a_s": Quantity("spin", "a_s"),
     "mass": Quantity("mass of the black hole", "M", "M_sun"),
     "r_g": Quantity("gravitational radius", "r_g", "cm"),
@@ -117,6 +117,7 @@ def _notes(fit: Fit, column: Column) -> tuple[str, ...]:
         MODES_NOTE: fit.is_warned(column, "has separate modes"),
         "limited by its prior's edge": fit.is_warned(column, "is pressed against"),
         "assumes a thin disk": is_slope and fit.settings["disk"] == "thin",
+        "assumes independent velocities": column.name == "mass" and len(fit.events) > 1,
         "the prior alone": column.key == "velocity",
     }
     return tuple(note for note, holds in applies.items() if holds)
