@@ -136,7 +136,8 @@ def _black_hole(fit: Fit) -> Iterator[str]:
         elif masses[0].place:
             yield f"Lengths and each event's mass assume {velocity}."
         else:
-            yield f"For {'' if sure else 'a fold and '}{velocity}, the black hole's mass is {_value(row(fit, masses[0]))}."
+            given = velocity if sure else f"a fold and {velocity}"
+            yield f"For {given}, the black hole's mass is {_value(row(fit, masses[0]))}."
 
 
 def _spoken(fit: Fit, column: Column) -> Column:
