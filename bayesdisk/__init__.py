@@ -28,6 +28,7 @@ _HOMES = {
     "sample": "workflows.sample",
     "Result": "workflows.result",
     "load": "workflows.result",
+    "fit": "workflows.fit",
     "run_batch": "runtime.batch",
     "invert": "workflows.invert",
     "Inversion": "workflows.invert",

@@ -16,7 +16,7 @@ def noise_covariance(model, index, values):
         walk = (
             values["walk_sd"] ** 2 * np.outer(level, level) * np.exp(-abs(time - time[:, None]) / values["walk_time"])
         )
-        covariance += walk * ((curve == curve[:, None]) | (model._settings["correlated_noise"] == "shared"))
+        covariance += walk * ((curve == curve[:, None]) | (term.noise.walk == "shared"))
     return covariance
 
 

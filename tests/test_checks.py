@@ -61,6 +61,12 @@ def test_a_wandering_quasar_is_not_claimed_as_a_fold():
     assert said(summary, "No caustic is claimed")
 
 
+def test_magnitudes_get_a_random_walk_unless_told_otherwise():
+    for kind, option, expected in (("magnitude", None, True), ("magnitude", "none", False), ("ratio", None, False)):
+        event = bd.Event(tuple(replace(curve, kind=kind) for curve in small_event().curves))
+        assert ("walk_sd" in bd.Model(event, 1.695, correlated_noise=option).parameter_names) == expected
+
+
 def test_information_is_the_kullback_leibler_divergence():
     random, mu = np.random.default_rng(0), Parameter("mu", Uniform(0.0, 1.0))
     assert information(random.uniform(size=4000), mu) < 0.01

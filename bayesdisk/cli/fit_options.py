@@ -18,7 +18,7 @@ _MODEL: dict[str, dict[str, Any]] = {
     "scatter": _SWITCH | {"help": "fit extra scatter for each data set (default on)"},
     "correlated_noise": {
         "choices": ("none", "shared", "separate"),
-        "help": "add a damped random walk, shared by all light curves or separate for each (default none)",
+        "help": "a damped random walk, shared by all curves or separate for each (default: shared for magnitudes)",
     },
     "trend": {"type": int, "metavar": "DEGREE", "help": "of a slow polynomial (default 0 for fluxes, otherwise 1)"},
     "band_amplitude": _SWITCH | {"help": "free each band's amplitude (default off for fluxes, otherwise on)"},

@@ -50,7 +50,7 @@ def warnings(space: Space, draws: Draws, summary: Mapping[str, Any]) -> list[str
             "Quote results from --disk flexible."
         )
     for name, event in summary["events"].items():
-        found += [f"{name}: {line}" if len(summary["events"]) > 1 else line for line in _event_warnings(event, summary)]
+        found += [f"{name}: {line}" if len(summary["events"]) > 1 else line for line in _event_warnings(event)]
     shared = [space.names[axis] for axis in space.places(None)]
     found += disagreements({
         name: {key: cube[..., axis].ravel() for axis, key in enumerate(shared) if key in MAIN}
@@ -78,13 +78,13 @@ def _convergence(space: Space, draws: Draws, summary: Mapping[str, Any]) -> Iter
     )
 
 
-def _event_warnings(event: Mapping[str, Any], summary: Mapping[str, Any]) -> Iterator[str]:
+def _event_warnings(event: Mapping[str, Any]) -> Iterator[str]:
     count = event["n_data"]
     if event["verdict"] in _VERDICTS:
         factor = "" if event["log_bayes_fold"] is None else f" (ln B = {event['log_bayes_fold']:.1f} for the fold)"
         yield (
-            f"No caustic is claimed: {_VERDICTS[event['verdict']]}{factor}. Every parameter assumes a fold, so say so "
-            "when quoting one; more bands or a reference image may settle it."
+            f"No caustic is claimed: {_VERDICTS[event['verdict']]}{factor}. Every parameter assumes a fold, and v_c, "
+            "mu and phi_c may only be bending one to fit; more bands or a reference image may settle it."
         )
     if event["direction"] == "undecided":
         yield (
@@ -102,9 +102,7 @@ def _event_warnings(event: Mapping[str, Any], summary: Mapping[str, Any]) -> Ite
             "noise makes up the rest. Look at the residuals for structure that the model misses."
         )
     if event["residual_correlation"] > max(3.0 / math.sqrt(count), 0.15):
-        remedy = (
-            "a higher --trend" if summary["settings"]["correlated_noise"] != "none" else "--correlated-noise shared"
-        )
+        remedy = "a higher --trend" if event["correlated_noise"] != "none" else "--correlated-noise shared"
         yield (
             f"Neighbouring residuals are correlated ({event['residual_correlation']:.2f}), so the intervals are too "
             f"narrow. Try {remedy}, or divide by a --reference image."

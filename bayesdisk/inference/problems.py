@@ -28,6 +28,6 @@ def problems_of(model: Model) -> dict[str, Any]:
     problems: dict[str, Any] = {WHOLE: Whole(model)}
     for index, term in enumerate(model._terms):
         problems[event_key(index)] = model._alone(index)
-        for name, rival in rivals(term, model._settings["correlated_noise"]).items():
+        for name, rival in rivals(term).items():
             problems[f"{event_key(index)}/{name}"] = rival
     return problems

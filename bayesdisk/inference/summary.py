@@ -17,7 +17,7 @@ from bayesdisk.inference import checks
 from bayesdisk.inference.convergence import main_parameters, unwrapped
 from bayesdisk.inference.draws import Draws
 from bayesdisk.inference.single import total_evidence
-from bayesdisk.inference.variables import columns
+from bayesdisk.inference.variables import column_name, columns
 from bayesdisk.model.model import Model
 from bayesdisk.physics.ranges import DIRECTIONS
 
@@ -50,21 +50,22 @@ def summarise(
     """`found` holds each event's results from `derived.derive`."""
     space, main = model._space, main_parameters(model._space)
     parameters = {name: statistics(name, values) for name, values in columns(posterior)}
-    for axis, name in enumerate(space.names):
-        if name in parameters:
-            parameters[name] |= {
-                "ess": _number(draws.ess[axis]),
-                "r_hat": None if draws.r_hat is None else _number(draws.r_hat[axis]),
-                "information": checks.information(draws.cube[..., axis], space.free[axis]),
-            }
+    for axis, parameter in enumerate(space.free):
+        parameters[column_name(model, parameter)] |= {
+            "ess": _number(draws.ess[axis]),
+            "r_hat": None if draws.r_hat is None else _number(draws.r_hat[axis]),
+            "information": checks.information(draws.cube[..., axis], parameter),
+        }
     events = {}
-    for event, derived in zip(model.events, found, strict=True):
+    for term, derived in zip(model._terms, found, strict=True):
+        event = term.event
         entering = parameters["entering" if len(model.events) == 1 else f"entering[{event.name}]"]["mean"]
         events[event.name] = {
             "direction": claimed_direction(entering),
             "p_entering": entering,
             **_comparison(draws.evidences.get(event.name, {})),
             **_goodness(event, derived),
+            "correlated_noise": term.noise.walk,
             "notes": list(event.notes),
         }
     summary = {

@@ -8,6 +8,7 @@ import xarray as xr
 
 from bayesdisk._arrays import Array
 from bayesdisk.model.model import Model
+from bayesdisk.model.parameters import Parameter
 
 _LEAST_BAND_SPREAD = 0.03  # in ln λ, for a slope
 
@@ -18,6 +19,21 @@ def band_table(model: Model) -> dict[str, float]:
     return {curve.band: curve.passband.wavelength for curve in curves}
 
 
+def _place(model: Model, parameter: Parameter) -> tuple[str, dict[str, str]]:
+    """A parameter's variable, and its label along each further dimension."""
+    key, _, dataset = parameter.key.partition("[")
+    place = {} if parameter.event is None else {"event": parameter.event}
+    if key == "scatter" and any(len(event.datasets) > 1 for event in model.events):
+        place["dataset"] = dataset[:-1] or next(e.datasets[0] for e in model.events if e.name == parameter.event)
+    return key, place
+
+
+def column_name(model: Model, parameter: Parameter) -> str:
+    """The name that `columns` gives a parameter."""
+    key, place = _place(model, parameter)
+    return f"{key}[{','.join(place.values())}]" if place else key
+
+
 def sampled_variables(model: Model, theta: Array) -> xr.Dataset:
     """Every parameter, fixed ones too, and the inclination. NaN marks a data set that an event does not have."""
     space, shape = model._space, theta.shape[:2]
@@ -25,13 +41,9 @@ def sampled_variables(model: Model, theta: Array) -> xr.Dataset:
         "event": [event.name for event in model.events],
         "dataset": list(dict.fromkeys(name for event in model.events for name in event.datasets)),
     }
-    by_dataset = any("[" in parameter.key for parameter in space.parameters)
     variables: dict[str, tuple[tuple[str, ...], Array]] = {}
     for parameter in space.parameters:
-        key, _, dataset = parameter.key.partition("[")
-        place = {} if parameter.event is None else {"event": parameter.event}
-        if key == "scatter" and by_dataset:
-            place["dataset"] = dataset[:-1] or next(e.datasets[0] for e in model.events if e.name == parameter.event)
+        key, place = _place(model, parameter)
         empty = np.full((*shape, *(len(labels[dim]) for dim in place)), np.nan)
         _, values = variables.setdefault(key, (("chain", "draw", *place), empty))
         column = parameter.prior if isinstance(parameter.prior, float) else theta[..., space.free.index(parameter)]

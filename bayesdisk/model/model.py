@@ -48,7 +48,8 @@ class Model:
             'v_c' applies to all and 'v_c[name]' to one. A distribution is cut to the parameter's physical range.
         shared_disk: give all events one disk, which is stronger and assumes more.
         scatter: fit extra white scatter for each data set.
-        correlated_noise: add a damped random walk: 'none', 'shared' by all curves, or 'separate' for each.
+        correlated_noise: add a damped random walk: 'none', 'shared' by all curves, or 'separate' for each. By default
+            'shared' for magnitudes, which still hold the quasar's own variability, and 'none' for fluxes and ratios.
         trend: the degree of a slow polynomial trend. By default 0 for fluxes, and 1 for magnitudes and ratios.
         band_amplitude: free each band's amplitude, for reddening and calibration; the disk's overall spectrum then
             plays no part. By default off for fluxes, and on for magnitudes and ratios.
@@ -66,7 +67,7 @@ class Model:
         priors: Mapping[str, object] | None = None,
         shared_disk: bool = False,
         scatter: bool = True,
-        correlated_noise: str = "none",
+        correlated_noise: str | None = None,
         trend: int | None = None,
         band_amplitude: bool | None = None,
         accuracy: Accuracy | None = None,
@@ -80,7 +81,7 @@ class Model:
             "isco": _choice("isco", isco, (True, False)),
             "shared_disk": _choice("shared_disk", shared_disk, (True, False)) and len(self.events) > 1,
             "scatter": _choice("scatter", scatter, (True, False)),
-            "correlated_noise": _choice("correlated_noise", correlated_noise, WALKS),
+            "correlated_noise": _choice("correlated_noise", correlated_noise, (None, *WALKS)),
             "trend": _choice("trend", trend, (None, *range(6))),
             "band_amplitude": _choice("band_amplitude", band_amplitude, (None, True, False)),
             "accuracy": asdict(accuracy),
@@ -100,7 +101,9 @@ class Model:
                 band_amplitude=published if band_amplitude is None else band_amplitude,
             )
             prior = self._disk_prior(event, background, accuracy)
-            term = EventTerm(event, background, prior, scatter=scatter, walk=correlated_noise)
+            variable = any(curve.kind == "magnitude" for curve in event.curves)
+            walk = correlated_noise or ("shared" if variable else "none")
+            term = EventTerm(event, background, prior, scatter=scatter, walk=walk)
             parameters = [*_crossing_parameters(event, way), *prior.own_parameters, *term.noise.parameters]
             if not self._settings["shared_disk"]:
                 parameters += prior.disk_parameters

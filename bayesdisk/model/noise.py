@@ -22,7 +22,7 @@ class Noise:
     """
 
     def __init__(self, event: Event, level: Array, variation: float, *, scatter: bool, walk: str) -> None:
-        self._variance, self._level, self._walk = event.flux_err**2, level, walk
+        self._variance, self._level, self.walk = event.flux_err**2, level, walk
         datasets, curve, time = event.datasets, event.curve_index, event.time
         names = [f"scatter[{name}]" for name in datasets] if len(datasets) > 1 else ["scatter"]
         self._scatters = names if scatter else []
@@ -50,7 +50,7 @@ class Noise:
     def whiten(self, matrix: Array, values: Values) -> float:
         """Whiten the columns of `matrix` in place, in linear time, and return ln det(2π × covariance)."""
         variance = self.white_variance(values)
-        if self._walk == "none":
+        if self.walk == "none":
             matrix *= (variance**-0.5)[:, None]
         else:
             decay = np.exp(-self._gaps / values["walk_time"])
@@ -60,7 +60,7 @@ class Noise:
     def draw(self, values: Values, random: np.random.Generator) -> Array:
         """One realisation of the noise at every point."""
         noise = random.normal(0.0, np.sqrt(self.white_variance(values)))
-        if self._walk != "none":
+        if self.walk != "none":
             walk = _walk(np.exp(-self._gaps / values["walk_time"]), random.normal(size=noise.size))
             noise[self._order] += values["walk_sd"] * self._level[self._order] * walk
         return noise

@@ -42,7 +42,7 @@ class Nothing:
         return Signal(np.zeros(points.curve.size), np.empty((points.curve.size, 0)), np.empty(0))
 
 
-def rivals(fold: EventTerm, walk: str) -> dict[str, Likelihood]:
+def rivals(fold: EventTerm) -> dict[str, Likelihood]:
     """A smooth peak with the fold's own noise model, and no event under each kind of random walk.
 
     Quasars wander by themselves, so 'no event' always has a walk: against a flat line, any wiggle would be an event.
@@ -50,7 +50,7 @@ def rivals(fold: EventTerm, walk: str) -> dict[str, Likelihood]:
     """
     event, background = fold.event, fold.background
     peak = SmoothPeak(event, background)
-    term = EventTerm(event, background, peak, scatter=True, walk=walk)
+    term = EventTerm(event, background, peak, scatter=True, walk=fold.noise.walk)
     found = {"smooth_peak": Likelihood(term, Space([*peak.parameters, *term.noise.parameters]))}
     for kind in ("shared", "separate")[: min(len(event.curves), 2)]:
         term = EventTerm(event, background, Nothing(), scatter=True, walk=kind)

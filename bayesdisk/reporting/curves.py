@@ -98,7 +98,7 @@ def _label_ends(ax: Axes, labels: list[tuple[float, str, Any]]) -> None:
 def _typical_noise(fit: Fit, at: Array, model_width: Array) -> float:
     """The sd of a typical new point about the model: the replicas' scatter, less the model's own."""
     noise = np.median(fit.groups["fit"]["total_err"].values[at])
-    if fit.settings["correlated_noise"] != "none":
+    if any(event["correlated_noise"] != "none" for event in fit.summary["events"].values()):
         spread = fit.groups["posterior_predictive"]["flux"].values[..., at].var(axis=(0, 1), dtype=float)
         noise = np.sqrt(max(np.median(spread - np.square(0.5 * model_width / _NORMAL_90)), noise**2))
     return float(noise)

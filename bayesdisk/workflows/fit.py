@@ -1,10 +1,7 @@
 """From files to a saved result, by way of a checkpoint in the result's folder."""
 
 import os
-import sys
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +21,6 @@ from bayesdisk.workflows.sample import sample
 from bayesdisk.workflows.specs import parse_accuracy, parse_prior
 
 Say = Callable[[str], object]
-
-_saving = threading.Lock()
 
 
 def fit(source: Source | Sequence[Source], out: Source, **options: Any) -> Result:
@@ -105,8 +100,7 @@ class Fit:
                 result = self._sample(folder)
             if self.physical:
                 result = result.with_system(self._system, velocity=self._velocity)
-            with _apart_from_dask():
-                result.save(folder, overwrite=overwrite)
+            result.save(folder, overwrite=overwrite)
             discard(folder)
         return result
 
@@ -123,15 +117,6 @@ class Fit:
             return "is from another version of bayesdisk"
         changes = [] if stored is None else self.changes_from(stored)
         return f"has other data or settings ({'; '.join(changes)})" if changes else None
-
-
-@contextmanager
-def _apart_from_dask() -> Iterator[None]:
-    """On a Dask worker, fits may share a process, and matplotlib is not thread-safe. And xarray would ask the
-    scheduler for a lock on the file, which fails for one in memory."""
-    dask = sys.modules.get("dask")
-    with _saving, nullcontext() if dask is None else dask.config.set(scheduler="threads"):
-        yield
 
 
 def _read(plan: Plan, index: int) -> Event:

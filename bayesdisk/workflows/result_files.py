@@ -4,8 +4,10 @@ import io
 import json
 import logging
 import os
+import sys
+import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -45,12 +47,24 @@ def reserve(folder: str | os.PathLike[str], *, overwrite: bool = False) -> Itera
         yield place
 
 
+_saving = threading.Lock()
+
+
+@contextmanager
+def _apart_from_dask() -> Iterator[None]:
+    """On a Dask worker, fits may share a process, and matplotlib is not thread-safe. And beside a Dask client, xarray
+    would ask the scheduler for a lock on the file, which fails for one in memory."""
+    dask = sys.modules.get("dask")
+    with _saving, nullcontext() if dask is None else dask.config.set(scheduler="threads"):
+        yield
+
+
 def write_result(
     tree: xr.DataTree, drawn: Iterable[tuple[str, bytes]], folder: str | os.PathLike[str], *, overwrite: bool
 ) -> None:
     """Write the draws first, so that no later trouble loses them; then each of `drawn`; then the summary."""
     summary = tree.attrs["summary"]
-    with reserve(folder, overwrite=overwrite) as place:
+    with reserve(folder, overwrite=overwrite) as place, _apart_from_dask():
         content = io.BytesIO()  # HDF5 does not recover from a full disk, so it never sees the disk
         tree.to_netcdf(content, engine="h5netcdf")
 

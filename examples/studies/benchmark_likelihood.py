@@ -36,6 +36,11 @@ def milliseconds(call, seconds=2.0):
     )
 
 
+def call_time(model):
+    theta = typical(model)
+    return milliseconds(lambda: model.log_likelihood(theta))
+
+
 def plain_response(model, values, rays):
     """Magnify every ray at every epoch, then sum: [mean, modes] for an event whose bands share their epochs."""
     disk = bd.Model(model.events, model.redshift, accuracy=bd.Accuracy(rays=rays))._disks[0]
@@ -71,7 +76,7 @@ def against_plain(model):
         return np.sqrt(((mean - exact) / event.flux_err).reshape(len(event.curves), -1).var(axis=1).mean())
 
     fast = error(term.source.signal(values, term.points).mean)
-    yield ["bayesdisk", "85 × 40", f"{fast:.3f}", f"{milliseconds(lambda: model.log_likelihood(theta)):.2f}"]
+    yield ["bayesdisk", "85 × 40", f"{fast:.3f}", f"{call_time(model):.2f}"]
     for rays in (1, 1.5, 2, 3, 4, 6):
         response = plain_response(model, values, rays)
         if (plain := error(response()[:, 0])) <= fast or rays == 6:
@@ -93,8 +98,7 @@ def growth():
         for noise in ("none", "shared"):
             model = bd.Model(bd.simulate(np.linspace(-60, 60, 41 * factor), seed=1), REDSHIFT, correlated_noise=noise,
                              priors={"walk_sd": 0.01, "walk_time": 30.0} if noise == "shared" else {})  # fmt: skip
-            theta = typical(model)
-            time = milliseconds(lambda model=model, theta=theta: model.log_likelihood(theta), 1.0)
+            theta, time = typical(model), call_time(model)
             tracemalloc.start()
             model.log_likelihood(theta)
             yield [451 * factor, noise, f"{time:.2f}", f"{tracemalloc.get_traced_memory()[1] / 1e6:.1f}"]
@@ -106,10 +110,7 @@ def main():
     with threadpool_limits(1):
         print(table(["Method", "Rays", "Error / noise", "ms a call"], against_plain(bd.Model(event, REDSHIFT))))
         models = {disk: bd.Model(event, REDSHIFT, disk=disk) for disk in ("thin", "paper")}
-        times = {
-            disk: milliseconds(lambda m=m, theta=typical(m): m.log_likelihood(theta)) for disk, m in models.items()
-        }
-        print(table(["Disk prior", "ms a call"], [[disk, f"{time:.2f}"] for disk, time in times.items()]))
+        print(table(["Disk prior", "ms a call"], [[disk, f"{call_time(model):.2f}"] for disk, model in models.items()]))
         print(table(["Points", "Correlated noise", "ms a call", "Peak MB"], growth()))
 
 
