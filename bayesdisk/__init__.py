@@ -10,7 +10,29 @@ from typing import TYPE_CHECKING, Any
 from bayesdisk._version import __version__
 
 if TYPE_CHECKING:
-    pass
+    from bayesdisk.data.event import Event as Event
+    from bayesdisk.data.read import read_event as read_event
+    from bayesdisk.errors import BayesdiskError as BayesdiskError
+    from bayesdisk.errors import InputError as InputError
+    from bayesdisk.errors import RunError as RunError
+    from bayesdisk.model.accuracy import Accuracy as Accuracy
+    from bayesdisk.model.model import Model as Model
+    from bayesdisk.physics.disk import ModifiedDisk as ModifiedDisk
+    from bayesdisk.physics.disk import ThinDisk as ThinDisk
+    from bayesdisk.physics.kerr import trace_rays as trace_rays
+    from bayesdisk.physics.light_curves import magnification as magnification
+    from bayesdisk.runtime.batch import run_batch as run_batch
+    from bayesdisk.simulation import simulate as simulate
+    from bayesdisk.workflows.combine import Combination as Combination
+    from bayesdisk.workflows.combine import combine as combine
+    from bayesdisk.workflows.fit import fit as fit
+    from bayesdisk.workflows.forecast import Forecast as Forecast
+    from bayesdisk.workflows.forecast import forecast as forecast
+    from bayesdisk.workflows.invert import Inversion as Inversion
+    from bayesdisk.workflows.invert import invert as invert
+    from bayesdisk.workflows.result import Result as Result
+    from bayesdisk.workflows.sample import sample as sample
+    from bayesdisk.workflows.saved import load as load
 
 _HOMES = {
     "BayesdiskError": "errors",
@@ -27,8 +49,12 @@ _HOMES = {
     "Model": "model.model",
     "sample": "workflows.sample",
     "Result": "workflows.result",
-    "load": "workflows.result",
+    "load": "workflows.saved",
     "fit": "workflows.fit",
+    "combine": "workflows.combine",
+    "Combination": "workflows.combine",
+    "forecast": "workflows.forecast",
+    "Forecast": "workflows.forecast",
     "run_batch": "runtime.batch",
     "invert": "workflows.invert",
     "Inversion": "workflows.invert",

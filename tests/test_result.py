@@ -12,7 +12,7 @@ import bayesdisk as bd
 from bayesdisk.cli.main import main
 from bayesdisk.reporting import figures
 from bayesdisk.workflows import result_files
-from bayesdisk.workflows.result import reserve
+from bayesdisk.workflows.result_files import reserve
 
 FIGURES = ("corner", "light_curves", "map", "strips", "sizes", "temperature", "traces")
 

@@ -10,7 +10,7 @@ _SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 _COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
 
 # Each key's flag is the key with dashes.
-_MODEL: dict[str, dict[str, Any]] = {
+MODEL_OPTIONS: dict[str, dict[str, Any]] = {
     "disk": {"choices": ("flexible", "thin", "paper"), "help": "the prior on the disk's light (default flexible)"},
     "isco": _SWITCH | {"help": "forbid light from inside the innermost stable orbit (default off)"},
     "direction": {"choices": ("entering", "leaving"), "help": "of the disk through the caustic (default: inferred)"},
@@ -38,7 +38,7 @@ _SAMPLING: dict[str, dict[str, Any]] = {
 def add_fit_options(parser: argparse.ArgumentParser) -> None:
     """Add the options of `Model`, except the redshift, and of `sample`, except the workers."""
     model, sampling = parser.add_argument_group("the model"), parser.add_argument_group("sampling")
-    for group, options in ((model, _MODEL), (sampling, _SAMPLING)):
+    for group, options in ((model, MODEL_OPTIONS), (sampling, _SAMPLING)):
         for key, settings in options.items():
             group.add_argument("--" + key.replace("_", "-"), **settings)
     model.add_argument(
@@ -54,7 +54,7 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
 
 def fit_options(args: argparse.Namespace) -> dict[str, Any]:
     """The run-file keys that the user set with those flags, or with the command's --overwrite."""
-    given = {key: getattr(args, key) for key in (*_MODEL, *_SAMPLING, "quiet")}
+    given = {key: getattr(args, key) for key in (*MODEL_OPTIONS, *_SAMPLING, "quiet")}
     given |= {"overwrite": args.overwrite or None}
     for key, pairs in (("priors", args.prior or []), ("fix", args.fix or [])):
         names = [name for name, _ in pairs]

@@ -8,10 +8,10 @@ import signal
 import sys
 import threading
 import traceback
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from importlib import import_module
-from importlib.util import find_spec
 from types import FrameType
 from typing import Any, NoReturn
 
@@ -80,8 +80,6 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"bayesdisk {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name in COMMANDS:
-        if find_spec(f"bayesdisk.cli.{name}") is None:
-            continue
         module = import_module(f"bayesdisk.cli.{name}")
         command = commands.add_parser(name, help=module.HELP, description=module.HELP, allow_abbrev=False)
         module.add_arguments(command)
@@ -101,7 +99,10 @@ def _warnings_to_stderr() -> Iterator[None]:
     logger = logging.getLogger("bayesdisk")
     logger.addHandler(handler)
     try:
-        yield
+        with warnings.catch_warnings():
+            # A notice to programmers who call ArviZ 0.23, on which a user of this command cannot act.
+            warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
+            yield
     finally:
         logger.removeHandler(handler)
 

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from bayesdisk.workflows.result import redraw
+    from bayesdisk.workflows.saved import redraw
 
     result, written = redraw(args.result, args.out, overwrite=args.overwrite, **system_options(args))
     print(result)

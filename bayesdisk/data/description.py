@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from bayesdisk._text import aligned
 from bayesdisk.data.event import Event
 
 _HEADINGS = (
@@ -45,8 +46,7 @@ def describe(events: Mapping[str, Event]) -> str:
         for image, event in events.items()
         for curve in event.curves
     ]
-    widths = [max(map(len, column)) for column in zip(_HEADINGS, *rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (_HEADINGS, *rows)]
+    lines = aligned([_HEADINGS, *rows])
     lines += [
         "",
         "Times and gaps are in days. Medians and errors are linear: ratios, or mJy if the data are calibrated.",

@@ -57,7 +57,7 @@ def warnings(space: Space, draws: Draws, summary: Mapping[str, Any]) -> list[str
         for name, cube in draws.alone.items()
     })  # fmt: skip
     for axis, parameter in enumerate(space.free):
-        found += _parameter_warnings(parameter, draws.cube[..., axis].ravel(), draws.theta[..., axis].ravel())
+        found += parameter_warnings(parameter, draws.cube[..., axis].ravel(), draws.theta[..., axis].ravel())
     return found
 
 
@@ -118,7 +118,7 @@ def _event_warnings(event: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def _parameter_warnings(parameter: Parameter, quantiles: Array, values: Array) -> Iterator[str]:
+def parameter_warnings(parameter: Parameter, quantiles: Array, values: Array) -> Iterator[str]:
     name, main = parameter.name, parameter.key in _ADVICE
     if main and information(quantiles, parameter) < UNINFORMED:
         advice = _ADVICE[parameter.key]
@@ -132,7 +132,7 @@ def _parameter_warnings(parameter: Parameter, quantiles: Array, values: Array) -
                 f"{name} is pressed against the {edge}er edge of its prior, which is a choice and not physics. "
                 f"Treat it as bounded on one side only, or widen the prior of {parameter.key} and compare."
             )
-    if parameter.periodic and len(modes := _angle_modes(values)) > 1:
+    if parameter.periodic and len(modes := angle_modes(values)) > 1:
         listed = " and ".join(f"{angle:.2f} ({weight:.0%})" for angle, weight in modes)
         yield (
             f"{name} has separate modes, near {listed}, and t0 moves with them. Quote the modes from the corner plot, "
@@ -140,7 +140,7 @@ def _parameter_warnings(parameter: Parameter, quantiles: Array, values: Array) -
         )
 
 
-def _angle_modes(angles: Array, bins: int = 36) -> list[tuple[float, float]]:
+def angle_modes(angles: Array, bins: int = 36) -> list[tuple[float, float]]:
     """The centre and weight of each stretch of the circle that holds 2% or more between near-empty bins."""
     place = (angles / (2.0 * math.pi) * bins).astype(int) % bins
     filled = np.bincount(place, minlength=bins) > 0.003 * angles.size

@@ -67,7 +67,7 @@ def with_system(tree: xr.DataTree, name: str | None, velocity: Any) -> xr.DataTr
     summary["physical"] = {
         "system": system and system.name,
         "lens_redshift": system and system.lens_redshift,
-        "velocity": _described(prior),
+        "velocity": described_velocity(prior),
         "sources": [line for line in system.sources if velocity is None or "Velocity" not in line] if system else [],
         "warnings": warnings,
     }
@@ -110,7 +110,7 @@ def common_mass(v_c: Array, prior: Truncated, random: np.random.Generator) -> Ar
     return np.exp(random.choice(scale.ravel(), len(v_c), p=weight.ravel() / each.sum())) * _CM_A_DAY / _SOLAR_R_G
 
 
-def _described(prior: Truncated | float) -> str:
+def described_velocity(prior: Truncated | float) -> str:
     if isinstance(prior, float):
         return f"exactly {prior:.6g} km/s"
     low, middle, high = prior.quantile(np.array([0.05, 0.5, 0.95]))

@@ -22,7 +22,7 @@ from bayesdisk.model.likelihood import Likelihood
 from bayesdisk.model.parameters import Space
 
 _TIMES = ("t0", "peak_time")
-_TRADED = (
+TRADED = (
     "v_c",
     "r_in",
     "rim",
@@ -51,7 +51,7 @@ def _descend(problems: dict[str, Likelihood], task: Task) -> Mode:
     return mode | {"calls": mode["calls"] + len(points)}
 
 
-def _axes(space: Space, keys: tuple[str, ...]) -> Array:
+def axes_of(space: Space, keys: tuple[str, ...]) -> Array:
     return np.array([parameter.key in keys for parameter in space.free], bool)
 
 
@@ -71,7 +71,7 @@ def _telling_times(problem: Likelihood, axis: int, random: np.random.Generator) 
 
 def _winners(modes: list[Mode], coordinates: Coordinates, count: int) -> list[Array]:
     """The best `count`, and always the best of each direction, for the evidence against it."""
-    ranked = [mode["z"] for mode in _distinct(modes, coordinates, math.inf)]
+    ranked = [mode["z"] for mode in distinct(modes, coordinates, math.inf)]
     if not ranked:
         raise InputError("the likelihood is zero wherever the priors reach; check the priors and fixed values")
     other = [z for z in ranked if (z[coordinates.flag] != ranked[0][coordinates.flag]).any()][:1]
@@ -82,7 +82,7 @@ def find_modes(stages: Stages, key: str) -> tuple[Mixture, Array]:
     """Normal approximations at the modes of problem `key`, equally weighted, and the log evidence of each."""
     problem, random = stages.problems[key], stages.random(f"{key} search")
     space, coordinates = problem.space, Coordinates(problem.space)
-    time, traded, circle = _axes(space, _TIMES), _axes(space, _TRADED), coordinates.circle
+    time, traded, circle = axes_of(space, _TIMES), axes_of(space, TRADED), coordinates.circle
     stiff = np.array([parameter.start is not None for parameter in space.free])
     start, nothing = coordinates.start(), np.zeros_like(stiff)
 
@@ -93,7 +93,7 @@ def find_modes(stages: Stages, key: str) -> tuple[Mixture, Array]:
     for side in (-PEAK, PEAK)[: 1 + coordinates.flag.any()]:
         times = _telling_times(problem, int(np.argmax(time)), random) if time.any() else np.zeros((2, _ANGLES))
         for (epoch, angle), deviate in np.ndenumerate(times[:, : _ANGLES if circle.any() else 1]):
-            draws = np.where(stiff, start, random.normal(0.0, 0.5, (8, start.size)) + 0.3 * _axes(space, ("mu",)))
+            draws = np.where(stiff, start, random.normal(0.0, 0.5, (8, start.size)) + 0.3 * axes_of(space, ("mu",)))
             draws[:, coordinates.flag], draws[:, time] = side, deviate
             draws[:, circle] = (angle + 0.25 + 0.5 * (epoch % 2)) * 2.0 * math.pi / _ANGLES
             grid.append(draws)
@@ -102,19 +102,19 @@ def find_modes(stages: Stages, key: str) -> tuple[Mixture, Array]:
     modes = heat("finals", _winners(modes, coordinates, _FINALISTS), 16, nothing)
 
     if circle.any():
-        best = [mode["z"] for mode in _distinct(modes, coordinates, _WORTH_MIRRORING)]
+        best = [mode["z"] for mode in distinct(modes, coordinates, _WORTH_MIRRORING)]
         starts = [np.where(circle, -z, z) for z in best[:2]] + [np.where(circle, math.pi - best[0], best[0])]
         starts += [best[0] + traded * random.normal(0.0, 0.6, start.size) for _ in range(3)]
         modes += heat("neighbours", starts, 16, nothing)
 
-    modes = _distinct(modes, coordinates, math.inf)
+    modes = distinct(modes, coordinates, math.inf)
     covariances = np.array([mode["covariance"] for mode in modes])
     volume = 0.5 * np.linalg.slogdet(2.0 * math.pi * covariances)[1]
     mixture = Mixture(np.ones(len(modes)), np.array([mode["z"] for mode in modes]), covariances, coordinates.circle)
     return mixture, volume + [mode["log_posterior"] for mode in modes]
 
 
-def _distinct(modes: list[Mode], coordinates: Coordinates, depth: float) -> list[Mode]:
+def distinct(modes: list[Mode], coordinates: Coordinates, depth: float) -> list[Mode]:
     """The modes within `depth` of the best, best first, without those that lie inside a better one."""
     ranked = sorted(modes, key=lambda mode: -mode["log_posterior"])
     kept: list[Mode] = []

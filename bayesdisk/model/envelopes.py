@@ -17,11 +17,11 @@ _BROAD = 2.5  # over a narrower ratio of wavelengths, the modulation does all th
 
 
 class Profile(NamedTuple):
-    """I ∝ ν³ [1 / (exp(coldness × ν) - 1) + corona × ν^-(3 + index)], with ν in units of ν_ref."""
+    """I ∝ ν³ [1 / (exp(coldness × ν) - 1) + corona × ν^-(3 + corona_index)], with ν in units of ν_ref."""
 
     coldness: Array
     corona: Array | None = None
-    index: float = 0.0
+    corona_index: float = 0.0
 
 
 class Envelope(Protocol):

@@ -43,7 +43,8 @@ class Parameter:
 
 def with_priors(parameters: Iterable[Parameter], choices: Mapping[str, object]) -> list[Parameter]:
     """Apply users' priors. 'v_c' sets it for every event, and 'v_c[name]' for one."""
-    chosen, known = [], set()
+    chosen: list[Parameter] = []
+    known: set[str] = set()
     for parameter in parameters:
         spellings = (parameter.name, parameter.key, parameter.key.partition("[")[0])
         known.update(spellings)

@@ -47,8 +47,7 @@ def occupation(g: Array, frequencies: Array, coldness: Array, corona: Array | No
     return x
 
 
-@intrinsic
-def _add_scaled(_context: Any, target: Any, at: Any, source: Any, start: Any, scale: Any) -> Any:
+def _vector_sum(_context: Any, target: Any, at: Any, source: Any, start: Any, scale: Any) -> Any:
     """target[at:at + 16] += scale * source[start:start + 16] as one vector operation, which numba would not find."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -66,6 +65,9 @@ def _add_scaled(_context: Any, target: Any, at: Any, source: Any, start: Any, sc
         builder.store(builder.fadd(builder.load(out, align=4, typ=vector), product, flags=["contract"]), out, align=4)
 
     return types.void(target, types.int64, source, types.int64, types.float32), generate
+
+
+_add_scaled: Any = intrinsic(_vector_sum)  # kernels call it without the first argument
 
 
 @kernel

@@ -3,10 +3,10 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
+from bayesdisk._text import WIDTH, warning_lines
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
 from bayesdisk.reporting.table import MODES_NOTE, NOT_CONVERGED, Row, quantity, row, sections
 
-_WIDTH = 100
 _MOST_EVENTS = 3  # beyond this, events are counted and not described one by one
 _VERDICTS = {
     "fold": "the data show a fold caustic",
@@ -48,7 +48,7 @@ def assumptions(fit: Fit) -> list[str]:
 
 def summary_text(fit: Fit) -> str:
     """The sentences, the table and the warnings."""
-    lines = [textwrap.fill(text, _WIDTH) for text in sentences(fit)]
+    lines = [textwrap.fill(text, WIDTH) for text in sentences(fit)]
     cells = [("", "median", "90% interval", "unit", "")]
     for rows in sections(fit, brief=True).values():
         cells += [
@@ -61,13 +61,7 @@ def summary_text(fit: Fit) -> str:
         f"{name:{widths[0]}}  {median:>{widths[1]}}  {interval:{widths[2]}}  {unit:{widths[3]}}  {notes}".rstrip()
         for name, median, interval, unit, notes in cells
     ]
-    if warnings := fit.summary["warnings"]:
-        lines += ["", "Warnings:"]
-        lines += [
-            textwrap.fill(text, _WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
-            for text in warnings
-        ]
-    return "\n".join(lines)
+    return "\n".join(lines + warning_lines(fit.summary["warnings"]))
 
 
 def _sampling(fit: Fit) -> str:

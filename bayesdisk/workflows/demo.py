@@ -7,7 +7,8 @@ from typing import Any
 
 from bayesdisk.workflows.fit import Fit, Say
 from bayesdisk.workflows.mock import Mock, in_the_way, write_files
-from bayesdisk.workflows.result import Result, reserve
+from bayesdisk.workflows.result import Result
+from bayesdisk.workflows.result_files import reserve
 from bayesdisk.workflows.runfile import read_plan
 
 _FOLDER = "bayesdisk-demo"

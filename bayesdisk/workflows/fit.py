@@ -9,13 +9,14 @@ from bayesdisk.data.event import Event
 from bayesdisk.data.read import read_event
 from bayesdisk.errors import InputError, RunError
 from bayesdisk.inference.nested import UnreadableSampler
-from bayesdisk.inference.physical import _described
+from bayesdisk.inference.physical import described_velocity
 from bayesdisk.inference.run import CHECKPOINT_VERSION, Run, Settings
 from bayesdisk.inference.systems import system, velocity_prior
 from bayesdisk.model.model import Model
 from bayesdisk.runtime.checkpoint import differences, discard, stored_identity
 from bayesdisk.runtime.workers import worker_count
-from bayesdisk.workflows.result import Result, reserve
+from bayesdisk.workflows.result import Result
+from bayesdisk.workflows.result_files import reserve
 from bayesdisk.workflows.runfile import DATA_KEYS, MODEL_KEYS, SAMPLING_KEYS, Plan, Source, read_plan
 from bayesdisk.workflows.sample import sample
 from bayesdisk.workflows.specs import parse_accuracy, parse_prior
@@ -50,7 +51,9 @@ class Fit:
             self._keywords.setdefault("redshift", known.redshift)
         velocity = known.velocity if self._system and self._velocity is None else self._velocity
         self.physical = (
-            {} if velocity is None else {"system": self._system, "velocity": _described(velocity_prior(velocity))}
+            {}
+            if velocity is None
+            else {"system": self._system, "velocity": described_velocity(velocity_prior(velocity))}
         )
         if "redshift" not in self._keywords:
             where = f"a line such as redshift = 1.695 at the top of {plan.origin}" if plan.origin else "--redshift Z"

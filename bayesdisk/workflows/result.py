@@ -1,8 +1,7 @@
-"""A finished fit: its summary, figures and tables, and saving and loading it."""
+"""A finished fit: its summary, figures and tables, and saving it."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
@@ -13,14 +12,10 @@ from bayesdisk.inference.temperature import with_temperature
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.latex import latex_table
 from bayesdisk.reporting.sentences import summary_text
-from bayesdisk.workflows.result_files import INVERSION, PAGE, POSTERIOR, TABLE, read_tree, reserve, write_result
+from bayesdisk.workflows.result_files import PAGE, TABLE, write_result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from bayesdisk.workflows.invert import Inversion
-
-__all__ = ["Result", "load", "redraw", "reserve"]
 
 
 class Summary(dict[str, Any]):
@@ -104,33 +99,6 @@ class Result:
         An earlier result stays unless `overwrite`. A save that was interrupted can simply be repeated.
         """
         write_result(self.data, _drawn(Fit(self.data)), folder, overwrite=overwrite)
-
-
-def load(folder: str | os.PathLike[str]) -> "Result | Inversion":
-    """Read a saved result from its folder or its .nc file. The folder of an inversion gives an Inversion."""
-    path = Path(folder)
-    if (path / INVERSION).is_file() or (path.name == INVERSION and path.is_file()):
-        from bayesdisk.workflows.invert import Inversion
-
-        return Inversion.load(path if path.is_dir() else path.parent)
-    return Result(read_tree(path / POSTERIOR if path.is_dir() else path))
-
-
-def redraw(
-    source: Path, out: Path | None, *, overwrite: bool = False, system: str | None = None, velocity: Any = None
-) -> "tuple[Result | Inversion, Path]":
-    """Save the result at `source` again, in place or to `out`. Returns it, and its page or folder."""
-    result = load(source)
-    home = source if source.is_dir() else source.parent if source.name in (POSTERIOR, INVERSION) else None
-    folder = out or home
-    if folder is None:
-        raise InputError(f"{source} is not in a result's folder under its usual name; give --out DIR for the report")
-    if system is not None or velocity is not None:
-        if not isinstance(result, Result):
-            raise InputError(f"{source} holds an inversion; --system and --velocity need a posterior from `fit`")
-        result = result.with_system(system, velocity=velocity)
-    result.save(folder, overwrite=overwrite or (home is not None and folder.resolve() == home.resolve()))
-    return result, folder / PAGE if isinstance(result, Result) else folder
 
 
 def _drawn(fit: Fit) -> Iterator[tuple[str, bytes]]:

@@ -19,16 +19,11 @@ from bayesdisk.inference.summary import FORMAT_VERSION
 from bayesdisk.reporting.fit import FIGURES
 from bayesdisk.runtime.folder import claim, write_atomically
 
-POSTERIOR, SUMMARY, INVERSION = "posterior.nc", "summary.json", "inversion.npz"
+POSTERIOR, SUMMARY, INVERSION, FORECAST = "posterior.nc", "summary.json", "inversion.npz", "forecast.json"
 PAGE, TABLE = "report.html", "table.tex"
 _DRAWN = (PAGE, TABLE, *(f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")))
-_UNREADABLE = (
-    OSError,
-    ValueError,
-    KeyError,
-    RuntimeError,
-    TypeError,
-)  # what HDF5 raises depends on where the damage is
+# What HDF5 raises depends on where the damage is.
+_UNREADABLE = (OSError, ValueError, KeyError, RuntimeError, TypeError)
 
 
 @contextmanager
@@ -41,7 +36,7 @@ def reserve(folder: str | os.PathLike[str], *, overwrite: bool = False) -> Itera
         for name in taken:
             if (place / name).is_dir():
                 raise InputError(f"{place / name} is a folder, where a file must go; choose another output folder")
-        if taken and not overwrite and (SUMMARY in taken or _stored_summary(place) is None):
+        if taken and not overwrite and (SUMMARY in taken or stored_summary(place) is None):
             what = f"{place} holds a result" if {SUMMARY, POSTERIOR} <= set(taken) else f"{place / taken[0]} exists"
             raise InputError(f"{what}; choose another folder, or add --overwrite (overwrite=True)")
         yield place
@@ -70,7 +65,7 @@ def write_result(
 
         def displace(temporary: Path) -> None:
             temporary.write_bytes(content.getbuffer())
-            if _stored_summary(place) == summary:
+            if stored_summary(place) == summary:
                 return
             for name in (SUMMARY, *_DRAWN):
                 (place / name).unlink(missing_ok=True)
@@ -109,7 +104,7 @@ def read_tree(path: Path) -> xr.DataTree:
     return tree
 
 
-def _stored_summary(place: Path) -> str | None:
+def stored_summary(place: Path) -> str | None:
     """The summary inside the folder's posterior.nc; None unless that is a readable file of ours."""
     import h5netcdf
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from bayesdisk._text import aligned
 from bayesdisk.errors import InputError
 from bayesdisk.runtime.folder import write_atomically
 
@@ -52,8 +53,7 @@ def table_text(outcomes: Sequence[Outcome]) -> str:
         words = ["-" if row.get(key) is None else str(row[key]) for key in cells[0][1:5]]
         label = f"{row['fit']}: {row['event']}" if row.get("joint") else row["fit"]
         cells.append([label, *words, *(_estimate(row, name) for name in _PARAMETERS)])
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in cells]
+    lines = aligned(cells)
     failures = [f"{outcome.name} failed: {outcome.failure}" for outcome in outcomes if outcome.failure]
     return "\n".join([*lines, "", *failures] if failures else lines)
 

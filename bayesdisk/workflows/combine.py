@@ -1,0 +1,131 @@
+"""Combining the saved results of several events of one quasar."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from bayesdisk.errors import InputError
+from bayesdisk.inference.combination import KIND, combined_tree
+from bayesdisk.reporting.combination import KEYS, combination_text
+from bayesdisk.reporting.fit import Fit
+from bayesdisk.reporting.latex import latex_table
+from bayesdisk.runtime.threads import one_thread
+from bayesdisk.workflows import result_files as files
+from bayesdisk.workflows.result import Result, Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Source = Result | str | os.PathLike[str]
+
+
+class Combination:
+    """The joint posterior of mu and a_s, from `combine`. `data` is an xarray.DataTree, as posterior.nc holds it."""
+
+    def __init__(self, data: xr.DataTree) -> None:
+        self.data = data
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json. Printed, it is each event's intervals, the joint ones and the warnings."""
+        fit = Fit(self.data)
+        summary = Summary(fit.summary)
+        summary.text = combination_text(fit)
+        return summary
+
+    def corner(
+        self, parameters: Sequence[str] | None = None, *, truths: Mapping[str, Any] | None = None, prior: bool = False
+    ) -> "Figure":
+        """Each event's contours under the joint ones. The arguments are as for `Result.corner`."""
+        from bayesdisk.reporting.corner import corner_figure
+
+        return corner_figure(Fit(self.data), parameters, truths=truths, prior=prior)
+
+    def latex(self) -> str:
+        """A LaTeX table of medians and 90% intervals."""
+        return latex_table(Fit(self.data), KEYS)
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write posterior.nc, corner.png, corner.pdf, table.tex and, last, summary.json.
+
+        An earlier combination stays unless `overwrite`, and a fit stays whatever is asked.
+        """
+        with reserve(folder, overwrite=overwrite):
+            files.write_result(self.data, self._drawn(), folder, overwrite=overwrite)
+
+    def _drawn(self) -> Iterator[tuple[str, bytes]]:
+        from bayesdisk.reporting.figures import rendered
+
+        yield files.TABLE, self.latex().encode()
+        yield from zip(("corner.png", "corner.pdf"), rendered(Fit(self.data), "corner"), strict=True)
+
+
+def is_combination(tree: xr.DataTree) -> bool:
+    return bool(json.loads(tree.attrs["summary"]).get("kind") == KIND)
+
+
+@contextmanager
+def reserve(folder: str | os.PathLike[str], *, overwrite: bool = False) -> Iterator[Path]:
+    """Hold `folder` for a combination. That takes seconds to make again, so it never replaces a fit, which does not."""
+    place = Path(folder)
+    stored = files.stored_summary(place)
+    if (stored is not None and json.loads(stored).get("kind") != KIND) or any(place.glob("checkpoint*.state")):
+        raise InputError(f"{place} holds a fit, which a combination never replaces; choose another folder")
+    with files.reserve(place, overwrite=overwrite):
+        yield place
+
+
+def combine(results: Sequence[Source] | Mapping[str, Source]) -> Combination:
+    """The posterior of the mu and a_s that independent events of one quasar share, without fitting again.
+
+    `results` lists two or more fits of one event each, as Results or their folders, or maps names to them. They must
+    have the same redshift, disk prior and priors of mu and a_s, and no data in common. Each event keeps its own disk.
+    """
+    if not isinstance(results, Mapping | list | tuple) or len(results) < 2:
+        raise InputError("combining takes a list of two or more results, or of their folders")
+    sources = list(results.values() if isinstance(results, Mapping) else results)
+    trees = [_single_fit(source, number) for number, source in enumerate(sources, 1)]
+    names = list(map(str, results)) if isinstance(results, Mapping) else _names(sources, trees)
+    with one_thread():
+        return Combination(combined_tree(dict(zip(names, trees, strict=True))))
+
+
+def _read(source: str | os.PathLike[str]) -> xr.DataTree:
+    path = Path(source)
+    if (path / files.INVERSION).is_file():
+        raise InputError(f"{path} holds an inversion, which has no posterior; use `bayesdisk fit` on its data")
+    return files.read_tree(path / files.POSTERIOR if path.is_dir() else path)
+
+
+def _single_fit(source: object, number: int) -> xr.DataTree:
+    if isinstance(source, str | os.PathLike):
+        tree, name = _read(source), str(source)
+    elif isinstance(source, Result | Combination):
+        tree, name = source.data, f"result {number}"
+    else:
+        raise InputError(f"result {number} must be a Result or its folder, not {type(source).__name__}")
+    if is_combination(tree):
+        raise InputError(f"{name} is itself a combination; list the fits that it was made from instead")
+    if len(Fit(tree).events) > 1:
+        raise InputError(
+            f"{name} is a joint fit; combine fits of one event each, as `bayesdisk batch --separate` makes"
+        )
+    return tree
+
+
+def _names(sources: Sequence[Source], trees: Sequence[xr.DataTree]) -> list[str]:
+    """The events' own names if they differ; else those of the folders; else numbered."""
+    events = [Fit(tree).events[0] for tree in trees]
+    folders = [
+        event if isinstance(source, Result) else (Path(source) if Path(source).is_dir() else Path(source).parent).name
+        for source, event in zip(sources, events, strict=True)
+    ]
+    numbered = [f"{event}-{number}" for number, event in enumerate(events, 1)]
+    return next(names for names in (events, folders, numbered) if len(set(names)) == len(names) and all(names))

@@ -1,0 +1,46 @@
+"""Reading back whatever a folder holds: a fit, a combination, an inversion or a forecast."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from bayesdisk.errors import InputError
+from bayesdisk.workflows.combine import Combination, is_combination
+from bayesdisk.workflows.result import Result
+from bayesdisk.workflows.result_files import FORECAST, INVERSION, PAGE, POSTERIOR, read_tree
+
+
+def load(folder: str | os.PathLike[str]) -> Any:
+    """Read a saved Result, Combination, Inversion or Forecast, from its folder or its main file."""
+    path = Path(folder)
+    if path.is_dir():
+        path = next(
+            (path / name for name in (INVERSION, POSTERIOR, FORECAST) if (path / name).is_file()), path / POSTERIOR
+        )
+    if path.name == INVERSION and path.is_file():
+        from bayesdisk.workflows.invert import Inversion
+
+        return Inversion.load(path.parent)
+    if path.name == FORECAST and path.is_file():
+        from bayesdisk.workflows.forecast import read_forecast
+
+        return read_forecast(path)
+    tree = read_tree(path)
+    return Combination(tree) if is_combination(tree) else Result(tree)
+
+
+def redraw(
+    source: Path, out: Path | None, *, overwrite: bool = False, system: str | None = None, velocity: Any = None
+) -> tuple[Any, Path]:
+    """Save the result at `source` again, in place or to `out`. Returns it, and its page or folder."""
+    result = load(source)
+    home = source if source.is_dir() else source.parent if source.name in (POSTERIOR, INVERSION, FORECAST) else None
+    folder = out or home
+    if folder is None:
+        raise InputError(f"{source} is not in a result's folder under its usual name; give --out DIR for the report")
+    if system is not None or velocity is not None:
+        if not isinstance(result, Result):
+            raise InputError(f"{source} holds no fit; --system and --velocity need a posterior from `fit`")
+        result = result.with_system(system, velocity=velocity)
+    result.save(folder, overwrite=overwrite or (home is not None and folder.resolve() == home.resolve()))
+    return result, folder / PAGE if isinstance(result, Result) else folder
