@@ -9,7 +9,7 @@ from small import FIXED, small_event, small_model
 
 import bayesdisk as bd
 from bayesdisk.inference.agreement import disagreements
-from bayesdisk.inference.checks import _parameter_warnings, information
+from bayesdisk.inference.checks import information, parameter_warnings
 from bayesdisk.inference.summary import statistics
 from bayesdisk.model.parameters import Parameter
 from bayesdisk.model.priors import TURN, Uniform
@@ -87,7 +87,7 @@ def test_information_is_the_kullback_leibler_divergence():
 def test_parameter_warnings(key, quantiles, words):
     u = quantiles.rvs(2000, random_state=1) % 1.0
     found = list(
-        _parameter_warnings(Parameter(key, Uniform(0.0, 1.0), open_edges=("low",) * (key == "mu")), u, u * TURN)
+        parameter_warnings(Parameter(key, Uniform(0.0, 1.0), open_edges=("low",) * (key == "mu")), u, u * TURN)
     )
     assert len(found) == (words is not None)
     assert all(words in line for line in found)

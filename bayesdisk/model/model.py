@@ -49,7 +49,7 @@ class Model:
         shared_disk: give all events one disk, which is stronger and assumes more.
         scatter: fit extra white scatter for each data set.
         correlated_noise: add a damped random walk: 'none', 'shared' by all curves, or 'separate' for each. By default
-            'shared' for magnitudes, which still hold the quasar's own variability, and 'none' for fluxes and ratios.
+            'none' for fluxes, and 'shared' for magnitudes and ratios, in which the quasar and other microlenses vary.
         trend: the degree of a slow polynomial trend. By default 0 for fluxes, and 1 for magnitudes and ratios.
         band_amplitude: free each band's amplitude, for reddening and calibration; the disk's overall spectrum then
             plays no part. By default off for fluxes, and on for magnitudes and ratios.
@@ -101,8 +101,7 @@ class Model:
                 band_amplitude=published if band_amplitude is None else band_amplitude,
             )
             prior = self._disk_prior(event, background, accuracy)
-            variable = any(curve.kind == "magnitude" for curve in event.curves)
-            walk = correlated_noise or ("shared" if variable else "none")
+            walk = correlated_noise or ("shared" if published else "none")
             term = EventTerm(event, background, prior, scatter=scatter, walk=walk)
             parameters = [*_crossing_parameters(event, way), *prior.own_parameters, *term.noise.parameters]
             if not self._settings["shared_disk"]:
