@@ -4,6 +4,15 @@ from small import small_event, small_model
 import bayesdisk as bd
 
 
+def pytest_sessionstart(session):
+    """Compile before parallel workers race to: two builds of a kernel can round differently, and tests compare bits."""
+    if not hasattr(session.config, "workerinput"):
+        event = small_event()
+        for disk in ("flexible", "paper"):
+            model = bd.Model(event, 1.695, disk=disk, correlated_noise="shared")
+            model.log_likelihood(model.prior_transform([0.5] * len(model.parameter_names)))
+
+
 @pytest.fixture(scope="session")
 def small_result():
     return bd.sample(small_model(), seed=1, workers=1, progress=False, min_ess=100)

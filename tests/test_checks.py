@@ -61,8 +61,13 @@ def test_a_wandering_quasar_is_not_claimed_as_a_fold():
     assert said(summary, "No caustic is claimed")
 
 
-def test_magnitudes_get_a_random_walk_unless_told_otherwise():
-    for kind, option, expected in (("magnitude", None, True), ("magnitude", "none", False), ("ratio", None, False)):
+def test_magnitudes_and_ratios_get_a_random_walk_unless_told_otherwise():
+    for kind, option, expected in (
+        ("magnitude", None, True),
+        ("magnitude", "none", False),
+        ("ratio", None, True),
+        ("flux", None, False),
+    ):
         event = bd.Event(tuple(replace(curve, kind=kind) for curve in small_event().curves))
         assert ("walk_sd" in bd.Model(event, 1.695, correlated_noise=option).parameter_names) == expected
 

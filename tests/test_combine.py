@@ -103,6 +103,7 @@ def test_two_normals_multiply_in_closed_form(both):
     np.testing.assert_allclose(np.cos(np.radians(posterior["inclination"])), posterior["mu"])
 
 
+TWO_MODES = np.logaddexp(blob(0.4, 0.03, 0.3, 0.1), blob(0.75, 0.03, 0.7, 0.1))
 PRODUCTS = {
     "piled against mu = 1 and a_s = 0": [blob(1.0, 0.05, 0.0, 0.2), blob(1.03, 0.08, 0.1, 0.2)],
     "piled against a_s = 0.998": [normal(MU - 0.5, 0.1) + SPIN / 0.05, normal(MU - 0.55, 0.1) + SPIN / 0.1],
@@ -110,12 +111,16 @@ PRODUCTS = {
         normal(SPIN - 0.2 - 6 * (MU - 0.55) ** 2, 0.025) + normal(MU - 0.55, 0.13),
         normal(MU - 0.65, 0.04),
     ],
-    "one of two modes": [
-        np.logaddexp(blob(0.4, 0.03, 0.3, 0.1), blob(0.75, 0.03, 0.7, 0.1)),
-        blob(0.7, 0.08, 0.6, 0.3),
-    ],
+    "two modes": [TWO_MODES, blob(0.6, 0.15, 0.6, 0.3)],
     "five events, silent on spin": [normal(MU - 0.5, 0.1)] * 5,
 }
+
+
+def test_a_mode_beyond_another_events_last_draw_errs_on_the_heavy_side():
+    """The lesser mode lies 3.75 sd out in the second event, where 2,000 draws say nothing. Its true weight is 0.17%."""
+    mu = combine([stored(TWO_MODES, 0), stored(blob(0.7, 0.08, 0.6, 0.3), 1)]).data["posterior"]["mu"].values
+    assert 0.0017 < (mu < 0.6).mean() < 0.025
+    assert mu[mu > 0.6].std() == pytest.approx(0.028, rel=0.1)
 
 
 @pytest.mark.parametrize("name", PRODUCTS)

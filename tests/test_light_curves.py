@@ -73,6 +73,6 @@ def test_each_departure_changes_the_thin_disk_and_keeps_it_positive(change):
     r, nu = np.geomspace(1.5, 400, 50), np.geomspace(3e14, 1e16, 9)[:, None]
     thin = bd.ThinDisk().intensity(r, nu, 0.5)
     np.testing.assert_allclose(bd.ModifiedDisk().intensity(r, nu, 0.5), thin)
-    changed = bd.ModifiedDisk(**{change: 0.5}).intensity(r, nu, 0.5)
+    changed = bd.ModifiedDisk(**{change: 0.8}).intensity(r, nu, 0.5)
     assert changed.min() >= 0
     assert np.abs(changed - thin).max() > 0.05 * thin.max()

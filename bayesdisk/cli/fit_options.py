@@ -18,7 +18,7 @@ MODEL_OPTIONS: dict[str, dict[str, Any]] = {
     "scatter": _SWITCH | {"help": "fit extra scatter for each data set (default on)"},
     "correlated_noise": {
         "choices": ("none", "shared", "separate"),
-        "help": "a damped random walk, shared by all curves or separate for each (default: shared for magnitudes)",
+        "help": "a damped random walk, shared by all curves or one for each (default: shared; none for fluxes)",
     },
     "trend": {"type": int, "metavar": "DEGREE", "help": "of a slow polynomial (default 0 for fluxes, otherwise 1)"},
     "band_amplitude": _SWITCH | {"help": "free each band's amplitude (default off for fluxes, otherwise on)"},
@@ -28,7 +28,7 @@ _SAMPLING: dict[str, dict[str, Any]] = {
     "sampler": {"choices": ("emcee", "dynesty"), "help": "default emcee"},
     "seed": _COUNT | {"help": "makes the run reproducible"},
     "min_ess": _COUNT | {"help": "the effective sample size at which emcee stops (default 400)"},
-    "max_calls": _COUNT | {"help": "likelihood calls (default 400000 an event for emcee, 5000000 for dynesty)"},
+    "max_calls": _COUNT | {"help": "likelihood calls (default 1000000 an event for emcee, 5000000 for dynesty)"},
     "live_points": _COUNT | {"help": "for dynesty (default 400)"},
     "compare": _SWITCH | {"help": "weigh a fold against a smooth peak and no event (default on)"},
     "positive": _SWITCH | {"help": "draw disk maps with no negative light (default off)"},

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from tqdm import tqdm
-
 from bayesdisk.inference.problems import event_key
 from bayesdisk.inference.single import importance_evidence, total_evidence, warm_ensembles
 from bayesdisk.inference.stages import Stages
@@ -17,7 +15,7 @@ _WARM_UP = 96
 def _rival_evidence(problems: dict[str, Any], task: tuple[str, int]) -> dict[str, Any]:
     key, seed = task
     with Workers(problems, 1) as workers:
-        stages = Stages(problems, workers, Checkpoint(None, {}), seed, tqdm(disable=True))
+        stages = Stages(problems, workers, Checkpoint(None, {}), seed)
         ensembles, _ = warm_ensembles(stages, key, key, _WARM_UP)
         evidence = importance_evidence(stages, key, "evidence", ensembles.blocks[0].mixture, draws=1200)
     return {"evidence": evidence, "calls": 0}  # no rays are traced, so these are not counted

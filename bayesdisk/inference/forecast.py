@@ -94,16 +94,6 @@ class Expectation(NamedTuple):
 Doubt = tuple[list[str], str]  # the widths that are rough, and why
 
 
-class _Silent(Stages):
-    """Stages with no progress bar: even a hidden one takes a semaphore, which a killed worker leaks."""
-
-    def show(self, status: str) -> None:
-        pass
-
-    def count(self, calls: int) -> None:
-        self.calls += calls
-
-
 class _ShortRun(Ensembles):
     def states(self, steps: int) -> Array:
         self.explore_modes()
@@ -143,7 +133,7 @@ def _expect(model: Model, truth: Mapping[str, float], effort: float, seed: int) 
     problem, coordinates = ExpectedLikelihood(model._terms[0], space), Coordinates(space)
     problems = {key: problem, WHOLE: Whole(model)}
     with Workers(problems, 1) as workers:
-        stages = _Silent(problems, workers, Checkpoint(None, {}), seed, None)
+        stages = Stages(problems, workers, Checkpoint(None, {}), seed)
         modes = _modes(problem, truth, stages)
         if not modes:
             raise InputError(

@@ -3,7 +3,7 @@
 import secrets
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass
 from numbers import Integral
 from pathlib import Path
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 # Stages are replayed by name, so this must change whenever what a stage computes does. A checkpoint of another
 # version then needs a migration, or the code of its version.
 CHECKPOINT_VERSION = 1
-_CALLS_AN_EVENT = {"emcee": 400_000, "dynesty": 5_000_000}
+_CALLS_AN_EVENT = {"emcee": 1_000_000, "dynesty": 5_000_000}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,7 +81,7 @@ class Run:
         interval = 0.2 if sys.stderr is not None and sys.stderr.isatty() else 10.0
         with (
             Workers(problems, workers) as pool,
-            tqdm(disable=not progress, bar_format=layout, mininterval=interval, miniters=0, delay=0.2) as bar,
+            tqdm(bar_format=layout, mininterval=interval, miniters=0, delay=0.2) if progress else nullcontext() as bar,
         ):
             yield Stages(problems, pool, self._checkpoint, self.description["seed"], bar)
 

@@ -16,10 +16,13 @@ from bayesdisk.runtime.workers import Workers
 
 
 class Stages:
-    """`problems` is what the `workers` share. `calls` counts likelihood calls, those before a resumption too."""
+    """`problems` is what the `workers` share. `calls` counts likelihood calls, those before a resumption too.
+
+    Silent stages have no `bar` at all: even a hidden one takes a semaphore, which a stopped worker leaks.
+    """
 
     def __init__(
-        self, problems: dict[str, Any], workers: Workers, checkpoint: Checkpoint, seed: int, bar: tqdm
+        self, problems: dict[str, Any], workers: Workers, checkpoint: Checkpoint, seed: int, bar: tqdm | None = None
     ) -> None:
         self.problems, self.workers, self._checkpoint, self._seed, self._bar = problems, workers, checkpoint, seed, bar
         self._done: dict[str, Any] = checkpoint.load() or {}
@@ -32,11 +35,13 @@ class Stages:
         return self.random(name).integers(2**32, size=count).tolist()
 
     def show(self, status: str) -> None:
-        self._bar.set_description_str(status, refresh=False)
+        if self._bar is not None:
+            self._bar.set_description_str(status, refresh=False)
 
     def count(self, calls: int) -> None:
         self.calls += calls
-        self._bar.update(calls)
+        if self._bar is not None:
+            self._bar.update(calls)
 
     def recall(self, name: str) -> Any:
         return self._done.get(name)

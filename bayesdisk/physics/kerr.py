@@ -45,7 +45,10 @@ def trace_rays(alpha: ArrayLike, beta: ArrayLike, mu: float, a_s: float) -> tupl
 def trace(alpha: Array, beta: Array, mu: float, a_s: float) -> tuple[Array, Array]:
     """`trace_rays` without its checks, for flat float64 arrays."""
     r, g = np.empty(alpha.size), np.empty(alpha.size)
-    _trace(alpha, beta, float(mu), float(a_s), isco_radius(a_s), horizon_radius(a_s), r, g)
+    mu, a_s = float(mu), float(a_s)
+    _mino_times(alpha, beta, mu, a_s, r)
+    _inverse_radii(alpha, beta, mu, a_s, horizon_radius(a_s), r, g)
+    _redshifts(alpha, mu, a_s, isco_radius(a_s), r, g)
     return r, g
 
 
@@ -148,9 +151,8 @@ def _inverse_radii(alpha: Array, beta: Array, mu: float, a: float, horizon: floa
 
 
 @kernel
-def _trace(alpha: Array, beta: Array, mu: float, a: float, isco: float, horizon: float, r: Array, g: Array) -> None:
-    _mino_times(alpha, beta, mu, a, r)
-    _inverse_radii(alpha, beta, mu, a, horizon, r, g)
+def _redshifts(alpha: Array, mu: float, a: float, isco: float, r: Array, g: Array) -> None:
+    """Replace u = 1/r in `r` by r, and du/dτ in `g` by the redshift."""
     sin_i = math.sqrt(1.0 - mu * mu)
     energy = math.sqrt(1.0 - 2.0 / (3.0 * isco))
     momentum = math.sqrt(12.0) * (1.0 - 2.0 * a / (3.0 * math.sqrt(isco)))

@@ -33,7 +33,7 @@ def sample(
         workers: processes; by default one a core.
         progress: show progress on standard error.
         min_ess: for emcee, the bulk effective sample size wanted of t0, v_c, mu, phi_c, a_s and the direction.
-        max_calls: the budget, in likelihoods of one event: by default 400,000 an event for emcee and 5,000,000 for
+        max_calls: the budget, in likelihoods of one event: by default 1,000,000 an event for emcee and 5,000,000 for
             dynesty. It is checked between rounds, and emcee always finishes its search and warm-up.
         live_points: for dynesty.
         compare: compute the evidence for a fold, for a smooth peak and for no event.

@@ -1,0 +1,51 @@
+"""The example scripts run as users would run them, with no `__main__` guard, at a small size."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from bayesdisk.workflows.fit import Fit
+from bayesdisk.workflows.runfile import read_plan
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def run(script, *arguments, folder):
+    done = subprocess.run(
+        [sys.executable, EXAMPLES / script, *arguments], cwd=folder, capture_output=True, encoding="utf-8"
+    )
+    assert done.returncode == 0, done.stderr
+    assert "leaked" not in done.stderr
+    return done.stdout
+
+
+def test_a_posterior_and_its_corner_report(tmp_path):
+    assert "half_light_time[V]" in run("posterior.py", "--quick", folder=tmp_path)
+    run("corner_report.py", "posterior-run", folder=tmp_path)
+    assert (tmp_path / "corner.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(
+    ("script", "printed"), [("joint_fit.py", "v_c[second]"), ("own_sampler.py", "mu ="), ("forecast.py", "mu")]
+)
+def test_script(script, printed, tmp_path):
+    assert printed in run(script, "--quick", folder=tmp_path)
+
+
+@pytest.mark.parametrize(
+    "study", sorted(path.name for path in (EXAMPLES / "studies").glob("*.py") if "argparse" in path.read_text("utf-8"))
+)
+def test_studies_start(study, tmp_path):
+    assert "usage" in run(f"studies/{study}", "--help", folder=tmp_path)
+
+
+@pytest.mark.parametrize("path", sorted((EXAMPLES / "q2237").glob("*.toml")), ids=lambda path: path.stem)
+def test_run_files_of_the_einstein_cross_make_models(path):
+    if not (EXAMPLES.parents[1] / "shared/photometry").exists():
+        pytest.skip("the photometry is not here")
+
+    model = Fit(read_plan([path], {})).model()
+    assert model.redshift == 1.695
+    assert all(event.time.size > 80 for event in model.events)
