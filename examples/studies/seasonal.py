@@ -19,6 +19,7 @@ from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.sky import lay_rays
 
 BANDS, DELAY = ("V", "I"), 6.0
+EFFORT = {"min_ess": 100, "max_calls": 200_000}  # enough to score an interval
 NAMES = ("t0", "half_light_time[V]", "half_light_time[I]")
 
 
@@ -66,7 +67,7 @@ def campaign(number):
 
 def fit(number):
     event, truth = campaign(number)
-    result = bd.sample(bd.Model(event, REDSHIFT), seed=number, progress=False, compare=False)
+    result = bd.sample(bd.Model(event, REDSHIFT), seed=number, progress=False, compare=False, **EFFORT)
     posterior, summary = result.data["posterior"], result.summary()
     draws = [posterior["t0"], *(posterior["half_light_time"].sel(band=band) for band in BANDS)]
     return {
