@@ -22,7 +22,7 @@ _BURN_IN = 0.25  # of all steps so far
 _FIRST_ROUND, _LONGEST_ROUND = 32, 384  # steps between checkpoints
 _STORED = 32  # states of each walker from each round, unless more are to be kept
 _REFIT_GROWTH = 1.3
-_DEFENSIVE = 0.06  # the share of jumps that aim at the modes first found, so that a minor one is never forgotten
+_DEFENSIVE = 0.15  # the share of jumps that aim at the modes first found, so that a minor one is never forgotten
 _MOST_POINTS = 6000  # in a refit
 _WORTH = 0.15  # independent draws for each accepted move, roughly
 

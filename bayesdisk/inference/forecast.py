@@ -22,6 +22,7 @@ from bayesdisk.inference.ensembles import ENSEMBLES, WALKERS, Ensembles
 from bayesdisk.inference.mixture import Mixture
 from bayesdisk.inference.moves import Block
 from bayesdisk.inference.problems import WHOLE, Whole, event_key
+from bayesdisk.inference.ridge import ridge
 from bayesdisk.inference.search import TRADED, axes_of, distinct
 from bayesdisk.inference.stages import Stages
 from bayesdisk.inference.summary import claimed_direction
@@ -40,7 +41,6 @@ _STEPS = 160  # of each walker, at an effort of 1
 _BURN_IN = 0.4
 _KEPT = 64  # states of each walker
 _LIVE = 9.0  # nats of evidence below the best mode within which a mode gets walkers
-_RIDGE_STEPS, _STRIDE, _RIDGE_DEPTH = 5, 1.5, 4.0  # each way; in standard deviations; in nats
 _SIZE_DRAWS = 200
 
 # Where a forecast stops being sure of a width.
@@ -139,7 +139,7 @@ def _expect(model: Model, truth: Mapping[str, float], effort: float, seed: int) 
             raise InputError(
                 "the fit's priors allow no event like this one; check the disk, the crossing and the priors"
             )
-        z = _walkers(stages, key, modes, _ridge(problem, modes[0], stages)).states(round(_STEPS * effort))
+        z = _walkers(stages, key, modes, ridge(stages, key, modes[:1])).states(round(_STEPS * effort))
         theta, best = coordinates.theta(z), modes[0]
         normal = stages.random("fisher").multivariate_normal(best["z"], best["covariance"], 4000)
         residual = problem.residuals(coordinates.theta(best["z"])) or (np.zeros(0), 0.0)
@@ -176,44 +176,29 @@ def _modes(problem: Likelihood, truth: Mapping[str, float], stages: Stages) -> l
         start[axis] = near[np.abs(coordinates.theta(near)[:, axis] - truth[space.names[axis]]).argmin(), axis]
     start[flag] = PEAK if truth["entering"] else -PEAK
     scales = np.where(axes_of(space, ("tau",)), np.linspace(-2.0, 2.0, 17)[:, None], start)
-    settled = descend(problem, scales[np.argmax(log_posterior(problem, coordinates, scales))], 8, axes_of(space, FIVE))
-    modes = [descend(problem, settled["z"], 14)]
+    sized = scales[np.argmax(log_posterior(problem, coordinates, scales))]
+    coronas = [sized, np.where(corona, 1.0, sized)] if (corona := axes_of(space, ("corona",))).any() else [sized]
+    settled = [descend(problem, start, 8, axes_of(space, FIVE)) for start in coronas]
+    modes = [descend(problem, max(settled, key=lambda mode: mode["log_posterior"])["z"], 14)]
 
     z = modes[0]["z"]
     starts = [np.where(circle, angle, z) for angle in (-z, math.pi - z)] if circle.any() else []
     starts += [np.where(flag, -z, z + math.pi * circle)] if flag.any() else []
     starts += [z + traded * random.normal(0.0, 0.6, z.size)] if (traded := axes_of(space, TRADED)).any() else []
     modes += [descend(problem, start, 12) for start in starts]
-    stages.count(len(scales) + sum(mode["calls"] for mode in (settled, *modes)))
+    stages.count(len(scales) + sum(mode["calls"] for mode in (*settled, *modes)))
     return distinct(modes, coordinates, math.inf)
 
 
-def _ridge(problem: Likelihood, top: Mode, stages: Stages) -> list[Mode]:
-    """Normal approximations along the ridge through `top`, which bends away from its own as v_c changes."""
-    held, found = axes_of(problem.space, ("v_c",)), []
-    for sign in (-1.0, 1.0) if held.any() else ():
-        point = top
-        for _ in range(_RIDGE_STEPS):
-            along = point["covariance"][held][0]
-            point = descend(problem, point["z"] + sign * _STRIDE * along / math.sqrt(along[held][0]), 3, held)
-            free = descend(problem, point["z"], 1)
-            stages.count(point["calls"] + free["calls"])
-            if not point["log_posterior"] > top["log_posterior"] - _RIDGE_DEPTH:
-                break
-            point |= {"covariance": free["covariance"]}
-            found.append(point)
-    return found
-
-
-def _walkers(stages: Stages, key: str, modes: list[Mode], ridge: list[Mode]) -> _ShortRun:
+def _walkers(stages: Stages, key: str, modes: list[Mode], along: list[Mode]) -> _ShortRun:
     """The best mode shares its walkers with its ridge, and minor modes get more than their due."""
     circle = Coordinates(stages.problems[key].space).circle
     means, covariances, heights = (
-        np.array([mode[part] for mode in (*ridge, *modes)]) for part in ("z", "covariance", "log_posterior")
+        np.array([mode[part] for mode in (*along, *modes)]) for part in ("z", "covariance", "log_posterior")
     )
     evidence = 0.5 * np.linalg.slogdet(covariances)[1] + heights
     share = np.exp((evidence - evidence.max()) / 2.0)
-    share[: len(ridge) + 1] *= share[: len(ridge) + 1].max() / share[: len(ridge) + 1].sum()
+    share[: len(along) + 1] *= share[: len(along) + 1].max() / share[: len(along) + 1].sum()
     keep = evidence > evidence.max() - _LIVE
     live = Mixture(share[keep], means[keep], covariances[keep], circle)
     total = ENSEMBLES * WALKERS

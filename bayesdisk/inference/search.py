@@ -17,6 +17,7 @@ from bayesdisk.errors import InputError
 from bayesdisk.inference.coordinates import PEAK, Coordinates, log_posterior, wrapped
 from bayesdisk.inference.descent import Mode, descend
 from bayesdisk.inference.mixture import Mixture
+from bayesdisk.inference.ridge import ridge
 from bayesdisk.inference.stages import Stages
 from bayesdisk.model.likelihood import Likelihood
 from bayesdisk.model.parameters import Space
@@ -37,7 +38,7 @@ _EPOCHS = 10
 _ANGLES = 4
 _HEATS = 22
 _FINALISTS = 9
-_WORTH_MIRRORING = 12.0  # nats below the best
+_WORTH_MIRRORING, _WORTH_FOLLOWING = 12.0, 4.0  # nats below the best
 
 Task = tuple[str, Array, int, Array]  # the problem's key, points to pick the start from, steps, and the axes to hold
 
@@ -108,6 +109,9 @@ def find_modes(stages: Stages, key: str) -> tuple[Mixture, Array]:
         modes += heat("neighbours", starts, 16, nothing)
 
     modes = distinct(modes, coordinates, math.inf)
+    top, *others = distinct(modes, coordinates, _WORTH_FOLLOWING)
+    far = [mode for mode in others if (np.abs(wrapped(mode["z"] - top["z"], circle))[circle] > 0.5).any()]
+    modes = distinct(modes + ridge(stages, key, [top, *far[:1]]), coordinates, math.inf)
     covariances = np.array([mode["covariance"] for mode in modes])
     volume = 0.5 * np.linalg.slogdet(2.0 * math.pi * covariances)[1]
     mixture = Mixture(np.ones(len(modes)), np.array([mode["z"] for mode in modes]), covariances, coordinates.circle)

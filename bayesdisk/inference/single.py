@@ -15,7 +15,7 @@ from bayesdisk.inference.search import find_modes
 from bayesdisk.inference.stages import Stages
 
 _LIVE = 12.0  # nats of evidence below the best mode within which a mode gets walkers
-_MOST_MODES = 8
+_MOST_MODES = 16
 _IMPORTANCE_DRAWS = 2000
 
 

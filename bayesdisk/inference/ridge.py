@@ -1,0 +1,44 @@
+"""Following a posterior's ridge away from a mode.
+
+A faster caustic, a larger inner edge and a more inclined disk give nearly the same light curves. That ridge bends and
+narrows, and has no peak of its own for a search to find. Walkers that start at the peak alone seldom travel it, and
+the intervals of mu and v_c then come out too narrow.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesdisk._arrays import Array
+from bayesdisk.inference.descent import Mode, descend
+from bayesdisk.inference.stages import Stages
+from bayesdisk.model.likelihood import Likelihood
+
+_ALONG = ("v_c", "mu")
+_STEPS, _STRIDE, _DEPTH = 4, 2.0, 5.0  # each way; in standard deviations; in nats
+_LONGEST = 0.6  # of a step along any axis, in prior deviates
+
+
+def _follow(problems: dict[str, Likelihood], task: tuple[str, Mode, Array, float]) -> dict[str, Any]:
+    key, top, held, sign = task
+    point, points, calls = top, [], 0
+    for _ in range(_STEPS):
+        along = point["covariance"][held][0]
+        step = sign * _STRIDE * along / math.sqrt(along[held][0])
+        point = descend(problems[key], point["z"] + step / max(1.0, abs(step[held][0]) / _LONGEST), 4, held)
+        free = descend(problems[key], point["z"], 1)
+        calls += point["calls"] + free["calls"]
+        if not point["log_posterior"] > top["log_posterior"] - _DEPTH:
+            break
+        point |= {"covariance": free["covariance"]}
+        points.append(point)
+    return {"points": points, "calls": calls}
+
+
+def ridge(stages: Stages, key: str, tops: Sequence[Mode]) -> list[Mode]:
+    """Normal approximations along the ridges of problem `key` through each of `tops`."""
+    keys = np.array([parameter.key for parameter in stages.problems[key].space.free])
+    tasks = [(key, top, keys == name, sign) for top in tops for name in _ALONG if name in keys for sign in (-1.0, 1.0)]
+    return [point for found in stages.map(f"{key} ridge", _follow, tasks) for point in found["points"]]
