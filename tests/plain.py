@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.stats import Covariance, multivariate_normal
+from scipy.stats import Covariance, gmean, multivariate_normal
 
 
 def noise_covariance(model, index, values):
@@ -13,9 +13,9 @@ def noise_covariance(model, index, values):
     scatter = np.array([values.get(f"scatter[{c.dataset}]", values.get("scatter", 0.0)) for c in event.curves])
     covariance = np.diag(event.flux_err**2 + (scatter[curve] * level) ** 2)
     if "walk_sd" in values:
-        walk = (
-            values["walk_sd"] ** 2 * np.outer(level, level) * np.exp(-abs(time - time[:, None]) / values["walk_time"])
-        )
+        wavelength = np.array([c.passband.wavelength for c in event.curves])
+        gain = values["walk_sd"] * level * (wavelength / gmean(wavelength))[curve] ** -values.get("walk_colour", 0.0)
+        walk = np.outer(gain, gain) * np.exp(-abs(time - time[:, None]) / values["walk_time"])
         covariance += walk * ((curve == curve[:, None]) | (term.noise.walk == "shared"))
     return covariance
 

@@ -51,10 +51,13 @@ def test_an_outlier_and_the_poor_fit_are_flagged_and_positive_maps_are_positive(
     assert (intensity[..., 25:45, 8] > 0).all()  # not clipped
 
 
-def test_a_wandering_quasar_is_not_claimed_as_a_fold():
+@pytest.mark.parametrize(("bluer", "drift"), [(0.0, 0.0), (0.8, 0.03)])
+def test_a_wandering_quasar_is_not_claimed_as_a_fold(bluer, drift):
     random = np.random.default_rng(6)
-    wander = 1 + 0.03 * np.cumsum(random.normal(size=21))
-    curves = [replace(c, flux=c.flux[-1] * wander + random.normal(0, c.flux_err)) for c in small_event().curves]
+    wander, curves = 0.03 * np.cumsum(random.normal(size=21)), []
+    for c in small_event().curves:
+        change = wander * (c.passband.wavelength / 4400) ** -bluer + drift * np.sin(c.time / 40 + c.passband.wavelength)
+        curves.append(replace(c, flux=c.flux[-1] * (1 + change) + random.normal(0, c.flux_err)))
     model = small_model(bd.Event(tuple(curves), "control"), scatter=True, direction=None, priors={"a_s": 0.5})
     summary = quick(model, compare=True, max_calls=100).summary()
     assert summary["events"]["control"]["verdict"] == "no_event"

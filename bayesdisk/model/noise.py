@@ -7,9 +7,9 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event
 from bayesdisk.model.parameters import Parameter, Values
-from bayesdisk.model.priors import LogUniform
+from bayesdisk.model.priors import LogUniform, Uniform
 from bayesdisk.physics.jit import kernel
-from bayesdisk.physics.ranges import NOT_NEGATIVE
+from bayesdisk.physics.ranges import ANY, NOT_NEGATIVE
 
 WALKS = ("none", "shared", "separate")
 
@@ -18,7 +18,7 @@ class Noise:
     """Extra scatter and the walk are fractions of each point's `level`, as is the light curves' rms `variation`.
 
     A 'shared' walk is one process that every curve sees, as the quasar's own variability is. With 'separate', each
-    curve has its own.
+    curve has its own. Quasars vary more in the blue, so the walk's amplitude goes as wavelength^-`walk_colour`.
     """
 
     def __init__(self, event: Event, level: Array, variation: float, *, scatter: bool, walk: str) -> None:
@@ -41,6 +41,13 @@ class Noise:
                 Parameter("walk_sd", LogUniform(1e-3, 1.0), NOT_NEGATIVE, ("high",)),
                 Parameter("walk_time", LogUniform(span / 100.0, span * 10.0)),
             ]
+            colour = np.log([c.passband.wavelength for c in event.curves])
+            self._colour = (colour - colour.mean())[curve]
+            if np.ptp(colour) > 0.0:
+                self.parameters.append(Parameter("walk_colour", Uniform(-0.5, 1.5), ANY))
+
+    def _gain(self, values: Values) -> Array:
+        return values["walk_sd"] * self._level * np.exp(-values.get("walk_colour", 0.0) * self._colour)
 
     def white_variance(self, values: Values) -> Array:
         if not self._scatters:
@@ -54,7 +61,7 @@ class Noise:
             matrix *= (variance**-0.5)[:, None]
         else:
             decay = np.exp(-self._gaps / values["walk_time"])
-            variance = _innovations(matrix, self._order, decay, values["walk_sd"] * self._level, variance)
+            variance = _innovations(matrix, self._order, decay, self._gain(values), variance)
         return float(np.log(2.0 * math.pi * variance).sum())
 
     def draw(self, values: Values, random: np.random.Generator) -> Array:
@@ -62,7 +69,7 @@ class Noise:
         noise = random.normal(0.0, np.sqrt(self.white_variance(values)))
         if self.walk != "none":
             walk = _walk(np.exp(-self._gaps / values["walk_time"]), random.normal(size=noise.size))
-            noise[self._order] += values["walk_sd"] * self._level[self._order] * walk
+            noise[self._order] += self._gain(values)[self._order] * walk
         return noise
 
 

@@ -10,6 +10,8 @@ from bayesdisk.model.priors import LogUniform, Uniform
 from bayesdisk.model.signal import Signal
 from bayesdisk.physics.ranges import ANY
 
+_DRIFT_MODES = 8
+
 
 class SmoothPeak:
     """A slightly skewed Moffat bump, wider and lower in some bands, as from passing a cusp or a lone star."""
@@ -37,22 +39,35 @@ class SmoothPeak:
         return Signal(mean, modes, np.full(3, CALIBRATION_SD))
 
 
-class Nothing:
+class Drift:
+    """No event: if `free`, each band wanders slowly by itself, as under distant microlenses; otherwise nothing."""
+
+    def __init__(self, event: Event, background: Background, *, free: bool) -> None:
+        band = np.array([event.bands.index(curve.band) for curve in event.curves])[event.curve_index]
+        order = np.arange(1, _DRIFT_MODES + 1 if free else 1)
+        # The slowest cosines of a random walk.
+        waves = np.cos(np.pi * order * ((event.time - event.time.min()) / np.ptp(event.time))[:, None]) / order
+        waves *= background.level[event.curve_index, None]
+        self._modes = np.hstack([waves * (band == b)[:, None] for b in range(len(event.bands))])
+        self.parameters = [Parameter("drift", LogUniform(1e-4, 0.5))] if free else []
+
     def signal(self, values: Values, points: Points) -> Signal:
-        return Signal(np.zeros(points.curve.size), np.empty((points.curve.size, 0)), np.empty(0))
+        """At the event's own points."""
+        return Signal(np.zeros(len(self._modes)), self._modes, np.full(self._modes.shape[1], values.get("drift", 0.0)))
 
 
 def rivals(fold: EventTerm) -> dict[str, Likelihood]:
     """A smooth peak with the fold's own noise model, and no event under each kind of random walk.
 
     Quasars wander by themselves, so 'no event' always has a walk: against a flat line, any wiggle would be an event.
-    All rivals fit extra scatter.
+    Nor may a slow change of colour be one, so under the shared walk the bands also drift. All rivals fit extra scatter.
     """
     event, background = fold.event, fold.background
     peak = SmoothPeak(event, background)
     term = EventTerm(event, background, peak, scatter=True, walk=fold.noise.walk)
     found = {"smooth_peak": Likelihood(term, Space([*peak.parameters, *term.noise.parameters]))}
     for kind in ("shared", "separate")[: min(len(event.curves), 2)]:
-        term = EventTerm(event, background, Nothing(), scatter=True, walk=kind)
-        found[f"no_event_{kind}"] = Likelihood(term, Space(term.noise.parameters))
+        drift = Drift(event, background, free=kind == "shared" and len(event.bands) > 1)
+        term = EventTerm(event, background, drift, scatter=True, walk=kind)
+        found[f"no_event_{kind}"] = Likelihood(term, Space([*drift.parameters, *term.noise.parameters]))
     return found

@@ -39,6 +39,7 @@ QUANTITIES = {
     "strength": Quantity("rms variation that the crossing causes", r"\mathrm{strength}"),
     "scatter": Quantity("extra scatter, as a fraction of the flux", r"\mathrm{scatter}"),
     "walk_sd": Quantity("amplitude of the correlated noise", r"\sigma_\mathrm{walk}"),
+    "walk_colour": Quantity("colour of the correlated noise", r"\beta_\mathrm{walk}"),
     "walk_time": Quantity("time scale of the correlated noise", r"\tau_\mathrm{walk}", "days"),
     "tau": Quantity("time to cross the envelope", r"\tau", "days"),
     "size": Quantity("size of the envelope", r"\mathrm{size}", "r_g"),

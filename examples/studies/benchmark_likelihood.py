@@ -21,6 +21,7 @@ TYPICAL = {
     "v_c": 0.4, "mu": 0.82, "phi_c": 1.57, "a_s": 0.7, "entering": 0.0, "strength": 0.11, "scatter": 0.002, "tau": 18.0,
     "p": 0.77, "r_in": 3.0, "rim": 0.3, "glow": 0.5, "corona": 0.003, "corona_index": 0.6, "ripple": 0.2, "colour": 0.1,
 }  # fmt: skip
+WALK = {"walk_sd": 0.01, "walk_time": 30.0, "walk_colour": 0.5}
 
 
 def typical(model):
@@ -97,7 +98,7 @@ def growth():
     for factor in (1, 10, 100):
         for noise in ("none", "shared"):
             model = bd.Model(bd.simulate(np.linspace(-60, 60, 41 * factor), seed=1), REDSHIFT, correlated_noise=noise,
-                             priors={"walk_sd": 0.01, "walk_time": 30.0} if noise == "shared" else {})  # fmt: skip
+                             priors=WALK if noise == "shared" else {})  # fmt: skip
             theta, time = typical(model), call_time(model)
             tracemalloc.start()
             model.log_likelihood(theta)

@@ -16,8 +16,10 @@ from bayesdisk.cli.batch_options import add_batch_options, batch_options
 HE1104, HE0435 = ("he1104-blackburne2015/*.csv", 2.319), ("he0435-ricci2011-cds/*.dat", 1.693)
 CONTROLS = {
     "HE1104-1805 A": (*HE1104, {"image": "A"}),
+    "HE1104-1805 B": (*HE1104, {"image": "B"}),
     "HE1104-1805 A over B": (*HE1104, {"image": "A", "reference": "B", "delays": {"A": 162.0}}),
     "HE0435-1223 A": (*HE0435, {"image": "A"}),
+    "HE0435-1223 D": (*HE0435, {"image": "D"}),
     "HE0435-1223 B over C": (*HE0435, {"image": "B", "reference": "C", "delays": {"B": 8.0}}),
 }
 
