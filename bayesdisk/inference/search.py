@@ -23,16 +23,8 @@ from bayesdisk.model.likelihood import Likelihood
 from bayesdisk.model.parameters import Space
 
 _TIMES = ("t0", "peak_time")
-TRADED = (
-    "v_c",
-    "r_in",
-    "rim",
-    "glow",
-    "a_s",
-    "mu",
-    "ripple",
-    "corona",
-)  # they trade against each other, and make modes
+# These trade against each other, and make modes.
+TRADED = ("v_c", "r_in", "rim", "rim_fade", "glow", "a_s", "mu", "ripple", "corona")
 
 _EPOCHS = 10
 _ANGLES = 4

@@ -42,8 +42,8 @@ class Envelope(Protocol):
 class PowerLaw:
     """T ∝ r^-p, with an inner edge that is not tied to the spin and may be dark or bright on either side.
 
-        T⁴ ∝ (r⁴ + r_in⁴)^-p [(1 - sqrt(r_in / r))^(3/2) + rim⁴]   outside r_in,
-        T⁴ ∝ (r⁴ + r_in⁴)^-p rim⁴ glow²                            inside it.
+        T⁴ ∝ (r⁴ + r_in⁴)^-p [(1 - sqrt(r_in / r))^(3/2) + rim⁴ (r_in / r)^rim_fade]   outside r_in,
+        T⁴ ∝ (r⁴ + r_in⁴)^-p rim⁴ glow²                                                inside it.
 
     With p = 3/4, rim = 0 and r_in at the ISCO this is close to Page-Thorne. The corona is a power law in frequency
     that follows T without the bracket. The edge eases off to 0.63 `size` as it nears it, so that `size` always says
@@ -59,6 +59,7 @@ class PowerLaw:
             Parameter("p", LogUniform(0.4, 2.0), (0.2, 4.0), ("low", "high")),
             Parameter("r_in", LogUniform(1.0, 20.0), open_edges=("high",)),
             Parameter("rim", Uniform(0.05, 1.0), (1e-3, 10.0), start=0.3),
+            Parameter("rim_fade", Uniform(0.0, 6.0), (0.0, 20.0), start=2.0),
             Parameter("glow", Uniform(0.0, 1.2), (0.0, 10.0), start=0.5),
             *(corona if spread > _BROAD else []),
         ]
@@ -75,7 +76,9 @@ class PowerLaw:
         outside = 0.5 + 0.5 * np.tanh(ln_r * (0.5 / _EDGE))
         lit = outside + (values["glow"] ** 2 + 1e-6) * (1.0 - outside)
         taper = np.maximum(1.0 - np.exp(-0.5 * ln_r), 0.0)
-        bracket = taper * np.sqrt(taper) + values["rim"] ** 4 * lit
+        bracket = taper * np.sqrt(taper) + values["rim"] ** 4 * lit * np.exp(
+            -values["rim_fade"] * np.maximum(ln_r, 0.0)
+        )
         ln_scale = math.log(edge / math.sqrt(size * size - (1.5 * edge) ** 2))
         ln_bare = values["p"] * (ln_scale + ln_r + 0.25 * np.log(1.0 + np.exp(-4.0 * ln_r)))
         coldness = np.exp(ln_bare) / np.sqrt(np.sqrt(bracket))

@@ -3,8 +3,9 @@
     I = envelope × [1 + c + f0(ρ) + f1(ρ) u + h(u)],   ρ = ln(r / anchor),   u = ln(ν / ν_ref)
 
 f0 and f1 are Matérn-5/2 processes. h is rough (Matérn-1/2) and may step at hydrogen's edges, because a smooth h
-mistakes the Doppler shifts across an edge for geometry. Each is expanded in its leading eigenfunctions. The anchor is
-the envelope's own size, so the knots move with the disk and no grid edge can act as a ruler.
+mistakes the Doppler shifts across an edge for geometry; so do coarse knots in ln g. Each is expanded in its leading
+eigenfunctions. The anchor is the envelope's own size, so the knots move with the disk and no grid edge can act as a
+ruler.
 """
 
 import math
@@ -23,7 +24,7 @@ TILT_FRACTION = 0.7
 SPECTRAL_LENGTH = 1.0
 EDGE_FRACTION = 1.5
 _EDGE_WIDTH = 0.1
-_VARIANCE_LOST = (0.005, 0.015)  # by keeping only the leading modes, in radius and in frequency
+_VARIANCE_LOST = (0.005, 0.008)  # by keeping only the leading modes, in radius and in frequency
 _LN_G = (-0.875, 0.5)  # rays shifted further than this carry almost no light
 
 
@@ -51,7 +52,7 @@ class Modulation:
         lost = _VARIANCE_LOST[0] / density**3
         # A band's light comes from around ρ = -4u/3.
         self.radial = _knots(min(-2.5, -1.5 - u_high / 0.75), 2.7 - u_low / 0.75, 0.45 / density)
-        self.shift = _knots(*_LN_G, 0.125 / density)
+        self.shift = _knots(*_LN_G, 0.0625 / density)
         self._edges = self.radial.start + self.radial.step * np.arange(-3, self.radial.intervals + 4)
 
         rho = np.linspace(self.radial.start, self.radial.positions[-1], 200)

@@ -46,6 +46,7 @@ QUANTITIES = {
     "p": Quantity("outer temperature index of the envelope", "p"),
     "r_in": Quantity("inner edge of the envelope", r"r_\mathrm{in}", "r_g"),
     "glow": Quantity("glow inside that edge", r"\mathrm{glow}"),
+    "rim_fade": Quantity("fading of the inner edge outwards", r"s_\mathrm{rim}"),
     "tail": Quantity("strength of a non-thermal power law", r"\mathrm{tail}"),
     "tail_index": Quantity("its spectral index", r"\alpha_\mathrm{tail}"),
     "ripple": Quantity("departures from the envelope in radius", r"\mathrm{ripple}"),

@@ -16,7 +16,8 @@ import psutil
 
 FIDUCIAL = Path(__file__).parents[2] / "tests/data/fiducial.csv"
 ONE_CALL = (
-    "import bayesdisk as bd; m = bd.Model(bd.simulate(seed=1), 1.695); m.log_likelihood(m.prior_transform([0.5] * 17))"
+    "import bayesdisk as bd; m = bd.Model(bd.simulate(seed=1), 1.695); "
+    "m.log_likelihood(m.prior_transform([0.5] * len(m.parameter_names)))"
 )
 
 

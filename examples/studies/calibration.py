@@ -38,7 +38,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--priors", nargs="+", choices=EVENTS, default=list(EVENTS))
     parser.add_argument("--events", type=int, help="for each prior")
-    parser.add_argument("--population", type=int, default=2, help="another number draws other events")
+    parser.add_argument("--population", type=int, default=3, help="another number draws other events")
     parser.add_argument("--out", default="runs/calibration")
     parser.add_argument("--figure", help="where to write the P-P plot")
     add_batch_options(parser)

@@ -62,7 +62,7 @@ def spread(ratios):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--calibration", default="runs/calibration", help="the --out of calibration.py")
-    parser.add_argument("--population", type=int, default=2)
+    parser.add_argument("--population", type=int, default=3)
     parser.add_argument("--events", type=int, default=12)
     parser.add_argument("--prior", choices=("flexible", "thin"), default="flexible")
     parser.add_argument("--no-other", action="store_true", help="leave out the poorer campaigns")
