@@ -17,6 +17,7 @@ from bayesdisk.reporting.figures import rendered
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.page import page
 from bayesdisk.reporting.scales import scale_of
+from bayesdisk.reporting.table import QUANTITIES
 
 TURN = 2.0 * np.pi
 
@@ -157,3 +158,9 @@ def test_ten_events_stay_readable(small_joint_result):
     assert len(result.corner().legends[0].texts) == 11
     assert "<h1>10 events</h1>" in bare_page(result) and str(result.summary()).index("90% interval  ") < 600
     assert rendered(Fit(result.data), "traces")[1].startswith(b"%PDF") and len(result.figure("traces").axes) <= 12
+
+
+@pytest.mark.parametrize("disk", ["flexible", "thin", "paper"])
+def test_every_parameter_has_a_label(disk):
+    model = bd.Model(bd.simulate(seed=1), 1.695, disk=disk, correlated_noise="shared")
+    assert set(model.parameter_names) <= set(QUANTITIES)

@@ -76,9 +76,8 @@ class PowerLaw:
         outside = 0.5 + 0.5 * np.tanh(ln_r * (0.5 / _EDGE))
         lit = outside + (values["glow"] ** 2 + 1e-6) * (1.0 - outside)
         taper = np.maximum(1.0 - np.exp(-0.5 * ln_r), 0.0)
-        bracket = taper * np.sqrt(taper) + values["rim"] ** 4 * lit * np.exp(
-            -values["rim_fade"] * np.maximum(ln_r, 0.0)
-        )
+        rim = values["rim"] ** 4 * lit * np.exp(-values["rim_fade"] * np.maximum(ln_r, 0.0))
+        bracket = taper * np.sqrt(taper) + rim
         ln_scale = math.log(edge / math.sqrt(size * size - (1.5 * edge) ** 2))
         ln_bare = values["p"] * (ln_scale + ln_r + 0.25 * np.log(1.0 + np.exp(-4.0 * ln_r)))
         coldness = np.exp(ln_bare) / np.sqrt(np.sqrt(bracket))

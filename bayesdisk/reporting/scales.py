@@ -13,7 +13,7 @@ from bayesdisk._arrays import Array
 _TURN = 2.0 * math.pi
 _BINS = 72
 _ALWAYS_LOGARITHMIC = ("mass", "r_g", "half_light_cm")
-_NEVER_LOGARITHMIC = ("t0", "mu", "a_s", "inclination", "size_slope", "tail_index", "glow", "entering")
+_NEVER_LOGARITHMIC = ("t0", "mu", "a_s", "inclination", "size_slope", "corona_index", "rim_fade", "glow", "entering")
 
 
 class Scale(NamedTuple):

@@ -11,6 +11,7 @@ from scoring import cell, column, posterior_only, score, table
 
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
+from bayesdisk.inference.product import multiply
 
 
 def fit(task):
@@ -23,11 +24,17 @@ def fit(task):
     ]
     model = bd.Model(events, REDSHIFT, disk=task["prior"], shared_disk=task["shared_disk"])
     posterior, draws = posterior_only(model, seed=task["number"])
-    alone = [model._space.of_event(name).transform(cube) for name, cube in draws.alone.items()]
+    space = model._space.of_event(events[0].name)
+    axes = [space.names.index(name) for name in hole]
+    alone = [cube.reshape(-1, cube.shape[2]) for cube in draws.alone.values()]
+    product = np.full((4000, len(space.names)), 0.5)  # as `bd.combine` makes it
+    product[:, axes] = multiply([cube[:, axes] for cube in alone], len(product), random).quantiles
+    *alone, product = (dict(zip(hole, space.transform(cube)[:, axes].T, strict=True)) for cube in (*alone, product))
     return {
         "truth": hole,
         "scores": {name: score(name, posterior[name].values, hole[name]) for name in hole},
-        "alone": {name: [theta[..., model.parameter_names.index(name)].std() for theta in alone] for name in hole},
+        "alone": {name: [one[name].std() for one in alone] for name in hole},
+        "combined": {name: score(name, product[name], float(posterior[name].mean())) for name in hole},
         "converged": draws.converged,
         "calls": draws.calls,
     }
@@ -54,6 +61,9 @@ def main():
         joint, alone = column(fits, name, "sd"), np.array([one["alone"][name] for one in fits])
         ratios = [np.median(joint / single) for single in (np.median(alone, axis=1), alone.min(axis=1))]
         rows.append([name, cell(fits, name), f"{np.median(joint):.3f}", *(f"{ratio:.2f}" for ratio in ratios)])
+        shift, width = (np.array([one["combined"][name][what] for one in fits]) for what in ("z", "sd"))
+        print(f"{name}, combined beside joint: rms shift {np.sqrt(np.mean(shift**2)):.2f} sd;", end=" ")
+        print("least, median and greatest ratio of widths", np.quantile(width / joint, [0, 0.5, 1]).round(2))
     print(
         table(["Parameter", "Coverage / rms z", "Median sd", "Over the middle event's", "Over the best event's"], rows)
     )
