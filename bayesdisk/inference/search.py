@@ -3,7 +3,8 @@
 A supple disk can half fit a crossing at almost any time: a descent from a plain draw of the prior is apt to centre
 the hole on the Doppler hot spot, or on one side of a ring. So the search is a tournament. It starts from a grid of
 times and angles with the time held, the disk stiff and the errors widened; frees the best; and then tries the mirror
-images and neighbours of the winners.
+images and neighbours of the winners. If the winner is far from its envelope, as a ringed disk is, the stiff disk may
+have favoured the wrong places, and the tournament is held again with a supple one.
 """
 
 import math
@@ -30,6 +31,7 @@ _EPOCHS = 10
 _ANGLES = 4
 _HEATS = 22
 _FINALISTS = 9
+_SUPPLE = 0.8  # of `ripple`
 _WORTH_MIRRORING, _WORTH_FOLLOWING = 12.0, 4.0  # nats below the best
 
 Task = tuple[str, Array, int, Array]  # the problem's key, points to pick the start from, steps, and the axes to hold
@@ -82,17 +84,24 @@ def find_modes(stages: Stages, key: str) -> tuple[Mixture, Array]:
     def heat(name: str, starts: list[Array], steps: int, held: Array) -> list[Mode]:
         return stages.map(f"{key} {name}", _descend, [(key, z, steps, held) for z in starts])
 
-    grid = []
-    for side in (-PEAK, PEAK)[: 1 + coordinates.flag.any()]:
-        times = _telling_times(problem, int(np.argmax(time)), random) if time.any() else np.zeros((2, _ANGLES))
-        for (epoch, angle), deviate in np.ndenumerate(times[:, : _ANGLES if circle.any() else 1]):
-            draws = np.where(stiff, start, random.normal(0.0, 0.5, (8, start.size)) + 0.3 * axes_of(space, ("mu",)))
-            draws[:, coordinates.flag], draws[:, time] = side, deviate
-            draws[:, circle] = (angle + 0.25 + 0.5 * (epoch % 2)) * 2.0 * math.pi / _ANGLES
-            grid.append(draws)
-    modes = heat("grid", grid, 3, stiff | time)
-    modes = heat("heats", _winners(modes, coordinates, _HEATS), 5, stiff)
-    modes = heat("finals", _winners(modes, coordinates, _FINALISTS), 16, nothing)
+    def tournament(label: str, held: Array, centre: Array) -> list[Mode]:
+        grid = []
+        for side in (-PEAK, PEAK)[: 1 + coordinates.flag.any()]:
+            times = _telling_times(problem, int(np.argmax(time)), random) if time.any() else np.zeros((2, _ANGLES))
+            for (epoch, angle), deviate in np.ndenumerate(times[:, : _ANGLES if circle.any() else 1]):
+                draws = np.where(stiff, held, random.normal(0.0, 0.5, (8, start.size)) + centre)
+                draws[:, coordinates.flag], draws[:, time] = side, deviate
+                draws[:, circle] = (angle + 0.25 + 0.5 * (epoch % 2)) * 2.0 * math.pi / _ANGLES
+                grid.append(draws)
+        found = heat(f"{label}grid", grid, 3, stiff | time)
+        found = heat(f"{label}heats", _winners(found, coordinates, _HEATS), 5, stiff)
+        return heat(f"{label}finals", _winners(found, coordinates, _FINALISTS), 16, nothing)
+
+    mu, ripple = axes_of(space, ("mu",)), axes_of(space, ("ripple",))
+    modes = tournament("", start, 0.3 * mu)
+    winner = max(modes, key=lambda mode: mode["log_posterior"])["z"]
+    if (coordinates.theta(winner)[ripple] > _SUPPLE).any():
+        modes += tournament("supple ", np.where(ripple, winner, start), winner * mu)
 
     if circle.any():
         best = [mode["z"] for mode in distinct(modes, coordinates, _WORTH_MIRRORING)]

@@ -23,7 +23,7 @@ def fit(task):
         for n in range(task["crossings"])
     ]
     model = bd.Model(events, REDSHIFT, disk=task["prior"], shared_disk=task["shared_disk"])
-    posterior, draws = posterior_only(model, seed=task["number"])
+    posterior, draws = posterior_only(model, seed=task["number"], min_ess=100)
     space = model._space.of_event(events[0].name)
     axes = [space.names.index(name) for name in hole]
     alone = [cube.reshape(-1, cube.shape[2]) for cube in draws.alone.values()]
