@@ -88,7 +88,7 @@ def _event_warnings(event: Mapping[str, Any]) -> Iterator[str]:
         )
     if event["direction"] == "undecided":
         yield (
-            f"The direction is undecided (entering has probability {event['p_entering']:.2f}), so the intervals mix "
+            f"The direction is undecided (entering has probability {event['p_entering']:.3f}), so the intervals mix "
             "both. If other evidence settles it, give --direction."
         )
     if event["p_value"] < 0.002:
