@@ -46,7 +46,8 @@ def _advance(problems: dict[str, Problem], task: Task) -> dict[str, Any]:
     start = emcee.State(z, random_state=np.random.RandomState(seed).get_state())
     # The walkers need not span the space, for no move is built from their differences.
     run = sampler.sample(start, iterations=stored, thin_by=every, store=False, skip_initial_state_check=True)
-    states = [(state.coords.copy(), state.log_prob.copy()) for state in run]
+    with np.errstate(invalid="ignore"):  # a walker that starts where the likelihood is zero stays until it finds light
+        states = [(state.coords.copy(), state.log_prob.copy()) for state in run]
     return {
         "z": np.stack([z for z, _ in states], axis=1),
         "log_posterior": np.stack([height for _, height in states], axis=1),
