@@ -76,18 +76,20 @@ def run_batch(
             results = store.finished()
         if names := [name for name in tasks if name not in results]:
             outcomes = stack.enter_context(executor).run(partial(_attempt, function), [tasks[name] for name in names])
-            bar = stack.enter_context(_bar(len(results), len(tasks), shown=progress))
+            bar = stack.enter_context(_bar(len(results), len(tasks))) if progress else None
             for index, outcome in outcomes:
                 name, value = names[index], outcome.value if outcome.error is None else _failure(outcome.error)
                 if store is not None:
                     value = store.keep(name, value)
                 if isinstance(value, _Failure):
                     failures[name] = value.line
-                    bar.clear()
+                    if bar is not None:
+                        bar.clear()
                     logger.warning("task %r failed: %s", name, value.line)
                 else:
                     results[name] = value
-                bar.update()
+                if bar is not None:
+                    bar.update()
     return BatchResult(
         {name: results[name] for name in tasks if name in results},
         {name: failures[name] for name in tasks if name in failures},
@@ -135,9 +137,9 @@ def _failure(error: BaseException) -> _Failure:
     return _Failure(" ".join(line.split()), "".join(traceback.format_exception(error)))
 
 
-def _bar(done: int, total: int, *, shown: bool) -> Any:
+def _bar(done: int, total: int) -> Any:
     interval = 0.1 if sys.stderr.isatty() else 10  # seconds; a job's log keeps every redraw
-    return tqdm(initial=done, total=total, unit="task", disable=not shown, mininterval=interval)
+    return tqdm(initial=done, total=total, unit="task", mininterval=interval)
 
 
 def _identity(function: Callable[..., Any], name: str, task: Any) -> dict[str, Any]:
