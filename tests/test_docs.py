@@ -1,0 +1,53 @@
+"""The manual's code runs, its links lead somewhere, and it lists the whole public interface."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import bayesdisk as bd
+from bayesdisk.cli.data_options import join_dashed_values
+from bayesdisk.cli.main import _parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page].read_text(encoding="utf-8"), re.S | re.M)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_python_blocks_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    exec(compile("\n".join(blocks(page, "python")), page, "exec"), namespace)
+    assert namespace["bd"] is bd
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_commands_are_understood(page):
+    text = PAGES[page].read_text(encoding="utf-8").replace("\\\n", " ")
+    for line in re.findall(
+        r"^bayesdisk [a-z].*", "\n".join(re.findall(r"^```(?:sh)?\n.*?^```", text, re.S | re.M)), re.M
+    ):
+        words = shlex.split(line.partition(" > ")[0], comments=True)[1:]
+        assert _parser().parse_args(join_dashed_values(words))._run
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page].read_text(encoding="utf-8")):
+        path = PAGES[page].parent / target if target else PAGES[page]
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_reference_lists_every_public_name():
+    reference = PAGES["api.md"].read_text(encoding="utf-8")
+    for name in bd.__all__:
+        assert getattr(bd, name)
+        assert f"`bd.{name}" in reference
