@@ -1,5 +1,6 @@
 """Calls on a Dask cluster, served as `Processes` serves them on one machine."""
 
+import gc
 import logging
 import pickle
 import queue
@@ -39,6 +40,7 @@ class Cluster:
             if client is None:
                 if not isinstance(address, str) or not address.strip():
                     raise InputError(f"scheduler must be an address such as tcp://HOST:8786, not {address!r}")
+                gc.collect()  # a client that failed to connect deadlocks the next if it is collected while that starts
                 try:
                     client = Client(address, timeout=_PATIENCE, set_as_default=False)
                 except (ValueError, TypeError) as error:
