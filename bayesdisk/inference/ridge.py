@@ -18,7 +18,7 @@ from bayesdisk.model.likelihood import Likelihood
 
 _ALONG = ("v_c", "mu")
 _STEPS, _STRIDE, _DEPTH = 4, 2.0, 5.0  # each way; in standard deviations; in nats
-_LONGEST = 0.6  # of a step along any axis, in prior deviates
+_LONGEST = 0.6  # of a step along the held axis, in prior deviates
 
 
 def _follow(problems: dict[str, Likelihood], task: tuple[str, Mode, Array, float]) -> dict[str, Any]:

@@ -48,7 +48,7 @@ def main():
     figure, rows = Figure(figsize=(3.6 * len(args.priors), 3.9), layout="constrained"), []
     for axes, prior in zip(figure.subplots(1, len(args.priors), squeeze=False)[0], args.priors, strict=True):
         kinds = KINDS if prior == "flexible" else KINDS[:1]
-        population = args.population or POPULATIONS[prior]
+        population = POPULATIONS[prior] if args.population is None else args.population
         tasks = {
             f"{prior}-{n}": {"prior": prior, "kind": kinds[n % len(kinds)], "number": n, "population": population}
             for n in range(args.events or EVENTS[prior])
