@@ -11,6 +11,7 @@ from bayesdisk.inference.agreement import disagreements
 from bayesdisk.inference.convergence import MAIN, R_HAT_LIMIT
 from bayesdisk.inference.draws import Draws
 from bayesdisk.model.parameters import Parameter, Space
+from bayesdisk.model.priors import LogNormal
 
 UNINFORMED = 0.3  # nats; halving a prior's range gains 0.69
 _NEGATIVE_FLUX = 0.05
@@ -127,7 +128,15 @@ def parameter_warnings(parameter: Parameter, quantiles: Array, values: Array) ->
     tallest = np.histogram(quantiles, round(1 / _EDGE), (0.0, 1.0))[0].max() / quantiles.size
     for edge, distance in (("low", quantiles), ("high", 1.0 - quantiles)):
         share = np.mean(distance < _EDGE)
-        if edge in parameter.open_edges and share > (0.4 * tallest if main else 0.25):
+        if edge not in parameter.open_edges:
+            continue
+        if isinstance(parameter.prior, LogNormal):
+            if share > 0.25:
+                yield (
+                    f"{name} lies far out in the {edge} tail of its prior, which is a choice and not physics, and "
+                    f"pulls it back. Widen the prior of {parameter.key} and compare."
+                )
+        elif share > (0.4 * tallest if main else 0.25):
             yield (
                 f"{name} is pressed against the {edge}er edge of its prior, which is a choice and not physics. "
                 f"Treat it as bounded on one side only, or widen the prior of {parameter.key} and compare."

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.model.parameters import Parameter, Values
-from bayesdisk.model.priors import LogUniform, Uniform
+from bayesdisk.model.priors import LogNormal, LogUniform, Uniform
 from bayesdisk.physics.disk import page_thorne_factor
 from bayesdisk.physics.kerr import isco_radius
 from bayesdisk.physics.ranges import NOT_NEGATIVE
@@ -57,7 +57,7 @@ class PowerLaw:
         ]
         return [
             Parameter("p", LogUniform(0.4, 2.0), (0.2, 4.0), ("low", "high")),
-            Parameter("r_in", LogUniform(1.0, 20.0), open_edges=("high",)),
+            Parameter("r_in", LogNormal(4.0, 1.8), open_edges=("high",)),
             Parameter("rim", Uniform(0.05, 1.0), (1e-3, 10.0), start=0.3),
             Parameter("rim_fade", Uniform(0.0, 6.0), (0.0, 20.0), start=2.0),
             Parameter("glow", Uniform(0.0, 1.2), (0.0, 10.0), start=0.5),

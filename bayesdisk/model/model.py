@@ -22,7 +22,7 @@ from bayesdisk.model.modulated_disk import ModulatedDisk
 from bayesdisk.model.noise import WALKS
 from bayesdisk.model.paper_disk import PaperDisk
 from bayesdisk.model.parameters import Parameter, Space, Values, with_priors
-from bayesdisk.model.priors import TURN, LogUniform, Uniform
+from bayesdisk.model.priors import TURN, LogNormal, Uniform
 from bayesdisk.model.signal import DiskPrior
 from bayesdisk.physics.ranges import ANY, MAX_SPIN, RANGES, checked, is_entering
 
@@ -235,7 +235,7 @@ def _crossing_parameters(event: Event, direction: str | None) -> list[Parameter]
     margin = 0.1 * (end - start)
     return [
         Parameter("t0", Uniform(start - margin, end + margin), ANY, ("low", "high")),
-        Parameter("v_c", LogUniform(0.01, 20.0), RANGES["v_c"], ("low", "high")),
+        Parameter("v_c", LogNormal(0.25, 3.5), RANGES["v_c"], ("low", "high")),
         Parameter("phi_c", Uniform(0.0, TURN), ANY),
         Parameter("entering", Uniform(0.0, 1.0) if direction is None else float(is_entering(direction)), (0.0, 1.0)),
     ]

@@ -6,12 +6,14 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 from bayesdisk.physics.ranges import checked
 
 TURN = 2.0 * math.pi
+_TAIL = 1e-14  # keeps the ends of the unit cube finite
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,24 @@ class LogUniform:
 
     def describe(self) -> str:
         return f"log-uniform from {self.low:.10g} to {self.high:.10g}"
+
+
+@dataclass(frozen=True)
+class LogNormal:
+    """One standard deviation is a `factor` either side of the `median`."""
+
+    median: float
+    factor: float
+
+    def quantile(self, u: Array) -> Array:
+        return self.median * self.factor ** ndtri(np.clip(u, _TAIL, 1.0 - _TAIL))
+
+    def log_density(self, value: float) -> float:
+        width = math.log(self.factor)
+        return -0.5 * (math.log(value / self.median) / width) ** 2 - math.log(value * width * math.sqrt(TURN))
+
+    def describe(self) -> str:
+        return f"log-normal about {self.median:.10g}, by a factor of {self.factor:.10g}"
 
 
 class Truncated:
@@ -84,7 +104,7 @@ class Truncated:
         return f"{family} with 5%, 50% and 95% at {low:.10g}, {middle:.10g} and {high:.10g}"
 
 
-Prior = Uniform | LogUniform | Truncated
+Prior = Uniform | LogUniform | LogNormal | Truncated
 
 
 def user_prior(name: str, choice: object, limits: tuple[float, float], periodic: bool) -> Prior | float:

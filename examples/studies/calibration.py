@@ -14,7 +14,7 @@ import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
 
 EVENTS = {"flexible": 64, "thin": 20, "paper": 12}
-POPULATIONS = {"flexible": 3, "thin": 3, "paper": 2}  # seeds of the events; earlier ones served to develop the prior
+POPULATION = 4  # seeds the events; earlier ones served to develop the prior
 
 
 def fit(task):
@@ -39,7 +39,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--priors", nargs="+", choices=EVENTS, default=list(EVENTS))
     parser.add_argument("--events", type=int, help="for each prior")
-    parser.add_argument("--population", type=int, help="another number draws other events")
+    parser.add_argument("--population", type=int, default=POPULATION, help="another number draws other events")
     parser.add_argument("--out", default="runs/calibration")
     parser.add_argument("--figure", help="where to write the P-P plot")
     add_batch_options(parser)
@@ -48,9 +48,8 @@ def main():
     figure, rows = Figure(figsize=(3.6 * len(args.priors), 3.9), layout="constrained"), []
     for axes, prior in zip(figure.subplots(1, len(args.priors), squeeze=False)[0], args.priors, strict=True):
         kinds = KINDS if prior == "flexible" else KINDS[:1]
-        population = POPULATIONS[prior] if args.population is None else args.population
         tasks = {
-            f"{prior}-{n}": {"prior": prior, "kind": kinds[n % len(kinds)], "number": n, "population": population}
+            f"{prior}-{n}": {"prior": prior, "kind": kinds[n % len(kinds)], "number": n, "population": args.population}
             for n in range(args.events or EVENTS[prior])
         }
         batch = bd.run_batch(fit, tasks, folder=f"{args.out}/{prior}", **batch_options(args))

@@ -11,7 +11,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
-from calibration import POPULATIONS
+from calibration import POPULATION
 from population import FIVE, REDSHIFT, random_crossing, random_disk, random_hole
 from scoring import posterior_only, score, table
 
@@ -63,7 +63,7 @@ def spread(ratios):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--calibration", default="runs/calibration", help="the --out of calibration.py")
-    parser.add_argument("--population", type=int, default=POPULATIONS["flexible"])
+    parser.add_argument("--population", type=int, default=POPULATION)
     parser.add_argument("--events", type=int, default=12)
     parser.add_argument("--prior", choices=("flexible", "thin"), default="flexible")
     parser.add_argument("--no-other", action="store_true", help="leave out the poorer campaigns")

@@ -18,6 +18,7 @@ from bayesdisk.cli.batch_options import add_batch_options, batch_options
 from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.sky import lay_rays
 
+POPULATION = 7  # seeds the campaigns; 5 served to develop the prior of v_c
 BANDS, DELAY = ("V", "I"), 6.0
 EFFORT = {"min_ess": 100, "max_calls": 200_000}  # enough to score an interval
 NAMES = ("t0", "half_light_time[V]", "half_light_time[I]")
@@ -32,7 +33,7 @@ def half_light_radius(disk, truth, wavelength):
 
 
 def campaign(number):
-    random = np.random.default_rng([5, number])
+    random = np.random.default_rng([POPULATION, number])
     truth = random_hole(random) | {
         "t0": random.uniform(450.0, 850.0),
         "v_c": math.exp(random.uniform(math.log(0.15), math.log(0.5))),
@@ -81,7 +82,7 @@ def fit(number):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--events", type=int, default=20)
+    parser.add_argument("--events", type=int, default=32)
     parser.add_argument("--out", default="runs/seasonal")
     add_batch_options(parser)
     args = parser.parse_args()
