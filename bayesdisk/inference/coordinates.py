@@ -8,7 +8,7 @@ import math
 from typing import Protocol
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from bayesdisk._arrays import Array
 from bayesdisk.model.parameters import Space
@@ -37,6 +37,11 @@ class Coordinates:
         u = np.clip(ndtr(z), 1e-14, 1.0 - 1e-14)
         return np.where(self.circle, z / TURN % 1.0, np.where(self.flag, 0.25 + 0.5 * (z > 0.0), u))
 
+    def from_cube(self, u: Array, random: np.random.Generator) -> Array:
+        """The inverse of `cube`. The direction's axis says more than `u` does, so it is drawn within its peak."""
+        flag = np.where(u > 0.5, PEAK, -PEAK) + random.normal(size=u.shape)
+        return np.where(self.circle, u * TURN, np.where(self.flag, flag, ndtri(u)))
+
     def theta(self, z: Array) -> Array:
         return self._space.transform(self.cube(z))
 
@@ -62,6 +67,10 @@ class Coordinates:
 def log_posterior(problem: Problem, coordinates: Coordinates, z: Array) -> Array:
     """The unnormalised log density of each row of `z`. Its integral is the evidence."""
     return np.array([problem.log_likelihood(theta) for theta in coordinates.theta(z)]) + coordinates.log_prior(z)
+
+
+def axes_of(space: Space, keys: tuple[str, ...]) -> Array:
+    return np.array([parameter.key in keys for parameter in space.free], bool)
 
 
 def wrapped(offset: Array, circle: Array) -> Array:

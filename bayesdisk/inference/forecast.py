@@ -16,14 +16,14 @@ from bayesdisk.errors import InputError
 from bayesdisk.inference import derived
 from bayesdisk.inference.checks import UNINFORMED, angle_modes, information
 from bayesdisk.inference.convergence import unwrapped
-from bayesdisk.inference.coordinates import PEAK, Coordinates, log_posterior
+from bayesdisk.inference.coordinates import PEAK, Coordinates, axes_of, log_posterior
 from bayesdisk.inference.descent import Mode, descend
 from bayesdisk.inference.ensembles import ENSEMBLES, WALKERS, Ensembles
 from bayesdisk.inference.mixture import Mixture
 from bayesdisk.inference.moves import Block
 from bayesdisk.inference.problems import WHOLE, Whole, event_key
 from bayesdisk.inference.ridge import ridge
-from bayesdisk.inference.search import TRADED, axes_of, distinct
+from bayesdisk.inference.search import TRADED, distinct
 from bayesdisk.inference.stages import Stages
 from bayesdisk.inference.summary import claimed_direction
 from bayesdisk.inference.variables import columns, derived_variables, sampled_variables

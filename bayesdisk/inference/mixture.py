@@ -67,6 +67,22 @@ class Mixture:
     def select(self, keep: Array) -> "Mixture":
         return Mixture(self.weights[keep], self.means[keep], self.covariances[keep], self.circle)
 
+    def with_mirror(self, share: float) -> "Mixture":
+        """With this `share` given to its own mirror image in the angles, if it has any."""
+        if not self.circle.any():
+            return self
+        sign = np.where(self.circle, -1.0, 1.0)
+        mirror = Mixture(self.weights, self.means * sign, self.covariances * sign * sign[:, None], self.circle)
+        return Mixture.blend([(1.0 - share, self), (share, mirror)])
+
+    def pruned(self, z: Array, count: int) -> "Mixture":
+        """At most `count` components: those that points `z` can least do without."""
+        parts, keep = self.log_parts(z), np.arange(self.weights.size)
+        while keep.size > count:
+            membership = np.exp(parts[keep] - np.logaddexp.reduce(parts[keep]))
+            keep = np.delete(keep, np.argmax(np.log(np.maximum(1.0 - membership, 1e-15)).sum(axis=1)))
+        return self.select(keep)
+
     def whitened(self, z: Array) -> Array:
         """Each point in each component's own units: shape (components, points, axes of `z`)."""
         return _whiten(np.ascontiguousarray(z), self.means, self.inverse_roots, self.circle)

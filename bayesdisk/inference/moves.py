@@ -12,6 +12,8 @@ from bayesdisk.inference.mixture import FREEDOM, Mixture, Random, choose
 
 _LEADING = 6  # axes; those of the crossing and the hole come first
 
+Proposal = Callable[[Array, Random], tuple[Array, Array]]
+
 
 class Move(NamedTuple):
     """In a component's whitened units, redraw each leading and each later axis with these probabilities.
@@ -104,19 +106,19 @@ def _shared_axes(common: Block, events: Sequence[Block], z: Array, random: Rando
     return new, ratio
 
 
-class Sweep(emcee.moves.Move):
-    """Update each block in turn. If there are several, the first holds the axes that the others share.
+def proposals(blocks: Sequence[Block], moves: Sequence[Move]) -> list[Proposal]:
+    """One for each block. If there are several, the first holds the axes that the others share."""
+    found: list[Proposal] = [partial(_one_block, block, moves) for block in blocks]
+    if blocks[-1].shared:
+        found[0] = partial(_shared_axes, blocks[0], blocks[1:])
+    return found
 
-    Given the shared axes events are independent, so a sweep costs about two likelihoods for each event.
-    """
+
+class Sweep(emcee.moves.Move):
+    """Update each block in turn. Given the shared axes events are independent, so it costs two likelihoods for each."""
 
     def __init__(self, blocks: Sequence[Block], moves: Sequence[Move]) -> None:
-        proposals: list[Callable[[Array, Random], tuple[Array, Array]]] = [
-            partial(_one_block, block, moves) for block in blocks
-        ]
-        if blocks[-1].shared:
-            proposals[0] = partial(_shared_axes, blocks[0], blocks[1:])
-        self._moves = [emcee.moves.MHMove(proposal) for proposal in proposals]
+        self._moves = [emcee.moves.MHMove(proposal) for proposal in proposals(blocks, moves)]
         self.accepted = np.zeros(len(blocks))
         self.cost = 2 * (len(blocks) - 1) if blocks[-1].shared else len(blocks)  # in likelihoods of one event
 

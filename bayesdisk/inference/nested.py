@@ -15,7 +15,7 @@ from bayesdisk.inference.stages import Stages
 from bayesdisk.model.model import Model
 from bayesdisk.runtime.workers import shared
 
-_QUEUE = 16  # fixed, for the draws depend on it
+_QUEUE = 0.16  # walks made at once, for each live point; the draws depend on it, so the number of workers must not
 _REMAINING = 0.1  # ln Z that the live points may still hold at the end
 _ITERATIONS_A_CHECKPOINT = 400
 _FEWEST_DRAWS, _MOST_DRAWS = 500, 2048
@@ -39,12 +39,15 @@ class _SamplerUnpickler(pickle.Unpickler):
 
     _NUMPY = ("_reconstruct", "_frombuffer", "ndarray", "dtype", "scalar", "PCG64", "SeedSequence", "__generator_ctor",
               "__bit_generator_ctor", "__pyx_unpickle_SeedSequence")  # fmt: skip
+    _OURS = (
+        (__name__, "_log_likelihood"),
+        (__name__, "_prior_transform"),
+        ("bayesdisk.inference.live_walk", "LiveWalk"),
+    )
 
     def find_class(self, module: str, name: str) -> Any:
         package = module.partition(".")[0]
-        if (package == "numpy" and name in self._NUMPY) or (
-            module == __name__ and name in ("_log_likelihood", "_prior_transform")
-        ):
+        if (package == "numpy" and name in self._NUMPY) or (module, name) in self._OURS:
             return super().find_class(module, name)
         if package == "dynesty" and name.isidentifier():
             found = super().find_class(module, name)
@@ -65,8 +68,10 @@ def _restored(state: bytes, stages: Stages) -> Any:
 
 
 def run_dynesty(model: Model, stages: Stages, *, live_points: int, max_calls: int) -> Draws:
-    """Static nested sampling with random walks. A call is one event's likelihood."""
+    """Static nested sampling with the walks of `LiveWalk`. A call is one event's likelihood."""
     import dynesty
+
+    from bayesdisk.inference.live_walk import LiveWalk
 
     space, cost = model._space, len(model.events)
     state = stages.recall("nested")
@@ -74,10 +79,10 @@ def run_dynesty(model: Model, stages: Stages, *, live_points: int, max_calls: in
         warnings.simplefilter("always")
         if state is None:
             sampler = dynesty.NestedSampler(
-                _log_likelihood, _prior_transform, len(space.free), nlive=live_points, sample="rwalk",
-                walks=20 + 2 * len(space.free), periodic=[i for i, p in enumerate(space.free) if p.periodic] or None,
-                rstate=stages.random("nested"), pool=stages.workers.pool, queue_size=_QUEUE, bootstrap=0,
+                _log_likelihood, _prior_transform, len(space.free), nlive=live_points, sample=LiveWalk(), bound="none",
+                rstate=stages.random("nested"), pool=stages.workers.pool, queue_size=round(_QUEUE * live_points),
                 use_pool={"prior_transform": False, "update_bound": False},
+                first_update={"min_ncall": 2 * live_points, "min_eff": 40.0},
             )  # fmt: skip
             state = {"finished": False, "trouble": []}
         else:

@@ -9,9 +9,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from bayesdisk._arrays import Array
+from bayesdisk.inference.coordinates import axes_of
 from bayesdisk.inference.descent import Mode, descend
 from bayesdisk.inference.stages import Stages
 from bayesdisk.model.likelihood import Likelihood
@@ -39,6 +38,6 @@ def _follow(problems: dict[str, Likelihood], task: tuple[str, Mode, Array, float
 
 def ridge(stages: Stages, key: str, tops: Sequence[Mode]) -> list[Mode]:
     """Normal approximations along the ridges of problem `key` through each of `tops`."""
-    keys = np.array([parameter.key for parameter in stages.problems[key].space.free])
-    tasks = [(key, top, keys == name, sign) for top in tops for name in _ALONG if name in keys for sign in (-1.0, 1.0)]
+    along = [axes_of(stages.problems[key].space, (name,)) for name in _ALONG]
+    tasks = [(key, top, held, sign) for top in tops for held in along if held.any() for sign in (-1.0, 1.0)]
     return [point for found in stages.map(f"{key} ridge", _follow, tasks) for point in found["points"]]

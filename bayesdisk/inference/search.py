@@ -15,13 +15,12 @@ from scipy.special import ndtri
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.inference.coordinates import PEAK, Coordinates, log_posterior, wrapped
+from bayesdisk.inference.coordinates import PEAK, Coordinates, axes_of, log_posterior, wrapped
 from bayesdisk.inference.descent import Mode, descend
 from bayesdisk.inference.mixture import Mixture
 from bayesdisk.inference.ridge import ridge
 from bayesdisk.inference.stages import Stages
 from bayesdisk.model.likelihood import Likelihood
-from bayesdisk.model.parameters import Space
 
 _TIMES = ("t0", "peak_time")
 # These trade against each other, and make modes.
@@ -44,10 +43,6 @@ def _descend(problems: dict[str, Likelihood], task: Task) -> Mode:
         return descend(problem, points[0], steps, held)
     mode = descend(problem, points[np.argmax(log_posterior(problem, Coordinates(problem.space), points))], steps, held)
     return mode | {"calls": mode["calls"] + len(points)}
-
-
-def axes_of(space: Space, keys: tuple[str, ...]) -> Array:
-    return np.array([parameter.key in keys for parameter in space.free], bool)
 
 
 def _telling_times(problem: Likelihood, axis: int, random: np.random.Generator) -> Array:

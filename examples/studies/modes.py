@@ -41,7 +41,7 @@ def fit(task):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--live-points", type=int, default=150)
+    parser.add_argument("--live-points", type=int, default=Settings.live_points)
     parser.add_argument("--out", default="runs/modes")
     add_batch_options(parser)
     args = parser.parse_args()

@@ -1,0 +1,122 @@
+"""How dynesty replaces a live point: a walk on the prior above a likelihood, with the moves that emcee uses.
+
+dynesty's own random walk neither follows the posterior's curved ridge nor passes between modes, so a mode's share of
+the live points drifts, and often dies out. Here the proposals come from a mixture fitted to the latest walks, and from
+its mirror image in phi_c. Nothing of emcee's search or chains enters.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from dynesty.internal_samplers import InternalSampler, SamplerReturn
+
+from bayesdisk._arrays import Array
+from bayesdisk.inference.coordinates import Coordinates
+from bayesdisk.inference.mixture import Mixture
+from bayesdisk.inference.moves import GLOBAL, Block, proposals
+from bayesdisk.inference.problems import WHOLE, Whole
+from bayesdisk.runtime.workers import shared
+
+_GROUP = 16  # walks made together, by one worker
+_STATES = 3  # of each walk, kept for fitting
+_MEMORY, _REFIT = 1.5, 0.5  # walks remembered, and walks between fits, for each live point
+_MIRRORED = 0.1  # of the jumps
+_ACCEPTS, _ACCEPTS_AN_AXIS = 2.0, 0.25  # moves that a walk aims to make in each block
+_FEWEST_STEPS, _MOST_STEPS = 8, 150
+_COMPONENTS = 10  # that survive a fit; it may then split them
+
+Task = tuple[list[Block], Array, Array, float, int, int]
+
+
+def _walk(task: Task) -> dict[str, Any]:
+    blocks, z, height, floor, steps, seed = task
+    whole: Whole = shared()[WHOLE]
+    coordinates, random, sweep = Coordinates(whole.space), np.random.default_rng(seed), proposals(blocks, GLOBAL)
+    z, height, calls, accepted, states = z.copy(), height.copy(), np.zeros(len(z)), 0.0, []
+    for _ in range(steps):
+        for index, propose in enumerate(sweep):
+            new, ratio = propose(z, random)
+            ratio += coordinates.log_prior(new) - coordinates.log_prior(z)
+            # A step that the prior refuses costs no likelihood.
+            tried = np.flatnonzero(np.log(random.uniform(size=len(z))) < ratio)
+            found = np.array([whole.log_likelihood(theta) for theta in coordinates.theta(new[tried])])
+            moved = tried[found > floor]
+            z[moved], height[moved] = new[moved], found[found > floor]
+            calls[tried] += 1.0 / len(whole.model.events) if index else 1.0
+            accepted += moved.size / len(sweep)
+        states.append(z.copy())
+    kept = np.array(states)[np.arange(1, _STATES + 1) * steps // _STATES - 1]
+    return {"states": kept.swapaxes(0, 1), "height": height, "calls": calls, "accepted": accepted}
+
+
+class LiveWalk(InternalSampler):  # type: ignore[misc]
+    """dynesty hands over a whole queue of points at once, so the walks are made there, in groups.
+
+    It is pickled with dynesty's sampler, and so holds only arrays and numbers.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.history: Array | None = None
+        self.mixtures: list[dict[str, Array]] = []
+        self.since_fit, self.acceptance = math.inf, 0.3
+
+    @staticmethod
+    def sample(walked: SamplerReturn) -> SamplerReturn:
+        return walked
+
+    def prepare_sampler(
+        self, *, loglstar: float, points: list[Array], nested_sampler: Any, **_: Any
+    ) -> list[SamplerReturn]:
+        whole: Whole = shared()[WHOLE]
+        coordinates, random, live = Coordinates(whole.space), nested_sampler.rstate, nested_sampler.live_u
+        if self.history is None:
+            self.history = coordinates.from_cube(live, random)
+        blocks = self._blocks(whole, self.history, len(live), random)
+        wanted = _ACCEPTS + _ACCEPTS_AN_AXIS * blocks[-1].axes.size
+        steps = max(math.floor(wanted / max(self.acceptance, wanted / _MOST_STEPS)), _FEWEST_STEPS)
+
+        starts = (live == np.array(points)[:, None]).all(axis=2).argmax(axis=1)
+        groups = np.array_split(starts, math.ceil(starts.size / _GROUP))
+        tasks = [
+            (blocks, coordinates.from_cube(live[group], random), nested_sampler.live_logl[group], loglstar, steps, seed)
+            for group, seed in zip(groups, random.integers(2**32, size=len(groups)).tolist(), strict=True)
+        ]
+        walks = nested_sampler.pool.map(_walk, tasks)
+        states, height, calls = (np.concatenate([one[part] for one in walks]) for part in ("states", "height", "calls"))
+
+        self.history = np.concatenate([self.history, *states])[-round(_STATES * _MEMORY * len(live)) :]
+        self.since_fit += len(starts)
+        self.acceptance += 0.3 * (sum(one["accepted"] for one in walks) / (steps * len(starts)) - self.acceptance)
+        return [
+            SamplerReturn(u, whole.space.transform(u), logl, max(round(count), 1), [], None, None)
+            for u, logl, count in zip(coordinates.cube(states[:, -1]), height, calls, strict=True)
+        ]
+
+    def _blocks(self, whole: Whole, history: Array, live: int, random: np.random.Generator) -> list[Block]:
+        """Each block's proposal, refitted if that is due."""
+        space, names = whole.space, [event.name for event in whole.model.events]
+        common = space.places(None)
+        layout = [(common, 0)] if common.size else []
+        if len(names) > 1:
+            layout += [(space.places(name), common.size) for name in names]
+        if self.since_fit >= _REFIT * live:
+            coordinates, worth = Coordinates(space), len(history) / 2.0
+            old = [Mixture(**state).with_mirror(_MIRRORED) for state in self.mixtures]
+            old = old or [_broad(coordinates, axes, history, random) for axes, _ in layout]
+            self.mixtures = [
+                mixture.pruned(history[:, axes], _COMPONENTS).refit(history[:, axes], worth).state()
+                for mixture, (axes, _) in zip(old, layout, strict=True)
+            ]
+            self.since_fit = 0.0
+        return [
+            Block(axes, held, Mixture(**state).with_mirror(_MIRRORED))
+            for (axes, held), state in zip(layout, self.mixtures, strict=True)
+        ]
+
+
+def _broad(coordinates: Coordinates, axes: Array, z: Array, random: np.random.Generator) -> Mixture:
+    """Components as wide as the prior, at directions and angles taken from `z`."""
+    means = np.where(coordinates.line, 0.0, z[random.choice(len(z), 2 * _COMPONENTS)])[:, axes]
+    return Mixture(np.ones(len(means)), means, np.array([np.eye(axes.size)] * len(means)), coordinates.circle[axes])
