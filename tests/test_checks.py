@@ -101,6 +101,16 @@ def test_parameter_warnings(key, quantiles, words):
     assert all(words in line for line in found)
 
 
+@pytest.mark.parametrize(("speed", "words"), [(0.01, "low tail"), (0.6, None), (5.0, "high tail")])
+def test_a_speed_far_out_in_its_prior_is_flagged(speed, words):
+    (v_c,) = [p for p in bd.Model(small_event(), 1.695)._space.free if p.key == "v_c"]
+    values = speed * np.random.default_rng(1).lognormal(0.0, 0.1, 2000)
+    quantiles = stats.lognorm(np.log(v_c.prior.factor), scale=v_c.prior.median).cdf(values)
+    found = list(parameter_warnings(v_c, quantiles, values))
+    assert len(found) == (words is not None)
+    assert all(words in line for line in found)
+
+
 def test_an_angle_is_summarised_on_the_circle():
     found = statistics("phi_c[x]", np.random.default_rng(1).normal(-0.1, 0.2, 20_000) % TURN)
     assert found["mean"] == pytest.approx(TURN - 0.1, abs=0.01)

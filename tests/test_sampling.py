@@ -1,5 +1,7 @@
 """Seeded statistical tests of the samplers, against closed forms and plain quadrature."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -12,6 +14,8 @@ from bayesdisk.inference.coordinates import Coordinates
 from bayesdisk.inference.ensembles import Ensembles
 from bayesdisk.inference.mixture import Mixture
 from bayesdisk.inference.moves import GLOBAL, Block, Sweep, propose
+from bayesdisk.inference.nested import run_dynesty
+from bayesdisk.inference.problems import WHOLE, Whole
 from bayesdisk.inference.run import Run, Settings
 from bayesdisk.inference.single import importance_evidence
 from bayesdisk.inference.stages import Stages
@@ -105,6 +109,43 @@ def test_modes_get_their_weights_and_the_evidence_is_right():
     assert abs(log_z) < 4 * error < 0.15
 
 
+class Mirrored:
+    """A model of two bent modes in eight dimensions, mirrored in phi_c, with weights 0.75 and 0.25. Z = 1."""
+
+    events = (SimpleNamespace(name="toy"),)
+    _space = Space([*TwoModes.space.parameters, *(Parameter(f"x{n}", Uniform(-5.0, 5.0), ANY) for n in range(5))])
+
+    def _values(self, theta, index):
+        return self._space.values(theta)
+
+    def log_likelihood(self, theta):
+        t0, phi_c, entering, *x = theta
+        offsets = np.array([t0 - x[0] ** 2, abs(phi_c - np.pi) - 1.5, *x]) / (widths := [0.3, 0.05, 0.7, *[0.4] * 4])
+        peak = (0.75 if phi_c < np.pi else 0.25) * 2 * 20 * TURN * 1e5 / np.prod(widths) / TURN**3.5
+        return np.log(peak) - 0.5 * offsets @ offsets - 30.0 * (entering > 0.5)
+
+
+def test_dynesty_keeps_a_mirror_mode_and_finds_the_evidence():
+    problems = {WHOLE: Whole(Mirrored())}
+    with Workers(problems, 1) as workers:
+        stages = Stages(problems, workers, Checkpoint(None, {}), 3)
+        draws = run_dynesty(Mirrored(), stages, live_points=250, max_calls=10**6)
+    t0, phi_c, entering, x, *_ = draws.theta[0].T
+    assert draws.converged
+    assert (entering < 0.5).all()
+    assert np.mean(phi_c > np.pi) == pytest.approx(0.25, abs=0.07)
+    assert np.std(t0 - x**2) == pytest.approx(0.3, rel=0.1)
+    assert abs(draws.log_evidence[0]) < 3 * draws.log_evidence[1] < 1.0
+
+
+def test_pruning_keeps_the_only_component_of_a_minor_mode():
+    random = np.random.default_rng(5)
+    z = np.concatenate([random.normal(size=(980, 4)), 15.0 + random.normal(size=(20, 4))])
+    means = np.array([0.1, -0.1, 15.0, -40.0])[:, None] * np.ones(4)
+    mixture = Mixture(np.array([4.0, 4.0, 0.1, 2.0]), means, np.array([np.eye(4)] * 4), np.zeros(4, bool))
+    assert np.abs(mixture.pruned(z, 2).means[:, 0]).tolist() == [0.1, 15.0]
+
+
 def test_an_ensemble_in_another_mode_or_a_drift_is_not_convergence():
     random = np.random.default_rng(4)
     theta = np.stack(
@@ -151,8 +192,8 @@ def test_both_samplers_match_quadrature(plane, settings):
     assert abs(draws.log_evidence[0] - log_z) < 4 * draws.log_evidence[1] < 1.2
 
 
-@pytest.mark.parametrize("shared_disk", [False, True])
-def test_a_joint_fit_matches_quadrature(shared_disk):
+@pytest.mark.parametrize(("shared_disk", "sampler"), [(False, "emcee"), (True, "emcee"), (False, "dynesty")])
+def test_a_joint_fit_matches_quadrature(shared_disk, sampler):
     """Given mu the events are independent unless they share a disk, so sum over all three axes."""
     priors = FIXED | {"a_s": 0.6, "size" if shared_disk else "tau": 3.3 if shared_disk else 7.1}
     priors |= {"t0": stats.uniform(-2, 8), "mu": stats.uniform(0.55, 0.35)}
@@ -164,7 +205,7 @@ def test_a_joint_fit_matches_quadrature(shared_disk):
     )
     mean = weights @ grid
     sd = np.sqrt(weights @ (grid - mean) ** 2)
-    theta = draws_of(model, min_ess=300, compare=False).theta.reshape(-1, 3)
+    theta = draws_of(model, sampler=sampler, live_points=100, min_ess=300, compare=False).theta.reshape(-1, 3)
     assert (np.abs(theta.mean(axis=0) - mean) < 0.25 * sd).all()
     np.testing.assert_allclose(theta.std(axis=0), sd, rtol=0.18)
 

@@ -20,9 +20,9 @@ from bayesdisk.runtime.workers import shared
 
 _GROUP = 16  # walks made together, by one worker
 _STATES = 3  # of each walk, kept for fitting
-_MEMORY, _REFIT = 1.5, 0.5  # walks remembered, and walks between fits, for each live point
+_MEMORY, _REFIT = 2.5, 0.5  # walks remembered, and walks between fits, for each live point
 _MIRRORED = 0.1  # of the jumps
-_ACCEPTS, _ACCEPTS_AN_AXIS = 2.0, 0.25  # moves that a walk aims to make in each block
+_ACCEPTS, _ACCEPTS_AN_AXIS = 3.5, 0.17  # moves that a walk aims to make in each block
 _FEWEST_STEPS, _MOST_STEPS = 8, 150
 _COMPONENTS = 10  # that survive a fit; it may then split them
 
@@ -58,7 +58,7 @@ class LiveWalk(InternalSampler):  # type: ignore[misc]
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self.history: Array | None = None
+        self.states = self.ends = np.empty(0)  # of the latest walks; and the ln L at which each began and ended
         self.mixtures: list[dict[str, Array]] = []
         self.since_fit, self.acceptance = math.inf, 0.3
 
@@ -70,23 +70,29 @@ class LiveWalk(InternalSampler):  # type: ignore[misc]
         self, *, loglstar: float, points: list[Array], nested_sampler: Any, **_: Any
     ) -> list[SamplerReturn]:
         whole: Whole = shared()[WHOLE]
-        coordinates, random, live = Coordinates(whole.space), nested_sampler.rstate, nested_sampler.live_u
-        if self.history is None:
-            self.history = coordinates.from_cube(live, random)
-        blocks = self._blocks(whole, self.history, len(live), random)
+        coordinates, random = Coordinates(whole.space), nested_sampler.rstate
+        live, heights = nested_sampler.live_u, nested_sampler.live_logl
+        if not self.states.size:
+            self.states = coordinates.from_cube(live[:, None].repeat(_STATES, axis=1), random)
+            self.ends = np.column_stack([heights, heights])
+        starts = (live == np.array(points)[:, None]).all(axis=2).argmax(axis=1)
+        # A proposal that was fitted to a walk's own start would draw it inwards, and so overstate the evidence.
+        apart = ~np.isin(self.ends, heights[starts]).any(axis=1)
+        blocks = self._blocks(whole, self.states[apart].reshape(-1, coordinates.size), len(live), random)
+
         wanted = _ACCEPTS + _ACCEPTS_AN_AXIS * blocks[-1].axes.size
         steps = max(math.floor(wanted / max(self.acceptance, wanted / _MOST_STEPS)), _FEWEST_STEPS)
-
-        starts = (live == np.array(points)[:, None]).all(axis=2).argmax(axis=1)
         groups = np.array_split(starts, math.ceil(starts.size / _GROUP))
         tasks = [
-            (blocks, coordinates.from_cube(live[group], random), nested_sampler.live_logl[group], loglstar, steps, seed)
+            (blocks, coordinates.from_cube(live[group], random), heights[group], loglstar, steps, seed)
             for group, seed in zip(groups, random.integers(2**32, size=len(groups)).tolist(), strict=True)
         ]
         walks = nested_sampler.pool.map(_walk, tasks)
         states, height, calls = (np.concatenate([one[part] for one in walks]) for part in ("states", "height", "calls"))
 
-        self.history = np.concatenate([self.history, *states])[-round(_STATES * _MEMORY * len(live)) :]
+        latest = slice(-round(_MEMORY * len(live)), None)
+        self.states = np.concatenate([self.states, states])[latest]
+        self.ends = np.concatenate([self.ends, np.column_stack([heights[starts], height])])[latest]
         self.since_fit += len(starts)
         self.acceptance += 0.3 * (sum(one["accepted"] for one in walks) / (steps * len(starts)) - self.acceptance)
         return [
@@ -94,26 +100,25 @@ class LiveWalk(InternalSampler):  # type: ignore[misc]
             for u, logl, count in zip(coordinates.cube(states[:, -1]), height, calls, strict=True)
         ]
 
-    def _blocks(self, whole: Whole, history: Array, live: int, random: np.random.Generator) -> list[Block]:
-        """Each block's proposal, refitted if that is due."""
-        space, names = whole.space, [event.name for event in whole.model.events]
+    def _blocks(self, whole: Whole, z: Array, live: int, random: np.random.Generator) -> list[Block]:
+        """Each block's proposal, fitted to `z`. Now and then its components are chosen anew."""
+        space, names, worth = whole.space, [event.name for event in whole.model.events], len(z) / _STATES
         common = space.places(None)
         layout = [(common, 0)] if common.size else []
         if len(names) > 1:
             layout += [(space.places(name), common.size) for name in names]
-        if self.since_fit >= _REFIT * live:
-            coordinates, worth = Coordinates(space), len(history) / 2.0
-            old = [Mixture(**state).with_mirror(_MIRRORED) for state in self.mixtures]
-            old = old or [_broad(coordinates, axes, history, random) for axes, _ in layout]
-            self.mixtures = [
-                mixture.pruned(history[:, axes], _COMPONENTS).refit(history[:, axes], worth).state()
-                for mixture, (axes, _) in zip(old, layout, strict=True)
-            ]
-            self.since_fit = 0.0
-        return [
-            Block(axes, held, Mixture(**state).with_mirror(_MIRRORED))
-            for (axes, held), state in zip(layout, self.mixtures, strict=True)
-        ]
+        old = [Mixture(**state) for state in self.mixtures]
+        old = old or [_broad(Coordinates(space), axes, z, random) for axes, _ in layout]
+        due, blocks, self.mixtures = self.since_fit >= _REFIT * live, [], []
+        for mixture, (axes, held) in zip(old, layout, strict=True):
+            if due:
+                mixture = mixture.with_mirror(_MIRRORED).pruned(z[:, axes], _COMPONENTS).refit(z[:, axes], worth)
+                self.since_fit = 0.0
+            else:
+                mixture = mixture.improved(z[:, axes], worth, 1)
+            self.mixtures.append(mixture.state())
+            blocks.append(Block(axes, held, mixture.with_mirror(_MIRRORED)))
+        return blocks
 
 
 def _broad(coordinates: Coordinates, axes: Array, z: Array, random: np.random.Generator) -> Mixture:

@@ -80,7 +80,9 @@ class Mixture:
         parts, keep = self.log_parts(z), np.arange(self.weights.size)
         while keep.size > count:
             membership = np.exp(parts[keep] - np.logaddexp.reduce(parts[keep]))
-            keep = np.delete(keep, np.argmax(np.log(np.maximum(1.0 - membership, 1e-15)).sum(axis=1)))
+            share = self.weights[keep, None] / self.weights[keep].sum()
+            left = np.maximum(1.0 - membership, 1e-15) / np.maximum(1.0 - share, 1e-15)  # of the density, without each
+            keep = np.delete(keep, np.argmax(np.log(left).sum(axis=1)))
         return self.select(keep)
 
     def whitened(self, z: Array) -> Array:
@@ -113,13 +115,13 @@ class Mixture:
     def refit(self, z: Array, independent: float) -> "Mixture":
         """Fit draws `z` that are worth `independent` independent ones, with as many components as they support."""
         wanted = min(_MOST_COMPONENTS, int(independent / _POINTS_A_COMPONENT))
-        mixture = self._improved(z, independent, 4)
+        mixture = self.improved(z, independent, 4)
         for _ in range(2):
             if mixture.weights.size < wanted:
-                mixture = mixture._split(z, wanted - mixture.weights.size)._improved(z, independent, 8)
+                mixture = mixture._split(z, wanted - mixture.weights.size).improved(z, independent, 8)
         return mixture
 
-    def _improved(self, z: Array, independent: float, iterations: int) -> "Mixture":
+    def improved(self, z: Array, independent: float, iterations: int) -> "Mixture":
         """Expectation-maximisation steps. A component with next to no points is dropped."""
         mixture, parents = self, self.covariances
         for _ in range(iterations):
