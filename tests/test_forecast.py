@@ -12,7 +12,8 @@ from tiny_fit import contents, refusal
 
 import bayesdisk as bd
 from bayesdisk.cli.main import main
-from bayesdisk.inference.forecast import ExpectedLikelihood, forecast_widths
+from bayesdisk.inference.expectation import ExpectedLikelihood
+from bayesdisk.inference.forecast import forecast_widths
 from bayesdisk.workflows import forecast as workflow
 from bayesdisk.workflows.forecast import forecast
 

@@ -19,7 +19,8 @@ import numpy as np
 from bayesdisk._version import __version__
 from bayesdisk.data.decoding import read_bytes
 from bayesdisk.errors import InputError, RunError
-from bayesdisk.inference.forecast import FIVE, forecast_widths
+from bayesdisk.inference.expectation import FIVE
+from bayesdisk.inference.forecast import forecast_widths
 from bayesdisk.model.model import Model
 from bayesdisk.physics.disk import ModifiedDisk
 from bayesdisk.physics.ranges import checked
