@@ -39,14 +39,17 @@ class Background:
     A curve's level is its typical faint flux. It only sets the units of the priors, which keeps them proper.
     `gain` is the factor that the crossing's light takes in each curve. If the spectrum counts, it is the same for
     all bands; if the curves are `relative`, it multiplies a light curve that was divided by its own unlensed flux.
+    For each curve, `band` is its band's place in the event, and `colour` its ln wavelength less their mean.
     """
 
     def __init__(self, event: Event, *, trend: int, band_amplitude: bool) -> None:
         curves, self._trend = event.curves, trend
         self.points = Points.of(event.time, event.curve_index)
         self._window = (float(event.time.min()), float(event.time.max()))
-        self._band = np.array([event.bands.index(curve.band) for curve in curves])
-        longest = [max(np.flatnonzero(self._band == b), key=lambda c: np.ptp(curves[c].time)) for b in self._band]
+        self.band = np.array([event.bands.index(curve.band) for curve in curves])
+        self.colour = np.log([curve.passband.wavelength for curve in curves])
+        self.colour -= self.colour.mean()
+        longest = [max(np.flatnonzero(self.band == b), key=lambda c: np.ptp(curves[c].time)) for b in self.band]
         offset = np.array([_scale_between(curve, curves[first]) for curve, first in zip(curves, longest, strict=True)])
         band_level = np.array([_level(curves[first]) for first in longest])
         self.level = band_level * offset
@@ -57,7 +60,7 @@ class Background:
         # One factor for each band but a lone one, and one more for each further data set of a band.
         factors = [np.arange(len(curves)) == c for c, first in enumerate(longest) if c != first]
         if band_amplitude and len(event.bands) > 1:
-            factors += [self._band == b for b in range(len(event.bands))]
+            factors += [self.band == b for b in range(len(event.bands))]
         self._factors = CALIBRATION_SD * np.array(factors, float).reshape(-1, len(curves)).T
 
     def variation(self, flux: Array) -> float:
@@ -71,15 +74,15 @@ class Background:
 
     def columns(self, points: Points) -> Array:
         """Baselines and trends, for coefficients of unit prior variance."""
-        level, band = self.level[points.curve, None], self._band[points.curve, None]
+        level, band = self.level[points.curve, None], self.band[points.curve, None]
         columns = [BASELINE_SD * (points.curve[:, None] == np.arange(self.level.size))]
         start, end = self._window
         shapes = np.polynomial.legendre.legvander(2.0 * (points.time - start) / (end - start) - 1.0, self._trend)
         for degree in range(1, self._trend + 1):
             shape = shapes[:, degree, None] / degree
             columns.append(COMMON_TREND_SD * shape)
-            if self._band.max() > 0:
-                columns.append(BAND_TREND_SD * shape * (band == np.arange(self._band.max() + 1)))
+            if self.band.max() > 0:
+                columns.append(BAND_TREND_SD * shape * (band == np.arange(self.band.max() + 1)))
         return np.hstack(columns) * level
 
     def calibration(self, points: Points) -> Array:

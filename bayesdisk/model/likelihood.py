@@ -22,9 +22,7 @@ class EventTerm:
     def __init__(self, event: Event, background: Background, source: Source, *, scatter: bool, walk: str) -> None:
         self.event, self.background, self.source = event, background, source
         self.points = background.points
-        self.noise = Noise(
-            event, background.level[self.points.curve], background.variation(event.flux), scatter=scatter, walk=walk
-        )
+        self.noise = Noise(event, background, scatter=scatter, walk=walk)
         self._flux = event.flux
         self._under = self._lay_background(self.points)
         self.background_size = self._under[1].shape[1] + self._under[2].shape[1]

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event
+from bayesdisk.model.background import Background
 from bayesdisk.model.parameters import Parameter, Values
 from bayesdisk.model.priors import LogUniform, Uniform
 from bayesdisk.physics.jit import kernel
@@ -15,20 +16,22 @@ WALKS = ("none", "shared", "separate")
 
 
 class Noise:
-    """Extra scatter and the walk are fractions of each point's `level`, as is the light curves' rms `variation`.
+    """Extra scatter and the walk are fractions of each curve's level.
 
     A 'shared' walk is one process that every curve sees, as the quasar's own variability is. With 'separate', each
     curve has its own. Quasars vary more in the blue, so the walk's amplitude goes as wavelength^-`walk_colour`.
     """
 
-    def __init__(self, event: Event, level: Array, variation: float, *, scatter: bool, walk: str) -> None:
-        self._variance, self._level, self.walk = event.flux_err**2, level, walk
+    def __init__(self, event: Event, background: Background, *, scatter: bool, walk: str) -> None:
         datasets, curve, time = event.datasets, event.curve_index, event.time
+        self._variance, self._level, self.walk = event.flux_err**2, background.level[curve], walk
         names = [f"scatter[{name}]" for name in datasets] if len(datasets) > 1 else ["scatter"]
         self._scatters = names if scatter else []
         self._dataset = np.array([datasets.index(c.dataset) for c in event.curves])[curve]
         self.parameters = [
-            Parameter(name, LogUniform(1e-4, 0.5), NOT_NEGATIVE, ("high",), start=0.08 * variation)
+            Parameter(
+                name, LogUniform(1e-4, 0.5), NOT_NEGATIVE, ("high",), start=0.08 * background.variation(event.flux)
+            )
             for name in self._scatters
         ]
         if walk != "none":
@@ -41,9 +44,8 @@ class Noise:
                 Parameter("walk_sd", LogUniform(1e-3, 1.0), NOT_NEGATIVE, ("high",)),
                 Parameter("walk_time", LogUniform(span / 100.0, span * 10.0)),
             ]
-            colour = np.log([c.passband.wavelength for c in event.curves])
-            self._colour = (colour - colour.mean())[curve]
-            if np.ptp(colour) > 0.0:
+            self._colour = background.colour[curve]
+            if np.ptp(self._colour) > 0.0:
                 self.parameters.append(Parameter("walk_colour", Uniform(-0.5, 1.5), ANY))
 
     def _gain(self, values: Values) -> Array:

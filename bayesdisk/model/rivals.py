@@ -17,8 +17,7 @@ class SmoothPeak:
     """A slightly skewed Moffat bump, wider and lower in some bands, as from passing a cusp or a lone star."""
 
     def __init__(self, event: Event, background: Background) -> None:
-        wavelength = np.log([curve.passband.wavelength for curve in event.curves])
-        self._colour, self._level = wavelength - wavelength.mean(), background.level
+        self._colour, self._level = background.colour, background.level
         start, span = float(event.time.min()), float(np.ptp(event.time))
         self.parameters = [
             Parameter("peak_time", Uniform(start - 0.1 * span, start + 1.1 * span), ANY),
@@ -43,7 +42,7 @@ class Drift:
     """No event: if `free`, each band wanders slowly by itself, as under distant microlenses; otherwise nothing."""
 
     def __init__(self, event: Event, background: Background, *, free: bool) -> None:
-        band = np.array([event.bands.index(curve.band) for curve in event.curves])[event.curve_index]
+        band = background.band[event.curve_index]
         order = np.arange(1, _DRIFT_MODES + 1 if free else 1)
         # The slowest cosines of a random walk.
         waves = np.cos(np.pi * order * ((event.time - event.time.min()) / np.ptp(event.time))[:, None]) / order
