@@ -52,7 +52,7 @@ def stored(log_density, seed, *, priors=None, draws=2000, times=None, model=None
             theta[:, model.parameter_names.index(name)] = grid.ravel()[cells] + side * random.uniform(-0.5, 0.5, draws)
     posterior, zero = sampled_variables(model, theta[None]), xr.DataArray(np.zeros((1, draws)), dims=("chain", "draw"))
     terms = [
-        p.prior._distribution.logpdf(x) if hasattr(p.prior, "quantile") else [p.prior.log_density(v) for v in x]
+        p.prior._distribution.logpdf(x) if hasattr(p.prior, "_distribution") else [p.prior.log_density(v) for v in x]
         for p, x in zip(model._space.free, theta.T, strict=True)
     ]
     tree = xr.DataTree.from_dict({
