@@ -11,6 +11,7 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.inference.convergence import Mixing, mixing
 from bayesdisk.inference.coordinates import Coordinates, Problem, log_posterior
+from bayesdisk.inference.mirror import reflected
 from bayesdisk.inference.mixture import Mixture
 from bayesdisk.inference.moves import GLOBAL, LOCAL, Block, Move, Sweep
 from bayesdisk.inference.stages import Stages
@@ -23,6 +24,8 @@ _FIRST_ROUND, _LONGEST_ROUND = 32, 384  # steps between checkpoints
 _STORED = 32  # states of each walker from each round, unless more are to be kept
 _REFIT_GROWTH = 1.3
 _DEFENSIVE = 0.15  # the share of jumps that aim at the modes first found, so that a minor one is never forgotten
+_MIRRORED = 0.15  # beside 1 for all the other jumps
+_FIRST_IMAGES = 90  # steps
 _MOST_POINTS = 6000  # in a refit
 _WORTH = 0.15  # independent draws for each accepted move, roughly
 
@@ -59,12 +62,16 @@ def _advance(problems: dict[str, Problem], task: Task) -> dict[str, Any]:
 class Ensembles:
     """The walkers of problem `key`, which start at `z` with shape (ensembles, walkers, axes).
 
-    `loyalty` is the share of each proposal that stays as it was after the first round.
+    `loyalty` is the share of each proposal that stays as it was after the first round. With `mirrored`, which needs
+    one event, some jumps aim at the mirror image of where the walkers have been.
     """
 
     def __init__(
-        self, stages: Stages, key: str, label: str, blocks: list[Block], z: Array, loyalty: float = _DEFENSIVE
-    ) -> None:
+        self, stages: Stages, key: str, label: str, blocks: list[Block], z: Array, loyalty: float = _DEFENSIVE,
+        mirrored: bool = False,
+    ) -> None:  # fmt: skip
+        self._mirrored = mirrored
+        self._images: Mixture | None = None
         self._stages, self._key, self._label, self._z, self._loyalty = stages, key, label, z, loyalty
         self._fitted, self._anchors = blocks, [block.mixture for block in blocks]
         self._rounds: list[dict[str, Array]] = []
@@ -72,8 +79,11 @@ class Ensembles:
 
     @property
     def blocks(self) -> list[Block]:
+        images = [] if self._images is None else [(_MIRRORED, self._images)]
         return [
-            block._replace(mixture=Mixture.blend([(1.0 - self._loyalty, block.mixture), (self._loyalty, anchor)]))
+            block._replace(
+                mixture=Mixture.blend([(1.0 - self._loyalty, block.mixture), (self._loyalty, anchor), *images])
+            )
             for block, anchor in zip(self._fitted, self._anchors, strict=True)
         ]
 
@@ -139,8 +149,16 @@ class Ensembles:
         z, _ = self._history(_BURN_IN * self._steps, _MOST_POINTS // (ENSEMBLES * WALKERS))
         points = z.reshape(-1, z.shape[3])
         worth = _WORTH * (1.0 - _BURN_IN) * np.sum([past["accepted"] for past in self._rounds], axis=(0, 1))
+        if self._images is not None:
+            [block] = self._fitted
+            both = Mixture.blend([(1.0, block.mixture), (_MIRRORED, self._images)])
+            self._fitted = [block._replace(mixture=both.pruned(points, max(block.mixture.weights.size, 8)))]
         self._fitted = [
             block._replace(mixture=block.mixture.refit(points[:, block.axes], float(np.clip(n, 10.0, len(points) / 2))))
             for block, n in zip(self._fitted, worth, strict=True)
         ]
         self._refitted_at = self._steps
+        if self._mirrored and self._steps >= _FIRST_IMAGES:
+            name = f"{self._key} images {len(self._rounds)}"
+            self._images = reflected(self._stages, self._key, name, self._fitted[0].mixture)
+            self._mirrored = self._images is not None or self._steps < 2 * _FIRST_IMAGES

@@ -67,13 +67,13 @@ class Mixture:
     def select(self, keep: Array) -> "Mixture":
         return Mixture(self.weights[keep], self.means[keep], self.covariances[keep], self.circle)
 
-    def with_mirror(self, share: float) -> "Mixture":
-        """With this `share` given to its own mirror image in the angles, if it has any."""
-        if not self.circle.any():
-            return self
+    def mirror(self) -> "Mixture":
+        """With its angles negated."""
         sign = np.where(self.circle, -1.0, 1.0)
-        mirror = Mixture(self.weights, self.means * sign, self.covariances * sign * sign[:, None], self.circle)
-        return Mixture.blend([(1.0 - share, self), (share, mirror)])
+        return Mixture(self.weights, self.means * sign, self.covariances * sign * sign[:, None], self.circle)
+
+    def with_mirror(self, share: float) -> "Mixture":
+        return Mixture.blend([(1.0 - share, self), (share, self.mirror())]) if self.circle.any() else self
 
     def pruned(self, z: Array, count: int) -> "Mixture":
         """At most `count` components: those that points `z` can least do without."""

@@ -17,6 +17,7 @@ from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 from bayesdisk.inference.coordinates import PEAK, Coordinates, axes_of, log_posterior, wrapped
 from bayesdisk.inference.descent import Mode, descend
+from bayesdisk.inference.mirror import images
 from bayesdisk.inference.mixture import Mixture
 from bayesdisk.inference.ridge import ridge
 from bayesdisk.inference.stages import Stages
@@ -99,9 +100,11 @@ def find_modes(stages: Stages, key: str) -> tuple[Mixture, Array]:
         modes += tournament("supple ", np.where(ripple, winner, start), winner * mu)
 
     if circle.any():
-        best = [mode["z"] for mode in distinct(modes, coordinates, _WORTH_MIRRORING)]
-        starts = [np.where(circle, -z, z) for z in best[:2]] + [np.where(circle, math.pi - best[0], best[0])]
-        starts += [best[0] + traded * random.normal(0.0, 0.6, start.size) for _ in range(3)]
+        best = distinct(modes, coordinates, _WORTH_MIRRORING)
+        turns = [(mode, 0.0) for mode in best[:2]] + [(best[0], math.pi)]
+        starts = [images(space, mode["z"], mode["covariance"], angle) for mode, angle in turns]
+        starts = [mode["z"] for mode in heat("images", starts, 3, circle)]
+        starts += [best[0]["z"] + traded * random.normal(0.0, 0.6, start.size) for _ in range(3)]
         modes += heat("neighbours", starts, 16, nothing)
 
     modes = distinct(modes, coordinates, math.inf)
