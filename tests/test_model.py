@@ -120,7 +120,7 @@ def test_too_few_points_repeated_events_and_a_wrong_theta_are_refused(event):
         bd.Model(bd.simulate([0, 1, 2]), 1.695)
     with pytest.raises(bd.InputError, match="count twice"):
         bd.Model([event, event], 1.695)
-    with pytest.raises(bd.InputError, match="expected 18 values"):
+    with pytest.raises(bd.InputError, match="expected 19 values"):
         bd.Model(event, 1.695).log_likelihood([1, 2])
 
 

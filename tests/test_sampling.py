@@ -11,6 +11,7 @@ from tqdm import tqdm
 import bayesdisk as bd
 from bayesdisk.inference.convergence import mixing
 from bayesdisk.inference.coordinates import Coordinates
+from bayesdisk.inference.descent import descend
 from bayesdisk.inference.ensembles import Ensembles
 from bayesdisk.inference.mixture import Mixture
 from bayesdisk.inference.moves import GLOBAL, Block, Sweep, propose
@@ -208,6 +209,29 @@ def test_a_joint_fit_matches_quadrature(shared_disk, sampler):
     theta = draws_of(model, sampler=sampler, live_points=100, min_ess=300, compare=False).theta.reshape(-1, 3)
     assert (np.abs(theta.mean(axis=0) - mean) < 0.25 * sd).all()
     np.testing.assert_allclose(theta.std(axis=0), sd, rtol=0.18)
+
+
+def test_a_mirror_mode_that_no_walker_started_in_gets_its_weight():
+    """The two modes lie days apart in t0. Their weights come from a grid."""
+    priors = FIXED | {"mu": 0.9, "a_s": 0.6, "tau": 8.3, "t0": stats.uniform(-10, 20)}
+    del priors["phi_c"]
+    model = small_model(small_event(mu=0.9, phi_c=1.5, snr=40, noise=False), priors=priors)
+    centres = (np.arange(70) + 0.5) / 70
+    grid = model.prior_transform(np.stack(np.meshgrid(centres, centres), axis=-1).reshape(-1, 2))
+    heights = np.array([model.log_likelihood(theta) for theta in grid])
+    mirror = np.exp(heights - np.logaddexp.reduce(heights)) @ (grid[:, 1] > np.pi)
+
+    problems, coordinates = {"one": model._alone(0)}, Coordinates(model._space)
+    top = descend(problems["one"], np.array([0.25, 1.5]), 10)
+    guess = Mixture(np.ones(1), top["z"][None], top["covariance"][None], coordinates.circle)
+    with Workers(problems, 1) as workers:
+        stages, start = Stages(problems, workers, Checkpoint(None, {}), 3), np.tile(top["z"], (4, 8, 1))
+        ensembles = Ensembles(stages, "one", "one", [Block(np.arange(2), 0, guess)], start, mirrored=True)
+        ensembles.explore_modes()
+        ensembles.warm_up(190)
+        phi_c = coordinates.theta(ensembles.sample(500, 20_000).z)[..., 1]
+    assert 0.1 < mirror < 0.9
+    assert np.mean(phi_c > np.pi) == pytest.approx(mirror, abs=0.06)
 
 
 def test_a_cold_start_finds_the_crossing_and_its_direction():

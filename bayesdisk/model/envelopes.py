@@ -13,6 +13,7 @@ from bayesdisk.physics.kerr import isco_radius
 from bayesdisk.physics.ranges import NOT_NEGATIVE
 
 _EDGE = 0.035  # in ln r; the inner edge is rounded by as much as lets the rays resolve it
+_PIVOT = 0.7  # ln(r / r_in) at which the corona is set beside the blackbody
 _BROAD = 2.5  # over a narrower ratio of wavelengths, the modulation does all that a corona could
 
 
@@ -46,14 +47,14 @@ class PowerLaw:
         T⁴ ∝ (r⁴ + r_in⁴)^-p rim⁴ glow²                                                inside it.
 
     With p = 3/4, rim = 0 and r_in at the ISCO this is close to Page-Thorne. The corona is a power law in frequency
-    that follows T without the bracket. The edge eases off to 0.63 `size` as it nears it, so that `size` always says
-    where the light is.
+    and in radius. The edge eases off to 0.63 `size` as it nears it, so that `size` always says where the light is.
     """
 
     def parameters(self, spread: float) -> list[Parameter]:
         corona = [
             Parameter("corona", LogUniform(1e-4, 30.0), NOT_NEGATIVE),
             Parameter("corona_index", Uniform(-0.3, 1.5), (-2.0, 4.0), start=0.6),
+            Parameter("corona_fade", Uniform(2.0, 5.0), (0.0, 20.0), start=3.0),
         ]
         return [
             Parameter("p", LogUniform(0.4, 2.0), (0.2, 4.0), ("low", "high")),
@@ -84,7 +85,9 @@ class PowerLaw:
         if "corona" not in values:
             return Profile(coldness)
         index = values["corona_index"]
-        return Profile(coldness, values["corona"] * lit * np.exp(-np.minimum((3.0 + index) * ln_bare, 50.0)), index)
+        at_pivot = (3.0 + index) * values["p"] * (ln_scale + _PIVOT)
+        dimming = at_pivot + values["corona_fade"] * (np.maximum(ln_r, 0.0) - _PIVOT)
+        return Profile(coldness, values["corona"] * lit * np.exp(-np.minimum(dimming, 50.0)), index)
 
 
 class PageThorne:

@@ -14,7 +14,7 @@ import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
 
 EVENTS = {"flexible": 64, "thin": 20, "paper": 12}
-POPULATION = 4  # seeds the events; earlier ones served to develop the prior
+POPULATION = 5  # seeds the events; earlier ones served to develop the prior
 
 
 def fit(task):
