@@ -14,7 +14,6 @@ from bayesdisk.physics.ranges import NOT_NEGATIVE
 
 _EDGE = 0.035  # in ln r; the inner edge is rounded by as much as lets the rays resolve it
 _PIVOT = 0.7  # ln(r / r_in) at which the corona is set beside the blackbody
-_BROAD = 2.5  # over a narrower ratio of wavelengths, the modulation does all that a corona could
 
 
 class Profile(NamedTuple):
@@ -28,8 +27,7 @@ class Profile(NamedTuple):
 class Envelope(Protocol):
     """`size` is the envelope's scale in r_g, which the crossing supplies."""
 
-    def parameters(self, spread: float) -> list[Parameter]:
-        """For bands whose wavelengths span the ratio `spread`."""
+    def parameters(self) -> list[Parameter]: ...
 
     def anchor(self, size: float, values: Values) -> float:
         """Roughly where the light at the reference frequency comes from."""
@@ -50,19 +48,16 @@ class PowerLaw:
     and in radius. The edge eases off to 0.63 `size` as it nears it, so that `size` always says where the light is.
     """
 
-    def parameters(self, spread: float) -> list[Parameter]:
-        corona = [
-            Parameter("corona", LogUniform(1e-4, 30.0), NOT_NEGATIVE),
-            Parameter("corona_index", Uniform(-0.3, 1.5), (-2.0, 4.0), start=0.6),
-            Parameter("corona_fade", Uniform(2.0, 5.0), (0.0, 20.0), start=3.0),
-        ]
+    def parameters(self) -> list[Parameter]:
         return [
             Parameter("p", LogUniform(0.4, 2.0), (0.2, 4.0), ("low", "high")),
             Parameter("r_in", LogNormal(4.0, 1.8), open_edges=("high",)),
             Parameter("rim", Uniform(0.05, 1.0), (1e-3, 10.0), start=0.3),
             Parameter("rim_fade", Uniform(0.0, 6.0), (0.0, 20.0), start=2.0),
             Parameter("glow", Uniform(0.0, 1.2), (0.0, 10.0), start=0.5),
-            *(corona if spread > _BROAD else []),
+            Parameter("corona", LogUniform(1e-4, 30.0), NOT_NEGATIVE),
+            Parameter("corona_index", Uniform(-0.3, 1.5), (-2.0, 4.0), start=0.6),
+            Parameter("corona_fade", Uniform(2.0, 5.0), (0.0, 20.0), start=3.0),
         ]
 
     def anchor(self, size: float, values: Values) -> float:
@@ -82,8 +77,6 @@ class PowerLaw:
         ln_scale = math.log(edge / math.sqrt(size * size - (1.5 * edge) ** 2))
         ln_bare = values["p"] * (ln_scale + ln_r + 0.25 * np.log(1.0 + np.exp(-4.0 * ln_r)))
         coldness = np.exp(ln_bare) / np.sqrt(np.sqrt(bracket))
-        if "corona" not in values:
-            return Profile(coldness)
         index = values["corona_index"]
         at_pivot = (3.0 + index) * values["p"] * (ln_scale + _PIVOT)
         dimming = at_pivot + values["corona_fade"] * (np.maximum(ln_r, 0.0) - _PIVOT)
@@ -93,7 +86,7 @@ class PowerLaw:
 class PageThorne:
     """The relativistic thin disk at the sampled spin. Without its inner taper, kT would equal hν_ref at `size`."""
 
-    def parameters(self, spread: float) -> list[Parameter]:
+    def parameters(self) -> list[Parameter]:
         return []
 
     def anchor(self, size: float, values: Values) -> float:

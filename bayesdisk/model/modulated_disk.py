@@ -78,7 +78,7 @@ class ModulatedDisk:
             scale = Parameter("size", LogUniform(1.0, 3000.0), open_edges=both)
         self.disk_parameters = [
             scale,
-            *envelope.parameters(max(everything) / min(everything)),
+            *envelope.parameters(),
             Parameter("ripple", LogUniform(0.1, 2.0), start=0.2),
             Parameter("colour", LogUniform(0.07, 1.0), start=0.3),
         ]

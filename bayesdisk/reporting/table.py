@@ -50,6 +50,7 @@ QUANTITIES = {
     "glow": Quantity("glow inside that edge", r"\mathrm{glow}"),
     "corona": Quantity("strength of a non-thermal power law", r"\mathrm{corona}"),
     "corona_index": Quantity("its spectral index", r"\alpha_\mathrm{corona}"),
+    "corona_fade": Quantity("its slope with radius", r"q_\mathrm{corona}"),
     "ripple": Quantity("departures from the envelope in radius", r"\mathrm{ripple}"),
     "colour": Quantity("departures from the envelope in frequency", r"\mathrm{colour}"),
 }

@@ -18,7 +18,7 @@ from bayesdisk.cli.batch_options import add_batch_options, batch_options
 from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.sky import lay_rays
 
-POPULATION = 7  # seeds the campaigns; 5 served to develop the prior of v_c
+POPULATION = 8  # seeds the campaigns; earlier ones served to develop the prior
 BANDS, DELAY = ("V", "I"), 6.0
 EFFORT = {"min_ess": 100, "max_calls": 200_000}  # enough to score an interval
 NAMES = ("t0", "half_light_time[V]", "half_light_time[I]")
@@ -82,7 +82,7 @@ def fit(number):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--events", type=int, default=32)
+    parser.add_argument("--events", type=int, default=24)
     parser.add_argument("--out", default="runs/seasonal")
     add_batch_options(parser)
     args = parser.parse_args()
