@@ -45,14 +45,14 @@ def test_interpolation_returns_the_nodes():
 @pytest.mark.parametrize("free_outer", [False, True])
 def test_operator_is_the_papers_sum(order, free_outer):
     cells = np.random.default_rng(3).normal(size=150) / GRID.weights
-    response = np.ones((4, 150))
-    response[:, [37, 99]] = 0.0
-    cells[[37, 99]] *= 1e-4
+    unseen = np.isin(np.arange(150), [37, 99])
+    cells[unseen] *= 1e-4
     y = (cells * GRID.weights).reshape(15, 10)
     steps = y[1:] - y[:-1] if order == 1 else y[2:] - 2 * y[1:-1] + y[:-2]
     edges = (y[0] ** 2).sum() + (0 if free_outer else (y[-1] ** 2).sum())
     expected = (steps**2).sum() + 150 * edges + 150**4 * (y.flat[37] ** 2 + y.flat[99] ** 2)
-    assert cells @ GRID.operator(response, order=order, free_outer=free_outer) @ cells == pytest.approx(expected)
+    operator = GRID.smoothing(unseen, order=order, free_outer=free_outer)
+    assert y.ravel() @ operator @ y.ravel() == pytest.approx(expected)
 
 
 def test_response_has_no_steps_as_rays_cross_the_isco():

@@ -36,7 +36,8 @@ def test_solution_is_the_papers_iteration_written_out(free):
     event = a1()
     problem = Problem(event, 1.695) if free else known(event)
     response, weights = problem.response(ASIDE), problem.grid.weights
-    operator, matrix, flux = problem.grid.operator(response), response, event.flux - 100 * event.flux_err
+    operator = problem.grid.smoothing(~response.any(axis=0)) * np.outer(weights, weights)
+    matrix, flux = response, event.flux - 100 * event.flux_err
     if free:
         matrix, operator = np.hstack([response, np.eye(11)[event.curve_index]]), np.pad(operator, (0, 11))
     matrix, amplitude = matrix / event.flux_err[:, None], 1.0

@@ -26,6 +26,7 @@ _REFIT_GROWTH = 1.3
 _DEFENSIVE = 0.15  # the share of jumps that aim at the modes first found, so that a minor one is never forgotten
 _MIRRORED = 0.15  # beside 1 for all the other jumps
 _FIRST_IMAGES = 90  # steps
+_FEWEST_WITH_IMAGES = 8  # components, so that a mixture with few has room for their images
 _MOST_POINTS = 6000  # in a refit
 _WORTH = 0.15  # independent draws for each accepted move, roughly
 
@@ -67,9 +68,15 @@ class Ensembles:
     """
 
     def __init__(
-        self, stages: Stages, key: str, label: str, blocks: list[Block], z: Array, loyalty: float = _DEFENSIVE,
+        self,
+        stages: Stages,
+        key: str,
+        label: str,
+        blocks: list[Block],
+        z: Array,
+        loyalty: float = _DEFENSIVE,
         mirrored: bool = False,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._mirrored = mirrored
         self._images: Mixture | None = None
         self._stages, self._key, self._label, self._z, self._loyalty = stages, key, label, z, loyalty
@@ -152,7 +159,8 @@ class Ensembles:
         if self._images is not None:
             [block] = self._fitted
             both = Mixture.blend([(1.0, block.mixture), (_MIRRORED, self._images)])
-            self._fitted = [block._replace(mixture=both.pruned(points, max(block.mixture.weights.size, 8)))]
+            count = max(block.mixture.weights.size, _FEWEST_WITH_IMAGES)
+            self._fitted = [block._replace(mixture=both.pruned(points, count))]
         self._fitted = [
             block._replace(mixture=block.mixture.refit(points[:, block.axes], float(np.clip(n, 10.0, len(points) / 2))))
             for block, n in zip(self._fitted, worth, strict=True)

@@ -33,9 +33,8 @@ def warm_ensembles(stages: Stages, key: str, label: str, steps: int = 190) -> tu
     component = np.searchsorted(np.cumsum(share) / share.sum(), (np.arange(total) + 0.5) / total)
     white = 0.4 * stages.random(f"{key} start").normal(size=(total, live.circle.size))
     z = live.place(component, white)[0].reshape(WALKERS, ENSEMBLES, -1).swapaxes(0, 1)
-    ensembles = Ensembles(
-        stages, key, label, [Block(np.arange(live.circle.size), 0, live)], z, mirrored=live.circle.any()
-    )
+    block = Block(np.arange(live.circle.size), 0, live)
+    ensembles = Ensembles(stages, key, label, [block], z, mirrored=bool(live.circle.any()))
     ensembles.explore_modes()
     ensembles.warm_up(steps)
     return ensembles, Mixture(

@@ -80,7 +80,9 @@ class PowerLaw:
         index = values["corona_index"]
         at_pivot = (3.0 + index) * values["p"] * (ln_scale + _PIVOT)
         dimming = at_pivot + values["corona_fade"] * (np.maximum(ln_r, 0.0) - _PIVOT)
-        return Profile(coldness, values["corona"] * lit * np.exp(-np.minimum(dimming, 50.0)), index)
+        with np.errstate(over="ignore"):  # a corona past single precision makes the likelihood zero
+            corona = values["corona"] * lit * np.exp(-np.minimum(dimming, 50.0))
+        return Profile(coldness, corona, index)
 
 
 class PageThorne:

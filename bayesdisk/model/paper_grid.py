@@ -127,18 +127,13 @@ class PaperGrid:
         strips = self.strips(event, redshift, mu=mu, phi_c=phi_c, a_s=a_s, rays=rays, isco=isco)
         return self.fold(strips, event, t0=t0, v_c=v_c, entering=entering)
 
-    def operator(self, response: Array, *, order: int = 1, free_outer: bool = False) -> Array:
-        """H with B = I·H·I / A_I², where A_I is the mean of w I. It is positive definite at the defaults.
-
-        It sums the squared differences of w I along radius (first or second, by `order`), N_I (w I)² at the first
-        radius and, unless `free_outer`, the last, and N_I⁴ (w I)² over the cells whose column of `response` is zero.
-        That last set changes in steps as mu and a_s move.
-        """
-        smoothing = self.smoothing(np.logical_not(response.any(axis=0)), order=order, free_outer=free_outer)
-        return smoothing * np.outer(self.weights, self.weights)
-
     def smoothing(self, unseen: Array, *, order: int = 1, free_outer: bool = False) -> Array:
-        """`operator` for the variables w I, given which cells are `unseen`."""
+        """H with B = y·H·y / A_I², where y = w I and A_I is its mean. It is positive definite at the defaults.
+
+        It sums the squared differences of y along radius (first or second, by `order`), N_I y² at the first radius
+        and, unless `free_outer`, the last, and N_I⁴ y² over the cells that are `unseen`. That last set changes in
+        steps as mu and a_s move.
+        """
         matrix = _differences(self.n_radii, self.n_frequencies, order, free_outer).copy()
         matrix.flat[:: self.size + 1] += float(self.size) ** 4 * unseen
         return matrix
