@@ -20,17 +20,18 @@ class Move(NamedTuple):
 
     Redrawing only some axes keeps the mixture's errors along the others out of the acceptance ratio; in sixteen
     dimensions that moves a walker several times as far for each likelihood as redrawing all. A move that may
-    `switch` goes to the same place in another component. A `step` is a plain random walk, which needs no good fit.
+    `switch` goes to the same place in another component. A `step` is a plain random walk, which needs no good fit;
+    1 is the best size for a normal posterior.
     """
 
     share: float
     leading: float = 0.0
     later: float = 0.0
     switch: bool = False
-    step: bool = False
+    step: float = 0.0
 
 
-LOCAL = (Move(0.25, 0.7), Move(0.35, 0.25, 0.25), Move(0.25, 0.0, 0.4), Move(0.15, step=True))
+LOCAL = (Move(0.25, 0.7), Move(0.35, 0.25, 0.25), Move(0.25, 0.0, 0.4), Move(0.15, step=1.0))
 GLOBAL = (
     Move(0.15, 1.0),
     Move(0.22, 1.0, switch=True),
@@ -39,9 +40,9 @@ GLOBAL = (
     Move(0.06, 1.0, 1.0, switch=True),
     Move(0.14, 0.0, 0.4),
     Move(0.10, 0.3, 0.2),
-    Move(0.05, step=True),
+    Move(0.05, step=1.0),
 )
-_SHARED = (Move(0.5, 1.0, 0.5, switch=True), Move(0.25, 0.5, 0.5), Move(0.25, step=True))
+_SHARED = (Move(0.4, 1.0, 0.5, switch=True), Move(0.1, 0.5, 0.5), Move(0.3, step=1.0), Move(0.2, step=0.35))
 
 
 class Block(NamedTuple):
@@ -77,18 +78,29 @@ def propose(mixture: Mixture, z: Array, held: int, moves: Sequence[Move], random
     new[:, :held] = z[:, :held]
 
     after = mixture.log_parts(new)
-    ratio = np.logaddexp.reduce(before) - np.logaddexp.reduce(after) + step * (after - before)[old, rows]
+    ratio = np.logaddexp.reduce(before) - np.logaddexp.reduce(after) + (step > 0) * (after - before)[old, rows]
     return new, np.where(void, -np.inf, ratio)
 
 
 def carry(block: Block, z: Array, shared: Array, random: Random) -> tuple[Array, Array]:
-    """Move a block's points to new shared values along its ridge. Returns them and the log Hastings ratio."""
+    """Move a block's points to new shared values along its ridge. Returns them and the log Hastings ratio.
+
+    A point keeps its place within a component, and keeps the component as often as the components' shares at the new
+    values allow. That takes the mixture's conditional at the old values to the one at the new, and back.
+    """
     mixture, held, rows = block.mixture, block.shared, np.arange(len(z))
-    component = choose(mixture.log_parts(z), random)
-    slope = mixture.roots[component, :, :held] @ mixture.inverse_roots[component, :held, :held]
-    new = z + np.einsum("nij,nj->ni", slope, shared - z[:, :held])
+    here, there = mixture.log_membership(z[:, :held]), mixture.log_membership(shared)
+    old = choose(mixture.log_parts(z), random)
+    stays = np.log(random.uniform(size=len(z))) < (there - here)[old, rows]
+    gainer = choose(np.log(np.maximum(np.exp(there) - np.exp(here), 1e-300)), random)
+    component = np.where(stays, old, gainer)
+
+    white, leading = mixture.whitened(z)[old, rows], mixture.whitened(shared)[component, rows]
+    before, after = (np.sqrt(FREEDOM + np.square(part).sum(axis=1)) for part in (white[:, :held], leading))
+    new, void = mixture.place(component, np.hstack([leading, white[:, held:] * (after / before)[:, None]]))
     new[:, :held] = shared
-    return new, (mixture.log_membership(new) - mixture.log_membership(z))[component, rows]
+    was, now = (mixture.log_density(point) - mixture.log_density(point[:, :held]) for point in (z, new))
+    return new, np.where(void, -np.inf, was - now)
 
 
 def _one_block(block: Block, moves: Sequence[Move], z: Array, random: Random) -> tuple[Array, Array]:
