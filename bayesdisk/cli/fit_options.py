@@ -29,7 +29,7 @@ _SAMPLING: dict[str, dict[str, Any]] = {
     "seed": _COUNT | {"help": "makes the run reproducible"},
     "min_ess": _COUNT | {"help": "the effective sample size at which emcee stops (default 400)"},
     "max_calls": _COUNT | {"help": "likelihood calls (default 1000000 an event for emcee, 5000000 for dynesty)"},
-    "live_points": _COUNT | {"help": "for dynesty (default 400)"},
+    "live_points": _COUNT | {"help": "for dynesty (default 300)"},
     "compare": _SWITCH | {"help": "weigh a fold against a smooth peak and no event (default on)"},
     "positive": _SWITCH | {"help": "draw disk maps with no negative light (default off)"},
 }

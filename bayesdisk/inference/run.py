@@ -39,7 +39,7 @@ class Settings:
     seed: int | None = None
     min_ess: int = 400
     max_calls: int | None = None
-    live_points: int = 400
+    live_points: int = 300
     compare: bool = True
     positive: bool = False
 

@@ -20,7 +20,7 @@ def sample(
     progress: bool = True,
     min_ess: int = 400,
     max_calls: int | None = None,
-    live_points: int = 400,
+    live_points: int = 300,
     compare: bool = True,
     positive: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
