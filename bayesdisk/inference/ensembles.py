@@ -11,6 +11,8 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.inference.convergence import Mixing, mixing
 from bayesdisk.inference.coordinates import Coordinates, Problem, log_posterior
+from bayesdisk.inference.glide import Glide
+from bayesdisk.inference.lessons import Tutor
 from bayesdisk.inference.mirror import reflected
 from bayesdisk.inference.mixture import Mixture
 from bayesdisk.inference.moves import GLOBAL, LOCAL, Block, Move, Sweep
@@ -22,7 +24,7 @@ _KEPT = 64  # draws from each walker; more if the effective sample size asked fo
 _BURN_IN = 0.25  # of all steps so far
 _FIRST_ROUND, _LONGEST_ROUND = 32, 384  # steps between checkpoints
 _STORED = 32  # states of each walker from each round, unless more are to be kept
-_REFIT_GROWTH = 1.3
+_REFIT_GROWTH, _LESSON_GROWTH = 1.3, 1.6
 _DEFENSIVE = 0.15  # the share of jumps that aim at the modes first found, so that a minor one is never forgotten
 _MIRRORED = 0.15  # beside 1 for all the other jumps
 _FIRST_IMAGES = 90  # steps
@@ -30,7 +32,7 @@ _FEWEST_WITH_IMAGES = 8  # components, so that a mixture with few has room for t
 _MOST_POINTS = 6000  # in a refit
 _WORTH = 0.15  # independent draws for each accepted move, roughly
 
-Task = tuple[str, list[Block], Array, int, int, Sequence[Move], int]
+Task = tuple[str, list[Block], Array, int, int, Sequence[Move], list[Glide], int]
 
 
 class Chains(NamedTuple):
@@ -43,9 +45,9 @@ class Chains(NamedTuple):
 
 
 def _advance(problems: dict[str, Problem], task: Task) -> dict[str, Any]:
-    key, blocks, z, stored, every, moves, seed = task
+    key, blocks, z, stored, every, moves, glides, seed = task
     density = partial(log_posterior, problems[key], Coordinates(problems[key].space))
-    sweep = Sweep(blocks, moves)
+    sweep = Sweep(blocks, moves, glides)
     sampler = emcee.EnsembleSampler(*z.shape, density, moves=sweep, vectorize=True)
     start = emcee.State(z, random_state=np.random.RandomState(seed).get_state())
     # The walkers need not span the space, for no move is built from their differences.
@@ -79,6 +81,8 @@ class Ensembles:
     ) -> None:
         self._mirrored = mirrored
         self._images: Mixture | None = None
+        self.tutor: Tutor | None = None
+        self._name = key  # of stages
         self._stages, self._key, self._label, self._z, self._loyalty = stages, key, label, z, loyalty
         self._fitted, self._anchors = blocks, [block.mixture for block in blocks]
         self._rounds: list[dict[str, Array]] = []
@@ -108,11 +112,25 @@ class Ensembles:
                 self._rescue_strays()
             self._refit()
 
+    def draws(self, count: int = _MOST_POINTS) -> Array:
+        """About `count` of the walkers' past states, one a row; or where they start."""
+        z = self._history(_BURN_IN * self._steps, count // (ENSEMBLES * WALKERS))[0] if self._rounds else self._z
+        return z.reshape(-1, z.shape[-1])
+
+    def emulate(self, tutor: Tutor) -> None:
+        """Give the `tutor`'s emulators some lessons, and from now on glide over them. It ends the warm-up."""
+        self._stages.show(f"{self._label}: learning the likelihood")
+        self.tutor, self._name = tutor, f"{self._key} gliding"
+        tutor.coach(self.blocks, self.draws())
+        self._run(GLOBAL)
+        self._refit()
+
     def sample(self, min_ess: float, call_limit: float) -> Chains:
         """Go on until converged, or until `stages.calls` reaches `call_limit`. No step of the warm-up is kept."""
         space, first = self._stages.problems[self._key].space, self._steps
         kept = max(_KEPT, math.ceil(4.0 * min_ess / (ENSEMBLES * WALKERS)))
         due: float = first + kept
+        taught_at = max(first, kept * 2)
         while True:
             self._run(GLOBAL, kept // 2)
             spent = self._stages.calls >= call_limit
@@ -126,12 +144,20 @@ class Ensembles:
                 due = self._steps * min(math.sqrt(0.9 * min_ess / ess), 1.6)  # checks are dear, so skip hopeless ones
             if self._steps >= _REFIT_GROWTH * self._refitted_at:
                 self._refit()
+            if self.tutor is not None and self._steps >= _LESSON_GROWTH * taught_at:
+                # The walkers' own places are among the points, since a walker lingers where an emulator errs low.
+                places = self._rounds[-1]["z"][:, :, ::4].reshape(-1, len(space.free))
+                self.tutor.lesson(self.blocks, self.draws(), places)
+                taught_at = self._steps
 
     def _run(self, moves: Sequence[Move], stored: int = _STORED) -> None:
         every = math.ceil(min(max(_FIRST_ROUND, self._steps / 7), _LONGEST_ROUND) / stored)
-        name, blocks = f"{self._key} round {len(self._rounds)}", self.blocks
+        name, blocks = f"{self._name} round {len(self._rounds)}", self.blocks
         seeds = self._stages.seeds(name, len(self._z))
-        tasks = [(self._key, blocks, z, stored, every, moves, seed) for z, seed in zip(self._z, seeds, strict=True)]
+        glides = [] if self.tutor is None else self.tutor.glides(blocks)
+        tasks = [
+            (self._key, blocks, z, stored, every, moves, glides, seed) for z, seed in zip(self._z, seeds, strict=True)
+        ]
         results = self._stages.map(name, _advance, tasks)
         found = {part: np.array([one[part] for one in results]) for part in ("z", "log_posterior", "accepted")}
         self._rounds.append(found | {"step": self._steps + every * np.arange(1, stored + 1)})
@@ -153,8 +179,7 @@ class Ensembles:
         self._z = last["z"][:, :, -1].copy()
 
     def _refit(self) -> None:
-        z, _ = self._history(_BURN_IN * self._steps, _MOST_POINTS // (ENSEMBLES * WALKERS))
-        points = z.reshape(-1, z.shape[3])
+        points = self.draws()
         worth = _WORTH * (1.0 - _BURN_IN) * np.sum([past["accepted"] for past in self._rounds], axis=(0, 1))
         if self._images is not None:
             [block] = self._fitted
@@ -167,6 +192,6 @@ class Ensembles:
         ]
         self._refitted_at = self._steps
         if self._mirrored and self._steps >= _FIRST_IMAGES:
-            name = f"{self._key} images {len(self._rounds)}"
+            name = f"{self._name} images {len(self._rounds)}"
             self._images = reflected(self._stages, self._key, name, self._fitted[0].mixture)
             self._mirrored = self._images is not None or self._steps < 2 * _FIRST_IMAGES

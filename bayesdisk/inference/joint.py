@@ -7,6 +7,7 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.inference.coordinates import Coordinates
 from bayesdisk.inference.ensembles import ENSEMBLES, WALKERS, Ensembles
+from bayesdisk.inference.lessons import Pupil, Tutor
 from bayesdisk.inference.mixture import Mixture
 from bayesdisk.inference.moves import Block, carry
 from bayesdisk.inference.stages import Stages
@@ -16,9 +17,18 @@ _WARM_UP_ONE_DISK = 190  # events alone say less about where one disk for all wi
 
 
 def joint_ensembles(
-    stages: Stages, key: str, places: Sequence[Array], alone: Sequence[tuple[Array, Mixture]], one_disk: bool
+    stages: Stages,
+    key: str,
+    places: Sequence[Array],
+    alone: Sequence[tuple[Array, Mixture]],
+    pupils: Sequence[Pupil],
+    one_disk: bool,
 ) -> Ensembles:
-    """Warmed-up walkers. For each event, `places` are its axes and `alone` its own draws and their mixture."""
+    """Warmed-up walkers. For each event, `places` are its axes and `alone` its own draws and their mixture.
+
+    The walkers glide if every event has one of the `pupils`. With one disk the likelihood is no sum of the events', and
+    they do not.
+    """
     space, random = stages.problems[key].space, stages.random(f"{key} start")
     shared = space.places(None).size
     events = [Block(axes, shared, mixture) for axes, (_, mixture) in zip(places, alone, strict=True)]
@@ -44,5 +54,8 @@ def joint_ensembles(
     # With separate disks, each event's own mixture is already right for it at any value of the shared axes.
     start = z.reshape(WALKERS, ENSEMBLES, -1).swapaxes(0, 1)
     ensembles = Ensembles(stages, key, "all events", blocks, start, loyalty=0.1 if one_disk else 0.3)
-    ensembles.warm_up(_WARM_UP_ONE_DISK if one_disk else _WARM_UP)
+    if len(pupils) == len(alone) and not one_disk:
+        ensembles.emulate(Tutor(stages, key, pupils))
+    else:
+        ensembles.warm_up(_WARM_UP_ONE_DISK if one_disk else _WARM_UP)
     return ensembles

@@ -8,9 +8,10 @@ from bayesdisk.inference.coordinates import Coordinates
 from bayesdisk.inference.draws import Draws
 from bayesdisk.inference.ensembles import Chains
 from bayesdisk.inference.joint import joint_ensembles
+from bayesdisk.inference.lessons import Pupil
 from bayesdisk.inference.mixture import Mixture
 from bayesdisk.inference.problems import WHOLE, event_key
-from bayesdisk.inference.single import direction_evidences, total_evidence, warm_ensembles
+from bayesdisk.inference.single import direction_evidences, ready_ensembles, total_evidence
 from bayesdisk.inference.stages import Stages
 from bayesdisk.model.model import Model
 
@@ -37,7 +38,8 @@ def run_emcee(model: Model, stages: Stages, *, min_ess: float, max_calls: int, e
     places = [model._space.places(name) for name in alone]
 
     def together() -> dict[str, Any]:
-        ensembles = joint_ensembles(stages, WHOLE, places, starts, model._settings["shared_disk"])
+        pupils = [Pupil.restored(one["pupil"]) for one in alone.values() if "pupil" in one]
+        ensembles = joint_ensembles(stages, WHOLE, places, starts, pupils, model._settings["shared_disk"])
         return _record(ensembles.sample(min_ess, max_calls))
 
     return _draws(
@@ -51,10 +53,12 @@ def run_emcee(model: Model, stages: Stages, *, min_ess: float, max_calls: int, e
 
 def _one_event(stages: Stages, index: int, name: str, min_ess: float, limit: float, evidence: bool) -> dict[str, Any]:
     key = event_key(index)
-    ensembles, modes = warm_ensembles(stages, key, name)
+    ensembles, modes = ready_ensembles(stages, key, name, limit)
     chains = ensembles.sample(min_ess, limit)
     mixture = ensembles.blocks[0].mixture
     found: dict[str, Any] = _record(chains) | {"mixture": mixture.state(), "evidences": {}, "log_evidence": None}
+    if ensembles.tutor is not None:
+        found["pupil"] = ensembles.tutor.pupils[0].state()
     if evidence:
         stages.show(f"{name}: evidence")
         found["evidences"] = direction_evidences(stages, key, mixture, modes)

@@ -1,6 +1,6 @@
 """emcee moves shaped by a mixture. Each is an exact Metropolis-Hastings step, however poor the mixture."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,11 +8,10 @@ import emcee
 import numpy as np
 
 from bayesdisk._arrays import Array
+from bayesdisk.inference.glide import Glide, Proposal, glide
 from bayesdisk.inference.mixture import FREEDOM, Mixture, Random, choose
 
 _LEADING = 6  # axes; those of the crossing and the hole come first
-
-Proposal = Callable[[Array, Random], tuple[Array, Array]]
 
 
 class Move(NamedTuple):
@@ -42,6 +41,8 @@ GLOBAL = (
     Move(0.10, 0.3, 0.2),
     Move(0.05, step=1.0),
 )
+_JUMPS = (Move(0.5, 1.0, switch=True), Move(0.3, switch=True), Move(0.2, 0.25, 0.25, switch=True))
+_GLIDING = 0.65  # the share of steps
 _SHARED = (Move(0.4, 1.0, 0.5, switch=True), Move(0.1, 0.5, 0.5), Move(0.3, step=1.0), Move(0.2, step=0.35))
 
 
@@ -51,6 +52,13 @@ class Block(NamedTuple):
     axes: Array
     shared: int
     mixture: Mixture
+
+
+def _rescaled(white: Array, leading: Array) -> Array:
+    """Whitened points with other `leading` axes. Given those, the rest of a Student-t widens with their distance."""
+    held = leading.shape[1]
+    before, after = (np.sqrt(FREEDOM + np.square(part).sum(axis=1)) for part in (white[:, :held], leading))
+    return np.hstack([leading, white[:, held:] * (after / before)[:, None]])
 
 
 def propose(mixture: Mixture, z: Array, held: int, moves: Sequence[Move], random: Random) -> tuple[Array, Array]:
@@ -63,10 +71,7 @@ def propose(mixture: Mixture, z: Array, held: int, moves: Sequence[Move], random
     old = choose(before, random)
     component = np.where(switch > 0, choose(mixture.log_parts(z[:, :held]), random), old)
 
-    # Given the held axes, the rest of a Student-t is a Student-t whose width grows with their distance.
-    width = np.sqrt(FREEDOM + np.square(everywhere[:, :, :held]).sum(axis=2))
-    white = everywhere[component, rows]
-    white[:, held:] = everywhere[old, rows, held:] * (width[component, rows] / width[old, rows])[:, None]
+    white = _rescaled(everywhere[old, rows], everywhere[component, rows, :held])
 
     # A Student-t is a normal of random scale. Given that scale, redrawing axes leaves the mixture invariant, as
     # switching does, so the Hastings ratio is that of the mixture's density.
@@ -89,17 +94,17 @@ def carry(block: Block, z: Array, shared: Array, random: Random) -> tuple[Array,
     values allow. That takes the mixture's conditional at the old values to the one at the new, and back.
     """
     mixture, held, rows = block.mixture, block.shared, np.arange(len(z))
-    here, there = mixture.log_membership(z[:, :held]), mixture.log_membership(shared)
-    old = choose(mixture.log_parts(z), random)
+    whole, here, there = (mixture.log_parts(points) for points in (z, z[:, :held], shared))
+    density_here, density_there = np.logaddexp.reduce(here), np.logaddexp.reduce(there)
+    here, there, old = here - density_here, there - density_there, choose(whole, random)
     stays = np.log(random.uniform(size=len(z))) < (there - here)[old, rows]
     gainer = choose(np.log(np.maximum(np.exp(there) - np.exp(here), 1e-300)), random)
     component = np.where(stays, old, gainer)
 
-    white, leading = mixture.whitened(z)[old, rows], mixture.whitened(shared)[component, rows]
-    before, after = (np.sqrt(FREEDOM + np.square(part).sum(axis=1)) for part in (white[:, :held], leading))
-    new, void = mixture.place(component, np.hstack([leading, white[:, held:] * (after / before)[:, None]]))
+    white = _rescaled(mixture.whitened(z)[old, rows], mixture.whitened(shared)[component, rows])
+    new, void = mixture.place(component, white)
     new[:, :held] = shared
-    was, now = (mixture.log_density(point) - mixture.log_density(point[:, :held]) for point in (z, new))
+    was, now = np.logaddexp.reduce(whole) - density_here, mixture.log_density(new) - density_there
     return new, np.where(void, -np.inf, was - now)
 
 
@@ -126,11 +131,29 @@ def proposals(blocks: Sequence[Block], moves: Sequence[Move]) -> list[Proposal]:
     return found
 
 
-class Sweep(emcee.moves.Move):
-    """Update each block in turn. Given the shared axes events are independent, so it costs two likelihoods for each."""
+def jump(block: Block) -> Proposal:
+    """Between a block's components, for where a glide's trajectories cannot pass."""
+    return partial(_one_block, block, _JUMPS)
 
-    def __init__(self, blocks: Sequence[Block], moves: Sequence[Move]) -> None:
-        self._moves = [emcee.moves.MHMove(proposal) for proposal in proposals(blocks, moves)]
+
+def _either(plain: Proposal, how: Glide, z: Array, random: Random) -> tuple[Array, Array]:
+    if random.uniform() > _GLIDING:
+        return plain(z, random)
+    # A short glide ends where the emulator errs much as it did at the start, and so gets by with a poor one.
+    return glide(how._replace(steps=1 + int(how.steps * random.uniform())), z, random)
+
+
+class Sweep(emcee.moves.Move):
+    """Update each block in turn. Given the shared axes events are independent, so it costs two likelihoods for each.
+
+    With `glides`, one for each block, some steps still use the mixture alone, and reach what the emulators have wrong.
+    """
+
+    def __init__(self, blocks: Sequence[Block], moves: Sequence[Move], glides: Sequence[Glide] = ()) -> None:
+        found = proposals(blocks, moves)
+        if glides:
+            found = [partial(_either, plain, how) for plain, how in zip(found, glides, strict=True)]
+        self._moves = [emcee.moves.MHMove(proposal) for proposal in found]
         self.accepted = np.zeros(len(blocks))
         self.cost = 2 * (len(blocks) - 1) if blocks[-1].shared else len(blocks)  # in likelihoods of one event
 

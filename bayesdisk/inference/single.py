@@ -9,6 +9,7 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.inference.coordinates import Coordinates, Problem, log_posterior
 from bayesdisk.inference.ensembles import ENSEMBLES, WALKERS, Ensembles
+from bayesdisk.inference.lessons import Tutor, new_pupil
 from bayesdisk.inference.mixture import Mixture
 from bayesdisk.inference.moves import Block
 from bayesdisk.inference.search import find_modes
@@ -17,6 +18,8 @@ from bayesdisk.inference.stages import Stages
 _LIVE = 12.0  # nats of evidence below the best mode within which a mode gets walkers
 _MOST_MODES = 16
 _IMPORTANCE_DRAWS = 2000
+_FEWEST_EMULATED = 8  # axes; with fewer, a mixture alone fits well
+_BEFORE_EMULATING = 128  # steps
 
 
 def warm_ensembles(stages: Stages, key: str, label: str, steps: int = 190) -> tuple[Ensembles, Mixture]:
@@ -40,6 +43,19 @@ def warm_ensembles(stages: Stages, key: str, label: str, steps: int = 190) -> tu
     return ensembles, Mixture(
         np.exp(np.maximum(evidence - evidence.max(), -600.0) / 3.0), modes.means, modes.covariances, modes.circle
     )
+
+
+def ready_ensembles(stages: Stages, key: str, label: str, call_limit: float) -> tuple[Ensembles, Mixture]:
+    """As `warm_ensembles`, with an emulator if it is worth its cost and `stages.calls` has not reached `call_limit`."""
+    if len(stages.problems[key].space.free) < _FEWEST_EMULATED:
+        return warm_ensembles(stages, key, label)
+    ensembles, modes = warm_ensembles(stages, key, label, _BEFORE_EMULATING)
+    if stages.calls < call_limit:
+        draws = ensembles.draws()
+        tutor = Tutor(stages, key, [new_pupil(stages, key, draws)])
+        tutor.teach(ensembles.blocks, draws)
+        ensembles.emulate(tutor)
+    return ensembles, modes
 
 
 def _evaluate(problems: dict[str, Problem], task: tuple[str, Array]) -> dict[str, Any]:
