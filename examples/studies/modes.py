@@ -1,6 +1,6 @@
 """Does emcee give each mode its weight? The same events under dynesty, which shares none of its search.
 
-python examples/studies/modes.py [--live-points N]
+python examples/studies/modes.py [--samplers emcee dynesty] [--live-points N]
 """
 
 import argparse
@@ -41,6 +41,7 @@ def fit(task):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samplers", nargs="+", choices=("emcee", "dynesty"), default=["emcee", "dynesty"])
     parser.add_argument("--live-points", type=int, default=Settings.live_points)
     parser.add_argument("--out", default="runs/modes")
     add_batch_options(parser)
@@ -48,7 +49,7 @@ def main():
     tasks = {
         f"{case}: {sampler}": {"case": case, "sampler": sampler, "live_points": args.live_points}
         for case in CASES
-        for sampler in ("emcee", "dynesty")
+        for sampler in args.samplers
     }
     results = bd.run_batch(fit, tasks, folder=args.out, **batch_options(args)).results
     header = ["Event and sampler", "P(entering)", "P(sin φ > 0)", "P(cos φ > 0)", "mu", "ln v_c", "ln Z", "Calls"]

@@ -1,6 +1,6 @@
 """Are joint intervals calibrated, and narrower than one event's? Three crossings of each disk. Run it again to resume.
 
-python examples/studies/triples.py [--prior thin|flexible] [--disks N] [--crossings N] [--shared-disk]
+python examples/studies/triples.py [--prior flexible|thin] [--disks N] [--crossings N] [--shared-disk]
 """
 
 import argparse
@@ -42,7 +42,7 @@ def fit(task):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--prior", choices=("thin", "flexible"), default="thin")
+    parser.add_argument("--prior", choices=("flexible", "thin"), default="flexible")
     parser.add_argument("--disks", type=int, default=15)
     parser.add_argument("--crossings", type=int, default=3)
     parser.add_argument("--shared-disk", action="store_true")
