@@ -193,9 +193,14 @@ def test_both_samplers_match_quadrature(plane, settings):
     assert abs(draws.log_evidence[0] - log_z) < 4 * draws.log_evidence[1] < 1.2
 
 
-@pytest.mark.parametrize(("shared_disk", "sampler"), [(False, "emcee"), (True, "emcee"), (False, "dynesty")])
-def test_a_joint_fit_matches_quadrature(shared_disk, sampler):
+@pytest.mark.parametrize(
+    ("shared_disk", "sampler", "emulated"),
+    [(False, "emcee", False), (False, "emcee", True), (True, "emcee", False), (False, "dynesty", False)],
+)
+def test_a_joint_fit_matches_quadrature(shared_disk, sampler, emulated, monkeypatch):
     """Given mu the events are independent unless they share a disk, so sum over all three axes."""
+    if emulated:
+        monkeypatch.setattr("bayesdisk.inference.single._FEWEST_EMULATED", 2)
     priors = FIXED | {"a_s": 0.6, "size" if shared_disk else "tau": 3.3 if shared_disk else 7.1}
     priors |= {"t0": stats.uniform(-2, 8), "mu": stats.uniform(0.55, 0.35)}
     model = small_model([small_event(1, "one"), small_event(2, "two")], priors=priors, shared_disk=shared_disk)

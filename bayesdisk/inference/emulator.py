@@ -15,9 +15,11 @@ _COMPONENTS = 24  # of the residuals
 _STEPS = (1000, 4000)  # of training: the fewest and the most
 _WRONG = 2.0  # nats
 _MOST_POINTS = 20_000  # the latest are kept
-_LATEST, _TYPICAL = 1500, 8.0  # the points that set the curvature, and how many nats below zero they may lie
+_TYPICAL = 10.0  # nats below zero, within which a point fits well
+_KNOWN = (0.001, 0.999)  # the quantiles of such points between which an axis is known
+_LATEST = 1500  # points, which set the curvature
 _STEEPEST = 3.0  # times the median: a steeper gradient counts as this steep
-_HEADROOM = 1.0  # nats above the best point seen. Far from all of them, a network may say anything
+_HEADROOM = 4.0  # nats above the best point seen. Far from all of them, a network may say anything
 
 
 class Gauge(NamedTuple):
@@ -36,6 +38,13 @@ class Gauge(NamedTuple):
                 if height > -network.DEEP:
                     row[: 1 + len(self.basis)] = height, *self.basis @ (fit[0] - self.centre)
         return found
+
+
+class Surprise(NamedTuple):
+    """Shares of new points: those whose ln L was predicted `wrong`, and good ones `beyond` an axis's known range."""
+
+    wrong: float
+    beyond: float
 
 
 class Emulator(NamedTuple):
@@ -70,11 +79,20 @@ class Emulator(NamedTuple):
         alone = (np.array([part]) for part in self.laid_out(np.arange(line.size), len(self.inputs)))
         return network.predict(*alone, line, z, np.ones(len(z)))
 
-    def share_wrong(self, count: int) -> float:
-        """Among the latest `count` points."""
-        heights = self._predict(self.z[-count:], np.zeros(self.z.shape[1], bool))[0]
-        errors = np.maximum(heights, -network.DEEP) - np.maximum(self.targets[-count:, 0], -network.DEEP)
-        return float(np.mean(np.abs(errors) > _WRONG))
+    def _typical(self) -> Array:
+        """Which points fit well, or at least best: other events may hold this one far from its own posterior."""
+        return self.targets[:, 0] >= min(-_TYPICAL, np.quantile(self.targets[:, 0], 0.95))
+
+    def surprise(self, z: Array, targets: Array) -> Surprise:
+        """At points that it has not been shown."""
+        if not len(self.z):
+            return Surprise(1.0, 1.0)
+        heights = self._predict(z, np.zeros(z.shape[1], bool))[0]
+        errors = np.maximum(heights, -network.DEEP) - np.maximum(targets[:, 0], -network.DEEP)
+        axes = self.inputs[self.inputs[:, 1] == network.LINE, 0]
+        low, high = np.quantile(self.z[self._typical()][:, axes], _KNOWN, axis=0)
+        beyond = ((z[:, axes] < low) | (z[:, axes] > high)) & (targets[:, :1] > -_TYPICAL)
+        return Surprise(float(np.mean(np.abs(errors) > _WRONG)), float(beyond.mean(axis=0).max()))
 
     def curvature(self, line: Array) -> Array:
         """The mean of minus the Hessian of ln L, over the latest points that fit well.
@@ -82,7 +100,7 @@ class Emulator(NamedTuple):
         Over a posterior, that of its logarithm equals the gradient's covariance. Unlike the covariance of the points
         themselves, this does not mistake two modes for one wide one.
         """
-        z = self.z[self.targets[:, 0] > -_TYPICAL][-_LATEST:]
+        z = self.z[self._typical()][-_LATEST:]
         gradient = self._predict(z, line)[1]
         size = np.linalg.norm(gradient / (np.median(np.abs(gradient), axis=0) + 1.0), axis=1)
         gradient /= np.maximum(size / (_STEEPEST * np.median(size)), 1.0)[:, None]
