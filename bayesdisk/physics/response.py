@@ -41,7 +41,7 @@ def occupation(g: Array, frequencies: Array, coldness: Array, corona: Array | No
     """
     frequencies = frequencies.astype(np.float32)
     x = _exponents((coldness / g).astype(np.float32, copy=False), frequencies)
-    np.reciprocal(np.expm1(x, out=x), out=x)
+    _planck(x.reshape(-1))
     if corona is not None:
         _add_outer(x, (corona * g ** (3.0 + index)).astype(np.float32, copy=False), frequencies ** -(3.0 + index))
     return x
@@ -77,6 +77,19 @@ def _exponents(coldness: Array, frequencies: Array) -> Array:
         for j in range(frequencies.size):
             x[ray, j] = min(coldness[ray] * frequencies[j], np.float32(_COLDEST))
     return x
+
+
+@kernel
+def _planck(x: Array) -> None:
+    """Replace x by 1 / (exp(x) - 1): a series at x / 64, doubled six times. np.expm1 vectorises only with AVX-512."""
+    for i in range(x.size):
+        y, series = x[i] * np.float32(1.0 / 64.0), np.float32(1.0)
+        for n in range(9, 1, -1):
+            series = np.float32(1.0) + series * y * np.float32(1.0 / n)
+        y *= series
+        for _ in range(6):
+            y *= y + np.float32(2.0)
+        x[i] = np.float32(1.0) / y
 
 
 @kernel
