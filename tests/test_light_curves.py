@@ -12,6 +12,7 @@ from bayesdisk.physics import constants
 from bayesdisk.physics.caustic import fold_weights
 from bayesdisk.physics.disk import page_thorne_factor
 from bayesdisk.physics.kerr import isco_radius
+from bayesdisk.physics.response import occupation
 
 ZETA = ("t0", "v_c", "mu", "phi_c", "a_s")
 
@@ -31,6 +32,12 @@ def test_magnification_matches_the_reference_integration():
             disk=bd.ThinDisk(mass=1e9, accretion_rate=1, r_out=500),
         )
         np.testing.assert_allclose(found, expected, rtol=3e-4)
+
+
+def test_occupation_is_plancks_from_rayleigh_jeans_to_wien():
+    coldness, frequencies = np.geomspace(1e-9, 20.0, 500), np.array([0.3, 1.0, 2.0])
+    found = occupation(np.full(500, 0.8), frequencies, coldness, None, 0.0)[:500]
+    np.testing.assert_allclose(found, 1 / np.expm1(np.outer(coldness / 0.8, frequencies)), rtol=2e-5)
 
 
 def test_fold_weights_integrate_a_gaussian():
