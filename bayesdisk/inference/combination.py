@@ -11,11 +11,11 @@ import xarray as xr
 from bayesdisk._arrays import Array
 from bayesdisk._version import __version__
 from bayesdisk.errors import InputError
-from bayesdisk.inference import checks
+from bayesdisk.inference import alike, checks
 from bayesdisk.inference.agreement import disagreements
 from bayesdisk.inference.product import Product, multiply
 from bayesdisk.inference.stored_prior import stored_prior
-from bayesdisk.inference.summary import FORMAT_VERSION, statistics
+from bayesdisk.inference.summary import FORMAT_VERSION, add_alike, statistics
 from bayesdisk.model.parameters import Parameter
 
 KIND = "combination"
@@ -60,7 +60,11 @@ def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
         for (name, summary), overlap, outside in zip(summaries.items(), product.overlap, product.outside, strict=True)
     }
     parameters = {str(key): statistics(str(key), values.values) for key, values in posterior.items()}
-    found = [*_convergence(events), *disagreements(quantiles), *_support(events), *_carried(summaries)]
+    if alike.applies(settings):
+        wider = zip(free, alike.tempered(factors).T, strict=True)
+        add_alike(parameters, {key: priors[key].value_at(u) for key, u in wider})
+    found = [*_convergence(events), *disagreements(quantiles), *alike.warnings(parameters)]
+    found += [*_support(events), *_carried(summaries)]
     found += [
         f"The prior of {key} was recovered only roughly from these results, so it may not count exactly once. Use a "
         "smooth prior, or fit the events jointly."

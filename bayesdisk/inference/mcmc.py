@@ -1,5 +1,6 @@
 """Drawing a model's posterior with emcee."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -28,12 +29,7 @@ def run_emcee(model: Model, stages: Stages, *, min_ess: float, max_calls: int, e
         evidences = {model.events[0].name: found["evidences"]} if evidence else {}
         return _draws(model, found, stages.calls, evidences=evidences, log_evidence=found["log_evidence"])
 
-    alone, count = {}, len(model.events)
-    for index, event in enumerate(model.events):
-        limit = stages.calls + _ALONE_SHARE * max_calls / count
-        alone[event.name] = stages.whole(
-            event_key(index), partial(_one_event, stages, index, event.name, _ALONE_ESS, limit, evidence)
-        )
+    alone = _each_alone(model, stages, _ALONE_SHARE * max_calls, evidence)
     starts = [(one["z"].reshape(-1, one["z"].shape[2]), Mixture(**one["mixture"])) for one in alone.values()]
     places = [model._space.places(name) for name in alone]
 
@@ -42,13 +38,30 @@ def run_emcee(model: Model, stages: Stages, *, min_ess: float, max_calls: int, e
         ensembles = joint_ensembles(stages, WHOLE, places, starts, pupils, model._settings["shared_disk"])
         return _record(ensembles.sample(min_ess, max_calls))
 
-    return _draws(
-        model,
-        stages.whole(WHOLE, together),
-        stages.calls,
-        evidences={name: one["evidences"] for name, one in alone.items() if evidence},
-        alone={name: Coordinates(model._space.of_event(name)).cube(one["z"]) for name, one in alone.items()},
-    )
+    return _draws(model, stages.whole(WHOLE, together), stages.calls, **_own_findings(model, alone, evidence))
+
+
+def with_events_alone(model: Model, stages: Stages, draws: Draws, *, max_calls: int, evidence: bool) -> Draws:
+    """Another sampler's joint `draws`, with each event's own posterior and evidences, from the rest of the budget."""
+    alone = _each_alone(model, stages, max_calls - draws.calls, evidence)
+    return replace(draws, calls=stages.calls, **_own_findings(model, alone, evidence))
+
+
+def _each_alone(model: Model, stages: Stages, budget: float, evidence: bool) -> dict[str, dict[str, Any]]:
+    alone = {}
+    for index, event in enumerate(model.events):
+        limit = stages.calls + budget / len(model.events)
+        alone[event.name] = stages.whole(
+            event_key(index), partial(_one_event, stages, index, event.name, _ALONE_ESS, limit, evidence)
+        )
+    return alone
+
+
+def _own_findings(model: Model, alone: dict[str, dict[str, Any]], evidence: bool) -> dict[str, Any]:
+    return {
+        "evidences": {name: one["evidences"] for name, one in alone.items() if evidence},
+        "alone": {name: Coordinates(model._space.of_event(name)).cube(one["z"]) for name, one in alone.items()},
+    }
 
 
 def _one_event(stages: Stages, index: int, name: str, min_ess: float, limit: float, evidence: bool) -> dict[str, Any]:

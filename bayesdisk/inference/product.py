@@ -37,8 +37,11 @@ class Product(NamedTuple):
     outside: Array
 
 
-def multiply(factors: Sequence[Array], count: int, random: np.random.Generator) -> Product:
-    """Draw `count` points from the product. Each factor has shape (draws, axes), in the order of its chains."""
+def multiply(factors: Sequence[Array], count: int, random: np.random.Generator, power: float = 1.0) -> Product:
+    """Draw `count` points from the prior times the factors' likelihoods, each to this `power`.
+
+    Each factor has shape (draws, axes), in the order of its chains.
+    """
     least = 0.1 / max(map(len, factors))
     clouds = [ndtri(np.clip(u[:: math.ceil(len(u) / _MOST_DRAWS)], least, 1.0 - least)) for u in factors]
     densities = [_Density(z) for z in clouds]
@@ -47,8 +50,8 @@ def multiply(factors: Sequence[Array], count: int, random: np.random.Generator) 
     def on_grid(low: Array, high: Array, cells: int) -> tuple[Array, Array, Array, Array]:
         points, step = _grid(low, high, cells)
         each = np.array([density(points) for density in densities])
-        # The prior is a unit normal here, and every factor holds it once.
-        return points, step, each, each.sum(axis=0) + 0.5 * (len(each) - 1) * np.square(points).sum(axis=1)
+        prior = -0.5 * np.square(points).sum(axis=1)  # a unit normal here, which every factor holds once
+        return points, step, each, prior + power * (each - prior).sum(axis=0)
 
     low, high = pooled.min(axis=0), pooled.max(axis=0)
     while True:  # close in on the product, until it fills the grid

@@ -14,7 +14,7 @@ from tqdm import tqdm
 from bayesdisk.errors import InputError
 from bayesdisk.inference.comparison import rival_evidences
 from bayesdisk.inference.draws import Draws
-from bayesdisk.inference.mcmc import run_emcee
+from bayesdisk.inference.mcmc import run_emcee, with_events_alone
 from bayesdisk.inference.nested import run_dynesty
 from bayesdisk.inference.problems import problems_of
 from bayesdisk.inference.stages import Stages
@@ -91,6 +91,8 @@ class Run:
             draws = run_emcee(model, stages, min_ess=settings.min_ess, max_calls=budget, evidence=settings.compare)
         else:
             draws = run_dynesty(model, stages, live_points=settings.live_points, max_calls=budget)
+            if len(model.events) > 1 and draws.converged:
+                draws = with_events_alone(model, stages, draws, max_calls=budget, evidence=settings.compare)
         if settings.compare and draws.evidences:
             for name, rivals in rival_evidences(stages, list(draws.evidences)).items():
                 draws.evidences[name] |= rivals

@@ -2,7 +2,7 @@
 
 import math
 import platform
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -13,7 +13,7 @@ from scipy.stats import chi2
 from bayesdisk._arrays import Array
 from bayesdisk._version import __version__
 from bayesdisk.data.event import Event
-from bayesdisk.inference import checks
+from bayesdisk.inference import alike, checks
 from bayesdisk.inference.convergence import main_parameters, unwrapped
 from bayesdisk.inference.draws import Draws
 from bayesdisk.inference.single import total_evidence
@@ -40,6 +40,13 @@ def statistics(name: str, values: Array) -> dict[str, Any]:
     return {"mean": float(values.mean()), "sd": float(values.std(ddof=1)), "q05": q05, "median": median, "q95": q95}
 
 
+def add_alike(parameters: dict[str, Any], draws: Mapping[str, Array]) -> None:
+    """Give a summary's `parameters` the statistics of `draws` for disks that were alike."""
+    derived = {"inclination": np.degrees(np.arccos(draws["mu"]))} if "mu" in draws else {}
+    for key, values in {**draws, **derived}.items():
+        parameters[key]["if_alike"] = statistics(key, values)
+
+
 def claimed_direction(p_entering: float) -> str:
     return "entering" if p_entering >= CERTAIN else "leaving" if p_entering <= 1.0 - CERTAIN else "undecided"
 
@@ -56,6 +63,8 @@ def summarise(
             "r_hat": None if draws.r_hat is None else _number(draws.r_hat[axis]),
             "information": checks.information(draws.cube[..., axis], parameter),
         }
+    if draws.alone and draws.converged and alike.applies(description):
+        add_alike(parameters, alike.shared_draws(space, draws.alone))
     events = {}
     for term, derived in zip(model._terms, found, strict=True):
         event = term.event

@@ -29,6 +29,10 @@ def combination_text(fit: Fit) -> str:
     rows += [["all events", *cells(fit.parameters)]]
     if any(notes := ["; ".join(note for note in entry.notes if note != "fixed") for entry in joint]):
         rows += [["", *notes]]
+    if any("if_alike" in fit.parameters[key] for key in KEYS):
+        rows += [
+            ["if the disks were alike", *cells({k: fit.parameters[k].get("if_alike", fit.parameters[k]) for k in KEYS})]
+        ]
     opening = f"{len(fit.events)} events, combined without refitting. {' '.join(assumptions(fit))}"
     lines = [textwrap.fill(f"{opening} Medians and 90% intervals:", WIDTH), ""]
     lines += [] if fit.converged else [NOT_CONVERGED]

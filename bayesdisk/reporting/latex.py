@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
+from bayesdisk.inference import alike
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.sentences import assumptions
 from bayesdisk.reporting.table import NOT_CONVERGED, Row, math_unit, quantity, row, sections
@@ -20,6 +21,8 @@ def latex_table(fit: Fit, parameters: Sequence[str] | None = None) -> str:
     else:
         groups = [[row(fit, column) for column in fit.named(parameters)]]
     caption = f"Posterior medians and 90% intervals for {', '.join(fit.events)}. {' '.join(assumptions(fit))}"
+    if wider := alike.intervals(fit.parameters):
+        caption += f" If the disk was much the same in every event: {wider}."
     alarm = [] if fit.converged else [rf"\multicolumn{{4}}{{c}}{{\textbf{{{NOT_CONVERGED}}}}} \\", r"\hline"]
     return "\n".join([
         r"\begin{table}",

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from bayesdisk._text import WIDTH, warning_lines
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
-from bayesdisk.reporting.table import MODES_NOTE, NOT_CONVERGED, Row, quantity, row, sections
+from bayesdisk.reporting.table import MODES_NOTE, NOT_CONVERGED, Row, alike_row, quantity, row, sections
 
 _MOST_EVENTS = 3  # beyond this, events are counted and not described one by one
 _VERDICTS = {
@@ -121,6 +121,9 @@ def _black_hole(fit: Fit) -> Iterator[str]:
             for r in informed
         ]
         yield f"{'The' if sure else 'If a fold is assumed, the'} data constrain {_listed(parts)}."
+    if wider := [entry for column in free if (entry := alike_row(fit, _spoken(fit, column)))]:
+        parts = [f"{_name(entry.column)} as {_value(entry)}" for entry in wider]
+        yield f"If the disk was much the same in every event, quote {_listed(parts)}."
     if uninformed := [_name(_spoken(fit, column)) for column in free if fit.is_uninformed(column)]:
         yield f"The data say little about {_listed(uninformed)}: there the table mostly repeats the prior."
     if masses := fit.of("mass"):

@@ -1,7 +1,7 @@
 """The table of results, before it is set as text, HTML or LaTeX."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from bayesdisk.reporting.fit import Column, Fit
@@ -95,8 +95,17 @@ def math_unit(key: str) -> str:
 
 
 def row(fit: Fit, column: Column) -> Row:
+    return _rounded(fit, column, fit.parameters[column.name], _notes(fit, column))
+
+
+def alike_row(fit: Fit, column: Column) -> Row | None:
+    """The wider interval of a shared parameter that the data inform, for disks that were alike."""
+    found = fit.parameters[column.name].get("if_alike")
+    return _rounded(fit, column, found, ()) if found and not fit.is_uninformed(column) else None
+
+
+def _rounded(fit: Fit, column: Column, found: Mapping[str, float], notes: tuple[str, ...]) -> Row:
     """The narrower side of the interval keeps two significant digits."""
-    found, notes = fit.parameters[column.name], _notes(fit, column)
     if column.key == "entering":
         return Row(column, f"{found['mean']:.2f}", notes=notes)
     size = abs(found["median"])
@@ -121,6 +130,7 @@ def _notes(fit: Fit, column: Column) -> tuple[str, ...]:
         MODES_NOTE: fit.is_warned(column, "has separate modes"),
         "limited by its prior's edge": fit.is_warned(column, "is pressed against"),
         "assumes a thin disk": is_slope and fit.settings["disk"] == "thin",
+        "assumes unrelated disks": alike_row(fit, column) is not None,
         "assumes independent velocities": column.name == "mass" and len(fit.events) > 1,
         "the prior alone": column.key == "velocity",
     }
