@@ -10,9 +10,10 @@ import pytest
 from altered import HOSTILE, altered, repeated
 from matplotlib.contour import ContourSet
 from matplotlib.text import Text
-from small import TRUTH, small_event
+from small import FIXED, TRUTH, small_event, small_model
 
 import bayesdisk as bd
+from bayesdisk.inference.alike import CORRELATION
 from bayesdisk.reporting.figures import rendered
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.page import page
@@ -151,6 +152,20 @@ def test_the_page_is_ordered_self_contained_and_keeps_names_as_text(small_joint_
     assert "<b>" not in text and "<script" not in text and HOSTILE in html.unescape(text)
     assert set(re.findall(r'(?:src|href)="(\w+)', text)) == {"data"}
     assert r"two \textless{}b\textgreater{}\$x\_\$" in result.latex() and HOSTILE not in result.latex()
+
+
+def test_flexible_disks_get_a_second_interval_in_case_they_were_alike(small_joint_result):
+    events = [small_event(1, "one"), small_event(2, "two")]
+    shape = {"p": 0.8, "r_in": 4.0, "rim": 0.1, "rim_fade": 3.0, "glow": 0.0}
+    corona = {"corona": 0.001, "corona_index": 0.6, "corona_fade": 3.5}
+    model = small_model(events, disk="flexible", priors=FIXED | shape | corona | {"a_s": 0.6})
+    result = bd.sample(model, seed=1, workers=1, progress=False, min_ess=100, compare=False)
+    mu = result.summary()["parameters"]["mu"]
+    assert mu["if_alike"]["sd"] / mu["sd"] == pytest.approx(np.sqrt(1 + CORRELATION), rel=0.2)
+    for text in (str(result.summary()), bare_page(result), result.latex()):
+        assert "If the disk was much the same in every event" in " ".join(text.split())
+        assert "assumes unrelated disks" in text
+    assert "if_alike" not in small_joint_result.summary()["parameters"]["mu"]  # thin disks
 
 
 def test_ten_events_stay_readable(small_joint_result):

@@ -211,7 +211,9 @@ def test_a_joint_fit_matches_quadrature(shared_disk, sampler, emulated, monkeypa
     )
     mean = weights @ grid
     sd = np.sqrt(weights @ (grid - mean) ** 2)
-    theta = draws_of(model, sampler=sampler, live_points=100, min_ess=300, compare=False).theta.reshape(-1, 3)
+    draws = draws_of(model, sampler=sampler, live_points=100, min_ess=300, compare=False)
+    theta = draws.theta.reshape(-1, 3)
+    assert list(draws.alone) == ["one", "two"]
     assert (np.abs(theta.mean(axis=0) - mean) < 0.25 * sd).all()
     np.testing.assert_allclose(theta.std(axis=0), sd, rtol=0.18)
 
