@@ -1,7 +1,14 @@
+import signal
+
 import pytest
 from small import small_event, small_model
 
 import bayesdisk as bd
+
+
+def pytest_configure():
+    """A shell's background job ignores Ctrl-C, and would pass that on to the processes that tests interrupt."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_sessionstart(session):

@@ -157,8 +157,8 @@ def test_disks_that_were_alike_widen_the_likelihood_and_not_the_prior(spin):
         assert_matches(combination, prior + blob(0.6, 0.06 * variance**0.5, 0.5, 0.15 * variance**0.5), keys, alike)
     wider = combination.summary()["parameters"]["mu"]["if_alike"]
     assert warned(combination, f"quote these wider ones: mu {wider['median']:.2f} ({wider['q05']:.2f} to")
-    assert "if the disks were alike" in str(combination)
-    assert "If the disk was much the same" in combination.latex()
+    assert "if the disks were alike" in str(combination) and "if the disks were alike" in combination.latex()
+    assert combination.corner().legends[0].texts[1].get_text() == "if the disks were alike"
 
 
 def test_a_jagged_prior_earns_a_warning():

@@ -163,8 +163,8 @@ def test_flexible_disks_get_a_second_interval_in_case_they_were_alike(small_join
     mu = result.summary()["parameters"]["mu"]
     assert mu["if_alike"]["sd"] / mu["sd"] == pytest.approx(np.sqrt(1 + CORRELATION), rel=0.2)
     for text in (str(result.summary()), bare_page(result), result.latex()):
-        assert "If the disk was much the same in every event" in " ".join(text.split())
-        assert "assumes unrelated disks" in text
+        assert "assumes unrelated disks" in text and "if the disks were alike" in text
+    assert "if the disks were alike" in texts(result.corner())
     assert "if_alike" not in small_joint_result.summary()["parameters"]["mu"]  # thin disks
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from bayesdisk._arrays import Array
 from bayesdisk.inference.product import multiply
@@ -38,7 +39,13 @@ def shared_draws(space: Space, alone: Mapping[str, Array]) -> dict[str, Array]:
     return dict(zip(shared.names, shared.transform(tempered(factors)).T, strict=True))
 
 
-def intervals(parameters: Mapping[str, Any]) -> str:
+def group(draws: Mapping[str, Array]) -> xr.Dataset:
+    """As a result stores them."""
+    derived = {"inclination": np.degrees(np.arccos(draws["mu"]))} if "mu" in draws else {}
+    return xr.Dataset({key: ("sample", values) for key, values in {**draws, **derived}.items()})
+
+
+def _intervals(parameters: Mapping[str, Any]) -> str:
     """Those that a summary's `parameters` hold for disks that are alike, in words; empty if it has none."""
     parts = []
     for key in ("mu", "inclination", "a_s"):
@@ -50,7 +57,7 @@ def intervals(parameters: Mapping[str, Any]) -> str:
 
 
 def warnings(parameters: Mapping[str, Any]) -> Iterator[str]:
-    if listed := intervals(parameters):
+    if listed := _intervals(parameters):
         yield (
             "The joint intervals take the events' disks to be unrelated, and are too narrow if the disk was much the "
             f"same each time. Unless you know that it was not, quote these wider ones: {listed}."

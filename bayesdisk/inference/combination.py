@@ -60,9 +60,15 @@ def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
         for (name, summary), overlap, outside in zip(summaries.items(), product.overlap, product.outside, strict=True)
     }
     parameters = {str(key): statistics(str(key), values.values) for key, values in posterior.items()}
+    groups = {
+        "posterior": posterior,
+        "prior": _with_inclination({key: trees[first]["prior"].dataset[key].values for key in SHARED}),
+        "alone": xr.Dataset({key: (("event", "sample"), _evenly(own[key])) for key in SHARED}, {"event": list(trees)}),
+    }
     if alike.applies(settings):
         wider = zip(free, alike.tempered(factors).T, strict=True)
-        add_alike(parameters, {key: priors[key].value_at(u) for key, u in wider})
+        groups["alike"] = alike.group({key: priors[key].value_at(u) for key, u in wider})
+        add_alike(parameters, groups["alike"])
     found = [*_convergence(events), *disagreements(quantiles), *alike.warnings(parameters)]
     found += [*_support(events), *_carried(summaries)]
     found += [
@@ -86,11 +92,7 @@ def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
         "settings": settings,
         "versions": {"bayesdisk": __version__},
     }
-    tree = xr.DataTree.from_dict({
-        "posterior": posterior,
-        "prior": _with_inclination({key: trees[first]["prior"].dataset[key].values for key in SHARED}),
-        "alone": xr.Dataset({key: (("event", "sample"), _evenly(own[key])) for key in SHARED}, {"event": list(trees)}),
-    })  # fmt: skip
+    tree = xr.DataTree.from_dict(groups)
     tree.attrs = {"format_version": FORMAT_VERSION, "summary": json.dumps(summary, allow_nan=False)}
     return tree
 

@@ -13,7 +13,7 @@ from scipy.stats import chi2
 from bayesdisk._arrays import Array
 from bayesdisk._version import __version__
 from bayesdisk.data.event import Event
-from bayesdisk.inference import alike, checks
+from bayesdisk.inference import checks
 from bayesdisk.inference.convergence import main_parameters, unwrapped
 from bayesdisk.inference.draws import Draws
 from bayesdisk.inference.single import total_evidence
@@ -40,11 +40,10 @@ def statistics(name: str, values: Array) -> dict[str, Any]:
     return {"mean": float(values.mean()), "sd": float(values.std(ddof=1)), "q05": q05, "median": median, "q95": q95}
 
 
-def add_alike(parameters: dict[str, Any], draws: Mapping[str, Array]) -> None:
-    """Give a summary's `parameters` the statistics of `draws` for disks that were alike."""
-    derived = {"inclination": np.degrees(np.arccos(draws["mu"]))} if "mu" in draws else {}
-    for key, values in {**draws, **derived}.items():
-        parameters[key]["if_alike"] = statistics(key, values)
+def add_alike(parameters: dict[str, Any], wider: xr.Dataset) -> None:
+    """Give a summary's `parameters` the statistics of the group `alike`."""
+    for key, variable in wider.items():
+        parameters[str(key)]["if_alike"] = statistics(str(key), variable.values)
 
 
 def claimed_direction(p_entering: float) -> str:
@@ -52,9 +51,14 @@ def claimed_direction(p_entering: float) -> str:
 
 
 def summarise(
-    model: Model, draws: Draws, posterior: xr.Dataset, found: Sequence[dict[str, Array]], description: dict[str, Any]
+    model: Model,
+    draws: Draws,
+    groups: Mapping[str, xr.Dataset],
+    found: Sequence[dict[str, Array]],
+    description: dict[str, Any],
 ) -> dict[str, Any]:
-    """`found` holds each event's results from `derived.derive`."""
+    """`groups` are those of the result, and `found` holds each event's results from `derived.derive`."""
+    posterior = groups["posterior"]
     space, main = model._space, main_parameters(model._space)
     parameters = {name: statistics(name, values) for name, values in columns(posterior)}
     for axis, parameter in enumerate(space.free):
@@ -63,8 +67,8 @@ def summarise(
             "r_hat": None if draws.r_hat is None else _number(draws.r_hat[axis]),
             "information": checks.information(draws.cube[..., axis], parameter),
         }
-    if draws.alone and draws.converged and alike.applies(description):
-        add_alike(parameters, alike.shared_draws(space, draws.alone))
+    if "alike" in groups:
+        add_alike(parameters, groups["alike"])
     events = {}
     for term, derived in zip(model._terms, found, strict=True):
         event = term.event

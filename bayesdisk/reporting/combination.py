@@ -7,7 +7,7 @@ from typing import Any
 from bayesdisk._text import WIDTH, aligned, warning_lines
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.sentences import assumptions
-from bayesdisk.reporting.table import NOT_CONVERGED, row
+from bayesdisk.reporting.table import ALIKE_NOTE, NOT_CONVERGED, row
 
 KEYS = ("mu", "inclination", "a_s")
 
@@ -30,9 +30,7 @@ def combination_text(fit: Fit) -> str:
     if any(notes := ["; ".join(note for note in entry.notes if note != "fixed") for entry in joint]):
         rows += [["", *notes]]
     if any("if_alike" in fit.parameters[key] for key in KEYS):
-        rows += [
-            ["if the disks were alike", *cells({k: fit.parameters[k].get("if_alike", fit.parameters[k]) for k in KEYS})]
-        ]
+        rows += [[ALIKE_NOTE, *cells({key: fit.parameters[key].get("if_alike", fit.parameters[key]) for key in KEYS})]]
     opening = f"{len(fit.events)} events, combined without refitting. {' '.join(assumptions(fit))}"
     lines = [textwrap.fill(f"{opening} Medians and 90% intervals:", WIDTH), ""]
     lines += [] if fit.converged else [NOT_CONVERGED]

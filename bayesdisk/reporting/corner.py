@@ -20,7 +20,7 @@ from bayesdisk.reference.findings import Findings
 from bayesdisk.reporting import style
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
 from bayesdisk.reporting.latex import math_value
-from bayesdisk.reporting.overlays import Cloud, Mark, events_alone, inversion_mark, other_fit, truth_mark
+from bayesdisk.reporting.overlays import Cloud, Mark, disks_alike, events_alone, inversion_mark, other_fit, truth_mark
 from bayesdisk.reporting.scales import Scale, bin_edges, extent, scale_of
 from bayesdisk.reporting.table import MODES_NOTE, UNINFORMED_NOTE, row
 
@@ -46,7 +46,8 @@ def corner_figure(
     columns = _columns(fit, parameters, event)
     own = {column.name: np.ravel(values) for column in columns if (values := fit.draws(column)) is not None}
     name = label or ("all events" if len(fit.events) > 1 else "this fit")
-    clouds, marks = [Cloud(name, own), *events_alone(fit, columns, event)], []
+    wider = list(disks_alike(fit, columns))
+    clouds, marks = [Cloud(name, own), *wider, *events_alone(fit, columns, event)], []
     for number, (name_given, other) in enumerate(others, 2):
         if isinstance(other, Fit):
             clouds.append(
@@ -63,7 +64,8 @@ def corner_figure(
     figure = style.sheet(fit, _LEFT + size * (side + _GAP) + _RIGHT + spare, _TOP + size * (side + _GAP) + _BOTTOM)
     scales = [scale_of(c.key, [cloud.draws[c.name] for cloud in clouds if c.name in cloud.draws]) for c in columns]
     limits = [_limits(column, scale, clouds, marks) for column, scale in zip(columns, scales, strict=True)]
-    looks = _looks(len(clouds) + len(marks))
+    looks = _looks(len(clouds) + len(marks) - len(wider))
+    looks[1:1] = [looks[0] | {"ls": "--"} for _ in wider]
     for i, j in zip(*np.tril_indices(size), strict=True):
         ax = figure.panel(_LEFT + j * (side + _GAP), _TOP + i * (side + _GAP), side, side)
         shown = [(columns[k].name, scales[k]) for k in dict.fromkeys((j, i))]

@@ -122,7 +122,7 @@ def _black_hole(fit: Fit) -> Iterator[str]:
         ]
         yield f"{'The' if sure else 'If a fold is assumed, the'} data constrain {_listed(parts)}."
     if wider := [entry for column in free if (entry := alike_row(fit, _spoken(fit, column)))]:
-        parts = [f"{_name(entry.column)} as {_value(entry)}" for entry in wider]
+        parts = [f"{_name(entry.column)} as {_value(entry._replace(notes=()))}" for entry in wider]
         yield f"If the disk was much the same in every event, quote {_listed(parts)}."
     if uninformed := [_name(_spoken(fit, column)) for column in free if fit.is_uninformed(column)]:
         yield f"The data say little about {_listed(uninformed)}: there the table mostly repeats the prior."

@@ -1,14 +1,16 @@
 """The table of results, before it is set as text, HTML or LaTeX."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from bayesdisk.inference import alike
 from bayesdisk.reporting.fit import Column, Fit
 
 NOT_CONVERGED = "NOT CONVERGED: do not quote these intervals"
 UNINFORMED_NOTE = "close to its prior"
 MODES_NOTE = "separate modes"
+ALIKE_NOTE = "if the disks were alike"
 _MOST_BAND_ROWS = 12
 
 
@@ -101,7 +103,12 @@ def row(fit: Fit, column: Column) -> Row:
 def alike_row(fit: Fit, column: Column) -> Row | None:
     """The wider interval of a shared parameter that the data inform, for disks that were alike."""
     found = fit.parameters[column.name].get("if_alike")
-    return _rounded(fit, column, found, ()) if found and not fit.is_uninformed(column) else None
+    return _rounded(fit, column, found, (ALIKE_NOTE,)) if found and not fit.is_uninformed(column) else None
+
+
+def rows(fit: Fit, columns: Iterable[Column]) -> list[Row]:
+    """Each column's row, and below it any `alike_row`."""
+    return [entry for column in columns for entry in (row(fit, column), alike_row(fit, column)) if entry]
 
 
 def _rounded(fit: Fit, column: Column, found: Mapping[str, float], notes: tuple[str, ...]) -> Row:
@@ -125,12 +132,13 @@ def _notes(fit: Fit, column: Column) -> tuple[str, ...]:
     if fit.is_fixed(column):
         return ("fixed",)
     is_slope = column.key in ("size_slope", "temperature_slope")
+    is_pooled = column.key in ("mu", "inclination", "a_s") and len(fit.events) > 1 and alike.applies(fit.settings)
     applies = {
         UNINFORMED_NOTE: fit.is_uninformed(column),
         MODES_NOTE: fit.is_warned(column, "has separate modes"),
         "limited by its prior's edge": fit.is_warned(column, "is pressed against"),
         "assumes a thin disk": is_slope and fit.settings["disk"] == "thin",
-        "assumes unrelated disks": alike_row(fit, column) is not None,
+        "assumes unrelated disks": is_pooled and not fit.is_uninformed(column),
         "assumes independent velocities": column.name == "mass" and len(fit.events) > 1,
         "the prior alone": column.key == "velocity",
     }
@@ -151,10 +159,10 @@ def sections(fit: Fit, *, brief: bool) -> dict[str, list[Row]]:
         listed = {key for group in keys.values() for key in group}
         keys[MODEL] = tuple(dict.fromkeys(column.key for column in fit.columns if column.key not in listed))
     found = {
-        title: [row(fit, c) for key in group for c in (_fewer(fit.of(key)) if brief else fit.of(key))]
+        title: rows(fit, (c for key in group for c in (_fewer(fit.of(key)) if brief else fit.of(key))))
         for title, group in keys.items()
     }
-    return {title: rows for title, rows in found.items() if rows}
+    return {title: entries for title, entries in found.items() if entries}
 
 
 def _fewer(columns: Sequence[Column]) -> Sequence[Column]:
