@@ -11,9 +11,9 @@ from tiny_fit import contents, refusal
 import bayesdisk as bd
 from bayesdisk.cli.main import main
 from bayesdisk.data.event import LightCurve, Passband
-from bayesdisk.inference.alike import CORRELATION
 from bayesdisk.inference.summary import FORMAT_VERSION, statistics
 from bayesdisk.inference.variables import sampled_variables
+from bayesdisk.inference.widening import CORRELATION
 from bayesdisk.workflows.combine import combine
 from bayesdisk.workflows.result_files import write_result
 
@@ -72,12 +72,12 @@ def stored(log_density, seed, *, priors=None, draws=2000, times=None, model=None
     return Stored(tree)
 
 
-def assert_matches(combination, log_density, keys=("mu", "a_s"), alike=False):
+def assert_matches(combination, log_density, keys=("mu", "a_s"), widened=False):
     """Means within 0.15 sd and widths within 10%: about three times the scatter that 2,000 draws an event leave."""
     weight = np.exp(log_density - log_density.max())
     for key in keys:
         grid, found = {"mu": MU, "a_s": SPIN}[key], combination.summary()["parameters"][key]
-        found = found["if_alike"] if alike else found
+        found = found["widened"] if widened else found
         mean = np.average(grid, weights=weight)
         sd = np.sqrt(np.average((grid - mean) ** 2, weights=weight))
         assert found["mean"] == pytest.approx(mean, abs=0.15 * sd)
@@ -145,7 +145,7 @@ def test_a_users_prior_counts_once():
 
 
 @pytest.mark.parametrize("spin", [stats.uniform(0, 0.998), 0.9])
-def test_disks_that_were_alike_widen_the_likelihood_and_not_the_prior(spin):
+def test_widening_tempers_the_likelihood_and_not_the_prior(spin):
     """The mean of N errors with a correlation ρ has 1 + (N - 1) ρ times the variance of independent ones."""
     priors, keys = {"mu": stats.norm(0.5, 0.08), "a_s": spin}, ["mu"] if spin == 0.9 else ["mu", "a_s"]
     prior, centres = priors["mu"].logpdf(MU), (0.58, 0.6, 0.62)
@@ -153,12 +153,19 @@ def test_disks_that_were_alike_widen_the_likelihood_and_not_the_prior(spin):
         stored(prior + blob(mu, 0.06, 0.5, 0.15), seed, priors=priors, model={"disk": "flexible"})
         for seed, mu in enumerate(centres)
     ])  # fmt: skip
-    for alike, variance in ((False, 1 / 3), (True, (1 + 2 * CORRELATION) / 3)):
-        assert_matches(combination, prior + blob(0.6, 0.06 * variance**0.5, 0.5, 0.15 * variance**0.5), keys, alike)
-    wider = combination.summary()["parameters"]["mu"]["if_alike"]
-    assert warned(combination, f"quote these wider ones: mu {wider['median']:.2f} ({wider['q05']:.2f} to")
-    assert "if the disks were alike" in str(combination) and "if the disks were alike" in combination.latex()
-    assert combination.corner().legends[0].texts[1].get_text() == "if the disks were alike"
+    for widened, variance in ((False, 1 / 3), (True, (1 + 2 * CORRELATION) / 3)):
+        assert_matches(combination, prior + blob(0.6, 0.06 * variance**0.5, 0.5, 0.15 * variance**0.5), keys, widened)
+    wider = combination.summary()["parameters"]["mu"]["widened"]
+    assert warned(combination, f"Quote the widened intervals: mu {wider['median']:.2f} ({wider['q05']:.2f} to")
+    assert f"({wider['q05']:.3f} to {wider['q95']:.3f})" in str(combination)
+    assert f"${wider['median']:.3f}^" in combination.latex()
+    assert combination.corner().legends[0].texts[1].get_text() == "widened"
+
+
+def test_an_event_that_says_nothing_widens_nothing():
+    factors = [blob(0.6, 0.02, 0.5, 0.1), 0 * MU, 0 * MU]
+    combination = combine([stored(each, seed, model={"disk": "flexible"}) for seed, each in enumerate(factors)])
+    assert_matches(combination, factors[0], widened=True)
 
 
 def test_a_jagged_prior_earns_a_warning():

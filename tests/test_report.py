@@ -13,12 +13,13 @@ from matplotlib.text import Text
 from small import FIXED, TRUTH, small_event, small_model
 
 import bayesdisk as bd
-from bayesdisk.inference.alike import CORRELATION
+from bayesdisk.inference.widening import CORRELATION
 from bayesdisk.reporting.figures import rendered
 from bayesdisk.reporting.fit import Fit
+from bayesdisk.reporting.latex import latex_table
 from bayesdisk.reporting.page import page
 from bayesdisk.reporting.scales import scale_of
-from bayesdisk.reporting.table import QUANTITIES
+from bayesdisk.reporting.table import QUANTITIES, sections
 
 TURN = 2.0 * np.pi
 
@@ -154,18 +155,22 @@ def test_the_page_is_ordered_self_contained_and_keeps_names_as_text(small_joint_
     assert r"two \textless{}b\textgreater{}\$x\_\$" in result.latex() and HOSTILE not in result.latex()
 
 
-def test_flexible_disks_get_a_second_interval_in_case_they_were_alike(small_joint_result):
+def test_a_joint_fit_of_flexible_disks_quotes_widened_intervals(small_joint_result):
     events = [small_event(1, "one"), small_event(2, "two")]
     shape = {"p": 0.8, "r_in": 4.0, "rim": 0.1, "rim_fade": 3.0, "glow": 0.0}
     corona = {"corona": 0.001, "corona_index": 0.6, "corona_fade": 3.5}
     model = small_model(events, disk="flexible", priors=FIXED | shape | corona | {"a_s": 0.6})
     result = bd.sample(model, seed=1, workers=1, progress=False, min_ess=100, compare=False)
     mu = result.summary()["parameters"]["mu"]
-    assert mu["if_alike"]["sd"] / mu["sd"] == pytest.approx(np.sqrt(1 + CORRELATION), rel=0.2)
-    for text in (str(result.summary()), bare_page(result), result.latex()):
-        assert "assumes unrelated disks" in text and "if the disks were alike" in text
-    assert "if the disks were alike" in texts(result.corner())
-    assert "if_alike" not in small_joint_result.summary()["parameters"]["mu"]  # thin disks
+    assert mu["widened"]["sd"] / mu["sd"] == pytest.approx(np.sqrt(1 + CORRELATION), rel=0.2)
+    quoted, sampled = sections(Fit(result.data), brief=False)["The black hole"][:2]
+    assert (float(quoted.low), float(sampled.low)) == pytest.approx((mu["widened"]["q05"], mu["q05"]), abs=1e-3)
+    assert quoted.interval in str(result.summary()) and "too narrow" not in result.latex()
+    assert "as sampled: too narrow" in bare_page(result) and "widened" in texts(result.corner())
+    without = Fit(result.data)  # as a fit that did not converge, or was stored before intervals were widened
+    del without.parameters["mu"]["widened"]
+    assert "too narrow" in latex_table(without, ["mu"])
+    assert "widened" not in small_joint_result.summary()["parameters"]["mu"]  # thin disks
 
 
 def test_ten_events_stay_readable(small_joint_result):

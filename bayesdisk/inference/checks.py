@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.inference import alike
+from bayesdisk.inference import widening
 from bayesdisk.inference.agreement import disagreements
 from bayesdisk.inference.convergence import MAIN, R_HAT_LIMIT
 from bayesdisk.inference.draws import Draws
@@ -58,7 +58,7 @@ def warnings(space: Space, draws: Draws, summary: Mapping[str, Any]) -> list[str
         name: {key: cube[..., axis].ravel() for axis, key in enumerate(shared) if key in MAIN}
         for name, cube in draws.alone.items()
     })  # fmt: skip
-    found += alike.warnings(summary["parameters"])
+    found += widening.warnings(summary["parameters"])
     for axis, parameter in enumerate(space.free):
         found += parameter_warnings(parameter, draws.cube[..., axis].ravel(), draws.theta[..., axis].ravel())
     return found

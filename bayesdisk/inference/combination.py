@@ -11,11 +11,11 @@ import xarray as xr
 from bayesdisk._arrays import Array
 from bayesdisk._version import __version__
 from bayesdisk.errors import InputError
-from bayesdisk.inference import alike, checks
+from bayesdisk.inference import checks, widening
 from bayesdisk.inference.agreement import disagreements
 from bayesdisk.inference.product import Product, multiply
 from bayesdisk.inference.stored_prior import stored_prior
-from bayesdisk.inference.summary import FORMAT_VERSION, add_alike, statistics
+from bayesdisk.inference.summary import FORMAT_VERSION, add_widened, statistics
 from bayesdisk.model.parameters import Parameter
 
 KIND = "combination"
@@ -65,11 +65,11 @@ def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
         "prior": _with_inclination({key: trees[first]["prior"].dataset[key].values for key in SHARED}),
         "alone": xr.Dataset({key: (("event", "sample"), _evenly(own[key])) for key in SHARED}, {"event": list(trees)}),
     }
-    if alike.applies(settings):
-        wider = zip(free, alike.tempered(factors).T, strict=True)
-        groups["alike"] = alike.group({key: priors[key].value_at(u) for key, u in wider})
-        add_alike(parameters, groups["alike"])
-    found = [*_convergence(events), *disagreements(quantiles), *alike.warnings(parameters)]
+    if widening.applies(settings):
+        wider = zip(free, widening.tempered(factors).T, strict=True)
+        groups["widened"] = widening.group({key: priors[key].value_at(u) for key, u in wider})
+        add_widened(parameters, groups["widened"])
+    found = [*_convergence(events), *disagreements(quantiles), *widening.warnings(parameters)]
     found += [*_support(events), *_carried(summaries)]
     found += [
         f"The prior of {key} was recovered only roughly from these results, so it may not count exactly once. Use a "

@@ -40,10 +40,10 @@ def statistics(name: str, values: Array) -> dict[str, Any]:
     return {"mean": float(values.mean()), "sd": float(values.std(ddof=1)), "q05": q05, "median": median, "q95": q95}
 
 
-def add_alike(parameters: dict[str, Any], wider: xr.Dataset) -> None:
-    """Give a summary's `parameters` the statistics of the group `alike`."""
+def add_widened(parameters: dict[str, Any], wider: xr.Dataset) -> None:
+    """Give a summary's `parameters` the statistics of the group `widened`."""
     for key, variable in wider.items():
-        parameters[str(key)]["if_alike"] = statistics(str(key), variable.values)
+        parameters[str(key)]["widened"] = statistics(str(key), variable.values)
 
 
 def claimed_direction(p_entering: float) -> str:
@@ -67,8 +67,8 @@ def summarise(
             "r_hat": None if draws.r_hat is None else _number(draws.r_hat[axis]),
             "information": checks.information(draws.cube[..., axis], parameter),
         }
-    if "alike" in groups:
-        add_alike(parameters, groups["alike"])
+    if "widened" in groups:
+        add_widened(parameters, groups["widened"])
     events = {}
     for term, derived in zip(model._terms, found, strict=True):
         event = term.event

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayesdisk._arrays import Array
-from bayesdisk.inference import alike, derived, maps
+from bayesdisk.inference import derived, maps, widening
 from bayesdisk.inference.draws import Draws
 from bayesdisk.inference.stages import Stages
 from bayesdisk.inference.summary import FORMAT_VERSION, summarise
@@ -75,8 +75,12 @@ def build_tree(model: Model, draws: Draws, stages: Stages, description: dict[str
     }
     if draws.alone:
         groups["alone"] = _alone(model, draws)
-        if draws.converged and alike.applies(description) and (wider := alike.shared_draws(model._space, draws.alone)):
-            groups["alike"] = alike.group(wider)
+        if (
+            draws.converged
+            and widening.applies(description)
+            and (wider := widening.shared_draws(model._space, draws.alone))
+        ):
+            groups["widened"] = widening.group(wider)
     tree = xr.DataTree.from_dict(groups)
     summary = summarise(model, draws, groups, found, description)
     tree.attrs = {"format_version": FORMAT_VERSION, "summary": json.dumps(summary, allow_nan=False)}

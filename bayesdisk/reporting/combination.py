@@ -7,7 +7,7 @@ from typing import Any
 from bayesdisk._text import WIDTH, aligned, warning_lines
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.sentences import assumptions
-from bayesdisk.reporting.table import ALIKE_NOTE, NOT_CONVERGED, row
+from bayesdisk.reporting.table import NOT_CONVERGED, row
 
 KEYS = ("mu", "inclination", "a_s")
 
@@ -26,11 +26,9 @@ def combination_text(fit: Fit) -> str:
 
     rows = [["", "mu", "inclination (deg)", "a_s"]]
     rows += [[f"{name} alone", *cells(event["parameters"])] for name, event in fit.summary["events"].items()]
-    rows += [["all events", *cells(fit.parameters)]]
+    rows += [["all events", *cells({key: found.get("widened", found) for key, found in fit.parameters.items()})]]
     if any(notes := ["; ".join(note for note in entry.notes if note != "fixed") for entry in joint]):
         rows += [["", *notes]]
-    if any("if_alike" in fit.parameters[key] for key in KEYS):
-        rows += [[ALIKE_NOTE, *cells({key: fit.parameters[key].get("if_alike", fit.parameters[key]) for key in KEYS})]]
     opening = f"{len(fit.events)} events, combined without refitting. {' '.join(assumptions(fit))}"
     lines = [textwrap.fill(f"{opening} Medians and 90% intervals:", WIDTH), ""]
     lines += [] if fit.converged else [NOT_CONVERGED]

@@ -20,7 +20,7 @@ from bayesdisk.reference.findings import Findings
 from bayesdisk.reporting import style
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
 from bayesdisk.reporting.latex import math_value
-from bayesdisk.reporting.overlays import Cloud, Mark, disks_alike, events_alone, inversion_mark, other_fit, truth_mark
+from bayesdisk.reporting.overlays import Cloud, Mark, events_alone, inversion_mark, other_fit, truth_mark, widened
 from bayesdisk.reporting.scales import Scale, bin_edges, extent, scale_of
 from bayesdisk.reporting.table import MODES_NOTE, UNINFORMED_NOTE, row
 
@@ -46,7 +46,7 @@ def corner_figure(
     columns = _columns(fit, parameters, event)
     own = {column.name: np.ravel(values) for column in columns if (values := fit.draws(column)) is not None}
     name = label or ("all events" if len(fit.events) > 1 else "this fit")
-    wider = list(disks_alike(fit, columns))
+    wider = list(widened(fit, columns))
     clouds, marks = [Cloud(name, own), *wider, *events_alone(fit, columns, event)], []
     for number, (name_given, other) in enumerate(others, 2):
         if isinstance(other, Fit):

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.sentences import assumptions
-from bayesdisk.reporting.table import NOT_CONVERGED, Row, math_unit, quantity, rows, sections
+from bayesdisk.reporting.table import NOT_CONVERGED, Row, math_unit, quantity, row, sections
 
 _ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "#$%&_{}"}
@@ -15,7 +15,10 @@ _ESCAPES = str.maketrans(
 
 
 def latex_table(fit: Fit, parameters: Sequence[str] | None = None) -> str:
-    groups = list(sections(fit, brief=True).values()) if parameters is None else [rows(fit, fit.named(parameters))]
+    if parameters is None:
+        groups = list(sections(fit, brief=True).values())
+    else:
+        groups = [[row(fit, column) for column in fit.named(parameters)]]
     caption = f"Posterior medians and 90% intervals for {', '.join(fit.events)}. {' '.join(assumptions(fit))}"
     alarm = [] if fit.converged else [rf"\multicolumn{{4}}{{c}}{{\textbf{{{NOT_CONVERGED}}}}} \\", r"\hline"]
     return "\n".join([
@@ -28,7 +31,7 @@ def latex_table(fit: Fit, parameters: Sequence[str] | None = None) -> str:
         *alarm,
         r"Quantity & Value & Unit & Note \\",
         r"\hline",
-        *(line for group in groups for line in (*map(_line, group), r"\hline")),
+        *(line for rows in groups for line in (*map(_line, rows), r"\hline")),
         r"\end{tabular}",
         r"\end{table}",
         "",

@@ -27,10 +27,10 @@ class Mark(NamedTuple):
     errors: dict[str, float] | None
 
 
-def disks_alike(fit: Fit, columns: Sequence[Column]) -> Iterator[Cloud]:
-    wider = fit.groups.get("alike")
+def widened(fit: Fit, columns: Sequence[Column]) -> Iterator[Cloud]:
+    wider = fit.groups.get("widened")
     if wider is not None and (shown := {c.name: wider[c.key].values for c in columns if c.key in wider}):
-        yield Cloud("if the disks\nwere alike", shown)
+        yield Cloud("widened", shown)
 
 
 def events_alone(fit: Fit, columns: Sequence[Column], event: str | None) -> Iterator[Cloud]:

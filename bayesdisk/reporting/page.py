@@ -77,7 +77,7 @@ def page(fit: Fit, images: Mapping[str, bytes]) -> str:
         folded=[title for title, rows in sections.items() if title == table.MODEL or len(rows) > _LONG],
         quantity=table.quantity,
         uninformed=table.UNINFORMED_NOTE,
-        alike=table.ALIKE_NOTE,
+        widened=table.WIDENED_NOTE,
         figures=figures,
     )
 

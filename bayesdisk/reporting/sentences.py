@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from bayesdisk._text import WIDTH, warning_lines
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
-from bayesdisk.reporting.table import MODES_NOTE, NOT_CONVERGED, Row, alike_row, quantity, row, sections
+from bayesdisk.reporting.table import MODES_NOTE, NOT_CONVERGED, Row, quantity, row, sections
 
 _MOST_EVENTS = 3  # beyond this, events are counted and not described one by one
 _VERDICTS = {
@@ -39,6 +39,8 @@ def assumptions(fit: Fit) -> list[str]:
     found = [f"The disk prior is {fit.settings['disk']}{', with no light inside the ISCO' * fit.settings['isco']}."]
     if fit.settings["disk"] == "paper":
         found.append("That prior is for comparison only, and its intervals often miss the truth.")
+    if "widened" in fit.groups:
+        found.append("Intervals marked as widened allow for the error that the events have in common.")
     if doubtful := [name for name, event in fit.summary["events"].items() if event["verdict"] not in ("fold", None)]:
         found.append(f"A fold caustic is assumed, but the data of {_listed(doubtful)} do not establish one.")
     if "physical" in fit.summary:
@@ -121,9 +123,6 @@ def _black_hole(fit: Fit) -> Iterator[str]:
             for r in informed
         ]
         yield f"{'The' if sure else 'If a fold is assumed, the'} data constrain {_listed(parts)}."
-    if wider := [entry for column in free if (entry := alike_row(fit, _spoken(fit, column)))]:
-        parts = [f"{_name(entry.column)} as {_value(entry._replace(notes=()))}" for entry in wider]
-        yield f"If the disk was much the same in every event, quote {_listed(parts)}."
     if uninformed := [_name(_spoken(fit, column)) for column in free if fit.is_uninformed(column)]:
         yield f"The data say little about {_listed(uninformed)}: there the table mostly repeats the prior."
     if masses := fit.of("mass"):

@@ -1,16 +1,17 @@
 """The table of results, before it is set as text, HTML or LaTeX."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from bayesdisk.inference import alike
+from bayesdisk.inference import widening
 from bayesdisk.reporting.fit import Column, Fit
 
 NOT_CONVERGED = "NOT CONVERGED: do not quote these intervals"
 UNINFORMED_NOTE = "close to its prior"
 MODES_NOTE = "separate modes"
-ALIKE_NOTE = "if the disks were alike"
+WIDENED_NOTE = "widened"
+NARROW_NOTE = "as sampled: too narrow"
 _MOST_BAND_ROWS = 12
 
 
@@ -97,18 +98,17 @@ def math_unit(key: str) -> str:
 
 
 def row(fit: Fit, column: Column) -> Row:
-    return _rounded(fit, column, fit.parameters[column.name], _notes(fit, column))
+    """The numbers to quote, which are the widened ones where a result has them."""
+    found, notes = fit.parameters[column.name], _notes(fit, column)
+    if "widened" in found:
+        return _rounded(fit, column, found["widened"], (*(note for note in notes if note != NARROW_NOTE), WIDENED_NOTE))
+    return _rounded(fit, column, found, notes)
 
 
-def alike_row(fit: Fit, column: Column) -> Row | None:
-    """The wider interval of a shared parameter that the data inform, for disks that were alike."""
-    found = fit.parameters[column.name].get("if_alike")
-    return _rounded(fit, column, found, (ALIKE_NOTE,)) if found and not fit.is_uninformed(column) else None
-
-
-def rows(fit: Fit, columns: Iterable[Column]) -> list[Row]:
-    """Each column's row, and below it any `alike_row`."""
-    return [entry for column in columns for entry in (row(fit, column), alike_row(fit, column)) if entry]
+def _rows(fit: Fit, column: Column, brief: bool) -> Iterator[Row]:
+    yield row(fit, column)
+    if not brief and "widened" in (found := fit.parameters[column.name]):
+        yield _rounded(fit, column, found, (NARROW_NOTE,))
 
 
 def _rounded(fit: Fit, column: Column, found: Mapping[str, float], notes: tuple[str, ...]) -> Row:
@@ -132,13 +132,13 @@ def _notes(fit: Fit, column: Column) -> tuple[str, ...]:
     if fit.is_fixed(column):
         return ("fixed",)
     is_slope = column.key in ("size_slope", "temperature_slope")
-    is_pooled = column.key in ("mu", "inclination", "a_s") and len(fit.events) > 1 and alike.applies(fit.settings)
+    is_pooled = column.key in ("mu", "inclination", "a_s") and len(fit.events) > 1 and widening.applies(fit.settings)
     applies = {
         UNINFORMED_NOTE: fit.is_uninformed(column),
         MODES_NOTE: fit.is_warned(column, "has separate modes"),
         "limited by its prior's edge": fit.is_warned(column, "is pressed against"),
         "assumes a thin disk": is_slope and fit.settings["disk"] == "thin",
-        "assumes unrelated disks": is_pooled and not fit.is_uninformed(column),
+        NARROW_NOTE: is_pooled and not fit.is_uninformed(column),
         "assumes independent velocities": column.name == "mass" and len(fit.events) > 1,
         "the prior alone": column.key == "velocity",
     }
@@ -148,7 +148,8 @@ def _notes(fit: Fit, column: Column) -> tuple[str, ...]:
 def sections(fit: Fit, *, brief: bool) -> dict[str, list[Row]]:
     """Rows by topic. Sizes come first on real data, and wherever v_c is too loose to give lengths in r_g.
 
-    A `brief` table leaves out the model's inner parameters, and of very many bands keeps the bluest and the reddest.
+    A `brief` table leaves out the model's inner parameters and the intervals that were widened, and of very many bands
+    keeps the bluest and the reddest.
     """
     keys = dict(_SECTIONS)
     if any(fit.is_published(event) or not fit.has_scale(event) for event in fit.events):
@@ -158,11 +159,11 @@ def sections(fit: Fit, *, brief: bool) -> dict[str, list[Row]]:
     else:
         listed = {key for group in keys.values() for key in group}
         keys[MODEL] = tuple(dict.fromkeys(column.key for column in fit.columns if column.key not in listed))
-    found = {
-        title: rows(fit, (c for key in group for c in (_fewer(fit.of(key)) if brief else fit.of(key))))
+    columns = {
+        title: [c for key in group for c in (_fewer(fit.of(key)) if brief else fit.of(key))]
         for title, group in keys.items()
     }
-    return {title: entries for title, entries in found.items() if entries}
+    return {title: [r for c in shown for r in _rows(fit, c, brief)] for title, shown in columns.items() if shown}
 
 
 def _fewer(columns: Sequence[Column]) -> Sequence[Column]:

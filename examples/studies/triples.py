@@ -12,7 +12,7 @@ from scoring import cell, column, posterior_only, score, table
 
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
-from bayesdisk.inference import alike
+from bayesdisk.inference import widening
 from bayesdisk.inference.product import multiply
 
 SHARED = ("mu", "a_s")
@@ -43,12 +43,12 @@ def fit(task):
     alone = [cube.reshape(-1, cube.shape[2]) for cube in draws.alone.values()]
     product = np.full((4000, len(spaces[0].names)), 0.5)  # as `bd.combine` makes it
     product[:, :2] = multiply([cube[:, :2] for cube in alone], len(product), np.random.default_rng(0)).quantiles
-    wider = alike.shared_draws(model._space, draws.alone)
+    wider = widening.shared_draws(model._space, draws.alone)
     return {
         "truth": {name: truths[0][name] for name in SHARED},
         "joint": {"scores": {name: score(name, posterior[name].values, truths[0][name]) for name in SHARED}},
         "combined": scored(spaces[0], product, truths[0]),
-        "if alike": {"scores": {name: score(name, wider[name], truths[0][name]) for name in SHARED}},
+        "widened": {"scores": {name: score(name, wider[name], truths[0][name]) for name in SHARED}},
         "alone": [scored(*one, FIVE) for one in zip(spaces, alone, truths, strict=True)],
         "converged": draws.converged,
         "calls": draws.calls,
@@ -69,7 +69,7 @@ def report(fits):
     rows = []
     for name in SHARED:
         alone = np.array([column(one["alone"], name, "sd") for one in fits])
-        ways = {way: [one[way] for one in fits] for way in ("joint", "combined", "if alike")}
+        ways = {way: [one[way] for one in fits] for way in ("joint", "combined", "widened")}
         for way, found in ways.items():
             sd = column(found, name, "sd")
             ratios = [f"{np.median(sd / single):.2f}" for single in (np.median(alone, axis=1), alone.min(axis=1))]

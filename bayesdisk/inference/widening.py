@@ -1,8 +1,9 @@
-"""What events say of mu and a_s if their disks were alike.
+"""Intervals of mu and a_s that allow for the error that events have in common.
 
-Much of an event's error in mu comes from not knowing its disk. A joint fit gives each event an unrelated one, and so
-lets that part average away, which it does not if the same disk is crossed again. N errors with a correlation ρ are
-worth N / (1 + (N - 1) ρ) independent ones, so the product of the events' likelihoods is tempered to that many.
+Under `flexible`, much of an event's error in mu comes from not knowing the disk's inner profile. A joint fit gives each
+event its own, and so lets that part average away. It does not: the disks of one hole are alike, at least in their inner
+edge. With a correlation ρ, the weighted mean of errors with precisions w has 1 + (N - 1) ρ times the variance that
+independence gives, where N = (Σ√w)² / Σw. The product of the events' likelihoods is tempered by that factor.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,12 +11,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri
 
 from bayesdisk._arrays import Array
 from bayesdisk.inference.product import multiply
 from bayesdisk.model.parameters import Space
 
-CORRELATION = 0.7  # between the errors in mu of crossings of one disk; examples/studies/triples.py measures it
+CORRELATION = 0.8  # between the errors in mu of crossings of one disk; examples/studies/triples.py measures it
 _DRAWS = 4000
 
 
@@ -26,7 +28,11 @@ def applies(settings: Mapping[str, Any]) -> bool:
 
 def tempered(factors: Sequence[Array]) -> Array:
     """Draws, as prior quantiles, from each event's own with shape (draws, axes)."""
-    power = 1.0 / (1.0 + (len(factors) - 1) * CORRELATION)
+    # What each adds to the prior's precision, which is 1 in these coordinates.
+    variances = np.array([ndtri(np.clip(u, 1e-6, 1.0 - 1e-6)).var(axis=0) for u in factors])
+    precisions = np.maximum(1.0 / np.maximum(variances, 1e-12) - 1.0, 1e-3).sum(axis=1)
+    count = np.sqrt(precisions).sum() ** 2 / precisions.sum()
+    power = 1.0 / (1.0 + (count - 1.0) * CORRELATION)
     return multiply(factors, _DRAWS, np.random.default_rng(0), power).quantiles
 
 
@@ -46,10 +52,10 @@ def group(draws: Mapping[str, Array]) -> xr.Dataset:
 
 
 def _intervals(parameters: Mapping[str, Any]) -> str:
-    """Those that a summary's `parameters` hold for disks that are alike, in words; empty if it has none."""
+    """Those that a summary's `parameters` hold as `widened`, in words; empty if it has none."""
     parts = []
     for key in ("mu", "inclination", "a_s"):
-        if found := parameters[key].get("if_alike"):
+        if found := parameters[key].get("widened"):
             digits = int(np.clip(1 - np.floor(np.log10(found["q95"] - found["q05"] + 1e-12)), 0, 8))
             median, low, high = (f"{found[part]:.{digits}f}" for part in ("median", "q05", "q95"))
             parts.append(f"{key} {median}{' degrees' * (key == 'inclination')} ({low} to {high})")
@@ -59,6 +65,6 @@ def _intervals(parameters: Mapping[str, Any]) -> str:
 def warnings(parameters: Mapping[str, Any]) -> Iterator[str]:
     if listed := _intervals(parameters):
         yield (
-            "The joint intervals take the events' disks to be unrelated, and are too narrow if the disk was much the "
-            f"same each time. Unless you know that it was not, quote these wider ones: {listed}."
+            "The joint draws of mu and a_s are too narrow: they take the events' errors to be independent, and the "
+            f"disk makes them alike. Quote the widened intervals: {listed}."
         )
