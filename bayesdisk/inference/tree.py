@@ -75,11 +75,8 @@ def build_tree(model: Model, draws: Draws, stages: Stages, description: dict[str
     }
     if draws.alone:
         groups["alone"] = _alone(model, draws)
-        if (
-            draws.converged
-            and widening.applies(description)
-            and (wider := widening.shared_draws(model._space, draws.alone))
-        ):
+        needed = draws.converged and widening.applies(description)
+        if needed and (wider := widening.shared_draws(model._space, draws.alone)):
             groups["widened"] = widening.group(wider)
     tree = xr.DataTree.from_dict(groups)
     summary = summarise(model, draws, groups, found, description)
