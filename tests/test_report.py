@@ -14,6 +14,7 @@ from small import FIXED, TRUTH, small_event, small_model
 
 import bayesdisk as bd
 from bayesdisk.inference.widening import CORRELATION
+from bayesdisk.reporting.contours import smoothing
 from bayesdisk.reporting.figures import rendered
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.latex import latex_table
@@ -78,6 +79,14 @@ def test_contours_hold_68_and_95_percent(small_result):
     (lines,) = [found for found in ax.findobj(ContourSet) if not found.filled]
     shares = [path.contains_points(points).mean() for path in lines.get_paths()]
     assert shares == pytest.approx([0.95, 0.68], abs=0.025)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_contours_are_smoothed_along_a_ridge_and_not_across_it(seed):
+    random = np.random.default_rng(seed)
+    values = [np.repeat(draws, 4) for draws in (random.normal(0.5, 0.03, 500), random.random(500))]  # a sticky chain
+    across, along = smoothing(values, [np.linspace(0.0, 1.0, 31)] * 2)
+    assert across == 1.0 and along > 2.0
 
 
 @pytest.mark.parametrize("centre", [0.0, 0.05, 3.0, 6.25])

@@ -12,22 +12,20 @@ from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox, TransformedBbox
-from scipy.ndimage import gaussian_filter, map_coordinates
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 from bayesdisk.reference.findings import Findings
 from bayesdisk.reporting import style
+from bayesdisk.reporting.contours import levels, smoothing
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
 from bayesdisk.reporting.latex import math_value
 from bayesdisk.reporting.overlays import Cloud, Mark, events_alone, inversion_mark, other_fit, truth_mark, widened
 from bayesdisk.reporting.scales import Scale, bin_edges, extent, scale_of
 from bayesdisk.reporting.table import MODES_NOTE, UNINFORMED_NOTE, row
 
-_LEVELS = (0.68, 0.95)
 _MOST = 16  # parameters
 _PRIOR_BINS = 7
-_SMOOTH = 1.0  # bins
 _GAP, _LEFT, _TOP, _BOTTOM, _RIGHT = 0.07, 1.0, 0.45, 1.15, 0.25  # inches
 
 
@@ -167,22 +165,15 @@ def _draw_cloud(ax: Axes, values: list[Array], look: dict[str, Any], *, main: bo
         lines = {"linestyles": look["ls"], "linewidths": [0.5 * look["lw"], 0.8 * look["lw"]], "zorder": order}
         fills = {"colors": [to_rgba(colour, alpha) for alpha in (0.0, 0.18, 0.45)], "zorder": order - 0.5}
         grid, before = [bin_edges(axis) for axis in values], len(ax.collections)
+        widths = smoothing(values, grid)
         hist2d(
             *values, bins=[edges.size - 1 for edges in grid], range=[edges[[0, -1]] for edges in grid],
-            levels=_levels(values, grid), smooth=_SMOOTH, ax=ax, quiet=True,
+            levels=levels(values, grid, widths), smooth=widths, ax=ax, quiet=True,
             color=colour, plot_datapoints=False, plot_density=False, no_fill_contours=True, fill_contours=main,
             contour_kwargs=lines, contourf_kwargs=fills,
         )  # fmt: skip
         for contours in ax.collections[before:]:  # they run on for a bin, which may be past a physical bound
             contours.set_clip_box(TransformedBbox(Bbox(np.transpose([edges[[0, -1]] for edges in grid])), ax.transData))
-
-
-def _levels(values: list[Array], grid: list[Array]) -> list[float]:
-    """The shares of the smoothed density whose contours hold `_LEVELS` of the draws. Smoothing widens a thin ridge."""
-    density = gaussian_filter(np.histogramdd(values, grid)[0], _SMOOTH)
-    places = [(axis - edges[0]) / (edges[1] - edges[0]) - 0.5 for axis, edges in zip(values, grid, strict=True)]
-    at_draws = map_coordinates(density, places, order=1, mode="nearest")
-    return [density[density >= np.quantile(at_draws, 1.0 - level)].sum() / density.sum() for level in _LEVELS]
 
 
 def _draw_mark(ax: Axes, mark: Mark, shown: Sequence[tuple[str, Scale]], look: dict[str, Any]) -> None:
