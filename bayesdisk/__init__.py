@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from bayesdisk._version import __version__
 
 if TYPE_CHECKING:
+    from bayesdisk.data.curves.read import read_event as read_event
     from bayesdisk.data.event import Event as Event
-    from bayesdisk.data.read import read_event as read_event
     from bayesdisk.errors import BayesdiskError as BayesdiskError
     from bayesdisk.errors import InputError as InputError
     from bayesdisk.errors import RunError as RunError
@@ -43,7 +43,7 @@ _HOMES = {
     "ThinDisk": "physics.disk",
     "ModifiedDisk": "physics.disk",
     "Event": "data.event",
-    "read_event": "data.read",
+    "read_event": "data.curves.read",
     "simulate": "simulation",
     "Accuracy": "model.accuracy",
     "Model": "model.model",

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 import bayesdisk as bd
-from bayesdisk.inference.summary import statistics
+from bayesdisk.results.summary import statistics
 
 HOSTILE = "two <b>$x_$"
 

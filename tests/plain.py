@@ -4,10 +4,12 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.stats import Covariance, gmean, multivariate_normal
 
+from bayesdisk.model.model import joint_likelihood
+
 
 def noise_covariance(model, index, values):
     """Quoted errors, extra scatter and the damped random walk, as one dense matrix."""
-    event, term = model.events[index], model._terms[index]
+    event, term = model.events[index], joint_likelihood(model).terms[index]
     curve, time = event.curve_index, event.time
     level = term.background.level[curve]
     scatter = np.array([values.get(f"scatter[{c.dataset}]", values.get("scatter", 0.0)) for c in event.curves])
@@ -23,8 +25,8 @@ def noise_covariance(model, index, values):
 def dense_log_likelihood(model, theta):
     """One multivariate normal over every point of every event, on the model's own design matrices."""
     means, noises, backgrounds, disks = [], [], [], []
-    for index, term in enumerate(model._terms):
-        values = model._values(theta, index)
+    for index, term in enumerate(joint_likelihood(model).terms):
+        values = joint_likelihood(model).values(theta, index)
         matrix, scales = term.design(values)
         scaled = matrix[:, :-1] * scales
         means.append(matrix[:, -1])
@@ -32,7 +34,10 @@ def dense_log_likelihood(model, theta):
         backgrounds.append(scaled[:, : term.background_size])
         disks.append(scaled[:, term.background_size :])
     columns = np.hstack(
-        [block_diag(*backgrounds), np.vstack(disks) if model._settings["shared_disk"] else block_diag(*disks)]
+        [
+            block_diag(*backgrounds),
+            np.vstack(disks) if joint_likelihood(model).settings["shared_disk"] else block_diag(*disks),
+        ]
     )
     error = np.concatenate([event.flux_err for event in model.events])
     offset = np.concatenate([event.flux for event in model.events]) - np.concatenate(means)

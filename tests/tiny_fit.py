@@ -8,7 +8,7 @@ from small import FIXED, TRUTH
 
 import bayesdisk as bd
 from bayesdisk.cli.main import main
-from bayesdisk.data.plain import plain_table
+from bayesdisk.data.formats.plain import plain_table
 
 HELD = FIXED | {"mu": TRUTH["mu"], "a_s": TRUTH["a_s"]}
 FLAGS = [
@@ -53,4 +53,4 @@ def skip_figures(patch):
 
 
 def forbid_sampling(patch):
-    patch.setattr("bayesdisk.inference.run.Run.draws", lambda *_: pytest.fail("sampling started"))
+    patch.setattr("bayesdisk.workflows.run.Run.draws", lambda *_: pytest.fail("sampling started"))

@@ -23,9 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from bayesdisk.data.description import describe
-    from bayesdisk.data.plain import plain_table, plain_table_losses
-    from bayesdisk.data.read import read_event, read_images
+    from bayesdisk.data.curves.description import describe
+    from bayesdisk.data.curves.read import read_event, read_images
+    from bayesdisk.data.formats.plain import plain_table, plain_table_losses
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # a band's name may be more than the terminal can encode
         sys.stdout.reconfigure(encoding="utf-8" if args.csv else None, errors="backslashreplace")
@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
         events = read_images(args.files, **data_options(args))
         print(describe(events))
     if args.plot or not (args.csv or args.no_plot):
-        from bayesdisk.reporting.inspection import save_inspection
+        from bayesdisk.reporting.figures.inspection import save_inspection
 
         path = save_inspection(events, args.plot, overwrite=args.overwrite)
         print(f"\nFigure: {path}", file=sys.stderr if args.csv else sys.stdout)

@@ -48,7 +48,7 @@ def _baseline(text: str) -> float | dict[str, float]:
 
 
 def run(args: argparse.Namespace) -> int:
-    from bayesdisk.data.read import read_event
+    from bayesdisk.data.curves.read import read_event
     from bayesdisk.workflows.invert import invert, reserve
 
     event = read_event(args.files, **data_options(args))

@@ -57,11 +57,11 @@ def _run(argv: Sequence[str]) -> int:
         args, unknown = parser.parse_known_args(join_dashed_values(argv) or ["--help"])
         if unknown:
             getattr(args, "_parser", parser).error(f"unrecognized arguments: {' '.join(unknown)}")
-        if not hasattr(args, "_run"):
+        if (command := getattr(args, "_run", None)) is None:
             parser.error("name a command")
     except SystemExit as stop:  # how argparse ends --help, --version and wrong usage
         return int(stop.code or 0)
-    return args._run(args)
+    return int(command(args))
 
 
 class _Parser(argparse.ArgumentParser):

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesdisk._arrays import Array
+from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.model.marginal import Marginal
-from bayesdisk.model.model import Model
 from bayesdisk.model.parameters import Values
 from bayesdisk.model.truncated import truncated_normal
 
@@ -17,9 +17,9 @@ class Conditional:
     `changes` replace parameter values.
     """
 
-    def __init__(self, model: Model, theta: Array, changes: Values | None = None) -> None:
-        terms = model._terms
-        self.values = [model._values(theta, index) | (changes or {}) for index in range(len(terms))]
+    def __init__(self, model: JointLikelihood, theta: Array, changes: Values | None = None) -> None:
+        terms = model.terms
+        self.values = [model.values(theta, index) | (changes or {}) for index in range(len(terms))]
         built = [term.design(values) for term, values in zip(terms, self.values, strict=True)]
         self.designs = [matrix for matrix, _ in built]
         self.systems = [
@@ -28,7 +28,7 @@ class Conditional:
         ]
         self._parts = [Marginal.of(system) for system in self.systems]
         self.modes = [part.scales.size - term.background_size for part, term in zip(self._parts, terms, strict=True)]
-        self._shared = Marginal.sharing(self._parts, self.modes[0]) if model._settings["shared_disk"] else None
+        self._shared = Marginal.sharing(self._parts, self.modes[0]) if model.shared_disk else None
 
     def disk(self, index: int) -> tuple[Array, Array, Array]:
         """The mean of an event's disk coefficients, a root of their covariance, and their prior widths."""

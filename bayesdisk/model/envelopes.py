@@ -51,11 +51,11 @@ class PowerLaw:
     def parameters(self) -> list[Parameter]:
         return [
             Parameter("p", LogUniform(0.4, 2.0), (0.2, 4.0), ("low", "high")),
-            Parameter("r_in", LogNormal(4.0, 1.8), open_edges=("high",)),
-            Parameter("rim", Uniform(0.05, 1.0), (1e-3, 10.0), start=0.3),
-            Parameter("rim_fade", Uniform(0.0, 6.0), (0.0, 20.0), start=2.0),
-            Parameter("glow", Uniform(0.0, 1.2), (0.0, 10.0), start=0.5),
-            Parameter("corona", LogUniform(1e-4, 30.0), NOT_NEGATIVE),
+            Parameter("r_in", LogNormal(4.0, 1.8), open_edges=("high",), roles=("degenerate",)),
+            Parameter("rim", Uniform(0.05, 1.0), (1e-3, 10.0), start=0.3, roles=("degenerate",)),
+            Parameter("rim_fade", Uniform(0.0, 6.0), (0.0, 20.0), start=2.0, roles=("degenerate",)),
+            Parameter("glow", Uniform(0.0, 1.2), (0.0, 10.0), start=0.5, roles=("degenerate",)),
+            Parameter("corona", LogUniform(1e-4, 30.0), NOT_NEGATIVE, roles=("degenerate",)),
             Parameter("corona_index", Uniform(-0.3, 1.5), (-2.0, 4.0), start=0.6),
             Parameter("corona_fade", Uniform(2.0, 5.0), (0.0, 20.0), start=3.0),
         ]

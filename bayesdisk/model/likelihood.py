@@ -48,10 +48,10 @@ class EventTerm:
 
 
 class Likelihood:
-    """One event with its parameters: the form in which a search or a sampler meets it."""
+    """One event with its parameters: an `EventProblem`."""
 
     def __init__(self, term: EventTerm, space: Space) -> None:
-        self.term, self.space = term, space
+        self.term, self.event, self.space = term, term.event, space
 
     def log_likelihood(self, theta: ArrayLike) -> float:
         try:
@@ -60,7 +60,6 @@ class Likelihood:
             return -math.inf
 
     def residuals(self, theta: Array) -> tuple[Array, float] | None:
-        """(r, v) with ln L = -(r·r + v) / 2, for Gauss-Newton steps; None where the likelihood is zero."""
         try:
             system = self.term.system(self.space.values(theta))
             marginal = Marginal.of(system)

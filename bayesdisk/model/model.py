@@ -1,8 +1,6 @@
 """The model that users build: events, a disk prior, and the posterior density of what is left to sample."""
 
-import hashlib
 import math
-from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -16,12 +14,12 @@ from bayesdisk.errors import InputError
 from bayesdisk.model.accuracy import Accuracy
 from bayesdisk.model.background import Background
 from bayesdisk.model.envelopes import PageThorne, PowerLaw
-from bayesdisk.model.likelihood import IMPOSSIBLE, EventTerm, Likelihood
-from bayesdisk.model.marginal import Marginal
+from bayesdisk.model.joint import JointLikelihood
+from bayesdisk.model.likelihood import EventTerm
 from bayesdisk.model.modulated_disk import ModulatedDisk
 from bayesdisk.model.noise import WALKS
 from bayesdisk.model.paper_disk import PaperDisk
-from bayesdisk.model.parameters import Parameter, Space, Values, with_priors
+from bayesdisk.model.parameters import Parameter, Space, with_priors
 from bayesdisk.model.priors import TURN, LogNormal, Uniform
 from bayesdisk.model.signal import DiskPrior
 from bayesdisk.physics.ranges import ANY, MAX_SPIN, RANGES, checked, is_entering
@@ -29,7 +27,6 @@ from bayesdisk.physics.ranges import ANY, MAX_SPIN, RANGES, checked, is_entering
 DISKS = ("flexible", "thin", "paper")
 FEWEST_POINTS = 10
 FEWEST_EPOCHS = 4
-_REMEMBERED = 160  # per event: a sampler that moves one event at a time then pays for that event alone
 
 
 class Model:
@@ -75,7 +72,7 @@ class Model:
         self.events = _checked_events(events)
         self.redshift = checked("redshift", redshift)
         accuracy = accuracy or Accuracy()
-        self._settings: dict[str, Any] = {
+        settings: dict[str, Any] = {
             "redshift": self.redshift,
             "disk": _choice("disk", disk, DISKS),
             "isco": _choice("isco", isco, (True, False)),
@@ -86,11 +83,11 @@ class Model:
             "band_amplitude": _choice("band_amplitude", band_amplitude, (None, True, False)),
             "accuracy": asdict(accuracy),
         }
-        self._terms: list[EventTerm] = []
-        self._disks: list[DiskPrior] = []
+        terms: list[EventTerm] = []
+        disks: list[DiskPrior] = []
         shared = [
-            Parameter("mu", Uniform(0.1, 1.0), RANGES["mu"], ("low",)),
-            Parameter("a_s", Uniform(0.0, MAX_SPIN), RANGES["a_s"], start=0.5),
+            Parameter("mu", Uniform(0.1, 1.0), RANGES["mu"], ("low",), roles=("degenerate",)),
+            Parameter("a_s", Uniform(0.0, MAX_SPIN), RANGES["a_s"], start=0.5, roles=("degenerate",)),
         ]
         own: list[Parameter] = []
         for event, way in zip(self.events, _directions(direction, len(self.events)), strict=True):
@@ -100,23 +97,22 @@ class Model:
                 trend=int(published if trend is None else trend),
                 band_amplitude=published if band_amplitude is None else band_amplitude,
             )
-            prior = self._disk_prior(event, background, accuracy)
+            prior = self._disk_prior(event, background, settings)
             walk = correlated_noise or ("shared" if published else "none")
             term = EventTerm(event, background, prior, scatter=scatter, walk=walk)
             parameters = [*_crossing_parameters(event, way), *prior.own_parameters, *term.noise.parameters]
-            if not self._settings["shared_disk"]:
+            if not settings["shared_disk"]:
                 parameters += prior.disk_parameters
-            elif not self._terms:
+            elif not terms:
                 shared += prior.disk_parameters
             own += [replace(p, event=event.name) for p in parameters] if len(self.events) > 1 else parameters
-            self._terms.append(term)
-            self._disks.append(prior)
+            terms.append(term)
+            disks.append(prior)
         ordered = [*shared, *own] if len(self.events) > 1 else [*own[:2], shared[0], own[2], shared[1], *own[3:]]
-        self._space = Space(with_priors(ordered, priors or {}))
-        self._recent: list[OrderedDict[bytes, Any]] = [OrderedDict() for _ in self.events]
+        self._joint = JointLikelihood(terms, disks, Space(with_priors(ordered, priors or {})), settings)
 
-    def _disk_prior(self, event: Event, background: Background, accuracy: Accuracy) -> DiskPrior:
-        settings = self._settings
+    def _disk_prior(self, event: Event, background: Background, settings: dict[str, Any]) -> DiskPrior:
+        accuracy = Accuracy(**settings["accuracy"])
         family = self.events if settings["shared_disk"] else (event,)
         common = {"family": family, "redshift": self.redshift, "isco": settings["isco"], "accuracy": accuracy}
         if settings["disk"] == "paper":
@@ -126,30 +122,19 @@ class Model:
     @property
     def parameter_names(self) -> list[str]:
         """The entries of θ, in order. Fixed parameters are not among them."""
-        return list(self._space.names)
+        return list(self._joint.space.names)
 
     def prior_transform(self, u: ArrayLike) -> Array:
         """θ for a point of the unit cube, or for many along the last axis."""
-        return self._space.transform(u)
+        return self._joint.space.transform(u)
 
     def log_prior(self, theta: ArrayLike) -> float:
         """The normalised log prior density; -inf outside its support."""
-        return self._space.log_prior(self._one(theta))
+        return self._joint.space.log_prior(self._one(theta))
 
     def log_likelihood(self, theta: ArrayLike) -> float:
         """The normalised log likelihood, marginal over the disk map and the background; -inf if θ is unphysical."""
-        vector = self._one(theta)
-        if not self._space.is_physical(vector):
-            return -math.inf
-        try:
-            if len(self.events) == 1:
-                return Marginal.of(self._terms[0].system(self._space.values(vector))).log_likelihood
-            parts = [self._remembered(index, vector) for index in range(len(self.events))]
-            if self._settings["shared_disk"]:
-                return Marginal.sharing([part for part, _ in parts], parts[0][1]).log_likelihood
-            return float(sum(parts))
-        except IMPOSSIBLE:
-            return -math.inf
+        return self._joint.log_likelihood(self._one(theta))
 
     def log_posterior(self, theta: ArrayLike) -> float:
         """`log_prior` + `log_likelihood`, without computing the second where the first is -inf."""
@@ -157,44 +142,29 @@ class Model:
         return prior + self.log_likelihood(theta) if prior > -math.inf else prior
 
     def _one(self, theta: ArrayLike) -> Array:
-        vector = self._space.vector(theta)
+        vector = self._joint.space.vector(theta)
         if vector.ndim != 1:
             raise InputError(f"expected one θ of shape {vector.shape[-1:]}, got shape {vector.shape}")
         return vector
 
-    def _values(self, theta: Array, index: int) -> Values:
-        return self._space.values(theta, self.events[index].name)
-
-    def _remembered(self, index: int, theta: Array) -> Any:
-        """An event's log likelihood or, with a shared disk, its marginal and the number of the disk's modes."""
-        recent, key = self._recent[index], theta[self._space.places(self.events[index].name)].tobytes()
-        if key not in recent:
-            term = self._terms[index]
-            marginal = Marginal.of(term.system(self._values(theta, index)))
-            modes = marginal.scales.size - term.background_size
-            recent[key] = (marginal, modes) if self._settings["shared_disk"] else marginal.log_likelihood
-            if len(recent) > _REMEMBERED:
-                recent.popitem(last=False)
-        recent.move_to_end(key)
-        return recent[key]
-
-    def _alone(self, index: int) -> Likelihood:
-        """One event by itself, with the priors that it has here."""
-        return Likelihood(self._terms[index], self._space.of_event(self.events[index].name))
-
-    def _describe(self) -> dict[str, Any]:
-        """Everything that decides the posterior, as plain values."""
-        return self._settings | {
-            "priors": self._space.describe(),
-            "data": {event.name: _fingerprint(event) for event in self.events},
-        }
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_recent": [OrderedDict() for _ in self.events]}
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_joint" in state:
+            self.__dict__ = state
+            return
+        # A pickle of format 1. Its inner parts are built anew from its events, options and priors.
+        options = state["_settings"] | {"accuracy": Accuracy(**state["_settings"]["accuracy"])}
+        Model.__init__(self, state["events"], **options)
+        chosen = {p.name: {"prior": p.prior, "open_edges": p.open_edges} for p in state["_space"].parameters}
+        self._joint.space = Space(replace(p, **chosen[p.name]) for p in self._joint.space.parameters)
 
     def __repr__(self) -> str:
         names = ", ".join(event.name for event in self.events)
-        return f"<Model of {names}: {self._settings['disk']} disk, {len(self._space.free)} parameters>"
+        return f"<Model of {names}: {self._joint.settings['disk']} disk, {len(self._joint.space.free)} parameters>"
+
+
+def joint_likelihood(model: Model) -> JointLikelihood:
+    """The way in for the rest of the package, which keeps the model's parts off its public surface."""
+    return model._joint  # noqa: SLF001
 
 
 def _choice(name: str, value: Any, allowed: tuple[Any, ...]) -> Any:
@@ -234,18 +204,8 @@ def _crossing_parameters(event: Event, direction: str | None) -> list[Parameter]
     start, end = float(event.time.min()), float(event.time.max())
     margin = 0.1 * (end - start)
     return [
-        Parameter("t0", Uniform(start - margin, end + margin), ANY, ("low", "high")),
-        Parameter("v_c", LogNormal(0.25, 3.5), RANGES["v_c"], ("low", "high")),
+        Parameter("t0", Uniform(start - margin, end + margin), ANY, ("low", "high"), roles=("time",)),
+        Parameter("v_c", LogNormal(0.25, 3.5), RANGES["v_c"], ("low", "high"), roles=("degenerate",)),
         Parameter("phi_c", Uniform(0.0, TURN), ANY),
         Parameter("entering", Uniform(0.0, 1.0) if direction is None else float(is_entering(direction)), (0.0, 1.0)),
     ]
-
-
-def _fingerprint(event: Event) -> str:
-    digest = hashlib.sha256()
-    for curve in event.curves:
-        digest.update(
-            repr((curve.band, curve.dataset, curve.kind, np.round(curve.passband.nodes, 3).tolist())).encode()
-        )
-        digest.update(np.concatenate([curve.time, curve.flux, curve.flux_err]).tobytes())
-    return f"{event.time.size} points in {', '.join(event.bands)} (checksum {digest.hexdigest()[:12]})"

@@ -73,17 +73,18 @@ class ModulatedDisk:
 
         # Alone, a disk's scale is sampled as the time to cross it, which the data measure whatever v_c and mu are.
         span, both = float(np.ptp(event.time)), ("low", "high")
-        scale = Parameter("tau", LogUniform(span / 300.0, span * 5.0), open_edges=both)
+        scale = Parameter("tau", LogUniform(span / 300.0, span * 5.0), open_edges=both, roles=("scale",))
         if len(family) > 1:
-            scale = Parameter("size", LogUniform(1.0, 3000.0), open_edges=both)
+            scale = Parameter("size", LogUniform(1.0, 3000.0), open_edges=both, roles=("scale",))
         self.disk_parameters = [
             scale,
             *envelope.parameters(),
-            Parameter("ripple", LogUniform(0.1, 2.0), start=0.2),
+            Parameter("ripple", LogUniform(0.1, 2.0), start=0.2, roles=("degenerate", "flexibility")),
             Parameter("colour", LogUniform(0.07, 1.0), start=0.3),
         ]
+        variation = background.variation(event.flux)
         self.own_parameters = [
-            Parameter("strength", LogUniform(0.002, 5.0), open_edges=("high",), start=background.variation(event.flux))
+            Parameter("strength", LogUniform(0.002, 5.0), open_edges=("high",), start=variation, roles=("scale",))
         ]
 
     def signal(self, values: Values, points: Points) -> Signal:

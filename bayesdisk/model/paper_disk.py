@@ -50,7 +50,9 @@ class PaperDisk:
         self._event, self._background, self._redshift, self._isco = event, background, redshift, isco
         self._rays = accuracy.ray_shape
         self.disk_parameters: list[Parameter] = []
-        self.own_parameters = [Parameter("strength", LogUniform(1e-4, 10.0), open_edges=("low", "high"))]
+        self.own_parameters = [
+            Parameter("strength", LogUniform(1e-4, 10.0), open_edges=("low", "high"), roles=("scale",))
+        ]
 
     def signal(self, values: Values, points: Points) -> Signal:
         strips = self._strips(values)

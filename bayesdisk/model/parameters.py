@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from bayesdisk.model.priors import LogUniform, Prior, Uniform, user_prior
 from bayesdisk.physics.ranges import POSITIVE
 
 Values = dict[str, float]
+Role = Literal["time", "scale", "degenerate", "flexibility"]
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,12 @@ class Parameter:
     `limits` is its physical range. `open_edges` names the ends of the default prior ('low', 'high') that are a
     choice and not physics: a posterior pressed against one of them earns a warning. `event` is None for a parameter
     that events share, and in a model of one event. The search for modes holds a parameter at its `start` at first.
+
+    `roles` tell that search how to treat it, and never change the posterior:
+        time: places the event in time, and is tried on a grid.
+        scale: sets the light curve's width or height, and is adjusted when phi_c is mirrored.
+        degenerate: trades against others, which makes further modes.
+        flexibility: lets the linear terms stray from their mean; near 1, they can mimic a wrong crossing.
     """
 
     key: str
@@ -31,6 +39,7 @@ class Parameter:
     open_edges: tuple[str, ...] = ()
     event: str | None = None
     start: float | None = None
+    roles: tuple[Role, ...] = ()
 
     @property
     def name(self) -> str:

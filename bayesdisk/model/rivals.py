@@ -20,7 +20,7 @@ class SmoothPeak:
         self._colour, self._level = background.colour, background.level
         start, span = float(event.time.min()), float(np.ptp(event.time))
         self.parameters = [
-            Parameter("peak_time", Uniform(start - 0.1 * span, start + 1.1 * span), ANY),
+            Parameter("peak_time", Uniform(start - 0.1 * span, start + 1.1 * span), ANY, roles=("time",)),
             Parameter("height", LogUniform(0.01, 15.0)),
             Parameter("width", LogUniform(span / 100.0, span * 5.0)),
             Parameter("wings", LogUniform(0.3, 5.0)),

@@ -13,7 +13,7 @@ import xarray as xr
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.inference.checks import UNINFORMED
+from bayesdisk.results.checks import UNINFORMED
 
 # Each figure, in the order of the page, and the group that it needs.
 FIGURES = {

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.data.decoding import decode, read_bytes
 from bayesdisk.data.event import Passband
+from bayesdisk.data.formats.decoding import decode, read_bytes
 from bayesdisk.data.passbands import named_passband
 from bayesdisk.errors import InputError
 from bayesdisk.physics.disk import ModifiedDisk

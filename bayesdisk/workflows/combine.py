@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from bayesdisk.errors import InputError
-from bayesdisk.inference.combination import KIND, combined_tree
-from bayesdisk.reporting.combination import KEYS, combination_text
 from bayesdisk.reporting.fit import Fit
-from bayesdisk.reporting.latex import latex_table
+from bayesdisk.reporting.text.combination import KEYS, combination_text
+from bayesdisk.reporting.text.latex import latex_table
+from bayesdisk.results.combination import KIND, combined_tree
 from bayesdisk.runtime.threads import one_thread
 from bayesdisk.workflows import result_files as files
 from bayesdisk.workflows.result import Result, Summary
@@ -44,7 +44,7 @@ class Combination:
         self, parameters: Sequence[str] | None = None, *, truths: Mapping[str, Any] | None = None, prior: bool = False
     ) -> "Figure":
         """Each event's contours under the joint ones. The arguments are as for `Result.corner`."""
-        from bayesdisk.reporting.corner import corner_figure
+        from bayesdisk.reporting.figures.corner import corner_figure
 
         return corner_figure(Fit(self.data), parameters, truths=truths, prior=prior)
 
@@ -61,7 +61,7 @@ class Combination:
             files.write_result(self.data, self._drawn(), folder, overwrite=overwrite)
 
     def _drawn(self) -> Iterator[tuple[str, bytes]]:
-        from bayesdisk.reporting.figures import rendered
+        from bayesdisk.reporting.figures.catalogue import rendered
 
         yield files.TABLE, self.latex().encode()
         yield from zip(("corner.png", "corner.pdf"), rendered(Fit(self.data), "corner"), strict=True)

@@ -5,18 +5,18 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from bayesdisk.data.curves.read import read_event
 from bayesdisk.data.event import Event
-from bayesdisk.data.read import read_event
 from bayesdisk.errors import InputError, RunError
-from bayesdisk.inference.nested import UnreadableSampler
-from bayesdisk.inference.physical import described_velocity
-from bayesdisk.inference.run import CHECKPOINT_VERSION, Run, Settings
-from bayesdisk.inference.systems import system, velocity_prior
-from bayesdisk.model.model import Model
+from bayesdisk.model.model import Model, joint_likelihood
+from bayesdisk.physics.systems import system
+from bayesdisk.results.physical import described_velocity, velocity_prior
 from bayesdisk.runtime.checkpoint import differences, discard, stored_identity
 from bayesdisk.runtime.workers import worker_count
+from bayesdisk.sampling.samplers.nested import UnreadableSampler
 from bayesdisk.workflows.result import Result
 from bayesdisk.workflows.result_files import reserve
+from bayesdisk.workflows.run import CHECKPOINT_VERSION, Run, Settings
 from bayesdisk.workflows.runfile import DATA_KEYS, MODEL_KEYS, SAMPLING_KEYS, Plan, Source, read_plan
 from bayesdisk.workflows.sample import sample
 from bayesdisk.workflows.specs import parse_accuracy, parse_prior
@@ -137,7 +137,7 @@ def _priors(plan: Plan, model: Model) -> dict[str, object]:
     specs = dict(plan.options["priors"])
     for event, keys in zip(model.events, plan.events, strict=True):
         for name, spec in sorted(keys["priors"].items()):  # scatter comes before scatter[V], which overrides it
-            meant = [p for p in model._space.parameters if name in (p.key, p.key.partition("[")[0])]
+            meant = [p for p in joint_likelihood(model).space.parameters if name in (p.key, p.key.partition("[")[0])]
             if len(model.events) > 1 and any(p.event is None for p in meant):
                 raise InputError(f"{plan.origin}: all events share {name}; move it from {event.name} to [priors]")
             own = [p.name for p in meant if p.event in (None, event.name)]

@@ -17,14 +17,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesdisk._version import __version__
-from bayesdisk.data.decoding import read_bytes
+from bayesdisk.data.formats.decoding import read_bytes
 from bayesdisk.errors import InputError, RunError
-from bayesdisk.inference.expectation import FIVE
-from bayesdisk.inference.forecast import forecast_widths
-from bayesdisk.model.model import Model
+from bayesdisk.forecasting.expectation import FIVE
+from bayesdisk.forecasting.widths import forecast_widths
+from bayesdisk.model.joint import JointLikelihood
+from bayesdisk.model.model import Model, joint_likelihood
 from bayesdisk.physics.disk import ModifiedDisk
 from bayesdisk.physics.ranges import checked
-from bayesdisk.reporting.forecast import forecast_figure, forecast_text
+from bayesdisk.reporting.text.forecast import forecast_text
 from bayesdisk.runtime.batch import run_batch
 from bayesdisk.runtime.folder import claim, write_atomically
 from bayesdisk.simulation import simulate
@@ -63,6 +64,8 @@ class Forecast:
 
     def figure(self) -> "Figure":
         """A panel for each parameter, with a row for each campaign."""
+        from bayesdisk.reporting.figures.forecast import forecast_figure
+
         return forecast_figure(self.summary())
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -143,7 +146,7 @@ def forecast(
     })  # fmt: skip
 
 
-def _widths(task: tuple[Model, dict[str, float]], *, effort: float, seed: int) -> dict[str, Any]:
+def _widths(task: tuple[JointLikelihood, dict[str, float]], *, effort: float, seed: int) -> dict[str, Any]:
     return forecast_widths(*task, effort=effort, seed=seed)
 
 
@@ -204,7 +207,7 @@ def _known(given: Keys, where: str) -> dict[str, Any]:
     return table
 
 
-def _prepared(keys: Keys) -> tuple[tuple[Model, dict[str, float]], dict[str, Any]]:
+def _prepared(keys: Keys) -> tuple[tuple[JointLikelihood, dict[str, float]], dict[str, Any]]:
     """The model of the noise-free event with its truth, and the settings as plain values."""
     crossing, source, campaign, fit = (
         {key: keys[key] for key in group if key in keys} for group in (_CROSSING, _DISK, _CAMPAIGN, _FIT)
@@ -222,10 +225,10 @@ def _prepared(keys: Keys) -> tuple[tuple[Model, dict[str, float]], dict[str, Any
     fit["accuracy"] = parse_accuracy(fit.get("accuracy", 1.0))
     disk, observing = make_disk(**source), _observing(crossing["t0"], campaign)
     event = simulate(**observing, **crossing, disk=disk, noise=False, name="the campaign")
-    model = Model(event, crossing["redshift"], scatter=False, **fit)
+    model = joint_likelihood(Model(event, crossing["redshift"], scatter=False, **fit))
     truth = {key: crossing[key] for key in FIVE} | {"entering": float(crossing["direction"] == "entering")}
     truth["phi_c"] %= 2.0 * np.pi
-    described = model._describe()
+    described = model.describe()
     return (model, truth), {
         "crossing": crossing,
         "true_disk": {key: float(value) for key, value in asdict(disk).items()},

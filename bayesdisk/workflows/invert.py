@@ -50,7 +50,7 @@ class Inversion(Findings):
     """
 
     def __repr__(self) -> str:
-        from bayesdisk.reporting.inversion import summary_text
+        from bayesdisk.reporting.text.inversion import summary_text
 
         return summary_text(self)
 
@@ -85,7 +85,7 @@ class Inversion(Findings):
 
     def figure(self, name: str) -> "Figure":
         """Draw "light_curves", "map", "profiles" (Δχ² and the realisations) or "strips" (P(x) by both methods)."""
-        from bayesdisk.reporting import inversion as report
+        from bayesdisk.reporting.figures import inversion as report
 
         if name not in self._figures:
             raise InputError(f"this inversion's figures are {', '.join(self._figures)}, not {name!r}")

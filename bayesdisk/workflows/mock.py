@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bayesdisk.data.plain import plain_table
+from bayesdisk.data.formats.plain import plain_table
 from bayesdisk.errors import InputError
 from bayesdisk.runtime.folder import make_folder, write_atomically
 from bayesdisk.simulation import simulate

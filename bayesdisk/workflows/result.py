@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from bayesdisk.errors import InputError
-from bayesdisk.inference import physical
-from bayesdisk.inference.temperature import with_temperature
 from bayesdisk.reporting.fit import Fit
-from bayesdisk.reporting.latex import latex_table
-from bayesdisk.reporting.sentences import summary_text
+from bayesdisk.reporting.text.latex import latex_table
+from bayesdisk.reporting.text.sentences import summary_text
+from bayesdisk.results import physical
+from bayesdisk.results.temperature import with_temperature
 from bayesdisk.workflows.result_files import PAGE, TABLE, write_result
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class Result:
             prior: overlay the prior on the diagonal.
             label: this result's name in the legend.
         """
-        from bayesdisk.reporting.corner import corner_figure
+        from bayesdisk.reporting.figures.corner import corner_figure
 
         return corner_figure(
             Fit(self.data), parameters, event=event, others=_overlays(others), truths=truths, prior=prior, label=label
@@ -85,7 +85,7 @@ class Result:
 
         `event` picks one event of a joint fit.
         """
-        from bayesdisk.reporting.figures import draw
+        from bayesdisk.reporting.figures.catalogue import draw
 
         return draw(Fit(self.data), name, event)
 
@@ -103,8 +103,8 @@ class Result:
 
 def _drawn(fit: Fit) -> Iterator[tuple[str, bytes]]:
     """Each file's name and content, made only when it is wanted."""
-    from bayesdisk.reporting.figures import rendered
-    from bayesdisk.reporting.page import page
+    from bayesdisk.reporting.figures.catalogue import rendered
+    from bayesdisk.reporting.text.page import page
 
     yield TABLE, latex_table(fit).encode()
     images = {}

@@ -15,8 +15,8 @@ from pathlib import Path
 import xarray as xr
 
 from bayesdisk.errors import InputError
-from bayesdisk.inference.summary import FORMAT_VERSION
 from bayesdisk.reporting.fit import FIGURES
+from bayesdisk.results.summary import FORMAT_VERSION
 from bayesdisk.runtime.folder import claim, write_atomically
 
 POSTERIOR, SUMMARY, INVERSION, FORECAST = "posterior.nc", "summary.json", "inversion.npz", "forecast.json"

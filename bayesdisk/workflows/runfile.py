@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from bayesdisk.data import passbands
-from bayesdisk.data.decoding import read_bytes
-from bayesdisk.data.options import Options
-from bayesdisk.data.read import read_event
+from bayesdisk.data.curves.read import read_event
+from bayesdisk.data.formats.decoding import read_bytes
+from bayesdisk.data.meaning.options import Options
 from bayesdisk.errors import InputError
-from bayesdisk.inference.run import Settings
 from bayesdisk.model.model import Model
+from bayesdisk.workflows.run import Settings
 
 Source = str | os.PathLike[str]
 

@@ -5,10 +5,10 @@ import os
 from contextlib import nullcontext
 from pathlib import Path
 
-from bayesdisk.inference.run import Run, Settings
 from bayesdisk.model.model import Model
 from bayesdisk.runtime.folder import claim
 from bayesdisk.workflows.result import Result
+from bayesdisk.workflows.run import Run, Settings
 
 
 def sample(

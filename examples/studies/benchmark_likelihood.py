@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import bayesdisk as bd
 from bayesdisk.model.marginal import Marginal
+from bayesdisk.model.model import joint_likelihood
 from bayesdisk.physics.caustic import caustic_position
 
 TYPICAL = {
@@ -45,7 +46,7 @@ def call_time(model):
 
 def plain_response(model, values, rays):
     """Magnify every ray at every epoch, then sum: [mean, modes] for an event whose bands share their epochs."""
-    disk = bd.Model(model.events, model.redshift, accuracy=bd.Accuracy(rays=rays))._disks[0]
+    disk = joint_likelihood(bd.Model(model.events, model.redshift, accuracy=bd.Accuracy(rays=rays))).disks[0]
     times = model.events[0].curves[0].time
 
     def call():
@@ -70,9 +71,14 @@ def plain_response(model, values, rays):
 
 def against_plain(model):
     """Rows of method, error and time. The error is that of the mean light curve, less baselines, over the noise."""
-    theta, term, event = typical(model), model._terms[0], model.events[0]
-    values = model._values(theta, 0)
-    exact = bd.Model(event, model.redshift, accuracy=bd.Accuracy(rays=6))._disks[0].signal(values, term.points).mean
+    theta, term, event = typical(model), joint_likelihood(model).terms[0], model.events[0]
+    values = joint_likelihood(model).values(theta, 0)
+    exact = (
+        joint_likelihood(bd.Model(event, model.redshift, accuracy=bd.Accuracy(rays=6)))
+        .disks[0]
+        .signal(values, term.points)
+        .mean
+    )
 
     def error(mean):
         return np.sqrt(((mean - exact) / event.flux_err).reshape(len(event.curves), -1).var(axis=1).mean())

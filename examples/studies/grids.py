@@ -14,7 +14,7 @@ from scoring import posterior_only, table
 
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
-from bayesdisk.inference.convergence import unwrapped
+from bayesdisk.sampling.convergence import unwrapped
 
 
 def shifts(task):

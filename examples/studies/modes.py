@@ -12,8 +12,9 @@ from scoring import table
 
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
-from bayesdisk.inference.run import Run, Settings
-from bayesdisk.inference.variables import sampled_variables
+from bayesdisk.model.model import joint_likelihood
+from bayesdisk.results.variables import sampled_variables
+from bayesdisk.workflows.run import Run, Settings
 
 CASES = {
     "face-on": {"mu": 1.0, "a_s": 0.7},
@@ -29,7 +30,7 @@ def fit(task):
     run = Run(model, Settings(sampler=task["sampler"], seed=1, live_points=task["live_points"]))
     with run.stages(workers=None, progress=False) as stages:
         draws = run.draws(stages)
-    posterior = sampled_variables(model, draws.theta)
+    posterior = sampled_variables(joint_likelihood(model), draws.theta)
     phi_c, mu, ln_v = posterior["phi_c"].values, posterior["mu"].values, np.log(posterior["v_c"].values)
     return [
         *(f"{x.mean():.2f}" for x in (posterior["entering"].values, np.sin(phi_c) > 0, np.cos(phi_c) > 0)),

@@ -5,9 +5,10 @@ import math
 import numpy as np
 from scipy import stats
 
-from bayesdisk.inference.convergence import unwrapped
-from bayesdisk.inference.run import Run, Settings
-from bayesdisk.inference.variables import sampled_variables
+from bayesdisk.model.model import joint_likelihood
+from bayesdisk.results.variables import sampled_variables
+from bayesdisk.sampling.convergence import unwrapped
+from bayesdisk.workflows.run import Run, Settings
 
 LOGARITHMIC = ("v_c", "half_light_time")
 
@@ -17,7 +18,7 @@ def posterior_only(model, seed, **options):
     run = Run(model, Settings(seed=seed, compare=False, **options))
     with run.stages(workers=None, progress=False) as stages:
         draws = run.draws(stages)
-    return sampled_variables(model, draws.theta), draws
+    return sampled_variables(joint_likelihood(model), draws.theta), draws
 
 
 def score(name, values, truth):

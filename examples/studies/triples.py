@@ -12,8 +12,9 @@ from scoring import cell, column, posterior_only, score, table
 
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
-from bayesdisk.inference import widening
-from bayesdisk.inference.product import multiply
+from bayesdisk.model.model import joint_likelihood
+from bayesdisk.results import widening
+from bayesdisk.results.product import multiply
 
 SHARED = ("mu", "a_s")
 
@@ -39,11 +40,11 @@ def fit(task):
     events, truths = zip(*crossings(task), strict=True)
     model = bd.Model(events, REDSHIFT, disk=task["prior"], shared_disk=task["shared_disk"])
     posterior, draws = posterior_only(model, seed=task["number"], min_ess=100)
-    spaces = [model._space.of_event(event.name) for event in events]
+    spaces = [joint_likelihood(model).space.of_event(event.name) for event in events]
     alone = [cube.reshape(-1, cube.shape[2]) for cube in draws.alone.values()]
     product = np.full((4000, len(spaces[0].names)), 0.5)  # as `bd.combine` makes it
     product[:, :2] = multiply([cube[:, :2] for cube in alone], len(product), np.random.default_rng(0)).quantiles
-    wider = widening.shared_draws(model._space, draws.alone)
+    wider = widening.shared_draws(joint_likelihood(model).space, draws.alone)
     return {
         "truth": {name: truths[0][name] for name in SHARED},
         "joint": {"scores": {name: score(name, posterior[name].values, truths[0][name]) for name in SHARED}},

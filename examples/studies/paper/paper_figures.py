@@ -18,7 +18,7 @@ from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.kerr import horizon_radius
 from bayesdisk.physics.light_curves import strip_profiles
 from bayesdisk.reference.grieger import grieger_inversion
-from bayesdisk.reporting.inversion import accuracy_map, profile_figure
+from bayesdisk.reporting.figures.inversion import accuracy_map, profile_figure
 from bayesdisk.workflows.invert import Inversion, invert
 
 RADIUS, X = "radius ($r_g$)", "$x$ ($r_g$)"

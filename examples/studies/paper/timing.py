@@ -8,7 +8,7 @@ from pathlib import Path
 
 from paper_runs import REDSHIFT, simulated
 
-from bayesdisk.data.plain import plain_table
+from bayesdisk.data.formats.plain import plain_table
 
 CASES = {
     "first run, which may compile": ["--realisations", "0", "--no-profiles"],

@@ -1,0 +1,1 @@
+"""From quantities to the light curves of an event."""

@@ -1,0 +1,154 @@
+"""From every series in the tables to one image's light curves: masked, clipped, windowed and divided."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayesdisk._arrays import Array
+from bayesdisk.data.curves.bands import same_band
+from bayesdisk.data.curves.outliers import isolated_outliers
+from bayesdisk.data.curves.ratios import divide
+from bayesdisk.data.curves.series import Series, counted, read_curve
+from bayesdisk.data.event import LightCurve
+from bayesdisk.data.meaning.options import Mask, Options
+from bayesdisk.errors import InputError
+
+
+def image_curves(
+    everything: Sequence[Series], image: str | None, options: Options, notes: list[str]
+) -> list[LightCurve]:
+    """One image's curves, bluest first. Those with no point in the window are left out, with a note."""
+    lags = _lags(image, options, notes)
+    curves, spans = [], []
+    for series in (series for series in everything if series.image == image):
+        curve = _cleaned(series, options, notes)
+        if curve is not None and options.window:
+            spans += [curve.time[0], curve.time[-1]]
+            curve = _subset(curve, _in_window(curve.time, options))
+            if curve is None:
+                notes.append(f"{series}: left out, with no point in the window")
+        if curve is not None and options.reference:
+            curve = _ratio(curve, series, everything, lags, options, notes)
+        if curve is not None:
+            curves.append(curve)
+    if not curves and spans and options.window:
+        start, end = options.window
+        raise InputError(
+            f"no points in the window {start:.10g} to {end:.10g}: the times run from {min(spans):.10g} to "
+            f"{max(spans):.10g}; `bayesdisk inspect` plots them"
+        )
+    if not curves:
+        raise InputError("--mask leaves no points; mask less")
+    return sorted(curves, key=lambda curve: (curve.passband.wavelength, curve.band, curve.dataset))
+
+
+def check_masks(everything: Sequence[Series], masks: Sequence[Mask], notes: list[str]) -> None:
+    """Refuse a mask for a band or an epoch that the data lack."""
+    for mask in masks:
+        times = [series.time for series in everything if _applies(mask, series.band)]
+        if not times:
+            bands = ", ".join(sorted({series.band for series in everything}))
+            raise InputError(f"--mask names band {mask.band}, but the bands are {bands}")
+        time = np.concatenate(times)
+        if _covered(time, mask).any():
+            continue
+        if mask.epoch is not None:
+            nearest = time[np.nanargmin(np.abs(time - mask.epoch))]
+            raise InputError(f"--mask: no point is at {mask.epoch:.12g}; the nearest is at {nearest:.12g}")
+        notes.append(f"the mask from {mask.start:.10g} to {mask.end:.10g} covers no point")
+
+
+def _applies(mask: Mask, band: str) -> bool:
+    return mask.band is None or same_band(mask.band, band)
+
+
+def _covered(time: Array, mask: Mask) -> Array:
+    return (time >= mask.start) & (time <= mask.end)
+
+
+def _in_window(time: Array, options: Options) -> Array:
+    start, end = options.window or (-np.inf, np.inf)
+    return (time >= start) & (time <= end)
+
+
+def _subset(curve: LightCurve, keep: Array) -> LightCurve | None:
+    if not keep.any():
+        return None
+    return replace(curve, time=curve.time[keep], flux=curve.flux[keep], flux_err=curve.flux_err[keep])
+
+
+def _cleaned(series: Series, options: Options, notes: list[str]) -> LightCurve | None:
+    curve = read_curve(series, options, notes)
+    masked = np.zeros(curve.time.size, dtype=bool)
+    for mask in options.mask:
+        masked |= _applies(mask, curve.band) & _covered(curve.time, mask)
+    if masked.any():
+        notes.append(f"{series}: masked {counted(masked.sum(), 'point')}")
+    kept = _subset(curve, ~masked)
+    if kept is None or options.clip is None:
+        return kept
+    outliers = isolated_outliers(kept, options.clip)
+    shown = kept.time[outliers if series.image in options.reference else outliers & _in_window(kept.time, options)]
+    times = ", ".join(f"{time:.10g}" for time in shown[:10]) + (", ..." if shown.size > 10 else "")
+    notes.append(f"{series}: clipped {counted(shown.size, 'isolated outlier')}" + (f" at {times}" if times else ""))
+    return _subset(kept, ~outliers)
+
+
+def _lags(image: str | None, options: Options, notes: list[str]) -> list[float]:
+    """How many days after the image each reference shows the same moment of the quasar."""
+    if not options.reference:
+        return []
+    unnamed = [name for name in (image, *options.reference) if name not in options.delays]
+    if not options.delays:
+        notes.append("no --delays were given, so the images are taken to vary at the same time")
+    elif len(unnamed) > 1:
+        raise InputError(f"--delays lacks images {', '.join(map(str, unnamed))}; only one may be left out, as the zero")
+    lags = [options.delays.get(name, 0.0) - options.delays.get(image or "", 0.0) for name in options.reference]
+    terms = (f"{name}(t{f' {lag:+g} d' if lag else ''})" for name, lag in zip(options.reference, lags, strict=True))
+    divisor = " + ".join(terms)
+    notes.append(f"the values are flux ratios, {image}(t) / " + (f"[{divisor}]" if len(lags) > 1 else divisor))
+    return lags
+
+
+def _partner(series: Series, name: str, everything: Sequence[Series], notes: list[str]) -> Series:
+    """The reference in the same band and data set, or else in the one data set that has it but lacks the image."""
+    same = [other for other in everything if other.band == series.band]
+    found = [other for other in same if other.image == name and other.dataset == series.dataset]
+    if found:
+        return found[0]
+    complete = {other.dataset for other in same if other.image == series.image}
+    found = [other for other in same if other.image == name and other.dataset not in complete]
+    if len(found) != 1:
+        raise InputError(
+            f"{series} has no image {name} to be divided by; leave out that file or band, or the reference"
+        )
+    notes.append(f"{series}: its reference {name} comes from {found[0].dataset}")
+    return found[0]
+
+
+def _ratio(
+    curve: LightCurve,
+    series: Series,
+    everything: Sequence[Series],
+    lags: list[float],
+    options: Options,
+    notes: list[str],
+) -> LightCurve:
+    cleaned = [_cleaned(_partner(series, name, everything, notes), options, notes) for name in options.reference]
+    references = [reference for reference in cleaned if reference is not None]
+    if len(references) < len(cleaned):
+        raise InputError(f"{series}: --mask leaves no point of a reference; mask less")
+    if any(each.kind == "ratio" for each in (curve, *references)):
+        raise InputError(f"{series} holds ratios already; leave out --reference")
+    keep, ratio, error, interpolated = divide(curve, references, lags, options.max_gap)
+    if not keep.any():
+        raise InputError(
+            f"{series}: no point has a well measured reference near it in time; check --delays, or raise --max-gap"
+        )
+    if interpolated:
+        notes.append(f"{series}: the reference is interpolated across gaps of up to {options.max_gap:g} days")
+    if not keep.all():
+        dropped = counted(int((~keep).sum()), "point")
+        notes.append(f"{series}: dropped {dropped} with no well measured reference near in time (see --max-gap)")
+    return replace(curve, time=curve.time[keep], flux=ratio, flux_err=error, kind="ratio")

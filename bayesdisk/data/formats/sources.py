@@ -1,0 +1,168 @@
+"""Turning files of any known format, and tables in memory, into sheets."""
+
+import io
+import os
+import re
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayesdisk.data.formats.decoding import decode, read_bytes, tidy
+from bayesdisk.data.formats.delimited import parse_delimited
+from bayesdisk.data.sheet import Sheet, check_rows
+from bayesdisk.errors import InputError
+
+_CDS_MARK = "Byte-by-byte Description"
+
+
+def load_sheets(source: Any, encoding: str | None) -> list[Sheet]:
+    """One sheet for each path or table in `source`."""
+    items = list(source) if isinstance(source, list | tuple) else [source]
+    if not items:
+        raise InputError("no data were given: name at least one file")
+    paths = [Path(item).expanduser() for item in items if isinstance(item, str | os.PathLike)]
+    real = [os.path.realpath(path) for path in paths]
+    if twice := [path for path, place in zip(paths, real, strict=True) if real.count(place) > 1]:
+        raise InputError(f"{twice[0]} is given twice, which would count its points twice; give it once")
+    names = [path.name for path in paths]
+    sheets = []
+    for position, item in enumerate(items, 1):
+        if isinstance(item, str | os.PathLike):
+            path = Path(item).expanduser()
+            sheets.append(_file_sheet(path, path.name if names.count(path.name) == 1 else str(path), encoding))
+            sheets[-1].path = path
+        else:
+            sheets.append(_memory_sheet(item, "data" if len(items) == 1 else f"data{position}"))
+    return sheets
+
+
+def _file_sheet(path: Path, label: str, encoding: str | None) -> Sheet:
+    content = read_bytes(path)
+    if content.startswith(b"SIMPLE  ="):
+        return _astropy_sheet(io.BytesIO(content), label, "fits")
+    notes: list[str] = []
+    if re.search(rb"<(\w+:)?VOTABLE", content[:5000]):
+        if re.search(rb"<(\w+:)?STREAM[^>]*href", content):
+            raise InputError(f"{label} only links to its data: save the VOTable with the data inside")
+        return _astropy_sheet(io.BytesIO(content), label, "votable")
+    text = decode(content, label, encoding, notes)
+    check_rows(text.count("\n") - 1, label)
+    if text.startswith("# %ECSV"):
+        sheet = _astropy_sheet(text.split("\n"), label, "ascii.ecsv")
+    elif _CDS_MARK in text and not re.search(f"#.*{_CDS_MARK}", text):
+        if path.name.lower().startswith("readme"):
+            raise InputError(f"{label} describes tables but holds none: give the tables, and leave it beside them")
+        sheet = _astropy_sheet(text.rstrip("\n").split("\n"), label, "ascii.mrt")
+    elif readme := _cds_readme(path):
+        sheet = _cds_sheet(readme, text, label)
+    elif re.match(r"(\\.*\n)*(\|.*\n)+ ", text):
+        sheet = _astropy_sheet(text.split("\n"), label, "ascii.ipac")
+    else:
+        sheet = parse_delimited(text, label)
+    sheet.notes[:0] = notes
+    return sheet
+
+
+def _cds_readme(path: Path) -> list[str] | None:
+    """The lines that describe this file's columns in a CDS ReadMe beside it."""
+    for name in ("ReadMe", "ReadMe.txt", "README"):
+        if not (readme := path.with_name(name)).is_file():
+            continue
+        for section in decode(read_bytes(readme), name, None, []).split(_CDS_MARK)[1:]:
+            lines = (_CDS_MARK + section).split("\n")
+            rules = [i for i, line in enumerate(lines) if line.startswith(("------", "======"))]
+            files = re.split(r"[\s,]+", " ".join(lines[: rules[0]]).partition(":")[2]) if len(rules) >= 3 else []
+            if any(pattern and Path(path.name.removesuffix(".gz")).match(pattern) for pattern in files):
+                return [lines[0], *lines[rules[0] : rules[2] + 1]]
+    return None
+
+
+def _cds_sheet(description: list[str], text: str, label: str) -> Sheet:
+    rows = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip() and line[0] != "#"]
+    sheet = _astropy_sheet(description + [line for _, line in rows], label, "ascii.cds")
+    _check_alignment(description, rows, label)
+    sheet.lines, sheet.row_word = [number for number, _ in rows], "line"
+    sheet.notes.append("columns as the ReadMe beside it describes them")
+    return sheet
+
+
+def _check_alignment(description: list[str], rows: list[tuple[int, str]], label: str) -> None:
+    """Refuse a fixed-width row that has moved sideways, whose numbers would be cut short without an error."""
+    spans = [re.match(r"\s*(\d+)(?:\s*-\s*(\d+))?\s+[AIFE]\d", line) for line in description]
+    used = {byte for span in spans if span for byte in range(int(span[1]) - 1, int(span[2] or span[1]))}
+    gaps = sorted(set(range(max(used, default=0) + 1)) - used)
+    for number, line in rows:
+        if any(line[gap : gap + 1].isdigit() for gap in gaps):
+            raise InputError(f"{label}, line {number}: the columns are not where the ReadMe says; restore the spacing")
+
+
+def _astropy_sheet(content: Any, label: str, format_name: str) -> Sheet:
+    from astropy.table import Table
+
+    settings = {"guess": False} if format_name.startswith("ascii") else {}
+    if format_name == "votable":
+        settings["use_names_over_ids"] = True
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            table = Table.read(content, format=format_name, **settings)
+        except Exception as error:  # astropy's readers share no error class
+            kind = format_name.removeprefix("ascii.").upper()
+            raise InputError(f"{label} is not a readable {kind} table: {' '.join(str(error).split())[:200]}") from error
+    sheet = _memory_sheet(table, label)
+    sheet.notes += dict.fromkeys(f"astropy warns: {' '.join(str(item.message).split())}" for item in caught)
+    return sheet
+
+
+def _memory_sheet(table: Any, label: str) -> Sheet:
+    named = _named_columns(table)
+    lengths = {name: len(column) for name, column in named if np.ndim(column) == 1}
+    if len(set(lengths.values())) > 1:
+        raise InputError(f"{label}: the columns must be equally long, not {lengths}")
+    count = max(lengths.values(), default=0)
+    if count == 0:
+        raise InputError(f"{label} has no rows: each column must be a one-dimensional list of values")
+    check_rows(count, label)
+    names: list[str] = []
+    columns, units = [], {}
+    for name, column in named:
+        if np.ndim(column) > 1:
+            continue
+        if hasattr(column, "jd1") and hasattr(column, "mjd"):  # an astropy Time
+            column, units[len(names)] = column.mjd, "MJD"
+        elif getattr(column, "unit", None) is not None:
+            units[len(names)] = str(column.unit)
+        names.append(tidy(name).strip())
+        columns.append(_text_cells(column) * (1 if np.ndim(column) else count))
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    headerless = isinstance(table, np.ndarray) and not table.dtype.names
+    return Sheet(label, [] if headerless else names, rows, range(1, count + 1), units, "row")
+
+
+def _named_columns(table: Any) -> list[tuple[str, Any]]:
+    if hasattr(table, "colnames"):
+        return [(name, table[name]) for name in table.colnames]
+    if hasattr(table, "reset_index") and hasattr(table, "columns"):  # a DataFrame, whose index may be the time
+        named = [(str(name), column.to_numpy()) for name, column in table.items()]
+        index = table.index.name or ("date" if table.index.dtype.kind == "M" else None)
+        return named if index is None or index in table.columns else [(str(index), table.index.to_numpy()), *named]
+    if isinstance(table, Mapping):
+        return [(str(name), column) for name, column in table.items()]
+    if isinstance(table, np.ndarray) and table.dtype.names:
+        return [(name, table[name]) for name in table.dtype.names]
+    if isinstance(table, np.ndarray) and table.ndim == 2:
+        return [(str(position), column) for position, column in enumerate(table.T)]
+    raise InputError(
+        f"cannot read data from a {type(table).__name__}: give a path, an astropy Table, a DataFrame, "
+        "or arrays as {'time': ..., 'flux': ..., 'flux_err': ...}"
+    )
+
+
+def _text_cells(column: Any) -> list[str]:
+    values = np.atleast_1d(np.asarray(getattr(column, "unmasked", column)))
+    hidden = np.broadcast_to(column.mask if hasattr(column, "filled") else False, values.shape)
+    cells = (value.decode(errors="replace") if isinstance(value, bytes) else str(value) for value in values)
+    return ["" if masked else tidy(cell).strip() for cell, masked in zip(cells, hidden, strict=True)]

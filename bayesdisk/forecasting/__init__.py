@@ -1,0 +1,1 @@
+"""The widths that a campaign can expect."""

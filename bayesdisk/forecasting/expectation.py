@@ -1,0 +1,180 @@
+"""The posterior that a campaign can expect, from a noise-free event at a fraction of a fit's cost.
+
+Knowing the answer saves a fit's search, and a width needs fewer draws than an interval does. So walkers start in the
+mode at the truth, its mirror images and its neighbours, and follow the curved ridges that a Fisher matrix misses.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesdisk._arrays import Array
+from bayesdisk.errors import InputError
+from bayesdisk.model.joint import JointLikelihood
+from bayesdisk.model.likelihood import IMPOSSIBLE, Likelihood
+from bayesdisk.model.marginal import Marginal
+from bayesdisk.model.parameters import Space
+from bayesdisk.physics.kerr import isco_radius
+from bayesdisk.results import derived
+from bayesdisk.results.variables import columns, derived_variables, sampled_variables
+from bayesdisk.runtime.checkpoint import Checkpoint
+from bayesdisk.runtime.workers import Workers
+from bayesdisk.sampling.coordinates import PEAK, Coordinates, axes_of, axes_with, log_posterior
+from bayesdisk.sampling.modes.descent import Mode, descend
+from bayesdisk.sampling.modes.ridge import ridge
+from bayesdisk.sampling.modes.search import distinct
+from bayesdisk.sampling.problems import WHOLE, event_key
+from bayesdisk.sampling.proposals.mixture import Mixture
+from bayesdisk.sampling.proposals.moves import Block
+from bayesdisk.sampling.samplers.ensembles import ENSEMBLES, WALKERS, Ensembles
+from bayesdisk.sampling.stages import Stages
+
+FIVE = ("t0", "v_c", "mu", "phi_c", "a_s")
+_STEPS = 160  # of each walker, at an effort of 1
+_BURN_IN = 0.4
+_KEPT = 64  # states of each walker
+_LIVE = 9.0  # nats of evidence below the best mode within which a mode gets walkers
+_SIZE_DRAWS = 200
+_SCALES = 17  # values of tau tried at the start
+_CORONAS = (0.3, 1.0)  # deviates of its prior, tried beside next to none
+
+
+class ExpectedLikelihood(Likelihood):
+    """For a noise-free event: ln L averaged over the noise that its errors imply, up to a constant.
+
+    Noise adds -tr(C⁻¹)/2 on average, which is a constant plus half the number of linear coefficients that the data
+    determine. Without that term, clean data would favour a stiffer disk than real data do.
+    """
+
+    def residuals(self, theta: Array) -> tuple[Array, float] | None:
+        found = self._fit(theta)
+        if found is None:
+            return None
+        matrix, marginal, volume = found
+        best = marginal.coefficients()
+        return np.append(matrix @ np.append(-best, 1.0), best / marginal.scales), volume
+
+    def log_likelihood(self, theta: Any) -> float:
+        found = self._fit(np.asarray(theta))
+        return -math.inf if found is None else -0.5 * (found[1].misfit + found[2])
+
+    def _fit(self, theta: Array) -> tuple[Array, Marginal, float] | None:
+        try:
+            system = self.term.system(self.space.values(theta))
+            marginal = Marginal.of(system)
+        except IMPOSSIBLE:
+            return None
+        left = marginal.covariance_root(system.scales.size) / system.scales[:, None]
+        return system.matrix, marginal, marginal.log_volume - system.scales.size + float(np.square(left).sum())
+
+
+class Expectation(NamedTuple):
+    """Draws have shape (ensembles, walkers, steps); `cube` holds their prior quantiles, by free parameter."""
+
+    draws: dict[str, Array]
+    cube: dict[str, Array]
+    fisher: dict[str, Array]  # draws of the normal approximation at the best mode
+    sizes: dict[str, Array]  # fewer draws of 'half_light_time[band]'
+    misfit: float  # the χ² that the best disk leaves of the noise-free data
+    calls: int
+
+
+class _ShortRun(Ensembles):
+    def states(self, steps: int) -> Array:
+        self.explore_modes()
+        self.warm_up(steps)
+        return self._history(_BURN_IN * self._steps, _KEPT)[0]
+
+
+def expect(model: JointLikelihood, truth: Mapping[str, float], effort: float, seed: int) -> Expectation:
+    key, space = event_key(0), model.space
+    problem, coordinates = ExpectedLikelihood(model.terms[0], space), Coordinates(space)
+    problems = {key: problem, WHOLE: model}
+    with Workers(problems, 1) as workers:
+        stages = Stages(problems, workers, Checkpoint(None, {}), seed)
+        modes = _modes(problem, truth, stages)
+        if not modes:
+            raise InputError(
+                "the fit's priors allow no event like this one; check the disk, the crossing and the priors"
+            )
+        z = _walkers(stages, key, modes, ridge(stages, key, modes[:1])).states(round(_STEPS * effort))
+        theta, best = coordinates.theta(z), modes[0]
+        normal = stages.random("fisher").multivariate_normal(best["z"], best["covariance"], 4000)
+        residual = problem.residuals(coordinates.theta(best["z"])) or (np.zeros(0), 0.0)
+        return Expectation(
+            _by_name(space, theta),
+            _by_name(space, coordinates.cube(z)),
+            _by_name(space, coordinates.theta(normal)),
+            _sizes(model, theta.reshape(-1, coordinates.size), stages),
+            float(np.square(residual[0][: model.events[0].time.size]).sum()),
+            stages.calls,
+        )
+
+
+def _by_name(space: Space, values: Array) -> dict[str, Array]:
+    return {name: values[..., axis] for axis, name in enumerate(space.names)}
+
+
+def _modes(problem: Likelihood, truth: Mapping[str, float], stages: Stages) -> list[Mode]:
+    """The mode at the truth and those that its symmetries and trades lead to, best first."""
+    space, random = problem.space, stages.random("modes")
+    coordinates = Coordinates(space)
+    circle, flag = coordinates.circle, coordinates.flag
+    guess = {**truth, "p": 0.75, "r_in": isco_radius(truth["a_s"]), "corona": 1e-3}
+    start = Coordinates(Space(replace(p, start=guess.get(p.key, p.start)) for p in space.parameters)).start()
+    near = start + np.linspace(-0.15, 0.15, 601)[:, None]  # a long campaign needs t0 closer than `start` finds it
+    for axis in np.flatnonzero(axes_of(space, FIVE)):
+        start[axis] = near[np.abs(coordinates.theta(near)[:, axis] - truth[space.names[axis]]).argmin(), axis]
+    start[flag] = PEAK if truth["entering"] else -PEAK
+    corona, stiff = axes_of(space, ("corona",)), axes_of(space, (*FIVE, "ripple", "colour"))
+    settled = []
+    for guessed in [start, *(np.where(corona, deviate, start) for deviate in _CORONAS if corona.any())]:
+        scales = np.where(axes_of(space, ("tau",)), np.linspace(-2.0, 2.0, _SCALES)[:, None], guessed)
+        sized = scales[np.argmax(log_posterior(problem, coordinates, scales))]
+        # While the disk is stiff, ripples cannot stand in for a corona.
+        settled.append(descend(problem, sized, 6, stiff))
+        settled.append(descend(problem, settled[-1]["z"], 5, axes_of(space, FIVE)))
+        stages.count(_SCALES)
+    modes = [descend(problem, max(settled, key=lambda mode: mode["log_posterior"])["z"], 14)]
+
+    z = modes[0]["z"]
+    starts = [np.where(circle, angle, z) for angle in (-z, math.pi - z)] if circle.any() else []
+    starts += [np.where(flag, -z, z + math.pi * circle)] if flag.any() else []
+    starts += (
+        [z + degenerate * random.normal(0.0, 0.6, z.size)]
+        if (degenerate := axes_with(space, "degenerate")).any()
+        else []
+    )
+    modes += [descend(problem, start, 12) for start in starts]
+    stages.count(sum(mode["calls"] for mode in (*settled, *modes)))
+    return distinct(modes, coordinates, math.inf)
+
+
+def _walkers(stages: Stages, key: str, modes: list[Mode], along: list[Mode]) -> _ShortRun:
+    """The best mode shares its walkers with its ridge, and minor modes get more than their due."""
+    circle = Coordinates(stages.problems[key].space).circle
+    means, covariances, heights = (
+        np.array([mode[part] for mode in (*along, *modes)]) for part in ("z", "covariance", "log_posterior")
+    )
+    evidence = 0.5 * np.linalg.slogdet(covariances)[1] + heights
+    share = np.exp((evidence - evidence.max()) / 2.0)
+    share[: len(along) + 1] *= share[: len(along) + 1].max() / share[: len(along) + 1].sum()
+    keep = evidence > evidence.max() - _LIVE
+    live = Mixture(share[keep], means[keep], covariances[keep], circle)
+    total = ENSEMBLES * WALKERS
+    component = np.searchsorted(np.cumsum(live.weights), (np.arange(total) + 0.5) / total)
+    z = live.place(component, 0.5 * stages.random("start").normal(size=(total, circle.size)))[0]
+    z = z.reshape(WALKERS, ENSEMBLES, -1).swapaxes(0, 1)
+    return _ShortRun(stages, key, "forecast", [Block(np.arange(circle.size), 0, live)], z)
+
+
+def _sizes(model: JointLikelihood, theta: Array, stages: Stages) -> dict[str, Array]:
+    picked = theta[np.linspace(0, len(theta) - 1, _SIZE_DRAWS).astype(int)]
+    task = derived.Task(picked, np.zeros(_SIZE_DRAWS, bool), stages.seeds("sizes", 1)[0])
+    radii = [found["radius"] for found in derived.derive(stages.problems, task)]
+    posterior = sampled_variables(model, picked[None])
+    found = columns(posterior.assign(derived_variables(model, posterior, radii)))
+    return {name: values.ravel() for name, values in found if name.startswith("half_light_time")}

@@ -1,1 +1,0 @@
-"""Samplers, their checks and their result."""

@@ -1,0 +1,42 @@
+"""All that a sampler may know of a model. A new lens or disk prior changes nothing here, and so no sampler."""
+
+from typing import Protocol
+
+from bayesdisk._arrays import Array
+from bayesdisk.data.event import Event
+from bayesdisk.model.parameters import Space
+
+
+class Problem(Protocol):
+    """A likelihood over the free parameters of a `space`, which holds their priors and roles."""
+
+    @property
+    def space(self) -> Space: ...
+
+    def log_likelihood(self, theta: Array) -> float: ...
+
+
+class EventProblem(Problem, Protocol):
+    """The likelihood of one event, which is a sum of squares and a term that varies slowly."""
+
+    @property
+    def event(self) -> Event: ...
+
+    def residuals(self, theta: Array) -> tuple[Array, float] | None:
+        """(r, v) with ln L = -(r·r + v) / 2, for Gauss-Newton steps; None where the likelihood is zero."""
+
+
+class JointProblem(Problem, Protocol):
+    """The likelihood of one event or several. Unless they have a `shared_disk`, it is the product of their own."""
+
+    @property
+    def events(self) -> tuple[Event, ...]: ...
+
+    @property
+    def shared_disk(self) -> bool: ...
+
+    def alone(self, index: int) -> EventProblem:
+        """One event by itself, with the priors that it has here."""
+
+    def rivals(self, index: int) -> dict[str, EventProblem]:
+        """The explanations of one event that need no caustic, by name."""

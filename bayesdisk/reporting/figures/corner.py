@@ -1,0 +1,218 @@
+"""The corner plot of a fit, with other fits, inversions, truths and the prior laid over it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from corner import hist2d
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox, TransformedBbox
+
+from bayesdisk._arrays import Array
+from bayesdisk.errors import InputError
+from bayesdisk.reference.findings import Findings
+from bayesdisk.reporting.figures import style
+from bayesdisk.reporting.figures.contours import levels, smoothing
+from bayesdisk.reporting.figures.overlays import (
+    Cloud,
+    Mark,
+    events_alone,
+    inversion_mark,
+    other_fit,
+    truth_mark,
+    widened,
+)
+from bayesdisk.reporting.figures.scales import Scale, bin_edges, extent, scale_of
+from bayesdisk.reporting.fit import CROSSING, Column, Fit
+from bayesdisk.reporting.text.latex import math_value
+from bayesdisk.reporting.text.table import MODES_NOTE, UNINFORMED_NOTE, row
+
+_MOST = 16  # parameters
+_PRIOR_BINS = 7
+_GAP, _LEFT, _TOP, _BOTTOM, _RIGHT = 0.07, 1.0, 0.45, 1.15, 0.25  # inches
+
+
+def corner_figure(
+    fit: Fit,
+    parameters: Sequence[str] | None = None,
+    *,
+    event: str | None = None,
+    others: Sequence[tuple[str | None, Fit | Findings]] = (),
+    truths: Mapping[str, Any] | None = None,
+    prior: bool = False,
+    label: str | None = None,
+) -> style.Sheet:
+    """See `Result.corner`."""
+    fit.chosen(event)
+    columns = _columns(fit, parameters, event)
+    own = {column.name: np.ravel(values) for column in columns if (values := fit.draws(column)) is not None}
+    name = label or ("all events" if len(fit.events) > 1 else "this fit")
+    wider = list(widened(fit, columns))
+    clouds, marks = [Cloud(name, own), *wider, *events_alone(fit, columns, event)], []
+    for number, (name_given, other) in enumerate(others, 2):
+        if isinstance(other, Fit):
+            clouds.append(
+                other_fit(other, name_given or f"fit {number}: {', '.join(other.events)}", fit, columns, event)
+            )
+        else:
+            marks.append(inversion_mark(other, name_given or "inversion", columns, event))
+    if truths is not None:
+        marks.append(truth_mark(truths, columns))
+
+    size = len(columns)
+    side = 3.0 if size == 1 else 2.2 if size == 2 else 1.3
+    spare = 2.2 * (size == 1 and bool(clouds[1:] or marks or prior))
+    figure = style.sheet(fit, _LEFT + size * (side + _GAP) + _RIGHT + spare, _TOP + size * (side + _GAP) + _BOTTOM)
+    scales = [scale_of(c.key, [cloud.draws[c.name] for cloud in clouds if c.name in cloud.draws]) for c in columns]
+    limits = [_limits(column, scale, clouds, marks) for column, scale in zip(columns, scales, strict=True)]
+    looks = _looks(len(clouds) + len(marks) - len(wider))
+    looks[1:1] = [looks[0] | {"ls": "--"} for _ in wider]
+    for i, j in zip(*np.tril_indices(size), strict=True):
+        ax = figure.panel(_LEFT + j * (side + _GAP), _TOP + i * (side + _GAP), side, side)
+        shown = [(columns[k].name, scales[k]) for k in dict.fromkeys((j, i))]
+        for number, cloud in enumerate(clouds):
+            if all(name in cloud.draws for name, _ in shown):
+                _draw_cloud(ax, [scale(cloud.draws[name]) for name, scale in shown], looks[number], main=number == 0)
+        for mark, look in zip(marks, looks[len(clouds) :], strict=True):
+            _draw_mark(ax, mark, shown, look)
+        if i == j:
+            _title(ax, fit, columns[i])
+            if prior and (drawn := fit.draws(columns[i], "prior")) is not None:
+                _draw_prior(ax, scales[i](drawn))
+            ax.set(yticks=[], ylim=(0.0, None))
+        for axis, k, outer in ((ax.xaxis, j, i == size - 1), (ax.yaxis, i, j == 0))[: len(shown)]:
+            axis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10), prune="both", min_n_ticks=3))
+            axis.set_tick_params(label1On=bool(outer), labelrotation=45 if axis is ax.xaxis else 0)
+            (ax.set_xlim if axis is ax.xaxis else ax.set_ylim)(limits[k])
+            if outer:
+                axis.set_label_text(style.axis_label(columns[k], logarithm=scales[k].logarithm, hide=event))
+        ax.ticklabel_format(useOffset=False)
+        ax.xaxis.set_label_coords(0.5, -0.56 / side)
+        ax.yaxis.set_label_coords(-0.6 / side, 0.5)
+
+    entries = [(Line2D([], [], **look), _entry(cloud.label)) for cloud, look in zip(clouds, looks, strict=False)]
+    for mark, look in zip(marks, looks[len(clouds) :], strict=True):
+        entries.append((Line2D([], [], **_mark_look(mark, look)), _entry(mark.label)))
+    if prior:
+        entries.append((Line2D([], [], color="0.45", ls=":"), "prior"))
+    key = "median and 90% interval" + ("; contours hold 68% and 95%" if size > 1 else "")
+    figure.text(0.99, 0.06 / figure.get_figheight(), key, size=7.5, color="0.35", ha="right")
+    if len(entries) > 1 or label:
+        top = figure.axes[0].get_position().y1
+        style.legend(figure, entries, loc="upper right", bbox_to_anchor=(0.98, top), fontsize=8 if size < 3 else 9)
+    return figure
+
+
+def _columns(fit: Fit, parameters: Sequence[str] | None, event: str | None) -> list[Column]:
+    if parameters is None:
+        drawn = [c for c in fit.columns if fit.draws(c) is not None and (event is None or c.event in (None, event))]
+        varying = [column for column in drawn if not fit.is_fixed(column)]
+        main = [column for key in CROSSING for column in varying if column.key == key]
+        shared = [column for column in main if column.event in (None, event)]
+        return (shared or main or varying or drawn)[: len(CROSSING)]
+    columns = []
+    for named in fit.named(parameters, event):
+        # The common mass is not paired with the other draws; each event's own is.
+        own = [c for c in (named, *fit.of(named.key, event)) if fit.draws(c) is not None]
+        if not own:
+            raise InputError(f"{named.name} has too few draws for a corner plot; see the figure 'temperature'")
+        columns += [named] if named in own else own
+    if len(columns) > _MOST:
+        raise InputError(f"a corner plot takes {_MOST} parameters, not {len(columns)}; name fewer, or give an event")
+    return columns
+
+
+def _limits(column: Column, scale: Scale, clouds: Sequence[Cloud], marks: Sequence[Mark]) -> tuple[float, float]:
+    ends = [end for cloud in clouds if column.name in cloud.draws for end in extent(scale(cloud.draws[column.name]))]
+    margin = 0.06 * (max(ends) - min(ends))
+    for mark in marks:
+        if column.name in mark.values:
+            value = float(scale(mark.values[column.name]))
+            room = max(margin, 0.06 * abs(value - ends[0]))
+            ends += [value - room, value + room]
+    return min(ends) - 0.5 * margin, max(ends) + 0.5 * margin
+
+
+def _looks(count: int) -> list[dict[str, Any]]:
+    """The first is the fit's own. The others differ by colour and, once those run out, by dashes."""
+    rest = cycle([(colour, dashes) for dashes in ("-", "--", ":") for colour in style.PALETTE[1:]])
+    others = [
+        {"color": colour, "ls": dashes, "lw": 1.0} for _, (colour, dashes) in zip(range(count - 1), rest, strict=False)
+    ]
+    return [{"color": style.BLUE, "ls": "-", "lw": 1.5}, *others]
+
+
+def _mark_look(mark: Mark, look: dict[str, Any]) -> dict[str, Any]:
+    if mark.errors is None:
+        return {"color": "black", "ls": "--", "lw": 0.8, "marker": "s", "ms": 3.5, "zorder": 6}
+    return look | {"marker": "D", "ms": 4.5, "mec": "black", "mew": 0.5, "zorder": 5}
+
+
+def _entry(label: str) -> str:
+    return " ".join(map(style.literal, label.split("\n")))
+
+
+def _draw_cloud(ax: Axes, values: list[Array], look: dict[str, Any], *, main: bool) -> None:
+    colour, order = look["color"], 3 if main else 2
+    if len(values) == 1:
+        if np.ptp(values[0]) == 0.0:
+            ax.axvline(values[0][0], **look)
+            return
+        density, edges = np.histogram(values[0], bin_edges(values[0]), density=True)
+        ax.stairs(
+            density, edges, fill=main, fc=to_rgba(colour, 0.2), ec=colour, ls=look["ls"], lw=look["lw"], zorder=order
+        )
+    elif min(np.ptp(axis) for axis in values) == 0.0:
+        ax.plot(*(np.quantile(axis, style.INTERVAL) for axis in values), marker=".", markevery=[1], **look)
+    else:
+        lines = {"linestyles": look["ls"], "linewidths": [0.5 * look["lw"], 0.8 * look["lw"]], "zorder": order}
+        fills = {"colors": [to_rgba(colour, alpha) for alpha in (0.0, 0.18, 0.45)], "zorder": order - 0.5}
+        grid, before = [bin_edges(axis) for axis in values], len(ax.collections)
+        widths = smoothing(values, grid)
+        hist2d(
+            *values, bins=[edges.size - 1 for edges in grid], range=[edges[[0, -1]] for edges in grid],
+            levels=levels(values, grid, widths), smooth=widths, ax=ax, quiet=True,
+            color=colour, plot_datapoints=False, plot_density=False, no_fill_contours=True, fill_contours=main,
+            contour_kwargs=lines, contourf_kwargs=fills,
+        )  # fmt: skip
+        for contours in ax.collections[before:]:  # they run on for a bin, which may be past a physical bound
+            contours.set_clip_box(TransformedBbox(Bbox(np.transpose([edges[[0, -1]] for edges in grid])), ax.transData))
+
+
+def _draw_mark(ax: Axes, mark: Mark, shown: Sequence[tuple[str, Scale]], look: dict[str, Any]) -> None:
+    look = _mark_look(mark, look)
+    spans = []
+    for (name, scale), line in zip(shown, (ax.axvline, ax.axhline), strict=False):
+        if name in mark.values:
+            value, error = mark.values[name], (mark.errors or {}).get(name, 0.0)
+            spans.append((float(scale(value)), error / (value * math.log(10.0)) if scale.logarithm else error))
+            if mark.errors is None or len(shown) == 1:
+                line(spans[-1][0], **look | {"marker": ""})
+    if len(spans) == 2:
+        (x, x_error), (y, y_error) = spans
+        look["ls"] = "none"
+        ax.errorbar(x, y, y_error, x_error, **look)
+
+
+def _draw_prior(ax: Axes, draws: Array) -> None:
+    """Bins of equal weight keep the density smooth, however little of the prior the panel shows."""
+    edges = np.quantile(draws, np.linspace(0.0, 1.0, _PRIOR_BINS + 1))
+    if (np.diff(edges) > 0.0).all():
+        x = np.concatenate([edges[:1], 0.5 * (edges[1:] + edges[:-1]), edges[-1:]])
+        ax.set_ylim(ax.get_ylim())
+        ax.plot(x, np.pad(1.0 / (_PRIOR_BINS * np.diff(edges)), 1, "edge"), color="0.45", ls=":", lw=1.2)
+
+
+def _title(ax: Axes, fit: Fit, column: Column) -> None:
+    entry = row(fit, column)
+    if UNINFORMED_NOTE in entry.notes or MODES_NOTE in entry.notes:
+        style.heading(ax, entry.notes[0], style.RED)
+    elif entry.notes:
+        style.heading(ax, f"${math_value(entry)}$\n{entry.notes[0]}")
+    else:
+        style.heading(ax, f"${math_value(entry)}$")

@@ -1,0 +1,185 @@
+"""Figures of the disk: its map, strip profiles, sizes and temperature.
+
+Lengths are in r_g where v_c is well measured. Otherwise they are crossing times, r / v_c, which the data measure.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayesdisk._arrays import Array
+from bayesdisk.errors import InputError
+from bayesdisk.physics.constants import ANGSTROM, C
+from bayesdisk.reporting.figures import style
+from bayesdisk.reporting.fit import Curve, Fit
+from bayesdisk.reporting.text.latex import math_value
+from bayesdisk.reporting.text.table import row
+
+CONSTRAINED = 0.6  # of a loose prior's variance removed. The overall level alone removes about a third everywhere
+_REACH = (1.15, 1.35)  # the map is shown this far below the reddest band's frequency, and above the bluest's
+_WIDTH, _HEIGHT = 3.9, 3.1  # of a cell with one panel, in inches
+_MOST_BANDS = 4
+
+
+def map_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
+    """The median light per ln r, hatched where it is mostly the prior's, and cuts at a few bands."""
+    events = events[:1] if fit.settings["shared_disk"] else events
+    figure, corners = style.cells(fit, len(events), 8.0, _HEIGHT + 0.1, 1 if len(events) < 5 else 2)
+    disk, redshift = fit.groups["disk"], fit.settings["redshift"]
+    for event, (left, top) in zip(events, corners, strict=True):
+        grid, suffix = ("radius", "") if fit.has_scale(event) else ("days", "_by_days")
+        members = fit.events if fit.settings["shared_disk"] else [event]
+        curves = sorted((curve for name in members for curve in fit.curves(name)), key=lambda c: c.wavelength)
+        r, wavelength = disk[grid].values, C / ANGSTROM / disk["frequency"].values
+        bands = np.array([curve.wavelength for curve in curves]) / (1.0 + redshift)
+        light = disk[f"intensity{suffix}"].sel(event=event).values * r[:, None] ** 2
+        # Each frequency is scaled alone: a disk's overall spectrum is often not measured, and would hide its shape.
+        light /= np.maximum(np.abs(light).sum(axis=1, keepdims=True), 1e-300) * np.log(r[1] / r[0])
+        constraint = disk[f"constraint{suffix}"].sel(event=event).values.T
+
+        ax = figure.panel(left + 0.75, top + 0.3, 2.75, 2.3)
+        median = np.median(light, axis=0).T
+        mesh = ax.pcolormesh(r, wavelength, median, cmap="cividis", vmin=0.0, shading="gouraud", rasterized=True)
+        if constraint.min() < CONSTRAINED:
+            levels = [constraint.min() - 1.0, CONSTRAINED]
+            ax.contourf(r, wavelength, constraint, levels, colors=[(1, 1, 1, 0.45)], hatches=["///"])
+        for band in np.unique(bands):
+            ax.axhline(band, 0.0, 0.03, color=style.RED, lw=1.5)
+        style.logarithmic(ax.xaxis, r[0], r[-1])
+        ends = max(bands[0] / _REACH[1], wavelength.min()), min(bands[-1] * _REACH[0], wavelength.max())
+        style.logarithmic(ax.yaxis, *ends)
+        ax.set(xlabel=_radius_label(fit, event), ylabel="emitted wavelength (Å)")
+        name = "" if len(fit.events) == 1 else "one disk; " if members[1:] else f"{style.literal(event)}; "
+        style.heading(ax, f"{name}hatched: mostly the prior")
+        bar = figure.panel(left + 3.57, top + 0.3, 0.1, 2.3)
+        figure.colorbar(mesh, cax=bar).set_label(r"share of the light per $\ln r$", size=9)
+
+        cut, entries = figure.panel(left + 5.0, top + 0.3, 2.85, 2.3), []
+        for curve, colour in _few(curves):
+            at = np.interp(
+                -np.log(curve.wavelength / (1.0 + redshift)), -np.log(wavelength), np.arange(wavelength.size)
+            )
+            weights = np.maximum(1.0 - np.abs(np.arange(wavelength.size) - at), 0.0)
+            style.ribbon(cut, r, light @ weights, colour, ls=":")
+            seen = np.where(weights @ constraint >= CONSTRAINED, np.median(light @ weights, axis=0), np.nan)
+            entries.append((cut.plot(r, seen, color=colour, lw=1.4)[0], style.literal(curve.band)))
+        style.logarithmic(cut.xaxis, r[0], r[-1])
+        cut.set(xlabel=_radius_label(fit, event), ylabel=r"share of the light per $\ln r$")
+        style.heading(cut, "dotted: mostly the prior")
+        style.legend(cut, entries, loc="upper right")
+    return figure
+
+
+def strip_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
+    """P(x): the share of each band's light per unit distance across the caustic."""
+    figure, panels = _panels(fit, events)
+    disk = fit.groups["disk"]
+    for event, ax in zip(events, panels, strict=True):
+        days, entries, reach = disk["strip_days"].values, [], 0.0
+        v_c = _speeds(fit, event)
+        x = days * np.median(v_c)
+        for curve, colour in _few(fit.curves(event)):
+            profiles = disk["strip_profile"].values[:, curve.number]
+            drawn = np.array([np.interp(x, days * v, p / v) for v, p in zip(v_c, profiles, strict=True)])
+            entries.append((style.ribbon(ax, x, drawn, colour), style.literal(curve.band)))
+            middle = np.median(drawn, axis=0)
+            reach = max(reach, np.abs(x[middle >= 0.25 * middle.max()]).max(initial=x[x > 0][0]))
+        if fit.has_scale(event):
+            ax.set(xlabel="$x$ ($r_g$)", ylabel="$P(x)$ (per $r_g$)")
+        else:
+            ax.set(xlabel="$x/v_c$ (days)", ylabel="$P(x)$ (per day)")
+        ax.set_xlim(max(-1.2 * reach, x[0]), min(1.2 * reach, x[-1]))
+        style.legend(ax, entries, loc="upper right")
+    return figure
+
+
+def size_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
+    """Each band's half-light crossing time against its wavelength."""
+    figure, panels = _panels(fit, events := _having(fit, events, "size_slope"))
+    for event, ax in zip(events, panels, strict=True):
+        observed = {curve.band: curve.wavelength for curve in fit.curves(event)}
+        columns = fit.of("half_light_time", event)
+        x = np.array([observed[column.place["band"]] for column in columns]) / (1.0 + fit.settings["redshift"])
+        low, middle, high = np.array([[fit.parameters[c.name][q] for c in columns] for q in ("q05", "median", "q95")])
+        ax.errorbar(x, middle, [middle - low, high - middle], fmt="o", ms=3.5, lw=1, color=style.BLUE)
+        ends, pivot = np.array([x.min() / 1.15, x.max() * 1.15]), np.exp(np.log([x, middle]).mean(axis=1))
+        slope, entries = fit.of("size_slope", event)[0], []
+        for power, colour, dashes, label in (
+            (fit.parameters[slope.name]["median"], style.BLUE, "-", _slope_label(fit, "size_slope", event)),
+            (4 / 3, "0.4", "--", "4/3: a thin disk, far from its inner edge"),
+        ):
+            entries.append(
+                (ax.plot(ends, pivot[1] * (ends / pivot[0]) ** power, lw=0.9, color=colour, ls=dashes)[0], label)
+            )
+        style.logarithmic(ax.xaxis, *ends)
+        style.logarithmic(ax.yaxis, low.min() / 1.3, high.max() * 1.8)
+        ax.set(xlabel="emitted wavelength (Å)", ylabel="half-light crossing time (days)")
+        style.legend(ax, entries, loc="upper left")
+    return figure
+
+
+def temperature_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
+    """The blackbody temperature that the maps imply, beside a Page-Thorne profile through its outer part."""
+    figure, panels = _panels(fit, events := _having(fit, events, "temperature_slope"))
+    group = fit.groups["temperature"]
+    for event, ax in zip(events, panels, strict=True):
+        days, v_c, entries = group["days"].values, _speeds(fit, event), []
+        r = days * np.median(v_c)
+        for key, colour, dashes, name in (
+            ("temperature", style.BLUE, "-", "fitted"),
+            ("page_thorne", "0.3", "--", "Page-Thorne"),
+        ):
+            rows = zip(v_c, group[key].sel(event=event).values / 1e3, strict=True)
+            drawn = np.array([np.interp(r, days * v, kelvin, np.nan, np.nan) for v, kelvin in rows])
+            if fit.of(f"{key}_slope", event):
+                line = style.ribbon(ax, r, drawn, colour, ls=dashes)
+                entries.append((line, f"{name}: {_slope_label(fit, f'{key}_slope', event)}"))
+        (left, low), (right, high) = ax.dataLim.get_points()
+        if not 0.0 < left < right:  # the draws share no radius
+            ax.text(0.5, 0.6, "not measured", color=style.RED, ha="center", transform=ax.transAxes)
+            left, right, low, high = r[0], r[-1], 1.0, 100.0
+        style.logarithmic(ax.xaxis, left, right)
+        style.logarithmic(ax.yaxis, low / 1.6, high * 1.15)
+        ax.set(xlabel=_radius_label(fit, event), ylabel="$T$ (1000 K)")
+        style.legend(ax, entries, loc="lower left")
+    return figure
+
+
+def _panels(fit: Fit, events: Sequence[str]) -> tuple[style.Sheet, list[Axes]]:
+    grow = 0.8 * (len(events) == 1)
+    figure, corners = style.cells(fit, len(events), _WIDTH + grow, _HEIGHT + grow / 2, 3)
+    panels = [figure.panel(left + 0.75, top + 0.3, 3.0 + grow, 2.3 + grow / 2) for left, top in corners]
+    for event, ax in zip(events, panels, strict=True):
+        style.name_event(ax, fit, event)
+    return figure, panels
+
+
+def _having(fit: Fit, events: Sequence[str], key: str) -> list[str]:
+    if found := [event for event in events if fit.of(key, event)]:
+        return found
+    raise InputError(f"{events[0]} has one wavelength, and this figure needs several")
+
+
+def _speeds(fit: Fit, event: str) -> Array:
+    """What turns each map's days into the unit that is shown."""
+    picked = fit.groups["disk"]["sample"].values
+    return fit.posterior(fit.of("v_c", event)[0]).ravel()[picked] if fit.has_scale(event) else np.ones(picked.size)
+
+
+def _radius_label(fit: Fit, event: str) -> str:
+    return "$r$ ($r_g$)" if fit.has_scale(event) else "$r/v_c$ (days)"
+
+
+def _slope_label(fit: Fit, key: str, event: str) -> str:
+    entry = row(fit, fit.of(key, event)[0])
+    return f"slope ${math_value(entry)}$" + "".join(f", {note}" for note in entry.notes[:1])
+
+
+def _few(curves: Sequence[Curve]) -> list[tuple[Curve, Any]]:
+    """One curve for each of a few bands across the range, with its colour in the light curves."""
+    bands = list({curve.band: curve for curve in curves}.values())
+    colours = style.band_colours(len(bands))
+    picked = np.unique(np.linspace(0, len(bands) - 1, _MOST_BANDS).round().astype(int))
+    return [(bands[index], colours[index]) for index in picked]

@@ -1,0 +1,135 @@
+"""What the figures of a fit share: layout, colours and labels.
+
+Margins are fixed in inches. A layout engine would draw each figure again, and drawing is most of the time of saving.
+"""
+
+import io
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from bayesdisk._arrays import Array
+from bayesdisk.reporting.fit import Column, Fit
+from bayesdisk.reporting.text.table import NOT_CONVERGED, math_unit, quantity
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"
+PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED)
+INTERVAL = (0.05, 0.5, 0.95)
+_BANNER = 0.3  # inches
+
+
+class Sheet(Figure):
+    """A figure that shows in a notebook without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        content = io.BytesIO()
+        self.savefig(content, format="png", dpi=100)
+        return content.getvalue()
+
+    def panel(self, left: float, top: float, width: float, height: float, **options: Any) -> Axes:
+        """Axes placed in inches from the top left, below the banner if there is one."""
+        across, down = self.get_size_inches()
+        top += _BANNER * any(text.get_gid() == "banner" for text in self.texts)
+        ax = self.add_axes((left / across, 1.0 - (top + height) / down, width / across, height / down), **options)
+        ax.tick_params(labelsize=8, length=2.5, pad=2)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
+            axis.label.set_fontsize(9)
+        ax.ticklabel_format(useOffset=False)
+        return ax
+
+
+def sheet(fit: Fit, width: float, height: float) -> Sheet:
+    """An empty figure, with a banner if the fit has not converged."""
+    figure = Sheet(figsize=(width, height + _BANNER * (not fit.converged)))
+    figure.set_layout_engine("none")
+    if not fit.converged:
+        top = 1.0 - 0.08 / figure.get_figheight()
+        figure.text(
+            0.5,
+            top,
+            NOT_CONVERGED,
+            ha="center",
+            va="top",
+            size=min(9.0, 2.4 * width),
+            weight="bold",
+            color=RED,
+            gid="banner",
+        )
+    return figure
+
+
+def cells(fit: Fit, count: int, width: float, height: float, across: int) -> tuple[Sheet, list[tuple[float, float]]]:
+    """A figure for `count` cells of one size, at most `across` in a row, and the top left corner of each."""
+    rows = math.ceil(count / across)
+    across = math.ceil(count / rows)
+    corners = [(width * (number % across), height * (number // across)) for number in range(count)]
+    return sheet(fit, width * across, height * rows), corners
+
+
+def literal(name: str, longest: int = 28) -> str:
+    """A user's name, kept from being read as mathtext, and shortened if it would not fit."""
+    name = " ".join(name.split())
+    if len(name) > longest:
+        name = f"{name[: longest // 2]}…{name[1 - longest // 2 :]}"
+    return name.replace("$", r"\$")
+
+
+def axis_label(column: Column, *, logarithm: bool = False, hide: str | None = None) -> str:
+    """Symbol and unit, and on a second line the event or band, unless that is the event to `hide`."""
+    symbol, unit = quantity(column.key).symbol, math_unit(column.key)
+    label = (rf"$\log_{{10}}\,{symbol}$" if logarithm else f"${symbol}$") + (f" ({unit})" if unit else "")
+    names = [literal(name) for dim, name in column.place.items() if (dim, name) != ("event", hide)]
+    return f"{label}\n{', '.join(names)}" if names else label
+
+
+def heading(ax: Axes, text: str, colour: str = "black") -> None:
+    ax.set_title(text, size=9, y=1.0, pad=5.5, color=colour)
+
+
+def name_event(ax: Axes, fit: Fit, event: str) -> None:
+    if len(fit.events) > 1:
+        heading(ax, literal(event))
+
+
+def legend(owner: Axes | Figure, entries: Sequence[tuple[Artist, str]], **options: Any) -> None:
+    handles, labels = zip(*entries, strict=True)
+    options.setdefault("fontsize", 7.5)
+    owner.legend(handles, labels, frameon=False, handlelength=1.6, **options)
+
+
+def band_colours(count: int) -> Array:
+    """From dark blue for the bluest band to orange for the reddest, rising in lightness."""
+    return np.asarray(colormaps["plasma"](np.linspace(0.05, 0.8, count)) if count > 1 else [BLUE])
+
+
+def logarithmic(axis: Axis, low: float, high: float) -> None:
+    """A logarithmic axis with a few plain numbers."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log", f"{axis.axis_name}lim": (low, high)})  # type: ignore[attr-defined]
+    decades = math.log10(high / low)
+    if decades < 0.7:
+        axis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10)))
+    else:
+        axis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if decades < 1.8 else (1, 3) if decades < 3 else (1,), numticks=9)
+        )
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
+
+def ribbon(ax: Axes, x: Array, draws: Array, colour: Any, **line: Any) -> Artist:
+    """The median and the 90% band of `draws`, which has one row each, wherever most of them are finite."""
+    known = np.isfinite(draws).mean(axis=0) > 0.8
+    finite = np.isfinite(draws).all()
+    low, middle, high = (np.quantile if finite else np.nanquantile)(draws[:, known], INTERVAL, axis=0).reshape(3, -1)
+    ax.fill_between(x[known], low, high, color=colour, alpha=0.22, lw=0)
+    return ax.plot(x[known], middle, color=colour, lw=1.2, **line)[0]

@@ -1,0 +1,53 @@
+"""The table of results in LaTeX. It needs no package."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+from bayesdisk.reporting.fit import Fit
+from bayesdisk.reporting.text.sentences import assumptions
+from bayesdisk.reporting.text.table import NOT_CONVERGED, Row, math_unit, quantity, row, sections
+
+_ESCAPES = str.maketrans(
+    {sign: f"\\{sign}" for sign in "#$%&_{}"}
+    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "\n": " ", "\r": " "}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+)
+
+
+def latex_table(fit: Fit, parameters: Sequence[str] | None = None) -> str:
+    if parameters is None:
+        groups = list(sections(fit, brief=True).values())
+    else:
+        groups = [[row(fit, column) for column in fit.named(parameters)]]
+    caption = f"Posterior medians and 90% intervals for {', '.join(fit.events)}. {' '.join(assumptions(fit))}"
+    alarm = [] if fit.converged else [rf"\multicolumn{{4}}{{c}}{{\textbf{{{NOT_CONVERGED}}}}} \\", r"\hline"]
+    return "\n".join([
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{caption.translate(_ESCAPES)}}}",
+        r"\renewcommand{\arraystretch}{1.3}",
+        r"\begin{tabular}{llll}",
+        r"\hline",
+        *alarm,
+        r"Quantity & Value & Unit & Note \\",
+        r"\hline",
+        *(line for rows in groups for line in (*map(_line, rows), r"\hline")),
+        r"\end{tabular}",
+        r"\end{table}",
+        "",
+    ])  # fmt: skip
+
+
+def math_value(entry: Row) -> str:
+    """The median with its distances to the ends of the interval, for math mode."""
+    value = entry.median
+    if entry.low:
+        above, below = Decimal(entry.high) - Decimal(value), Decimal(value) - Decimal(entry.low)
+        value += f"^{{+{above:f}}}_{{-{below:f}}}"
+    return value + (rf" \times 10^{{{entry.exponent}}}" if entry.exponent else "")
+
+
+def _line(entry: Row) -> str:
+    key, place = entry.column.key, ", ".join(entry.column.place.values()).translate(_ESCAPES)
+    name = f"${quantity(key).symbol}$" + (f" ({place})" if place else "")
+    return rf"{name} & ${math_value(entry)}$ & {math_unit(key)} & {'; '.join(entry.notes)} \\"

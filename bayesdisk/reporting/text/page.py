@@ -1,0 +1,90 @@
+"""report.html: one file that needs no other, and no network."""
+
+import base64
+import json
+import struct
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+
+from bayesdisk.reporting.fit import Fit
+from bayesdisk.reporting.text import table
+from bayesdisk.reporting.text.sentences import assumptions, sentences
+
+_SHOWN_AT = 0.75  # CSS pixels for each pixel of a figure
+_LONG = 15  # rows, beyond which a section of the table starts folded
+_FIGURES = {
+    "corner": (
+        "Corner plot",
+        "Contours hold 68% and 95% of the draws. Titles give the median and the 90% interval.",
+    ),
+    "crossings": ("Each crossing", "The parameters that belong to one event, in the joint fit."),
+    "light_curves": (
+        "Data and model",
+        "Points have their quoted errors. The pale band is where the model expects 90% of new points of typical error. "
+        "Residuals are in units of the fitted noise, less any correlated part; 90% should lie in the grey strip.",
+    ),
+    "map": (
+        "Disk map",
+        "The median of r²I, with each wavelength scaled to a total of one. Where it is hatched or dotted, the map "
+        "shows the prior more than the data. Ticks at the left mark the bands. The cuts have 90% intervals.",
+    ),
+    "strips": ("Strip profile", "The light in strips parallel to the caustic, with 90% intervals."),
+    "sizes": (
+        "Size and wavelength",
+        "Medians and 90% intervals, which move together. Near its inner edge a thin disk is flatter than 4/3.",
+    ),
+    "temperature": (
+        "Temperature",
+        "The blackbody that best matches how the light spreads at each wavelength, with its 90% interval. The "
+        "Page-Thorne profile has the sampled spin, and is scaled to meet it in the outer disk.",
+    ),
+    "traces": (
+        "Traces",
+        "With emcee each colour is an independent ensemble, and all should overlap with no drift. Draws from dynesty "
+        "are shuffled, so their order means nothing.",
+    ),
+}
+
+
+def page(fit: Fit, images: Mapping[str, bytes]) -> str:
+    """`images` holds each figure's PNG."""
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"number": _number, "plain": _plain}
+    template = environment.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8"))
+    figures = [
+        {
+            "name": name,
+            "title": _FIGURES[name][0],
+            "caption": _FIGURES[name][1],
+            "width": round(_SHOWN_AT * struct.unpack(">I", png[16:20])[0]),
+            "content": base64.b64encode(png).decode(),
+        }
+        for name, png in images.items()
+    ]
+    sections = table.sections(fit, brief=False)
+    return template.render(
+        fit=fit,
+        summary=fit.summary,
+        sentences=sentences(fit),
+        assumptions=assumptions(fit),
+        alarm=table.NOT_CONVERGED,
+        sections=sections,
+        folded=[title for title, rows in sections.items() if title == table.MODEL or len(rows) > _LONG],
+        quantity=table.quantity,
+        uninformed=table.UNINFORMED_NOTE,
+        widened=table.WIDENED_NOTE,
+        figures=figures,
+    )
+
+
+def _number(value: float | None, layout: str) -> str:
+    return "" if value is None else format(value, layout)
+
+
+def _plain(value: Any) -> str:
+    return "default" if value is None else value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

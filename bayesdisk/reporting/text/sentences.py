@@ -1,0 +1,157 @@
+"""What a fit measured and what it did not, in plain words."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from bayesdisk._text import WIDTH, warning_lines
+from bayesdisk.reporting.fit import CROSSING, Column, Fit
+from bayesdisk.reporting.text.table import MODES_NOTE, NOT_CONVERGED, Row, quantity, row, sections
+
+_MOST_EVENTS = 3  # beyond this, events are counted and not described one by one
+_VERDICTS = {
+    "fold": "the data show a fold caustic",
+    "undecided": "the data do not show that this is a fold crossing",
+    "smooth_peak": "a smooth peak with no caustic fits better than a fold",
+    "no_event": "ordinary variability explains the data better than a fold",
+    None: "a fold is assumed, and was not compared with other explanations",
+}
+_DIRECTIONS = {
+    "entering": "the disk is entering the caustic",
+    "leaving": "the disk is leaving the caustic",
+    "undecided": "the direction is undecided",
+}
+
+
+def sentences(fit: Fit) -> list[str]:
+    """One finding each. Intervals hold 90%."""
+    found = [_sampling(fit)]
+    if len(fit.events) > _MOST_EVENTS:
+        found += _many_events(fit)
+    else:
+        for event in fit.events:
+            text = " ".join(_event(fit, event))
+            found.append(f"{event}: {text}" if len(fit.events) > 1 else text)
+    return found + list(_black_hole(fit))
+
+
+def assumptions(fit: Fit) -> list[str]:
+    """What must go with the numbers wherever they are quoted."""
+    found = [f"The disk prior is {fit.settings['disk']}{', with no light inside the ISCO' * fit.settings['isco']}."]
+    if fit.settings["disk"] == "paper":
+        found.append("That prior is for comparison only, and its intervals often miss the truth.")
+    if "widened" in fit.groups:
+        found.append("Intervals marked as widened allow for the error that the events have in common.")
+    if doubtful := [name for name, event in fit.summary["events"].items() if event["verdict"] not in ("fold", None)]:
+        found.append(f"A fold caustic is assumed, but the data of {_listed(doubtful)} do not establish one.")
+    if "physical" in fit.summary:
+        found.append(f"Masses and lengths assume a caustic velocity of {fit.summary['physical']['velocity']}.")
+    return found
+
+
+def summary_text(fit: Fit) -> str:
+    """The sentences, the table and the warnings."""
+    lines = [textwrap.fill(text, WIDTH) for text in sentences(fit)]
+    cells = [("", "median", "90% interval", "unit", "")]
+    for rows in sections(fit, brief=True).values():
+        cells += [
+            (r.column.name, r.scaled(r.median), r.interval, quantity(r.column.key).unit, "; ".join(r.notes))
+            for r in rows
+        ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines += [""] if fit.converged else ["", NOT_CONVERGED]
+    lines += [
+        f"{name:{widths[0]}}  {median:>{widths[1]}}  {interval:{widths[2]}}  {unit:{widths[3]}}  {notes}".rstrip()
+        for name, median, interval, unit, notes in cells
+    ]
+    return "\n".join(lines + warning_lines(fit.summary["warnings"]))
+
+
+def _sampling(fit: Fit) -> str:
+    summary = fit.summary
+    state = f"{summary['ess_min']:.0f} effective draws"
+    if summary["r_hat_max"] is not None:
+        state += f", R-hat {summary['r_hat_max']:.3f}"
+    if fit.converged:
+        return f"The fit converged ({state}). Values are medians, with 90% intervals."
+    return f"The fit has NOT CONVERGED ({state}), so every value and 90% interval below is provisional."
+
+
+def _event(fit: Fit, event: str) -> Iterator[str]:
+    found = fit.summary["events"][event]
+    direction = _DIRECTIONS[found["direction"]]
+    if any(fit.is_fixed(column) for column in fit.of("entering", event)):
+        direction += " (as given)"
+    verdict = _VERDICTS[found["verdict"]].capitalize()
+    yield f"{verdict}, and {direction}." if found["verdict"] == "fold" else f"{verdict}. If it is a fold, {direction}."
+    times = [column for column in fit.of("half_light_time", event) if not fit.is_uninformed(column)]
+    if times:
+        ends = [f"{_value(row(fit, c))} in {c.place['band']}" for c in times[:: max(len(times) - 1, 1)]]
+        yield f"The caustic crosses the half-light radius in {' and '.join(ends)}."
+    elif fit.of("half_light_time", event):
+        yield "The disk's size is not measured."
+    for column in fit.of("size_slope", event):
+        if fit.is_uninformed(column):
+            yield "How size changes with wavelength is not measured."
+        else:
+            yield f"Size goes as wavelength to the power {_value(row(fit, column))}."
+    if times and not fit.of("size_slope", event):
+        yield "With one wavelength, neither the slope of size with wavelength nor a temperature can be measured."
+    for slope in (row(fit, column) for column in fit.of("temperature_slope", event)):
+        thin = [f", where a Page-Thorne disk has {_value(row(fit, c))}" for c in fit.of("page_thorne_slope", event)]
+        if not slope.notes:
+            yield f"Read as a blackbody, temperature goes as radius to the power {_value(slope)}{''.join(thin)}."
+
+
+def _many_events(fit: Fit) -> list[str]:
+    groups: dict[str | None, list[str]] = {}
+    for name, event in fit.summary["events"].items():
+        groups.setdefault(event["verdict"], []).append(name)
+    return [
+        f"In {f'all {len(names)} events' if len(groups) == 1 else _listed(names)}, {_VERDICTS[verdict]}."
+        for verdict, names in groups.items()
+    ]
+
+
+def _black_hole(fit: Fit) -> Iterator[str]:
+    sure = all(event["verdict"] in ("fold", None) for event in fit.summary["events"].values())
+    keys = CROSSING if len(fit.events) == 1 else ("mu", "a_s")
+    free = [column for key in keys for column in fit.of(key) if not fit.is_fixed(column)]
+    informed = [row(fit, _spoken(fit, column)) for column in free if not fit.is_uninformed(column)]
+    if informed:
+        parts = [
+            f"{_name(r.column)} to separate modes" if MODES_NOTE in r.notes else f"{_name(r.column)} to {_value(r)}"
+            for r in informed
+        ]
+        yield f"{'The' if sure else 'If a fold is assumed, the'} data constrain {_listed(parts)}."
+    if uninformed := [_name(_spoken(fit, column)) for column in free if fit.is_uninformed(column)]:
+        yield f"The data say little about {_listed(uninformed)}: there the table mostly repeats the prior."
+    if masses := fit.of("mass"):
+        velocity = f"a caustic velocity of {fit.summary['physical']['velocity']}"
+        if fit.is_uninformed(masses[0]):
+            yield f"Lengths assume {velocity}. The mass is not measured, because v_c is not."
+        elif masses[0].place:
+            yield f"Lengths and each event's mass assume {velocity}."
+        else:
+            given = velocity if sure else f"a fold and {velocity}"
+            yield f"For {given}, the black hole's mass is {_value(row(fit, masses[0]))}."
+
+
+def _spoken(fit: Fit, column: Column) -> Column:
+    return next(iter(fit.of("inclination")), column) if column.key == "mu" else column
+
+
+def _name(column: Column) -> str:
+    names = {"inclination": "the inclination", "a_s": "the spin", "phi_c": "the crossing angle"}
+    return names.get(column.key, column.key)
+
+
+def _value(entry: Row) -> str:
+    unit = {"M_sun": "solar masses", "deg": "degrees"}.get(unit := quantity(entry.column.key).unit, unit)
+    words = [entry.scaled(entry.median), "" if entry.column.key == "t0" else unit]
+    if entry.low:
+        words.append(f"({'; '.join([entry.interval, *entry.notes])})")
+    return " ".join(word for word in words if word)
+
+
+def _listed(words: Sequence[str]) -> str:
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"

@@ -1,0 +1,175 @@
+"""The table of results, before it is set as text, HTML or LaTeX."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from bayesdisk.reporting.fit import Column, Fit
+from bayesdisk.results import widening
+
+NOT_CONVERGED = "NOT CONVERGED: do not quote these intervals"
+UNINFORMED_NOTE = "close to its prior"
+MODES_NOTE = "separate modes"
+WIDENED_NOTE = "widened"
+NARROW_NOTE = "as sampled: too narrow"
+_MOST_BAND_ROWS = 12
+
+
+class Quantity(NamedTuple):
+    meaning: str
+    symbol: str  # for both mathtext and LaTeX
+    unit: str = ""
+
+
+QUANTITIES = {
+    "t0": Quantity("time at which the caustic crosses the centre", "t_0", "days"),
+    "v_c": Quantity("speed of the caustic", "v_c", "r_g/day"),
+    "phi_c": Quantity("angle of the crossing", r"\phi_c", "rad"),
+    "entering": Quantity("probability that the disk is entering the caustic", r"P(\mathrm{entering})"),
+    "mu": Quantity("cosine of the inclination", r"\mu"),
+    "inclination": Quantity("from face-on", "i", "deg"),
+    "a_s": Quantity("spin", "a_s"),
+    "mass": Quantity("mass of the black hole", "M", "M_sun"),
+    "r_g": Quantity("gravitational radius", "r_g", "cm"),
+    "velocity": Quantity("velocity of the caustic", "V_c", "km/s"),
+    "half_light_time": Quantity("half-light crossing time", "t_{1/2}", "days"),
+    "half_light_radius": Quantity("half-light radius", "r_{1/2}", "r_g"),
+    "half_light_cm": Quantity("half-light radius", "r_{1/2}", "cm"),
+    "half_light_light_days": Quantity("half-light radius", "r_{1/2}", "light-days"),
+    "size_slope": Quantity("slope of size with wavelength", r"d\ln r_{1/2}/d\ln\lambda"),
+    "temperature_slope": Quantity("slope of temperature with radius", r"d\ln T/d\ln r"),
+    "page_thorne_slope": Quantity("the same for a Page-Thorne disk", r"d\ln T_\mathrm{PT}/d\ln r"),
+    "strength": Quantity("rms variation that the crossing causes", r"\mathrm{strength}"),
+    "scatter": Quantity("extra scatter, as a fraction of the flux", r"\mathrm{scatter}"),
+    "walk_sd": Quantity("amplitude of the correlated noise", r"\sigma_\mathrm{walk}"),
+    "walk_colour": Quantity("colour of the correlated noise", r"\beta_\mathrm{walk}"),
+    "walk_time": Quantity("time scale of the correlated noise", r"\tau_\mathrm{walk}", "days"),
+    "tau": Quantity("time to cross the envelope", r"\tau", "days"),
+    "size": Quantity("size of the envelope", r"\mathrm{size}", "r_g"),
+    "p": Quantity("outer temperature index of the envelope", "p"),
+    "r_in": Quantity("inner edge of the envelope", r"r_\mathrm{in}", "r_g"),
+    "rim": Quantity("brightness at that edge", r"\mathrm{rim}"),
+    "rim_fade": Quantity("how quickly it fades outwards", r"s_\mathrm{rim}"),
+    "glow": Quantity("glow inside that edge", r"\mathrm{glow}"),
+    "corona": Quantity("strength of a non-thermal power law", r"\mathrm{corona}"),
+    "corona_index": Quantity("its spectral index", r"\alpha_\mathrm{corona}"),
+    "corona_fade": Quantity("its slope with radius", r"q_\mathrm{corona}"),
+    "ripple": Quantity("departures from the envelope in radius", r"\mathrm{ripple}"),
+    "colour": Quantity("departures from the envelope in frequency", r"\mathrm{colour}"),
+}
+_MATH_UNITS = {"r_g": "$r_g$", "r_g/day": "$r_g$/day", "M_sun": r"$M_\odot$"}
+
+SIZES, MODEL = "The disk", "The disk's model and the noise"
+_SECTIONS = {
+    "The black hole": ("mu", "inclination", "a_s", "mass"),
+    "The crossing": ("t0", "v_c", "phi_c", "entering"),
+    SIZES: ("half_light_time", "size_slope", "temperature_slope", "page_thorne_slope"),
+    "Lengths": ("half_light_radius", "half_light_cm", "half_light_light_days", "r_g", "velocity"),
+}
+
+
+class Row(NamedTuple):
+    """Rounded numbers, in units of 10 to the `exponent`. One with no interval has only a `median`."""
+
+    column: Column
+    median: str
+    low: str = ""
+    high: str = ""
+    mean: str = ""
+    sd: str = ""
+    exponent: int = 0
+    notes: tuple[str, ...] = ()
+
+    def scaled(self, number: str) -> str:
+        return f"{number}e{self.exponent}" if self.exponent and number else number
+
+    @property
+    def interval(self) -> str:
+        return f"{self.scaled(self.low)} to {self.scaled(self.high)}" if self.low else ""
+
+
+def quantity(key: str) -> Quantity:
+    return QUANTITIES.get(key) or Quantity(key, r"\mathrm{" + key.replace("_", r"\_") + "}")
+
+
+def math_unit(key: str) -> str:
+    unit = quantity(key).unit
+    return _MATH_UNITS.get(unit, unit)
+
+
+def row(fit: Fit, column: Column) -> Row:
+    """The numbers to quote, which are the widened ones where a result has them."""
+    found, notes = fit.parameters[column.name], _notes(fit, column)
+    if "widened" in found:
+        return _rounded(fit, column, found["widened"], (*(note for note in notes if note != NARROW_NOTE), WIDENED_NOTE))
+    return _rounded(fit, column, found, notes)
+
+
+def _rows(fit: Fit, column: Column, brief: bool) -> Iterator[Row]:
+    yield row(fit, column)
+    if not brief and "widened" in (found := fit.parameters[column.name]):
+        yield _rounded(fit, column, found, (NARROW_NOTE,))
+
+
+def _rounded(fit: Fit, column: Column, found: Mapping[str, float], notes: tuple[str, ...]) -> Row:
+    """The narrower side of the interval keeps two significant digits."""
+    if column.key == "entering":
+        return Row(column, f"{found['mean']:.2f}", notes=notes)
+    size = abs(found["median"])
+    exponent = math.floor(math.log10(size)) if column.key != "t0" and (size >= 1e5 or 0.0 < size < 1e-4) else 0
+    numbers = [found[key] / 10.0**exponent for key in ("median", "q05", "q95", "mean", "sd")]
+    if fit.is_constant(column):
+        return Row(column, f"{numbers[0]:.{10 if column.key == 't0' else 4}g}", exponent=exponent, notes=notes)
+    sides = [side for side in (numbers[0] - numbers[1], numbers[2] - numbers[0]) if side > 0.0] or numbers[4:]
+    if quantity(column.key).unit and column.key not in ("t0", "phi_c") and numbers[1] > 0.0:
+        sides.append(numbers[1])  # a lower end that is small must not round to zero
+    digits = min(max(1 - math.floor(math.log10(min(sides))), 0), 4 if column.key.endswith("_slope") else 8)
+    median, low, high, mean, sd = (f"{number:z.{digits}f}" for number in numbers)
+    return Row(column, median, low, high, mean, sd, exponent, notes)
+
+
+def _notes(fit: Fit, column: Column) -> tuple[str, ...]:
+    if fit.is_fixed(column):
+        return ("fixed",)
+    is_slope = column.key in ("size_slope", "temperature_slope")
+    is_pooled = column.key in ("mu", "inclination", "a_s") and len(fit.events) > 1 and widening.applies(fit.settings)
+    applies = {
+        UNINFORMED_NOTE: fit.is_uninformed(column),
+        MODES_NOTE: fit.is_warned(column, "has separate modes"),
+        "limited by its prior's edge": fit.is_warned(column, "is pressed against"),
+        "assumes a thin disk": is_slope and fit.settings["disk"] == "thin",
+        NARROW_NOTE: is_pooled and not fit.is_uninformed(column),
+        "assumes independent velocities": column.name == "mass" and len(fit.events) > 1,
+        "the prior alone": column.key == "velocity",
+    }
+    return tuple(note for note, holds in applies.items() if holds)
+
+
+def sections(fit: Fit, *, brief: bool) -> dict[str, list[Row]]:
+    """Rows by topic. Sizes come first on real data, and wherever v_c is too loose to give lengths in r_g.
+
+    A `brief` table leaves out the model's inner parameters and the intervals that were widened, and of very many bands
+    keeps the bluest and the reddest.
+    """
+    keys = dict(_SECTIONS)
+    if any(fit.is_published(event) or not fit.has_scale(event) for event in fit.events):
+        keys = {SIZES: keys[SIZES]} | keys
+    if brief:
+        keys["Lengths"] = ("half_light_cm", "half_light_light_days")
+    else:
+        listed = {key for group in keys.values() for key in group}
+        keys[MODEL] = tuple(dict.fromkeys(column.key for column in fit.columns if column.key not in listed))
+    columns = {
+        title: [c for key in group for c in (_fewer(fit.of(key)) if brief else fit.of(key))]
+        for title, group in keys.items()
+    }
+    return {title: [r for c in shown for r in _rows(fit, c, brief)] for title, shown in columns.items() if shown}
+
+
+def _fewer(columns: Sequence[Column]) -> Sequence[Column]:
+    if len(columns) <= _MOST_BAND_ROWS or "band" not in columns[0].place:
+        return columns
+    by_event: dict[str | None, list[Column]] = {}
+    for column in columns:
+        by_event.setdefault(column.event, []).append(column)
+    return [column for own in by_event.values() for column in own[:: max(len(own) - 1, 1)]]

@@ -1,0 +1,1 @@
+"""From draws to the quantities that users quote, and their stored form."""

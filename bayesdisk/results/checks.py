@@ -1,0 +1,162 @@
+"""What a fit says about itself. Each warning names the trouble and what to do."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesdisk._arrays import Array
+from bayesdisk.model.parameters import Parameter, Space
+from bayesdisk.model.priors import LogNormal
+from bayesdisk.results import widening
+from bayesdisk.results.agreement import disagreements
+from bayesdisk.sampling.convergence import MAIN, R_HAT_LIMIT
+from bayesdisk.sampling.draws import Draws
+
+UNINFORMED = 0.3  # nats; halving a prior's range gains 0.69
+_NEGATIVE_FLUX = 0.05
+_EDGE = 0.04  # of the prior
+
+_ADVICE = {
+    "a_s": "Spin needs ultraviolet bands and an assumption: --disk thin, or --isco",
+    "mu": "Inclination needs several bands that resolve the inner disk, or more events",
+    "phi_c": "The crossing angle needs an inclined disk and bands that resolve its inner part",
+    "v_c": "Only relativity separates v_c from the disk's size; quote the half-light crossing times",
+    "t0": "Check that the window holds the crossing",
+}
+_VERDICTS = {
+    "undecided": "the data do not show that this is a fold crossing",
+    "smooth_peak": "a smooth peak with no caustic fits better than a fold",
+    "no_event": "ordinary variability with no event explains the data better than a fold",
+}
+
+
+def information(quantiles: Array, parameter: Parameter) -> float:
+    """The gain from prior to posterior in nats (Kullback-Leibler), from the draws' prior quantiles."""
+    values = np.ravel(quantiles)
+    if parameter.key == "entering":
+        counts, edges = np.histogram(values, 2, (0.0, 1.0))
+    else:
+        counts, edges = np.histogram(values, 16)
+    share = counts[counts > 0] / values.size
+    return max(float(share @ np.log(share / (edges[1] - edges[0]))), 0.0)
+
+
+def warnings(space: Space, draws: Draws, summary: Mapping[str, Any]) -> list[str]:
+    """The gravest first."""
+    found = [*_convergence(space, draws, summary), *draws.trouble]
+    if summary["settings"]["disk"] == "paper":
+        found.append(
+            "The paper's prior is for comparison only: in simulations its intervals often miss the truth. "
+            "Quote results from --disk flexible."
+        )
+    for name, event in summary["events"].items():
+        found += [f"{name}: {line}" if len(summary["events"]) > 1 else line for line in _event_warnings(event)]
+    shared = [space.names[axis] for axis in space.places(None)]
+    found += disagreements({
+        name: {key: cube[..., axis].ravel() for axis, key in enumerate(shared) if key in MAIN}
+        for name, cube in draws.alone.items()
+    })  # fmt: skip
+    found += widening.warnings(summary["parameters"])
+    for axis, parameter in enumerate(space.free):
+        found += parameter_warnings(parameter, draws.cube[..., axis].ravel(), draws.theta[..., axis].ravel())
+    return found
+
+
+def _convergence(space: Space, draws: Draws, summary: Mapping[str, Any]) -> Iterator[str]:
+    if draws.converged:
+        return
+    state = "nested sampling stopped before it had found all the evidence"
+    if draws.r_hat is not None:
+        slowest, widest = np.argmin(draws.ess), np.argmax(draws.r_hat)
+        state = (
+            f"the effective sample size is {draws.ess[slowest]:.0f} for {space.names[slowest]} "
+            f"({summary['settings']['min_ess']} wanted) and R-hat {draws.r_hat[widest]:.3f} for {space.names[widest]} "
+            f"(under {R_HAT_LIMIT} wanted)"
+        )
+    yield (
+        f"NOT CONVERGED: after {draws.calls:,} likelihood calls {state}. Do not quote these intervals; "
+        "run again with a larger --max-calls, or with the other sampler."
+    )
+
+
+def _event_warnings(event: Mapping[str, Any]) -> Iterator[str]:
+    count = event["n_data"]
+    if event["verdict"] in _VERDICTS:
+        factor = "" if event["log_bayes_fold"] is None else f" (ln B = {event['log_bayes_fold']:.1f} for the fold)"
+        yield (
+            f"No caustic is claimed: {_VERDICTS[event['verdict']]}{factor}. Every parameter assumes a fold, and v_c, "
+            "mu and phi_c may only be bending one to fit; more bands or a reference image may settle it."
+        )
+    if event["direction"] == "undecided":
+        yield (
+            f"The direction is undecided (entering has probability {event['p_entering']:.3f}), so the intervals mix "
+            "both. If other evidence settles it, give --direction."
+        )
+    if event["p_value"] < 0.002:
+        yield (
+            f"The fit is poor (χ² = {event['chi2_with_fitted_noise']:.0f} for {count} points with the fitted noise), "
+            "so the intervals are too narrow. Look at the residuals; allow extra scatter or --correlated-noise."
+        )
+    elif event["chi2"] > count + max(0.5 * count, 4.0 * math.sqrt(2.0 * count)):
+        yield (
+            f"The quoted errors do not explain the residuals (χ² = {event['chi2']:.0f} for {count} points); fitted "
+            "noise makes up the rest. Look at the residuals for structure that the model misses."
+        )
+    if event["residual_correlation"] > max(3.0 / math.sqrt(count), 0.15):
+        remedy = "a higher --trend" if event["correlated_noise"] != "none" else "--correlated-noise shared"
+        yield (
+            f"Neighbouring residuals are correlated ({event['residual_correlation']:.2f}), so the intervals are too "
+            f"narrow. Try {remedy}, or divide by a --reference image."
+        )
+    if outliers := event["outliers"]:
+        listed = ", ".join(f"{point['time']:.3f} in {point['band']}" for point in outliers[:5])
+        more = f" and {len(outliers) - 5} more" if len(outliers) > 5 else ""
+        yield f"Outliers beyond 4 sd: {listed}{more}. Check them, and leave out bad ones with --mask."
+    if event["negative_flux"] > _NEGATIVE_FLUX:
+        yield (
+            f"{event['negative_flux']:.0%} of the disk's flux is negative, so the fit leans on impossible light. "
+            "Compare with --disk thin, and use --positive for the map."
+        )
+
+
+def parameter_warnings(parameter: Parameter, quantiles: Array, values: Array) -> Iterator[str]:
+    name, main = parameter.name, parameter.key in _ADVICE
+    if main and information(quantiles, parameter) < UNINFORMED:
+        advice = _ADVICE[parameter.key]
+        yield f"The data did not inform {name}: it stays close to its prior, so do not quote it. {advice}."
+        return
+    tallest = np.histogram(quantiles, round(1 / _EDGE), (0.0, 1.0))[0].max() / quantiles.size
+    for edge, distance in (("low", quantiles), ("high", 1.0 - quantiles)):
+        share = np.mean(distance < _EDGE)
+        if edge not in parameter.open_edges:
+            continue
+        if isinstance(parameter.prior, LogNormal):
+            if share > 0.25:
+                yield (
+                    f"{name} lies far out in the {edge} tail of its prior, which is a choice and not physics, and "
+                    f"pulls it back. Widen the prior of {parameter.key} and compare."
+                )
+        elif share > (0.4 * tallest if main else 0.25):
+            yield (
+                f"{name} is pressed against the {edge}er edge of its prior, which is a choice and not physics. "
+                f"Treat it as bounded on one side only, or widen the prior of {parameter.key} and compare."
+            )
+    if parameter.periodic and len(modes := angle_modes(values)) > 1:
+        listed = " and ".join(f"{angle:.2f} ({weight:.0%})" for angle, weight in modes)
+        yield (
+            f"{name} has separate modes, near {listed}, and t0 moves with them. Quote the modes from the corner plot, "
+            "not a mean and sd."
+        )
+
+
+def angle_modes(angles: Array, bins: int = 36) -> list[tuple[float, float]]:
+    """The centre and weight of each stretch of the circle that holds 2% or more between near-empty bins."""
+    place = (angles / (2.0 * math.pi) * bins).astype(int) % bins
+    filled = np.bincount(place, minlength=bins) > 0.003 * angles.size
+    label = np.cumsum(filled & ~np.roll(filled, 1))
+    label = np.where(filled, label % max(label[-1], 1), -1)
+    groups = [angles[label[place] == group] for group in range(label.max() + 1)]
+    modes = [(float(np.angle(np.exp(1j * g).mean()) % (2.0 * math.pi)), g.size / angles.size) for g in groups]
+    return sorted((mode for mode in modes if mode[1] >= 0.02), key=lambda mode: -mode[1])

@@ -1,0 +1,195 @@
+"""The posterior of the mu and a_s that events share, from each event's own: their product, with the prior once."""
+
+import json
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesdisk._arrays import Array
+from bayesdisk._version import __version__
+from bayesdisk.errors import InputError
+from bayesdisk.model.parameters import Parameter
+from bayesdisk.results import checks, widening
+from bayesdisk.results.agreement import disagreements
+from bayesdisk.results.product import Product, multiply
+from bayesdisk.results.stored_prior import stored_prior
+from bayesdisk.results.summary import FORMAT_VERSION, add_widened, statistics
+
+KIND = "combination"
+SHARED = ("mu", "a_s")
+_SAME = ("redshift", "disk", "isco")
+_SHAPE = (4, 1000)  # of the draws, as chains
+_FEW = 40.0  # effective draws
+_IN_TAILS = 0.2  # of the joint posterior
+_SHARED_POINTS = 3
+_FEWEST_DISTINCT = 20  # draws
+# An event's warnings that the combination decides afresh, or that do not bear on it.
+_SUPERSEDED = ("The data did not inform", "mu is pressed", "a_s is pressed", "phi_c has separate")
+
+Summaries = Mapping[str, Mapping[str, Any]]
+
+
+def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
+    """The groups of a combination's posterior.nc, from the fits of single events by name."""
+    summaries = {name: json.loads(tree.attrs["summary"]) for name, tree in trees.items()}
+    settings = _common_settings(summaries)
+    _refuse_repeats(trees)
+    own = {key: {name: tree["posterior"].dataset[key].values.ravel() for name, tree in trees.items()} for key in SHARED}
+    free = [key for key in SHARED if not settings["priors"][key].startswith("fixed")]
+    if not free:
+        raise InputError("these fits fix both mu and a_s, and share nothing else; fit them with one or both free")
+    for name in trees:
+        if min(np.unique(own[key][name]).size for key in free) < _FEWEST_DISTINCT:
+            raise InputError(f"{name} has too few distinct draws to combine; fit it again with a larger --max-calls")
+
+    fits = [(tree, summaries[name]["settings"]["priors"]) for name, tree in trees.items()]
+    priors = {key: stored_prior(key, fits) for key in free}
+    quantiles = {name: {key: priors[key].quantile_of(own[key][name]) for key in free} for name in trees}
+    factors = [np.column_stack(list(each.values())) for each in quantiles.values()]
+    product = multiply(factors, int(np.prod(_SHAPE)), np.random.default_rng(0))
+
+    first = next(iter(trees))
+    draws = {key: np.full(_SHAPE, own[key][first][0]) for key in SHARED}
+    draws |= {key: priors[key].value_at(u).reshape(_SHAPE) for key, u in zip(free, product.quantiles.T, strict=True)}
+    posterior = _with_inclination(draws)
+    events = {
+        name: _entry(summary, free, overlap, outside)
+        for (name, summary), overlap, outside in zip(summaries.items(), product.overlap, product.outside, strict=True)
+    }
+    parameters = {str(key): statistics(str(key), values.values) for key, values in posterior.items()}
+    groups = {
+        "posterior": posterior,
+        "prior": _with_inclination({key: trees[first]["prior"].dataset[key].values for key in SHARED}),
+        "alone": xr.Dataset({key: (("event", "sample"), _evenly(own[key])) for key in SHARED}, {"event": list(trees)}),
+    }
+    if widening.applies(settings):
+        wider = zip(free, widening.tempered(factors).T, strict=True)
+        groups["widened"] = widening.group({key: priors[key].value_at(u) for key, u in wider})
+        add_widened(parameters, groups["widened"])
+    found = [*_convergence(events), *disagreements(quantiles), *widening.warnings(parameters)]
+    found += [*_support(events), *_carried(summaries)]
+    found += [
+        f"The prior of {key} was recovered only roughly from these results, so it may not count exactly once. Use a "
+        "smooth prior, or fit the events jointly."
+        for key, prior in priors.items()
+        if not prior.exact
+    ]
+    found += _inform(parameters, free, product, settings)
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "kind": KIND,
+        "converged": all(event["converged"] for event in events.values()),
+        "ess_min": min(event["effective_draws"] for event in events.values()),
+        "r_hat_max": max((each["r_hat_max"] for each in summaries.values() if each["r_hat_max"]), default=None),
+        "likelihood_calls": 0,
+        "log_evidence": None,
+        "warnings": found,
+        "parameters": parameters,
+        "events": events,
+        "settings": settings,
+        "versions": {"bayesdisk": __version__},
+    }
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = {"format_version": FORMAT_VERSION, "summary": json.dumps(summary, allow_nan=False)}
+    return tree
+
+
+def _common_settings(summaries: Summaries) -> dict[str, Any]:
+    """The assumptions that all fits must share, and their data."""
+    assumed = {
+        name: {key: each["settings"][key] for key in _SAME}
+        | {f"priors of {key}": each["settings"]["priors"][key] for key in SHARED}
+        for name, each in summaries.items()
+    }
+    (first, wanted), *others = assumed.items()
+    for name, found in others:
+        for key, value in found.items():
+            if value != wanted[key]:
+                what = {"redshift": "redshifts", "disk": "disk priors", "isco": "settings of isco"}.get(key, key)
+                remedy = "combine only events of one quasar" if key == "redshift" else "fit them again with the same"
+                raise InputError(f"{first} and {name} have different {what} ({wanted[key]}; {value}); {remedy}")
+    return {key: wanted[key] for key in _SAME} | {
+        "priors": {key: wanted[f"priors of {key}"] for key in SHARED},
+        "data": {name: next(iter(each["settings"]["data"].values())) for name, each in summaries.items()},
+    }
+
+
+def _refuse_repeats(trees: Mapping[str, xr.DataTree]) -> None:
+    """Windows or bands of one data set may overlap without being the same, so points are compared."""
+    points = {
+        name: set(zip(tree["constant_data/time"].to_numpy(), tree["observed_data/flux"].to_numpy(), strict=True))
+        for name, tree in trees.items()
+    }
+    for one, other in combinations(trees, 2):
+        if (count := len(points[one] & points[other])) >= _SHARED_POINTS:
+            raise InputError(
+                f"{one} and {other} have {count} data points in common, which would count twice; leave one out, or "
+                "fit windows that do not overlap"
+            )
+
+
+def _with_inclination(draws: Mapping[str, Array]) -> xr.Dataset:
+    named = {**draws, "inclination": np.degrees(np.arccos(draws["mu"]))}
+    places = dict(zip(("chain", "draw"), map(np.arange, draws["mu"].shape), strict=True))
+    return xr.Dataset({key: (("chain", "draw"), values) for key, values in named.items()}, places)
+
+
+def _evenly(draws: Mapping[str, Array]) -> Array:
+    count = min(map(len, draws.values()))
+    return np.array([row[np.linspace(0, len(row) - 1, count).astype(int)] for row in draws.values()])
+
+
+def _entry(summary: Mapping[str, Any], free: list[str], overlap: float, outside: float) -> dict[str, Any]:
+    ess = min(summary["parameters"][key].get("ess") or summary["ess_min"] for key in free)
+    return {
+        "converged": summary["converged"],
+        "verdict": next(iter(summary["events"].values()))["verdict"],
+        "effective_draws": float(ess * overlap),
+        "share_in_tails": float(outside),
+        "parameters": {key: summary["parameters"][key] for key in (*SHARED, "inclination")},
+    }
+
+
+def _convergence(events: Summaries) -> Iterator[str]:
+    if names := [name for name, event in events.items() if not event["converged"]]:
+        yield (
+            f"NOT CONVERGED: the fit of {' and of '.join(names)} did not converge. Do not quote these intervals; fit "
+            "again with a larger --max-calls, and then combine."
+        )
+
+
+def _support(events: Summaries) -> Iterator[str]:
+    for name, event in events.items():
+        if event["share_in_tails"] > _IN_TAILS:
+            yield (
+                f"{event['share_in_tails']:.0%} of the joint posterior lies in the tails of {name}, beyond 99% of its "
+                "draws, where its density is extrapolated. The events may disagree; check each, and fit them jointly."
+            )
+        elif event["effective_draws"] < _FEW:
+            yield (
+                f"The joint posterior rests on few draws of {name}, about {event['effective_draws']:.0f} independent "
+                "ones. Fit it again with a larger --min-ess, or fit the events jointly."
+            )
+
+
+def _carried(summaries: Summaries) -> Iterator[str]:
+    names: dict[str, list[str]] = {}
+    for name, summary in summaries.items():
+        for line in summary["warnings"]:
+            if not line.startswith((*_SUPERSEDED, "NOT CONVERGED")):
+                names.setdefault(line, []).append(name)
+    return (f"In {', '.join(events)}: {line}" for line, events in names.items())
+
+
+def _inform(parameters: dict[str, Any], free: list[str], product: Product, settings: Mapping[str, Any]) -> list[str]:
+    """Add each parameter's gain over its prior, and return the warnings that a fit would give of it."""
+    found: list[str] = []
+    for key, u in zip(free, product.quantiles.T, strict=True):
+        by_default = key == "mu" and settings["priors"][key].startswith("uniform from ")
+        parameter = Parameter(key, 0.0, open_edges=("low",) * by_default)
+        parameters[key]["information"] = checks.information(u, parameter)
+        found += checks.parameter_warnings(parameter, u, u)
+    return found

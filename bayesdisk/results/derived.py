@@ -1,0 +1,70 @@
+"""What follows from each posterior draw: predicted fluxes, residuals and half-light radii."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesdisk._arrays import Array
+from bayesdisk.model.conditional import Conditional
+from bayesdisk.model.joint import JointLikelihood
+from bayesdisk.model.signal import Light
+from bayesdisk.sampling.problems import WHOLE
+
+_RINGS = 160
+
+
+class Task(NamedTuple):
+    theta: Array
+    predict: Array  # which of the draws need replicated data
+    seed: int
+
+
+def ray_flux(light: Light) -> Array:
+    """Each ray's share of each curve's unlensed flux."""
+    return light.rays * np.repeat(np.gradient(light.sky.x), light.sky.r.size // light.sky.x.size)
+
+
+def half_light_radii(r: Array, flux: Array) -> Array:
+    """For each row of `flux`, the radius in the disk's plane inside which half of the observed light is emitted."""
+    ln_r = np.log(r)
+    step = np.ptp(ln_r) / (_RINGS - 2)
+    place = (ln_r - ln_r.min()) / step
+    ring = place.astype(int)
+    outer = place - ring
+    radii = []
+    for row in flux:
+        rings = np.bincount(ring, row * (1.0 - outer), _RINGS) + np.bincount(ring + 1, row * outer, _RINGS)
+        # Negative light could make the curve of growth fall; the first crossing of a half counts.
+        growth = np.maximum.accumulate(np.cumsum(rings) * np.sign(rings.sum()))
+        radii.append(np.interp(0.5 * abs(rings.sum()), growth, np.arange(_RINGS) + 0.5))
+    return np.exp(ln_r.min() + step * np.array(radii))
+
+
+def derive(problems: dict[str, Any], task: Task) -> list[dict[str, Array]]:
+    """For each event, arrays over the task's draws; but 'fitted', 'residual' and 'variance' are sums over them."""
+    model: JointLikelihood = problems[WHOLE]
+    random = np.random.default_rng(task.seed)
+    lists: list[dict[str, list[Any]]] = [
+        {"radius": [], "negative": [], "chi2": [], "replica": []} for _ in model.events
+    ]
+    sums = [{name: np.zeros(event.time.size) for name in ("fitted", "residual", "variance")} for event in model.events]
+    for theta, predict in zip(task.theta, task.predict, strict=True):
+        given = Conditional(model, theta)
+        for index, coefficients in enumerate(given.draw(random)):
+            values, noise = given.values[index], model.terms[index].noise
+            fitted = given.designs[index] @ np.append(coefficients, 1.0)
+            residual = given.systems[index].matrix @ np.append(-coefficients, 1.0)
+            light = model.disks[index].light(values, coefficients[-given.modes[index] :])
+            flux = ray_flux(light)
+            lists[index]["radius"].append(half_light_radii(light.sky.r, flux))
+            lists[index]["negative"].append(np.mean(-np.minimum(flux, 0.0).sum(axis=1) / np.abs(flux).sum(axis=1)))
+            lists[index]["chi2"].append(residual @ residual)
+            if predict:
+                lists[index]["replica"].append((fitted + noise.draw(values, random)).astype(np.float32))
+            sums[index]["fitted"] += fitted
+            sums[index]["residual"] += residual
+            sums[index]["variance"] += noise.white_variance(values)
+    return [
+        {name: np.array(rows) for name, rows in found.items()} | summed
+        for found, summed in zip(lists, sums, strict=True)
+    ]

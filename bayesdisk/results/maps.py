@@ -1,0 +1,76 @@
+"""Draws of the disk's map, its strip profiles and smooth light curves. Each comes from its own draw of θ."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesdisk._arrays import Array
+from bayesdisk.model.background import Points
+from bayesdisk.model.conditional import Conditional
+from bayesdisk.model.joint import JointLikelihood
+from bayesdisk.results.derived import ray_flux
+from bayesdisk.sampling.problems import WHOLE
+
+EPOCHS = 240
+_FREE_DISK = {"ripple": 0.5, "colour": 0.5}
+
+
+class Grids(NamedTuple):
+    """Radii in r_g, the same over v_c in days, emitted frequencies in Hz, and positions x / v_c in days."""
+
+    radius: Array
+    days: Array
+    frequency: Array
+    strip_days: Array
+
+
+class Task(NamedTuple):
+    theta: Array
+    grids: Grids
+    positive: bool
+    seed: int
+
+
+def smooth_times(model: JointLikelihood, index: int) -> Array:
+    time = model.events[index].time
+    return np.linspace(time.min(), time.max(), EPOCHS)
+
+
+def draw_maps(problems: dict[str, Any], task: Task) -> list[dict[str, Array]]:
+    """For each event, arrays over the task's draws. Maps stack the radii in r_g and then those in days."""
+    model: JointLikelihood = problems[WHOLE]
+    random, grids = np.random.default_rng(task.seed), task.grids
+    found: list[dict[str, list[Array]]] = [
+        {"curves": [], "map": [], "strip": [], "constraint": []} for _ in model.events
+    ]
+    for theta in task.theta:
+        given, free = Conditional(model, theta), Conditional(model, theta, _FREE_DISK)
+        maps = []
+        for disk, values in zip(model.disks, given.values, strict=True):
+            radii = np.concatenate([grids.radius, grids.days * values["v_c"]])
+            mean, modes = disk.intensity_modes(values, radii, grids.frequency)
+            maps.append((mean.ravel(), modes.reshape(mean.size, -1)))
+        everything = given.draw(random)
+        disks = [coefficients[-count:] for coefficients, count in zip(everything, given.modes, strict=True)]
+        for index, coefficients in enumerate(given.draw_positive(maps, random) if task.positive else disks):
+            values, (mean, modes), curves = given.values[index], maps[index], len(model.events[index].curves)
+            points = Points.of(np.tile(smooth_times(model, index), curves), np.repeat(np.arange(curves), EPOCHS))
+            design, _ = model.terms[index].design(values, points)
+            found[index]["curves"].append((design @ np.append(everything[index], 1.0)).reshape(curves, EPOCHS))
+
+            light = model.disks[index].light(values, coefficients)
+            totals = np.abs(ray_flux(light).sum(axis=1))
+            area = np.repeat([1.0, values["v_c"] ** 2], [grids.radius.size, grids.days.size])[:, None]
+            found[index]["map"].append((mean + modes @ coefficients).reshape(len(area), -1) * area / totals.mean())
+            rows = light.rays.reshape(curves, light.sky.x.size, -1).sum(axis=2) * values["v_c"] / totals[:, None]
+            x = grids.strip_days * values["v_c"]
+            found[index]["strip"].append(np.array([np.interp(x, light.sky.x, row, 0.0, 0.0) for row in rows]))
+            found[index]["constraint"].append(_constraint(modes, *free.disk(index)[1:]).reshape(len(area), -1))
+    return [{name: np.array(rows, np.float32) for name, rows in event.items()} for event in found]
+
+
+def _constraint(modes: Array, root: Array, scales: Array) -> Array:
+    """The share of a loose prior's variance that the data remove."""
+    unit = modes / np.maximum(np.abs(modes).max(axis=1, keepdims=True), 1e-300)
+    before, after = np.square(unit * scales).sum(axis=1), np.square(unit @ root).sum(axis=1)
+    return np.where(before > 0.0, 1.0 - after / np.maximum(before, 1e-300), 0.0)

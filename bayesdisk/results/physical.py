@@ -1,0 +1,133 @@
+"""Masses and lengths, from a prior on the caustic's velocity V.
+
+    r_g = V × day / v_c,    M = r_g c² / G,    half-light radius = V × half-light crossing time
+
+The light curves say nothing about V, so each draw of the posterior is paired with a draw of its prior.
+"""
+
+import json
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from bayesdisk._arrays import Array
+from bayesdisk.errors import InputError
+from bayesdisk.model.priors import Truncated
+from bayesdisk.physics import systems
+from bayesdisk.physics.constants import DAY, M_SUN, C, G
+from bayesdisk.physics.ranges import POSITIVE, checked
+from bayesdisk.results.summary import statistics
+from bayesdisk.results.variables import columns
+
+VARIABLES = ("velocity", "mass", "r_g", "half_light_cm", "half_light_light_days")
+_CM_A_DAY = 1e5 * DAY  # at 1 km/s
+_SOLAR_R_G = G * M_SUN / C**2
+_FEWEST_DRAWS = 100  # effective ones, for a common mass
+_STEPS = 200
+_SAME_REDSHIFT = 0.01
+
+
+def with_system(tree: xr.DataTree, name: str | None, velocity: Any) -> xr.DataTree:
+    """A copy of `tree` with the physical variables, which replace any earlier ones."""
+    if name is None and velocity is None:
+        raise InputError("give a system's name, such as 'Q2237+0305', or the caustic's velocity in km/s")
+    system = None if name is None else systems.system(name)
+    prior = velocity_prior(system.velocity if system and velocity is None else velocity)
+    summary = json.loads(tree.attrs["summary"])
+    random = np.random.default_rng([summary["settings"].get("seed") or 0, *b"velocity"])
+    groups = {key: node.to_dataset() for key, node in tree.children.items() if key != "common"}
+    for key in ("posterior", "prior"):
+        if key in groups:
+            groups[key] = groups[key].assign(_variables(groups[key], prior, random))
+
+    added = groups["posterior"][[key for key in VARIABLES if key in groups["posterior"]]]
+    parameters = {key: value for key, value in summary["parameters"].items() if key.partition("[")[0] not in VARIABLES}
+    parameters |= {key: statistics(key, values) for key, values in columns(added)}
+    warnings, redshift = [], summary["settings"]["redshift"]
+    if system and abs(system.redshift - redshift) > _SAME_REDSHIFT:
+        warnings.append(
+            f"The fit used a redshift of {redshift:g}, but {system.name} is at {system.redshift:g}. "
+            "Check the system, or fit again with its redshift."
+        )
+    if "event" in added.dims:
+        v_c = groups["posterior"]["v_c"].values.reshape(-1, added.sizes["event"])
+        mass = None if isinstance(prior, float) else common_mass(v_c, prior, random)
+        if mass is None:
+            warnings.append(
+                "Each event has its own mass, and there is no common one: too few draws let every event's velocity "
+                "lie within its prior at one mass. Widen the velocity's prior, or quote the events' masses."
+            )
+        else:
+            groups["common"] = xr.Dataset({"mass": ("sample", mass)})
+            parameters["mass"] = statistics("mass", mass)
+
+    earlier = summary.get("physical", {}).get("warnings", [])
+    summary["parameters"] = parameters
+    summary["warnings"] = [line for line in summary["warnings"] if line not in earlier] + warnings
+    summary["physical"] = {
+        "system": system and system.name,
+        "lens_redshift": system and system.lens_redshift,
+        "velocity": described_velocity(prior),
+        "sources": [line for line in system.sources if velocity is None or "Velocity" not in line] if system else [],
+        "warnings": warnings,
+    }
+    changed = xr.DataTree.from_dict(groups)
+    changed.attrs = tree.attrs | {"summary": json.dumps(summary, allow_nan=False)}
+    return changed
+
+
+def _variables(draws: xr.Dataset, prior: Truncated | float, random: np.random.Generator) -> dict[str, xr.DataArray]:
+    v_c = draws["v_c"]
+    drawn = np.full(v_c.shape, prior) if isinstance(prior, float) else prior.quantile(random.uniform(size=v_c.shape))
+    velocity = v_c.copy(data=drawn)
+    r_g = velocity * _CM_A_DAY / v_c
+    found = {"velocity": velocity, "mass": r_g / _SOLAR_R_G, "r_g": r_g}
+    if "half_light_time" in draws:
+        radius = draws["half_light_time"] * velocity * _CM_A_DAY
+        found |= {"half_light_cm": radius, "half_light_light_days": radius / (C * DAY)}
+    return found
+
+
+def common_mass(v_c: Array, prior: Truncated, random: np.random.Generator) -> Array | None:
+    """Draws of one mass for all events, from `v_c` of shape (draws, events); None if too few draws carry weight.
+
+    Each event has its own V from `prior`, and the mass has a log-uniform prior. With q the density of ln V, a draw and
+    a mass M then have the weight Π q(ln v_c + ln M + constant).
+    """
+    edges = np.log(prior.quantile(np.concatenate([[1e-5], np.linspace(0.0, 1.0, 401)[1:-1], [1.0 - 1e-5]])))
+    density = 1.0 / (400 * np.maximum(np.diff(edges), 1e-12))
+    centres = 0.5 * (edges[1:] + edges[:-1])
+    ln_v = np.log(v_c)
+    low, high = edges[0] - ln_v.min(axis=1), edges[-1] - ln_v.max(axis=1)
+    step = np.maximum(high - low, 0.0)[:, None] / _STEPS
+    scale = low[:, None] + step * (np.arange(_STEPS) + random.uniform(size=step.shape))
+    weight = np.repeat(step, _STEPS, axis=1)
+    for column in ln_v.T:
+        weight *= np.interp(scale + column[:, None], centres, density)
+    each = weight.sum(axis=1)
+    if not each.sum() ** 2 > _FEWEST_DRAWS * (each @ each):
+        return None
+    return np.exp(random.choice(scale.ravel(), len(v_c), p=weight.ravel() / each.sum())) * _CM_A_DAY / _SOLAR_R_G
+
+
+def velocity_prior(choice: Any) -> Truncated | float:
+    """From a number, a pair that bounds the central 68% of a log-normal, or a scipy.stats distribution, in km/s."""
+    if isinstance(choice, Real):
+        return checked("velocity", choice, POSITIVE)
+    if isinstance(choice, list | tuple):
+        ends = [checked("velocity", end, POSITIVE) for end in choice]
+        if len(ends) != 2 or ends[0] >= ends[1]:
+            raise InputError(f"a range of velocity is two rising numbers in km/s, such as (3000, 5000), got {choice!r}")
+        choice = stats.lognorm(0.5 * math.log(ends[1] / ends[0]), scale=math.sqrt(ends[0] * ends[1]))
+    return Truncated("velocity", choice, POSITIVE, periodic=False)
+
+
+def described_velocity(prior: Truncated | float) -> str:
+    if isinstance(prior, float):
+        return f"exactly {prior:.6g} km/s"
+    low, middle, high = prior.quantile(np.array([0.05, 0.5, 0.95]))
+    return f"{middle:.0f} km/s (90% between {low:.0f} and {high:.0f})"

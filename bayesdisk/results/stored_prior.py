@@ -1,0 +1,89 @@
+"""The prior of mu or a_s as a saved result holds it: a map between values and prior quantiles."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import BSpline
+
+from bayesdisk._arrays import Array
+from bayesdisk.results.variables import columns
+
+_PIECES = 24  # of a spline
+_NODES = 2000
+_EXACT = 0.02  # nats; the rms by which a recovered prior may miss the stored one
+
+
+class StoredPrior(NamedTuple):
+    """A table of the distribution function. `exact` is False if the stored densities could not be matched closely."""
+
+    values: Array
+    quantiles: Array
+    exact: bool = True
+
+    def quantile_of(self, values: Array) -> Array:
+        return np.interp(values, self.values, self.quantiles)
+
+    def value_at(self, quantiles: Array) -> Array:
+        return np.interp(quantiles, self.quantiles, self.values)
+
+
+def stored_prior(key: str, fits: Sequence[tuple[xr.DataTree, Mapping[str, str]]]) -> StoredPrior:
+    """The prior of `key` that `fits` share. Each is a tree, with the descriptions of its priors.
+
+    A user's distribution is not stored, and draws from it are too few to divide by. But each posterior draw has its
+    exact log prior, a sum of one function for each parameter, and a spline for each recovers the terms.
+    """
+    if ends := re.fullmatch(r"uniform from (\S+) to (\S+)", fits[0][1][key]):
+        return StoredPrior(np.array(ends.groups(), float), np.array([0.0, 1.0]))
+    own = [tree["posterior"].dataset[key].values.ravel() for tree, _ in fits]
+    pooled = np.concatenate(own)
+    knots = _knots(pooled)
+    designs, targets = [], []
+    for (tree, priors), values in zip(fits, own, strict=True):
+        target, others = _log_prior_terms(tree, {name: text for name, text in priors.items() if name != key})
+        both = np.column_stack([_basis(values, knots), target])
+        both -= others @ np.linalg.lstsq(others, both)[0]
+        designs.append(both[:, :-1])
+        targets.append(both[:, -1])
+    design, target = np.concatenate(designs), np.concatenate(targets)
+    # Fits whose draws do not overlap leave a step between them free; the slight penalty makes it the smoothest one.
+    bends = 1e-4 * np.diff(np.eye(design.shape[1]), 2, axis=0)
+    weights = np.linalg.lstsq(np.vstack([design, bends]), np.append(target, np.zeros(len(bends))), rcond=1e-10)[0]
+
+    nodes = np.union1d(np.linspace(pooled.min(), pooled.max(), _NODES), knots)
+    log_density = _basis(nodes, knots) @ weights
+    mass = cumulative_trapezoid(np.exp(log_density - log_density.max()), nodes, initial=0.0)
+    # The mass beyond the draws shifts and scales all quantiles alike, which leaves the prior uniform in them.
+    drawn = fits[0][0]["prior"].dataset[key].values.ravel()
+    below, above = ((np.sum(beyond) + 0.1) / (drawn.size + 1) for beyond in (drawn < nodes[0], drawn > nodes[-1]))
+    quantiles = below + (1.0 - below - above) * mass / mass[-1]
+    return StoredPrior(nodes, quantiles, bool(np.std(design @ weights - target) < _EXACT))
+
+
+def _log_prior_terms(tree: xr.DataTree, priors: Mapping[str, str]) -> tuple[Array, Array]:
+    """Each draw's log prior without the log-uniform terms of `priors`, and columns that span their other terms."""
+    stats, draws = tree["sample_stats"].dataset, dict(columns(tree["posterior"].to_dataset()))
+    target = (stats["lp"] - stats["log_marginal"]).values.ravel()
+    others = [np.ones((target.size, 1))]
+    for name, text in priors.items():
+        if text.startswith("log-uniform from "):
+            target = target + np.log(draws[name].ravel())
+        elif not text.startswith(("uniform from ", "fixed at ")):
+            values = draws[name].ravel()
+            values = np.log(values) if name not in ("t0", "phi_c", "mu", "a_s") and values.min() > 0.0 else values
+            others.append(_basis(values, _knots(values)))
+    return target, np.hstack(others)
+
+
+def _knots(values: Array) -> Array:
+    """They crowd towards the ends, where a density may run to zero or to infinity."""
+    shares = 0.5 - 0.5 * np.cos(np.linspace(0.0, np.pi, _PIECES + 1))
+    return np.pad(np.unique(np.quantile(values, shares)), 3, "edge")
+
+
+def _basis(values: Array, knots: Array) -> Array:
+    return BSpline.design_matrix(values, knots, 3).toarray()

@@ -1,0 +1,143 @@
+"""The contents of summary.json."""
+
+import math
+import platform
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.stats import chi2
+
+from bayesdisk._arrays import Array
+from bayesdisk._version import __version__
+from bayesdisk.data.event import Event
+from bayesdisk.model.joint import JointLikelihood
+from bayesdisk.physics.ranges import DIRECTIONS
+from bayesdisk.results import checks
+from bayesdisk.results.variables import column_name, columns
+from bayesdisk.sampling.convergence import main_parameters, unwrapped
+from bayesdisk.sampling.draws import Draws, total_evidence
+
+FORMAT_VERSION = 1
+DECISIVE = 5.0  # in ln Z
+CERTAIN = 0.99  # the probability from which a direction is claimed
+_OUTLIER = 4.0  # standard deviations
+_LIBRARIES = ("numpy", "scipy", "numba", "emcee", "dynesty", "arviz", "xarray")
+
+
+def statistics(name: str, values: Array) -> dict[str, Any]:
+    """An angle is unwrapped about its circular mean first, so its quantiles may pass 0 or 2π."""
+    values = np.ravel(values).astype(float)
+    if np.ptp(values) == 0.0:
+        return dict.fromkeys(("mean", "q05", "median", "q95"), float(values[0])) | {"sd": 0.0}
+    if name.partition("[")[0] == "phi_c":
+        values = unwrapped(values)
+        values -= 2.0 * math.pi * math.floor(values.mean() / (2.0 * math.pi))
+    q05, median, q95 = np.quantile(values, [0.05, 0.5, 0.95]).tolist()
+    return {"mean": float(values.mean()), "sd": float(values.std(ddof=1)), "q05": q05, "median": median, "q95": q95}
+
+
+def add_widened(parameters: dict[str, Any], wider: xr.Dataset) -> None:
+    """Give a summary's `parameters` the statistics of the group `widened`."""
+    for key, variable in wider.items():
+        parameters[str(key)]["widened"] = statistics(str(key), variable.values)
+
+
+def claimed_direction(p_entering: float) -> str:
+    return "entering" if p_entering >= CERTAIN else "leaving" if p_entering <= 1.0 - CERTAIN else "undecided"
+
+
+def summarise(
+    model: JointLikelihood,
+    draws: Draws,
+    groups: Mapping[str, xr.Dataset],
+    found: Sequence[dict[str, Array]],
+    description: dict[str, Any],
+) -> dict[str, Any]:
+    """`groups` are those of the result, and `found` holds each event's results from `derived.derive`."""
+    posterior = groups["posterior"]
+    space, main = model.space, main_parameters(model.space)
+    parameters = {name: statistics(name, values) for name, values in columns(posterior)}
+    for axis, parameter in enumerate(space.free):
+        parameters[column_name(model, parameter)] |= {
+            "ess": _number(draws.ess[axis]),
+            "r_hat": None if draws.r_hat is None else _number(draws.r_hat[axis]),
+            "information": checks.information(draws.cube[..., axis], parameter),
+        }
+    if "widened" in groups:
+        add_widened(parameters, groups["widened"])
+    events = {}
+    for term, derived in zip(model.terms, found, strict=True):
+        event = term.event
+        entering = parameters["entering" if len(model.events) == 1 else f"entering[{event.name}]"]["mean"]
+        events[event.name] = {
+            "direction": claimed_direction(entering),
+            "p_entering": entering,
+            **_comparison(draws.evidences.get(event.name, {})),
+            **_goodness(event, derived),
+            "correlated_noise": term.noise.walk,
+            "notes": list(event.notes),
+        }
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "kind": "posterior",
+        "converged": draws.converged,
+        "ess_min": _number(draws.ess[main].min()) or 0.0,
+        "r_hat_max": None if draws.r_hat is None else _number(draws.r_hat[main].max()),
+        "likelihood_calls": int(draws.calls),
+        "log_evidence": draws.log_evidence and _number(draws.log_evidence[0]),
+        "log_evidence_error": draws.log_evidence and _number(draws.log_evidence[1]),
+        "warnings": [],
+        "parameters": parameters,
+        "events": events,
+        "settings": description,
+        "versions": {"bayesdisk": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in _LIBRARIES},
+    }
+    return summary | {"warnings": checks.warnings(space, draws, summary)}
+
+
+def _number(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _comparison(evidences: dict[str, list[float]]) -> dict[str, Any]:
+    """A fold is claimed only if it beats both rivals decisively, after twice the evidences' errors."""
+    listed = {
+        name: {"log_evidence": _number(value), "error": _number(error)} for name, (value, error) in evidences.items()
+    }
+    if "no_event" not in evidences:
+        return {"verdict": None, "log_bayes_fold": None, "evidence": listed}
+    fold = total_evidence([evidences[way] for way in DIRECTIONS if way in evidences])
+    peak, nothing = evidences["smooth_peak"], evidences["no_event"]
+
+    def beats(one: list[float], other: list[float], by: float = DECISIVE) -> bool:
+        return one[0] - other[0] > by + 2.0 * math.hypot(one[1], other[1])
+
+    verdict = "undecided"
+    if beats(fold, peak) and beats(fold, nothing):
+        verdict = "fold"
+    elif beats(peak, fold) and beats(peak, nothing):
+        verdict = "smooth_peak"
+    elif beats(nothing, fold, 0.0) and beats(nothing, peak, 0.0):
+        verdict = "no_event"
+    return {"verdict": verdict, "log_bayes_fold": _number(fold[0] - max(peak[0], nothing[0])), "evidence": listed}
+
+
+def _goodness(event: Event, derived: dict[str, Array]) -> dict[str, Any]:
+    residual, curve, time = derived["residual"], event.curve_index, event.time
+    neighbours = (residual[1:] * residual[:-1])[curve[1:] == curve[:-1]]
+    return {
+        "n_data": residual.size,
+        "chi2": float(np.square((event.flux - derived["fitted"]) / event.flux_err).sum()),
+        "chi2_with_fitted_noise": float(residual @ residual),
+        "p_value": float(chi2.sf(derived["chi2"], residual.size).mean()),
+        "residual_correlation": float(neighbours.sum() / (residual @ residual)),
+        "negative_flux": float(np.mean(derived["negative"])),
+        "outliers": [
+            {"time": float(time[i]), "band": event.curves[curve[i]].band, "sigma": float(residual[i])}
+            for i in np.flatnonzero(np.abs(residual) > max(_OUTLIER, math.sqrt(2.0 * math.log(10.0 * residual.size))))
+        ],
+    }

@@ -1,0 +1,165 @@
+"""The stored form of a fit: the groups of posterior.nc. docs/results.md describes each."""
+
+import json
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesdisk._arrays import Array
+from bayesdisk.model.joint import JointLikelihood
+from bayesdisk.physics.disk import rest_frequency
+from bayesdisk.results import derived, maps, widening
+from bayesdisk.results.summary import FORMAT_VERSION, summarise
+from bayesdisk.results.variables import band_table, derived_variables, sampled_variables
+from bayesdisk.sampling.draws import Draws
+from bayesdisk.sampling.stages import Stages
+
+_TASKS = 8
+_MAP_DRAWS = 96
+_PRIOR_DRAWS = 2000
+_MOST_REPLICATED = 500_000  # numbers in posterior_predictive
+
+
+def build_tree(model: JointLikelihood, draws: Draws, stages: Stages, description: dict[str, Any]) -> xr.DataTree:
+    stages.show("drawing disk maps")
+    chains, length, size = draws.theta.shape
+    flat = draws.theta.reshape(-1, size)
+    points = sum(event.time.size for event in model.events)
+    step = max(1, min(math.ceil(len(flat) * points / _MOST_REPLICATED), length // 8))
+    predict = np.tile(np.arange(length) % step == 0, chains)
+    parts = zip(
+        np.array_split(flat, _TASKS), np.array_split(predict, _TASKS), stages.seeds("derive", _TASKS), strict=True
+    )
+    found = _by_event(stages.workers.map(derived.derive, [derived.Task(*part) for part in parts]))
+    for event in found:
+        for name in ("fitted", "residual", "variance"):
+            event[name] = event[name].reshape(_TASKS, -1).sum(axis=0) / len(flat)
+
+    posterior = sampled_variables(model, draws.theta)
+    posterior = posterior.assign(derived_variables(model, posterior, [event["radius"] for event in found]))
+    picked = np.linspace(0, len(flat) - 1, _MAP_DRAWS).round().astype(int)
+    grids = _grids(model, posterior)
+    tasks = zip(np.array_split(flat[picked], _TASKS), stages.seeds("maps", _TASKS), strict=True)
+    drawn = _by_event(
+        stages.workers.map(
+            maps.draw_maps, [maps.Task(theta, grids, description["positive"], seed) for theta, seed in tasks]
+        )
+    )
+
+    point, chain = {"point": np.arange(points)}, posterior.coords["chain"]
+    log_prior = np.array([model.space.log_prior(theta) for theta in flat]).reshape(chains, length)
+    replicas = np.hstack([event["replica"] for event in found]).reshape(chains, -1, points)
+    groups = {
+        "posterior": posterior,
+        "prior": sampled_variables(
+            model, model.space.transform(stages.random("prior").uniform(size=(1, _PRIOR_DRAWS, size)))
+        ),
+        "sample_stats": xr.Dataset(
+            {
+                "lp": (("chain", "draw"), draws.log_likelihood + log_prior),
+                "log_marginal": (("chain", "draw"), draws.log_likelihood),
+            },
+            {"chain": chain, "draw": posterior.coords["draw"]},
+        ),
+        "observed_data": xr.Dataset({"flux": ("point", np.concatenate([event.flux for event in model.events]))}, point),
+        "constant_data": _constant_data(model).assign_coords(point),
+        "posterior_predictive": xr.Dataset(
+            {"flux": (("chain", "draw", "point"), replicas)},
+            {"chain": chain, "draw": np.arange(0, length, step)} | point,
+        ),
+        "fit": _fit(model, found, drawn).assign_coords(point | {"sample": picked}),
+        "disk": _disk(model, grids, drawn).assign_coords(sample=picked),
+    }
+    if draws.alone:
+        groups["alone"] = _alone(model, draws)
+        needed = draws.converged and widening.applies(description)
+        if needed and (wider := widening.shared_draws(model.space, draws.alone)):
+            groups["widened"] = widening.group(wider)
+    tree = xr.DataTree.from_dict(groups)
+    summary = summarise(model, draws, groups, found, description)
+    tree.attrs = {"format_version": FORMAT_VERSION, "summary": json.dumps(summary, allow_nan=False)}
+    return tree
+
+
+def _by_event(results: Sequence[list[dict[str, Array]]]) -> list[dict[str, Array]]:
+    """Join the tasks' arrays for each event."""
+    return [
+        {name: np.concatenate([part[name] for part in parts if part[name].size]) for name in parts[0]}
+        for parts in zip(*results, strict=True)
+    ]
+
+
+def _grids(model: JointLikelihood, posterior: xr.Dataset) -> maps.Grids:
+    """Grids that reach well past the light of every band."""
+    radius, days = (np.nanquantile(posterior[name], [0.03, 0.97]) for name in ("half_light_radius", "half_light_time"))
+    nu = rest_frequency(
+        np.array([c.passband.wavelength for event in model.events for c in event.curves]), model.settings["redshift"]
+    )
+    return maps.Grids(
+        np.geomspace(1.0, 6.0 * radius[1], 56),
+        np.geomspace(days[0] / 8.0, 6.0 * days[1], 56),
+        np.geomspace(nu.min() / 1.15, nu.max() * 1.35, 17),
+        0.5 * days[0] * np.sinh(np.linspace(-1.0, 1.0, 121) * math.asinh(5.0 * days[1] / days[0])),
+    )
+
+
+def _constant_data(model: JointLikelihood) -> xr.Dataset:
+    curves = [(event.name, curve) for event in model.events for curve in event.curves]
+    return xr.Dataset({
+        "time": ("point", np.concatenate([curve.time for _, curve in curves])),
+        "flux_err": ("point", np.concatenate([curve.flux_err for _, curve in curves])),
+        "point_curve": ("point", np.repeat(np.arange(len(curves)), [curve.time.size for _, curve in curves])),
+        "curve_event": ("curve", [name for name, _ in curves]),
+        "curve_band": ("curve", [curve.band for _, curve in curves]),
+        "curve_dataset": ("curve", [curve.dataset for _, curve in curves]),
+        "curve_kind": ("curve", [curve.kind for _, curve in curves]),
+        "curve_wavelength": ("curve", [curve.passband.wavelength for _, curve in curves]),
+        "band_wavelength": ("band", list(band_table(model).values())),
+    }, {"band": list(band_table(model))})  # fmt: skip
+
+
+def _fit(model: JointLikelihood, found: list[dict[str, Array]], drawn: list[dict[str, Array]]) -> xr.Dataset:
+    def joined(name: str) -> Array:
+        return np.concatenate([event[name] for event in found])
+
+    times = [maps.smooth_times(model, index) for index, event in enumerate(model.events) for _ in event.curves]
+    return xr.Dataset({
+        "fitted_flux": ("point", joined("fitted")),
+        "total_err": ("point", np.sqrt(joined("variance"))),
+        "residual": ("point", joined("residual")),
+        "smooth_time": (("curve", "epoch"), np.array(times)),
+        "smooth_flux": (("sample", "curve", "epoch"), np.concatenate([event["curves"] for event in drawn], axis=1)),
+    })  # fmt: skip
+
+
+def _disk(model: JointLikelihood, grids: maps.Grids, drawn: list[dict[str, Array]]) -> xr.Dataset:
+    intensity = np.array([event["map"] for event in drawn])
+    constraint = np.array([event["constraint"].mean(axis=0) for event in drawn])
+    strips, count = np.concatenate([event["strip"] for event in drawn], axis=1), grids.radius.size
+    return xr.Dataset({
+        "intensity": (("event", "sample", "radius", "frequency"), intensity[:, :, :count]),
+        "intensity_by_days": (("event", "sample", "days", "frequency"), intensity[:, :, count:]),
+        "constraint": (("event", "radius", "frequency"), constraint[:, :count]),
+        "constraint_by_days": (("event", "days", "frequency"), constraint[:, count:]),
+        "strip_profile": (("sample", "curve", "strip_days"), strips),
+    }, {"event": [event.name for event in model.events], **grids._asdict()})  # fmt: skip
+
+
+def _alone(model: JointLikelihood, draws: Draws) -> xr.Dataset:
+    """Each event's own draws of the parameters that events share."""
+    found: dict[str, list[Array]] = {"mu": [], "a_s": []}
+    for name, cube in draws.alone.items():
+        space = model.space.of_event(name)
+        values = [space.values(theta) for theta in space.transform(cube.reshape(-1, cube.shape[-1]))]
+        for key, rows in found.items():
+            rows.append(np.array([value[key] for value in values]))
+    count = min(len(row) for row in found["mu"])
+    evenly = {
+        key: [row[np.linspace(0, len(row) - 1, count).astype(int)] for row in rows] for key, rows in found.items()
+    }
+    return xr.Dataset(
+        {key: (("event", "sample"), np.array(rows)) for key, rows in evenly.items()}, {"event": list(draws.alone)}
+    )

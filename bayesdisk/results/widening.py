@@ -1,0 +1,70 @@
+"""Intervals of mu and a_s that allow for the error that events have in common.
+
+Under `flexible`, much of an event's error in mu comes from not knowing the disk's inner profile. A joint fit gives each
+event its own, and so lets that part average away. It does not: the disks of one hole are alike, at least in their inner
+edge. With a correlation ρ, the weighted mean of errors with precisions w has 1 + (N - 1) ρ times the variance that
+independence gives, where N = (Σ√w)² / Σw. The product of the events' likelihoods is tempered by that factor.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from bayesdisk._arrays import Array
+from bayesdisk.model.parameters import Space
+from bayesdisk.results.product import multiply
+
+CORRELATION = 0.8  # between the errors in mu of crossings of one disk; examples/studies/triples.py measures it
+_DRAWS = 4000
+
+
+def applies(settings: Mapping[str, Any]) -> bool:
+    """To a fit of several events with these settings. `thin` leaves the disks too little freedom to matter."""
+    return bool(settings["disk"] == "flexible" and not settings.get("shared_disk"))
+
+
+def tempered(factors: Sequence[Array]) -> Array:
+    """Draws, as prior quantiles, from each event's own with shape (draws, axes)."""
+    # What each adds to the prior's precision, which is 1 in these coordinates.
+    variances = np.array([ndtri(np.clip(u, 1e-6, 1.0 - 1e-6)).var(axis=0) for u in factors])
+    precisions = np.maximum(1.0 / np.maximum(variances, 1e-12) - 1.0, 1e-3).sum(axis=1)
+    count = np.sqrt(precisions).sum() ** 2 / precisions.sum()
+    power = 1.0 / (1.0 + (count - 1.0) * CORRELATION)
+    return multiply(factors, _DRAWS, np.random.default_rng(0), power).quantiles
+
+
+def shared_draws(space: Space, alone: Mapping[str, Array]) -> dict[str, Array]:
+    """`tempered` values of the shared parameters of a joint `space`, from `Draws.alone`, in which they come first."""
+    shared = Space(space.free[axis] for axis in space.places(None))
+    if not shared.names:
+        return {}
+    factors = [cube.reshape(-1, cube.shape[-1])[:, : len(shared.names)] for cube in alone.values()]
+    return dict(zip(shared.names, shared.transform(tempered(factors)).T, strict=True))
+
+
+def group(draws: Mapping[str, Array]) -> xr.Dataset:
+    """As a result stores them."""
+    derived = {"inclination": np.degrees(np.arccos(draws["mu"]))} if "mu" in draws else {}
+    return xr.Dataset({key: ("sample", values) for key, values in {**draws, **derived}.items()})
+
+
+def _intervals(parameters: Mapping[str, Any]) -> str:
+    """Those that a summary's `parameters` hold as `widened`, in words; empty if it has none."""
+    parts = []
+    for key in ("mu", "inclination", "a_s"):
+        if found := parameters[key].get("widened"):
+            digits = int(np.clip(1 - np.floor(np.log10(found["q95"] - found["q05"] + 1e-12)), 0, 8))
+            median, low, high = (f"{found[part]:.{digits}f}" for part in ("median", "q05", "q95"))
+            parts.append(f"{key} {median}{' degrees' * (key == 'inclination')} ({low} to {high})")
+    return ", ".join(parts)
+
+
+def warnings(parameters: Mapping[str, Any]) -> Iterator[str]:
+    if listed := _intervals(parameters):
+        yield (
+            "The joint draws of mu and a_s are too narrow: they take the events' errors to be independent, and the "
+            f"disk makes them alike. Quote the widened intervals: {listed}."
+        )

@@ -1,0 +1,1 @@
+"""From a likelihood to draws. Knows the model only through `model.interface`."""

@@ -1,0 +1,50 @@
+"""Levenberg-Marquardt ascent of a marginal posterior, and its curvature at the top."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayesdisk._arrays import Array
+from bayesdisk.model.interface import EventProblem
+from bayesdisk.sampling.coordinates import PEAK, Coordinates
+
+_NUDGE = 1e-3
+
+Mode = dict[str, Any]  # z, covariance, log_posterior and calls
+
+
+def descend(problem: EventProblem, z: Array, iterations: int, held: Array | bool = False) -> Mode:
+    """Climb the posterior from `z` with the `held` axes still, and take its Gauss-Newton curvature there."""
+    coordinates, calls = Coordinates(problem.space), 0
+    moving = np.flatnonzero(~(coordinates.flag | held))
+    z = np.where(coordinates.flag, np.copysign(PEAK, z), z)
+
+    def evaluate(points: Array) -> list[tuple[Array, float, float]]:
+        nonlocal calls
+        calls += len(points)
+        found = [problem.residuals(theta) or (np.zeros(1), math.inf) for theta in coordinates.theta(points)]
+        priors = coordinates.log_prior(points)
+        return [(r, v, prior - 0.5 * (r @ r + v)) for (r, v), prior in zip(found, priors, strict=True)]
+
+    [(residual, volume, height)] = evaluate(z[None])
+    curvature, damping, stalls = np.eye(coordinates.size), 1.0, 0
+    for _ in range(iterations if math.isfinite(height) else 0):
+        jacobian, gradient = np.zeros((coordinates.size, residual.size)), z * (coordinates.line & ~np.asarray(held))
+        for axis, (r, v, _) in zip(moving, evaluate(z + _NUDGE * np.eye(z.size)[moving]), strict=True):
+            if math.isfinite(v):
+                jacobian[axis] = (r - residual) / _NUDGE
+                gradient[axis] += jacobian[axis] @ residual + 0.5 * (v - volume) / _NUDGE
+        curvature, before = jacobian @ jacobian.T + np.eye(z.size), height
+        for _ in range(6):
+            step = np.linalg.solve(curvature + damping * np.eye(z.size), -gradient)
+            step /= max(1.0, np.abs(step).max())
+            [trial] = evaluate((z + step)[None])
+            if trial[2] > height:
+                z, (residual, volume, height), damping = z + step, trial, damping / 4.0
+                break
+            damping = max(6.0 * damping, 1.0)
+        stalls = stalls + 1 if height - before < 0.05 else 0
+        if stalls == 2:
+            break
+    return {"z": z, "covariance": np.linalg.inv(curvature), "log_posterior": height, "calls": calls}

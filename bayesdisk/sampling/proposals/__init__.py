@@ -1,0 +1,1 @@
+"""Suggesting moves. Nothing here decides the answer."""

@@ -1,0 +1,1 @@
+"""Running emcee or dynesty to convergence."""

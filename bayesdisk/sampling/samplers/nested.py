@@ -1,0 +1,131 @@
+"""Drawing a model's posterior with dynesty, independently of the search that starts emcee."""
+
+import io
+import pickle
+import warnings
+from typing import Any
+
+import numpy as np
+
+from bayesdisk._arrays import Array
+from bayesdisk.errors import RunError
+from bayesdisk.model.interface import JointProblem
+from bayesdisk.runtime.workers import shared
+from bayesdisk.sampling.draws import Draws
+from bayesdisk.sampling.problems import WHOLE
+from bayesdisk.sampling.stages import Stages
+from bayesdisk.sampling.stored_names import MODULES
+
+_QUEUE = 0.16  # walks made at once, for each live point; the draws depend on it, so the number of workers must not
+_REMAINING = 0.1  # ln Z that the live points may still hold at the end
+_ITERATIONS_A_CHECKPOINT = 400
+_FEWEST_DRAWS, _MOST_DRAWS = 500, 2048
+_IMPOSSIBLE = -1e100  # dynesty needs finite values
+
+
+class UnreadableSampler(RunError):
+    """A checkpoint whose sampler this version of dynesty cannot rebuild."""
+
+
+def _log_likelihood(theta: Array) -> float:
+    return max(shared()[WHOLE].log_likelihood(theta), _IMPOSSIBLE * (1.0 + abs(theta[0]) % 1.0))  # and no plateau
+
+
+def _prior_transform(u: Array) -> Array:
+    return shared()[WHOLE].space.transform(u)
+
+
+class _SamplerUnpickler(pickle.Unpickler):
+    """dynesty's state exists only as a pickle. This rebuilds it, and refuses whatever else a checkpoint might name."""
+
+    _NUMPY = ("_reconstruct", "_frombuffer", "ndarray", "dtype", "scalar", "PCG64", "SeedSequence", "__generator_ctor",
+              "__bit_generator_ctor", "__pyx_unpickle_SeedSequence")  # fmt: skip
+    _OURS = (
+        (__name__, "_log_likelihood"),
+        (__name__, "_prior_transform"),
+        ("bayesdisk.sampling.samplers.live_walk", "LiveWalk"),
+    )
+
+    def find_class(self, module: str, name: str) -> Any:
+        module = MODULES.get(module, module)
+        package = module.partition(".")[0]
+        if (package == "numpy" and name in self._NUMPY) or (module, name) in self._OURS:
+            return super().find_class(module, name)
+        if package == "dynesty" and name.isidentifier():
+            found = super().find_class(module, name)
+            if isinstance(found, type) and found.__module__.startswith("dynesty."):
+                return found
+        raise pickle.UnpicklingError(f"{module}.{name} is no part of a sampler")
+
+
+def _restored(state: bytes, stages: Stages) -> Any:
+    try:
+        sampler = _SamplerUnpickler(io.BytesIO(state)).load()
+    except (pickle.UnpicklingError, AttributeError, ImportError) as error:
+        raise UnreadableSampler(
+            f"this dynesty cannot read the checkpoint ({error}); start afresh with --overwrite"
+        ) from error
+    sampler.pool, sampler.mapper = stages.workers.pool, stages.workers.pool.map
+    return sampler
+
+
+def run_dynesty(model: JointProblem, stages: Stages, *, live_points: int, max_calls: int) -> Draws:
+    """Static nested sampling with the walks of `LiveWalk`. A call is one event's likelihood."""
+    import dynesty
+
+    from bayesdisk.sampling.samplers.live_walk import LiveWalk
+
+    space, cost = model.space, len(model.events)
+    state = stages.recall("nested")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        if state is None:
+            sampler = dynesty.NestedSampler(
+                _log_likelihood, _prior_transform, len(space.free), nlive=live_points, sample=LiveWalk(), bound="none",
+                rstate=stages.random("nested"), pool=stages.workers.pool, queue_size=round(_QUEUE * live_points),
+                use_pool={"prior_transform": False, "update_bound": False},
+                first_update={"min_ncall": 2 * live_points, "min_eff": 40.0},
+            )  # fmt: skip
+            state = {"finished": False, "trouble": []}
+        else:
+            sampler = _restored(state["sampler"], stages)
+            stages.count(sampler.ncall * cost)
+        while not state["finished"] and sampler.ncall * cost < max_calls:
+            steps = list(sampler.sample(maxiter=_ITERATIONS_A_CHECKPOINT - 1, dlogz=_REMAINING))
+            stages.count(sampler.ncall * cost - stages.calls)
+            if steps:
+                stages.show(f"dynesty: ln Z {steps[-1].logz:.1f}, {steps[-1].delta_logz:.1f} still to gain")
+            # Pausing for a checkpoint makes dynesty warn that it stopped short.
+            said = [f"dynesty warned: {w.message}" for w in caught if "stopped short" not in str(w.message)]
+            state = {
+                "sampler": pickle.dumps(sampler),
+                "finished": len(steps) < _ITERATIONS_A_CHECKPOINT,
+                "trouble": list(dict.fromkeys(state["trouble"] + said)),
+            }
+            stages.keep("nested", state)
+        sampler.add_final_live(print_progress=False)
+    return _draws(model, sampler.results, state, sampler.ncall * cost, stages.random("resample"))
+
+
+def _draws(model: JointProblem, results: Any, state: dict[str, Any], calls: int, random: np.random.Generator) -> Draws:
+    log_z, error = float(results.logz[-1]), float(results.logzerr[-1])
+    weights = results.importance_weights()
+    effective = 1.0 / (weights @ weights)
+    count = int(np.clip(effective, _FEWEST_DRAWS, _MOST_DRAWS))
+    picked = np.searchsorted(np.cumsum(weights), (np.arange(count) + random.uniform()) / count)
+    picked = random.permutation(np.minimum(picked, weights.size - 1))[None]
+
+    evidences = {}
+    if len(model.events) == 1:
+        entering = np.array([model.space.values(theta)["entering"] > 0.5 for theta in results.samples])
+        ways = {
+            way: results.logwt[keep] for way, keep in (("leaving", ~entering), ("entering", entering)) if keep.any()
+        }
+        found = {way: [float(np.logaddexp.reduce(logwt) + np.log(len(ways))), error] for way, logwt in ways.items()}
+        evidences = {model.events[0].name: found}
+    converged = state["finished"] and not any("plateau" in line for line in state["trouble"])
+    return Draws(
+        results.samples[picked], results.samples_u[picked], results.logl[picked],
+        np.full(len(model.space.free), min(effective, count)), None, converged, calls, [log_z, error], evidences,
+        trouble=state["trouble"],
+    )  # fmt: skip

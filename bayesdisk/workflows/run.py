@@ -1,0 +1,107 @@
+"""One run from a model to its stored form: sampling, comparison with the rivals, and what follows from the draws."""
+
+import secrets
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import asdict, dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tqdm import tqdm
+
+from bayesdisk.errors import InputError
+from bayesdisk.model.model import Model, joint_likelihood
+from bayesdisk.runtime.checkpoint import Checkpoint, stored_identity
+from bayesdisk.runtime.workers import Workers
+from bayesdisk.sampling.draws import Draws
+from bayesdisk.sampling.problems import problems_of
+from bayesdisk.sampling.samplers.comparison import rival_evidences
+from bayesdisk.sampling.samplers.mcmc import run_emcee, with_events_alone
+from bayesdisk.sampling.samplers.nested import run_dynesty
+from bayesdisk.sampling.stages import Stages
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+# Stages are replayed by name, so this must change whenever what a stage computes does. A checkpoint of another
+# version then needs a migration, or the code of its version.
+CHECKPOINT_VERSION = 1
+_CALLS_AN_EVENT = {"emcee": 1_000_000, "dynesty": 5_000_000}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Every option of `sample` that bears on the result."""
+
+    sampler: str = "emcee"
+    seed: int | None = None
+    min_ess: int = 400
+    max_calls: int | None = None
+    live_points: int = 300
+    compare: bool = True
+    positive: bool = False
+
+    def __post_init__(self) -> None:
+        if self.sampler not in tuple(_CALLS_AN_EVENT):
+            raise InputError(f"sampler must be 'emcee' or 'dynesty', got {self.sampler!r}")
+        for name, least in (("seed", 0), ("min_ess", 10), ("max_calls", 1), ("live_points", 30)):
+            value = getattr(self, name)
+            if value is None and name in ("seed", "max_calls"):
+                continue
+            if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+                raise InputError(f"{name} must be a whole number, {least} or more, got {value!r}")
+            object.__setattr__(self, name, int(value))
+        for name in ("compare", "positive"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false, got {getattr(self, name)!r}")
+
+
+class Run:
+    """`description` holds the settings with the seed and the budget filled in, and the model's own."""
+
+    def __init__(self, model: Model, settings: Settings, checkpoint: Path | None = None) -> None:
+        if not isinstance(model, Model):
+            raise InputError(f"expected a Model, as from Model(event, redshift=...), got {type(model).__name__}")
+        joint = joint_likelihood(model)
+        if not all(joint.space.places(event.name).size for event in model.events):
+            raise InputError("every parameter is fixed, so there is nothing to sample")
+        seed = settings.seed
+        if seed is None:
+            seed = (stored_identity(checkpoint) or {}).get("seed", secrets.randbits(32))
+        budget = settings.max_calls or _CALLS_AN_EVENT[settings.sampler] * len(model.events)
+        self._model, self._settings = joint, settings
+        self.description: dict[str, Any] = asdict(settings) | {"seed": seed, "max_calls": budget} | joint.describe()
+        self._checkpoint = Checkpoint(checkpoint, self.description | {"checkpoint_version": CHECKPOINT_VERSION})
+
+    @contextmanager
+    def stages(self, workers: int | None, progress: bool) -> Iterator[Stages]:
+        problems = problems_of(self._model)
+        layout = "{desc} [{n} likelihood calls, {elapsed}]"
+        interval = 0.2 if sys.stderr is not None and sys.stderr.isatty() else 10.0
+        with (
+            Workers(problems, workers) as pool,
+            tqdm(bar_format=layout, mininterval=interval, miniters=0, delay=0.2) if progress else nullcontext() as bar,
+        ):
+            yield Stages(problems, pool, self._checkpoint, self.description["seed"], bar)
+
+    def draws(self, stages: Stages) -> Draws:
+        model, settings, budget = self._model, self._settings, self.description["max_calls"]
+        if settings.sampler == "emcee":
+            draws = run_emcee(model, stages, min_ess=settings.min_ess, max_calls=budget, evidence=settings.compare)
+        else:
+            draws = run_dynesty(model, stages, live_points=settings.live_points, max_calls=budget)
+            if len(model.events) > 1 and draws.converged:
+                draws = with_events_alone(model, stages, draws, max_calls=budget, evidence=settings.compare)
+        if settings.compare and draws.evidences:
+            for name, rivals in rival_evidences(stages, list(draws.evidences)).items():
+                draws.evidences[name] |= rivals
+        return draws
+
+    def tree(self, workers: int | None, progress: bool) -> "DataTree":
+        """Sample, and return everything that posterior.nc holds."""
+        from bayesdisk.results.tree import build_tree
+
+        with self.stages(workers, progress) as stages:
+            return build_tree(self._model, self.draws(stages), stages, self.description)

@@ -1,0 +1,195 @@
+"""The text, tables, figures and page of a result."""
+
+import html
+import io
+import re
+from dataclasses import fields
+
+import numpy as np
+import pytest
+from altered import HOSTILE, altered, repeated
+from matplotlib.contour import ContourSet
+from matplotlib.text import Text
+from small import FIXED, TRUTH, small_event, small_model
+
+import bayesdisk as bd
+from bayesdisk.reporting.figures.catalogue import rendered
+from bayesdisk.reporting.figures.contours import smoothing
+from bayesdisk.reporting.figures.scales import scale_of
+from bayesdisk.reporting.fit import Fit
+from bayesdisk.reporting.text.latex import latex_table
+from bayesdisk.reporting.text.page import page
+from bayesdisk.reporting.text.table import QUANTITIES, sections
+from bayesdisk.results.widening import CORRELATION
+
+TURN = 2.0 * np.pi
+
+
+def texts(figure):
+    return "\n".join(text.get_text() for text in figure.findobj(Text) if text.get_visible())
+
+
+def bare_page(result):
+    return page(Fit(result.data), {})
+
+
+def vertical_lines(ax):
+    return [line.get_xdata()[0] for line in ax.lines if np.ptp(line.get_xdata()) == 0.0]
+
+
+def test_the_printed_and_latex_tables_hold_the_summarys_numbers(small_result):
+    result = small_result.with_system("Q2237")
+    for name, symbol in (("mu", r"\mu"), ("t0", "t_0"), ("mass", "M")):
+        found = result.summary()["parameters"][name]
+        expected = pytest.approx([found[key] for key in ("median", "q05", "q95")], abs=0.2 * found["sd"])
+        printed = re.search(rf"^{name} +(\S+) +(\S+) to (\S+)", str(result.summary()), re.MULTILINE).groups()
+        assert [float(number) for number in printed] == expected
+        pattern = rf"\${re.escape(symbol)}\$ & \$(\S+)\^{{\+(\S+)}}_{{-(\S+)}}(?: \\times 10\^{{(\d+)}})?\$"
+        middle, up, down, power = (float(number or 0) for number in re.search(pattern, result.latex()).groups())
+        assert [number * 10**power for number in (middle, middle - down, middle + up)] == expected
+
+
+def test_sizes_come_first_on_real_data(small_result):
+    real = altered(small_result)
+    real.data["constant_data"]["curve_kind"].values[:] = "mag"
+    for result, first in ((small_result, "mu"), (real, "half_light_time")):
+        assert re.search(r"90% interval +unit\n(\w+)", str(result.summary()))[1] == first
+
+
+@pytest.mark.parametrize("converged", [True, False])
+def test_an_unconverged_fit_says_so_everywhere(small_result, converged):
+    result = altered(small_result, converged=converged)
+    shown = [texts(result.figure(name)) for name in Fit(result.data).figures()]
+    shown += [str(result.summary()), result.latex(["mu"]), bare_page(result)]
+    shown.append(texts(altered(small_result, converged=True).corner(["mu"], others=result)))
+    assert ["NOT CONVERGED" in text for text in shown] == [not converged] * len(shown)
+
+
+def test_an_uninformed_parameter_is_marked_with_what_follows_from_it(small_result):
+    result = altered(small_result, parameters={"mu": {"information": 0.05}})
+    marked = [line.split()[0] for line in str(result.summary()).splitlines() if line.endswith("close to its prior")]
+    assert marked == ["mu", "inclination"] and result.latex().count("close to its prior") == 2
+    assert "say little about the inclination" in bare_page(result)
+    assert texts(result.corner()).count("close to its prior") == 1
+
+
+def test_contours_hold_68_and_95_percent(small_result):
+    ax = small_result.corner(["mu", "a_s"]).axes[1]
+    points = np.column_stack([small_result.data["posterior"][key].values.ravel() for key in ("mu", "a_s")])
+    (lines,) = [found for found in ax.findobj(ContourSet) if not found.filled]
+    shares = [path.contains_points(points).mean() for path in lines.get_paths()]
+    assert shares == pytest.approx([0.95, 0.68], abs=0.025)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_contours_are_smoothed_along_a_ridge_and_not_across_it(seed):
+    random = np.random.default_rng(seed)
+    values = [np.repeat(draws, 4) for draws in (random.normal(0.5, 0.03, 500), random.random(500))]  # a sticky chain
+    across, along = smoothing(values, [np.linspace(0.0, 1.0, 31)] * 2)
+    assert across == 1.0 and along > 2.0
+
+
+@pytest.mark.parametrize("centre", [0.0, 0.05, 3.0, 6.25])
+def test_an_angle_and_its_truth_are_not_split_at_the_wrap(small_result, centre):
+    result = altered(small_result, {"phi_c": lambda size: np.random.default_rng(0).normal(centre, 0.1, size) % TURN})
+    ax = result.corner(["phi_c"], truths={"phi_c": (centre - 0.1) % TURN}).axes[0]
+    low, high = ax.get_xlim()
+    assert high - low < 1.0 and low < vertical_lines(ax)[0] < high
+
+
+def test_opposite_modes_are_cut_between_them():
+    angles = np.random.default_rng(0).normal(np.repeat([0.0, np.pi], [600, 400]), 0.2) % TURN
+    shown = scale_of("phi_c", [angles])(angles)
+    assert max(np.ptp(shown[:600]), np.ptp(shown[600:])) < 2.0
+
+
+def test_fixed_parameters_are_left_out_or_drawn_as_lines(small_result):
+    assert len(small_result.corner().axes) == 6
+    figure = small_result.corner(["v_c", "mu"], prior=True)
+    figure.savefig(io.BytesIO())
+    assert vertical_lines(figure.axes[0]) == [TRUTH["v_c"]] and "fixed" in texts(figure)
+
+
+def test_overlays(small_result, small_joint_result):
+    estimate = dict.fromkeys(field.name for field in fields(bd.Inversion))
+    inversion = bd.Inversion(**estimate | {"event": small_event(), "parameters": TRUTH | {"mu": 0.5}})
+    others = {HOSTILE: small_joint_result, "_paper": inversion}
+    figure = small_result.corner(["inclination", "t0"], others=others, truths=TRUTH | {"disk": "thin"}, prior=True)
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    labels = [text.get_text() for text in figure.legends[0].texts]
+    assert labels == ["this fit", r"two <b>\$x_\$", "_paper", "truth", "prior"]
+    assert vertical_lines(figure.axes[0]) == pytest.approx([60.0, np.degrees(np.arccos(TRUTH["mu"]))])
+    # The joint fit's times belong to other events, so only its inclination is drawn.
+    assert (len(figure.axes[0].patches), len(figure.axes[2].patches)) == (2, 1)
+
+
+def test_a_joint_corner_shows_each_event_under_the_joint_contours(small_joint_result):
+    figure = small_joint_result.corner()
+    orders = [found.zorder for found in figure.axes[1].findobj(ContourSet) if not found.filled]
+    assert len(orders) == 3 and orders[0] > max(orders[1:])
+    one = small_joint_result.corner(event=HOSTILE, truths={"t0[one]": 2.0, HOSTILE: {"t0": -5.0}})
+    assert len(one.axes) == 6 and vertical_lines(one.axes[0]) == [-5.0]
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda result: result.corner(["spin"]), "no 'spin'"),
+        (lambda result: result.corner(["mass"]), "with_system"),
+        (lambda result: result.corner([]), "at least one"),
+        (lambda result: result.corner(truths={"spin": 0.5}), "none of the parameters"),
+        (lambda result: result.corner(truths=[1, 2, 3]), "must map"),
+        (lambda result: result.corner(truths={"mu": "high"}), "finite number"),
+        (lambda result: result.corner(others=["run"]), "results and inversions"),
+        (lambda result: result.figure("maps"), "figures are"),
+        (lambda result: result.figure("map", event="other"), "no event"),
+        (lambda result: result.latex(["m"]), "no 'm'"),
+    ],
+)
+def test_bad_requests_are_named(small_result, call, cause):
+    with pytest.raises(bd.InputError, match=cause):
+        call(small_result)
+
+
+def test_the_page_is_ordered_self_contained_and_keeps_names_as_text(small_joint_result, tmp_path):
+    result = altered(small_joint_result, warnings=[f"{HOSTILE}: <script>"]).with_system("Q2237")
+    result.save(tmp_path)
+    text = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert re.findall(r'<section id="(\w+)"', text) == [
+        "findings", "warnings", "parameters", "corner", "crossings", "light_curves", "map", "strips", "sizes",
+        "temperature", "traces", "settings",
+    ]  # fmt: skip
+    assert "<b>" not in text and "<script" not in text and HOSTILE in html.unescape(text)
+    assert set(re.findall(r'(?:src|href)="(\w+)', text)) == {"data"}
+    assert r"two \textless{}b\textgreater{}\$x\_\$" in result.latex() and HOSTILE not in result.latex()
+
+
+def test_a_joint_fit_of_flexible_disks_quotes_widened_intervals(small_joint_result):
+    events = [small_event(1, "one"), small_event(2, "two")]
+    shape = {"p": 0.8, "r_in": 4.0, "rim": 0.1, "rim_fade": 3.0, "glow": 0.0}
+    corona = {"corona": 0.001, "corona_index": 0.6, "corona_fade": 3.5}
+    model = small_model(events, disk="flexible", priors=FIXED | shape | corona | {"a_s": 0.6})
+    result = bd.sample(model, seed=1, workers=1, progress=False, min_ess=100, compare=False)
+    mu = result.summary()["parameters"]["mu"]
+    assert mu["widened"]["sd"] / mu["sd"] == pytest.approx(np.sqrt(1 + CORRELATION), rel=0.2)
+    quoted, sampled = sections(Fit(result.data), brief=False)["The black hole"][:2]
+    assert (float(quoted.low), float(sampled.low)) == pytest.approx((mu["widened"]["q05"], mu["q05"]), abs=1e-3)
+    assert quoted.interval in str(result.summary()) and "too narrow" not in result.latex()
+    assert "as sampled: too narrow" in bare_page(result) and "widened" in texts(result.corner())
+    without = Fit(result.data)  # as a fit that did not converge, or was stored before intervals were widened
+    del without.parameters["mu"]["widened"]
+    assert "too narrow" in latex_table(without, ["mu"])
+    assert "widened" not in small_joint_result.summary()["parameters"]["mu"]  # thin disks
+
+
+def test_ten_events_stay_readable(small_joint_result):
+    result = repeated(small_joint_result, 10)
+    assert len(result.corner().legends[0].texts) == 11
+    assert "<h1>10 events</h1>" in bare_page(result) and str(result.summary()).index("90% interval  ") < 600
+    assert rendered(Fit(result.data), "traces")[1].startswith(b"%PDF") and len(result.figure("traces").axes) <= 12
+
+
+@pytest.mark.parametrize("disk", ["flexible", "thin", "paper"])
+def test_every_parameter_has_a_label(disk):
+    model = bd.Model(bd.simulate(seed=1), 1.695, disk=disk, correlated_noise="shared")
+    assert set(model.parameter_names) <= set(QUANTITIES)

@@ -1,0 +1,130 @@
+"""What a fit says about itself."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from small import FIXED, small_event, small_model
+
+import bayesdisk as bd
+from bayesdisk.model.model import joint_likelihood
+from bayesdisk.model.parameters import Parameter
+from bayesdisk.model.priors import TURN, Uniform
+from bayesdisk.results.agreement import disagreements
+from bayesdisk.results.checks import information, parameter_warnings
+from bayesdisk.results.summary import statistics
+
+
+def quick(model, **options):
+    return bd.sample(model, seed=2, workers=1, progress=False, **{"min_ess": 50, "compare": False} | options)
+
+
+def said(summary, words):
+    return any(words in warning for warning in summary["warnings"])
+
+
+def test_a_good_fit_is_a_fold_with_no_warning(small_result):
+    summary = small_result.summary()
+    assert summary["converged"]
+    assert summary["warnings"] == []
+    assert summary["events"]["small"]["verdict"] == "fold"
+    assert summary["events"]["small"]["chi2"] == pytest.approx(63, abs=30)
+
+
+def test_a_run_out_of_budget_says_so_first(caplog):
+    summary = quick(small_model(), min_ess=5000, max_calls=100).summary()
+    assert summary["converged"] is False
+    assert summary["warnings"][0].startswith("NOT CONVERGED")
+    assert "NOT CONVERGED" in caplog.text
+
+
+def test_an_outlier_and_the_poor_fit_are_flagged_and_positive_maps_are_positive():
+    curves = list(small_event().curves)
+    curves[1] = replace(curves[1], flux=curves[1].flux + 12 * curves[1].flux_err * (curves[1].time == -42))
+    result = quick(small_model(bd.Event(tuple(curves), "bad"), priors=FIXED | {"ripple": 1.0}), positive=True)
+    summary = result.summary()
+    assert [(point["time"], point["band"]) for point in summary["events"]["bad"]["outliers"]] == [(-42, "B")]
+    assert said(summary, "The fit is poor")
+    assert said(summary, "--mask")
+    intensity = result.data["disk"]["intensity"].values
+    assert intensity.min() >= 0
+    assert (intensity[..., 25:45, 8] > 0).all()  # not clipped
+
+
+@pytest.mark.parametrize(("bluer", "drift"), [(0.0, 0.0), (0.8, 0.03)])
+def test_a_wandering_quasar_is_not_claimed_as_a_fold(bluer, drift):
+    random = np.random.default_rng(6)
+    wander, curves = 0.03 * np.cumsum(random.normal(size=21)), []
+    for c in small_event().curves:
+        change = wander * (c.passband.wavelength / 4400) ** -bluer + drift * np.sin(c.time / 40 + c.passband.wavelength)
+        curves.append(replace(c, flux=c.flux[-1] * (1 + change) + random.normal(0, c.flux_err)))
+    model = small_model(bd.Event(tuple(curves), "control"), scatter=True, direction=None, priors={"a_s": 0.5})
+    summary = quick(model, compare=True, max_calls=100).summary()
+    assert summary["events"]["control"]["verdict"] == "no_event"
+    assert said(summary, "No caustic is claimed")
+
+
+def test_magnitudes_and_ratios_get_a_random_walk_unless_told_otherwise():
+    for kind, option, expected in (
+        ("magnitude", None, True),
+        ("magnitude", "none", False),
+        ("ratio", None, True),
+        ("flux", None, False),
+    ):
+        event = bd.Event(tuple(replace(curve, kind=kind) for curve in small_event().curves))
+        assert ("walk_sd" in bd.Model(event, 1.695, correlated_noise=option).parameter_names) == expected
+
+
+def test_information_is_the_kullback_leibler_divergence():
+    random, mu = np.random.default_rng(0), Parameter("mu", Uniform(0.0, 1.0))
+    assert information(random.uniform(size=4000), mu) < 0.01
+    assert information(random.normal(0.5, 0.02, 4000), mu) == pytest.approx(-stats.norm(scale=0.02).entropy(), abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("key", "quantiles", "words"),
+    [
+        ("mu", stats.uniform(), "did not inform mu"),
+        ("mu", stats.halfnorm(scale=0.1), "lower edge"),
+        ("mu", stats.beta(20, 1), None),  # face-on is physics
+        ("mu", stats.norm(0.5, 0.05), None),
+        ("phi_c", stats.dweibull(8, 0.5, 0.25), "separate modes"),
+        ("phi_c", stats.norm(0, 0.05), None),  # one mode, on the wrap
+    ],
+)
+def test_parameter_warnings(key, quantiles, words):
+    u = quantiles.rvs(2000, random_state=1) % 1.0
+    found = list(
+        parameter_warnings(Parameter(key, Uniform(0.0, 1.0), open_edges=("low",) * (key == "mu")), u, u * TURN)
+    )
+    assert len(found) == (words is not None)
+    assert all(words in line for line in found)
+
+
+@pytest.mark.parametrize(("speed", "words"), [(0.01, "low tail"), (0.6, None), (5.0, "high tail")])
+def test_a_speed_far_out_in_its_prior_is_flagged(speed, words):
+    (v_c,) = [p for p in joint_likelihood(bd.Model(small_event(), 1.695)).space.free if p.key == "v_c"]
+    values = speed * np.random.default_rng(1).lognormal(0.0, 0.1, 2000)
+    quantiles = stats.lognorm(np.log(v_c.prior.factor), scale=v_c.prior.median).cdf(values)
+    found = list(parameter_warnings(v_c, quantiles, values))
+    assert len(found) == (words is not None)
+    assert all(words in line for line in found)
+
+
+def test_an_angle_is_summarised_on_the_circle():
+    found = statistics("phi_c[x]", np.random.default_rng(1).normal(-0.1, 0.2, 20_000) % TURN)
+    assert found["mean"] == pytest.approx(TURN - 0.1, abs=0.01)
+    assert found["sd"] == pytest.approx(0.2, abs=0.01)
+    assert found["q95"] - found["q05"] == pytest.approx(0.658, abs=0.02)
+
+
+def test_the_event_that_disagrees_is_named():
+    random = np.random.default_rng(2)
+    events = {
+        name: {"mu": random.normal(centre, 0.03, 1000)}
+        for name, centre in zip("abcd", (0.5, 0.53, 0.48, 0.51), strict=True)
+    }
+    assert disagreements(events) == []
+    [warning] = disagreements(events | {"odd": {"mu": random.normal(0.7, 0.03, 1000)}})
+    assert "odd prefers a higher mu" in warning

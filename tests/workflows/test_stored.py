@@ -1,0 +1,81 @@
+"""What a release stored opens whole in every later one. Never remake data/stored-1: add a folder for a new format."""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from tiny_fit import fit_command, skip_figures, summary_in
+
+import bayesdisk as bd
+from bayesdisk.cli.main import main
+from bayesdisk.runtime.checkpoint import Checkpoint, stored_identity
+from bayesdisk.sampling.stages import Stages
+
+PICKLES = Path(__file__).parents[1] / "data/pickles-1"
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return Path(shutil.copytree(Path(__file__).parents[1] / "data/stored-1", tmp_path / "stored"))
+
+
+@pytest.mark.parametrize(
+    ("folder", "kind", "file"),
+    [
+        ("result", bd.Result, "summary.json"),
+        ("combination", bd.Combination, "summary.json"),
+        ("inversion", bd.Inversion, "summary.json"),
+        ("forecast", bd.Forecast, "forecast.json"),
+    ],
+)
+def test_each_kind_opens_with_its_summary(stored, folder, kind, file):
+    found, written = bd.load(stored / folder), json.loads((stored / folder / file).read_text())
+    assert isinstance(found, kind)
+    assert {key: found.summary()[key] for key in written} == written
+
+
+def test_a_result_redraws_its_report(stored):
+    median = summary_in(stored / "result")["parameters"]["mass"]["median"]
+    assert np.median(bd.load(stored / "result").data["posterior"]["mass"]) == pytest.approx(median)
+    assert main(["report", str(stored / "result")]) == 0
+    assert {"report.html", "corner.png", "map.png", "temperature.png"} <= {p.name for p in stored.glob("result/*")}
+
+
+@pytest.mark.parametrize("sampler", ["emcee", "dynesty"])
+def test_a_checkpoint_resumes(stored, sampler, monkeypatch, capsys):
+    skip_figures(monkeypatch)
+    assert Checkpoint(stored / sampler, stored_identity(stored / sampler)).load()
+    options = ("--sampler", sampler, "--seed", "1", "--live-points", "60")
+    command = fit_command(stored / "event.csv", stored / sampler, *options)
+    assert main([word for word in command if word != "--quiet"]) == 0
+    assert "resuming" in capsys.readouterr().err
+    t0 = summary_in(stored / sampler)["parameters"]["t0"]
+    assert abs(t0["mean"] - 2.0) < 3 * t0["sd"] < 30
+
+
+@pytest.mark.parametrize("name", ["single", "joint"])
+def test_a_pickled_model_gives_the_same_posterior(name):
+    model, names, theta, log_prior, log_likelihood = pickle.loads((PICKLES / f"{name}.pickle").read_bytes())
+    for opened in (model, pickle.loads(pickle.dumps(model))):
+        assert opened.parameter_names == names
+        assert opened.log_prior(theta) == pytest.approx(log_prior)
+        assert opened.log_likelihood(theta) == pytest.approx(log_likelihood, rel=1e-5)
+
+
+def test_stages_and_their_records_keep_their_stored_names(tmp_path):
+    record = {"event_surrogate": {"encoding": 1, "surrogate": 2}}
+    Stages({}, None, Checkpoint(tmp_path, {}), 0).keep("event0 training 2 points", [record])
+    assert Checkpoint(tmp_path, {}).load() == {"event0 lesson 2 points": [{"pupil": {"gauge": 1, "emulator": 2}}]}
+    assert Stages({}, None, Checkpoint(tmp_path, {}), 0).recall("event0 training 2 points") == [record]
+
+
+def test_a_batch_runs_nothing_again(stored):
+    tasks = {"a": -1.5, "b": np.array([-2, 3])}
+    written = (stored / "batch/batch.tasks/a.state").stat().st_mtime_ns
+    results = bd.run_batch(abs, tasks, folder=stored / "batch", workers=1, progress=False).results
+    assert results["a"] == 1.5
+    assert results["b"].tolist() == [2, 3]
+    assert (stored / "batch/batch.tasks/a.state").stat().st_mtime_ns == written
