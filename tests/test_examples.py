@@ -9,6 +9,8 @@ import pytest
 from bayesdisk.workflows.fit import Fit
 from bayesdisk.workflows.runfile import read_plan
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 

@@ -8,6 +8,8 @@ from tiny_fit import FLAGS, QUICKEST, fit_command, forbid_sampling, refusal, ski
 from bayesdisk.cli.main import main
 from bayesdisk.runtime import batch
 
+pytestmark = pytest.mark.slow
+
 COMMON = ["--out", "survey", "--seed", "1", *FLAGS, *QUICKEST]
 BATCH = ["batch", "a.csv", "b.csv", "--redshift", "1.695", *COMMON]
 

@@ -15,6 +15,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     skip_figures(monkeypatch)
 
 
+@pytest.mark.slow
 def test_the_demo_shows_the_truth_and_runs_twice(tmp_path, capsys):
     assert main(DEMO) == 0
     first = tmp_path / "bayesdisk-demo"

@@ -18,6 +18,8 @@ from bayesdisk.cli.main import main
 from bayesdisk.runtime import records
 from bayesdisk.runtime.checkpoint import Checkpoint
 
+pytestmark = pytest.mark.slow
+
 NEWEST, PREVIOUS = "checkpoint.state", "checkpoint.previous.state"
 RESULT = {"posterior.nc", "summary.json"}
 OFTEN = 25  # dynesty's iterations between checkpoints; these fits need about 250

@@ -26,6 +26,7 @@ def data(tmp_path, monkeypatch):
     return write_event(tmp_path / "event.csv")
 
 
+@pytest.mark.slow
 def test_an_unconverged_fit_is_saved_loudly_and_never_overwritten_unasked(data, tmp_path, capsys, monkeypatch):
     skip_figures(monkeypatch)
     out = tmp_path / "deep" / "run"
@@ -71,6 +72,7 @@ def test_every_flag_reaches_the_model_and_the_sampler(data, monkeypatch):
     assert seen["priors"]["mu"].endswith("0.525, 0.75 and 0.975")
 
 
+@pytest.mark.slow
 def test_python_runs_a_joint_run_file(data, tmp_path, monkeypatch):
     skip_figures(monkeypatch)
     write_event(tmp_path / "other.csv", seed=1)

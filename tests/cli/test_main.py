@@ -104,6 +104,7 @@ def test_wrong_usage_is_one_line(command, capsys, argv):
 @pytest.mark.parametrize(
     ("number", "send"), [("SIGINT", "killpg"), ("SIGTERM", "kill"), ("SIGTERM", "killpg")], ids=lambda value: value
 )
+@pytest.mark.slow
 def test_signals_unwind_a_parallel_run(tmp_path, number, send):
     body = """
     from bayesdisk.runtime.folder import claim

@@ -14,6 +14,7 @@ import bayesdisk as bd
 from bayesdisk.cli.main import main
 from bayesdisk.forecasting.expectation import ExpectedLikelihood
 from bayesdisk.forecasting.widths import forecast_widths
+from bayesdisk.model.model import joint_likelihood
 from bayesdisk.workflows import forecast as workflow
 from bayesdisk.workflows.forecast import forecast
 
@@ -40,8 +41,8 @@ def test_the_expected_likelihood_is_the_mean_over_noise():
     """The noise's part is quadratic, so its mean is a sum over points of a second difference."""
     clean = bd.simulate(TIMES[::2], BANDS, **TRUTH, noise=False)
     model = small_model(clean, priors={})
-    term = model.terms[0]
-    expected, exact = ExpectedLikelihood(term, model.space), []
+    term = joint_likelihood(model).terms[0]
+    expected, exact = ExpectedLikelihood(term, joint_likelihood(model).space), []
     thetas = model.prior_transform(np.random.default_rng(0).uniform(0.3, 0.7, (3, len(model.parameter_names))))
     for theta in thetas:
         term._flux = clean.flux
@@ -58,11 +59,12 @@ def test_the_expected_likelihood_is_the_mean_over_noise():
     assert -0.5 * (residuals @ residuals + volume) == pytest.approx(found[0])
 
 
+@pytest.mark.slow
 def test_widths_match_quadrature():
     priors = FIXED | {"mu": TRUTH["mu"], "a_s": TRUTH["a_s"]}
     found = widths(priors=priors, effort=1.0)["parameters"]
     model = small_model(bd.simulate(TIMES, BANDS, **TRUTH, noise=False), priors=priors)
-    likelihood = ExpectedLikelihood(model.terms[0], model.space).log_likelihood
+    likelihood = ExpectedLikelihood(joint_likelihood(model).terms[0], joint_likelihood(model).space).log_likelihood
     scan = np.geomspace(1, 300, 120)
     best = scan[np.argmax([likelihood([TRUTH["t0"], tau]) for tau in scan])]
     t0, tau = np.meshgrid(TRUTH["t0"] + np.linspace(-4, 4, 41), best * np.exp(np.linspace(-0.5, 0.5, 41)))
@@ -72,6 +74,7 @@ def test_widths_match_quadrature():
     assert set(found) == {"t0", *(f"half_light_time[{band}]" for band in BANDS)}
 
 
+@pytest.mark.slow
 def test_widths_are_near_those_of_a_full_fit(small_result):
     found, fit = widths()["parameters"], small_result.summary()["parameters"]
     for name in ("t0", "mu", "a_s"):
@@ -80,6 +83,7 @@ def test_widths_are_near_those_of_a_full_fit(small_result):
     assert 1 / 1.5 < found["half_light_time[B]"]["sd"] / (size["sd"] / size["mean"]) < 1.5
 
 
+@pytest.mark.slow
 def test_noise_alone_leaves_the_prior():
     found = widths(snr=0.1)
     for name, span in (("mu", 0.9), ("a_s", 0.998)):
@@ -88,6 +92,7 @@ def test_noise_alone_leaves_the_prior():
     assert warned(found, "The crossing is weak") and warned(found, "direction stays undecided")
 
 
+@pytest.mark.slow
 def test_a_nearly_face_on_disk_has_mirror_modes():
     found = widths(mu=0.97, phi_c=1.5, snr=200, priors={"strength": 0.12, "ripple": 0.1, "colour": 0.1})
     assert warned(found, "separate modes") and warned(found, "face-on")
@@ -115,6 +120,7 @@ def test_a_campaigns_keys_beat_the_flags_which_beat_the_top_of_the_file(tmp_path
     assert "0.65" in second["fit"]["priors"]["mu"]
 
 
+@pytest.mark.slow
 def test_the_example_file_and_no_arguments_describe_campaigns():
     assert len(planned(Path(__file__).parents[2] / "examples/campaigns.toml")) == 4
     assert len(planned(None)["campaign"]["times"]) == 41
@@ -153,6 +159,7 @@ def test_faulty_arguments_are_refused():
             forecast(**keys)
 
 
+@pytest.mark.slow
 def test_the_command_compares_campaigns_and_replaces_nothing(tmp_path, capsys):
     path, out = tmp_path / "plans.toml", tmp_path / "out"
     path.write_text(

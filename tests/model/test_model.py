@@ -54,6 +54,7 @@ def test_fixing_a_parameter_removes_it_and_keeps_the_likelihood(event):
 
 
 @pytest.mark.parametrize("disk", ["flexible", "thin", "paper"])
+@pytest.mark.slow
 def test_likelihood_is_never_nan_and_mostly_finite_in_the_prior(event, disk):
     model, random = bd.Model(event, 1.695, disk=disk), np.random.default_rng(2)
     size = len(model.parameter_names)

@@ -26,6 +26,7 @@ def found(small):
     return invert(small, **QUICK | {"realisations": 3, "profiles": True}, seed=5, workers=1)
 
 
+@pytest.mark.slow
 def test_command_finds_an_independent_simulation_from_cold(tmp_path, capsys):
     command = ["invert", str(FIDUCIAL), "--redshift", "1.695", "--out", str(tmp_path), "--realisations", "0"]
     assert main([*command, "--no-profiles"]) == 0
@@ -46,6 +47,7 @@ def test_command_finds_an_independent_simulation_from_cold(tmp_path, capsys):
     assert (tmp_path / "summary.json").read_text() == text
 
 
+@pytest.mark.slow
 def test_reversing_time_reverses_the_direction_and_nothing_else():
     event = bd.simulate(np.linspace(-60, 60, 21), mu=0.6, phi_c=0.7, t0=9.0, seed=1)
     flipped = Event([replace(c, time=-c.time[::-1], flux=c.flux[::-1]) for c in event.curves])
@@ -55,6 +57,7 @@ def test_reversing_time_reverses_the_direction_and_nothing_else():
     assert other.parameters["mu"] == pytest.approx(one.parameters["mu"], abs=0.03)
 
 
+@pytest.mark.slow
 def test_profiles_pass_through_the_estimate_and_realisations_scatter(found):
     for name, rows in found.profiles.items():
         assert found.parameters[name] in rows[:, 0] and np.nanmin(rows[:, 1]) == 0
@@ -62,6 +65,7 @@ def test_profiles_pass_through_the_estimate_and_realisations_scatter(found):
     assert found.errors["t0"] > 0 and found.realisations["intensity"].shape == (3, 15, 10)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_workers(small, found):
     assert invert(small, **QUICK | {"realisations": 3}, seed=5, workers=2).errors == found.errors
 
@@ -118,6 +122,7 @@ def test_bad_options_are_refused(small, options, message):
         invert(small, **QUICK | options)
 
 
+@pytest.mark.slow
 def test_a_slice_of_the_reproduction_agrees_with_the_paper(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "examples" / "studies" / "paper")
     from paper_runs import RUNS

@@ -37,6 +37,7 @@ def vertical_lines(ax):
     return [line.get_xdata()[0] for line in ax.lines if np.ptp(line.get_xdata()) == 0.0]
 
 
+@pytest.mark.slow
 def test_the_printed_and_latex_tables_hold_the_summarys_numbers(small_result):
     result = small_result.with_system("Q2237")
     for name, symbol in (("mu", r"\mu"), ("t0", "t_0"), ("mass", "M")):
@@ -110,6 +111,7 @@ def test_fixed_parameters_are_left_out_or_drawn_as_lines(small_result):
     assert vertical_lines(figure.axes[0]) == [TRUTH["v_c"]] and "fixed" in texts(figure)
 
 
+@pytest.mark.slow
 def test_overlays(small_result, small_joint_result):
     estimate = dict.fromkeys(field.name for field in fields(bd.Inversion))
     inversion = bd.Inversion(**estimate | {"event": small_event(), "parameters": TRUTH | {"mu": 0.5}})
@@ -123,6 +125,7 @@ def test_overlays(small_result, small_joint_result):
     assert (len(figure.axes[0].patches), len(figure.axes[2].patches)) == (2, 1)
 
 
+@pytest.mark.slow
 def test_a_joint_corner_shows_each_event_under_the_joint_contours(small_joint_result):
     figure = small_joint_result.corner()
     orders = [found.zorder for found in figure.axes[1].findobj(ContourSet) if not found.filled]
@@ -151,6 +154,7 @@ def test_bad_requests_are_named(small_result, call, cause):
         call(small_result)
 
 
+@pytest.mark.slow
 def test_the_page_is_ordered_self_contained_and_keeps_names_as_text(small_joint_result, tmp_path):
     result = altered(small_joint_result, warnings=[f"{HOSTILE}: <script>"]).with_system("Q2237")
     result.save(tmp_path)
@@ -164,6 +168,7 @@ def test_the_page_is_ordered_self_contained_and_keeps_names_as_text(small_joint_
     assert r"two \textless{}b\textgreater{}\$x\_\$" in result.latex() and HOSTILE not in result.latex()
 
 
+@pytest.mark.slow
 def test_a_joint_fit_of_flexible_disks_quotes_widened_intervals(small_joint_result):
     events = [small_event(1, "one"), small_event(2, "two")]
     shape = {"p": 0.8, "r_in": 4.0, "rim": 0.1, "rim_fade": 3.0, "glow": 0.0}
@@ -182,6 +187,7 @@ def test_a_joint_fit_of_flexible_disks_quotes_widened_intervals(small_joint_resu
     assert "widened" not in small_joint_result.summary()["parameters"]["mu"]  # thin disks
 
 
+@pytest.mark.slow
 def test_ten_events_stay_readable(small_joint_result):
     result = repeated(small_joint_result, 10)
     assert len(result.corner().legends[0].texts) == 11

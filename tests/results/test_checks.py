@@ -32,6 +32,7 @@ def test_a_good_fit_is_a_fold_with_no_warning(small_result):
     assert summary["events"]["small"]["chi2"] == pytest.approx(63, abs=30)
 
 
+@pytest.mark.slow
 def test_a_run_out_of_budget_says_so_first(caplog):
     summary = quick(small_model(), min_ess=5000, max_calls=100).summary()
     assert summary["converged"] is False
@@ -39,6 +40,7 @@ def test_a_run_out_of_budget_says_so_first(caplog):
     assert "NOT CONVERGED" in caplog.text
 
 
+@pytest.mark.slow
 def test_an_outlier_and_the_poor_fit_are_flagged_and_positive_maps_are_positive():
     curves = list(small_event().curves)
     curves[1] = replace(curves[1], flux=curves[1].flux + 12 * curves[1].flux_err * (curves[1].time == -42))
@@ -53,6 +55,7 @@ def test_an_outlier_and_the_poor_fit_are_flagged_and_positive_maps_are_positive(
 
 
 @pytest.mark.parametrize(("bluer", "drift"), [(0.0, 0.0), (0.8, 0.03)])
+@pytest.mark.slow
 def test_a_wandering_quasar_is_not_claimed_as_a_fold(bluer, drift):
     random = np.random.default_rng(6)
     wander, curves = 0.03 * np.cumsum(random.normal(size=21)), []

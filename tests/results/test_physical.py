@@ -86,6 +86,7 @@ def test_the_common_mass_matches_the_gaussian_solution():
     assert ln_mass.std() == pytest.approx(weights.sum() ** -0.5, rel=0.06)
 
 
+@pytest.mark.slow
 def test_events_share_a_mass_only_if_they_can(small_joint_result):
     found = small_joint_result.with_system("Q2237").summary()["parameters"]
     assert found["mass"]["sd"] == pytest.approx(found[f"mass[{HOSTILE}]"]["sd"] / 2**0.5, rel=0.15)

@@ -233,6 +233,7 @@ def background(monkeypatch):
     threads.shutdown(wait=False)
 
 
+@pytest.mark.slow
 def test_dask_survives_a_killed_worker_and_equals_local(tmp_path, background):
     work, tasks = make_work(tmp_path), seeded(8)
     (tmp_path / "wait3").touch()
@@ -256,6 +257,7 @@ def test_dask_survives_a_killed_worker_and_equals_local(tmp_path, background):
     np.testing.assert_equal(remote.results, run(work, tasks, workers=1).results)
 
 
+@pytest.mark.slow
 def test_a_task_that_kills_dask_workers_fails_alone(tmp_path, background):
     from distributed import Client
 

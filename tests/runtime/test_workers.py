@@ -142,6 +142,7 @@ if hasattr(os, "sched_setaffinity"):
 
 
 @pytest.mark.parametrize("source", ["file", "stdin"])
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path, source):
     (tmp_path / "run.py").write_text(UNGUARDED)
     command = [sys.executable, "run.py" if source == "file" else "-"]
@@ -152,6 +153,7 @@ def test_a_script_needs_no_main_guard(tmp_path, source):
 @posix_only
 @pytest.mark.parametrize("moment", ["starting", "working"])
 @pytest.mark.parametrize("fault", ["ctrl-c", "SIGKILL"])
+@pytest.mark.slow
 def test_nothing_outlives_the_parent(tmp_path, fault, moment):
     code = """
         import pathlib, sys

@@ -124,6 +124,7 @@ class Mirrored:
         return np.log(peak) - 0.5 * offsets @ offsets - 30.0 * (entering > 0.5)
 
 
+@pytest.mark.slow
 def test_dynesty_keeps_a_mirror_mode_and_finds_the_evidence():
     problems = {WHOLE: Mirrored()}
     with Workers(problems, 1) as workers:
@@ -181,6 +182,7 @@ def plane():
 @pytest.mark.parametrize(
     "settings", [{"sampler": "emcee"}, {"sampler": "dynesty", "live_points": 100, "compare": False}]
 )
+@pytest.mark.slow
 def test_both_samplers_match_quadrature(plane, settings):
     model, mean, sd, log_z = plane
     draws = draws_of(model, **settings)
@@ -195,6 +197,7 @@ def test_both_samplers_match_quadrature(plane, settings):
     ("shared_disk", "sampler", "with_surrogate"),
     [(False, "emcee", False), (False, "emcee", True), (True, "emcee", False), (False, "dynesty", False)],
 )
+@pytest.mark.slow
 def test_a_joint_fit_matches_quadrature(shared_disk, sampler, with_surrogate, monkeypatch):
     """Given mu the events are independent unless they share a disk, so sum over all three axes."""
     if with_surrogate:
@@ -216,6 +219,7 @@ def test_a_joint_fit_matches_quadrature(shared_disk, sampler, with_surrogate, mo
     np.testing.assert_allclose(theta.std(axis=0), sd, rtol=0.18)
 
 
+@pytest.mark.slow
 def test_a_mirror_mode_that_no_walker_started_in_gets_its_weight():
     """The two modes lie days apart in t0. Their weights come from a grid."""
     priors = FIXED | {"mu": 0.9, "a_s": 0.6, "tau": 8.3, "t0": stats.uniform(-10, 20)}
@@ -239,6 +243,7 @@ def test_a_mirror_mode_that_no_walker_started_in_gets_its_weight():
     assert np.mean(phi_c > np.pi) == pytest.approx(mirror, abs=0.06)
 
 
+@pytest.mark.slow
 def test_a_cold_start_finds_the_crossing_and_its_direction():
     truth = TRUTH | {"t0": -20.0, "phi_c": 3.6}
     event = small_event(7, direction="entering", t0=-20.0, phi_c=3.6)

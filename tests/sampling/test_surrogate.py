@@ -120,6 +120,7 @@ def horn_chains(checkpoint, min_ess, call_limit):
         return ensembles.sample(min_ess, call_limit), stages.calls
 
 
+@pytest.mark.slow
 def test_delayed_acceptance_gives_a_flaring_tail_its_weight_and_replays_from_a_checkpoint(tmp_path, monkeypatch):
     x = np.linspace(-5, 5, 2001)
     centre, width = Horn().tube(x[:, None])

@@ -130,6 +130,7 @@ def test_a_mode_beyond_another_events_last_draw_errs_on_the_heavy_side():
 
 
 @pytest.mark.parametrize("name", PRODUCTS)
+@pytest.mark.slow
 def test_products_match_quadrature(name):
     combination = combine([stored(factor, seed) for seed, factor in enumerate(PRODUCTS[name])])
     assert_matches(combination, sum(PRODUCTS[name]))
@@ -139,6 +140,7 @@ def test_products_match_quadrature(name):
     assert bool(warned(combination, "did not inform a_s")) == ("silent" in name)
 
 
+@pytest.mark.slow
 def test_a_users_prior_counts_once():
     priors = {"mu": stats.norm(0.5, 0.05), "a_s": stats.beta(3, 1.5), "v_c": stats.lognorm(1.0), "t0": stats.norm(0, 9)}
     prior = priors["mu"].logpdf(MU) + priors["a_s"].logpdf(SPIN)
@@ -149,6 +151,7 @@ def test_a_users_prior_counts_once():
 
 
 @pytest.mark.parametrize("spin", [stats.uniform(0, 0.998), 0.9])
+@pytest.mark.slow
 def test_widening_tempers_the_likelihood_and_not_the_prior(spin):
     """The mean of N errors with a correlation ρ has 1 + (N - 1) ρ times the variance of independent ones."""
     priors, keys = {"mu": stats.norm(0.5, 0.08), "a_s": spin}, ["mu"] if spin == 0.9 else ["mu", "a_s"]
@@ -166,12 +169,14 @@ def test_widening_tempers_the_likelihood_and_not_the_prior(spin):
     assert combination.corner().legends[0].texts[1].get_text() == "widened"
 
 
+@pytest.mark.slow
 def test_an_event_that_says_nothing_widens_nothing():
     factors = [blob(0.6, 0.02, 0.5, 0.1), 0 * MU, 0 * MU]
     combination = combine([stored(each, seed, model={"disk": "flexible"}) for seed, each in enumerate(factors)])
     assert_matches(combination, factors[0], widened=True)
 
 
+@pytest.mark.slow
 def test_a_jagged_prior_earns_a_warning():
     jagged = stats.rv_histogram((np.tile([1.0, 3.0], 20), np.linspace(0.1, 1.0, 41)), density=True)
     fits = [stored(jagged.logpdf(MU) + blob(0.5, 0.1, 0.5, 0.2), seed, priors={"mu": jagged}) for seed in (1, 2)]
@@ -187,12 +192,14 @@ def test_one_parameter_may_be_fixed():
     assert len(combination.corner().axes) == 1
 
 
+@pytest.mark.slow
 def test_events_that_disagree_are_named(pair):
     combination = combine([pair[0], stored(blob(0.85, 0.03, 0.5, 0.1), 3)])
     assert warned(combination, "The events disagree: e1 prefers a lower mu")
     assert warned(combination, "in the tails of e1")
 
 
+@pytest.mark.slow
 def test_parallel_ridges_disagree_though_their_marginals_do_not():
     ridges = [normal(SPIN - MU - shift, 0.015) + normal(MU - 0.5, 0.15) for shift in (-0.05, 0.05)]
     combination = combine([stored(ridge, seed) for seed, ridge in enumerate(ridges)])
@@ -221,6 +228,7 @@ def test_few_draws_and_each_events_troubles_are_told(pair):
         ({"draws": 10}, "too few distinct draws"),
     ],
 )
+@pytest.mark.slow
 def test_unlike_fits_are_refused(pair, changes, complaint):
     with pytest.raises(bd.InputError, match=complaint):
         combine([pair[0], stored(blob(0.5, 0.1, 0.5, 0.1), 3, **{"draws": 50} | changes)])
@@ -246,6 +254,7 @@ def test_a_real_fit_is_unchanged_by_an_event_that_says_nothing(small_result):
         assert found["parameters"][key]["sd"] == pytest.approx(alone["sd"], rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_command_saves_what_arviz_reads_and_replaces_nothing(pair, both, tmp_path, capsys):
     import arviz
 

@@ -35,6 +35,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 def test_a_folder_holds_everything_and_loads_unchanged(small_result, saved):
     drawn = {f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")}
     assert set(contents(saved)) == {"posterior.nc", "summary.json", "report.html", "table.tex", *drawn}
@@ -77,6 +78,7 @@ def test_overwriting_clears_the_old_figures_and_nothing_else(small_result, copy)
 
 
 @pytest.mark.parametrize("stop", ["table.tex", "map.pdf", "summary.json"])
+@pytest.mark.slow
 def test_an_interrupted_overwrite_is_unfinished_and_can_be_redone(small_result, copy, monkeypatch, stop):
     new, write, old_page = small_result.with_system(velocity=1000), result_files.write_atomically, contents(copy)
 
@@ -130,6 +132,7 @@ def test_report_redraws_from_the_posterior_alone(small_result, copy, capsys):
     assert set(contents(copy)) == names and str(small_result.summary()) in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_report_adds_a_system_elsewhere(small_result, copy, tmp_path):
     command = ["report", str(copy), "--system", "Q2237", "--velocity", "2000,4000", "--out", str(tmp_path / "new")]
     assert (main(command), main(command), main([*command, "--overwrite"])) == (0, 1, 0)

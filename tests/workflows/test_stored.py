@@ -37,6 +37,7 @@ def test_each_kind_opens_with_its_summary(stored, folder, kind, file):
     assert {key: found.summary()[key] for key in written} == written
 
 
+@pytest.mark.slow
 def test_a_result_redraws_its_report(stored):
     median = summary_in(stored / "result")["parameters"]["mass"]["median"]
     assert np.median(bd.load(stored / "result").data["posterior"]["mass"]) == pytest.approx(median)
@@ -45,6 +46,7 @@ def test_a_result_redraws_its_report(stored):
 
 
 @pytest.mark.parametrize("sampler", ["emcee", "dynesty"])
+@pytest.mark.slow
 def test_a_checkpoint_resumes(stored, sampler, monkeypatch, capsys):
     skip_figures(monkeypatch)
     assert Checkpoint(stored / sampler, stored_identity(stored / sampler)).load()
