@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from bayesdisk.physics.kerr import trace_rays as trace_rays
     from bayesdisk.physics.light_curves import magnification as magnification
     from bayesdisk.runtime.batch import run_batch as run_batch
-    from bayesdisk.simulation import simulate as simulate
+    from bayesdisk.simulation.maps import MagnificationMap as MagnificationMap
+    from bayesdisk.simulation.stars import StarField as StarField
     from bayesdisk.workflows.combine import Combination as Combination
     from bayesdisk.workflows.combine import combine as combine
     from bayesdisk.workflows.fit import fit as fit
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
     from bayesdisk.workflows.result import Result as Result
     from bayesdisk.workflows.sample import sample as sample
     from bayesdisk.workflows.saved import load as load
+    from bayesdisk.workflows.simulate import Simulation as Simulation
+    from bayesdisk.workflows.simulate import simulate as simulate
 
 _HOMES = {
     "BayesdiskError": "errors",
@@ -44,7 +47,10 @@ _HOMES = {
     "ModifiedDisk": "physics.disk",
     "Event": "data.event",
     "read_event": "data.curves.read",
-    "simulate": "simulation",
+    "simulate": "workflows.simulate",
+    "Simulation": "workflows.simulate",
+    "StarField": "simulation.stars",
+    "MagnificationMap": "simulation.maps",
     "Accuracy": "model.accuracy",
     "Model": "model.model",
     "sample": "workflows.sample",

@@ -11,7 +11,7 @@ campaigns = {
     "with 1600 Å": {"bands": [1600, 4400, 7900]},
     "B and I, daily": {"bands": [4400, 7900], "cadence": 1},
 }
-options = {"disk": "thin", "accuracy": 0.5, "effort": 0.5, "workers": 1} if quick else {}
+options = {"disk": "thin", "lens": "straight", "accuracy": 0.5, "effort": 0.5, "workers": 1} if quick else {}
 forecast = bd.forecast(campaigns, v_c=0.4, mu=0.6, phi_c=0.8, a_s=0.7, cadence=4, **options)
 
 print(forecast)

@@ -13,7 +13,8 @@ from bayesdisk.data.formats.plain import plain_table
 HELD = FIXED | {"mu": TRUTH["mu"], "a_s": TRUTH["a_s"]}
 FLAGS = [
     "--disk", "thin", "--direction", "leaving", "--no-scatter", "--accuracy", "0.5", "--no-compare", "--min-ess", "10",
-    "--live-points", "30", "--quiet", *(word for name, value in HELD.items() for word in ("--fix", f"{name}={value}")),
+    "--lens", "straight", "--live-points", "30", "--quiet",
+    *(word for name, value in HELD.items() for word in ("--fix", f"{name}={value}")),
 ]  # fmt: skip
 QUICKEST = ["--sampler", "dynesty", "--max-calls", "1"]  # stops, unconverged, after drawing its live points
 

@@ -12,6 +12,10 @@ _COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
 # Each key's flag is the key with dashes.
 MODEL_OPTIONS: dict[str, dict[str, Any]] = {
     "disk": {"choices": ("flexible", "thin", "paper"), "help": "the prior on the disk's light (default flexible)"},
+    "lens": {
+        "choices": ("stars", "straight"),
+        "help": "allow for a real caustic, or assume an ideal fold (default stars)",
+    },
     "isco": _SWITCH | {"help": "forbid light from inside the innermost stable orbit (default off)"},
     "direction": {"choices": ("entering", "leaving"), "help": "of the disk through the caustic (default: inferred)"},
     "shared_disk": _SWITCH | {"help": "give all events one disk, which is stronger and assumes more (default off)"},

@@ -10,7 +10,7 @@ from bayesdisk.cli.fit_options import MODEL_OPTIONS
 
 HELP = "estimate how well a planned campaign would measure each parameter, or compare several"
 
-_FIT = ("disk", "isco", "trend", "band_amplitude", "accuracy")
+_FIT = ("disk", "lens", "isco", "trend", "band_amplitude", "accuracy")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,11 +21,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="also write forecast.json and the figure there")
     add("--overwrite", action="store_true", help="replace a forecast in DIR")
     add("--effort", type=float, default=1.0, metavar="X", help="multiplies the walkers' steps (default 1)")
-    add("--seed", type=int, default=0, metavar="N", help="for the walkers (default 0)")
+    add("--seed", type=int, default=0, metavar="N", help="for the walkers, the stars and the tracks (default 0)")
     add("--quiet", action="store_true", help="show no progress")
     options.add_campaign_options(parser)
     options.add_crossing_options(parser)
     options.add_disk_options(parser)
+    options.add_lens_options(parser)
+    add("--caustics", type=int, metavar="N", help="random ones to try, with stars or a map (default 3)")
     group = parser.add_argument_group("the fit that is planned")
     for key in _FIT:
         group.add_argument("--" + key.replace("_", "-"), **MODEL_OPTIONS[key])
@@ -36,6 +38,7 @@ def run(args: argparse.Namespace) -> int:
     from bayesdisk.workflows.forecast import FILES, forecast, reserve
 
     keys = options.campaign_options(args) | options.crossing_options(args) | options.disk_options(args)
+    keys |= options.lens_options(args) | {"caustics": args.caustics}
     keys |= {key: getattr(args, key) for key in _FIT} | batch_options(args)
     with nullcontext() if args.out is None else reserve(args.out, overwrite=args.overwrite):
         found = forecast(args.file, effort=args.effort, seed=args.seed, progress=not args.quiet, **keys)

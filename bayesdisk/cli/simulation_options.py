@@ -41,6 +41,26 @@ _DISK: Table = {
     "power_law_index": _number("X", "its spectrum is nu^-X (default 1)"),
     "power_law_falloff": _number("X", "its brightness is r^-X (default 3)"),
 }
+_LENS: Table = {
+    "system": {"metavar": "NAME", "help": "a known lens, such as Q2237+0305, for kappa, gamma and the Einstein radius"},
+    "image": {"metavar": "IMAGE", "help": "of that system"},
+    "mean_mass": _number("MSUN", "of that system's stars (default 0.3)"),
+    "kappa": _number("X", "the total convergence"),
+    "gamma": _number("X", "the shear"),
+    "einstein_radius": _number("R", "of a star of the mean mass, in r_g"),
+    "stellar_fraction": _number("X", "the share of kappa that is in stars (default 1)"),
+    "mass_slope": _number("X", "the stars have dN/dM ~ M^-X (default 1.3)"),
+    "mass_ratio": _number("X", "of the heaviest star to the lightest (default 50)"),
+    "resolution": _number("X", "multiply the density of the rays each way (default 1)"),
+    "stars_seed": {"type": int, "metavar": "N", "help": "keep the same stars whatever --seed is"},
+    "map": {"metavar": "PATH", "help": "in place of stars, a magnification map: a GERLUMPH folder, FITS or .npy"},
+    "width": _number("RADII", "of the map or the star field, in Einstein radii"),
+    "track": _number(
+        "", "the hole's place at t0, in Einstein radii, and its heading (default: across a random caustic)"
+    )
+    | {"nargs": 3, "metavar": ("X", "Y", "RAD")},
+    "slant": _number("RAD", "between a random track and the caustic's normal (default: random, up to 60 degrees)"),
+}
 _CAMPAIGN: Table = {
     "bands": {"metavar": "BANDS", "help": "filters or angstrom: V,I,2200,UV=1600 (default: the paper's 11)"},
     "cadence": _number("DAYS", "between epochs (default 3)"),
@@ -64,6 +84,11 @@ def add_disk_options(parser: argparse.ArgumentParser) -> None:
     _add(parser, "the disk (Page-Thorne, unless changed)", _DISK)
 
 
+def add_lens_options(parser: argparse.ArgumentParser) -> None:
+    """Add a field of stars or a map, and the track across it."""
+    _add(parser, "the lens (an ideal fold, unless stars or a map are given)", _LENS)
+
+
 def add_campaign_options(parser: argparse.ArgumentParser) -> None:
     """Add the bands, the epochs and the signal-to-noise ratio."""
     _add(parser, "the campaign", _CAMPAIGN)
@@ -77,6 +102,11 @@ def crossing_options(args: argparse.Namespace) -> dict[str, Any]:
 def disk_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `workflows.campaign.make_disk` that the user set."""
     return _given(args, _DISK)
+
+
+def lens_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `workflows.lenses.make_lens` that the user set."""
+    return _given(args, _LENS)
 
 
 def campaign_options(args: argparse.Namespace) -> dict[str, Any]:

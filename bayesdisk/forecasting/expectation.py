@@ -25,7 +25,7 @@ from bayesdisk.runtime.workers import Workers
 from bayesdisk.sampling.coordinates import PEAK, Coordinates, axes_of, axes_with, log_posterior
 from bayesdisk.sampling.modes.descent import Mode, descend
 from bayesdisk.sampling.modes.ridge import ridge
-from bayesdisk.sampling.modes.search import distinct
+from bayesdisk.sampling.modes.search import distinct, scans_of
 from bayesdisk.sampling.problems import WHOLE, event_key
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.moves import Block
@@ -138,6 +138,10 @@ def _modes(problem: Likelihood, truth: Mapping[str, float], stages: Stages) -> l
         settled.append(descend(problem, sized, 6, stiff))
         settled.append(descend(problem, settled[-1]["z"], 5, axes_of(space, FIVE)))
         stages.count(_SCALES)
+    if any(parameter.scan for parameter in space.free):
+        for points in scans_of(space, settled[0]["z"]):
+            settled.append(descend(problem, points[np.argmax(log_posterior(problem, coordinates, points))], 8, stiff))
+            stages.count(len(points))
     modes = [descend(problem, max(settled, key=lambda mode: mode["log_posterior"])["z"], 14)]
 
     z = modes[0]["z"]

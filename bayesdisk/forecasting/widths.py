@@ -1,7 +1,7 @@
 """A forecast's widths, and the reasons to doubt each."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -123,3 +123,34 @@ def _relative_error(values: Array) -> float:
     early, late = (half.mean() for half in np.array_split(square, 2, axis=2))
     spread = square.mean(axis=(1, 2)).std(ddof=1) / math.sqrt(len(square))
     return float(0.5 * max(spread, 0.5 * abs(late - early)) / square.mean())
+
+
+def over_caustics(real: Sequence[Mapping[str, Any]], ideal: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """One entry from those of several real caustics, and of an ideal fold as strong as each. Widths are medians."""
+    parameters = {}
+    for name in real[0]["parameters"]:
+        own, twins = ([one["parameters"][name] for one in group] for group in (real, ideal))
+        ratios = [one["sd"] / twin["sd"] for one, twin in zip(own, twins, strict=True)]
+        parameters[name] = {
+            "sd": _median(own, "sd"),
+            "fisher_sd": None if own[0]["fisher_sd"] is None else _median(own, "fisher_sd"),
+            "at_prior": _median(own, "at_prior") >= 0.5,
+            "rough": _median(own, "rough") >= 0.5,
+            "ideal_sd": _median(twins, "sd"),
+            "widening": float(np.median(ratios)),
+            "each_widening": ratios,
+        }
+    return {
+        **real[0],
+        "parameters": parameters,
+        "warnings": [
+            f"Caustic {number} of {len(real)}: {text}" if len(real) > 1 else text
+            for number, one in enumerate(real, 1)
+            for text in one["warnings"]
+        ],
+        "likelihood_calls": sum(one["likelihood_calls"] for one in (*real, *ideal)),
+    }
+
+
+def _median(entries: Sequence[Mapping[str, Any]], key: str) -> float:
+    return float(np.median([float(entry[key]) for entry in entries]))

@@ -11,30 +11,38 @@ from bayesdisk.model.background import Background, Points
 from bayesdisk.model.marginal import LinearSystem, Marginal
 from bayesdisk.model.noise import Noise
 from bayesdisk.model.parameters import Space, Values
-from bayesdisk.model.signal import Source, Unseen
+from bayesdisk.model.signal import Signal, Source, Unseen
 
 IMPOSSIBLE = (Unseen, np.linalg.LinAlgError)
 
 
 class EventTerm:
-    """flux = background + signal + noise. Linear coefficients come in the order background, calibration, signal."""
+    """flux = background + signal + noise. Linear coefficients come in the order background, calibration, lens, disk.
 
-    def __init__(self, event: Event, background: Background, source: Source, *, scatter: bool, walk: str) -> None:
+    The signal has this many `departures` of the lens, whose coefficients are at `lens`. `background_size` counts all
+    but the disk's.
+    """
+
+    def __init__(
+        self, event: Event, background: Background, source: Source, *, scatter: bool, walk: str, departures: int = 0
+    ) -> None:
         self.event, self.background, self.source = event, background, source
         self.points = background.points
         self.noise = Noise(event, background, scatter=scatter, walk=walk)
         self._flux = event.flux
         self._under = self._lay_background(self.points)
-        self.background_size = self._under[1].shape[1] + self._under[2].shape[1]
+        self.background_size = self._under[1].shape[1] + self._under[2].shape[1] + departures
+        self.lens = slice(self.background_size - departures, self.background_size)
 
     def _lay_background(self, points: Points) -> tuple[Array, Array, Array]:
         return self.background.mean(points), self.background.columns(points), self.background.calibration(points)
 
-    def design(self, values: Values, points: Points | None = None) -> tuple[Array, Array]:
-        """([A | mean], scales) with flux = mean + A w, at the data's epochs or at `points`."""
+    def design(self, values: Values, points: Points | None = None, signal: Signal | None = None) -> tuple[Array, Array]:
+        """([A | mean], scales) with flux = mean + A w, by default at the data's epochs, for the source's signal."""
         mean, columns, calibration = self._under if points is None else self._lay_background(points)
-        signal = self.source.signal(values, self.points if points is None else points)
-        parts = (columns, calibration * signal.mean[:, None], signal.modes, (mean + signal.mean)[:, None])
+        signal = signal or self.source.signal(values, self.points if points is None else points)
+        lens = () if signal.departures is None else (signal.departures,)
+        parts = (columns, calibration * signal.mean[:, None], *lens, signal.modes, (mean + signal.mean)[:, None])
         scales = np.concatenate([np.ones(self.background_size), signal.scales])
         return np.concatenate(parts, axis=1), scales
 

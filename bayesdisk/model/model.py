@@ -15,6 +15,7 @@ from bayesdisk.model.accuracy import Accuracy
 from bayesdisk.model.background import Background
 from bayesdisk.model.envelopes import PageThorne, PowerLaw
 from bayesdisk.model.joint import JointLikelihood
+from bayesdisk.model.lens import LENSES, Departures, lens_of
 from bayesdisk.model.likelihood import EventTerm
 from bayesdisk.model.modulated_disk import ModulatedDisk
 from bayesdisk.model.noise import WALKS
@@ -39,6 +40,9 @@ class Model:
         events: an Event or a list of them.
         redshift: the quasar's.
         disk: the prior on the disk's brightness: 'flexible', 'thin' or 'paper'.
+        lens: 'stars' allows for the ways in which a caustic from a field of stars departs from a straight fold, and
+            'straight' does not. By default 'stars'; but 'straight' for the paper's prior, and for a stored run that
+            began so.
         isco: forbid light from inside the innermost stable orbit.
         direction: 'entering' or 'leaving', or a list with one for each event. None is inferred.
         priors: maps a parameter to a scipy.stats distribution, or to a number that fixes it. With several events,
@@ -59,6 +63,7 @@ class Model:
         redshift: float,
         *,
         disk: str = "flexible",
+        lens: str | None = None,
         isco: bool = False,
         direction: str | Sequence[str | None] | None = None,
         priors: Mapping[str, object] | None = None,
@@ -75,6 +80,7 @@ class Model:
         settings: dict[str, Any] = {
             "redshift": self.redshift,
             "disk": _choice("disk", disk, DISKS),
+            "lens": _lens(lens, disk),
             "isco": _choice("isco", isco, (True, False)),
             "shared_disk": _choice("shared_disk", shared_disk, (True, False)) and len(self.events) > 1,
             "scatter": _choice("scatter", scatter, (True, False)),
@@ -83,6 +89,7 @@ class Model:
             "band_amplitude": _choice("band_amplitude", band_amplitude, (None, True, False)),
             "accuracy": asdict(accuracy),
         }
+        self._lens_given = lens is not None
         terms: list[EventTerm] = []
         disks: list[DiskPrior] = []
         shared = [
@@ -97,27 +104,34 @@ class Model:
                 trend=int(published if trend is None else trend),
                 band_amplitude=published if band_amplitude is None else band_amplitude,
             )
-            prior = self._disk_prior(event, background, settings)
+            departures = Departures(event) if settings["lens"] == "stars" else None
+            prior = self._disk_prior(event, background, departures, settings)
             walk = correlated_noise or ("shared" if published else "none")
-            term = EventTerm(event, background, prior, scatter=scatter, walk=walk)
+            term = EventTerm(
+                event, background, prior, scatter=scatter, walk=walk, departures=departures.count if departures else 0
+            )
             parameters = [*_crossing_parameters(event, way), *prior.own_parameters, *term.noise.parameters]
             if not settings["shared_disk"]:
                 parameters += prior.disk_parameters
             elif not terms:
                 shared += prior.disk_parameters
+            parameters += departures.parameters if departures else []
             own += [replace(p, event=event.name) for p in parameters] if len(self.events) > 1 else parameters
             terms.append(term)
             disks.append(prior)
         ordered = [*shared, *own] if len(self.events) > 1 else [*own[:2], shared[0], own[2], shared[1], *own[3:]]
         self._joint = JointLikelihood(terms, disks, Space(with_priors(ordered, priors or {})), settings)
 
-    def _disk_prior(self, event: Event, background: Background, settings: dict[str, Any]) -> DiskPrior:
+    def _disk_prior(
+        self, event: Event, background: Background, lens: Departures | None, settings: dict[str, Any]
+    ) -> DiskPrior:
         accuracy = Accuracy(**settings["accuracy"])
         family = self.events if settings["shared_disk"] else (event,)
         common = {"family": family, "redshift": self.redshift, "isco": settings["isco"], "accuracy": accuracy}
         if settings["disk"] == "paper":
             return PaperDisk(event, background, **common)
-        return ModulatedDisk(event, background, PageThorne() if settings["disk"] == "thin" else PowerLaw(), **common)
+        envelope = PageThorne() if settings["disk"] == "thin" else PowerLaw()
+        return ModulatedDisk(event, background, envelope, lens=lens, **common)
 
     @property
     def parameter_names(self) -> list[str]:
@@ -148,23 +162,45 @@ class Model:
         return vector
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_joint" in state:
-            self.__dict__ = state
-            return
-        # A pickle of format 1. Its inner parts are built anew from its events, options and priors.
-        options = state["_settings"] | {"accuracy": Accuracy(**state["_settings"]["accuracy"])}
-        Model.__init__(self, state["events"], **options)
-        chosen = {p.name: {"prior": p.prior, "open_edges": p.open_edges} for p in state["_space"].parameters}
-        self._joint.space = Space(replace(p, **chosen[p.name]) for p in self._joint.space.parameters)
+        if "_joint" not in state:  # a pickle of format 1, whose inner parts are built anew
+            state = vars(_rebuilt(state["events"], state["_settings"], state["_space"], "straight"))
+        self.__dict__ = state
 
     def __repr__(self) -> str:
         names = ", ".join(event.name for event in self.events)
-        return f"<Model of {names}: {self._joint.settings['disk']} disk, {len(self._joint.space.free)} parameters>"
+        disk, lens = (self._joint.settings[key] for key in ("disk", "lens"))
+        return f"<Model of {names}: {disk} disk, {lens} lens, {len(self.parameter_names)} parameters>"
 
 
-def joint_likelihood(model: Model) -> JointLikelihood:
-    """The way in for the rest of the package, which keeps the model's parts off its public surface."""
-    return model._joint  # noqa: SLF001
+def joint_likelihood(model: Model, stored: Mapping[str, Any] | None = None) -> JointLikelihood:
+    """The way in for the rest of the package, which keeps the model's parts off its public surface.
+
+    A model that leaves the lens open takes that of the `stored` description of a run, if it is given one.
+    """
+    joint, given = model._joint, model._lens_given  # noqa: SLF001
+    if stored is None or given or lens_of(stored) == joint.settings["lens"]:
+        return joint
+    if joint.settings["disk"] == "paper":  # the run is another, and comparing the two will say so
+        return joint
+    return joint_likelihood(_rebuilt(joint.events, joint.settings, joint.space, lens_of(stored)))
+
+
+def _rebuilt(events: Sequence[Event], settings: dict[str, Any], space: Space, lens: str) -> Model:
+    """A model with these settings and the priors of this `space`, under a `lens`."""
+    options: dict[str, Any] = settings | {"accuracy": Accuracy(**settings["accuracy"]), "lens": lens}
+    model = Model(events, **options)
+    chosen: dict[str, Any] = {p.name: {"prior": p.prior, "open_edges": p.open_edges} for p in space.parameters}
+    joint = joint_likelihood(model)
+    joint.space = Space(replace(p, **chosen.get(p.name, {})) for p in joint.space.parameters)
+    return model
+
+
+def _lens(lens: str | None, disk: str) -> str:
+    if _choice("lens", lens, (None, *LENSES)) == "stars" and disk == "paper":
+        raise InputError(
+            "lens='stars' needs the flexible or the thin disk: the paper's prior has no envelope to act on"
+        )
+    return lens or ("straight" if disk == "paper" else "stars")
 
 
 def _choice(name: str, value: Any, allowed: tuple[Any, ...]) -> Any:

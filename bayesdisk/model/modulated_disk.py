@@ -11,6 +11,7 @@ from bayesdisk.data.event import Event
 from bayesdisk.model.accuracy import Accuracy
 from bayesdisk.model.background import Background, Points
 from bayesdisk.model.envelopes import Envelope
+from bayesdisk.model.lens import Departures, Folds, MeanLight
 from bayesdisk.model.modulation import Modulation
 from bayesdisk.model.parameters import Parameter, Values
 from bayesdisk.model.priors import LogUniform
@@ -37,7 +38,10 @@ class _View(NamedTuple):
 
 
 class ModulatedDisk:
-    """One event's view of a disk. Events that share the disk are all listed in `family`, and then share its modes."""
+    """One event's view of a disk. Events that share the disk are all listed in `family`, and then share its modes.
+
+    Without a `lens`, the fold is straight.
+    """
 
     def __init__(
         self,
@@ -49,7 +53,9 @@ class ModulatedDisk:
         redshift: float,
         isco: bool,
         accuracy: Accuracy,
+        lens: Departures | None = None,
     ) -> None:
+        self._lens = lens
         self._background, self._envelope, self._isco, self._accuracy = background, envelope, isco, accuracy
         everything = [node for member in family for curve in member.curves for node in curve.passband.nodes]
         reference = math.sqrt(min(everything) * max(everything))
@@ -87,17 +93,25 @@ class ModulatedDisk:
             Parameter("strength", LogUniform(0.002, 5.0), open_edges=("high",), start=variation, roles=("scale",))
         ]
 
-    def signal(self, values: Values, points: Points) -> Signal:
+    def signal(self, values: Values, points: Points, *, straight: bool = False) -> Signal:
         view, modulation = self._view(values), self._modulation
         profiles = self._profiles(view)
-        response = self._response(view, profiles, values, points)
+        response, folds, gain = self._response(view, profiles, values, points)
         # `strength` is the rms variation that the envelope gives the data. Unlike K, it hardly depends on the rest.
-        at_data = response if points is self._points else self._response(view, profiles, values, self._points)
+        at_data = response if points is self._points else self._response(view, profiles, values, self._points)[0]
         variation = self._background.variation(at_data[:, 0])
         if not variation > 1e-8:
             raise Unseen("the caustic does not reach the disk")
+        if straight and self._lens:
+            response = self._response(view, profiles, values | {"k_second": 0.0}, points)[0]
         response *= np.float32(values["strength"] / variation)
-        return Signal(response[:, 0], response, modulation.scales(values["ripple"], values["colour"]))
+        departures = None
+        if self._lens and straight:
+            departures = np.zeros((len(response), self._lens.count))
+        elif self._lens and folds:
+            disk = MeanLight(view.sky, view.occupation, view.weight, self._channels, self._shares, view.anchor)
+            departures = self._lens.columns(values, points, disk, folds, gain * (values["strength"] / variation))
+        return Signal(response[:, 0], response, modulation.scales(values["ripple"], values["colour"]), departures)
 
     def _profiles(self, view: _View) -> Array:
         knots = self._modulation.radial, self._modulation.shift
@@ -106,9 +120,14 @@ class ModulatedDisk:
     def _fold(self, profiles: Array, fold: Array, epoch: Array, bounds: Array) -> tuple[Array, Array]:
         return fold_profiles(profiles, self._maps, fold, epoch, bounds, self._channels, self._shares)
 
-    def _response(self, view: _View, profiles: Array, values: Values, points: Points) -> Array:
+    def _response(
+        self, view: _View, profiles: Array, values: Values, points: Points
+    ) -> tuple[Array, Folds | None, Array]:
+        """The response, the folds of a lens that has two, and each curve's gain."""
         x_c = caustic_position(points.epochs, values["t0"], values["v_c"], values["entering"] > 0.5)
-        response, totals = self._fold(profiles, fold_weights(view.sky.x, x_c), points.epoch, points.bounds)
+        folds = self._lens.folds(values, view.sky.x, x_c, points.epochs) if self._lens else None
+        fold = folds.weights if folds else fold_weights(view.sky.x, x_c)
+        response, totals = self._fold(profiles, fold, points.epoch, points.bounds)
         unlensed = totals[:, 0].astype(float)
         if not (unlensed > self._faintest * view.anchor).all():
             raise Unseen("the disk is too cold or too small to be seen in every band")
@@ -117,7 +136,7 @@ class ModulatedDisk:
             # brightness has no effect.
             response[:, 1:] -= response[:, :1] * (totals[:, 1:] / totals[:, :1])[points.curve]
         gain = self._background.gain / (unlensed if self._background.relative else unlensed.max())
-        return response * gain.astype(np.float32)[points.curve, None]
+        return response * gain.astype(np.float32)[points.curve, None], folds, gain
 
     def _offsets(self, view: _View) -> Array:
         """The constant that each mode loses in each curve by the division in `_response`."""

@@ -54,7 +54,7 @@ class PaperDisk:
             Parameter("strength", LogUniform(1e-4, 10.0), open_edges=("low", "high"), roles=("scale",))
         ]
 
-    def signal(self, values: Values, points: Points) -> Signal:
+    def signal(self, values: Values, points: Points, *, straight: bool = False) -> Signal:
         strips = self._strips(values)
         fold = fold_weights(strips.x, self._position(values, points.epochs))
         response = np.empty((points.epoch.size, self.grid.size))

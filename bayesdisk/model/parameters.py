@@ -31,6 +31,9 @@ class Parameter:
         scale: sets the light curve's width or height, and is adjusted when phi_c is mirrored.
         degenerate: trades against others, which makes further modes.
         flexibility: lets the linear terms stray from their mean; near 1, they can mimic a wrong crossing.
+
+    Parameters with a `scan` of prior quantiles describe a feature that is absent at their `start`, and has narrow
+    peaks in the likelihood. The search looks for it over every combination of those.
     """
 
     key: str
@@ -40,6 +43,7 @@ class Parameter:
     event: str | None = None
     start: float | None = None
     roles: tuple[Role, ...] = ()
+    scan: tuple[float, ...] = ()
 
     @property
     def name(self) -> str:

@@ -58,6 +58,24 @@ class LogNormal:
         return f"log-normal about {self.median:.10g}, by a factor of {self.factor:.10g}"
 
 
+@dataclass(frozen=True)
+class SymmetricLog:
+    """Uniform in asinh(value / `core`), from -`high` to `high`: either sign, log-uniform in size beyond the core."""
+
+    core: float
+    high: float
+
+    def quantile(self, u: Array) -> Array:
+        return np.clip(self.core * np.sinh((2.0 * u - 1.0) * math.asinh(self.high / self.core)), -self.high, self.high)
+
+    def log_density(self, value: float) -> float:
+        width = 2.0 * math.asinh(self.high / self.core)
+        return -math.log(width * math.hypot(value, self.core)) if abs(value) <= self.high else -math.inf
+
+    def describe(self) -> str:
+        return f"of either sign, log-uniform in size from about {self.core:.10g} to {self.high:.10g}"
+
+
 class Truncated:
     """A continuous scipy.stats distribution, cut to a parameter's physical range and normalised there.
 
@@ -104,7 +122,7 @@ class Truncated:
         return f"{family} with 5%, 50% and 95% at {low:.10g}, {middle:.10g} and {high:.10g}"
 
 
-Prior = Uniform | LogUniform | LogNormal | Truncated
+Prior = Uniform | LogUniform | LogNormal | SymmetricLog | Truncated
 
 
 def user_prior(name: str, choice: object, limits: tuple[float, float], periodic: bool) -> Prior | float:

@@ -13,11 +13,15 @@ class Unseen(ArithmeticError):
 
 
 class Signal(NamedTuple):
-    """Flux above the background: mean + modes @ w, with independent w_j ~ N(0, scales_j²)."""
+    """Flux above the background: mean + modes @ w, with independent w_j ~ N(0, scales_j²).
+
+    `departures` are further columns, from the lens, whose coefficients have unit variance.
+    """
 
     mean: Array
     modes: Array
     scales: Array
+    departures: Array | None = None
 
 
 class Light(NamedTuple):
@@ -36,6 +40,9 @@ class DiskPrior(Source, Protocol):
 
     disk_parameters: list[Parameter]
     own_parameters: list[Parameter]
+
+    def signal(self, values: Values, points: Points, *, straight: bool = False) -> Signal:
+        """With `straight`, the part of it that the first fold gives when kept straight."""
 
     def light(self, values: Values, coefficients: Array) -> Light: ...
 

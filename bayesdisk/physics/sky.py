@@ -21,6 +21,7 @@ class Sky(NamedTuple):
     r: Array
     g: Array
     dy: Array
+    y: Array
 
 
 def projection(mu: float, phi_c: float) -> float:
@@ -34,10 +35,10 @@ def lay_rays(mu: float, phi_c: float, a_s: float, *, r_out: float, shape: tuple[
     Spacing is even within `core` r_g of the hole and grows beyond it. The layout is a smooth function of every
     argument, so whatever is summed over it is smooth too.
     """
-    x, alpha, beta, dy = _lay(float(mu), float(phi_c), float(r_out), float(core), *shape)
+    x, alpha, beta, dy, y = _lay(float(mu), float(phi_c), float(r_out), float(core), *shape)
     r, g = trace(alpha, beta, mu, a_s)
     _mask_captured(r, g, dy)
-    return Sky(x, r, g, dy)
+    return Sky(x, r, g, dy, y)
 
 
 @inline
@@ -52,7 +53,7 @@ def _lay(mu: float, phi: float, r_out: float, core: float, rows: int, per_row: i
     reach = math.hypot(cos, mu * sin)
     lifted = 6.0 + 4.0 / (mu + 2.0 / math.sqrt(r_out))  # light bending raises the far side by less than this
     x = np.empty(rows)
-    alpha, beta, dy = np.empty((3, rows * per_row))
+    alpha, beta, dy, along = np.empty((4, rows * per_row))
     x_core = core * (0.5 + 0.5 * reach)
     x_span = math.asinh((r_out * reach + lifted) / x_core)
     # Both axes are a sinh of an odd polynomial, whose linear term is capped: a larger disk then costs resolution
@@ -79,7 +80,8 @@ def _lay(mu: float, phi: float, r_out: float, core: float, rows: int, per_row: i
             width = y_core * (grown + 1.0 / grown) * (y_even + 7.0 * flare) / per_row
             for k, y in ((i * per_row + j, centre - offset), ((i + 1) * per_row - 1 - j, centre + offset)):
                 alpha[k], beta[k], dy[k] = x[i] * cos - y * sin, x[i] * sin + y * cos, width
-    return x, alpha, beta, dy
+                along[k] = y
+    return x, alpha, beta, dy, along
 
 
 @kernel

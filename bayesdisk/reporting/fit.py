@@ -13,12 +13,14 @@ import xarray as xr
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
+from bayesdisk.model.lens import lens_of
+from bayesdisk.results.adequacy import PREFIX
 from bayesdisk.results.checks import UNINFORMED
 
 # Each figure, in the order of the page, and the group that it needs.
 FIGURES = {
-    "corner": "posterior", "crossings": "posterior", "light_curves": "fit", "map": "disk", "strips": "disk",
-    "sizes": "constant_data", "temperature": "temperature", "traces": "posterior",
+    "corner": "posterior", "crossings": "posterior", "light_curves": "fit", "magnification": "fit", "map": "disk",
+    "strips": "disk", "sizes": "constant_data", "temperature": "temperature", "traces": "posterior",
 }  # fmt: skip
 CROSSING = ("t0", "v_c", "mu", "phi_c", "a_s")
 
@@ -58,6 +60,13 @@ class Fit:
         self.settings: dict[str, Any] = self.summary["settings"]
         self.events: list[str] = list(self.summary["events"])
         self.converged: bool = self.summary["converged"]
+        self.lens = lens_of(self.settings)
+        self.adequate: bool = self.summary.get("adequate", True)  # a result that was never judged raises no alarm
+
+    @property
+    def inadequacy(self) -> list[str]:
+        """Why the model is not adequate, and what may still be quoted."""
+        return [] if self.adequate else [line for line in self.summary["warnings"] if line.startswith(PREFIX)]
 
     @cached_property
     def columns(self) -> list[Column]:
@@ -172,5 +181,6 @@ class Fit:
     def figures(self) -> list[str]:
         """Those that this result can draw."""
         absent = {"crossings": len(self.events) == 1, "sizes": not self.of("size_slope")}
+        absent["magnification"] = self.lens == "straight"
         absent["temperature"] = not self.of("temperature_slope")
         return [name for name, group in FIGURES.items() if group in self.groups and not absent.get(name)]

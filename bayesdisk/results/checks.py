@@ -9,7 +9,7 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.model.parameters import Parameter, Space
 from bayesdisk.model.priors import LogNormal
-from bayesdisk.results import widening
+from bayesdisk.results import adequacy, widening
 from bayesdisk.results.agreement import disagreements
 from bayesdisk.sampling.convergence import MAIN, R_HAT_LIMIT
 from bayesdisk.sampling.draws import Draws
@@ -45,7 +45,7 @@ def information(quantiles: Array, parameter: Parameter) -> float:
 
 def warnings(space: Space, draws: Draws, summary: Mapping[str, Any]) -> list[str]:
     """The gravest first."""
-    found = [*_convergence(space, draws, summary), *draws.trouble]
+    found = [*_convergence(space, draws, summary), *adequacy.warnings(summary["events"]), *draws.trouble]
     if summary["settings"]["disk"] == "paper":
         found.append(
             "The paper's prior is for comparison only: in simulations its intervals often miss the truth. "
@@ -93,6 +93,11 @@ def _event_warnings(event: Mapping[str, Any]) -> Iterator[str]:
         yield (
             f"The direction is undecided (entering has probability {event['p_entering']:.3f}), so the intervals mix "
             "both. If other evidence settles it, give --direction."
+        )
+    if (event["p_second_fold"] or 0.0) > 0.9:
+        yield (
+            "A second fold crosses the disk. t0, v_c, phi_c and the direction are those of the stronger one, and may "
+            "mix the two; see t_second and k_second, and the figure of the magnification."
         )
     if event["p_value"] < 0.002:
         yield (

@@ -11,8 +11,9 @@ import xarray as xr
 from bayesdisk._arrays import Array
 from bayesdisk._version import __version__
 from bayesdisk.errors import InputError
+from bayesdisk.model.lens import lens_of
 from bayesdisk.model.parameters import Parameter
-from bayesdisk.results import checks, widening
+from bayesdisk.results import adequacy, checks, widening
 from bayesdisk.results.agreement import disagreements
 from bayesdisk.results.product import Product, multiply
 from bayesdisk.results.stored_prior import stored_prior
@@ -45,9 +46,11 @@ def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
         if min(np.unique(own[key][name]).size for key in free) < _FEWEST_DISTINCT:
             raise InputError(f"{name} has too few distinct draws to combine; fit it again with a larger --max-calls")
 
+    # A result that was never judged is used.
+    used = [name for name in trees if summaries[name].get("adequate", True)] or list(trees)
     fits = [(tree, summaries[name]["settings"]["priors"]) for name, tree in trees.items()]
     priors = {key: stored_prior(key, fits) for key in free}
-    quantiles = {name: {key: priors[key].quantile_of(own[key][name]) for key in free} for name in trees}
+    quantiles = {name: {key: priors[key].quantile_of(own[key][name]) for key in free} for name in used}
     factors = [np.column_stack(list(each.values())) for each in quantiles.values()]
     product = multiply(factors, int(np.prod(_SHAPE)), np.random.default_rng(0))
 
@@ -55,10 +58,12 @@ def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
     draws = {key: np.full(_SHAPE, own[key][first][0]) for key in SHARED}
     draws |= {key: priors[key].value_at(u).reshape(_SHAPE) for key, u in zip(free, product.quantiles.T, strict=True)}
     posterior = _with_inclination(draws)
-    events = {
-        name: _entry(summary, free, overlap, outside)
-        for (name, summary), overlap, outside in zip(summaries.items(), product.overlap, product.outside, strict=True)
+    support = dict(zip(used, zip(product.overlap, product.outside, strict=True), strict=True))
+    every = {
+        name: _entry(summary, free, *support.get(name, (0.0, 0.0))) | {"used": name in used}
+        for name, summary in summaries.items()
     }
+    events = {name: every[name] for name in used}
     parameters = {str(key): statistics(str(key), values.values) for key, values in posterior.items()}
     groups = {
         "posterior": posterior,
@@ -69,8 +74,8 @@ def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
         wider = zip(free, widening.tempered(factors).T, strict=True)
         groups["widened"] = widening.group({key: priors[key].value_at(u) for key, u in wider})
         add_widened(parameters, groups["widened"])
-    found = [*_convergence(events), *disagreements(quantiles), *widening.warnings(parameters)]
-    found += [*_support(events), *_carried(summaries)]
+    found = [*_convergence(events), *_inadequacy(every), *disagreements(quantiles), *widening.warnings(parameters)]
+    found += [*_support(events), *_carried({name: summaries[name] for name in used})]
     found += [
         f"The prior of {key} was recovered only roughly from these results, so it may not count exactly once. Use a "
         "smooth prior, or fit the events jointly."
@@ -82,13 +87,14 @@ def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
         "format_version": FORMAT_VERSION,
         "kind": KIND,
         "converged": all(event["converged"] for event in events.values()),
+        "adequate": all(event["adequate"] is not False for event in events.values()),
         "ess_min": min(event["effective_draws"] for event in events.values()),
         "r_hat_max": max((each["r_hat_max"] for each in summaries.values() if each["r_hat_max"]), default=None),
         "likelihood_calls": 0,
         "log_evidence": None,
         "warnings": found,
         "parameters": parameters,
-        "events": events,
+        "events": every,
         "settings": settings,
         "versions": {"bayesdisk": __version__},
     }
@@ -111,7 +117,9 @@ def _common_settings(summaries: Summaries) -> dict[str, Any]:
                 what = {"redshift": "redshifts", "disk": "disk priors", "isco": "settings of isco"}.get(key, key)
                 remedy = "combine only events of one quasar" if key == "redshift" else "fit them again with the same"
                 raise InputError(f"{first} and {name} have different {what} ({wanted[key]}; {value}); {remedy}")
+    lenses = {lens_of(each["settings"]) for each in summaries.values()}
     return {key: wanted[key] for key in _SAME} | {
+        "lens": lenses.pop() if len(lenses) == 1 else "mixed",
         "priors": {key: wanted[f"priors of {key}"] for key in SHARED},
         "data": {name: next(iter(each["settings"]["data"].values())) for name, each in summaries.items()},
     }
@@ -146,6 +154,9 @@ def _entry(summary: Mapping[str, Any], free: list[str], overlap: float, outside:
     ess = min(summary["parameters"][key].get("ess") or summary["ess_min"] for key in free)
     return {
         "converged": summary["converged"],
+        "adequate": summary.get("adequate"),
+        "inadequacy": next(iter(summary["events"].values())).get("inadequacy", []),
+        "lens": lens_of(summary["settings"]),
         "verdict": next(iter(summary["events"].values()))["verdict"],
         "effective_draws": float(ess * overlap),
         "share_in_tails": float(outside),
@@ -159,6 +170,15 @@ def _convergence(events: Summaries) -> Iterator[str]:
             f"NOT CONVERGED: the fit of {' and of '.join(names)} did not converge. Do not quote these intervals; fit "
             "again with a larger --max-calls, and then combine."
         )
+
+
+def _inadequacy(events: Summaries) -> Iterator[str]:
+    for name, event in events.items():
+        why = "; and ".join(event["inadequacy"])
+        if not event["used"]:
+            yield f"{name} is LEFT OUT, because its model was not adequate: {why}."
+        elif event["adequate"] is False:
+            yield f"{adequacy.PREFIX}: in {name}, {why}. No event is adequate, so do not quote this combination."
 
 
 def _support(events: Summaries) -> Iterator[str]:
@@ -179,7 +199,7 @@ def _carried(summaries: Summaries) -> Iterator[str]:
     names: dict[str, list[str]] = {}
     for name, summary in summaries.items():
         for line in summary["warnings"]:
-            if not line.startswith((*_SUPERSEDED, "NOT CONVERGED")):
+            if not line.startswith((*_SUPERSEDED, "NOT CONVERGED", adequacy.PREFIX)):
                 names.setdefault(line, []).append(name)
     return (f"In {', '.join(events)}: {line}" for line, events in names.items())
 

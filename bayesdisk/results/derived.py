@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.model.conditional import Conditional
 from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.model.signal import Light
+from bayesdisk.results.adequacy import departure_share
+from bayesdisk.results.conditional import Conditional
 from bayesdisk.sampling.problems import WHOLE
 
 _RINGS = 160
@@ -45,7 +46,7 @@ def derive(problems: dict[str, Any], task: Task) -> list[dict[str, Array]]:
     model: JointLikelihood = problems[WHOLE]
     random = np.random.default_rng(task.seed)
     lists: list[dict[str, list[Any]]] = [
-        {"radius": [], "negative": [], "chi2": [], "replica": []} for _ in model.events
+        {"radius": [], "negative": [], "chi2": [], "departure": [], "replica": []} for _ in model.events
     ]
     sums = [{name: np.zeros(event.time.size) for name in ("fitted", "residual", "variance")} for event in model.events]
     for theta, predict in zip(task.theta, task.predict, strict=True):
@@ -59,6 +60,9 @@ def derive(problems: dict[str, Any], task: Task) -> list[dict[str, Array]]:
             lists[index]["radius"].append(half_light_radii(light.sky.r, flux))
             lists[index]["negative"].append(np.mean(-np.minimum(flux, 0.0).sum(axis=1) / np.abs(flux).sum(axis=1)))
             lists[index]["chi2"].append(residual @ residual)
+            lens = model.terms[index].lens
+            departures = given.designs[index][:, lens] @ coefficients[lens]
+            lists[index]["departure"].append(departure_share(model.events[index], fitted, departures))
             if predict:
                 lists[index]["replica"].append((fitted + noise.draw(values, random)).astype(np.float32))
             sums[index]["fitted"] += fitted

@@ -6,8 +6,8 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.model.background import Points
-from bayesdisk.model.conditional import Conditional
 from bayesdisk.model.joint import JointLikelihood
+from bayesdisk.results.conditional import Conditional
 from bayesdisk.results.derived import ray_flux
 from bayesdisk.sampling.problems import WHOLE
 
@@ -41,7 +41,7 @@ def draw_maps(problems: dict[str, Any], task: Task) -> list[dict[str, Array]]:
     model: JointLikelihood = problems[WHOLE]
     random, grids = np.random.default_rng(task.seed), task.grids
     found: list[dict[str, list[Array]]] = [
-        {"curves": [], "map": [], "strip": [], "constraint": []} for _ in model.events
+        {"curves": [], "straight": [], "map": [], "strip": [], "constraint": []} for _ in model.events
     ]
     for theta in task.theta:
         given, free = Conditional(model, theta), Conditional(model, theta, _FREE_DISK)
@@ -55,8 +55,10 @@ def draw_maps(problems: dict[str, Any], task: Task) -> list[dict[str, Array]]:
         for index, coefficients in enumerate(given.draw_positive(maps, random) if task.positive else disks):
             values, (mean, modes), curves = given.values[index], maps[index], len(model.events[index].curves)
             points = Points.of(np.tile(smooth_times(model, index), curves), np.repeat(np.arange(curves), EPOCHS))
-            design, _ = model.terms[index].design(values, points)
-            found[index]["curves"].append((design @ np.append(everything[index], 1.0)).reshape(curves, EPOCHS))
+            for name, straight in (("curves", False), ("straight", True)):
+                signal = model.disks[index].signal(values, points, straight=straight)
+                design, _ = model.terms[index].design(values, points, signal)
+                found[index][name].append((design @ np.append(everything[index], 1.0)).reshape(curves, EPOCHS))
 
             light = model.disks[index].light(values, coefficients)
             totals = np.abs(ray_flux(light).sum(axis=1))

@@ -72,9 +72,15 @@ def _log_prior_terms(tree: xr.DataTree, priors: Mapping[str, str]) -> tuple[Arra
     for name, text in priors.items():
         if text.startswith("log-uniform from "):
             target = target + np.log(draws[name].ravel())
+        elif ends := re.fullmatch(r"of either sign, log-uniform in size from about (\S+) to \S+", text):
+            target = target + np.log(np.hypot(draws[name].ravel(), float(ends[1])))
         elif not text.startswith(("uniform from ", "fixed at ")):
             values = draws[name].ravel()
-            values = np.log(values) if name not in ("t0", "phi_c", "mu", "a_s") and values.min() > 0.0 else values
+            values = (
+                np.log(values)
+                if name not in ("t0", "t_second", "phi_c", "mu", "a_s") and values.min() > 0.0
+                else values
+            )
             others.append(_basis(values, _knots(values)))
     return target, np.hstack(others)
 

@@ -15,7 +15,7 @@ from bayesdisk._version import __version__
 from bayesdisk.data.event import Event
 from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.physics.ranges import DIRECTIONS
-from bayesdisk.results import checks
+from bayesdisk.results import adequacy, checks
 from bayesdisk.results.variables import column_name, columns
 from bayesdisk.sampling.convergence import main_parameters, unwrapped
 from bayesdisk.sampling.draws import Draws, total_evidence
@@ -77,6 +77,7 @@ def summarise(
             "p_entering": entering,
             **_comparison(draws.evidences.get(event.name, {})),
             **_goodness(event, derived),
+            **adequacy.judge(event, derived, _own_draws(posterior, event.name)),
             "correlated_noise": term.noise.walk,
             "notes": list(event.notes),
         }
@@ -84,6 +85,7 @@ def summarise(
         "format_version": FORMAT_VERSION,
         "kind": "posterior",
         "converged": draws.converged,
+        "adequate": all(event["adequate"] for event in events.values()),
         "ess_min": _number(draws.ess[main].min()) or 0.0,
         "r_hat_max": None if draws.r_hat is None else _number(draws.r_hat[main].max()),
         "likelihood_calls": int(draws.calls),
@@ -97,6 +99,11 @@ def summarise(
         | {name: version(name) for name in _LIBRARIES},
     }
     return summary | {"warnings": checks.warnings(space, draws, summary)}
+
+
+def _own_draws(posterior: xr.Dataset, event: str) -> dict[str, Array]:
+    own = posterior.sel(event=event) if "event" in posterior.dims else posterior
+    return {str(key): variable.values for key, variable in own.items()}
 
 
 def _number(value: float) -> float | None:

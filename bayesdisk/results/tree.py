@@ -73,6 +73,9 @@ def build_tree(model: JointLikelihood, draws: Draws, stages: Stages, description
         "fit": _fit(model, found, drawn).assign_coords(point | {"sample": picked}),
         "disk": _disk(model, grids, drawn).assign_coords(sample=picked),
     }
+    if model.settings["lens"] != "straight":
+        straight = np.concatenate([event["straight"] for event in drawn], axis=1)
+        groups["fit"]["smooth_straight"] = ("sample", "curve", "epoch"), straight
     if draws.alone:
         groups["alone"] = _alone(model, draws)
         needed = draws.converged and widening.applies(description)

@@ -15,7 +15,7 @@ from bayesdisk.data.passbands import named_passband
 from bayesdisk.errors import InputError
 from bayesdisk.physics.disk import ModifiedDisk
 from bayesdisk.physics.ranges import POSITIVE, checked
-from bayesdisk.simulation import PAPER_BANDS
+from bayesdisk.simulation.photometry import PAPER_BANDS
 
 _YEAR = 365.25  # days
 _MOST_EPOCHS = 100_000

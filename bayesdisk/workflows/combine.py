@@ -87,6 +87,7 @@ def combine(results: Sequence[Source] | Mapping[str, Source]) -> Combination:
 
     `results` lists two or more fits of one event each, as Results or their folders, or maps names to them. They must
     have the same redshift, disk prior and priors of mu and a_s, and no data in common. Each event keeps its own disk.
+    An event whose model was not adequate is named and left out, unless none would remain.
     """
     if not isinstance(results, Mapping | list | tuple) or len(results) < 2:
         raise InputError("combining takes a list of two or more results, or of their folders")

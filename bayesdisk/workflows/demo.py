@@ -60,8 +60,10 @@ class Demo:
         lines.append(f"{'direction':10}{truth['direction']:>9} {event['direction']:>8}")
         return "\n".join([*lines, "A 90% interval should miss the truth about one time in ten."])
 
-    def _files(self, folder: Path) -> dict[Path, str]:
-        return self._mock.files(folder / "demo.csv") | {folder / "run.toml": _RUN_FILE.format(**self._mock.truth)}
+    def _files(self, folder: Path) -> dict[Path, bytes]:
+        return self._mock.files(folder / "demo.csv") | {
+            folder / "run.toml": _RUN_FILE.format(**self._mock.truth).encode()
+        }
 
     def _is_free(self, folder: Path) -> bool:
         return not (folder.is_file() or (folder / "summary.json").exists() or in_the_way(self._files(folder)))

@@ -8,6 +8,7 @@ from typing import Any
 from bayesdisk.data.curves.read import read_event
 from bayesdisk.data.event import Event
 from bayesdisk.errors import InputError, RunError
+from bayesdisk.model.lens import lens_of
 from bayesdisk.model.model import Model, joint_likelihood
 from bayesdisk.physics.systems import system
 from bayesdisk.results.physical import described_velocity, velocity_prior
@@ -78,9 +79,10 @@ class Fit:
         return [f"{event.name}: {note}" if named else note for event in self.events for note in event.notes]
 
     def changes_from(self, stored: dict[str, Any]) -> list[str]:
-        """How this fit differs from the description of an earlier one. A seed that was left open matches any."""
+        """How this fit differs from the description of an earlier one. A seed or lens left open matches any."""
         ignored = {"checkpoint_version", *([] if "seed" in self.settings else ["seed"])}
-        old, new = ({key: item[key] for key in item if key not in ignored} for item in (stored, self.description))
+        both = stored | {"lens": lens_of(stored)}, self.description | joint_likelihood(self.model(), stored).describe()
+        old, new = ({key: item[key] for key in item if key not in ignored} for item in both)
         return differences(old, new)
 
     def run(self, folder: Path, say: Say = lambda line: None) -> Result:

@@ -81,9 +81,9 @@ class Result:
         )
 
     def figure(self, name: str, *, event: str | None = None) -> "Figure":
-        """Draw 'corner', 'crossings', 'light_curves', 'map', 'strips', 'sizes', 'temperature' or 'traces'.
+        """Draw 'corner', 'crossings', 'light_curves', 'magnification', 'map', 'strips', 'sizes' or another figure.
 
-        `event` picks one event of a joint fit.
+        The others are 'temperature' and 'traces'. `event` picks one event of a joint fit.
         """
         from bayesdisk.reporting.figures.catalogue import draw
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from tqdm import tqdm
 
 from bayesdisk.errors import InputError
+from bayesdisk.model.lens import lens_of
 from bayesdisk.model.model import Model, joint_likelihood
 from bayesdisk.runtime.checkpoint import Checkpoint, stored_identity
 from bayesdisk.runtime.workers import Workers
@@ -64,16 +65,20 @@ class Run:
     def __init__(self, model: Model, settings: Settings, checkpoint: Path | None = None) -> None:
         if not isinstance(model, Model):
             raise InputError(f"expected a Model, as from Model(event, redshift=...), got {type(model).__name__}")
-        joint = joint_likelihood(model)
+        stored = stored_identity(checkpoint)
+        joint = joint_likelihood(model, stored)
         if not all(joint.space.places(event.name).size for event in model.events):
             raise InputError("every parameter is fixed, so there is nothing to sample")
         seed = settings.seed
         if seed is None:
-            seed = (stored_identity(checkpoint) or {}).get("seed", secrets.randbits(32))
+            seed = (stored or {}).get("seed", secrets.randbits(32))
         budget = settings.max_calls or _CALLS_AN_EVENT[settings.sampler] * len(model.events)
         self._model, self._settings = joint, settings
         self.description: dict[str, Any] = asdict(settings) | {"seed": seed, "max_calls": budget} | joint.describe()
-        self._checkpoint = Checkpoint(checkpoint, self.description | {"checkpoint_version": CHECKPOINT_VERSION})
+        identity = self.description | {"checkpoint_version": CHECKPOINT_VERSION}
+        if stored is not None and "lens" not in stored and identity["lens"] == lens_of(stored):
+            del identity["lens"]
+        self._checkpoint = Checkpoint(checkpoint, identity)
 
     @contextmanager
     def stages(self, workers: int | None, progress: bool) -> Iterator[Stages]:

@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from bayesdisk.model.model import Model
+from bayesdisk.results.adequacy import PREFIX
 from bayesdisk.runtime.folder import claim
 from bayesdisk.workflows.result import Result
 from bayesdisk.workflows.run import Run, Settings
@@ -47,6 +48,7 @@ def sample(
     folder = None if checkpoint is None else Path(checkpoint)
     with nullcontext() if folder is None else claim(folder):
         result = Result(Run(model, settings, folder).tree(workers, progress))
-    if not result.summary()["converged"]:
-        logging.getLogger("bayesdisk").warning("%s", result.summary()["warnings"][0])
+    for line in result.summary()["warnings"]:
+        if line.startswith(("NOT CONVERGED", PREFIX)):
+            logging.getLogger("bayesdisk").warning("%s", line)
     return result

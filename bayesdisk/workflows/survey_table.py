@@ -18,7 +18,7 @@ _STATISTICS = ("mean", "sd", "q05", "median", "q95")
 _COLUMNS = (
     "fit", "event", "status", "folder", "verdict", "direction", "p_entering",
     *(f"{name}_{statistic}" for name in _PARAMETERS for statistic in _STATISTICS),
-    "ess_min", "r_hat_max", "log_evidence", "warnings", "error", "format_version",
+    "ess_min", "r_hat_max", "log_evidence", "warnings", "error", "format_version", "adequate",
 )  # fmt: skip
 
 
@@ -51,6 +51,7 @@ def table_text(outcomes: Sequence[Outcome]) -> str:
     cells = [["fit", "status", "warnings", "verdict", "direction", *_PARAMETERS]]
     for row in _rows(outcomes):
         words = ["-" if row.get(key) is None else str(row[key]) for key in cells[0][1:5]]
+        words[0] += ", NOT ADEQUATE" * (row.get("adequate") is False)
         label = f"{row['fit']}: {row['event']}" if row.get("joint") else row["fit"]
         cells.append([label, *words, *(_estimate(row, name) for name in _PARAMETERS)])
     lines = aligned(cells)
@@ -71,7 +72,9 @@ def _rows(outcomes: Sequence[Outcome]) -> Iterator[dict[str, Any]]:
         }
         for event, found in summary["events"].items():
             own = {"event": event, "joint": len(summary["events"]) > 1}
-            own |= {key: found[key] for key in ("verdict", "direction", "p_entering")}
+            own |= {key: found[key] for key in ("verdict", "direction", "p_entering")} | {
+                "adequate": found.get("adequate")
+            }
             for key in _PARAMETERS:
                 statistics = summary["parameters"].get(f"{key}[{event}]") or summary["parameters"][key]
                 own |= {f"{key}_{statistic}": statistics[statistic] for statistic in _STATISTICS}

@@ -18,7 +18,7 @@ from scoring import posterior_only, score, table
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
 from bayesdisk.runtime import records
-from bayesdisk.simulation import PAPER_TIMES
+from bayesdisk.simulation.photometry import PAPER_TIMES
 from bayesdisk.workflows.forecast import forecast
 
 CROSSING = {"t0": 2.0, "v_c": 0.4, "mu": 0.6, "phi_c": 0.8, "a_s": 0.7}

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 import bayesdisk as bd
+from bayesdisk.physics.systems import system
 
 REDSHIFT = 1.695
 FIVE = ("t0", "v_c", "mu", "phi_c", "a_s")
@@ -58,3 +59,23 @@ def random_event(kind, seed):
     random = np.random.default_rng(seed)
     truth = random_hole(random) | random_crossing(random)
     return bd.simulate(**truth, disk=random_disk(kind, random), seed=random.integers(2**32)), truth
+
+
+def star_field_event(seed, einstein_radius=670.0, resolution=1.0, noise=True):
+    """(event, disk): a thin disk behind stars like the Einstein Cross's, in a crossing that an observer would notice.
+
+    The bluest band has a peak of 0.4 mag, inside the campaign and within 15 r_g of the hole's crossing.
+    """
+    random = np.random.default_rng(seed)
+    kappa, gamma = system("Q2237+0305").macro_lens(random.choice(list("ABCD")))
+    lens = bd.StarField(kappa, gamma, einstein_radius, resolution=resolution)
+    disk = bd.ThinDisk(accretion_rate=math.exp(random.uniform(-0.7, 0.7)), r_out=2000.0)
+    crossing = random_hole(random) | random_crossing(random)
+    while True:
+        options = {"disk": disk, "lens": lens, "seed": random.integers(2**32)}
+        clean = bd.simulate(**crossing, **options, noise=False)
+        time, flux = clean.curves[0].time, clean.curves[0].flux
+        peak = flux.argmax()
+        near = abs(time[peak] - crossing["t0"]) * crossing["v_c"] < 15.0
+        if 0 < peak < flux.size - 1 and near and 2.5 * math.log10(flux.max() / flux.min()) > 0.4:
+            return (bd.simulate(**crossing, **options) if noise else clean), disk

@@ -17,20 +17,21 @@ from bayesdisk.forecasting.widths import forecast_widths
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.workflows import forecast as workflow
 from bayesdisk.workflows.forecast import forecast
+from bayesdisk.workflows.forecast_plans import campaign_keys, known_keys, prepared
 
 TIMES = np.linspace(-60, 60, 21)
-SMALL = TRUTH | {"bands": BANDS, "times": TIMES, "disk": "thin", "accuracy": 0.5, "priors": FIXED}
+SMALL = TRUTH | {"bands": BANDS, "times": TIMES, "disk": "thin", "lens": "straight", "accuracy": 0.5, "priors": FIXED}
 
 
 def widths(effort=0.5, **changes):
-    task, _ = workflow._prepared(SMALL | changes)
+    (task,), _ = prepared(SMALL | changes)
     return forecast_widths(*task, effort=effort, seed=0)
 
 
 def planned(campaigns, **keys):
     """Each campaign's settings, with nothing computed."""
-    found = workflow._campaigns(campaigns, workflow._known(keys, "the options"))
-    return {name: workflow._prepared(own)[1] for name, own in found.items()}
+    found = campaign_keys(campaigns, known_keys(keys, "the options"))
+    return {name: prepared(own)[1] for name, own in found.items()}
 
 
 def warned(found, words):
@@ -167,7 +168,20 @@ def test_the_command_compares_campaigns_and_replaces_nothing(tmp_path, capsys):
         '[[campaign]]\nname = "deep $x_$"\nsnr = 400\n[[campaign]]\nname = "shallow"\n'
     )
     flags = "--bands 1600,4400 --cadence 6 --mu 0.7 --a-s 0.6 --v-c 0.4 --phi-c 0.8 --disk thin --accuracy 0.5"
-    command = ["forecast", str(path), *flags.split(), "--effort", "0.5", "--workers", "1", "--quiet", "--out", str(out)]
+    command = [
+        "forecast",
+        str(path),
+        *flags.split(),
+        "--lens",
+        "straight",
+        "--effort",
+        "0.5",
+        "--workers",
+        "1",
+        "--quiet",
+        "--out",
+        str(out),
+    ]
     assert main(command) == 0
     printed, before = capsys.readouterr().out, contents(out)
     assert "deep $x_$" in printed and "fixed" in printed

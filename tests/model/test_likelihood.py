@@ -9,18 +9,19 @@ from small import TRUTH, small_event
 
 import bayesdisk as bd
 from bayesdisk.data.event import Passband
-from bayesdisk.model.conditional import Conditional
 from bayesdisk.model.marginal import Marginal
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.kerr import isco_radius
 from bayesdisk.reference.problem import Problem, Zeta
+from bayesdisk.results.conditional import Conditional
 from bayesdisk.results.derived import half_light_radii, ray_flux
 
 TYPICAL = TRUTH | {
     "entering": 0.0, "strength": 0.12, "scatter": 0.003, "tau": 15.0, "size": 7.0, "p": 0.75, "r_in": 4.0, "glow": 0.2,
     "rim": 0.3, "corona": 0.01, "corona_index": 0.6, "ripple": 0.3, "colour": 0.2, "walk_sd": 0.02, "walk_time": 30.0,
-    "walk_colour": 0.6, "rim_fade": 2.0, "corona_fade": 3.0,
+    "walk_colour": 0.6, "rim_fade": 2.0, "corona_fade": 3.0, "fold_time": 500.0, "field_time": 300.0, "t_second": 25.0,
+    "k_second": 0.0,
 }  # fmt: skip
 
 
@@ -49,7 +50,7 @@ def ragged():
 @pytest.mark.parametrize("isco", [False, True])
 def test_fast_likelihood_is_the_dense_one_on_the_fiducial_event(disk, isco):
     model = bd.Model(bd.read_event(Path(__file__).parents[1] / "data/fiducial.csv"), 1.695, disk=disk, isco=isco)
-    theta = typical(model, t0=60000.0, phi_c=1.57, mu=0.85, a_s=0.9)
+    theta = typical(model, t0=60000.0, t_second=60020.0, k_second=-0.05, phi_c=1.57, mu=0.85, a_s=0.9)
     assert model.log_likelihood(theta) == pytest.approx(dense_log_likelihood(model, theta), abs=1e-6)
 
 
@@ -58,7 +59,7 @@ def test_fast_likelihood_is_the_dense_one_on_the_fiducial_event(disk, isco):
     [
         {},
         {"scatter": False, "trend": 2, "band_amplitude": True},
-        {"correlated_noise": "shared"},
+        {"correlated_noise": "shared", "lens": "straight"},
         {"correlated_noise": "separate", "disk": "thin"},
         {"shared_disk": True, "correlated_noise": "shared"},
     ],

@@ -8,7 +8,7 @@ from small import small_event
 
 import bayesdisk as bd
 from bayesdisk.model.model import joint_likelihood
-from bayesdisk.model.truncated import truncated_normal
+from bayesdisk.results.truncated import truncated_normal
 
 
 @pytest.fixture(scope="module")
@@ -122,7 +122,7 @@ def test_too_few_points_repeated_events_and_a_wrong_theta_are_refused(event):
         bd.Model(bd.simulate([0, 1, 2]), 1.695)
     with pytest.raises(bd.InputError, match="count twice"):
         bd.Model([event, event], 1.695)
-    with pytest.raises(bd.InputError, match="expected 19 values"):
+    with pytest.raises(bd.InputError, match="expected 23 values"):
         bd.Model(event, 1.695).log_likelihood([1, 2])
 
 

@@ -52,8 +52,9 @@ def test_a_checkpoint_resumes(stored, sampler, monkeypatch, capsys):
     assert Checkpoint(stored / sampler, stored_identity(stored / sampler)).load()
     options = ("--sampler", sampler, "--seed", "1", "--live-points", "60")
     command = fit_command(stored / "event.csv", stored / sampler, *options)
-    assert main([word for word in command if word != "--quiet"]) == 0
+    assert main([word for word in command if word not in ("--quiet", "--lens", "straight")]) == 0
     assert "resuming" in capsys.readouterr().err
+    assert summary_in(stored / sampler)["settings"]["lens"] == "straight"  # as it began, though that is not the default
     t0 = summary_in(stored / sampler)["parameters"]["t0"]
     assert abs(t0["mean"] - 2.0) < 3 * t0["sd"] < 30
 

@@ -6,7 +6,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from bayesdisk.errors import InputError
-from bayesdisk.reporting.figures import curves, disk, marginals
+from bayesdisk.reporting.figures import curves, disk, magnification, marginals
 from bayesdisk.reporting.figures.corner import corner_figure
 from bayesdisk.reporting.fit import Fit
 
@@ -14,6 +14,7 @@ DPI = 150
 _DRAWERS = {
     "crossings": marginals.crossing_figure,
     "light_curves": curves.light_curve_figure,
+    "magnification": magnification.magnification_figure,
     "map": disk.map_figure,
     "strips": disk.strip_figure,
     "sizes": disk.size_figure,
@@ -27,6 +28,7 @@ def draw(fit: Fit, name: str, event: str | None = None) -> Figure:
     events, names = fit.chosen(event), fit.figures()
     if name not in names:
         reason = " (it needs several wavelengths)" if name in ("sizes", "temperature") else ""
+        reason = " (the straight lens has no departures)" if name == "magnification" else reason
         raise InputError(f"this result's figures are {', '.join(names)}, not {name!r}{reason}")
     return corner_figure(fit, event=event) if name == "corner" else _DRAWERS[name](fit, events)
 

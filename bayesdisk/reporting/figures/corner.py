@@ -30,7 +30,7 @@ from bayesdisk.reporting.figures.overlays import (
 from bayesdisk.reporting.figures.scales import Scale, bin_edges, extent, scale_of
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
 from bayesdisk.reporting.text.latex import math_value
-from bayesdisk.reporting.text.table import MODES_NOTE, UNINFORMED_NOTE, row
+from bayesdisk.reporting.text.table import INADEQUATE_NOTE, MODES_NOTE, UNINFORMED_NOTE, row
 
 _MOST = 16  # parameters
 _PRIOR_BINS = 7
@@ -67,7 +67,9 @@ def corner_figure(
     size = len(columns)
     side = 3.0 if size == 1 else 2.2 if size == 2 else 1.3
     spare = 2.2 * (size == 1 and bool(clouds[1:] or marks or prior))
-    figure = style.sheet(fit, _LEFT + size * (side + _GAP) + _RIGHT + spare, _TOP + size * (side + _GAP) + _BOTTOM)
+    figure = style.sheet(
+        fit, _LEFT + size * (side + _GAP) + _RIGHT + spare, _TOP + size * (side + _GAP) + _BOTTOM, explain=True
+    )
     scales = [scale_of(c.key, [cloud.draws[c.name] for cloud in clouds if c.name in cloud.draws]) for c in columns]
     limits = [_limits(column, scale, clouds, marks) for column, scale in zip(columns, scales, strict=True)]
     looks = _looks(len(clouds) + len(marks) - len(wider))
@@ -210,7 +212,9 @@ def _draw_prior(ax: Axes, draws: Array) -> None:
 
 def _title(ax: Axes, fit: Fit, column: Column) -> None:
     entry = row(fit, column)
-    if UNINFORMED_NOTE in entry.notes or MODES_NOTE in entry.notes:
+    if INADEQUATE_NOTE in entry.notes:
+        style.heading(ax, "do not quote", style.RED)
+    elif UNINFORMED_NOTE in entry.notes or MODES_NOTE in entry.notes:
         style.heading(ax, entry.notes[0], style.RED)
     elif entry.notes:
         style.heading(ax, f"${math_value(entry)}$\n{entry.notes[0]}")

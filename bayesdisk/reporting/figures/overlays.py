@@ -10,6 +10,7 @@ from bayesdisk.errors import InputError
 from bayesdisk.physics.ranges import ANY, POSITIVE, checked
 from bayesdisk.reference.findings import Findings
 from bayesdisk.reporting.fit import Column, Fit
+from bayesdisk.reporting.text.table import alarms
 
 
 class Cloud(NamedTuple):
@@ -39,7 +40,9 @@ def events_alone(fit: Fit, columns: Sequence[Column], event: str | None) -> Iter
         for name in alone["event"].values.tolist():
             draws = _with_inclination({str(key): alone[key].sel(event=name).values for key in alone.data_vars})
             if event in (None, name) and (shown := {c.name: draws[c.key] for c in columns if c.key in draws}):
-                yield Cloud(f"{name}\nalone", shown)
+                yield Cloud(
+                    f"{name}\n{'alone' if fit.summary['events'][name].get('used', True) else '(left out)'}", shown
+                )
 
 
 def other_fit(other: Fit, label: str, fit: Fit, columns: Sequence[Column], event: str | None) -> Cloud:
@@ -56,7 +59,7 @@ def other_fit(other: Fit, label: str, fit: Fit, columns: Sequence[Column], event
                 draws |= {} if (values := other.draws(match)) is None else {column.name: values.ravel()}
     if not draws:
         raise InputError(f"{label} has none of the parameters shown; choose others with `parameters`")
-    return Cloud(label if other.converged else f"{label}\n(NOT CONVERGED)", draws)
+    return Cloud("\n".join([label, *(f"({text.partition(':')[0]})" for text in alarms(other))]), draws)
 
 
 def inversion_mark(found: Findings, label: str, columns: Sequence[Column], event: str | None) -> Mark:

@@ -5,6 +5,7 @@ Margins are fixed in inches. A layout engine would draw each figure again, and d
 
 import io
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,17 +19,20 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from bayesdisk._arrays import Array
 from bayesdisk.reporting.fit import Column, Fit
-from bayesdisk.reporting.text.table import NOT_CONVERGED, math_unit, quantity
+from bayesdisk.reporting.text.table import NOT_CONVERGED, alarms, math_unit, quantity
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED)
 INTERVAL = (0.05, 0.5, 0.95)
-_BANNER = 0.3  # inches
+_LINE = 0.15  # inches, of a banner
+_LETTERS = 112  # that fit across a banner, for each inch and at a size of one point
 
 
 class Sheet(Figure):
     """A figure that shows in a notebook without pyplot."""
+
+    banner = 0.0  # its height in inches
 
     def _repr_png_(self) -> bytes:
         content = io.BytesIO()
@@ -38,7 +42,7 @@ class Sheet(Figure):
     def panel(self, left: float, top: float, width: float, height: float, **options: Any) -> Axes:
         """Axes placed in inches from the top left, below the banner if there is one."""
         across, down = self.get_size_inches()
-        top += _BANNER * any(text.get_gid() == "banner" for text in self.texts)
+        top += self.banner
         ax = self.add_axes((left / across, 1.0 - (top + height) / down, width / across, height / down), **options)
         ax.tick_params(labelsize=8, length=2.5, pad=2)
         for axis in (ax.xaxis, ax.yaxis):
@@ -48,23 +52,20 @@ class Sheet(Figure):
         return ax
 
 
-def sheet(fit: Fit, width: float, height: float) -> Sheet:
-    """An empty figure, with a banner if the fit has not converged."""
-    figure = Sheet(figsize=(width, height + _BANNER * (not fit.converged)))
+def sheet(fit: Fit, width: float, height: float, *, explain: bool = False) -> Sheet:
+    """An empty figure, under a banner for each alarm. It may also `explain` why the model is not adequate."""
+    size, short = min(9.0, 2.4 * width), alarms(fit)
+    texts = [NOT_CONVERGED] * (not fit.converged) + fit.inadequacy if explain and fit.inadequacy else short
+    lines = [line for text in texts for line in textwrap.wrap(text, round(_LETTERS * width / size))]
+    banner = _LINE * (len(lines) + 1) * bool(lines)
+    figure = Sheet(figsize=(width, height + banner))
     figure.set_layout_engine("none")
-    if not fit.converged:
-        top = 1.0 - 0.08 / figure.get_figheight()
+    figure.banner = banner
+    if lines:
         figure.text(
-            0.5,
-            top,
-            NOT_CONVERGED,
-            ha="center",
-            va="top",
-            size=min(9.0, 2.4 * width),
-            weight="bold",
-            color=RED,
-            gid="banner",
-        )
+            0.5, 1.0 - 0.08 / figure.get_figheight(), "\n".join(lines), ha="center", va="top", size=size, weight="bold",
+            color=RED, gid="banner", parse_math=False,
+        )  # fmt: skip
     return figure
 
 

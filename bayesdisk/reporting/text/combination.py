@@ -7,7 +7,7 @@ from typing import Any
 from bayesdisk._text import WIDTH, aligned, warning_lines
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.text.sentences import assumptions
-from bayesdisk.reporting.text.table import NOT_CONVERGED, row
+from bayesdisk.reporting.text.table import alarms, row
 
 KEYS = ("mu", "inclination", "a_s")
 
@@ -24,12 +24,21 @@ def combination_text(fit: Fit) -> str:
             found.append(f"{median} ({f'{low} to {high}' if parameters[key]['sd'] else 'fixed'})")
         return found
 
+    events = fit.summary["events"]
+    used = [name for name, event in events.items() if event.get("used", True)]
     rows = [["", "mu", "inclination (deg)", "a_s"]]
-    rows += [[f"{name} alone", *cells(event["parameters"])] for name, event in fit.summary["events"].items()]
-    rows += [["all events", *cells({key: found.get("widened", found) for key, found in fit.parameters.items()})]]
+    rows += [
+        [f"{name} alone{' (left out)' * (name not in used)}", *cells(one["parameters"])] for name, one in events.items()
+    ]
+    rows += [
+        [
+            "all events" if len(used) == len(events) else "the others",
+            *cells({key: found.get("widened", found) for key, found in fit.parameters.items()}),
+        ]
+    ]
     if any(notes := ["; ".join(note for note in entry.notes if note != "fixed") for entry in joint]):
         rows += [["", *notes]]
-    opening = f"{len(fit.events)} events, combined without refitting. {' '.join(assumptions(fit))}"
+    opening = f"{len(used)} event{'s' * (len(used) > 1)}, combined without refitting. {' '.join(assumptions(fit))}"
     lines = [textwrap.fill(f"{opening} Medians and 90% intervals:", WIDTH), ""]
-    lines += [] if fit.converged else [NOT_CONVERGED]
+    lines += alarms(fit)
     return "\n".join([*lines, *aligned(rows), *warning_lines(fit.summary["warnings"])])

@@ -35,6 +35,13 @@ def _cell(entry: Entry | None) -> str:
     return "prior" if entry["at_prior"] else "~" * entry["rough"] + number
 
 
+def _widening(entry: Entry | None) -> str:
+    if entry is None or entry["at_prior"]:
+        return ""
+    each = entry["each_widening"]
+    return f"x{entry['widening']:.1f}" + f" ({min(each):.1f}-{max(each):.1f})" * (len(each) > 1)
+
+
 def forecast_text(summary: Entry) -> str:
     """The table, what its marks mean, and each campaign's warnings."""
     campaigns = summary["campaigns"]
@@ -45,10 +52,18 @@ def forecast_text(summary: Entry) -> str:
         cells[-1] += f" ({middle_band(campaign)})"
         given = [str(len(campaign["bands"])), str(campaign["epochs"]), f"{snr:g}", fit["disk"] + ", isco" * fit["isco"]]
         rows.append([" ".join(name.split()), *given, *cells])
+        if caustics := campaign["settings"].get("caustics"):
+            entries = [width_of(campaign, key) for key in COLUMNS]
+            label = f"  over an ideal fold's ({len(caustics)} caustic{'s' * (len(caustics) > 1)})"
+            rows.append([label, *[""] * len(given), *(_widening(entry) for entry in entries)])
     lines = ["Expected standard deviations. t_half is the half-light crossing time, in the band named.", ""]
     lines += aligned(rows)
     lines += ["", "prior: would stay close to its prior.  ~: rough, for the reason below."]
     lines += ["Noise moves any one fit's widths about these. For a figure that matters, fit a few simulated events."]
+    if any("caustics" in campaign["settings"] for campaign in campaigns.values()):
+        lines += ["x: how much real caustics widen the answer, as the median and the range over those tried."]
+    else:
+        lines += ["The caustic is an ideal fold. Give stars or a map to see how much real ones widen the answer."]
     notes: dict[str, list[str]] = {}
     for name, campaign in campaigns.items():
         for text in campaign["warnings"]:

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.text.sentences import assumptions
-from bayesdisk.reporting.text.table import NOT_CONVERGED, Row, math_unit, quantity, row, sections
+from bayesdisk.reporting.text.table import Row, alarms, math_unit, quantity, row, sections
 
 _ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "#$%&_{}"}
@@ -20,7 +20,7 @@ def latex_table(fit: Fit, parameters: Sequence[str] | None = None) -> str:
     else:
         groups = [[row(fit, column) for column in fit.named(parameters)]]
     caption = f"Posterior medians and 90% intervals for {', '.join(fit.events)}. {' '.join(assumptions(fit))}"
-    alarm = [] if fit.converged else [rf"\multicolumn{{4}}{{c}}{{\textbf{{{NOT_CONVERGED}}}}} \\", r"\hline"]
+    alarm = [line for text in alarms(fit) for line in (rf"\multicolumn{{4}}{{c}}{{\textbf{{{text}}}}} \\", r"\hline")]
     return "\n".join([
         r"\begin{table}",
         r"\centering",

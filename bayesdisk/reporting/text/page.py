@@ -26,6 +26,11 @@ _FIGURES = {
         "Points have their quoted errors. The pale band is where the model expects 90% of new points of typical error. "
         "Residuals are in units of the fitted noise, less any correlated part; 90% should lie in the grey strip.",
     ),
+    "magnification": (
+        "Magnification along the track",
+        "As the bluest and the reddest band see it, with 90% intervals. Dashes show the same disk behind the first "
+        "fold alone, kept straight. The difference is the caustic's shape, any second fold, and the other images.",
+    ),
     "map": (
         "Disk map",
         "The median of r²I, with each wavelength scaled to a total of one. Where it is hatched or dotted, the map "
@@ -71,8 +76,9 @@ def page(fit: Fit, images: Mapping[str, bytes]) -> str:
         fit=fit,
         summary=fit.summary,
         sentences=sentences(fit),
+        warnings=[line for line in fit.summary["warnings"] if line not in fit.inadequacy],
         assumptions=assumptions(fit),
-        alarm=table.NOT_CONVERGED,
+        alarms=table.alarms(fit),
         sections=sections,
         folded=[title for title, rows in sections.items() if title == table.MODEL or len(rows) > _LONG],
         quantity=table.quantity,

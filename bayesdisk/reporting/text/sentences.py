@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from bayesdisk._text import WIDTH, warning_lines
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
-from bayesdisk.reporting.text.table import MODES_NOTE, NOT_CONVERGED, Row, quantity, row, sections
+from bayesdisk.reporting.text.table import MODES_NOTE, Row, alarms, quantity, row, sections
 
 _MOST_EVENTS = 3  # beyond this, events are counted and not described one by one
 _VERDICTS = {
@@ -14,6 +14,11 @@ _VERDICTS = {
     "smooth_peak": "a smooth peak with no caustic fits better than a fold",
     "no_event": "ordinary variability explains the data better than a fold",
     None: "a fold is assumed, and was not compared with other explanations",
+}
+_LENSES = {
+    "stars": "The lens is a fold with the departures that stars make.",
+    "straight": "The lens is one straight fold.",
+    "mixed": "For some events the lens is one straight fold.",
 }
 _DIRECTIONS = {
     "entering": "the disk is entering the caustic",
@@ -37,6 +42,7 @@ def sentences(fit: Fit) -> list[str]:
 def assumptions(fit: Fit) -> list[str]:
     """What must go with the numbers wherever they are quoted."""
     found = [f"The disk prior is {fit.settings['disk']}{', with no light inside the ISCO' * fit.settings['isco']}."]
+    found.append(_LENSES[fit.lens])
     if fit.settings["disk"] == "paper":
         found.append("That prior is for comparison only, and its intervals often miss the truth.")
     if "widened" in fit.groups:
@@ -50,7 +56,7 @@ def assumptions(fit: Fit) -> list[str]:
 
 def summary_text(fit: Fit) -> str:
     """The sentences, the table and the warnings."""
-    lines = [textwrap.fill(text, WIDTH) for text in sentences(fit)]
+    lines = [textwrap.fill(text, WIDTH) for text in (*fit.inadequacy, *sentences(fit))]
     cells = [("", "median", "90% interval", "unit", "")]
     for rows in sections(fit, brief=True).values():
         cells += [
@@ -58,12 +64,12 @@ def summary_text(fit: Fit) -> str:
             for r in rows
         ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines += [""] if fit.converged else ["", NOT_CONVERGED]
+    lines += ["", *alarms(fit)]
     lines += [
         f"{name:{widths[0]}}  {median:>{widths[1]}}  {interval:{widths[2]}}  {unit:{widths[3]}}  {notes}".rstrip()
         for name, median, interval, unit, notes in cells
     ]
-    return "\n".join(lines + warning_lines(fit.summary["warnings"]))
+    return "\n".join(lines + warning_lines([line for line in fit.summary["warnings"] if line not in fit.inadequacy]))
 
 
 def _sampling(fit: Fit) -> str:
@@ -72,7 +78,7 @@ def _sampling(fit: Fit) -> str:
     if summary["r_hat_max"] is not None:
         state += f", R-hat {summary['r_hat_max']:.3f}"
     if fit.converged:
-        return f"The fit converged ({state}). Values are medians, with 90% intervals."
+        return f"The fit converged ({state}), under the {fit.lens} lens. Values are medians, with 90% intervals."
     return f"The fit has NOT CONVERGED ({state}), so every value and 90% interval below is provisional."
 
 
@@ -113,6 +119,9 @@ def _many_events(fit: Fit) -> list[str]:
 
 
 def _black_hole(fit: Fit) -> Iterator[str]:
+    if not fit.adequate:
+        yield "Nothing is claimed about the black hole."
+        return
     sure = all(event["verdict"] in ("fold", None) for event in fit.summary["events"].values())
     keys = CROSSING if len(fit.events) == 1 else ("mu", "a_s")
     free = [column for key in keys for column in fit.of(key) if not fit.is_fixed(column)]

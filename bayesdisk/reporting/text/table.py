@@ -8,11 +8,15 @@ from bayesdisk.reporting.fit import Column, Fit
 from bayesdisk.results import widening
 
 NOT_CONVERGED = "NOT CONVERGED: do not quote these intervals"
+NOT_ADEQUATE = "NOT ADEQUATE: do not quote the inclination or the spin"
+INADEQUATE_NOTE = "do not quote: model not adequate"
 UNINFORMED_NOTE = "close to its prior"
 MODES_NOTE = "separate modes"
 WIDENED_NOTE = "widened"
 NARROW_NOTE = "as sampled: too narrow"
 _MOST_BAND_ROWS = 12
+_DATES = ("t0", "t_second")
+_NEED_ADEQUACY = ("mu", "inclination", "a_s", "v_c", "phi_c", "mass", "r_g", "half_light_radius")
 
 
 class Quantity(NamedTuple):
@@ -55,11 +59,15 @@ QUANTITIES = {
     "corona_index": Quantity("its spectral index", r"\alpha_\mathrm{corona}"),
     "corona_fade": Quantity("its slope with radius", r"q_\mathrm{corona}"),
     "ripple": Quantity("departures from the envelope in radius", r"\mathrm{ripple}"),
+    "fold_time": Quantity("time over which the caustic is a straight fold", r"t_\mathrm{fold}", "days"),
+    "field_time": Quantity("time over which other images change as much as the fold", r"t_\mathrm{field}", "days"),
+    "t_second": Quantity("time at which a second fold crosses the centre", r"t_\mathrm{second}", "days"),
+    "k_second": Quantity("its strength over the first's; negative if opposed", r"k_\mathrm{second}"),
     "colour": Quantity("departures from the envelope in frequency", r"\mathrm{colour}"),
 }
 _MATH_UNITS = {"r_g": "$r_g$", "r_g/day": "$r_g$/day", "M_sun": r"$M_\odot$"}
 
-SIZES, MODEL = "The disk", "The disk's model and the noise"
+SIZES, MODEL = "The disk", "The models of the disk, the lens and the noise"
 _SECTIONS = {
     "The black hole": ("mu", "inclination", "a_s", "mass"),
     "The crossing": ("t0", "v_c", "phi_c", "entering"),
@@ -86,6 +94,11 @@ class Row(NamedTuple):
     @property
     def interval(self) -> str:
         return f"{self.scaled(self.low)} to {self.scaled(self.high)}" if self.low else ""
+
+
+def alarms(fit: Fit) -> list[str]:
+    """What stands above every table and figure of a fit that must not be taken at its word."""
+    return [NOT_CONVERGED] * (not fit.converged) + [NOT_ADEQUATE] * (not fit.adequate)
 
 
 def quantity(key: str) -> Quantity:
@@ -116,12 +129,12 @@ def _rounded(fit: Fit, column: Column, found: Mapping[str, float], notes: tuple[
     if column.key == "entering":
         return Row(column, f"{found['mean']:.2f}", notes=notes)
     size = abs(found["median"])
-    exponent = math.floor(math.log10(size)) if column.key != "t0" and (size >= 1e5 or 0.0 < size < 1e-4) else 0
+    exponent = math.floor(math.log10(size)) if column.key not in _DATES and (size >= 1e5 or 0.0 < size < 1e-4) else 0
     numbers = [found[key] / 10.0**exponent for key in ("median", "q05", "q95", "mean", "sd")]
     if fit.is_constant(column):
-        return Row(column, f"{numbers[0]:.{10 if column.key == 't0' else 4}g}", exponent=exponent, notes=notes)
+        return Row(column, f"{numbers[0]:.{10 if column.key in _DATES else 4}g}", exponent=exponent, notes=notes)
     sides = [side for side in (numbers[0] - numbers[1], numbers[2] - numbers[0]) if side > 0.0] or numbers[4:]
-    if quantity(column.key).unit and column.key not in ("t0", "phi_c") and numbers[1] > 0.0:
+    if quantity(column.key).unit and column.key not in (*_DATES, "phi_c") and numbers[1] > 0.0:
         sides.append(numbers[1])  # a lower end that is small must not round to zero
     digits = min(max(1 - math.floor(math.log10(min(sides))), 0), 4 if column.key.endswith("_slope") else 8)
     median, low, high, mean, sd = (f"{number:z.{digits}f}" for number in numbers)
@@ -134,6 +147,7 @@ def _notes(fit: Fit, column: Column) -> tuple[str, ...]:
     is_slope = column.key in ("size_slope", "temperature_slope")
     is_pooled = column.key in ("mu", "inclination", "a_s") and len(fit.events) > 1 and widening.applies(fit.settings)
     applies = {
+        INADEQUATE_NOTE: not fit.adequate and column.key in _NEED_ADEQUACY,
         UNINFORMED_NOTE: fit.is_uninformed(column),
         MODES_NOTE: fit.is_warned(column, "has separate modes"),
         "limited by its prior's edge": fit.is_warned(column, "is pressed against"),

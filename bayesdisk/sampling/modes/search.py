@@ -16,6 +16,7 @@ from scipy.special import ndtri
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 from bayesdisk.model.interface import EventProblem
+from bayesdisk.model.parameters import Space
 from bayesdisk.sampling.coordinates import PEAK, Coordinates, axes_of, axes_with, log_posterior, wrapped
 from bayesdisk.sampling.modes.descent import Mode, descend
 from bayesdisk.sampling.modes.mirror import images
@@ -25,6 +26,7 @@ from bayesdisk.sampling.stages import Stages
 
 _EPOCHS = 10
 _ANGLES = 4
+_SCANNED, _WITH_FEATURE = 6, 4
 _REFINED = 22
 _POLISHED = 9
 _FLEXIBLE = 0.8  # of a parameter whose role is flexibility
@@ -65,12 +67,22 @@ def _best_starts(modes: list[Mode], coordinates: Coordinates, count: int) -> lis
     return other + [z for z in ranked if not any(z is kept for kept in other)][: count - len(other)]
 
 
+def scans_of(space: Space, z: Array) -> list[Array]:
+    """Points like `z` over the parameters' scans: one set for each place in the last, since its peaks are far apart."""
+    axes = [axis for axis, parameter in enumerate(space.free) if parameter.scan]
+    grid = np.stack(np.meshgrid(*(ndtri(space.free[axis].scan) for axis in axes), indexing="ij"), axis=-1)
+    points = np.tile(z, (*grid.shape[:-1], 1))
+    points[..., axes] = grid
+    return list(points.reshape(-1, *points.shape[-2:]).swapaxes(0, 1)) if len(axes) > 1 else [points]
+
+
 def find_modes(stages: Stages, key: str) -> tuple[Mixture, Array]:
     """Normal approximations at the modes of problem `key`, equally weighted, and the log evidence of each."""
     problem, random = stages.problems[key], stages.random(f"{key} search")
     space, coordinates = problem.space, Coordinates(problem.space)
     time, degenerate, circle = axes_with(space, "time"), axes_with(space, "degenerate"), coordinates.circle
     stiff = np.array([parameter.start is not None for parameter in space.free])
+    scanned = np.array([bool(parameter.scan) for parameter in space.free])
     start, nothing = coordinates.start(), np.zeros_like(stiff)
 
     def optimise(name: str, starts: list[Array], steps: int, held: Array) -> list[Mode]:
@@ -87,7 +99,12 @@ def find_modes(stages: Stages, key: str) -> tuple[Mixture, Array]:
                 grid.append(draws)
         found = optimise(f"{label}grid", grid, 3, stiff | time)
         found = optimise(f"{label}refine", _best_starts(found, coordinates, _REFINED), 5, stiff)
-        return optimise(f"{label}polish", _best_starts(found, coordinates, _POLISHED), 16, nothing)
+        starts = _best_starts(found, coordinates, _POLISHED - _WITH_FEATURE // 2 * bool(scanned.any()))
+        if scanned.any():
+            scans = [points for z in _best_starts(found, coordinates, _SCANNED) for points in scans_of(space, z)]
+            found = optimise(f"{label}scan", scans, 6, stiff & ~scanned)
+            starts += _best_starts(found, coordinates, _WITH_FEATURE)
+        return optimise(f"{label}polish", starts, 16, nothing)
 
     mu, flexibility = axes_of(space, ("mu",)), axes_with(space, "flexibility")
     modes = multistart("", start, 0.3 * mu)

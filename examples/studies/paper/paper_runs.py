@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 import bayesdisk as bd
-from bayesdisk.simulation import PAPER_BANDS
+from bayesdisk.simulation.photometry import PAPER_BANDS
 
 NAMES = ("t0", "v_c", "mu", "phi_c", "a_s")
 REDSHIFT = 1.695

@@ -8,7 +8,7 @@ from bayesdisk._arrays import Array
 from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.model.marginal import Marginal
 from bayesdisk.model.parameters import Values
-from bayesdisk.model.truncated import truncated_normal
+from bayesdisk.results.truncated import truncated_normal
 
 
 class Conditional:

@@ -1,0 +1,127 @@
+"""The `stars` lens: a straight fold, with the departures from it that a field of stars makes.
+
+A second fold crosses the hole at t_second, with |k_second| times the first's K. It is parallel to the first if k_second
+is positive, and opposed to it if negative. The rest is linear and Gaussian, is in proportion to K, and acts on the
+disk's envelope:
+
+    each fold's shape     the terms of `physics.departures`, with L = v_c × fold_time, but no less than the disk;
+    the other images      a smooth magnification on each of a ladder of time scales ℓ, whose sd is
+                          K / sqrt(v_c ℓ) × 2 r^1.5 / sqrt(1 + r²), with r = ℓ / field_time. A band sees it by the
+                          share of its light that lies within about v_c ℓ of the hole.
+
+Every length is a time times v_c, or the envelope's size, so none is a ruler. examples/studies/lens_prior.py measures
+the constants on simulated star fields.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from bayesdisk._arrays import Array
+from bayesdisk.data.event import Event
+from bayesdisk.model.background import Points
+from bayesdisk.model.parameters import Parameter, Values
+from bayesdisk.model.priors import LogNormal, SymmetricLog, Uniform
+from bayesdisk.physics.caustic import caustic_position, fold_weights
+from bayesdisk.physics.departures import TERMS, assemble, fold_terms, moments
+from bayesdisk.physics.ranges import ANY
+from bayesdisk.physics.sky import Sky
+
+LENSES = ("stars", "straight")
+
+WIDTHS = np.array([1.0, 0.7, 2.2, 1.6, 3.5, 1.7, 1.4, 1.5, 0.35, 0.45])
+FOLD_TIME, FIELD_TIME = LogNormal(2500.0, 7.0), LogNormal(800.0, 7.0)
+_HEIGHT, _RISE, _FLATTENING = 2.0, 1.5, 0.5
+_SHORTEST = 2.0  # L, over the envelope's size. Any shorter, and some terms would only rescale K
+_WINDOW = 2.0  # over v_c ℓ
+_SCAN = 30
+_LADDER = 2.0 ** np.arange(-4, 4)  # over the data's span
+_VARIANCE_LOST = (3e-3, 1e-3)  # by keeping only the leading modes: of the finest scale, and of the others
+
+
+def lens_of(settings: Mapping[str, Any]) -> str:
+    """The lens of a stored run or result. One that names none has the straight fold."""
+    return str(settings.get("lens", "straight"))
+
+
+class MeanLight(NamedTuple):
+    """A disk's mean light, as `physics.response` lays it out, and its `size` in r_g."""
+
+    sky: Sky
+    light: Array
+    weight: Array
+    channels: Array
+    shares: Array
+    size: float
+
+
+class Folds(NamedTuple):
+    """Each fold's position and `fold_weights`, in its own x; and `weights` for the two together."""
+
+    weights: Array
+    x_c: Array
+    first: Array
+    x_second: Array
+    second: Array
+
+
+class Departures:
+    """One event's second fold, and its `count` columns, for coefficients of unit variance."""
+
+    def __init__(self, event: Event) -> None:
+        start, span = float(event.time.min()), float(np.ptp(event.time))
+        whole_range = tuple((np.arange(_SCAN) + 0.5) / _SCAN)
+        self.parameters = [
+            Parameter("fold_time", FOLD_TIME, start=1000.0),
+            Parameter("field_time", FIELD_TIME, start=200.0),
+            Parameter("t_second", Uniform(start - 0.1 * span, start + 1.1 * span), ANY, start=start, scan=whole_range),
+            Parameter("k_second", SymmetricLog(1e-3, 1.0), (-10.0, 10.0), start=0.0, scan=(0.04, 0.96)),
+        ]
+        grid = np.linspace(0.0, 1.0, 129)
+        modes: list[Array] = []
+        for scale in _LADDER:
+            # A constant is the baseline's business.
+            covariance = np.exp(-0.5 * np.square((grid[:, None] - grid) / scale))
+            covariance += covariance.mean() - covariance.mean(axis=0) - covariance.mean(axis=1)[:, None]
+            variance, shapes = np.linalg.eigh(covariance)
+            keep = np.cumsum(variance) > _VARIANCE_LOST[bool(modes)] * variance.sum()
+            modes.append(shapes[:, keep] * np.copysign(np.sqrt(variance[keep]), shapes[0, keep]))
+        self._scales, self.rung = span * _LADDER, np.repeat(np.arange(len(modes)), [part.shape[1] for part in modes])
+        self._grid, self._modes = start + span * grid, np.hstack(modes)
+        self._epochs = np.unique(event.time)
+        self._waves = self._waves_at(self._epochs)
+        self.count = 2 * TERMS - 2 + self.rung.size
+
+    def _waves_at(self, epochs: Array) -> Array:
+        return np.ascontiguousarray(CubicSpline(self._grid, self._modes)(epochs))
+
+    def folds(self, values: Values, x: Array, x_c: Array, epochs: Array) -> Folds:
+        """`x_c` is the first fold's position at the `epochs`."""
+        opposed = values["k_second"] < 0.0
+        x_second = caustic_position(epochs, values["t_second"], values["v_c"], (values["entering"] > 0.5) != opposed)
+        first, second = fold_weights(x, x_c), fold_weights(x, x_second)
+        both = first.copy()
+        both[:-1] += abs(values["k_second"]) * (second[:-1, ::-1] if opposed else second[:-1])  # x is symmetric
+        return Folds(both, x_c, first, x_second, second)
+
+    def columns(self, values: Values, points: Points, disk: MeanLight, folds: Folds, gain: Array) -> Array:
+        """`gain` is the factor that the first fold's light takes in each curve."""
+        x, lengths = disk.sky.x, values["v_c"] * self._scales
+        length = math.hypot(values["v_c"] * values["fold_time"], _SHORTEST * disk.size)
+        profiles = moments(
+            disk.light, disk.weight, x, disk.sky.y, length, _WINDOW * lengths, disk.channels, disk.shares
+        )
+        turned = np.ascontiguousarray(profiles[:, :3, ::-1]) if values["k_second"] < 0.0 else profiles
+        first = fold_terms(profiles, x, length, folds.x_c, folds.first, points.epoch, points.bounds)
+        second = fold_terms(turned, x, length, folds.x_second, folds.second, points.epoch, points.bounds)
+
+        ratio = self._scales / values["field_time"]
+        sd = _HEIGHT * ratio**_RISE * (1.0 + ratio * ratio) ** -_FLATTENING / np.sqrt(lengths)
+        heights = (profiles[:, 3:] @ folds.first[-1] * sd)[:, self.rung]
+        waves = self._waves if np.array_equal(points.epochs, self._epochs) else self._waves_at(points.epochs)
+        return assemble(
+            first, second, WIDTHS, abs(values["k_second"]), waves, heights, gain, points.epoch, points.curve
+        )

@@ -1,0 +1,93 @@
+"""Can the model be trusted for this event? Two things say no, and neither is the size of the noise.
+
+    misfit      the residuals have structure. Extra scatter or a random walk can bring χ² down to the number of points,
+                but they cannot make a smooth misfit look like noise. Errors that are merely understated leave none.
+    crowding    the lens is so far from a fold that terms of first order no longer describe it.
+
+examples/studies/star_fields.py measures how often each is raised, and how the intervals fare when neither is.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesdisk._arrays import Array
+from bayesdisk.data.event import Event
+
+PREFIX = "NOT ADEQUATE"
+QUOTABLE = (
+    "Do not quote mu, a_s, v_c, phi_c or the mass. The event's date may be quoted, and its half-light crossing times "
+    "as rough sizes, to a factor of two."
+)
+SECOND_FOLD = 0.1  # of the first's K, from which a second fold counts
+
+_SIGNIFICANT, _MATERIAL = 3.5, 0.25  # standard deviations; and the correlation itself
+_CROWDED = 0.25
+
+
+def judge(event: Event, derived: Mapping[str, Array], draws: Mapping[str, Array]) -> dict[str, Any]:
+    """An event's keys in the summary, from `derived.derive` and the draws of its own parameters."""
+    structure, where = misfit(event, derived["residual"], float(np.median(draws["t0"])))
+    departure = float(np.median(derived["departure"]))
+    reasons = []
+    if structure > _MATERIAL:
+        reasons.append(
+            f"the model misses structure in the light curves (neighbouring residuals {where} have a correlation of "
+            f"{structure:.2f})"
+        )
+    if departure > _CROWDED:
+        reasons.append(
+            f"the crossing is crowded, as by a cusp or several caustics (departures from a fold make {departure:.0%} "
+            "of the bluest band's variation)"
+        )
+    second = float(np.mean(np.abs(draws["k_second"]) > SECOND_FOLD)) if "k_second" in draws else None
+    return {"adequate": not reasons, "inadequacy": reasons, "departure": departure, "p_second_fold": second}
+
+
+def misfit(event: Event, residual: Array, t0: float) -> tuple[float, str]:
+    """The largest significant correlation of neighbouring residuals, and where it is; 0 if there is none.
+
+    A lens's misfit is greatest in the bluest bands and near the crossing, where the rest would dilute it.
+    """
+    curve, distance = event.curve_index, np.abs(event.time - t0)
+    wavelength = np.array([each.passband.wavelength for each in event.curves])[curve]
+    blue, near = wavelength <= np.quantile(wavelength, 0.25), distance <= np.quantile(distance, 0.35)
+    # Exposures of one night share its errors, which says nothing of the model.
+    pairs = (curve[1:] == curve[:-1]) & (np.diff(event.time) > min(0.5, 1e-3 * np.ptp(event.time)))
+    parts = {"overall": blue | ~blue, "in the bluest bands": blue, "near the crossing": near}
+    found = [(0.0, "")]
+    for where, inside in (parts | {"in the bluest bands near the crossing": blue & near}).items():
+        first = np.flatnonzero(pairs & inside[1:] & inside[:-1])
+        before, after = residual[first], residual[first + 1]
+        correlation = before @ after / (math.sqrt((before @ before) * (after @ after)) + 1e-300)
+        if correlation * math.sqrt(first.size) > _SIGNIFICANT:
+            found.append((float(correlation), where))
+    return max(found, key=lambda pair: pair[0])
+
+
+def departure_share(event: Event, signal: Array, departures: Array) -> float:
+    """The rms of the lens's `departures` over that of the whole `signal`, in the bluest band.
+
+    Each loses its mean, and the departures their straight line too, which a trend would take at no cost.
+    """
+    curve, squares = event.curve_index, np.zeros(2)
+    for index, each in enumerate(event.curves):
+        if each.band == event.bands[0] and each.time.size > 2:
+            own, line = curve == index, np.column_stack([np.ones(each.time.size), each.time - each.time.mean()])
+            left = departures[own] - line @ np.linalg.lstsq(line, departures[own])[0]
+            squares += left @ left, signal[own].var() * each.time.size
+    return math.sqrt(squares[0] / (squares[1] + 1e-300))
+
+
+def warnings(events: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
+    """Of a fit with these entries in its summary."""
+    for name, event in events.items():
+        if event["adequate"]:
+            continue
+        why = "; and ".join(event["inadequacy"])
+        if len(events) == 1:
+            yield f"{PREFIX}: {why}. {QUOTABLE}"
+        else:
+            yield f"{PREFIX}: in {name}, {why}. It may mislead the others, so fit them without it. {QUOTABLE}"

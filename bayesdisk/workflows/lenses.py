@@ -1,0 +1,54 @@
+"""The lens of a simulation, from the plain values that flags and files give, and back."""
+
+from dataclasses import asdict
+from typing import Any
+
+from bayesdisk.errors import InputError
+from bayesdisk.physics import systems
+from bayesdisk.simulation.maps import MagnificationMap
+from bayesdisk.simulation.stars import StarField
+
+_STARS = ("image", "kappa", "gamma", "stellar_fraction", "mass_slope", "mass_ratio", "resolution", "stars_seed")
+LENS_KEYS = ("system", "mean_mass", "einstein_radius", "map", "width", "track", "slant", *_STARS)
+
+
+def make_lens(mass: float, **keys: Any) -> dict[str, Any]:
+    """The `lens`, `track` and `slant` keywords of `simulate`, as far as they are set. `mass` is the black hole's."""
+    found: dict[str, Any] = {key: keys.pop(key) for key in ("track", "slant") if key in keys}
+    if not keys:
+        return found
+    if "map" in keys and (unused := [key for key in _STARS if key in keys]):
+        raise InputError(f"a map has its stars already; leave out {_flag(unused[0])}")
+    if "system" in keys:
+        known = systems.system(keys.pop("system"))
+        if "einstein_radius" in keys and "mean_mass" in keys:
+            raise InputError("--mean-mass sets the Einstein radius; leave out one of the two")
+        keys.setdefault("einstein_radius", known.einstein_radius(keys.pop("mean_mass", 0.3), mass))
+        if "image" in keys:
+            keys = dict(zip(("kappa", "gamma"), known.macro_lens(keys.pop("image")), strict=True)) | keys
+    elif unused := [key for key in ("image", "mean_mass") if key in keys]:
+        raise InputError(f"{_flag(unused[0])} needs a --system, such as Q2237+0305")
+    if "map" in keys:
+        if "einstein_radius" not in keys:
+            raise InputError("a map needs --einstein-radius in r_g, or a --system")
+        return found | {"lens": MagnificationMap(keys.pop("map"), **keys)}
+    if missing := [key for key in ("kappa", "gamma", "einstein_radius") if key not in keys]:
+        raise InputError(f"a star field needs {' and '.join(map(_flag, missing))}, or a --system and its --image")
+    return found | {"lens": StarField(seed=keys.pop("stars_seed", None), **keys)}
+
+
+def refuse_fold_keys(given: dict[str, Any]) -> None:
+    """K and A_0 describe the ideal fold alone."""
+    if unused := [key for key in ("K", "A_0") if key in given]:
+        raise InputError(f"stars or a map set the caustic's strength themselves; leave out {_flag(unused[0])}")
+
+
+def describe_lens(lens: StarField | MagnificationMap) -> dict[str, Any]:
+    if isinstance(lens, StarField):
+        return {"kind": "stars", **asdict(lens), "seed": None if lens.seed is None else int(lens.seed)}
+    source = "an array" if hasattr(lens.source, "shape") else str(lens.source)
+    return {"kind": "map", "source": source, "einstein_radius": lens.einstein_radius, "width": lens.width}
+
+
+def _flag(key: str) -> str:
+    return "--" + key.lower().replace("_", "-")
