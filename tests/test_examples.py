@@ -30,7 +30,13 @@ def test_a_posterior_and_its_corner_report(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("script", "printed"), [("joint_fit.py", "v_c[second]"), ("own_sampler.py", "mu ="), ("forecast.py", "mu")]
+    ("script", "printed"),
+    [
+        ("joint_fit.py", "v_c[second]"),
+        ("own_sampler.py", "mu ="),
+        ("forecast.py", "mu"),
+        ("star_field.py", "adequate: "),
+    ],
 )
 def test_script(script, printed, tmp_path):
     assert printed in run(script, "--quick", folder=tmp_path)

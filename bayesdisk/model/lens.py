@@ -26,18 +26,18 @@ from bayesdisk.model.background import Points
 from bayesdisk.model.parameters import Parameter, Values
 from bayesdisk.model.priors import LogNormal, SymmetricLog, Uniform
 from bayesdisk.physics.caustic import caustic_position, fold_weights
-from bayesdisk.physics.departures import TERMS, assemble, fold_terms, moments
+from bayesdisk.physics.departures import FIRST_TERMS, TERMS, assemble, fold_terms, moments
 from bayesdisk.physics.ranges import ANY
 from bayesdisk.physics.sky import Sky
 
 LENSES = ("stars", "straight")
 
-WIDTHS = np.array([1.0, 0.7, 2.2, 1.6, 3.5, 1.7, 1.4, 1.5, 0.35, 0.45])
+WIDTHS = np.array([1.0, 0.7, 2.2, 1.6, 5.0, 1.6, 1.5, 1.4, 0.3, 0.4])
 FOLD_TIME, FIELD_TIME = LogNormal(2500.0, 7.0), LogNormal(800.0, 7.0)
 _HEIGHT, _RISE, _FLATTENING = 2.0, 1.5, 0.5
 _SHORTEST = 2.0  # L, over the envelope's size. Any shorter, and some terms would only rescale K
 _WINDOW = 2.0  # over v_c ℓ
-_SCAN = 30
+_SCAN = 44
 _LADDER = 2.0 ** np.arange(-4, 4)  # over the data's span
 _VARIANCE_LOST = (3e-3, 1e-3)  # by keeping only the leading modes: of the finest scale, and of the others
 
@@ -68,6 +68,36 @@ class Folds(NamedTuple):
     second: Array
 
 
+class Field:
+    """Smooth processes in time, one on each of the time `scales`. `rung` gives the scale of each of their modes."""
+
+    def __init__(self, event: Event) -> None:
+        start, span, grid = float(event.time.min()), float(np.ptp(event.time)), np.linspace(0.0, 1.0, 129)
+        modes: list[Array] = []
+        for scale in _LADDER:
+            # A constant is the baseline's business.
+            covariance = np.exp(-0.5 * np.square((grid[:, None] - grid) / scale))
+            covariance += covariance.mean() - covariance.mean(axis=0) - covariance.mean(axis=1)[:, None]
+            variance, shapes = np.linalg.eigh(covariance)
+            keep = np.cumsum(variance) > _VARIANCE_LOST[bool(modes)] * variance.sum()
+            modes.append(shapes[:, keep] * np.copysign(np.sqrt(variance[keep]), shapes[0, keep]))
+        self.scales, self.rung = span * _LADDER, np.repeat(np.arange(len(modes)), [part.shape[1] for part in modes])
+        self._grid, self._modes, self._epochs = start + span * grid, np.hstack(modes), np.unique(event.time)
+        self._at_data = self._splined(self._epochs)
+
+    def _splined(self, epochs: Array) -> Array:
+        return np.ascontiguousarray(CubicSpline(self._grid, self._modes)(epochs))
+
+    def modes(self, epochs: Array) -> Array:
+        """Shape (epochs, modes). Each scale's add up to a unit variance, less that of a constant."""
+        return self._at_data if np.array_equal(epochs, self._epochs) else self._splined(epochs)
+
+    def sd(self, field_time: float) -> Array:
+        """On each scale, over K / sqrt(v_c × 1 day)."""
+        ratio = self.scales / field_time
+        return _HEIGHT * ratio**_RISE * (1.0 + ratio * ratio) ** -_FLATTENING / np.sqrt(self.scales)
+
+
 class Departures:
     """One event's second fold, and its `count` columns, for coefficients of unit variance."""
 
@@ -77,26 +107,11 @@ class Departures:
         self.parameters = [
             Parameter("fold_time", FOLD_TIME, start=1000.0),
             Parameter("field_time", FIELD_TIME, start=200.0),
-            Parameter("t_second", Uniform(start - 0.1 * span, start + 1.1 * span), ANY, start=start, scan=whole_range),
+            Parameter("t_second", Uniform(start - 0.5 * span, start + 1.5 * span), ANY, start=start, scan=whole_range),
             Parameter("k_second", SymmetricLog(1e-3, 1.0), (-10.0, 10.0), start=0.0, scan=(0.04, 0.96)),
         ]
-        grid = np.linspace(0.0, 1.0, 129)
-        modes: list[Array] = []
-        for scale in _LADDER:
-            # A constant is the baseline's business.
-            covariance = np.exp(-0.5 * np.square((grid[:, None] - grid) / scale))
-            covariance += covariance.mean() - covariance.mean(axis=0) - covariance.mean(axis=1)[:, None]
-            variance, shapes = np.linalg.eigh(covariance)
-            keep = np.cumsum(variance) > _VARIANCE_LOST[bool(modes)] * variance.sum()
-            modes.append(shapes[:, keep] * np.copysign(np.sqrt(variance[keep]), shapes[0, keep]))
-        self._scales, self.rung = span * _LADDER, np.repeat(np.arange(len(modes)), [part.shape[1] for part in modes])
-        self._grid, self._modes = start + span * grid, np.hstack(modes)
-        self._epochs = np.unique(event.time)
-        self._waves = self._waves_at(self._epochs)
-        self.count = 2 * TERMS - 2 + self.rung.size
-
-    def _waves_at(self, epochs: Array) -> Array:
-        return np.ascontiguousarray(CubicSpline(self._grid, self._modes)(epochs))
+        self.field = Field(event)
+        self.count = FIRST_TERMS + TERMS + self.field.rung.size
 
     def folds(self, values: Values, x: Array, x_c: Array, epochs: Array) -> Folds:
         """`x_c` is the first fold's position at the `epochs`."""
@@ -109,7 +124,7 @@ class Departures:
 
     def columns(self, values: Values, points: Points, disk: MeanLight, folds: Folds, gain: Array) -> Array:
         """`gain` is the factor that the first fold's light takes in each curve."""
-        x, lengths = disk.sky.x, values["v_c"] * self._scales
+        x, lengths = disk.sky.x, values["v_c"] * self.field.scales
         length = math.hypot(values["v_c"] * values["fold_time"], _SHORTEST * disk.size)
         profiles = moments(
             disk.light, disk.weight, x, disk.sky.y, length, _WINDOW * lengths, disk.channels, disk.shares
@@ -118,10 +133,8 @@ class Departures:
         first = fold_terms(profiles, x, length, folds.x_c, folds.first, points.epoch, points.bounds)
         second = fold_terms(turned, x, length, folds.x_second, folds.second, points.epoch, points.bounds)
 
-        ratio = self._scales / values["field_time"]
-        sd = _HEIGHT * ratio**_RISE * (1.0 + ratio * ratio) ** -_FLATTENING / np.sqrt(lengths)
-        heights = (profiles[:, 3:] @ folds.first[-1] * sd)[:, self.rung]
-        waves = self._waves if np.array_equal(points.epochs, self._epochs) else self._waves_at(points.epochs)
+        sd = self.field.sd(values["field_time"]) / math.sqrt(values["v_c"])
+        heights, waves = (profiles[:, 3:] @ folds.first[-1] * sd)[:, self.field.rung], self.field.modes(points.epochs)
         return assemble(
             first, second, WIDTHS, abs(values["k_second"]), waves, heights, gain, points.epoch, points.curve
         )

@@ -4,6 +4,7 @@ import numpy as np
 
 from bayesdisk.data.event import Event
 from bayesdisk.model.background import CALIBRATION_SD, Background, Points
+from bayesdisk.model.lens import FIELD_TIME, Field
 from bayesdisk.model.likelihood import EventTerm, Likelihood
 from bayesdisk.model.parameters import Parameter, Space, Values
 from bayesdisk.model.priors import LogUniform, Uniform
@@ -55,6 +56,32 @@ class Drift:
         return Signal(np.zeros(len(self._modes)), self._modes, np.full(self._modes.shape[1], values.get("drift", 0.0)))
 
 
+class AmongStars:
+    """Another rival, with the smooth magnification by other images that the `stars` lens gives a fold.
+
+    Without it, any slow change that is larger in the blue would count for the fold. `field` is its sd on the longest
+    scale, over the level, and `field_size` the time to cross the source, which grows as the wavelength.
+    """
+
+    def __init__(self, rival: SmoothPeak | Drift, event: Event, background: Background) -> None:
+        self._rival, self._field, span = rival, Field(event), float(np.ptp(event.time))
+        self._level, self._growth = background.level[:, None], np.exp(background.colour)[:, None]
+        self.parameters = [
+            *rival.parameters,
+            Parameter("field", LogUniform(1e-3, 10.0)),
+            Parameter("field_time", FIELD_TIME),
+            Parameter("field_size", LogUniform(span / 100.0, span * 5.0)),
+        ]
+
+    def signal(self, values: Values, points: Points) -> Signal:
+        own, field = self._rival.signal(values, points), self._field
+        sd = field.sd(values["field_time"])
+        share = 1.0 / (1.0 + np.square(values["field_size"] * self._growth / field.scales))
+        heights = (values["field"] * self._level * share * sd / sd[-1])[:, field.rung]
+        modes = field.modes(points.epochs)[points.epoch] * heights[points.curve]
+        return Signal(own.mean, np.hstack([own.modes, modes]), np.append(own.scales, np.ones(field.rung.size)))
+
+
 def rivals(fold: EventTerm) -> dict[str, Likelihood]:
     """A smooth peak with the fold's own noise model, and no event under each kind of random walk.
 
@@ -62,11 +89,16 @@ def rivals(fold: EventTerm) -> dict[str, Likelihood]:
     Nor may a slow change of colour be one, so under the shared walk the bands also drift. All rivals fit extra scatter.
     """
     event, background = fold.event, fold.background
-    peak = SmoothPeak(event, background)
+
+    def under_lens(rival: SmoothPeak | Drift) -> SmoothPeak | Drift | AmongStars:
+        return AmongStars(rival, event, background) if fold.lens.stop > fold.lens.start else rival
+
+    peak = under_lens(SmoothPeak(event, background))
     term = EventTerm(event, background, peak, scatter=True, walk=fold.noise.walk)
     found = {"smooth_peak": Likelihood(term, Space([*peak.parameters, *term.noise.parameters]))}
     for kind in ("shared", "separate")[: min(len(event.curves), 2)]:
-        drift = Drift(event, background, free=kind == "shared" and len(event.bands) > 1)
+        alone = Drift(event, background, free=kind == "shared" and len(event.bands) > 1)
+        drift = under_lens(alone) if kind == "shared" else alone
         term = EventTerm(event, background, drift, scatter=True, walk=kind)
         found[f"no_event_{kind}"] = Likelihood(term, Space([*drift.parameters, *term.noise.parameters]))
     return found

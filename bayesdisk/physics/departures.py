@@ -24,7 +24,7 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.physics.jit import inline, kernel
 
-TERMS = 10
+FIRST_TERMS, TERMS = 8, 10
 _ONE = np.float32(1.0)
 
 
@@ -69,14 +69,6 @@ def _bent(ratio: float) -> float:
     return ratio / math.sqrt(1.0 + ratio * ratio)
 
 
-@inline
-def _dot(one: Array, other: Array) -> np.float32:
-    total = np.float32(0.0)
-    for j in range(one.size):
-        total += one[j] * other[j]
-    return total
-
-
 @kernel
 def fold_terms(profiles: Array, x: Array, length: float, x_c: Array, fold: Array, epoch: Array, bounds: Array) -> Array:
     """The terms above, in their order: shape (points, TERMS).
@@ -84,28 +76,33 @@ def fold_terms(profiles: Array, x: Array, length: float, x_c: Array, fold: Array
     `profiles` holds each curve's m_0, m_1 and m_2 at the symmetric nodes `x`, and `fold` is `fold_weights` at `x_c`.
     Curve c has the points bounds[c]:bounds[c + 1], and point i the epoch `epoch[i]`.
     """
-    weights = np.empty((x_c.size, 2, x.size), np.float32)
+    n, inverse, bent = x.size, np.zeros(x.size, np.float32), np.empty(x_c.size)
+    inverse[1:-1] = 1.0 / (x[2:] - x[:-2])
+    plain, rooted = np.empty((x_c.size, n), np.float32), np.empty((x_c.size, n), np.float32)
     for t in range(x_c.size):
-        for j in range(x.size):
-            weights[t, 0, j], weights[t, 1, j] = fold[t, j], fold[t, j] * _bent(max(x[j] - x_c[t], 0.0) / length)
-    found, m = np.empty((epoch.size, TERMS)), np.zeros((x.size, 8), np.float32)
+        bent[t] = _bent(x_c[t] / length)
+        for j in range(n):
+            u = np.float32(max(x[j] - x_c[t], 0.0) / length)
+            plain[t, j], rooted[t, j] = fold[t, j], np.float32(fold[t, j]) * u / np.sqrt(_ONE + u * u)
+    found, m = np.empty((epoch.size, TERMS)), np.zeros((7, n), np.float32)
     for curve in range(bounds.size - 1):
-        own = profiles[curve]
-        for j in range(1, x.size - 1):
-            for k in range(3):
-                m[j, k], m[j, 3 + k] = own[k, j], (own[k, j + 1] - own[k, j - 1]) / (x[j + 1] - x[j - 1])
-            m[j, 6] = own[0, j] - own[0, x.size - 1 - j]
-        rows = np.empty((bounds[curve + 1] - bounds[curve], x.size), np.float32)
-        for i in range(len(rows)):
-            for j in range(x.size):
-                rows[i, j] = weights[epoch[bounds[curve] + i], 0, j]
-        sums = np.dot(rows, m)
-        for i in range(len(rows)):
-            t, f, row = epoch[bounds[curve] + i], sums[i], found[bounds[curve] + i]
-            s = _bent(x_c[t] / length)
-            row[0], row[1], row[2], row[3], row[4] = s * f[0], s * s * f[0], _dot(weights[t, 1], own[0]), f[1], f[2]
-            row[5], row[6], row[7] = 0.5 * length * f[5], s * length * f[4], 0.5 * s * s * length * f[3]
-            row[8], row[9] = x_c[t] * f[3], f[6]
+        for k in range(3):
+            for j in range(1, n - 1):
+                m[k, j] = profiles[curve, k, j]
+                m[3 + k, j] = (profiles[curve, k, j + 1] - profiles[curve, k, j - 1]) * inverse[j]
+        for j in range(n):
+            m[6, j] = m[0, j] - m[0, n - 1 - j]
+        for i in range(bounds[curve], bounds[curve + 1]):
+            t = epoch[i]
+            f0 = f1 = f2 = d0 = d1 = d2 = side = root = np.float32(0.0)
+            for j in range(n - 1):  # the last node holds no light, and without it the loop divides into vectors
+                w = plain[t, j]
+                f0, f1, f2, side = f0 + w * m[0, j], f1 + w * m[1, j], f2 + w * m[2, j], side + w * m[6, j]
+                d0, d1, d2, root = d0 + w * m[3, j], d1 + w * m[4, j], d2 + w * m[5, j], root + rooted[t, j] * m[0, j]
+            s = bent[t]
+            found[i, 0], found[i, 1], found[i, 2], found[i, 3], found[i, 4] = s * f0, s * s * f0, root, f1, f2
+            found[i, 5], found[i, 6], found[i, 7] = 0.5 * length * d2, s * length * d1, 0.5 * s * s * length * d0
+            found[i, 8], found[i, 9] = x_c[t] * d0, side
     return found
 
 
@@ -118,13 +115,13 @@ def assemble(
 
     The `second` fold's are also multiplied by its `share`.
     """
-    found = np.empty((epoch.size, 2 * TERMS - 2 + waves.shape[1]))
+    found = np.empty((epoch.size, FIRST_TERMS + TERMS + waves.shape[1]))
     for i in range(epoch.size):
         row, scale = found[i], gain[curve[i]]
-        for k in range(TERMS - 2):
+        for k in range(FIRST_TERMS):
             row[k] = scale * widths[k] * first[i, k]
         for k in range(TERMS):
-            row[TERMS - 2 + k] = scale * share * widths[k] * second[i, k]
+            row[FIRST_TERMS + k] = scale * share * widths[k] * second[i, k]
         for k in range(waves.shape[1]):
-            row[2 * TERMS - 2 + k] = scale * heights[curve[i], k] * waves[epoch[i], k]
+            row[FIRST_TERMS + TERMS + k] = scale * heights[curve[i], k] * waves[epoch[i], k]
     return found

@@ -24,23 +24,23 @@ QUOTABLE = (
 SECOND_FOLD = 0.1  # of the first's K, from which a second fold counts
 
 _SIGNIFICANT, _MATERIAL = 3.5, 0.25  # standard deviations; and the correlation itself
-_CROWDED = 0.25
+CROWDED = 0.15
 
 
 def judge(event: Event, derived: Mapping[str, Array], draws: Mapping[str, Array]) -> dict[str, Any]:
     """An event's keys in the summary, from `derived.derive` and the draws of its own parameters."""
     structure, where = misfit(event, derived["residual"], float(np.median(draws["t0"])))
-    departure = float(np.median(derived["departure"]))
+    departure = float(np.quantile(derived["departure"], 0.05))  # what the data demand, and not what the prior allows
     reasons = []
     if structure > _MATERIAL:
         reasons.append(
             f"the model misses structure in the light curves (neighbouring residuals {where} have a correlation of "
             f"{structure:.2f})"
         )
-    if departure > _CROWDED:
+    if departure > CROWDED:
         reasons.append(
-            f"the crossing is crowded, as by a cusp or several caustics (departures from a fold make {departure:.0%} "
-            "of the bluest band's variation)"
+            f"the crossing is crowded, as by a cusp or several caustics (departures from a fold make at least "
+            f"{departure:.0%} of the bluest band's variation)"
         )
     second = float(np.mean(np.abs(draws["k_second"]) > SECOND_FOLD)) if "k_second" in draws else None
     return {"adequate": not reasons, "inadequacy": reasons, "departure": departure, "p_second_fold": second}

@@ -72,12 +72,13 @@ def summarise(
     for term, derived in zip(model.terms, found, strict=True):
         event = term.event
         entering = parameters["entering" if len(model.events) == 1 else f"entering[{event.name}]"]["mean"]
+        judged = adequacy.judge(event, derived, _own_draws(posterior, event.name))
         events[event.name] = {
             "direction": claimed_direction(entering),
             "p_entering": entering,
-            **_comparison(draws.evidences.get(event.name, {})),
+            **_comparison(draws.evidences.get(event.name, {}), crowded=judged["departure"] > adequacy.CROWDED),
             **_goodness(event, derived),
-            **adequacy.judge(event, derived, _own_draws(posterior, event.name)),
+            **judged,
             "correlated_noise": term.noise.walk,
             "notes": list(event.notes),
         }
@@ -110,8 +111,11 @@ def _number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _comparison(evidences: dict[str, list[float]]) -> dict[str, Any]:
-    """A fold is claimed only if it beats both rivals decisively, after twice the evidences' errors."""
+def _comparison(evidences: dict[str, list[float]], *, crowded: bool = False) -> dict[str, Any]:
+    """A fold is claimed only if it beats both rivals decisively, after twice the evidences' errors.
+
+    Nor is it if the crossing is `crowded`, for then it is the departures from a fold that fit.
+    """
     listed = {
         name: {"log_evidence": _number(value), "error": _number(error)} for name, (value, error) in evidences.items()
     }
@@ -125,7 +129,7 @@ def _comparison(evidences: dict[str, list[float]]) -> dict[str, Any]:
 
     verdict = "undecided"
     if beats(fold, peak) and beats(fold, nothing):
-        verdict = "fold"
+        verdict = "undecided" if crowded else "fold"
     elif beats(peak, fold) and beats(peak, nothing):
         verdict = "smooth_peak"
     elif beats(nothing, fold, 0.0) and beats(nothing, peak, 0.0):

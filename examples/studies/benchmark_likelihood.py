@@ -21,13 +21,14 @@ from bayesdisk.physics.caustic import caustic_position
 TYPICAL = {
     "v_c": 0.4, "mu": 0.82, "phi_c": 1.57, "a_s": 0.7, "entering": 0.0, "strength": 0.11, "scatter": 0.002, "tau": 18.0,
     "p": 0.77, "r_in": 3.0, "rim": 0.3, "glow": 0.5, "corona": 0.003, "corona_index": 0.6, "ripple": 0.2, "colour": 0.1,
-    "rim_fade": 2.0, "corona_fade": 3.0,
+    "rim_fade": 2.0, "corona_fade": 3.0, "fold_time": 2000.0, "field_time": 800.0, "k_second": -1e-3,
 }  # fmt: skip
+MODELS = (("flexible", "stars"), ("flexible", "straight"), ("thin", "stars"), ("paper", "straight"))
 WALK = {"walk_sd": 0.01, "walk_time": 30.0, "walk_colour": 0.5}
 
 
 def typical(model):
-    values = TYPICAL | {"t0": model.events[0].time.mean()}
+    values = TYPICAL | dict.fromkeys(("t0", "t_second"), model.events[0].time.mean())
     return np.array([values[name] for name in model.parameter_names])
 
 
@@ -74,7 +75,7 @@ def against_plain(model):
     theta, term, event = typical(model), joint_likelihood(model).terms[0], model.events[0]
     values = joint_likelihood(model).values(theta, 0)
     exact = (
-        joint_likelihood(bd.Model(event, model.redshift, accuracy=bd.Accuracy(rays=6)))
+        joint_likelihood(bd.Model(event, model.redshift, lens="straight", accuracy=bd.Accuracy(rays=6)))
         .disks[0]
         .signal(values, term.points)
         .mean
@@ -115,10 +116,15 @@ def growth():
 
 def main():
     event = bd.read_event(sys.argv[1] if len(sys.argv) > 1 else Path(__file__).parents[2] / "tests/data/fiducial.csv")
+    straight = bd.Model(event, REDSHIFT, lens="straight")
     with threadpool_limits(1):
-        print(table(["Method", "Rays", "Error / noise", "ms a call"], against_plain(bd.Model(event, REDSHIFT))))
-        models = {disk: bd.Model(event, REDSHIFT, disk=disk) for disk in ("thin", "paper")}
-        print(table(["Disk prior", "ms a call"], [[disk, f"{call_time(model):.2f}"] for disk, model in models.items()]))
+        print(table(["Method", "Rays", "Error / noise", "ms a call"], against_plain(straight)))
+        models = {f"{disk}, {lens}": bd.Model(event, REDSHIFT, disk=disk, lens=lens) for disk, lens in MODELS}
+        print(
+            table(
+                ["Disk prior, lens", "ms a call"], [[disk, f"{call_time(model):.2f}"] for disk, model in models.items()]
+            )
+        )
         print(table(["Points", "Correlated noise", "ms a call", "Peak MB"], growth()))
 
 

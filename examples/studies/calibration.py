@@ -19,7 +19,9 @@ POPULATION = 5  # seeds the events; earlier ones served to develop the prior
 
 def fit(task):
     event, truth = random_event(task["kind"], [task["population"], task["number"]])
-    posterior, draws = posterior_only(bd.Model(event, REDSHIFT, disk=task["prior"]), seed=task["number"])
+    posterior, draws = posterior_only(
+        bd.Model(event, REDSHIFT, disk=task["prior"], lens="straight"), seed=task["number"]
+    )
     return {
         "kind": task["kind"],
         "truth": truth,

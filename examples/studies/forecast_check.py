@@ -48,7 +48,7 @@ def stored(folder, prior, count, population):
 
 def fit_widths(task):
     event = bd.simulate(**CROSSING, **OTHER[task["campaign"]], seed=task["seed"])
-    posterior, draws = posterior_only(bd.Model(event, REDSHIFT, disk=task["prior"]), seed=task["seed"])
+    posterior, draws = posterior_only(bd.Model(event, REDSHIFT, disk=task["prior"], lens="straight"), seed=task["seed"])
     return {name: score(name, posterior[name].values, CROSSING[name])["sd"] for name in FIVE} | {
         "converged": draws.converged
     }
@@ -77,7 +77,9 @@ def main():
         batch = bd.run_batch(fit_widths, tasks, folder=f"{args.out}/{args.prior}", **batch_options(args))
         others = {name: (CROSSING | OTHER[name], widths) for name, widths in batch.results.items()}
     cases = events | others
-    found = forecast({name: keys for name, (keys, _) in cases.items()}, disk=args.prior, **batch_options(args))
+    found = forecast(
+        {name: keys for name, (keys, _) in cases.items()}, disk=args.prior, lens="straight", **batch_options(args)
+    )
     found.save(f"{args.out}/{args.prior}", overwrite=True)
     campaigns = found.summary()["campaigns"]
 

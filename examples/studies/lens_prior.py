@@ -41,7 +41,7 @@ def measure(event, truth):
     z = Coordinates(type(space)(replace(p, start=guess.get(p.key, p.start)) for p in space.parameters)).start()
 
     def climb(z, key, steps):
-        tried = np.where(axes_of(space, (key,)), np.linspace(-2.0, 2.0, 31)[:, None], z)
+        tried = np.where(axes_of(space, (key,)), np.linspace(-2.0, 2.0, 51)[:, None], z)
         best = tried[np.argmax(log_posterior(problem, coordinates, tried))]
         return descend(problem, best, steps, axes_of(space, ("ripple", "colour")))
 
@@ -51,7 +51,7 @@ def measure(event, truth):
     values, term = space.values(coordinates.theta(z)), problem.term
     marginal = Marginal.of(term.system(values))
     determined = 1.0 - np.square(marginal.covariance_root(marginal.scales.size)).sum(axis=1)[term.lens]
-    kind = np.concatenate([np.arange(8), np.arange(10), 10 + lens.Departures(event).rung])
+    kind = np.concatenate([np.arange(8), np.arange(10), 10 + lens.Field(event).rung])
     grid = [
         [Marginal.of(term.system(values | {"fold_time": fold, "field_time": field})).log_likelihood for field in TIMES]
         for fold in TIMES

@@ -26,7 +26,9 @@ CASES = {
 
 
 def fit(task):
-    model = bd.Model(bd.simulate(**CASES[task["case"]], seed=list(CASES).index(task["case"])), REDSHIFT)
+    model = bd.Model(
+        bd.simulate(**CASES[task["case"]], seed=list(CASES).index(task["case"])), REDSHIFT, lens="straight"
+    )
     run = Run(model, Settings(sampler=task["sampler"], seed=1, live_points=task["live_points"]))
     with run.stages(workers=None, progress=False) as stages:
         draws = run.draws(stages)

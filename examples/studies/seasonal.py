@@ -68,7 +68,7 @@ def campaign(number):
 
 def fit(number):
     event, truth = campaign(number)
-    result = bd.sample(bd.Model(event, REDSHIFT), seed=number, progress=False, compare=False, **EFFORT)
+    result = bd.sample(bd.Model(event, REDSHIFT, lens="straight"), seed=number, progress=False, compare=False, **EFFORT)
     posterior, summary = result.data["posterior"], result.summary()
     draws = [posterior["t0"], *(posterior["half_light_time"].sel(band=band) for band in BANDS)]
     return {

@@ -38,7 +38,7 @@ def scored(space, cube, truth, names=SHARED):
 
 def fit(task):
     events, truths = zip(*crossings(task), strict=True)
-    model = bd.Model(events, REDSHIFT, disk=task["prior"], shared_disk=task["shared_disk"])
+    model = bd.Model(events, REDSHIFT, disk=task["prior"], lens="straight", shared_disk=task["shared_disk"])
     posterior, draws = posterior_only(model, seed=task["number"], min_ess=100)
     spaces = [joint_likelihood(model).space.of_event(event.name) for event in events]
     alone = [cube.reshape(-1, cube.shape[2]) for cube in draws.alone.values()]

@@ -107,6 +107,18 @@ def test_a_prior_that_does_not_suit_the_disk_is_told():
     assert found["parameters"]["t0"]["rough"]
 
 
+@pytest.mark.slow
+def test_real_caustics_are_set_beside_an_ideal_fold():
+    held = {key: TRUTH[key] for key in ("mu", "a_s", "v_c", "phi_c")} | {"ripple": 0.1, "colour": 0.1}
+    lens = bd.StarField(0.3, 0.2, 670, width=10, resolution=0.4)
+    found = forecast(**SMALL | {"lens": lens, "priors": held}, caustics=1, effort=0.5, workers=1, progress=False)
+    (campaign,) = found.summary()["campaigns"].values()
+    t0 = campaign["parameters"]["t0"]
+    assert t0["widening"] == pytest.approx(t0["sd"] / t0["ideal_sd"]) and 0.8 < t0["widening"] < 30
+    assert (campaign["settings"]["fit"]["lens"], campaign["settings"]["true_lens"]["kind"]) == ("stars", "stars")
+    assert f"x{t0['widening']:.1f}" in str(found)
+
+
 def test_a_campaigns_keys_beat_the_flags_which_beat_the_top_of_the_file(tmp_path):
     (tmp_path / "nights.txt").write_text("\n".join(map(str, range(-6, 6))))
     path = tmp_path / "plans.toml"
@@ -142,6 +154,8 @@ def test_the_example_file_and_no_arguments_describe_campaigns():
         ("bands = 5500\ncadence = 60", "too few points"),
         ("times = [1, 2]\ncadence = 1", "leave out cadence"),
         ("gap = [1, 2, 3]", "gap must be two times"),
+        ("caustics = 2", "needs stars or a map"),
+        ('map = "absent.npy"\neinstein_radius = 600', "cannot read"),
         ("priors = 3", "priors must be a table"),
         ('bands = 5500\ndisk = "thick"', "disk must be one of"),
     ],

@@ -1,0 +1,124 @@
+"""When a fit says that its model cannot be trusted, and where it says so."""
+
+import html
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from small import FIXED, TRUTH, small_event, small_model
+
+import bayesdisk as bd
+from bayesdisk.reporting.fit import Fit
+from bayesdisk.reporting.text.page import page
+from bayesdisk.results import adequacy
+
+LOOSE = {key: value for key, value in FIXED.items() if key != "strength"} | {"a_s": TRUTH["a_s"]}
+
+
+def two_folds(name="double", seed=0):
+    """The disk leaves the first fold at day 2, and enters an opposed one of half the strength at day 35."""
+    first = small_event(seed, name)
+    second = small_event(t0=35.0, phi_c=0.8 + np.pi, direction="entering", K=4, A_0=1e-9, noise=False)
+    curves = [replace(one, flux=one.flux + other.flux) for one, other in zip(first.curves, second.curves, strict=True)]
+    return bd.Event(tuple(curves), name)
+
+
+def quick(model, **options):
+    return bd.sample(model, seed=1, workers=1, progress=False, min_ess=50, compare=False, **options)
+
+
+@pytest.fixture(scope="module")
+def missed():
+    """Extra scatter brings χ² down to the number of points."""
+    return quick(small_model(two_folds(), scatter=True, priors=LOOSE), max_calls=1)
+
+
+def test_noise_seldom_counts_as_structure_whatever_its_size():
+    event, random = bd.Event(small_event().curves), np.random.default_rng(0)
+    sizes = np.exp(2 * event.flux / event.flux.max())  # as when understated errors grow with the flux
+    flagged = [adequacy.misfit(event, sizes * random.normal(size=sizes.size), 2.0)[0] > 0 for _ in range(2000)]
+    assert np.mean(flagged) < 0.005
+
+
+def test_structure_in_one_band_near_the_crossing_is_found_among_many():
+    event = bd.simulate(bands=np.geomspace(1600, 9000, 8).tolist(), disk=bd.ThinDisk(r_out=100))
+    bump = 4 * np.exp(-0.5 * (event.time / 9) ** 2) * (event.curve_index < 2)
+    structure, where = adequacy.misfit(event, bump + np.random.default_rng(1).normal(size=bump.size), 0.0)
+    assert structure > 0.7 and where == "in the bluest bands near the crossing"
+
+
+def test_exposures_of_one_night_may_err_alike():
+    event = bd.simulate(np.arange(-60, 60, 3.0).repeat(3) + np.tile([0, 0.01, 0.02], 40), [5000.0])
+    assert adequacy.misfit(event, np.random.default_rng(2).normal(size=40).repeat(3), 0.0)[0] == 0
+
+
+def test_crowding_is_what_the_data_demand_beyond_a_trend():
+    event = small_event()
+    wave = np.cos(event.time / 60 * np.pi * 2)
+    assert adequacy.departure_share(event, wave, 5 + event.time) < 1e-9
+    assert adequacy.departure_share(event, wave, 0.4 * wave + event.time) == pytest.approx(0.4)
+    for shares, adequate in ((np.linspace(0, 2, 99), True), (np.linspace(0.5, 0.6, 99), False)):
+        found = adequacy.judge(event, {"residual": (-1.0) ** np.arange(63), "departure": shares}, {"t0": np.zeros(9)})
+        assert found["adequate"] is adequate and any("crowded" in why for why in found["inadequacy"]) is not adequate
+
+
+@pytest.mark.slow
+def test_scatter_does_not_hide_a_missed_fold_and_every_output_says_so(missed):
+    summary = missed.summary()
+    assert summary["events"]["double"]["p_value"] > 0.05
+    assert summary["adequate"] is False
+    text = html.unescape(page(Fit(missed.data), {}))
+    banner = next(each.get_text() for each in missed.corner().texts if each.get_gid() == "banner")
+    for said in (str(summary)[:500], text[text.index("<body>") : text.index('id="findings"')], banner):
+        said = " ".join(said.split())
+        assert "NOT ADEQUATE: the model misses structure" in said and "may be quoted" in said
+    assert "NOT ADEQUATE" in missed.latex() and "do not quote: model not adequate" in missed.latex(["mu"])
+
+
+@pytest.mark.slow
+def test_nor_does_a_random_walk():
+    model = small_model(two_folds(), scatter=True, correlated_noise="shared", priors=LOOSE | {"walk_time": 50.0})
+    assert quick(model, max_calls=1).summary()["adequate"] is False
+
+
+@pytest.mark.slow
+def test_understated_errors_alone_are_adequate():
+    curves = [replace(curve, flux_err=curve.flux_err / 3, kind="magnitude") for curve in small_event().curves]
+    priors = LOOSE | {"walk_time": 50.0, "walk_colour": 0.5}
+    summary = quick(small_model(bd.Event(tuple(curves), "real"), scatter=True, priors=priors), max_calls=1).summary()
+    assert summary["events"]["real"]["chi2"] > 4 * 63
+    assert summary["adequate"] is True
+
+
+@pytest.mark.slow
+def test_the_stars_lens_finds_the_second_fold_and_draws_it():
+    result = quick(small_model(two_folds(), lens="stars", priors=LOOSE | {"fold_time": 1e4}))
+    summary = result.summary()
+    assert summary["adequate"] and summary["settings"]["lens"] == "stars"
+    assert any(line.startswith("A second fold") for line in summary["warnings"])
+    for name, truth, widest in (("k_second", -0.5, 0.1), ("t_second", 35.0, 2.0), ("t0", 2.0, 2.0), ("mu", 0.7, 0.15)):
+        found = summary["parameters"][name]
+        assert abs(found["mean"] - truth) < 3.5 * found["sd"] < 3.5 * widest
+    fit = result.data["fit"]
+    added = (fit["smooth_flux"] - fit["smooth_straight"]).median("sample").values[0]
+    true = two_folds().curves[0].flux - small_event().curves[0].flux
+    assert np.ptp(added[::12]) == pytest.approx(np.ptp(true), rel=0.15)
+    assert len(result.figure("magnification").axes) == 2
+
+
+@pytest.mark.slow
+def test_combining_leaves_an_inadequate_event_out_by_name(missed):
+    sound = quick(small_model(small_event(5, "sound", t0=-4.0), priors=LOOSE))
+    both = bd.combine([sound, missed])
+    summary = both.summary()
+    assert summary["adequate"] and not summary["events"]["double"]["used"]
+    assert "double is LEFT OUT" in summary["warnings"][0] and "double alone (left out)" in str(summary)
+    for part in ("mean", "sd"):
+        assert summary["parameters"]["mu"][part] == pytest.approx(sound.summary()["parameters"]["mu"][part], rel=0.1)
+    assert both.corner()
+
+
+def test_a_joint_fit_names_its_inadequate_event():
+    events = {"a": {"adequate": True}, "b": {"adequate": False, "inadequacy": ["it is crowded"]}}
+    [line] = adequacy.warnings(events)
+    assert line.startswith("NOT ADEQUATE: in b, it is crowded") and "without it" in line
