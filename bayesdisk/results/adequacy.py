@@ -1,10 +1,11 @@
-"""Can the model be trusted for this event? Two things say no, and neither is the size of the noise.
+"""Can the model be trusted for this event? Three things say no, and none is the size of the noise.
 
     misfit      the residuals have structure. Extra scatter or a random walk can bring χ² down to the number of points,
                 but they cannot make a smooth misfit look like noise. Errors that are merely understated leave none.
+    negativity  the fit needs negative light, as when the disk's rings stand in for a caustic that the lens lacks.
     crowding    the lens is so far from a fold that terms of first order no longer describe it.
 
-examples/studies/star_fields.py measures how often each is raised, and how the intervals fare when neither is.
+examples/studies/star_fields.py measures how often each is raised, and how the intervals fare when none is.
 """
 
 import math
@@ -24,19 +25,23 @@ QUOTABLE = (
 SECOND_FOLD = 0.1  # of the first's K, from which a second fold counts
 
 _SIGNIFICANT, _MATERIAL = 3.5, 0.25  # standard deviations; and the correlation itself
+_IMPOSSIBLE = 0.05
 CROWDED = 0.15
 
 
 def judge(event: Event, derived: Mapping[str, Array], draws: Mapping[str, Array]) -> dict[str, Any]:
     """An event's keys in the summary, from `derived.derive` and the draws of its own parameters."""
     structure, where = misfit(event, derived["residual"], float(np.median(draws["t0"])))
-    departure = float(np.quantile(derived["departure"], 0.05))  # what the data demand, and not what the prior allows
+    # What the data demand, and not what the prior allows.
+    departure, negative = (float(np.quantile(derived[name], 0.05)) for name in ("departure", "negative"))
     reasons = []
     if structure > _MATERIAL:
         reasons.append(
             f"the model misses structure in the light curves (neighbouring residuals {where} have a correlation of "
             f"{structure:.2f})"
         )
+    if negative > _IMPOSSIBLE:
+        reasons.append(f"the fit needs an impossible disk (at least {negative:.0%} of its light is negative)")
     if departure > CROWDED:
         reasons.append(
             f"the crossing is crowded, as by a cusp or several caustics (departures from a fold make at least "

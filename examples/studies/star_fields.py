@@ -53,7 +53,8 @@ def fit(task):
         true_time = half_light_radius(disk, truth, event.curves[band].passband.wavelength) / truth["v_c"]
         extra = {"clearance": truth["clearance"], "time_ratio": np.median(times[:, band]) / true_time}
     scores = {name: score(name, posterior[name].values, truth[name]) for name in FIVE}
-    return {"truth": truth, "scores": scores, "converged": draws.converged, "calls": draws.calls} | verdict | extra
+    kept = {"theta": draws.theta[:, ::8], "calls": draws.calls}  # enough to look into a fit without repeating it
+    return {"truth": truth, "scores": scores, "converged": draws.converged} | verdict | extra | kept
 
 
 def row(label, fits):

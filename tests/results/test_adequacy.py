@@ -13,6 +13,7 @@ from bayesdisk.reporting.text.page import page
 from bayesdisk.results import adequacy
 
 LOOSE = {key: value for key, value in FIXED.items() if key != "strength"} | {"a_s": TRUTH["a_s"]}
+STIFF = {"ripple": 0.003, "colour": 0.003}
 
 
 def two_folds(name="double", seed=0):
@@ -30,7 +31,7 @@ def quick(model, **options):
 @pytest.fixture(scope="module")
 def missed():
     """Extra scatter brings χ² down to the number of points."""
-    return quick(small_model(two_folds(), scatter=True, priors=LOOSE), max_calls=1)
+    return quick(small_model(two_folds(), scatter=True, priors=LOOSE | STIFF), max_calls=1)
 
 
 def test_noise_seldom_counts_as_structure_whatever_its_size():
@@ -58,7 +59,11 @@ def test_crowding_is_what_the_data_demand_beyond_a_trend():
     assert adequacy.departure_share(event, wave, 5 + event.time) < 1e-9
     assert adequacy.departure_share(event, wave, 0.4 * wave + event.time) == pytest.approx(0.4)
     for shares, adequate in ((np.linspace(0, 2, 99), True), (np.linspace(0.5, 0.6, 99), False)):
-        found = adequacy.judge(event, {"residual": (-1.0) ** np.arange(63), "departure": shares}, {"t0": np.zeros(9)})
+        found = adequacy.judge(
+            event,
+            {"residual": (-1.0) ** np.arange(63), "departure": shares, "negative": np.linspace(0, 0.5, 99)},
+            {"t0": np.zeros(9)},
+        )
         assert found["adequate"] is adequate and any("crowded" in why for why in found["inadequacy"]) is not adequate
 
 
@@ -77,8 +82,14 @@ def test_scatter_does_not_hide_a_missed_fold_and_every_output_says_so(missed):
 
 @pytest.mark.slow
 def test_nor_does_a_random_walk():
-    model = small_model(two_folds(), scatter=True, correlated_noise="shared", priors=LOOSE | {"walk_time": 50.0})
+    model = small_model(two_folds(), scatter=True, correlated_noise="shared", priors=LOOSE | STIFF | {"walk_time": 50.0})
     assert quick(model, max_calls=1).summary()["adequate"] is False
+
+
+@pytest.mark.slow
+def test_nor_does_a_disk_with_rings_of_negative_light():
+    summary = quick(small_model(two_folds(), scatter=True, priors=LOOSE), max_calls=1).summary()
+    assert "impossible disk" in summary["events"]["double"]["inadequacy"][0]
 
 
 @pytest.mark.slow
