@@ -2,7 +2,8 @@
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.stats import Covariance, gmean, multivariate_normal
+from scipy.special import logsumexp
+from scipy.stats import Covariance, gmean, multivariate_normal, norm
 
 from bayesdisk.model.model import joint_likelihood
 
@@ -22,8 +23,8 @@ def noise_covariance(model, index, values):
     return covariance
 
 
-def dense_log_likelihood(model, theta):
-    """One multivariate normal over every point of every event, on the model's own design matrices."""
+def dense_normal(model, theta):
+    """The data's offsets from their mean, and their covariance, on the model's own design matrices."""
     means, noises, backgrounds, disks = [], [], [], []
     for index, term in enumerate(joint_likelihood(model).terms):
         values = joint_likelihood(model).values(theta, index)
@@ -33,14 +34,31 @@ def dense_log_likelihood(model, theta):
         noises.append(noise_covariance(model, index, values))
         backgrounds.append(scaled[:, : term.background_size])
         disks.append(scaled[:, term.background_size :])
-    columns = np.hstack(
-        [
-            block_diag(*backgrounds),
-            np.vstack(disks) if joint_likelihood(model).settings["shared_disk"] else block_diag(*disks),
-        ]
-    )
-    error = np.concatenate([event.flux_err for event in model.events])
+    shared, own = joint_likelihood(model).settings["shared_disk"], np.tanh(2 * values.get("drift", 0.0))
+    own = own if shared else 1.0
+    columns = [block_diag(*backgrounds), own * block_diag(*disks)]
+    columns = np.hstack([*columns, np.sqrt(1 - own**2) * np.vstack(disks)] if shared else columns)
     offset = np.concatenate([event.flux for event in model.events]) - np.concatenate(means)
-    covariance = (block_diag(*noises) + columns @ columns.T) / np.outer(error, error)
-    root = Covariance.from_cholesky(np.linalg.cholesky(covariance))
-    return multivariate_normal(cov=root).logpdf(offset / error) - np.log(error).sum()
+    return offset, block_diag(*noises) + columns @ columns.T
+
+
+def log_ties(model, theta):
+    """A drifting disk's prior on the events' sizes and speeds, over the independent priors that it replaces."""
+    joint = joint_likelihood(model)
+    values = [joint.values(theta, index) for index in range(len(model.events))]
+    sizes, drift = np.log([disk.size(own) for disk, own in zip(joint.disks, values, strict=True)]), values[0]["drift"]
+    common, width = sizes.mean() + drift * np.linspace(-8, 8, 801), np.log(5 * 300)
+    together = logsumexp(norm.logpdf(sizes[:, None], common, drift).sum(axis=0)) + np.log(
+        (common[1] - common[0]) / width
+    )
+    speeds, variance = np.log([own["v_c"] / 0.25 for own in values]), np.log(3.5) ** 2
+    correlated = multivariate_normal(cov=variance - 0.36 + 0.36 * np.eye(speeds.size)).logpdf(speeds)
+    return together + sizes.size * np.log(width) + correlated - norm.logpdf(speeds, scale=variance**0.5).sum()
+
+
+def dense_log_likelihood(model, theta):
+    """One multivariate normal over every point of every event."""
+    (offset, covariance), error = dense_normal(model, theta), np.concatenate([event.flux_err for event in model.events])
+    root = Covariance.from_cholesky(np.linalg.cholesky(covariance / np.outer(error, error)))
+    ties = log_ties(model, theta) if joint_likelihood(model).drifting else 0.0
+    return multivariate_normal(cov=root).logpdf(offset / error) - np.log(error).sum() + ties

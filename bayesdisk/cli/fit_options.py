@@ -16,9 +16,10 @@ MODEL_OPTIONS: dict[str, dict[str, Any]] = {
         "choices": ("stars", "straight"),
         "help": "allow for a real caustic, or assume an ideal fold (default stars)",
     },
+    "inner_edge": {"choices": ("isco", "free"), "help": "of the flexible disk: near the ISCO (the default), or free"},
     "isco": _SWITCH | {"help": "forbid light from inside the innermost stable orbit (default off)"},
     "direction": {"choices": ("entering", "leaving"), "help": "of the disk through the caustic (default: inferred)"},
-    "shared_disk": _SWITCH | {"help": "give all events one disk, which is stronger and assumes more (default off)"},
+    "shared_disk": _SWITCH | {"help": "give all events exactly one disk, or each its own (default: one that drifts)"},
     "scatter": _SWITCH | {"help": "fit extra scatter for each data set (default on)"},
     "correlated_noise": {
         "choices": ("none", "shared", "separate"),
@@ -31,7 +32,8 @@ MODEL_OPTIONS: dict[str, dict[str, Any]] = {
 _SAMPLING: dict[str, dict[str, Any]] = {
     "sampler": {"choices": ("emcee", "dynesty"), "help": "default emcee"},
     "seed": _COUNT | {"help": "makes the run reproducible"},
-    "min_ess": _COUNT | {"help": "the effective sample size at which emcee stops (default 400)"},
+    "min_ess": _COUNT
+    | {"help": "the effective sample size at which emcee stops (default 400); raise it to continue a run"},
     "max_calls": _COUNT | {"help": "likelihood calls (default 1000000 an event for emcee, 5000000 for dynesty)"},
     "live_points": _COUNT | {"help": "for dynesty (default 300)"},
     "compare": _SWITCH | {"help": "weigh a fold against a smooth peak and no event (default on)"},

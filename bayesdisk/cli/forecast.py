@@ -10,7 +10,7 @@ from bayesdisk.cli.fit_options import MODEL_OPTIONS
 
 HELP = "estimate how well a planned campaign would measure each parameter, or compare several"
 
-_FIT = ("disk", "lens", "isco", "trend", "band_amplitude", "accuracy")
+_FIT = ("disk", "lens", "inner_edge", "isco", "trend", "band_amplitude", "accuracy")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

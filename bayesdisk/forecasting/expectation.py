@@ -29,7 +29,8 @@ from bayesdisk.sampling.modes.search import distinct, scans_of
 from bayesdisk.sampling.problems import WHOLE, event_key
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.moves import Block
-from bayesdisk.sampling.samplers.ensembles import ENSEMBLES, WALKERS, Ensembles
+from bayesdisk.sampling.samplers.walkers import ENSEMBLES
+from bayesdisk.sampling.samplers.warm_up import WALKERS, WarmUp
 from bayesdisk.sampling.stages import Stages
 
 FIVE = ("t0", "v_c", "mu", "phi_c", "a_s")
@@ -82,13 +83,6 @@ class Expectation(NamedTuple):
     calls: int
 
 
-class _ShortRun(Ensembles):
-    def states(self, steps: int) -> Array:
-        self.explore_modes()
-        self.warm_up(steps)
-        return self._history(_BURN_IN * self._steps, _KEPT)[0]
-
-
 def expect(model: JointLikelihood, truth: Mapping[str, float], effort: float, seed: int) -> Expectation:
     key, space = event_key(0), model.space
     problem, coordinates = ExpectedLikelihood(model.terms[0], space), Coordinates(space)
@@ -100,7 +94,10 @@ def expect(model: JointLikelihood, truth: Mapping[str, float], effort: float, se
             raise InputError(
                 "the fit's priors allow no event like this one; check the disk, the crossing and the priors"
             )
-        z = _walkers(stages, key, modes, ridge(stages, key, modes[:1])).states(round(_STEPS * effort))
+        warm = _walkers(stages, key, modes, ridge(stages, key, modes[:1]))
+        warm.explore_modes()
+        warm.run(round(_STEPS * effort))
+        z = warm.walkers.history(_BURN_IN * warm.walkers.steps, _KEPT)[0]
         theta, best = coordinates.theta(z), modes[0]
         normal = stages.random("fisher").multivariate_normal(best["z"], best["covariance"], 4000)
         residual = problem.residuals(coordinates.theta(best["z"])) or (np.zeros(0), 0.0)
@@ -124,6 +121,8 @@ def _modes(problem: Likelihood, truth: Mapping[str, float], stages: Stages) -> l
     coordinates = Coordinates(space)
     circle, flag = coordinates.circle, coordinates.flag
     guess = {**truth, "p": 0.75, "r_in": isco_radius(truth["a_s"]), "corona": 1e-3}
+    if any(parameter.tied for parameter in space.free):  # `start` takes the spin from the same quantile as the edge
+        del guess["r_in"]
     start = Coordinates(Space(replace(p, start=guess.get(p.key, p.start)) for p in space.parameters)).start()
     near = start + np.linspace(-0.15, 0.15, 601)[:, None]  # a long campaign needs t0 closer than `start` finds it
     for axis in np.flatnonzero(axes_of(space, FIVE)):
@@ -157,7 +156,7 @@ def _modes(problem: Likelihood, truth: Mapping[str, float], stages: Stages) -> l
     return distinct(modes, coordinates, math.inf)
 
 
-def _walkers(stages: Stages, key: str, modes: list[Mode], along: list[Mode]) -> _ShortRun:
+def _walkers(stages: Stages, key: str, modes: list[Mode], along: list[Mode]) -> WarmUp:
     """The best mode shares its walkers with its ridge, and minor modes get more than their due."""
     circle = Coordinates(stages.problems[key].space).circle
     means, covariances, heights = (
@@ -172,7 +171,7 @@ def _walkers(stages: Stages, key: str, modes: list[Mode], along: list[Mode]) -> 
     component = np.searchsorted(np.cumsum(live.weights), (np.arange(total) + 0.5) / total)
     z = live.place(component, 0.5 * stages.random("start").normal(size=(total, circle.size)))[0]
     z = z.reshape(WALKERS, ENSEMBLES, -1).swapaxes(0, 1)
-    return _ShortRun(stages, key, "forecast", [Block(np.arange(circle.size), 0, live)], z)
+    return WarmUp(stages, key, [Block(np.arange(circle.size), 0, live)], z)
 
 
 def _sizes(model: JointLikelihood, theta: Array, stages: Stages) -> dict[str, Array]:

@@ -1,16 +1,20 @@
 """The temperature profiles that the modulation multiplies."""
 
 import math
-from typing import NamedTuple, Protocol
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.model.parameters import Parameter, Values
-from bayesdisk.model.priors import LogNormal, LogUniform, Uniform
+from bayesdisk.model.parameters import TIED, Parameter, Values
+from bayesdisk.model.priors import Johnson, LogNormal, LogUniform, Uniform
 from bayesdisk.physics.disk import page_thorne_factor
 from bayesdisk.physics.kerr import isco_radius
 from bayesdisk.physics.ranges import NOT_NEGATIVE
+
+INNER_EDGES = ("isco", "free")
+TIED_EDGE = Johnson(1.0, 0.14, 0.9)
 
 _EDGE = 0.035  # in ln r; the inner edge is rounded by as much as lets the rays resolve it
 _PIVOT = 0.7  # ln(r / r_in) at which the corona is set beside the blackbody
@@ -22,6 +26,14 @@ class Profile(NamedTuple):
     coldness: Array
     corona: Array | None = None
     corona_index: float = 0.0
+
+
+def inner_edge_of(settings: Mapping[str, Any]) -> str:
+    """'isco', 'free' or 'mixed', as a stored result's `settings` have it. A user's prior for r_in frees it."""
+    tied = {text.endswith(TIED) for name, text in settings["priors"].items() if name.partition("[")[0] == "r_in"}
+    if not tied:  # a combination lists only the priors that its events share
+        return "isco" if settings["disk"] == "thin" else settings.get("inner_edge", "free")
+    return "mixed" if len(tied) > 1 else INNER_EDGES[not tied.pop()]
 
 
 class Envelope(Protocol):
@@ -39,7 +51,7 @@ class Envelope(Protocol):
 
 
 class PowerLaw:
-    """T ∝ r^-p, with an inner edge that is not tied to the spin and may be dark or bright on either side.
+    """T ∝ r^-p, with an inner edge that may be dark or bright on either side. If `tied`, it is near the ISCO.
 
         T⁴ ∝ (r⁴ + r_in⁴)^-p [(1 - sqrt(r_in / r))^(3/2) + rim⁴ (r_in / r)^rim_fade]   outside r_in,
         T⁴ ∝ (r⁴ + r_in⁴)^-p rim⁴ glow²                                                inside it.
@@ -48,10 +60,14 @@ class PowerLaw:
     and in radius. The edge eases off to 0.63 `size` as it nears it, so that `size` always says where the light is.
     """
 
+    def __init__(self, *, tied: bool) -> None:
+        self._tied = tied
+
     def parameters(self) -> list[Parameter]:
+        edge = TIED_EDGE if self._tied else LogNormal(4.0, 1.8)
         return [
             Parameter("p", LogUniform(0.4, 2.0), (0.2, 4.0), ("low", "high")),
-            Parameter("r_in", LogNormal(4.0, 1.8), open_edges=("high",), roles=("degenerate",)),
+            Parameter("r_in", edge, open_edges=("high",) * (not self._tied), roles=("degenerate",), tied=self._tied),
             Parameter("rim", Uniform(0.05, 1.0), (1e-3, 10.0), start=0.3, roles=("degenerate",)),
             Parameter("rim_fade", Uniform(0.0, 6.0), (0.0, 20.0), start=2.0, roles=("degenerate",)),
             Parameter("glow", Uniform(0.0, 1.2), (0.0, 10.0), start=0.5, roles=("degenerate",)),

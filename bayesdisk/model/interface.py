@@ -15,6 +15,9 @@ class Problem(Protocol):
 
     def log_likelihood(self, theta: Array) -> float: ...
 
+    def parts(self, theta: Array) -> list[tuple[Array, float]] | None:
+        """Each event's (r, v), with ln L = -Σ (r·r + v) / 2; None where the likelihood is zero."""
+
 
 class EventProblem(Problem, Protocol):
     """The likelihood of one event, which is a sum of squares and a term that varies slowly."""
@@ -27,13 +30,10 @@ class EventProblem(Problem, Protocol):
 
 
 class JointProblem(Problem, Protocol):
-    """The likelihood of one event or several. Unless they have a `shared_disk`, it is the product of their own."""
+    """The likelihood of one event or several."""
 
     @property
     def events(self) -> tuple[Event, ...]: ...
-
-    @property
-    def shared_disk(self) -> bool: ...
 
     def alone(self, index: int) -> EventProblem:
         """One event by itself, with the priors that it has here."""

@@ -15,9 +15,10 @@ from bayesdisk.model.likelihood import IMPOSSIBLE, EventTerm, Likelihood
 from bayesdisk.model.marginal import Marginal
 from bayesdisk.model.parameters import Space, Values
 from bayesdisk.model.rivals import rivals
+from bayesdisk.model.sharing import DRIFTING, V_C, Link, joined, own_change, size_tie, speed_tie
 from bayesdisk.model.signal import DiskPrior
 
-_REMEMBERED = 160  # per event: a sampler that moves one event at a time then pays for that event alone
+_REMEMBERED = 24  # per event: a sampler that moves one event at a time then pays for that event alone
 
 
 class JointLikelihood:
@@ -28,7 +29,7 @@ class JointLikelihood:
     ) -> None:
         self.terms, self.disks, self.space, self.settings = tuple(terms), tuple(disks), space, settings
         self.events = tuple(term.event for term in terms)
-        self.shared_disk: bool = settings["shared_disk"]
+        self.shared_disk, self.drifting = bool(settings["shared_disk"]), settings["shared_disk"] == DRIFTING
         self._recent: list[OrderedDict[bytes, Any]] = [OrderedDict() for _ in terms]
 
     def log_likelihood(self, theta: Array) -> float:
@@ -38,15 +39,60 @@ class JointLikelihood:
             if len(self.events) == 1:
                 return Marginal.of(self.terms[0].system(self.space.values(theta))).log_likelihood
             parts = [self._remembered(index, theta) for index in range(len(self.events))]
-            if self.shared_disk:
-                return Marginal.sharing([part for part, _ in parts], parts[0][1]).log_likelihood
-            return float(sum(parts))
+            if not self.shared_disk:
+                return float(sum(parts))
+            residuals, volumes = self._ties(theta)
+            return joined(parts).log_likelihood - 0.5 * float(np.square(residuals).sum() + volumes.sum())
         except IMPOSSIBLE:
             return -math.inf
+
+    def parts(self, theta: Array) -> list[tuple[Array, float]] | None:
+        values, count = [self.values(theta, index) for index in range(len(self.events))], len(self.events)
+        if not self.shared_disk:
+            fits = [fit for term, own in zip(self.terms, values, strict=True) if (fit := term.residuals(own))]
+            return fits if len(fits) == count else None
+        try:
+            systems = [term.system(own) for term, own in zip(self.terms, values, strict=True)]
+            marginals = [Marginal.of(system) for system in systems]
+            links = [self.link(index, marginal, values[index]) for index, marginal in enumerate(marginals)]
+            whole = joined(links)
+        except IMPOSSIBLE:
+            return None
+        common, found = whole.coefficients(), []
+        together = (whole.log_volume - sum(link.log_noise for link in links)) / count
+        for system, marginal, link, ties, volume in zip(systems, marginals, links, *self._ties(theta), strict=True):
+            own = link.mean(common)
+            best = marginal.complete(own * marginal.scales[-own.size :], np.zeros(marginal.scales.size))
+            change = [own_change(own, common, values[0]["drift"])] if self.drifting else []
+            residuals = [system.matrix @ np.append(-best, 1.0), (best / marginal.scales)[: -own.size], *change, ties]
+            found.append((np.concatenate([*residuals, common / math.sqrt(count)]), link.log_noise + together + volume))
+        return found
+
+    def link(self, index: int, marginal: Marginal, values: Values) -> Link:
+        """What an event, with this `marginal` by itself, says of the shared disk."""
+        count = marginal.scales.size - self.terms[index].background_size
+        return Link.of(marginal, count, values["drift"] if self.drifting else 0.0)
+
+    def _ties(self, theta: Array) -> tuple[Array, Array]:
+        """Each event's (r, v) in what a drifting disk implies for their sizes and speeds."""
+        residuals, volumes = np.zeros((len(self.events), 2)), np.zeros(len(self.events))
+        if self.drifting:
+            values = [self.values(theta, index) for index in range(len(self.events))]
+            sizes = np.array([disk.size(own) for disk, own in zip(self.disks, values, strict=True)])
+            residuals[:, 0], volumes[:] = size_tie(sizes, values[0]["drift"])
+            if (tied := np.array([p.prior == V_C for p in self.space.parameters if p.key == "v_c"])).sum() > 1:
+                residuals[tied, 1], more = speed_tie(np.array([own["v_c"] for own in values])[tied])
+                volumes[tied] += more
+        return residuals, volumes
 
     def values(self, theta: Array, index: int) -> Values:
         """What one event sees of θ."""
         return self.space.values(theta, self.events[index].name)
+
+    def drifts(self, key: str) -> bool:
+        """Whether this is a parameter of the drifting disk's, which results list for each event."""
+        shared = any(p.key == key and p.event is None for p in self.space.parameters)
+        return self.drifting and shared and key not in ("mu", "a_s", "drift")
 
     def alone(self, index: int) -> Likelihood:
         return Likelihood(self.terms[index], self.space.of_event(self.events[index].name))
@@ -56,19 +102,22 @@ class JointLikelihood:
 
     def describe(self) -> dict[str, Any]:
         """Everything that decides the posterior, as plain values."""
+        priors = self.space.describe()
+        each = {
+            f"{key}[{event.name}]": text for key, text in priors.items() if self.drifts(key) for event in self.events
+        }
         return self.settings | {
-            "priors": self.space.describe(),
+            "priors": priors | each,
             "data": {event.name: _fingerprint(event) for event in self.events},
         }
 
     def _remembered(self, index: int, theta: Array) -> Any:
-        """An event's log likelihood or, with a shared disk, its marginal and the number of the disk's modes."""
+        """An event's log likelihood or, with a shared disk, its `link`."""
         recent, key = self._recent[index], theta[self.space.places(self.events[index].name)].tobytes()
         if key not in recent:
-            term = self.terms[index]
-            marginal = Marginal.of(term.system(self.values(theta, index)))
-            modes = marginal.scales.size - term.background_size
-            recent[key] = (marginal, modes) if self.shared_disk else marginal.log_likelihood
+            values = self.values(theta, index)
+            marginal = Marginal.of(self.terms[index].system(values))
+            recent[key] = self.link(index, marginal, values) if self.shared_disk else marginal.log_likelihood
             if len(recent) > _REMEMBERED:
                 recent.popitem(last=False)
         recent.move_to_end(key)

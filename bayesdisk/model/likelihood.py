@@ -54,6 +54,15 @@ class EventTerm:
         matrix[:, -1] = self._flux - matrix[:, -1]
         return LinearSystem(matrix, scales, self.noise.whiten(matrix, values))
 
+    def residuals(self, values: Values) -> tuple[Array, float] | None:
+        try:
+            system = self.system(values)
+            marginal = Marginal.of(system)
+        except IMPOSSIBLE:
+            return None
+        best = marginal.coefficients()
+        return np.concatenate([system.matrix @ np.append(-best, 1.0), best / system.scales]), marginal.log_volume
+
 
 class Likelihood:
     """One event with its parameters: an `EventProblem`."""
@@ -68,10 +77,7 @@ class Likelihood:
             return -math.inf
 
     def residuals(self, theta: Array) -> tuple[Array, float] | None:
-        try:
-            system = self.term.system(self.space.values(theta))
-            marginal = Marginal.of(system)
-        except IMPOSSIBLE:
-            return None
-        best = marginal.coefficients()
-        return np.concatenate([system.matrix @ np.append(-best, 1.0), best / system.scales]), marginal.log_volume
+        return self.term.residuals(self.space.values(theta))
+
+    def parts(self, theta: Array) -> list[tuple[Array, float]] | None:
+        return None if (fit := self.residuals(theta)) is None else [fit]

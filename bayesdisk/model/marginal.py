@@ -1,7 +1,6 @@
 """Integrating Gaussian linear coefficients out of a likelihood."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,18 +42,6 @@ class Marginal:
     @classmethod
     def of(cls, system: LinearSystem) -> "Marginal":
         return cls(system.matrix.T @ system.matrix, system.scales, system.log_noise)
-
-    @classmethod
-    def sharing(cls, parts: Sequence["Marginal"], count: int) -> "Marginal":
-        """Join systems whose last `count` coefficients are the same ones. The others stay integrated out."""
-        scales = parts[0].scales[-count:]
-        prior = np.diag(np.append(scales**-2.0, 1.0))
-        gram, log_noise = np.zeros_like(prior), 0.0
-        for part in parts:
-            corner = part.factor[-count - 1 :, -count - 1 :]
-            gram += corner @ corner.T - prior
-            log_noise += part.log_volume - 2.0 * float(np.log(corner.diagonal()[:-1] * scales).sum())
-        return cls(gram, scales, log_noise)
 
     @property
     def log_likelihood(self) -> float:

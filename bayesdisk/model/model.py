@@ -13,19 +13,22 @@ from bayesdisk.data.event import Event
 from bayesdisk.errors import InputError
 from bayesdisk.model.accuracy import Accuracy
 from bayesdisk.model.background import Background
-from bayesdisk.model.envelopes import PageThorne, PowerLaw
+from bayesdisk.model.envelopes import INNER_EDGES, PageThorne, PowerLaw
 from bayesdisk.model.joint import JointLikelihood
-from bayesdisk.model.lens import LENSES, Departures, lens_of
+from bayesdisk.model.lens import LENSES, Departures
 from bayesdisk.model.likelihood import EventTerm
 from bayesdisk.model.modulated_disk import ModulatedDisk
 from bayesdisk.model.noise import WALKS
 from bayesdisk.model.paper_disk import PaperDisk
 from bayesdisk.model.parameters import Parameter, Space, with_priors
-from bayesdisk.model.priors import TURN, LogNormal, Uniform
+from bayesdisk.model.priors import TURN, Uniform
+from bayesdisk.model.sharing import DRIFT, DRIFTING, V_C
 from bayesdisk.model.signal import DiskPrior
 from bayesdisk.physics.ranges import ANY, MAX_SPIN, RANGES, checked, is_entering
 
 DISKS = ("flexible", "thin", "paper")
+# What a stored run or result means by leaving these out.
+UNSTATED = {"lens": "straight", "inner_edge": "free"}
 FEWEST_POINTS = 10
 FEWEST_EPOCHS = 4
 
@@ -33,7 +36,7 @@ FEWEST_EPOCHS = 4
 class Model:
     """A fold caustic crossing a disk in one or several events, with every linear term integrated out.
 
-    Several events share `mu` and `a_s`. The model pickles, and suits any sampler: θ lists `parameter_names` in
+    Several events share `mu`, `a_s` and a disk. The model pickles, and suits any sampler: θ lists `parameter_names` in
     order, and its `entering` runs from 0 to 1 and means entering above 0.5.
 
     Args:
@@ -41,13 +44,15 @@ class Model:
         redshift: the quasar's.
         disk: the prior on the disk's brightness: 'flexible', 'thin' or 'paper'.
         lens: 'stars' allows for the ways in which a caustic from a field of stars departs from a straight fold, and
-            'straight' does not. By default 'stars'; but 'straight' for the paper's prior, and for a stored run that
-            began so.
+            'straight' does not. By default 'stars'; but 'straight' for the paper's prior.
+        inner_edge: the prior of the flexible disk's `r_in`: near the 'isco', the default, or 'free' of the spin. A
+            prior or value of your own for `r_in` is in r_g, and frees it.
         isco: forbid light from inside the innermost stable orbit.
         direction: 'entering' or 'leaving', or a list with one for each event. None is inferred.
         priors: maps a parameter to a scipy.stats distribution, or to a number that fixes it. With several events,
             'v_c' applies to all and 'v_c[name]' to one. A distribution is cut to the parameter's physical range.
-        shared_disk: give all events one disk, which is stronger and assumes more.
+        shared_disk: True gives all events exactly one disk, and False each its own. By default, 'drifting': one disk,
+            from which each event may drift; but False for the paper's prior.
         scatter: fit extra white scatter for each data set.
         correlated_noise: add a damped random walk: 'none', 'shared' by all curves, or 'separate' for each. By default
             'none' for fluxes, and 'shared' for magnitudes and ratios, in which the quasar and other microlenses vary.
@@ -55,6 +60,8 @@ class Model:
         band_amplitude: free each band's amplitude, for reddening and calibration; the disk's overall spectrum then
             plays no part. By default off for fluxes, and on for magnitudes and ratios.
         accuracy: the numerical grids.
+
+    A stored run that is resumed keeps its own `lens`, `inner_edge` and `shared_disk`, unless they are given.
     """
 
     def __init__(
@@ -64,10 +71,11 @@ class Model:
         *,
         disk: str = "flexible",
         lens: str | None = None,
+        inner_edge: str | None = None,
         isco: bool = False,
         direction: str | Sequence[str | None] | None = None,
         priors: Mapping[str, object] | None = None,
-        shared_disk: bool = False,
+        shared_disk: bool | str | None = None,
         scatter: bool = True,
         correlated_noise: str | None = None,
         trend: int | None = None,
@@ -81,15 +89,22 @@ class Model:
             "redshift": self.redshift,
             "disk": _choice("disk", disk, DISKS),
             "lens": _lens(lens, disk),
+            "inner_edge": _choice("inner_edge", inner_edge, (None, *INNER_EDGES)) or "isco",
             "isco": _choice("isco", isco, (True, False)),
-            "shared_disk": _choice("shared_disk", shared_disk, (True, False)) and len(self.events) > 1,
+            "shared_disk": _sharing(shared_disk, disk, len(self.events)),
             "scatter": _choice("scatter", scatter, (True, False)),
             "correlated_noise": _choice("correlated_noise", correlated_noise, (None, *WALKS)),
             "trend": _choice("trend", trend, (None, *range(6))),
             "band_amplitude": _choice("band_amplitude", band_amplitude, (None, True, False)),
             "accuracy": asdict(accuracy),
         }
-        self._lens_given = lens is not None
+        left = {"lens": lens, "inner_edge": inner_edge, "shared_disk": shared_disk}
+        self._open = [key for key, value in left.items() if value is None]
+        self._priors = dict(priors or {})
+        drifting = settings["shared_disk"] == DRIFTING
+        apart = (
+            {"tau", *(str(name).partition("[")[0] for name in self._priors if "[" in str(name))} if drifting else set()
+        )
         terms: list[EventTerm] = []
         disks: list[DiskPrior] = []
         shared = [
@@ -111,27 +126,26 @@ class Model:
                 event, background, prior, scatter=scatter, walk=walk, departures=departures.count if departures else 0
             )
             parameters = [*_crossing_parameters(event, way), *prior.own_parameters, *term.noise.parameters]
-            if not settings["shared_disk"]:
-                parameters += prior.disk_parameters
-            elif not terms:
-                shared += prior.disk_parameters
+            parameters += [p for p in prior.disk_parameters if p.key in apart or not settings["shared_disk"]]
+            if settings["shared_disk"] and not terms:
+                shared += [*(p for p in prior.disk_parameters if p.key not in apart), *[DRIFT] * drifting]
             parameters += departures.parameters if departures else []
             own += [replace(p, event=event.name) for p in parameters] if len(self.events) > 1 else parameters
             terms.append(term)
             disks.append(prior)
         ordered = [*shared, *own] if len(self.events) > 1 else [*own[:2], shared[0], own[2], shared[1], *own[3:]]
-        self._joint = JointLikelihood(terms, disks, Space(with_priors(ordered, priors or {})), settings)
+        self._joint = JointLikelihood(terms, disks, Space(with_priors(ordered, self._priors)), settings)
 
     def _disk_prior(
         self, event: Event, background: Background, lens: Departures | None, settings: dict[str, Any]
     ) -> DiskPrior:
         accuracy = Accuracy(**settings["accuracy"])
-        family = self.events if settings["shared_disk"] else (event,)
-        common = {"family": family, "redshift": self.redshift, "isco": settings["isco"], "accuracy": accuracy}
+        common = {"redshift": self.redshift, "isco": settings["isco"], "accuracy": accuracy}
         if settings["disk"] == "paper":
             return PaperDisk(event, background, **common)
-        envelope = PageThorne() if settings["disk"] == "thin" else PowerLaw()
-        return ModulatedDisk(event, background, envelope, lens=lens, **common)
+        envelope = PageThorne() if settings["disk"] == "thin" else PowerLaw(tied=settings["inner_edge"] == "isco")
+        family, one_size = self.events if settings["shared_disk"] else (event,), settings["shared_disk"] is True
+        return ModulatedDisk(event, background, envelope, family=family, lens=lens, one_size=one_size, **common)
 
     @property
     def parameter_names(self) -> list[str]:
@@ -147,7 +161,10 @@ class Model:
         return self._joint.space.log_prior(self._one(theta))
 
     def log_likelihood(self, theta: ArrayLike) -> float:
-        """The normalised log likelihood, marginal over the disk map and the background; -inf if θ is unphysical."""
+        """The normalised log likelihood, marginal over the disk map and the background; -inf if θ is unphysical.
+
+        A drifting disk's common size is integrated out too, which ties the events' `tau` and `v_c` together here.
+        """
         return self._joint.log_likelihood(self._one(theta))
 
     def log_posterior(self, theta: ArrayLike) -> float:
@@ -163,7 +180,7 @@ class Model:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_joint" not in state:  # a pickle of format 1, whose inner parts are built anew
-            state = vars(_rebuilt(state["events"], state["_settings"], state["_space"], "straight"))
+            state = vars(_unpickled(state["events"], state["_settings"], state["_space"]))
         self.__dict__ = state
 
     def __repr__(self) -> str:
@@ -175,24 +192,40 @@ class Model:
 def joint_likelihood(model: Model, stored: Mapping[str, Any] | None = None) -> JointLikelihood:
     """The way in for the rest of the package, which keeps the model's parts off its public surface.
 
-    A model that leaves the lens open takes that of the `stored` description of a run, if it is given one.
+    The options that a model leaves open are those of the `stored` description of a run, if it is given one.
     """
-    joint, given = model._joint, model._lens_given  # noqa: SLF001
-    if stored is None or given or lens_of(stored) == joint.settings["lens"]:
+    joint, left, priors = model._joint, model._open, model._priors  # noqa: SLF001
+    changes = {key: (UNSTATED | dict(stored)).get(key, joint.settings[key]) for key in left} if stored else {}
+    if changes.items() <= joint.settings.items():
         return joint
-    if joint.settings["disk"] == "paper":  # the run is another, and comparing the two will say so
+    options: dict[str, Any] = joint.settings | changes | {"accuracy": Accuracy(**joint.settings["accuracy"])}
+    ways = [
+        next(p.prior for p in joint.alone(i).space.parameters if p.key == "entering") for i in range(len(joint.events))
+    ]
+    direction = [("entering" if way else "leaving") if isinstance(way, float) else None for way in ways]
+    try:
+        return joint_likelihood(Model(joint.events, **options, direction=direction, priors=priors))
+    except InputError:  # the run is another, and comparing the two will say so
         return joint
-    return joint_likelihood(_rebuilt(joint.events, joint.settings, joint.space, lens_of(stored)))
 
 
-def _rebuilt(events: Sequence[Event], settings: dict[str, Any], space: Space, lens: str) -> Model:
-    """A model with these settings and the priors of this `space`, under a `lens`."""
-    options: dict[str, Any] = settings | {"accuracy": Accuracy(**settings["accuracy"]), "lens": lens}
+def _unpickled(events: Sequence[Event], settings: dict[str, Any], space: Space) -> Model:
+    """A model with these settings and the priors of this `space`."""
+    options: dict[str, Any] = UNSTATED | settings | {"accuracy": Accuracy(**settings["accuracy"])}
     model = Model(events, **options)
     chosen: dict[str, Any] = {p.name: {"prior": p.prior, "open_edges": p.open_edges} for p in space.parameters}
     joint = joint_likelihood(model)
-    joint.space = Space(replace(p, **chosen.get(p.name, {})) for p in joint.space.parameters)
+    joint.space = Space(replace(p, **chosen[p.name]) for p in joint.space.parameters)
     return model
+
+
+def _sharing(shared_disk: bool | str | None, disk: str, events: int) -> bool | str:
+    choice = _choice("shared_disk", shared_disk, (None, DRIFTING, True, False))
+    if events == 1 or (disk == "paper" and not choice):
+        return False
+    if disk == "paper":
+        raise InputError("shared_disk needs the flexible or the thin disk: the paper's prior depends on the event")
+    return DRIFTING if choice is None else choice
 
 
 def _lens(lens: str | None, disk: str) -> str:
@@ -241,7 +274,7 @@ def _crossing_parameters(event: Event, direction: str | None) -> list[Parameter]
     margin = 0.1 * (end - start)
     return [
         Parameter("t0", Uniform(start - margin, end + margin), ANY, ("low", "high"), roles=("time",)),
-        Parameter("v_c", LogNormal(0.25, 3.5), RANGES["v_c"], ("low", "high"), roles=("degenerate",)),
+        Parameter("v_c", V_C, RANGES["v_c"], ("low", "high"), roles=("degenerate",)),
         Parameter("phi_c", Uniform(0.0, TURN), ANY),
         Parameter("entering", Uniform(0.0, 1.0) if direction is None else float(is_entering(direction)), (0.0, 1.0)),
     ]

@@ -15,6 +15,7 @@ from bayesdisk.model.lens import Departures, Folds, MeanLight
 from bayesdisk.model.modulation import Modulation
 from bayesdisk.model.parameters import Parameter, Values
 from bayesdisk.model.priors import LogUniform
+from bayesdisk.model.sharing import TAU_RANGE
 from bayesdisk.model.signal import Light, Signal, Unseen
 from bayesdisk.physics.caustic import caustic_position, fold_weights
 from bayesdisk.physics.disk import rest_frequency
@@ -40,7 +41,7 @@ class _View(NamedTuple):
 class ModulatedDisk:
     """One event's view of a disk. Events that share the disk are all listed in `family`, and then share its modes.
 
-    Without a `lens`, the fold is straight.
+    With `one_size` they share its size too. Without a `lens`, the fold is straight.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class ModulatedDisk:
         isco: bool,
         accuracy: Accuracy,
         lens: Departures | None = None,
+        one_size: bool = False,
     ) -> None:
         self._lens = lens
         self._background, self._envelope, self._isco, self._accuracy = background, envelope, isco, accuracy
@@ -77,10 +79,12 @@ class ModulatedDisk:
 
         self._faintest, self._points = _FAINTEST * self._shares.sum(axis=1), background.points
 
-        # Alone, a disk's scale is sampled as the time to cross it, which the data measure whatever v_c and mu are.
+        # A disk's scale is sampled as the time to cross it, which the data measure whatever v_c and mu are.
         span, both = float(np.ptp(event.time)), ("low", "high")
-        scale = Parameter("tau", LogUniform(span / 300.0, span * 5.0), open_edges=both, roles=("scale",))
-        if len(family) > 1:
+        scale = Parameter(
+            "tau", LogUniform(span * TAU_RANGE[0], span * TAU_RANGE[1]), open_edges=both, roles=("scale",)
+        )
+        if one_size:
             scale = Parameter("size", LogUniform(1.0, 3000.0), open_edges=both, roles=("scale",))
         self.disk_parameters = [
             scale,
@@ -158,14 +162,14 @@ class ModulatedDisk:
 
     def intensity_modes(self, values: Values, r: Array, nu: Array) -> tuple[Array, Array]:
         view, ratio = self._view(values), nu / self._nu_ref
-        spectrum = occupation(np.ones_like(r), ratio, *self._envelope.profile(r, self._size(values), values))
+        spectrum = occupation(np.ones_like(r), ratio, *self._envelope.profile(r, self.size(values), values))
         envelope = ratio**3 * spectrum[: r.size] * self._allowed(r, values)[:, None]
         u, first = np.unique(self._colours, return_index=True)
         offsets = np.transpose([np.interp(np.log(ratio), u, mode) for mode in self._offsets(view)[first].T])
         modes = self._modulation.modes(np.log(r / view.anchor), np.log(ratio)) - offsets
         return envelope, envelope[:, :, None] * modes
 
-    def _size(self, values: Values) -> float:
+    def size(self, values: Values) -> float:
         if "size" in values:
             return values["size"]
         return values["tau"] * values["v_c"] / projection(values["mu"], values["phi_c"])
@@ -177,7 +181,7 @@ class ModulatedDisk:
         return t * t * (3.0 - 2.0 * t)
 
     def _view(self, values: Values) -> _View:
-        size = self._size(values)
+        size = self.size(values)
         anchor = self._envelope.anchor(size, values)
         r_out = 20.0 + anchor * (_OUTERMOST / self._reddest) ** (1.0 / self._envelope.slope(values))
         sky = lay_rays(

@@ -66,6 +66,14 @@ class Noise:
             variance = _innovations(matrix, self._order, decay, self._gain(values), variance)
         return float(np.log(2.0 * math.pi * variance).sum())
 
+    def precision(self, whitened: Array, values: Values) -> Array:
+        """The diagonal of the inverse covariance, WᵀW. Columns that W has `whitened` are multiplied by Wᵀ, in place."""
+        variance = self.white_variance(values)
+        if self.walk == "none":
+            whitened *= (variance**-0.5)[:, None]
+            return 1.0 / variance
+        return _smoother(whitened, self._order, np.exp(-self._gaps / values["walk_time"]), self._gain(values), variance)
+
     def draw(self, values: Values, random: np.random.Generator) -> Array:
         """One realisation of the noise at every point."""
         noise = random.normal(0.0, np.sqrt(self.white_variance(values)))
@@ -91,6 +99,27 @@ def _innovations(matrix: Array, order: Array, decay: Array, gain: Array, varianc
             matrix[i, j] = surprise * scale
         spread *= variance[i] / total[i]
     return total
+
+
+@kernel
+def _smoother(matrix: Array, order: Array, decay: Array, gain: Array, variance: Array) -> Array:
+    """The transpose of `_innovations` (de Jong's backward pass). Returns the inverse covariance's diagonal."""
+    total, correction, spread = np.empty(order.size), np.empty(order.size), 1.0
+    for step in range(order.size):
+        i, keep = order[step], decay[step]
+        spread = keep * keep * spread + 1.0 - keep * keep
+        total[i] = gain[i] ** 2 * spread + variance[i]
+        correction[i] = spread * gain[i] / total[i]
+        spread *= variance[i] / total[i]
+    state, information, diagonal = np.zeros(matrix.shape[1]), 0.0, np.empty(order.size)
+    for step in range(order.size - 1, -1, -1):
+        i, keep, scale = order[step], decay[step], 1.0 / math.sqrt(total[order[step]])
+        for j in range(state.size):
+            matrix[i, j] = matrix[i, j] * scale + correction[i] * state[j]
+            state[j] = keep * (state[j] - gain[i] * matrix[i, j])
+        diagonal[i] = 1.0 / total[i] + correction[i] ** 2 * information
+        information = keep * keep * (gain[i] ** 2 / total[i] + (1.0 - gain[i] * correction[i]) ** 2 * information)
+    return diagonal
 
 
 @kernel

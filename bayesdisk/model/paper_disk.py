@@ -3,7 +3,6 @@
 It is kept for comparison. It expects light where a disk has none, and its intervals often miss the truth.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -12,7 +11,6 @@ from scipy.linalg import cholesky, solve_triangular
 
 from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event
-from bayesdisk.errors import InputError
 from bayesdisk.model.accuracy import Accuracy
 from bayesdisk.model.background import Background, Points
 from bayesdisk.model.paper_grid import PaperGrid, Strips
@@ -33,13 +31,10 @@ class PaperDisk:
         event: Event,
         background: Background,
         *,
-        family: Sequence[Event],
         redshift: float,
         isco: bool,
         accuracy: Accuracy,
     ) -> None:
-        if len(family) > 1:
-            raise InputError("shared_disk needs the flexible or the thin disk: the paper's prior depends on the event")
         grid = PaperGrid().covering(event, redshift)
         self.grid = replace(
             grid,
@@ -65,6 +60,9 @@ class PaperDisk:
         cells = response.reshape(len(response), self.grid.n_radii, -1).transpose(2, 0, 1)
         modes = (np.ascontiguousarray(cells) @ self._roots(values, strips)).transpose(1, 0, 2).reshape(response.shape)
         return Signal(np.zeros(len(modes)), modes, np.full(self.grid.size, values["strength"]))
+
+    def size(self, values: Values) -> float:
+        return self.grid.r_out
 
     def cells(self, values: Values, coefficients: Array) -> Array:
         """I on the grid, in the grid's order."""

@@ -12,10 +12,14 @@ from numpy.typing import ArrayLike
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 from bayesdisk.model.priors import LogUniform, Prior, Uniform, user_prior
+from bayesdisk.physics.disk import thin_edge
 from bayesdisk.physics.ranges import POSITIVE
 
 Values = dict[str, float]
 Role = Literal["time", "scale", "degenerate", "flexibility"]
+TIED = ", times the inner edge of a thin disk"
+
+_thin_edges = np.vectorize(thin_edge, otypes=[float])
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,8 @@ class Parameter:
     `limits` is its physical range. `open_edges` names the ends of the default prior ('low', 'high') that are a
     choice and not physics: a posterior pressed against one of them earns a warning. `event` is None for a parameter
     that events share, and in a model of one event. The search for modes holds a parameter at its `start` at first.
+
+    If `tied`, the prior is that of the value over `thin_edge` at the sampled spin.
 
     `roles` tell that search how to treat it, and never change the posterior:
         time: places the event in time, and is tried on a grid.
@@ -44,6 +50,7 @@ class Parameter:
     start: float | None = None
     roles: tuple[Role, ...] = ()
     scan: tuple[float, ...] = ()
+    tied: bool = False
 
     @property
     def name(self) -> str:
@@ -65,7 +72,7 @@ def with_priors(parameters: Iterable[Parameter], choices: Mapping[str, object]) 
             if parameter.key == "entering":
                 raise InputError("entering takes no prior; fix the direction with direction='entering' or 'leaving'")
             prior = user_prior(name, choices[name], parameter.limits, parameter.periodic)
-            parameter = replace(parameter, prior=prior, open_edges=())
+            parameter = replace(parameter, prior=prior, open_edges=(), tied=False)
         chosen.append(parameter)
     for name in choices:
         if name not in known:
@@ -92,6 +99,7 @@ class Space:
         scaled = self._ends.copy()
         scaled[:, self._logarithmic] = np.log(scaled[:, self._logarithmic])
         self._origin, self._width = scaled[0], scaled[1] - scaled[0]
+        self._tied = [i for i, p in enumerate(self.free) if p.tied]
         self._views = {event: self._view(event) for event in {None, *(p.event for p in self.parameters)}}
 
     def _view(self, event: str | None) -> tuple[Values, list[str], Array]:
@@ -130,16 +138,26 @@ class Space:
         theta = np.minimum(np.maximum(theta, self._ends[0]), self._ends[1])
         for i in self._others:
             theta[..., i] = self._priors[i].quantile(cube[..., i])  # type: ignore[union-attr]
+        if self._tied:
+            theta[..., self._tied] *= self._edge(theta)
         return theta
+
+    def _edge(self, theta: Array) -> Array:
+        fixed, keys, places = self._views[None]
+        return _thin_edges(fixed["a_s"] if "a_s" in fixed else theta[..., places[keys.index("a_s")]])[..., None]
 
     def log_prior(self, theta: ArrayLike) -> float:
         vector = self.vector(theta)
         if not self.is_physical(vector):
             return -math.inf
-        return float(sum(prior.log_density(value) for prior, value in zip(self._priors, vector.tolist(), strict=True)))
+        units = np.ones(vector.size)
+        if self._tied:
+            units[self._tied] = self._edge(vector)
+        values = zip(self._priors, (vector / units).tolist(), strict=True)
+        return float(sum(prior.log_density(value) for prior, value in values) - np.log(units).sum())
 
     def describe(self) -> dict[str, str]:
         return {
-            p.name: f"fixed at {p.prior:.10g}" if isinstance(p.prior, float) else p.prior.describe()
+            p.name: f"fixed at {p.prior:.10g}" if isinstance(p.prior, float) else p.prior.describe() + TIED * p.tied
             for p in self.parameters
         }

@@ -76,6 +76,28 @@ class SymmetricLog:
         return f"of either sign, log-uniform in size from about {self.core:.10g} to {self.high:.10g}"
 
 
+@dataclass(frozen=True)
+class Johnson:
+    """Johnson's SU law in the logarithm: ln(value / `median`) = `scale` [sinh(z + `skew`) - sinh(`skew`)] for a unit
+    normal z. It has a narrow core, and a heavy tail upwards."""
+
+    median: float
+    scale: float
+    skew: float
+
+    def quantile(self, u: Array) -> Array:
+        z = ndtri(np.clip(u, _TAIL, 1.0 - _TAIL))
+        return self.median * np.exp(np.clip(self.scale * (np.sinh(z + self.skew) - math.sinh(self.skew)), -50.0, 50.0))
+
+    def log_density(self, value: float) -> float:
+        x = math.log(value / self.median) / self.scale + math.sinh(self.skew)
+        return -0.5 * (math.asinh(x) - self.skew) ** 2 - math.log(value * self.scale * math.sqrt(TURN * (1.0 + x * x)))
+
+    def describe(self) -> str:
+        low, high = self.quantile(np.array([0.05, 0.95]))
+        return f"skewed about {self.median:.10g}, with 5% below {low:.3g} and 5% above {high:.3g}"
+
+
 class Truncated:
     """A continuous scipy.stats distribution, cut to a parameter's physical range and normalised there.
 
@@ -122,7 +144,7 @@ class Truncated:
         return f"{family} with 5%, 50% and 95% at {low:.10g}, {middle:.10g} and {high:.10g}"
 
 
-Prior = Uniform | LogUniform | LogNormal | SymmetricLog | Truncated
+Prior = Uniform | LogUniform | LogNormal | SymmetricLog | Johnson | Truncated
 
 
 def user_prior(name: str, choice: object, limits: tuple[float, float], periodic: bool) -> Prior | float:

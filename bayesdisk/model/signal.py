@@ -44,6 +44,9 @@ class DiskPrior(Source, Protocol):
     def signal(self, values: Values, points: Points, *, straight: bool = False) -> Signal:
         """With `straight`, the part of it that the first fold gives when kept straight."""
 
+    def size(self, values: Values) -> float:
+        """The disk's scale in r_g."""
+
     def light(self, values: Values, coefficients: Array) -> Light: ...
 
     def intensity_modes(self, values: Values, r: Array, nu: Array) -> tuple[Array, Array]:

@@ -33,6 +33,16 @@ def planck(nu: Array, temperature: Array) -> Array:
     return 2.0 * H / C**2 * nu**3 * np.exp(-x) / -np.expm1(-x)
 
 
+def thin_edge(a_s: float) -> float:
+    """The inner edge at which a Newtonian taper best imitates a Page-Thorne disk, in r_g.
+
+    The relativistic disk peaks at 1.6 times the ISCO's radius without spin and 1.3 times at the highest, so this runs
+    from 13% outside the ISCO to 18% inside it.
+    """
+    isco = isco_radius(a_s)
+    return isco * (isco / 3.3) ** 0.2
+
+
 def page_thorne_factor(r: Array, a_s: float) -> Array:
     """R(r) in the surface flux 3 G M Mdot R / (8π r³) of Page & Thorne (1974): 0 inside the ISCO, 1 far out."""
     x0 = math.sqrt(isco_radius(a_s))

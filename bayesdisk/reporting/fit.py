@@ -16,6 +16,7 @@ from bayesdisk.errors import InputError
 from bayesdisk.model.lens import lens_of
 from bayesdisk.results.adequacy import PREFIX
 from bayesdisk.results.checks import UNINFORMED
+from bayesdisk.results.widening import is_widened
 
 # Each figure, in the order of the page, and the group that it needs.
 FIGURES = {
@@ -61,6 +62,7 @@ class Fit:
         self.events: list[str] = list(self.summary["events"])
         self.converged: bool = self.summary["converged"]
         self.lens = lens_of(self.settings)
+        self.widened = any(is_widened(found) for found in self.parameters.values())  # beside the posterior
         self.adequate: bool = self.summary.get("adequate", True)  # a result that was never judged raises no alarm
 
     @property

@@ -8,7 +8,8 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.model.parameters import Parameter, Space
-from bayesdisk.model.priors import LogNormal
+from bayesdisk.model.priors import Johnson, LogNormal
+from bayesdisk.physics.ranges import DIRECTIONS
 from bayesdisk.results import adequacy, widening
 from bayesdisk.results.agreement import disagreements
 from bayesdisk.sampling.convergence import MAIN, R_HAT_LIMIT
@@ -16,10 +17,11 @@ from bayesdisk.sampling.draws import Draws
 
 UNINFORMED = 0.3  # nats; halving a prior's range gains 0.69
 _NEGATIVE_FLUX = 0.05
+_GREAT_DRIFT = 0.35
 _EDGE = 0.04  # of the prior
 
 _ADVICE = {
-    "a_s": "Spin needs ultraviolet bands and an assumption: --disk thin, or --isco",
+    "a_s": "Spin needs ultraviolet bands, and more events or a firmer assumption: --disk thin",
     "mu": "Inclination needs several bands that resolve the inner disk, or more events",
     "phi_c": "The crossing angle needs an inclined disk and bands that resolve its inner part",
     "v_c": "Only relativity separates v_c from the disk's size; quote the half-light crossing times",
@@ -59,6 +61,7 @@ def warnings(space: Space, draws: Draws, summary: Mapping[str, Any]) -> list[str
         for name, cube in draws.alone.items()
     })  # fmt: skip
     found += widening.warnings(summary["parameters"])
+    found += _drift(summary["parameters"])
     for axis, parameter in enumerate(space.free):
         found += parameter_warnings(parameter, draws.cube[..., axis].ravel(), draws.theta[..., axis].ravel())
     return found
@@ -77,8 +80,16 @@ def _convergence(space: Space, draws: Draws, summary: Mapping[str, Any]) -> Iter
         )
     yield (
         f"NOT CONVERGED: after {draws.calls:,} likelihood calls {state}. Do not quote these intervals; "
-        "run again with a larger --max-calls, or with the other sampler."
+        "run again with a larger --max-calls to continue, or try the other sampler."
     )
+
+
+def _drift(parameters: Mapping[str, Any]) -> Iterator[str]:
+    if "drift" in parameters and parameters["drift"]["q05"] > _GREAT_DRIFT and parameters["drift"]["sd"] > 0.0:
+        yield (
+            f"The disk differs greatly between the events (drift = {parameters['drift']['median']:.2f}). Check each "
+            "event's own fit, and that all are of one quasar."
+        )
 
 
 def _event_warnings(event: Mapping[str, Any]) -> Iterator[str]:
@@ -93,6 +104,16 @@ def _event_warnings(event: Mapping[str, Any]) -> Iterator[str]:
         yield (
             f"The direction is undecided (entering has probability {event['p_entering']:.3f}), so the intervals mix "
             "both. If other evidence settles it, give --direction."
+        )
+    ways = sorted(
+        (event["evidence"][way] for way in DIRECTIONS if way in event["evidence"]), key=lambda w: w["lower_bound"]
+    )
+    if [way["lower_bound"] for way in ways] == [False, True] and (ways[1]["log_evidence"] or -math.inf) > ways[0][
+        "log_evidence"
+    ] - 2.0:
+        yield (
+            "The other direction fits about as well, but the sampler did not reach it, so the direction is open. "
+            "Fit each with --direction, and compare."
         )
     if (event["p_second_fold"] or 0.0) > 0.9:
         yield (
@@ -137,7 +158,7 @@ def parameter_warnings(parameter: Parameter, quantiles: Array, values: Array) ->
         share = np.mean(distance < _EDGE)
         if edge not in parameter.open_edges:
             continue
-        if isinstance(parameter.prior, LogNormal):
+        if isinstance(parameter.prior, LogNormal | Johnson):
             if share > 0.25:
                 yield (
                     f"{name} lies far out in the {edge} tail of its prior, which is a choice and not physics, and "

@@ -11,6 +11,7 @@ import xarray as xr
 from bayesdisk._arrays import Array
 from bayesdisk._version import __version__
 from bayesdisk.errors import InputError
+from bayesdisk.model.envelopes import inner_edge_of
 from bayesdisk.model.lens import lens_of
 from bayesdisk.model.parameters import Parameter
 from bayesdisk.results import adequacy, checks, widening
@@ -52,7 +53,8 @@ def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
     priors = {key: stored_prior(key, fits) for key in free}
     quantiles = {name: {key: priors[key].quantile_of(own[key][name]) for key in free} for name in used}
     factors = [np.column_stack(list(each.values())) for each in quantiles.values()]
-    product = multiply(factors, int(np.prod(_SHAPE)), np.random.default_rng(0))
+    power = widening.power(factors) if widening.applies(settings) else 1.0
+    product = multiply(factors, int(np.prod(_SHAPE)), np.random.default_rng(0), power)
 
     first = next(iter(trees))
     draws = {key: np.full(_SHAPE, own[key][first][0]) for key in SHARED}
@@ -70,11 +72,9 @@ def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
         "prior": _with_inclination({key: trees[first]["prior"].dataset[key].values for key in SHARED}),
         "alone": xr.Dataset({key: (("event", "sample"), _evenly(own[key])) for key in SHARED}, {"event": list(trees)}),
     }
-    if widening.applies(settings):
-        wider = zip(free, widening.tempered(factors).T, strict=True)
-        groups["widened"] = widening.group({key: priors[key].value_at(u) for key, u in wider})
-        add_widened(parameters, groups["widened"])
-    found = [*_convergence(events), *_inadequacy(every), *disagreements(quantiles), *widening.warnings(parameters)]
+    groups["widened"] = widening.unchanged(posterior)
+    add_widened(parameters, groups["widened"])
+    found = [*_convergence(events), *_inadequacy(every), *disagreements(quantiles), *_tempering(power, len(used))]
     found += [*_support(events), *_carried({name: summaries[name] for name in used})]
     found += [
         f"The prior of {key} was recovered only roughly from these results, so it may not count exactly once. Use a "
@@ -92,6 +92,7 @@ def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
         "r_hat_max": max((each["r_hat_max"] for each in summaries.values() if each["r_hat_max"]), default=None),
         "likelihood_calls": 0,
         "log_evidence": None,
+        "likelihood_power": power,
         "warnings": found,
         "parameters": parameters,
         "events": every,
@@ -118,8 +119,10 @@ def _common_settings(summaries: Summaries) -> dict[str, Any]:
                 remedy = "combine only events of one quasar" if key == "redshift" else "fit them again with the same"
                 raise InputError(f"{first} and {name} have different {what} ({wanted[key]}; {value}); {remedy}")
     lenses = {lens_of(each["settings"]) for each in summaries.values()}
+    edges = {inner_edge_of(each["settings"]) for each in summaries.values()}
     return {key: wanted[key] for key in _SAME} | {
         "lens": lenses.pop() if len(lenses) == 1 else "mixed",
+        "inner_edge": edges.pop() if len(edges) == 1 else "mixed",
         "priors": {key: wanted[f"priors of {key}"] for key in SHARED},
         "data": {name: next(iter(each["settings"]["data"].values())) for name, each in summaries.items()},
     }
@@ -179,6 +182,14 @@ def _inadequacy(events: Summaries) -> Iterator[str]:
             yield f"{name} is LEFT OUT, because its model was not adequate: {why}."
         elif event["adequate"] is False:
             yield f"{adequacy.PREFIX}: in {name}, {why}. No event is adequate, so do not quote this combination."
+
+
+def _tempering(power: float, count: int) -> Iterator[str]:
+    if power < 1.0:
+        yield (
+            "Saved results cannot carry the disk that the events share, which makes their errors alike. So this "
+            f"posterior is widened, and the {count} events count as {count * power:.1f}. A joint fit gets more."
+        )
 
 
 def _support(events: Summaries) -> Iterator[str]:

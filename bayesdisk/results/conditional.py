@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import blas
 
 from bayesdisk._arrays import Array
 from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.model.marginal import Marginal
 from bayesdisk.model.parameters import Values
+from bayesdisk.model.sharing import joined
 from bayesdisk.results.truncated import truncated_normal
 
 
@@ -18,7 +20,7 @@ class Conditional:
     """
 
     def __init__(self, model: JointLikelihood, theta: Array, changes: Values | None = None) -> None:
-        terms = model.terms
+        terms = self._terms = model.terms
         self.values = [model.values(theta, index) | (changes or {}) for index in range(len(terms))]
         built = [term.design(values) for term, values in zip(terms, self.values, strict=True)]
         self.designs = [matrix for matrix, _ in built]
@@ -28,26 +30,57 @@ class Conditional:
         ]
         self._parts = [Marginal.of(system) for system in self.systems]
         self.modes = [part.scales.size - term.background_size for part, term in zip(self._parts, terms, strict=True)]
-        self._shared = Marginal.sharing(self._parts, self.modes[0]) if model.shared_disk else None
+        self._links = [model.link(i, part, self.values[i]) for i, part in enumerate(self._parts) if model.shared_disk]
+        self._shared = joined(self._links) if self._links else None
+        self._one_disk = model.shared_disk and not model.drifting
 
     def disk(self, index: int) -> tuple[Array, Array, Array]:
         """The mean of an event's disk coefficients, a root of their covariance, and their prior widths."""
-        marginal, count = self._shared or self._parts[index], self.modes[index]
-        return marginal.coefficients()[-count:], marginal.covariance_root(count), marginal.scales[-count:]
+        own, count = self._parts[index], self.modes[index]
+        scales = own.scales[-count:]
+        if self._shared is None:
+            return own.coefficients()[-count:], own.covariance_root(count), scales
+        link, root = self._links[index], self._shared.covariance_root(count)
+        if link.covariance is not None:
+            root = link.gain * link.covariance @ root
+            root = np.linalg.cholesky(root @ root.T + link.covariance)
+        return link.mean(self._shared.coefficients()) * scales, root * scales[:, None], scales
+
+    def leave_one_out(self, index: int) -> Array:
+        """The log density of each of an event's points given all other points, those of the other events too.
+
+        For data y with mean m and covariance C that is -(ln 2π - ln c + g² / c) / 2, where g = C⁻¹ (y - m) and c is the
+        diagonal of C⁻¹. By Woodbury's identity both follow from the coefficients' conditional mean and covariance.
+        """
+        own, count, matrix = self._parts[index], self.modes[index], self.systems[index].matrix
+        mean, root, _ = self.disk(index)
+        columns = np.empty_like(matrix)
+        columns[:, :-1] = blas.dtrsm(1.0, own.factor[:-1, :-1], matrix[:, :-1].T, lower=1).T
+        if self._shared is not None:  # the other events narrow the disk's coefficients
+            columns[:, -count - 1 : -1] = columns[:, -count - 1 : -1] @ (
+                own.factor[-count - 1 : -1, -count - 1 : -1].T @ root
+            )
+        columns[:, -1] = matrix @ np.append(-own.complete(mean, np.zeros(own.scales.size)), 1.0)
+        precision = self._terms[index].noise.precision(columns, self.values[index])
+        c = np.maximum(precision - np.einsum("ij,ij->i", columns[:, :-1], columns[:, :-1]), 1e-12 * precision)
+        return -0.5 * (np.log(2.0 * np.pi / c) + columns[:, -1] ** 2 / c)
 
     def draw(self, random: np.random.Generator) -> list[Array]:
         """Every coefficient of each event."""
         normal = [random.normal(size=part.scales.size) for part in self._parts]
         if self._shared is None:
             return [part.coefficients(deviates) for part, deviates in zip(self._parts, normal, strict=True)]
-        disk = self._shared.coefficients(random.normal(size=self.modes[0]))
-        return [part.complete(disk, deviates) for part, deviates in zip(self._parts, normal, strict=True)]
+        common = self._shared.coefficients(random.normal(size=self.modes[0]))
+        return [
+            part.complete(link.draw(common, random) * part.scales[-common.size :], deviates)
+            for part, link, deviates in zip(self._parts, self._links, normal, strict=True)
+        ]
 
     def draw_positive(self, maps: Sequence[tuple[Array, Array]], random: np.random.Generator) -> list[Array]:
         """Each event's disk coefficients w, given mean + modes @ w ≥ 0 for its (mean, modes) in `maps`."""
         events = range(len(maps))
         found: list[Array] = []
-        for group in [list(events)] if self._shared else [[index] for index in events]:
+        for group in [list(events)] if self._one_disk else [[index] for index in events]:
             centre, root, _ = self.disk(group[0])
             mean, modes = (np.concatenate([maps[index][part] for index in group]) for part in (0, 1))
             size = np.abs(modes).max(axis=1)  # the map spans hundreds of decades

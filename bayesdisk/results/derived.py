@@ -18,6 +18,7 @@ class Task(NamedTuple):
     theta: Array
     predict: Array  # which of the draws need replicated data
     seed: int
+    score: Array | None = None  # which need each point's leave-one-out density
 
 
 def ray_flux(light: Light) -> Array:
@@ -46,10 +47,10 @@ def derive(problems: dict[str, Any], task: Task) -> list[dict[str, Array]]:
     model: JointLikelihood = problems[WHOLE]
     random = np.random.default_rng(task.seed)
     lists: list[dict[str, list[Any]]] = [
-        {"radius": [], "negative": [], "chi2": [], "departure": [], "replica": []} for _ in model.events
+        {name: [] for name in ("radius", "negative", "chi2", "departure", "replica", "pointwise")} for _ in model.events
     ]
     sums = [{name: np.zeros(event.time.size) for name in ("fitted", "residual", "variance")} for event in model.events]
-    for theta, predict in zip(task.theta, task.predict, strict=True):
+    for number, (theta, predict) in enumerate(zip(task.theta, task.predict, strict=True)):
         given = Conditional(model, theta)
         for index, coefficients in enumerate(given.draw(random)):
             values, noise = given.values[index], model.terms[index].noise
@@ -65,6 +66,8 @@ def derive(problems: dict[str, Any], task: Task) -> list[dict[str, Array]]:
             lists[index]["departure"].append(departure_share(model.events[index], fitted, departures))
             if predict:
                 lists[index]["replica"].append((fitted + noise.draw(values, random)).astype(np.float32))
+            if task.score is not None and task.score[number]:
+                lists[index]["pointwise"].append(given.leave_one_out(index).astype(np.float32))
             sums[index]["fitted"] += fitted
             sums[index]["residual"] += residual
             sums[index]["variance"] += noise.white_variance(values)

@@ -7,6 +7,7 @@ The light curves say nothing about V, so each draw of the posterior is paired wi
 
 import json
 import math
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -17,6 +18,7 @@ from scipy import stats
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 from bayesdisk.model.priors import Truncated
+from bayesdisk.model.sharing import DRIFTING, V_C, speed_tie
 from bayesdisk.physics import systems
 from bayesdisk.physics.constants import DAY, M_SUN, C, G
 from bayesdisk.physics.ranges import POSITIVE, checked
@@ -54,8 +56,7 @@ def with_system(tree: xr.DataTree, name: str | None, velocity: Any) -> xr.DataTr
             "Check the system, or fit again with its redshift."
         )
     if "event" in added.dims:
-        v_c = groups["posterior"]["v_c"].values.reshape(-1, added.sizes["event"])
-        mass = None if isinstance(prior, float) else common_mass(v_c, prior, random)
+        mass = None if isinstance(prior, float) else _mass_of(groups, summary["settings"], prior, random)
         if mass is None:
             warnings.append(
                 "Each event has its own mass, and there is no common one: too few draws let every event's velocity "
@@ -92,11 +93,39 @@ def _variables(draws: xr.Dataset, prior: Truncated | float, random: np.random.Ge
     return found
 
 
-def common_mass(v_c: Array, prior: Truncated, random: np.random.Generator) -> Array | None:
+def _mass_of(
+    groups: Mapping[str, xr.Dataset], settings: Mapping[str, Any], velocity: Truncated, random: np.random.Generator
+) -> Array | None:
+    events = groups["posterior"]["event"].values.tolist()
+    v_c, drawn = (groups[group]["v_c"].values.reshape(-1, len(events)) for group in ("posterior", "prior"))
+    texts = np.array([settings["priors"][f"v_c[{event}]"] for event in events])
+    surplus, weights = [], np.ones(len(v_c))
+    for text in dict.fromkeys(texts):
+        if (same := texts == text).sum() == 1 or text.startswith("fixed"):
+            continue
+        default = text == V_C.describe()
+        surplus.append(
+            (int(same.sum()) - 1, V_C.quantile((np.arange(4000) + 0.5) / 4000) if default else drawn[:, same].ravel())
+        )
+        if default and settings["shared_disk"] == DRIFTING:  # the velocities now tie the speeds, in place of the fit
+            r, v = speed_tie(v_c[:, same])
+            weights = np.exp(0.5 * (r * r + v).sum(axis=1))
+    return common_mass(v_c, velocity, random, surplus, weights)
+
+
+def common_mass(
+    v_c: Array,
+    prior: Truncated,
+    random: np.random.Generator,
+    surplus: Sequence[tuple[int, Array]],
+    weights: Array | float = 1.0,
+) -> Array | None:
     """Draws of one mass for all events, from `v_c` of shape (draws, events); None if too few draws carry weight.
 
-    Each event has its own V from `prior`, and the mass has a log-uniform prior. With q the density of ln V, a draw and
-    a mass M then have the weight Π q(ln v_c + ln M + constant).
+    Each event has its own V from `prior`. With q the density of ln V, a draw and a mass M have the weight
+    Π q(ln v_c + ln M + constant). A prior of v_c that several events share is a prior m(M) on the mass, which their
+    draws hold once each. `surplus` lists each such prior as (how many times too often, draws of it), and m is
+    divided out that often.
     """
     edges = np.log(prior.quantile(np.concatenate([[1e-5], np.linspace(0.0, 1.0, 401)[1:-1], [1.0 - 1e-5]])))
     density = 1.0 / (400 * np.maximum(np.diff(edges), 1e-12))
@@ -105,7 +134,11 @@ def common_mass(v_c: Array, prior: Truncated, random: np.random.Generator) -> Ar
     low, high = edges[0] - ln_v.min(axis=1), edges[-1] - ln_v.max(axis=1)
     step = np.maximum(high - low, 0.0)[:, None] / _STEPS
     scale = low[:, None] + step * (np.arange(_STEPS) + random.uniform(size=step.shape))
-    weight = np.repeat(step, _STEPS, axis=1)
+    weight = np.repeat(step, _STEPS, axis=1) * np.reshape(weights, (-1, 1))
+    grid = np.linspace(scale.min(), scale.max(), 2 * _STEPS)
+    for count, drawn in surplus:
+        implied = np.interp(grid[:, None] + np.log(drawn), centres, density, 0.0, 0.0).mean(axis=1)
+        weight /= np.interp(scale, grid, np.maximum(implied, np.median(density) / drawn.size)) ** count
     for column in ln_v.T:
         weight *= np.interp(scale + column[:, None], centres, density)
     each = weight.sum(axis=1)

@@ -10,6 +10,9 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import BSpline
 
 from bayesdisk._arrays import Array
+from bayesdisk.model.envelopes import TIED_EDGE
+from bayesdisk.model.parameters import TIED
+from bayesdisk.physics.disk import thin_edge
 from bayesdisk.results.variables import columns
 
 _PIECES = 24  # of a spline
@@ -70,7 +73,10 @@ def _log_prior_terms(tree: xr.DataTree, priors: Mapping[str, str]) -> tuple[Arra
     target = (stats["lp"] - stats["log_marginal"]).values.ravel()
     others = [np.ones((target.size, 1))]
     for name, text in priors.items():
-        if text.startswith("log-uniform from "):
+        if text.endswith(TIED):  # the one term that is of two parameters
+            edges = np.array([thin_edge(a_s) for a_s in draws["a_s"].ravel()])
+            target = target + np.log(edges) - [TIED_EDGE.log_density(x) for x in draws[name].ravel() / edges]
+        elif text.startswith("log-uniform from "):
             target = target + np.log(draws[name].ravel())
         elif ends := re.fullmatch(r"of either sign, log-uniform in size from about (\S+) to \S+", text):
             target = target + np.log(np.hypot(draws[name].ravel(), float(ends[1])))

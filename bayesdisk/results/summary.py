@@ -16,14 +16,16 @@ from bayesdisk.data.event import Event
 from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.physics.ranges import DIRECTIONS
 from bayesdisk.results import adequacy, checks
-from bayesdisk.results.variables import column_name, columns
+from bayesdisk.results.variables import column_names, columns
 from bayesdisk.sampling.convergence import main_parameters, unwrapped
 from bayesdisk.sampling.draws import Draws, total_evidence
 
 FORMAT_VERSION = 1
 DECISIVE = 5.0  # in ln Z
 CERTAIN = 0.99  # the probability from which a direction is claimed
+_FEWEST_SHARED = 2.0  # draws in a bridge; with fewer, an evidence errs low by more than its error says
 _OUTLIER = 4.0  # standard deviations
+_UNSURE = 10.0  # nats
 _LIBRARIES = ("numpy", "scipy", "numba", "emcee", "dynesty", "arviz", "xarray")
 
 
@@ -61,11 +63,13 @@ def summarise(
     space, main = model.space, main_parameters(model.space)
     parameters = {name: statistics(name, values) for name, values in columns(posterior)}
     for axis, parameter in enumerate(space.free):
-        parameters[column_name(model, parameter)] |= {
+        diagnostics = {
             "ess": _number(draws.ess[axis]),
             "r_hat": None if draws.r_hat is None else _number(draws.r_hat[axis]),
             "information": checks.information(draws.cube[..., axis], parameter),
         }
+        for name in column_names(model, parameter):
+            parameters[name] |= diagnostics | ({"shared": True} if model.drifts(parameter.key) else {})
     if "widened" in groups:
         add_widened(parameters, groups["widened"])
     events = {}
@@ -117,7 +121,9 @@ def _comparison(evidences: dict[str, list[float]], *, crowded: bool = False) -> 
     Nor is it if the crossing is `crowded`, for then it is the departures from a fold that fit.
     """
     listed = {
-        name: {"log_evidence": _number(value), "error": _number(error)} for name, (value, error) in evidences.items()
+        name: {"log_evidence": _number(value), "error": _number(error), "overlap": overlap[0] if overlap else None}
+        | {"lower_bound": bool(overlap) and overlap[0] < _FEWEST_SHARED}
+        for name, (value, error, *overlap) in evidences.items()
     }
     if "no_event" not in evidences:
         return {"verdict": None, "log_bayes_fold": None, "evidence": listed}
@@ -125,7 +131,8 @@ def _comparison(evidences: dict[str, list[float]], *, crowded: bool = False) -> 
     peak, nothing = evidences["smooth_peak"], evidences["no_event"]
 
     def beats(one: list[float], other: list[float], by: float = DECISIVE) -> bool:
-        return one[0] - other[0] > by + 2.0 * math.hypot(one[1], other[1])
+        bounded = other[2:] and other[2] < _FEWEST_SHARED  # its error then says nothing
+        return one[0] - other[0] > by + (_UNSURE if bounded else 2.0 * math.hypot(one[1], other[1]))
 
     verdict = "undecided"
     if beats(fold, peak) and beats(fold, nothing):

@@ -20,7 +20,7 @@ from bayesdisk.sampling.stages import Stages
 _TASKS = 8
 _MAP_DRAWS = 96
 _PRIOR_DRAWS = 2000
-_MOST_REPLICATED = 500_000  # numbers in posterior_predictive
+_MOST_REPLICATED, _MOST_POINTWISE = 500_000, 4_000_000  # numbers in posterior_predictive and in log_likelihood
 
 
 def build_tree(model: JointLikelihood, draws: Draws, stages: Stages, description: dict[str, Any]) -> xr.DataTree:
@@ -30,9 +30,10 @@ def build_tree(model: JointLikelihood, draws: Draws, stages: Stages, description
     points = sum(event.time.size for event in model.events)
     step = max(1, min(math.ceil(len(flat) * points / _MOST_REPLICATED), length // 8))
     predict = np.tile(np.arange(length) % step == 0, chains)
-    parts = zip(
-        np.array_split(flat, _TASKS), np.array_split(predict, _TASKS), stages.seeds("derive", _TASKS), strict=True
-    )
+    stride = max(1, min(math.ceil(len(flat) * points / _MOST_POINTWISE), length // 100))
+    score = np.tile(np.arange(length) % stride == 0, chains)
+    split = [np.array_split(rows, _TASKS) for rows in (flat, predict, score)]
+    parts = zip(split[0], split[1], stages.seeds("derive", _TASKS), split[2], strict=True)
     found = _by_event(stages.workers.map(derived.derive, [derived.Task(*part) for part in parts]))
     for event in found:
         for name in ("fitted", "residual", "variance"):
@@ -70,6 +71,15 @@ def build_tree(model: JointLikelihood, draws: Draws, stages: Stages, description
             {"flux": (("chain", "draw", "point"), replicas)},
             {"chain": chain, "draw": np.arange(0, length, step)} | point,
         ),
+        "log_likelihood": xr.Dataset(
+            {
+                "flux": (
+                    ("chain", "draw", "point"),
+                    np.hstack([one["pointwise"] for one in found]).reshape(chains, -1, points),
+                )
+            },
+            {"chain": chain, "draw": np.arange(0, length, stride)} | point,
+        ),
         "fit": _fit(model, found, drawn).assign_coords(point | {"sample": picked}),
         "disk": _disk(model, grids, drawn).assign_coords(sample=picked),
     }
@@ -79,8 +89,12 @@ def build_tree(model: JointLikelihood, draws: Draws, stages: Stages, description
     if draws.alone:
         groups["alone"] = _alone(model, draws)
         needed = draws.converged and widening.applies(description)
-        if needed and (wider := widening.shared_draws(model.space, draws.alone)):
-            groups["widened"] = widening.group(wider)
+        wider = widening.shared_draws(model.space, draws.alone) if needed else {}
+        groups["widened"] = widening.group(wider) if wider else widening.unchanged(posterior)
+    if draws.nested:
+        groups["nested"] = xr.Dataset(
+            {key: (("iteration", "axis")[: rows.ndim], rows) for key, rows in draws.nested.items()}
+        )
     tree = xr.DataTree.from_dict(groups)
     summary = summarise(model, draws, groups, found, description)
     tree.attrs = {"format_version": FORMAT_VERSION, "summary": json.dumps(summary, allow_nan=False)}

@@ -28,10 +28,12 @@ def _place(model: JointLikelihood, parameter: Parameter) -> tuple[str, dict[str,
     return key, place
 
 
-def column_name(model: JointLikelihood, parameter: Parameter) -> str:
-    """The name that `columns` gives a parameter."""
+def column_names(model: JointLikelihood, parameter: Parameter) -> list[str]:
+    """The names that `columns` gives a parameter. One of a drifting disk's is listed for each event."""
     key, place = _place(model, parameter)
-    return f"{key}[{','.join(place.values())}]" if place else key
+    if model.drifts(key):
+        return [f"{key}[{event.name}]" for event in model.events]
+    return [f"{key}[{','.join(place.values())}]" if place else key]
 
 
 def sampled_variables(model: JointLikelihood, theta: Array) -> xr.Dataset:
@@ -44,11 +46,12 @@ def sampled_variables(model: JointLikelihood, theta: Array) -> xr.Dataset:
     variables: dict[str, tuple[tuple[str, ...], Array]] = {}
     for parameter in space.parameters:
         key, place = _place(model, parameter)
-        empty = np.full((*shape, *(len(labels[dim]) for dim in place)), np.nan)
-        _, values = variables.setdefault(key, (("chain", "draw", *place), empty))
+        along = ["event"] if model.drifts(key) else list(place)
+        empty = np.full((*shape, *(len(labels[dim]) for dim in along)), np.nan)
+        _, values = variables.setdefault(key, (("chain", "draw", *along), empty))
         column = parameter.prior if isinstance(parameter.prior, float) else theta[..., space.free.index(parameter)]
         index: Any = (..., *(labels[dim].index(label) for dim, label in place.items()))
-        values[index] = column
+        values[index] = np.expand_dims(column, -1) if model.drifts(key) else column
     dims, entering = variables["entering"]
     variables["entering"] = dims, (entering > 0.5).astype(np.int64)
     variables["inclination"] = ("chain", "draw"), np.degrees(np.arccos(variables["mu"][1]))

@@ -1,7 +1,7 @@
 """The saved state of a run, tied to the data and settings that made it."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,21 +11,28 @@ from bayesdisk.runtime import records
 from bayesdisk.runtime.folder import make_folder, sweep, write_atomically
 from bayesdisk.runtime.identity import describe, differences
 
-__all__ = ["Checkpoint", "differences", "discard", "stored_identity"]
+__all__ = ["Checkpoint", "differences", "discard", "set_aside", "stored_identity", "take_up"]
 
 logger = logging.getLogger("bayesdisk")
 
 _NEWEST = "checkpoint.state"
 _PREVIOUS = "checkpoint.previous.state"
+_FINISHED = "continuation.state"
+
+Record = dict[str, Any]  # identity and state
 
 
 class Checkpoint:
     """The last two states saved in `folder`; with `folder=None`, nothing is stored.
 
     `identity` describes the data and settings in JSON-able values. The caller holds the folder with `claim`.
+    `upgrade` brings a record that is read up to date.
     """
 
-    def __init__(self, folder: Path | None, identity: Mapping[str, Any]) -> None:
+    def __init__(
+        self, folder: Path | None, identity: Mapping[str, Any], upgrade: Callable[[Record], Record] = dict
+    ) -> None:
+        self._upgrade = upgrade
         self.folder = None if folder is None else Path(folder)
         self.identity = describe(identity)
 
@@ -36,6 +43,7 @@ class Checkpoint:
         record, fell_back = _newest_good(self.folder)
         if record is None:
             return None
+        record = self._upgrade(record)
         if changes := differences(record["identity"], self.identity):
             raise InputError(
                 f"{self.folder} holds a run with other data or settings ({'; '.join(changes)}); "
@@ -79,6 +87,25 @@ def discard(folder: Path | None) -> None:
         for name in (_PREVIOUS, _NEWEST):
             Path(folder, name).unlink(missing_ok=True)
         sweep(Path(folder), _NEWEST)
+
+
+def set_aside(folder: Path) -> None:
+    """Keep a finished run's last state, where it does not mark the run as unfinished."""
+    (folder / _FINISHED).unlink(missing_ok=True)
+    with suppress(FileNotFoundError):
+        (folder / _NEWEST).replace(folder / _FINISHED)
+    discard(folder)
+
+
+def take_up(folder: Path, fits: Callable[[dict[str, Any]], bool]) -> bool:
+    """Whether there is a checkpoint whose identity `fits`. If there is none at all, one that was set aside will do."""
+    if (stored := stored_identity(folder)) is not None:
+        return fits(stored)
+    with suppress(FileNotFoundError, records.DamagedRecord):
+        if fits(records.read(folder / _FINISHED)["identity"]):
+            (folder / _FINISHED).replace(folder / _NEWEST)
+            return True
+    return False
 
 
 def _newest_good(folder: Path) -> tuple[dict[str, Any] | None, bool]:

@@ -1,6 +1,6 @@
 """Effective sample sizes and R-hat, with angles treated as angles."""
 
-from collections.abc import Callable
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from bayesdisk.model.priors import TURN
 MAIN = ("t0", "v_c", "mu", "phi_c", "a_s", "entering")
 R_HAT_LIMIT = 1.02
 _NUISANCE_R_HAT_LIMIT = 1.05
+_STILL = 99.0  # the largest R-hat reported
 
 
 class Mixing(NamedTuple):
@@ -20,7 +21,6 @@ class Mixing(NamedTuple):
 
     ess: Array
     r_hat: Array
-    drift: float  # the largest R-hat between earlier and later steps
     main: Array
 
     @property
@@ -32,7 +32,7 @@ class Mixing(NamedTuple):
         return float(self.r_hat[self.main].max())
 
     def is_converged(self, min_ess: float) -> bool:
-        others = self.ess.min() >= min_ess / 3.0 and max(self.r_hat.max(), self.drift) < _NUISANCE_R_HAT_LIMIT
+        others = self.ess.min() >= min_ess / 3.0 and self.r_hat.max() < _NUISANCE_R_HAT_LIMIT
         return bool(self.ess_min >= min_ess and self.r_hat_max < R_HAT_LIMIT and others)
 
 
@@ -48,19 +48,23 @@ def unwrapped(angles: Array) -> Array:
     return centre + (angles - centre + TURN / 2) % TURN - TURN / 2
 
 
-def by_ensemble(chain: Array) -> Array:
-    """(ensembles, walkers, steps, ...) as (chain, draw, ...), each walker's steps together and in order."""
-    return chain.reshape(chain.shape[0], -1, *chain.shape[3:])
+def effective_size(chains: Array, method: str = "bulk") -> float:
+    """Of one quantity, with shape (chain, draw)."""
+    return float(import_arviz().ess(chains, method=method))
+
+
+def import_arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces its successor
+        import arviz
+    return arviz
 
 
 def mixing(theta: Array, space: Space) -> Mixing:
-    """Bulk ESS and rank-normalised R-hat of `theta` with shape (ensembles, walkers, steps, parameters).
+    """Bulk ESS and rank-normalised split R-hat of `theta` with shape (chain, draw, parameters), as ArviZ gives them.
 
-    Both are what ArviZ gives for the stored draws, whose chains are the ensembles: a walker that is stuck shows
-    there as a long correlation. R-hat is also taken with the chains split in time, to see drift. An angle is judged by
-    its sine and cosine as well, which tell mirror modes apart.
+    An angle is judged by its sine and cosine as well, which tell mirror modes apart.
     """
-    import arviz
     import xarray
 
     columns, owners = [], []
@@ -71,13 +75,9 @@ def mixing(theta: Array, space: Space) -> Mixing:
             if np.ptp(view) > 0.0 or parameter.key != "entering":  # one direction alone has nothing to mix
                 columns.append(view)
                 owners.append(axis)
-    values = np.stack(columns, axis=-1)
-
-    def measure(function: Callable[[Any], Any], chain: Array) -> Array:
-        return function(xarray.Dataset({"x": (("chain", "draw", "column"), by_ensemble(chain))}))["x"].values
-
-    ess, r_hat = np.full(len(space.free), float(np.prod(theta.shape[:3]))), np.ones(len(space.free))
-    np.minimum.at(ess, owners, measure(arviz.ess, values))
-    np.maximum.at(r_hat, owners, measure(arviz.rhat, values))
-    drift = float(measure(arviz.rhat, values.swapaxes(1, 2)).max())
-    return Mixing(ess, r_hat, drift, main_parameters(space))
+    chains = xarray.Dataset({"x": (("chain", "draw", "column"), np.stack(columns, axis=-1))})
+    ess, r_hat = np.full(len(space.free), float(np.prod(theta.shape[:2]))), np.ones(len(space.free))
+    with np.errstate(all="ignore"):  # chains that never moved
+        np.minimum.at(ess, owners, np.nan_to_num(import_arviz().ess(chains)["x"].values, nan=1.0))
+        np.maximum.at(r_hat, owners, np.nan_to_num(import_arviz().rhat(chains)["x"].values, nan=_STILL, posinf=_STILL))
+    return Mixing(ess, np.minimum(r_hat, _STILL), main_parameters(space))

@@ -2,6 +2,8 @@
 
 Every stage draws its random numbers from the seed and its own name. So running the same code again, with finished
 stages read back in place of being computed, gives exactly the uninterrupted run, on any number of workers.
+A stage is kept under the number of calls made before it as well. So if a larger budget lets an early part of the run go
+on for longer, the stages after it are computed anew.
 """
 
 import zlib
@@ -13,7 +15,6 @@ from tqdm import tqdm
 
 from bayesdisk.runtime.checkpoint import Checkpoint
 from bayesdisk.runtime.workers import Workers
-from bayesdisk.sampling.stored_names import from_stored, stored_name, to_stored
 
 
 class Stages:
@@ -30,7 +31,7 @@ class Stages:
         self.calls = 0
 
     def random(self, name: str) -> np.random.Generator:
-        return np.random.default_rng([self._seed, zlib.crc32(stored_name(name).encode())])
+        return np.random.default_rng([self._seed, zlib.crc32(name.encode())])
 
     def seeds(self, name: str, count: int) -> list[int]:
         return self.random(name).integers(2**32, size=count).tolist()
@@ -45,28 +46,37 @@ class Stages:
             self._bar.update(calls)
 
     def recall(self, name: str) -> Any:
-        return from_stored(self._done.get(stored_name(name)))
+        return self._done.get(name)
 
     def keep(self, name: str, value: Any) -> None:
-        self._done[stored_name(name)] = to_stored(value)
+        self._done[name] = value
         self._checkpoint.save(self._done)
 
     def map(
         self, name: str, function: Callable[[Any, Any], dict[str, Any]], tasks: Sequence[Any]
     ) -> list[dict[str, Any]]:
         """`function(problems, task)` for each task. Each result says how many likelihood `calls` it took."""
+        name = f"{name} @{self.calls}"
         if (results := self.recall(name)) is None:
             self.keep(name, results := self.workers.map(function, tasks))
         self.count(sum(result["calls"] for result in results))
         return results
 
+    def inherited(self, key: str) -> dict[str, Any] | None:
+        """The history of problem `key` that a checkpoint of an older format held, if any."""
+        if (history := self.recall(f"{key} history")) is None:
+            return None
+        self.count(history["calls"])
+        return {part: history[part].copy() for part in ("z", "log_posterior", "accepted")}
+
     def whole(self, name: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-        """A stage made of stages, whose own records are dropped from the checkpoint once it ends."""
+        """A stage made of stages, whose own records are dropped from the checkpoint if it ends `converged`."""
         if (result := self.recall(name)) is not None:
             self.count(result["calls"])
-        else:
-            before, own = self.calls, f"{stored_name(name)} "
-            result = compute() | {"calls": self.calls - before}
-            self._done = {key: value for key, value in self._done.items() if not key.startswith(own)}
+            return result
+        before = self.calls
+        result = compute() | {"calls": self.calls - before}
+        if result["converged"]:
+            self._done = {key: value for key, value in self._done.items() if not key.startswith(f"{name} ")}
             self.keep(name, result)
         return result

@@ -13,6 +13,7 @@ from bayesdisk.errors import InputError
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.text.combination import KEYS, combination_text
 from bayesdisk.reporting.text.latex import latex_table
+from bayesdisk.results import export
 from bayesdisk.results.combination import KIND, combined_tree
 from bayesdisk.runtime.threads import one_thread
 from bayesdisk.workflows import result_files as files
@@ -39,6 +40,14 @@ class Combination:
         summary = Summary(fit.summary)
         summary.text = combination_text(fit)
         return summary
+
+    def to_arviz(self) -> Any:
+        """As `Result.to_arviz`."""
+        return export.to_arviz(self.data)
+
+    def to_dataframe(self) -> Any:
+        """As `Result.to_dataframe`."""
+        return export.to_dataframe(self.data)
 
     def corner(
         self, parameters: Sequence[str] | None = None, *, truths: Mapping[str, Any] | None = None, prior: bool = False
@@ -86,7 +95,8 @@ def combine(results: Sequence[Source] | Mapping[str, Source]) -> Combination:
     """The posterior of the mu and a_s that independent events of one quasar share, without fitting again.
 
     `results` lists two or more fits of one event each, as Results or their folders, or maps names to them. They must
-    have the same redshift, disk prior and priors of mu and a_s, and no data in common. Each event keeps its own disk.
+    have the same redshift, disk prior and priors of mu and a_s, and no data in common. Saved results cannot carry
+    the disk that the events share, so under the flexible prior the posterior is widened; a joint fit gets more.
     An event whose model was not adequate is named and left out, unless none would remain.
     """
     if not isinstance(results, Mapping | list | tuple) or len(results) < 2:

@@ -1,5 +1,6 @@
 """From files to a saved result, by way of a checkpoint in the result's folder."""
 
+import json
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -8,16 +9,16 @@ from typing import Any
 from bayesdisk.data.curves.read import read_event
 from bayesdisk.data.event import Event
 from bayesdisk.errors import InputError, RunError
-from bayesdisk.model.lens import lens_of
-from bayesdisk.model.model import Model, joint_likelihood
+from bayesdisk.model.model import UNSTATED, Model, joint_likelihood
 from bayesdisk.physics.systems import system
 from bayesdisk.results.physical import described_velocity, velocity_prior
-from bayesdisk.runtime.checkpoint import differences, discard, stored_identity
+from bayesdisk.runtime.checkpoint import differences, discard, set_aside, stored_identity, take_up
+from bayesdisk.runtime.folder import claim
 from bayesdisk.runtime.workers import worker_count
 from bayesdisk.sampling.samplers.nested import UnreadableSampler
 from bayesdisk.workflows.result import Result
-from bayesdisk.workflows.result_files import reserve
-from bayesdisk.workflows.run import CHECKPOINT_VERSION, Run, Settings
+from bayesdisk.workflows.result_files import reserve, stored_summary
+from bayesdisk.workflows.run import CHECKPOINT_VERSION, LIMITS, MIGRATIONS, Run, Settings, brought_up
 from bayesdisk.workflows.runfile import DATA_KEYS, MODEL_KEYS, SAMPLING_KEYS, Plan, Source, read_plan
 from bayesdisk.workflows.sample import sample
 from bayesdisk.workflows.specs import parse_accuracy, parse_prior
@@ -28,7 +29,8 @@ Say = Callable[[str], object]
 def fit(source: Source | Sequence[Source], out: Source, **options: Any) -> Result:
     """Do what `bayesdisk fit` does: fit a run file, or the data files of one event, and save the result in `out`.
 
-    `options` are run-file keys, and override the file's. The same call resumes an interrupted run.
+    `options` are run-file keys, and override the file's. The same call resumes an interrupted run, and with a larger
+    `min_ess` or `max_calls` it continues a finished one.
     """
     return Fit(read_plan([source] if isinstance(source, str | os.PathLike) else source, options)).run(Path(out))
 
@@ -79,21 +81,36 @@ class Fit:
         return [f"{event.name}: {note}" if named else note for event in self.events for note in event.notes]
 
     def changes_from(self, stored: dict[str, Any]) -> list[str]:
-        """How this fit differs from the description of an earlier one. A seed or lens left open matches any."""
+        """How this fit differs from the description of an earlier one. A seed or a model left open matches any."""
         ignored = {"checkpoint_version", *([] if "seed" in self.settings else ["seed"])}
-        both = stored | {"lens": lens_of(stored)}, self.description | joint_likelihood(self.model(), stored).describe()
+        both = UNSTATED | stored, self.description | joint_likelihood(self.model(), stored).describe()
         old, new = ({key: item[key] for key in item if key not in ignored} for item in both)
         return differences(old, new)
+
+    def continues(self, stored: dict[str, Any]) -> bool:
+        """Whether this is that earlier fit, with limits that are no lower."""
+        return not self.changes_from(brought_up(stored, self.description))
+
+    def extends(self, stored: dict[str, Any]) -> bool:
+        """Whether it `continues` that fit, and asks for more."""
+        return self.continues(stored) and any(self.description[key] > stored[key] for key in LIMITS)
 
     def run(self, folder: Path, say: Say = lambda line: None) -> Result:
         """Sample, resuming if `folder` holds this fit's checkpoint, and save. `say` is told which it will be."""
         overwrite = self.options.get("overwrite", False)
+        with claim(folder):
+            earlier = json.loads(stored_summary(folder) or "{}")
+            if not overwrite and earlier.get("kind") == "posterior" and self.extends(earlier["settings"]):
+                overwrite = take_up(folder, self.continues)
+            return self._run(folder, say, overwrite=overwrite)
+
+    def _run(self, folder: Path, say: Say, *, overwrite: bool) -> Result:
         with reserve(folder, overwrite=overwrite):
             if overwrite and (reason := self._why_not_resume(folder)):
                 say(f"starting afresh, as the checkpoint in {folder} {reason}")
                 discard(folder)
             stored = stored_identity(folder)
-            if stored is not None and not self.changes_from(stored):
+            if stored is not None and self.continues(stored):
                 say(f"resuming from the checkpoint in {folder}")
             try:
                 result = self._sample(folder)
@@ -106,7 +123,7 @@ class Fit:
             if self.physical:
                 result = result.with_system(self._system, velocity=self._velocity)
             result.save(folder, overwrite=overwrite)
-            discard(folder)
+            set_aside(folder)
         return result
 
     def _sample(self, folder: Path) -> Result:
@@ -118,9 +135,9 @@ class Fit:
             stored = stored_identity(folder)
         except RunError:
             return "cannot be read"
-        if stored is not None and stored.get("checkpoint_version") != CHECKPOINT_VERSION:
+        if stored is not None and stored.get("checkpoint_version") not in (*MIGRATIONS, CHECKPOINT_VERSION):
             return "is from another version of bayesdisk"
-        changes = [] if stored is None else self.changes_from(stored)
+        changes = [] if stored is None else self.changes_from(brought_up(stored, self.description))
         return f"has other data or settings ({'; '.join(changes)})" if changes else None
 
 
@@ -141,6 +158,9 @@ def _priors(plan: Plan, model: Model) -> dict[str, object]:
         for name, spec in sorted(keys["priors"].items()):  # scatter comes before scatter[V], which overrides it
             meant = [p for p in joint_likelihood(model).space.parameters if name in (p.key, p.key.partition("[")[0])]
             if len(model.events) > 1 and any(p.event is None for p in meant):
+                if joint_likelihood(model).drifts(name):  # the events then have each their own
+                    specs[f"{name}[{event.name}]"] = spec
+                    continue
                 raise InputError(f"{plan.origin}: all events share {name}; move it from {event.name} to [priors]")
             own = [p.name for p in meant if p.event in (None, event.name)]
             if meant and not own:

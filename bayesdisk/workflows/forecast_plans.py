@@ -30,7 +30,7 @@ _CROSSING = (*FIVE, "direction", "redshift", "K", "A_0")
 _DISK = (*(field.name for field in fields(ModifiedDisk)), "paper_rings")
 _EPOCHS = ("cadence", "duration", "start", "season", "gap")
 _CAMPAIGN = ("bands", "snr", "times", *_EPOCHS)
-_FIT = ("disk", "lens", "isco", "trend", "band_amplitude", "accuracy", "priors")
+_FIT = ("disk", "lens", "inner_edge", "isco", "trend", "band_amplitude", "accuracy", "priors")
 _KEYS = {key.lower(): key for key in (*_CAMPAIGN, *_CROSSING, *_DISK, *LENS_KEYS, "caustics", *_FIT)}
 _OTHER_WORDS = {"z": "redshift", "spin": "a_s", "filters": "bands", "signal_to_noise": "snr", "prior": "disk"}
 

@@ -9,8 +9,9 @@ import xarray as xr
 from bayesdisk.errors import InputError
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.text.latex import latex_table
+from bayesdisk.reporting.text.notebook import summary_html
 from bayesdisk.reporting.text.sentences import summary_text
-from bayesdisk.results import physical
+from bayesdisk.results import export, physical
 from bayesdisk.results.temperature import with_temperature
 from bayesdisk.workflows.result_files import PAGE, TABLE, write_result
 
@@ -35,6 +36,24 @@ class Result:
 
     def __repr__(self) -> str:
         return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return summary_html(Fit(self.data))
+
+    def to_arviz(self) -> Any:
+        """What the installed ArviZ takes: InferenceData before 1.0, and a DataTree since. `corner.corner` takes it too.
+
+        Quantities that never vary are left out.
+        """
+        return export.to_arviz(self.data)
+
+    def to_dataframe(self) -> Any:
+        """The draws as a pandas.DataFrame, indexed by chain and draw, with columns named as in the summary."""
+        return export.to_dataframe(self.data)
+
+    def to_dynesty(self) -> Any:
+        """Of a fit by dynesty, its own Results, for `runplot` and `traceplot`. The axes are the model's θ."""
+        return export.to_dynesty(self.data)
 
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json. Printed, it is a few sentences, the table and the warnings."""

@@ -2,7 +2,7 @@
 
 import secrets
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass
 from numbers import Integral
@@ -12,23 +12,26 @@ from typing import TYPE_CHECKING, Any
 from tqdm import tqdm
 
 from bayesdisk.errors import InputError
-from bayesdisk.model.lens import lens_of
-from bayesdisk.model.model import Model, joint_likelihood
-from bayesdisk.runtime.checkpoint import Checkpoint, stored_identity
+from bayesdisk.model.model import UNSTATED, Model, joint_likelihood
+from bayesdisk.runtime.checkpoint import Checkpoint, Record, stored_identity
 from bayesdisk.runtime.workers import Workers
 from bayesdisk.sampling.draws import Draws
+from bayesdisk.sampling.format1 import migrated
+from bayesdisk.sampling.options import checked_options, described_options
 from bayesdisk.sampling.problems import problems_of
+from bayesdisk.sampling.samplers.chains import Goal
 from bayesdisk.sampling.samplers.comparison import rival_evidences
-from bayesdisk.sampling.samplers.mcmc import run_emcee, with_events_alone
+from bayesdisk.sampling.samplers.mcmc import run_emcee, with_events_alone, with_lost_direction
 from bayesdisk.sampling.samplers.nested import run_dynesty
 from bayesdisk.sampling.stages import Stages
 
 if TYPE_CHECKING:
     from xarray import DataTree
 
-# Stages are replayed by name, so this must change whenever what a stage computes does. A checkpoint of another
-# version then needs a migration, or the code of its version.
-CHECKPOINT_VERSION = 1
+# Stages are replayed by name, so this must change whenever what a stage computes does, with a migration.
+CHECKPOINT_VERSION = 2
+MIGRATIONS = {1: migrated}
+LIMITS = ("min_ess", "max_calls")  # these only say where a run stops, so it can go on with larger ones
 _CALLS_AN_EVENT = {"emcee": 1_000_000, "dynesty": 5_000_000}
 
 
@@ -59,10 +62,18 @@ class Settings:
                 raise InputError(f"{name} must be true or false, got {getattr(self, name)!r}")
 
 
+def brought_up(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored run's description in today's terms, with any of its `LIMITS` that `wanted` raises."""
+    raised = {key: wanted[key] for key in LIMITS if isinstance(stored.get(key), int) and wanted[key] > stored[key]}
+    return UNSTATED | dict(stored) | raised
+
+
 class Run:
     """`description` holds the settings with the seed and the budget filled in, and the model's own."""
 
-    def __init__(self, model: Model, settings: Settings, checkpoint: Path | None = None) -> None:
+    def __init__(
+        self, model: Model, settings: Settings, checkpoint: Path | None = None, options: Mapping[str, Any] | None = None
+    ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"expected a Model, as from Model(event, redshift=...), got {type(model).__name__}")
         stored = stored_identity(checkpoint)
@@ -75,10 +86,17 @@ class Run:
         budget = settings.max_calls or _CALLS_AN_EVENT[settings.sampler] * len(model.events)
         self._model, self._settings = joint, settings
         self.description: dict[str, Any] = asdict(settings) | {"seed": seed, "max_calls": budget} | joint.describe()
+        self._options = checked_options(settings.sampler, options, len(joint.space.free))
+        if self._options:
+            self.description["sampler_options"] = described_options(self._options)
         identity = self.description | {"checkpoint_version": CHECKPOINT_VERSION}
-        if stored is not None and "lens" not in stored and identity["lens"] == lens_of(stored):
-            del identity["lens"]
-        self._checkpoint = Checkpoint(checkpoint, identity)
+        self._checkpoint = Checkpoint(checkpoint, identity, self._upgraded)
+
+    def _upgraded(self, record: Record) -> Record:
+        identity, state = brought_up(record["identity"], self.description), record["state"]
+        while (version := identity.get("checkpoint_version")) in MIGRATIONS:
+            identity["checkpoint_version"], state = version + 1, MIGRATIONS[version](state)
+        return {"identity": identity, "state": state}
 
     @contextmanager
     def stages(self, workers: int | None, progress: bool) -> Iterator[Stages]:
@@ -94,11 +112,15 @@ class Run:
     def draws(self, stages: Stages) -> Draws:
         model, settings, budget = self._model, self._settings, self.description["max_calls"]
         if settings.sampler == "emcee":
-            draws = run_emcee(model, stages, min_ess=settings.min_ess, max_calls=budget, evidence=settings.compare)
+            draws = run_emcee(model, stages, Goal(settings.min_ess, budget, self._options), evidence=settings.compare)
         else:
-            draws = run_dynesty(model, stages, live_points=settings.live_points, max_calls=budget)
+            draws = run_dynesty(
+                model, stages, live_points=settings.live_points, max_calls=budget, options=self._options
+            )
             if len(model.events) > 1 and draws.converged:
                 draws = with_events_alone(model, stages, draws, max_calls=budget, evidence=settings.compare)
+            elif settings.compare and draws.converged:
+                draws = with_lost_direction(model, stages, draws)
         if settings.compare and draws.evidences:
             for name, rivals in rival_evidences(stages, list(draws.evidences)).items():
                 draws.evidences[name] |= rivals

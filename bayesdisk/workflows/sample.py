@@ -2,8 +2,10 @@
 
 import logging
 import os
+from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
+from typing import Any
 
 from bayesdisk.model.model import Model
 from bayesdisk.results.adequacy import PREFIX
@@ -25,6 +27,7 @@ def sample(
     compare: bool = True,
     positive: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
+    sampler_options: Mapping[str, Any] | None = None,
 ) -> Result:
     """Draw the posterior of `model` from a cold start.
 
@@ -40,6 +43,9 @@ def sample(
         compare: compute the evidence for a fold, for a smooth peak and for no event.
         positive: draw the disk's maps from the Gaussian truncated to I ≥ 0.
         checkpoint: a folder in which the run keeps its state. The same call then resumes, to the same result.
+            With a larger `min_ess` or `max_calls` it goes on from where it stopped.
+        sampler_options: for emcee, `nwalkers` and `moves` of each of the four ensembles that make the kept draws. For
+            dynesty, arguments of `NestedSampler` such as `sample` and `bound`, and `dlogz`.
     """
     settings = Settings(
         sampler=sampler, seed=seed, min_ess=min_ess, max_calls=max_calls, live_points=live_points, compare=compare,
@@ -47,7 +53,7 @@ def sample(
     )  # fmt: skip
     folder = None if checkpoint is None else Path(checkpoint)
     with nullcontext() if folder is None else claim(folder):
-        result = Result(Run(model, settings, folder).tree(workers, progress))
+        result = Result(Run(model, settings, folder, sampler_options).tree(workers, progress))
     for line in result.summary()["warnings"]:
         if line.startswith(("NOT CONVERGED", PREFIX)):
             logging.getLogger("bayesdisk").warning("%s", line)

@@ -109,7 +109,7 @@ def _is_done(fit: Fit, place: Path) -> bool:
         return False
     changes = fit.changes_from(summary["settings"]) if summary else ["its summary.json is not a fit's"]
     changes += differences({key: summary.get("physical", {}).get(key) for key in fit.physical}, fit.physical)
-    if changes and not fit.options.get("overwrite"):
+    if changes and not fit.options.get("overwrite") and not (summary and fit.extends(summary["settings"])):
         raise InputError(
             f"{place} holds a result with other data or settings ({'; '.join(changes)}); "
             "restore them, or add --overwrite"

@@ -1,10 +1,12 @@
 """Random events in the paper's campaign (41 epochs, 11 bands, SNR 100), with their truths."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 import bayesdisk as bd
+from bayesdisk.physics.kerr import isco_radius
 from bayesdisk.physics.systems import system
 
 REDSHIFT = 1.695
@@ -19,10 +21,23 @@ KINDS = (
     "bright inside ISCO",
     "bright at ISCO",
 )
+TRUNCATED = "truncated"
+
+
+@dataclass(frozen=True, kw_only=True)
+class TruncatedDisk(bd.ModifiedDisk):
+    """Dark inside `cut` times the ISCO."""
+
+    cut: float = 2.0
+
+    def intensity(self, r, nu, a_s):
+        return super().intensity(r, nu, a_s) * (r >= self.cut * isco_radius(a_s))
 
 
 def random_disk(kind, random):
     """Only 'thin' and 'other slope' are close to the envelope's family."""
+    if kind == TRUNCATED:
+        return TruncatedDisk(accretion_rate=math.exp(random.uniform(-0.5, 0.7)), cut=random.uniform(2.0, 3.0))
     edge = random.choice([912.0, 3646.0, random.uniform(700.0, 3000.0)])
     departures = {
         "thin": {},
@@ -54,28 +69,37 @@ def random_crossing(random):
     }
 
 
-def random_event(kind, seed):
+def random_event(kind, seed, **fixed):
     """(event, truth). The light curves come from 801 × 400 rays, a hundred times as many as a fit uses."""
     random = np.random.default_rng(seed)
-    truth = random_hole(random) | random_crossing(random)
+    truth = random_hole(random) | random_crossing(random) | fixed
     return bd.simulate(**truth, disk=random_disk(kind, random), seed=random.integers(2**32)), truth
 
 
-def star_field_event(seed, einstein_radius=670.0, resolution=1.0, noise=True):
-    """(event, disk): a thin disk behind stars like the Einstein Cross's, in a crossing that an observer would notice.
+def random_stars(random, einstein_radius=670.0, resolution=1.0):
+    """Like those in front of one of the Einstein Cross's images."""
+    kappa, gamma = system("Q2237+0305").macro_lens(random.choice(list("ABCD")))
+    return bd.StarField(kappa, gamma, einstein_radius, resolution=resolution)
+
+
+def noticed(random, crossing, noise=True, **options):
+    """A crossing that an observer would notice.
 
     The bluest band has a peak of 0.4 mag, inside the campaign and within 15 r_g of the hole's crossing.
     """
-    random = np.random.default_rng(seed)
-    kappa, gamma = system("Q2237+0305").macro_lens(random.choice(list("ABCD")))
-    lens = bd.StarField(kappa, gamma, einstein_radius, resolution=resolution)
-    disk = bd.ThinDisk(accretion_rate=math.exp(random.uniform(-0.7, 0.7)), r_out=2000.0)
-    crossing = random_hole(random) | random_crossing(random)
     while True:
-        options = {"disk": disk, "lens": lens, "seed": random.integers(2**32)}
+        options["seed"] = random.integers(2**32)
         clean = bd.simulate(**crossing, **options, noise=False)
         time, flux = clean.curves[0].time, clean.curves[0].flux
         peak = flux.argmax()
         near = abs(time[peak] - crossing["t0"]) * crossing["v_c"] < 15.0
         if 0 < peak < flux.size - 1 and near and 2.5 * math.log10(flux.max() / flux.min()) > 0.4:
-            return (bd.simulate(**crossing, **options) if noise else clean), disk
+            return bd.simulate(**crossing, **options) if noise else clean
+
+
+def star_field_event(seed, einstein_radius=670.0, resolution=1.0, noise=True):
+    """(event, disk): a thin disk behind `random_stars`, in a crossing that would be `noticed`."""
+    random = np.random.default_rng(seed)
+    lens = random_stars(random, einstein_radius, resolution)
+    disk = bd.ThinDisk(accretion_rate=math.exp(random.uniform(-0.7, 0.7)), r_out=2000.0)
+    return noticed(random, random_hole(random) | random_crossing(random), noise, disk=disk, lens=lens), disk

@@ -1,35 +1,24 @@
 """Do the intervals hold behind real caustics, and does `adequate` say when not? Cold fits; run it again to resume.
 
-python examples/studies/star_fields.py [--events N] [--ideal N] [--lens straight]
+python examples/studies/star_fields.py [--events N] [--ideal N] [--spin A] [--lens straight]
 """
 
 import argparse
 
 import numpy as np
 from population import FIVE, KINDS, REDSHIFT, random_event, star_field_event
-from scoring import cell, column, posterior_only, score, table
+from scoring import cell, column, judged, posterior_only, score, table
 
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
-from bayesdisk.model.model import joint_likelihood
 from bayesdisk.model.signal import Light
 from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.sky import lay_rays
-from bayesdisk.results import adequacy, derived
-from bayesdisk.sampling.problems import WHOLE
+from bayesdisk.results import derived
 
-POPULATION = 2  # seeds the events; population 1 set the prior and the flag
-EFFORT = {"min_ess": 100, "max_calls": 150_000}
+POPULATION = 3  # seeds the events; 1 and 2 set the prior and the flag
+EFFORT = {"min_ess": 100, "max_calls": 70_000}
 CROWDED = 15.0  # r_g
-
-
-def judged(model, theta):
-    """The event's adequacy, and its half-light crossing times, as a result has them; from fewer draws."""
-    picked = theta.reshape(-1, theta.shape[-1])[:: max(theta[..., 0].size // 200, 1)]
-    [found] = derived.derive({WHOLE: joint_likelihood(model)}, derived.Task(picked, np.zeros(len(picked), bool), 0))
-    found["residual"] /= len(picked)
-    draws = dict(zip(model.parameter_names, picked.T, strict=True))
-    return adequacy.judge(model.events[0], found, draws), found["radius"] / draws["v_c"][:, None]
 
 
 def half_light_radius(disk, truth, wavelength):
@@ -41,13 +30,13 @@ def half_light_radius(disk, truth, wavelength):
 def fit(task):
     seed, extra = [task["population"], task["number"]], {}
     if task["ideal"]:
-        event, truth = random_event(KINDS[task["number"] % len(KINDS)], seed)
+        event, truth = random_event(KINDS[task["number"] % len(KINDS)], seed, **task.get("fixed", {}))
     else:
         event, disk = star_field_event(seed)
         truth = event.truth
     model = bd.Model(event, REDSHIFT, lens=task["lens"])
     posterior, draws = posterior_only(model, seed=task["number"], **EFFORT)
-    verdict, times = judged(model, draws.theta)
+    [(verdict, times)] = judged(model, draws.theta)
     if not task["ideal"]:
         band = event.bands.index("V")
         true_time = half_light_radius(disk, truth, event.curves[band].passband.wavelength) / truth["v_c"]
@@ -85,6 +74,8 @@ def report(stars, ideal):
     for label in ("of them, clear", "Ideal folds, converged and adequate"):
         if fits := groups[label]:
             print(f"{label}:", ", ".join(f"{name} {cell(fits, name)}" for name in ("t0", "v_c", "phi_c")))
+    if ideal:
+        print("ideal folds: the median a_s is", np.sort([np.median(one["theta"][..., 4]) for one in ideal]).round(2))
     if declined := groups["Star fields, declined"]:
         print(
             "declined: half-light time in V over the truth", np.sort([one["time_ratio"] for one in declined]).round(2)
@@ -95,6 +86,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=40, help="behind star fields")
     parser.add_argument("--ideal", type=int, default=16, help="behind ideal folds, of all kinds of disk")
+    parser.add_argument("--spin", type=float, help="of the holes behind ideal folds (default: random)")
     parser.add_argument("--lens", choices=("stars", "straight"), default="stars", help="of the fit")
     parser.add_argument("--population", type=int, default=POPULATION, help="another number draws other events")
     parser.add_argument("--out", default="runs/star-fields")
@@ -102,7 +94,8 @@ def main():
     args = parser.parse_args()
     common = {"population": args.population, "lens": args.lens}
     tasks = {f"stars-{n}": common | {"number": n, "ideal": False} for n in range(args.events)}
-    tasks |= {f"ideal-{n}": common | {"number": n, "ideal": True} for n in range(args.ideal)}
+    ideal = common | {"ideal": True} | ({} if args.spin is None else {"fixed": {"a_s": args.spin}})
+    tasks |= {f"ideal-{args.spin or 'any'}-{n}": ideal | {"number": n} for n in range(args.ideal)}
     found = bd.run_batch(fit, tasks, folder=f"{args.out}/{args.lens}", **batch_options(args)).results
     report(*([one for name, one in found.items() if name.startswith(kind)] for kind in ("stars", "ideal")))
 

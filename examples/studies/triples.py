@@ -1,14 +1,28 @@
-"""Are joint intervals calibrated, and narrower than one event's? Three crossings of each hole. Run it again to resume.
+"""Are joint intervals calibrated, and narrower than one event's? Crossings of random holes. Run it again to resume.
 
-python examples/studies/triples.py [--prior flexible|thin] [--holes N] [--crossings N] [--shared-disk] [--unrelated]
+python examples/studies/triples.py [--holes N] [--first N] [--crossings N] [--shared-disk | --no-shared-disk]
+
+The holes take the nine kinds of disk in turn. In half the accretion rate drifts by 20%, and a third are behind stars.
 """
 
 import argparse
+import math
+from dataclasses import replace
 
 import numpy as np
-from population import FIVE, KINDS, REDSHIFT, random_crossing, random_disk, random_hole
+from population import (
+    FIVE,
+    KINDS,
+    REDSHIFT,
+    TRUNCATED,
+    noticed,
+    random_crossing,
+    random_disk,
+    random_hole,
+    random_stars,
+)
 from scipy.special import ndtri
-from scoring import cell, column, posterior_only, score, table
+from scoring import cell, column, judged, rough_posterior, score, table
 
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
@@ -16,44 +30,69 @@ from bayesdisk.model.model import joint_likelihood
 from bayesdisk.results import widening
 from bayesdisk.results.product import multiply
 
+POPULATION = 7  # seeds the holes; earlier ones served to develop the model
+MIN_ESS, CALLS_AN_EVENT = 60, 55_000
 SHARED = ("mu", "a_s")
+ALL_KINDS = (*KINDS, TRUNCATED)
+
+
+def traits(number):
+    turn = number // len(ALL_KINDS)
+    return {"kind": ALL_KINDS[number % len(ALL_KINDS)], "drifts": number % 2 == 1, "stars": (number + turn) % 3 == 1}
 
 
 def crossings(task):
     """(event, truth) for each crossing of one hole."""
-    number, kinds = task["number"], KINDS[:1] if task["prior"] == "thin" else KINDS
-    random, others = (np.random.default_rng([task["population"], number, *more]) for more in ([], [1]))
-    hole, disk = random_hole(random), random_disk(kinds[number % len(kinds)], random)
+    random, trait = np.random.default_rng([task["population"], task["number"]]), traits(task["number"])
+    hole, usual = random_hole(random), random_disk(trait["kind"], random)
     for n in range(task["crossings"]):
-        truth = hole | random_crossing(random)
-        yield bd.simulate(**truth, disk=disk, seed=random.integers(2**32), name=f"crossing{n}"), truth
-        if task["unrelated"]:
-            disk = random_disk(others.choice(kinds), others)
+        truth, rate = hole | random_crossing(random), math.exp(random.normal(0.0, 0.2) * trait["drifts"])
+        options = {"disk": replace(usual, accretion_rate=rate * usual.accretion_rate), "name": f"crossing{n}"}
+        if trait["stars"]:
+            yield noticed(random, truth, lens=random_stars(random), **options), truth
+        else:
+            yield bd.simulate(**truth, seed=random.integers(2**32), **options), truth
 
 
-def scored(space, cube, truth, names=SHARED):
-    theta = dict(zip(space.names, space.transform(cube).T, strict=True))
-    return {"scores": {name: score(name, theta[name], truth[name]) for name in names}}
+def scored(values, truth, names=SHARED):
+    return {"scores": {name: score(name, values[name], truth[name]) for name in names}}
 
 
 def fit(task):
     events, truths = zip(*crossings(task), strict=True)
-    model = bd.Model(events, REDSHIFT, disk=task["prior"], lens="straight", shared_disk=task["shared_disk"])
-    posterior, draws = posterior_only(model, seed=task["number"], min_ess=100)
-    spaces = [joint_likelihood(model).space.of_event(event.name) for event in events]
-    alone = [cube.reshape(-1, cube.shape[2]) for cube in draws.alone.values()]
-    product = np.full((4000, len(spaces[0].names)), 0.5)  # as `bd.combine` makes it
-    product[:, :2] = multiply([cube[:, :2] for cube in alone], len(product), np.random.default_rng(0)).quantiles
-    wider = widening.shared_draws(joint_likelihood(model).space, draws.alone)
-    return {
+    model = bd.Model(events, REDSHIFT, shared_disk=task["shared_disk"])
+    posterior, draws = rough_posterior(model, task["number"], MIN_ESS, CALLS_AN_EVENT * len(events))
+    alone = []
+    for event, truth, cube in zip(events, truths, draws.alone.values(), strict=True):
+        space, flat = joint_likelihood(model).space.of_event(event.name), cube.reshape(-1, cube.shape[2])
+        values = dict(zip(space.names, space.transform(flat).T, strict=True))
+        alone.append(
+            scored(values, truth, FIVE)
+            | {"quantiles": flat[::2, :2], "values": np.column_stack([values[name][::2] for name in SHARED])}
+        )
+    return traits(task["number"]) | {
         "truth": {name: truths[0][name] for name in SHARED},
-        "joint": {"scores": {name: score(name, posterior[name].values, truths[0][name]) for name in SHARED}},
-        "combined": scored(spaces[0], product, truths[0]),
-        "widened": {"scores": {name: score(name, wider[name], truths[0][name]) for name in SHARED}},
-        "alone": [scored(*one, FIVE) for one in zip(spaces, alone, truths, strict=True)],
+        "joint": scored({name: posterior[name].values for name in SHARED}, truths[0]),
+        "alone": alone,
+        "drift": float(posterior["drift"].median()) if "drift" in posterior else math.nan,
+        "adequate": all(verdict["adequate"] for verdict, _ in judged(model, draws.theta)),
         "converged": draws.converged,
         "calls": draws.calls,
+        "ess": draws.ess[:2],
     }
+
+
+def combined(one):
+    """As `bd.combine` would make it."""
+    factors = [single["quantiles"] for single in one["alone"]]
+    product = multiply(factors, 4000, np.random.default_rng(0), widening.power(factors)).quantiles
+    pooled = [
+        np.sort(np.concatenate([single[part] for single in one["alone"]]), axis=0) for part in ("quantiles", "values")
+    ]
+    return scored(
+        {name: np.interp(product[:, i], pooled[0][:, i], pooled[1][:, i]) for i, name in enumerate(SHARED)},
+        one["truth"],
+    )
 
 
 def error_correlation(fits, name):
@@ -63,47 +102,54 @@ def error_correlation(fits, name):
     return (np.mean(errors.sum(axis=1) ** 2) / np.mean(errors**2) - count) / (count * (count - 1))
 
 
-def report(fits):
-    print(f"median likelihood calls: {np.median([one['calls'] for one in fits]):.0f}")
-    singles = [single for one in fits for single in one["alone"]]
-    print(f"{len(singles)} events alone:", "; ".join(f"{name} {cell(singles, name)}" for name in FIVE))
-    rows = []
+def row(label, found):
+    cells = []
     for name in SHARED:
-        alone = np.array([column(one["alone"], name, "sd") for one in fits])
-        ways = {way: [one[way] for one in fits] for way in ("joint", "combined", "widened")}
-        for way, found in ways.items():
-            sd = column(found, name, "sd")
-            ratios = [f"{np.median(sd / single):.2f}" for single in (np.median(alone, axis=1), alone.min(axis=1))]
-            rows.append([name, way, cell(found, name), f"{np.median(sd):.3f}", *ratios])
-        (z, sd), (other_z, other_sd) = ([column(ways[way], name, k) for k in ("z", "sd")] for way in list(ways)[:2])
-        shift = np.sqrt(np.mean((other_z * other_sd / sd - z) ** 2))
-        print(f"{name}: the crossings' errors have a correlation of {error_correlation(fits, name):.2f};", end=" ")
-        print(f"combined beside joint, the rms shift is {shift:.2f} sd,", end=" ")
-        print("and the least, median and greatest ratio of widths", np.quantile(other_sd / sd, [0, 0.5, 1]).round(2))
-    header = ["Parameter", "Interval", "Coverage / rms z", "Median sd", "Over the middle event's", "Over the best's"]
-    print(table(header, rows))
+        z, sd = column(found, name, "z"), column(found, name, "sd")
+        cells += [cell(found, name), f"{np.median(sd):.3f}", f"{np.sqrt(np.mean((z * sd) ** 2)):.3f}"]
+    return [label, len(found), *cells]
+
+
+def report(fits):
+    whole = [one for one in fits if one["kind"] != TRUNCATED]
+    groups = {
+        "All holes": fits,
+        "Ideal folds": [one for one in whole if not one["stars"]],
+        "Star fields": [one for one in whole if one["stars"]],
+        "of them, adequate": [one for one in whole if one["stars"] and one["adequate"]],
+        "Truncated disks": [one for one in fits if one["kind"] == TRUNCATED],
+    }
+    rows = [row(label, [one["joint"] for one in group]) for label, group in groups.items() if group]
+    rows.append(row("`combine`, all holes", [combined(one) for one in fits]))
+    singles = [single for one in groups["Ideal folds"] for single in one["alone"]]
+    rows += [row("Each ideal crossing alone", singles)] if singles else []
+    print(table(["", "Count", "mu", "sd", "rms error", "a_s", "sd", "rms error"], rows))
+    counts = [sum(one[key] for one in fits) for key in ("converged", "adequate")]
+    calls = np.median([one["calls"] for one in fits])
+    print(f"{counts[0]} reached the effective size, {counts[1]} adequate; median calls {calls:.0f}")
+    print("ideal crossings alone:", "; ".join(f"{name} {cell(singles, name)}" for name in FIVE if singles))
+    print("correlation of the crossings' errors:", {name: round(error_correlation(fits, name), 2) for name in SHARED})
+    for drifts in (False, True):
+        print(
+            f"drift, if the rate {'drifts' if drifts else 'is steady'}:",
+            np.sort([one["drift"] for one in fits if one["drifts"] == drifts]).round(2),
+        )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--prior", choices=("flexible", "thin"), default="flexible")
-    parser.add_argument("--holes", "--disks", type=int, default=16)
+    parser.add_argument("--holes", "--disks", type=int, default=27)
+    parser.add_argument("--first", type=int, default=0, help="the number of the first hole")
     parser.add_argument("--crossings", type=int, default=3)
-    parser.add_argument("--shared-disk", action="store_true", help="fit one disk to all crossings")
-    parser.add_argument("--unrelated", action="store_true", help="simulate another disk for each crossing")
-    parser.add_argument("--population", type=int, default=6, help="another number draws other events")
+    parser.add_argument("--shared-disk", action=argparse.BooleanOptionalAction, help="default: one disk that drifts")
+    parser.add_argument("--population", type=int, default=POPULATION, help="another number draws other events")
     parser.add_argument("--out", default="runs/triples")
     add_batch_options(parser)
     args = parser.parse_args()
-    common = {key: getattr(args, key) for key in ("prior", "crossings", "shared_disk", "unrelated", "population")}
-    label = (
-        f"{args.prior}-{args.crossings}x{args.population}{'-shared' * args.shared_disk}{'-unrelated' * args.unrelated}"
-    )
-    tasks = {f"hole-{n}": common | {"number": n} for n in range(args.holes)}
-    batch = bd.run_batch(fit, tasks, folder=f"{args.out}/{label}", **batch_options(args))
-    fits = list(batch.results.values())
-    print(f"{sum(one['converged'] for one in fits)} of {len(fits)} converged; {len(batch.failures)} failed")
-    report(fits)
+    common = {key: getattr(args, key) for key in ("crossings", "shared_disk", "population")}
+    label = f"{args.crossings}x{args.population}" + {None: "", True: "-shared", False: "-separate"}[args.shared_disk]
+    tasks = {f"hole-{n}": common | {"number": n} for n in range(args.first, args.first + args.holes)}
+    report(list(bd.run_batch(fit, tasks, folder=f"{args.out}/{label}", **batch_options(args)).results.values()))
 
 
 if __name__ == "__main__":

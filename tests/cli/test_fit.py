@@ -137,3 +137,20 @@ def test_an_unusable_folder_is_reported_before_sampling(data, tmp_path, capsys, 
     if sys.platform != "win32" and os.geteuid() != 0:
         (tmp_path / "locked").mkdir(mode=0o555)
         assert "cannot write" in refusal(capsys, fit_command(data, tmp_path / "locked"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sampler", ["emcee", "dynesty"])
+def test_a_finished_run_continues_with_larger_limits_as_if_it_had_had_them(tmp_path, capsys, monkeypatch, sampler):
+    skip_figures(monkeypatch)
+    data, more = write_event(tmp_path / "event.csv"), ("--sampler", sampler, "--min-ess", "600")
+    assert main(fit_command(data, tmp_path / "run", "--sampler", sampler, "--max-calls", "500")) == 0
+    first = summary_in(tmp_path / "run")
+    assert "holds a result" in refusal(capsys, fit_command(data, tmp_path / "run", *more, "--trend", "1"))
+    assert main(fit_command(data, tmp_path / "run", *more)) == 0
+    assert "resuming" in capsys.readouterr().err
+    assert main(fit_command(data, tmp_path / "whole", *more, "--seed", str(first["settings"]["seed"]))) == 0
+    continued = summary_in(tmp_path / "run")
+    assert continued == summary_in(tmp_path / "whole") and continued["converged"]
+    assert continued["likelihood_calls"] > first["likelihood_calls"]
+    assert "holds a result" in refusal(capsys, fit_command(data, tmp_path / "run", *more))

@@ -3,8 +3,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from plain import dense_log_likelihood, noise_covariance
+from plain import dense_log_likelihood, dense_normal, noise_covariance
 from scipy.interpolate import RegularGridInterpolator
+from scipy.stats import norm
 from small import TRUTH, small_event
 
 import bayesdisk as bd
@@ -21,7 +22,7 @@ TYPICAL = TRUTH | {
     "entering": 0.0, "strength": 0.12, "scatter": 0.003, "tau": 15.0, "size": 7.0, "p": 0.75, "r_in": 4.0, "glow": 0.2,
     "rim": 0.3, "corona": 0.01, "corona_index": 0.6, "ripple": 0.3, "colour": 0.2, "walk_sd": 0.02, "walk_time": 30.0,
     "walk_colour": 0.6, "rim_fade": 2.0, "corona_fade": 3.0, "fold_time": 500.0, "field_time": 300.0, "t_second": 25.0,
-    "k_second": 0.0,
+    "k_second": 0.0, "drift": 0.15,
 }  # fmt: skip
 
 
@@ -61,6 +62,7 @@ def test_fast_likelihood_is_the_dense_one_on_the_fiducial_event(disk, isco):
         {"scatter": False, "trend": 2, "band_amplitude": True},
         {"correlated_noise": "shared", "lens": "straight"},
         {"correlated_noise": "separate", "disk": "thin"},
+        {"shared_disk": False},
         {"shared_disk": True, "correlated_noise": "shared"},
     ],
 )
@@ -70,6 +72,30 @@ def test_fast_likelihood_is_the_dense_one_with_every_option(ragged, options):
         model = bd.Model(events, 1.695, **options)
         for theta in (typical(model), model.prior_transform(random.uniform(0.3, 0.7, len(model.parameter_names)))):
             assert model.log_likelihood(theta) == pytest.approx(dense_log_likelihood(model, theta), abs=1e-6, rel=1e-9)
+
+
+@pytest.mark.parametrize("shared_disk", [None, True, False])
+def test_the_events_parts_add_up_to_the_likelihood(ragged, shared_disk):
+    model = bd.Model(ragged, 1.695, shared_disk=shared_disk)
+    theta = model.prior_transform(np.random.default_rng(3).uniform(0.3, 0.7, len(model.parameter_names)))
+    total = sum(-0.5 * (r @ r + v) for r, v in joint_likelihood(model).parts(theta))
+    assert total == pytest.approx(model.log_likelihood(theta), rel=1e-8)
+
+
+@pytest.mark.parametrize("walk", ["none", "shared", "separate"])
+@pytest.mark.parametrize("shared_disk", [None, True, False])
+def test_each_points_leave_one_out_density_is_the_dense_conditional(ragged, walk, shared_disk):
+    model = bd.Model(ragged, 1.695, correlated_noise=walk, shared_disk=shared_disk)
+    given, (offset, covariance) = (
+        Conditional(joint_likelihood(model), typical(model)),
+        dense_normal(model, typical(model)),
+    )
+    found = np.concatenate([given.leave_one_out(0), given.leave_one_out(1)])
+    for point in range(0, offset.size, 9):
+        rest = np.arange(offset.size) != point
+        gain = np.linalg.solve(covariance[np.ix_(rest, rest)], covariance[point, rest])
+        sd = np.sqrt(covariance[point, point] - gain @ covariance[point, rest])
+        assert found[point] == pytest.approx(norm.logpdf(offset[point], gain @ offset[rest], sd), abs=1e-4)
 
 
 class MappedDisk:

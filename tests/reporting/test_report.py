@@ -169,11 +169,11 @@ def test_the_page_is_ordered_self_contained_and_keeps_names_as_text(small_joint_
 
 
 @pytest.mark.slow
-def test_a_joint_fit_of_flexible_disks_quotes_widened_intervals(small_joint_result):
+def test_a_joint_fit_of_separate_flexible_disks_quotes_widened_intervals():
     events = [small_event(1, "one"), small_event(2, "two")]
     shape = {"p": 0.8, "r_in": 4.0, "rim": 0.1, "rim_fade": 3.0, "glow": 0.0}
     corona = {"corona": 0.001, "corona_index": 0.6, "corona_fade": 3.5}
-    model = small_model(events, disk="flexible", priors=FIXED | shape | corona | {"a_s": 0.6})
+    model = small_model(events, disk="flexible", shared_disk=False, priors=FIXED | shape | corona | {"a_s": 0.6})
     result = bd.sample(model, seed=1, workers=1, progress=False, min_ess=100, compare=False)
     mu = result.summary()["parameters"]["mu"]
     assert mu["widened"]["sd"] / mu["sd"] == pytest.approx(np.sqrt(1 + CORRELATION), rel=0.2)
@@ -184,7 +184,17 @@ def test_a_joint_fit_of_flexible_disks_quotes_widened_intervals(small_joint_resu
     without = Fit(result.data)  # as a fit that did not converge, or was stored before intervals were widened
     del without.parameters["mu"]["widened"]
     assert "too narrow" in latex_table(without, ["mu"])
-    assert "widened" not in small_joint_result.summary()["parameters"]["mu"]  # thin disks
+
+
+@pytest.mark.slow
+def test_a_default_joint_fit_quotes_its_posterior_and_widened_is_the_same(small_joint_result):
+    data, mu = small_joint_result.data, small_joint_result.summary()["parameters"]["mu"]
+    np.testing.assert_array_equal(data["widened"]["mu"], data["posterior"]["mu"].values.ravel())
+    assert mu["widened"].items() <= mu.items()
+    assert "widened" not in str(small_joint_result) + small_joint_result.latex() + "".join(
+        texts(small_joint_result.corner())
+    )
+    assert "The spin rests on" in str(small_joint_result)
 
 
 @pytest.mark.slow

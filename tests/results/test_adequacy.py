@@ -82,7 +82,9 @@ def test_scatter_does_not_hide_a_missed_fold_and_every_output_says_so(missed):
 
 @pytest.mark.slow
 def test_nor_does_a_random_walk():
-    model = small_model(two_folds(), scatter=True, correlated_noise="shared", priors=LOOSE | STIFF | {"walk_time": 50.0})
+    model = small_model(
+        two_folds(), scatter=True, correlated_noise="shared", priors=LOOSE | STIFF | {"walk_time": 50.0}
+    )
     assert quick(model, max_calls=1).summary()["adequate"] is False
 
 

@@ -4,14 +4,16 @@ import astropy.constants as const
 import astropy.units as u
 import numpy as np
 import pytest
+import xarray as xr
 from altered import HOSTILE, altered
 from scipy import stats
 from small import TRUTH
 
 import bayesdisk as bd
+from bayesdisk.model.sharing import V_C
 from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.systems import system
-from bayesdisk.results.physical import common_mass, velocity_prior
+from bayesdisk.results.physical import _mass_of, common_mass, velocity_prior
 from bayesdisk.results.temperature import fit_temperature
 
 RADII = np.geomspace(1.0, 1500.0, 56)
@@ -79,11 +81,43 @@ def test_the_common_mass_matches_the_gaussian_solution():
     centre = np.log([0.3, 0.45, 0.35])
     covariance = 0.2**2 * np.array([[1.0, 0.6, 0.0], [0.6, 1.0, 0.0], [0.0, 0.0, 0.2]])
     v_c = np.exp(random.multivariate_normal(centre, covariance, 4000))
-    ln_mass = np.log(common_mass(v_c, velocity_prior(stats.lognorm(spread, scale=4000)), random))
+    ln_mass = np.log(common_mass(v_c, velocity_prior(stats.lognorm(spread, scale=4000)), random, []))
     weights = np.linalg.inv(covariance + spread**2 * np.eye(3)).sum(axis=0)
     each = np.log((4000 * u.km / u.s * u.day * const.c**2 / const.G / const.M_sun).to_value("")) - centre
     assert ln_mass.mean() == pytest.approx(weights @ each / weights.sum(), abs=0.015)
     assert ln_mass.std() == pytest.approx(weights.sum() ** -0.5, rel=0.06)
+
+
+@pytest.mark.parametrize("way", ["separate", "drifting", "own prior"])
+@pytest.mark.parametrize("widths", [(0.5, np.inf, np.inf), (0.5, 0.3, np.inf), (np.inf, np.inf, np.inf)])
+def test_the_common_mass_counts_the_prior_once_as_quadrature_does(way, widths):
+    """Each event's likelihood is normal in ln v_c. One of infinite width says nothing, and must change nothing."""
+    random, spread, count, centre = np.random.default_rng(1), 0.35, 30_000, np.log(0.1)
+    mean, sd = (np.log(0.4), 0.8) if way == "own prior" else (np.log(V_C.median), np.log(V_C.factor))
+    prior = sd**2 - 0.36 + 0.36 * np.eye(3) if way == "drifting" else sd**2 * np.eye(3)
+    precision = np.array(widths) ** -2.0
+    covariance = np.linalg.inv(np.linalg.inv(prior) + np.diag(precision))
+    draws = {
+        "posterior": random.multivariate_normal(mean + covariance @ (precision * (centre - mean)), covariance, count),
+        "prior": random.normal(mean, sd, (2000, 3)),
+    }
+    groups = {
+        key: xr.Dataset({"v_c": (("draw", "event"), np.exp(x))}, {"event": list("abc")}) for key, x in draws.items()
+    }
+    priors = {f"v_c[{name}]": "a user's" if way == "own prior" else V_C.describe() for name in "abc"}
+    velocity = velocity_prior(stats.lognorm(spread, scale=4000))
+    found = np.log(_mass_of(groups, {"priors": priors, "shared_disk": way == "drifting" and way}, velocity, random))
+
+    ln_v, scale = np.linspace(-9, 7, 801)[:, None], np.linspace(-7, 5, 601)  # scale = ln(4000 km/s over the mass)
+    pairs = stats.norm.pdf(ln_v, mean, sd) * stats.norm.pdf(ln_v, scale, spread)
+    weight = pairs.sum(axis=0)
+    for each in precision:  # an event multiplies the mass's prior by its likelihood of that mass
+        weight = weight * (np.exp(-0.5 * each * (ln_v - centre) ** 2) * pairs).sum(axis=0) / pairs.sum(axis=0)
+    ln_mass = np.log((4000 * u.km / u.s * u.day * const.c**2 / const.G / const.M_sun).to_value("")) - scale
+    expected = np.average(ln_mass, weights=weight)
+    width = np.sqrt(np.average((ln_mass - expected) ** 2, weights=weight))
+    assert found.mean() == pytest.approx(expected, abs=0.12 * width)
+    assert found.std() == pytest.approx(width, rel=0.1)
 
 
 @pytest.mark.slow

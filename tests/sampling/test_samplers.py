@@ -2,9 +2,11 @@
 
 from types import SimpleNamespace
 
+import emcee
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.signal import lfilter
 from small import FIXED, TRUTH, small_event, small_model
 from tqdm import tqdm
 
@@ -21,9 +23,10 @@ from bayesdisk.sampling.modes.descent import descend
 from bayesdisk.sampling.problems import WHOLE
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.moves import GLOBAL, Block, Sweep, propose
-from bayesdisk.sampling.samplers.ensembles import Ensembles
-from bayesdisk.sampling.samplers.importance import importance_evidence
+from bayesdisk.sampling.samplers.chains import Goal, Start, sample_chains
+from bayesdisk.sampling.samplers.evidence import bridge, direction_evidences
 from bayesdisk.sampling.samplers.nested import run_dynesty
+from bayesdisk.sampling.samplers.warm_up import WarmUp
 from bayesdisk.sampling.stages import Stages
 from bayesdisk.workflows.run import Run, Settings
 
@@ -61,14 +64,12 @@ def test_each_move_leaves_a_target_invariant_under_a_poor_mixture(move, held):
 
 
 def test_the_joint_sweep_leaves_a_target_invariant():
-    import emcee
-
     random = np.random.default_rng(2)
     blocks = [Block(np.arange(2), 0, poor_mixture(random, 2))]
     blocks += [Block(np.array(axes), 2, poor_mixture(random, 4)) for axes in ([0, 1, 2, 3], [0, 1, 4, 5])]
     start = random.normal(size=(12_000, 6))
     sampler = emcee.EnsembleSampler(
-        *start.shape, lambda z: -0.5 * (z * z).sum(axis=1), moves=Sweep(blocks, GLOBAL), vectorize=True
+        *start.shape, lambda z: -0.5 * (z * z).sum(axis=1), moves=Sweep(blocks, GLOBAL, random), vectorize=True
     )
     end = sampler.run_mcmc(emcee.State(start, random_state=np.random.RandomState(2).get_state()), 12).coords
     assert np.corrcoef(start[:, 0], end[:, 0])[0, 1] < 0.5
@@ -98,17 +99,32 @@ def test_modes_get_their_weights_and_the_evidence_is_right():
     guess = Mixture(np.ones(2), means, np.array([np.diag([1e-3, 1e-2, 1.0])] * 2), coordinates.circle)
     with Workers(problems, 1) as workers:
         stages = Stages(problems, workers, Checkpoint(None, {}), 3, tqdm(disable=True))
-        ensembles = Ensembles(stages, "toy", "toy", [Block(np.arange(3), 0, guess)], np.tile(means, (4, 4, 1)))
-        ensembles.explore_modes()
-        ensembles.warm_up(100)
-        chains = ensembles.sample(2000, 1e6)
-        log_z, error = importance_evidence(stages, "toy", "evidence", ensembles.blocks[0].mixture)
+        warm = WarmUp(stages, "toy", [Block(np.arange(3), 0, guess)], np.tile(means, (4, 4, 1)))
+        warm.explore_modes()
+        warm.run(100)
+        chains = sample_chains(stages, "toy", "toy", Start(warm.mixtures, warm.draws()), Goal(2000, 1e6))
+        evidences = direction_evidences(stages, "toy", warm.mixtures.blocks[0].mixture, guess, *chains[:2])
     t0, phi_c, entering = coordinates.theta(chains.z).reshape(-1, 3).T
     assert chains.converged
     assert np.mean(entering > 0.5) == pytest.approx(0.2, abs=0.03)
     assert stats.circstd(phi_c[entering < 0.5]) == pytest.approx(0.3, rel=0.07)
     assert t0[entering > 0.5].std() == pytest.approx(0.06 * np.sqrt(2), rel=0.12)
-    assert abs(log_z) < 4 * error < 0.15
+    for way, weight in (("leaving", 0.8), ("entering", 0.2)):
+        assert abs(evidences[way].log_z - np.log(2 * weight)) < 4 * evidences[way].error < 0.3
+
+
+def test_the_bridges_error_is_borne_out_where_importance_sampling_has_no_variance():
+    """The proposal is too narrow and off centre in twelve dimensions, and the chains are correlated. Z = 1."""
+    random, found = np.random.default_rng(6), []
+
+    def log_ratio(z):
+        return (stats.norm.logpdf(z) - stats.norm.logpdf(z, 0.3, 0.65)).sum(axis=-1)
+
+    for _ in range(150):
+        chains = lfilter([0.6], [1, -0.8], random.normal(size=(4, 330, 12)), axis=1)[:, 30:]
+        found.append(bridge(log_ratio(random.normal(0.3, 0.65, (1000, 12))), log_ratio(chains)))
+    log_z, error, overlap = np.transpose(found)
+    assert abs(np.mean(log_z / error)) < 0.3 and 0.8 < np.std(log_z / error) < 1.25 and overlap.min() > 10
 
 
 class Mirrored:
@@ -129,13 +145,14 @@ def test_dynesty_keeps_a_mirror_mode_and_finds_the_evidence():
     problems = {WHOLE: Mirrored()}
     with Workers(problems, 1) as workers:
         stages = Stages(problems, workers, Checkpoint(None, {}), 3)
-        draws = run_dynesty(Mirrored(), stages, live_points=250, max_calls=10**6)
+        draws = run_dynesty(Mirrored(), stages, live_points=250, max_calls=10**6, options={})
     t0, phi_c, entering, x, *_ = draws.theta[0].T
     assert draws.converged
     assert (entering < 0.5).all()
     assert np.mean(phi_c > np.pi) == pytest.approx(0.25, abs=0.07)
     assert np.std(t0 - x**2) == pytest.approx(0.3, rel=0.1)
     assert abs(draws.log_evidence[0]) < 3 * draws.log_evidence[1] < 1.0
+    assert [found[2:] for found in draws.evidences["toy"].values()] == [[], [0.0]]  # the loser's is marked as a bound
 
 
 def test_pruning_keeps_the_only_component_of_a_minor_mode():
@@ -146,22 +163,18 @@ def test_pruning_keeps_the_only_component_of_a_minor_mode():
     assert np.abs(mixture.pruned(z, 2).means[:, 0]).tolist() == [0.1, 15.0]
 
 
-def test_an_ensemble_in_another_mode_or_a_drift_is_not_convergence():
+def test_a_walker_in_another_mode_or_stuck_or_a_drift_is_not_convergence():
     random = np.random.default_rng(4)
-    theta = np.stack(
-        [random.normal(size=(4, 8, 64)), random.vonmises(0, 20, (4, 8, 64)) % TURN, np.zeros((4, 8, 64))], -1
-    )
+    theta = np.stack([random.normal(size=(4, 512)), random.vonmises(0, 20, (4, 512)) % TURN, np.zeros((4, 512))], -1)
     assert mixing(theta, TwoModes.space).is_converged(400)
-    for change in ([0, 3.0, 0], [0, 0, 1.0]):
-        stuck = theta.copy()
-        stuck[0] += change
-        assert not mixing(stuck, TwoModes.space).is_converged(400)
-    theta[..., 0] += np.linspace(0, 2, 64)
+    for walker in (theta[0] + [0, 3.0, 0], theta[0] + [0, 0, 1.0], 0 * theta[0]):
+        assert not mixing(np.stack([walker, *theta[1:]]), TwoModes.space).is_converged(400)
+    theta[..., 0] += np.linspace(0, 2, 512)
     assert not mixing(theta, TwoModes.space).is_converged(10)
 
 
-def draws_of(model, **settings):
-    run = Run(model, Settings(seed=5, **settings))
+def draws_of(model, options=None, **settings):
+    run = Run(model, Settings(seed=5, **settings), options=options)
     with run.stages(1, False) as stages:
         return run.draws(stages)
 
@@ -180,7 +193,13 @@ def plane():
 
 
 @pytest.mark.parametrize(
-    "settings", [{"sampler": "emcee"}, {"sampler": "dynesty", "live_points": 100, "compare": False}]
+    "settings",
+    [
+        {"sampler": "emcee"},
+        {"sampler": "emcee", "options": {"nwalkers": 6, "moves": [(emcee.moves.DEMove(), 1.0)]}, "min_ess": 300},
+        {"sampler": "dynesty", "live_points": 100, "compare": False},
+        {"sampler": "dynesty", "live_points": 100, "compare": False, "options": {"sample": "unif", "bound": "multi"}},
+    ],
 )
 @pytest.mark.slow
 def test_both_samplers_match_quadrature(plane, settings):
@@ -195,14 +214,16 @@ def test_both_samplers_match_quadrature(plane, settings):
 
 @pytest.mark.parametrize(
     ("shared_disk", "sampler", "with_surrogate"),
-    [(False, "emcee", False), (False, "emcee", True), (True, "emcee", False), (False, "dynesty", False)],
+    [(False, "emcee", False), (None, "emcee", True), (True, "emcee", False), (False, "dynesty", False)],
 )
 @pytest.mark.slow
 def test_a_joint_fit_matches_quadrature(shared_disk, sampler, with_surrogate, monkeypatch):
     """Given mu the events are independent unless they share a disk, so sum over all three axes."""
     if with_surrogate:
         monkeypatch.setattr("bayesdisk.sampling.samplers.single._FEWEST_FOR_SURROGATE", 2)
-    priors = FIXED | {"a_s": 0.6, "size" if shared_disk else "tau": 3.3 if shared_disk else 7.1}
+    priors = (
+        FIXED | {"a_s": 0.6} | {True: {"size": 3.3}, False: {"tau": 7.1}, None: {"tau": 7.1, "drift": 0.1}}[shared_disk]
+    )
     priors |= {"t0": stats.uniform(-2, 8), "mu": stats.uniform(0.55, 0.35)}
     model = small_model([small_event(1, "one"), small_event(2, "two")], priors=priors, shared_disk=shared_disk)
     centres = (np.arange(24) + 0.5) / 24
@@ -235,10 +256,11 @@ def test_a_mirror_mode_that_no_walker_started_in_gets_its_weight():
     guess = Mixture(np.ones(1), top["z"][None], top["covariance"][None], coordinates.circle)
     with Workers(problems, 1) as workers:
         stages, start = Stages(problems, workers, Checkpoint(None, {}), 3), np.tile(top["z"], (4, 8, 1))
-        ensembles = Ensembles(stages, "one", "one", [Block(np.arange(2), 0, guess)], start, mirrored=True)
-        ensembles.explore_modes()
-        ensembles.warm_up(190)
-        phi_c = coordinates.theta(ensembles.sample(500, 20_000).z)[..., 1]
+        warm = WarmUp(stages, "one", [Block(np.arange(2), 0, guess)], start)
+        warm.explore_modes()
+        warm.run(190, mirror=True)
+        chains = sample_chains(stages, "one", "one", Start(warm.mixtures, warm.draws()), Goal(500, 30_000))
+    phi_c = coordinates.theta(chains.z)[..., 1]
     assert 0.1 < mirror < 0.9
     assert np.mean(phi_c > np.pi) == pytest.approx(mirror, abs=0.06)
 
@@ -262,3 +284,18 @@ def test_a_cold_start_finds_the_crossing_and_its_direction():
 def test_bad_options_are_named(bad):
     with pytest.raises(bd.InputError, match=next(iter(bad))):
         bd.sample(small_model(), progress=False, **bad)
+
+
+@pytest.mark.parametrize(
+    ("sampler", "options", "cause"),
+    [
+        ("emcee", {"pool": None}, "use workers"),
+        ("emcee", {"moves": "DE"}, "emcee move"),
+        ("emcee", {"moves": emcee.moves.DEMove(), "nwalkers": 3}, "8 or more"),
+        ("dynesty", {"nwalkers": 3}, "it takes bound"),
+        ("dynesty", {"sample": "nonsense"}, "dynesty refused"),
+    ],
+)
+def test_bad_sampler_options_are_named(sampler, options, cause):
+    with pytest.raises(bd.InputError, match=cause):
+        bd.sample(small_model(), sampler, progress=False, workers=1, sampler_options=options)

@@ -10,140 +10,209 @@ from bayesdisk.model.priors import TURN, Uniform
 from bayesdisk.physics.ranges import ANY
 from bayesdisk.runtime.checkpoint import Checkpoint
 from bayesdisk.runtime.workers import Workers
-from bayesdisk.sampling.coordinates import Coordinates
 from bayesdisk.sampling.proposals import network
-from bayesdisk.sampling.proposals.delayed_acceptance import SurrogateChain, SurrogatePosterior, run_chain
+from bayesdisk.sampling.proposals.delayed_acceptance import SurrogateChain, log_density, run_chain
 from bayesdisk.sampling.proposals.mixture import Mixture
+from bayesdisk.sampling.proposals.mode_jumps import ModeJump
 from bayesdisk.sampling.proposals.moves import Block, jump
-from bayesdisk.sampling.proposals.network import CONSTANT, COSINE, LINE, SIGN, SINE, WIDTH
-from bayesdisk.sampling.proposals.surrogate import Surrogate, untrained
-from bayesdisk.sampling.proposals.training import Trainer, new_surrogate
-from bayesdisk.sampling.samplers.ensembles import Ensembles
+from bayesdisk.sampling.proposals.network import CONSTANT, COSINE, LAYERS, LINE, OUTPUTS, SIGN, SINE, WIDTH
+from bayesdisk.sampling.proposals.surrogate import Surrogate
+from bayesdisk.sampling.samplers.chains import Goal, Start, sample_chains
+from bayesdisk.sampling.samplers.walkers import Walkers
+from bayesdisk.sampling.samplers.warm_up import WarmUp
 from bayesdisk.sampling.stages import Stages
+from bayesdisk.sampling.tuning.training import Trainer
 
 WITH_ANGLE = [(0, CONSTANT), (0, LINE), (1, LINE), (2, COSINE), (2, SINE)]
 WITH_DIRECTION = [(0, CONSTANT), (0, LINE), (1, SIGN)]
 
 
-def arbitrary(inputs, random, best=100.0):
-    """A surrogate that has learnt nothing, and has seen a best point of this height."""
-    scaling = np.eye(len(inputs)) + 0.3 * random.normal(size=(len(inputs), len(inputs)))
-    weights = network.untrained(len(inputs), random)
-    weights[-1] *= 8
-    return Surrogate(np.array(inputs), scaling, weights, np.empty((1, 0)), np.full((1, WIDTH), best))
+def arbitrary(inputs, random):
+    """One event's surrogate, which has learnt nothing."""
+    size = len(inputs)
+    scaling = np.eye(size) + 0.3 * random.normal(size=(1, size, size))
+    hidden, head = (
+        (random.normal(size=shape) / np.sqrt(WIDTH)).astype(np.float32)
+        for shape in ((1, LAYERS, WIDTH + size, WIDTH), (1, WIDTH + size, OUTPUTS))
+    )
+    return Surrogate(np.array([inputs]), scaling, hidden, head, np.zeros(1), np.full(1, 100.0))
 
 
-def plainly(surrogate, z):
+def plain_values(surrogate, z):
     kinds = {CONSTANT: np.ones_like, LINE: np.positive, SIGN: np.sign, COSINE: np.cos, SINE: np.sin}
-    values = np.column_stack([kinds[kind](z[:, axis]) for axis, kind in surrogate.inputs]) @ surrogate.scaling
-    hidden = np.zeros((len(z), WIDTH))
-    for layer in surrogate.weights:
-        x = np.hstack([hidden, values]) @ layer
-        hidden = x * (1 + x / np.hypot(1, x)) / 2
-    return np.minimum(x[:, 0] - 0.5 * np.square(x[:, 1:]).sum(axis=1), surrogate.targets[:, 0].max() + 4)
+    pairs = zip(surrogate.inputs, surrogate.scaling, strict=True)
+    return np.array(
+        [np.column_stack([kinds[kind](z[:, axis]) for axis, kind in rows]) @ scaling for rows, scaling in pairs]
+    )
 
 
-def test_a_surrogate_posterior_and_its_gradient_match_a_plain_version():
-    """Two events of unlike sizes share axis 0, and one is often at its ceiling."""
-    random, line = np.random.default_rng(1), np.array([True, True, False, False])
+def plain_outputs(hidden, head, values):
+    """Shape (points, events, OUTPUTS), with each event's ln L in the first place."""
+    outputs = 0.0
+    for layers, last, seen in zip(hidden, head, values, strict=True):
+        below = np.zeros((len(seen), WIDTH))
+        for layer in layers:
+            x = np.hstack([below, seen]) @ layer
+            below = x * (1 + x / np.hypot(1, x)) / 2
+        outputs = outputs + (np.hstack([below, seen]) @ last).reshape(len(seen), -1, OUTPUTS)
+    outputs[:, :, 0] -= 0.5 * np.square(outputs[:, :, 1:]).sum(axis=2)
+    return outputs
+
+
+@pytest.fixture
+def two_events():
+    """Of unlike sizes. They share axis 0, and each moves the other's outputs."""
+    random = np.random.default_rng(1)
     events = [
         (np.array([0, 1, 2]), arbitrary(WITH_ANGLE, random)),
         (np.array([0, 3]), arbitrary(WITH_DIRECTION, random)),
     ]
-    z, power = random.normal(size=(40, 4)), random.uniform(0.5, 1.0, 40)
-    events[1][1].targets[:] = np.median(plainly(events[1][1], z[:, [0, 3]])) - 4
+    product = Surrogate.product(events)
+    z = random.normal(size=(40, 4))
+    for index, (axes, one) in enumerate(events):
+        own, whole = (plain_outputs(s.hidden, s.head, plain_values(s, x)) for s, x in ((one, z[:, axes]), (product, z)))
+        np.testing.assert_allclose(whole[:, index], own[:, 0], atol=1e-10)
+    return product._replace(head=product.head + random.normal(0, 0.02, product.head.shape).astype(np.float32)), z
+
+
+def test_a_surrogate_posterior_and_its_gradient_match_a_plain_version(two_events):
+    (surrogate, z), line = two_events, np.array([True, True, False, False])
+
+    def heights(z):
+        return plain_outputs(surrogate.hidden, surrogate.head, plain_values(surrogate, z))[:, :, 0]
 
     def expected(z):
-        return power * sum(plainly(one, z[:, axes]) for axes, one in events) - 0.5 * np.square(z[:, line]).sum(axis=1)
+        return 0.7 * np.minimum(heights(z), surrogate.best + 4).sum(axis=1) - 0.5 * np.square(z[:, line]).sum(axis=1)
 
-    height, gradient = SurrogatePosterior.of(line, events)(z, power)
+    surrogate.best[1] = np.median(heights(z)[:, 1]) - 4  # so that it is often at its ceiling
+    height, gradient = log_density(surrogate.network(line), z, 0.7)
     np.testing.assert_allclose(height, expected(z), rtol=1e-4, atol=1e-4)
     slopes = [(expected(z + nudge) - expected(z - nudge)) / 2e-6 for nudge in 1e-6 * np.eye(4)]
     np.testing.assert_allclose(gradient, np.transpose(slopes), rtol=1e-3, atol=1e-3)
 
 
-@pytest.mark.parametrize("jumping", [False, True])
-def test_delayed_acceptance_leaves_a_target_invariant_under_a_poor_surrogate(jumping):
-    """The target is two unit normals and a von Mises angle."""
-    random, count, circle = np.random.default_rng(2), 6000, np.array([False, False, True])
-    posterior = SurrogatePosterior.of(~circle, [(np.arange(3), arbitrary(WITH_ANGLE, random))])
-    mixture = Mixture(np.ones(2), random.normal(size=(2, 3)), np.array([np.eye(3)] * 2), circle)
-    metric = 0.6 * np.eye(3) + 0.2 * random.normal(size=(3, 3))
-    chain = SurrogateChain(posterior, metric, 3, 4, jump(Block(np.arange(3), 0, mixture)) if jumping else None)
-    z = start = np.where(circle, random.vonmises(0.0, 0.7, (count, 1)), random.normal(size=(count, 3)))
+def test_the_losss_gradient_matches_finite_differences(two_events):
+    (surrogate, z), random = two_events, np.random.default_rng(2)
+    values, weights = plain_values(surrogate, z), (surrogate.hidden, surrogate.head)
+    targets = plain_outputs(*weights, values) + random.uniform(-0.5, 0.5, (len(z), 2, OUTPUTS))
+    near = (targets[:, :, 0] > -network.DEEP).all(axis=1)
+    values, targets = values[:, near], targets[near]
+
+    def loss(*weights):
+        miss = plain_outputs(*weights, values) - targets
+        return (miss[:, :, 0] + np.exp(-miss[:, :, 0]) + 15 * np.sqrt(1 + np.square(miss[:, :, 1:]).sum(axis=2))).sum()
+
+    found = network.loss_gradient(
+        *weights, values.astype(np.float32, "C"), targets.reshape(len(targets), -1).astype(np.float32)
+    )
+    for part in (0, 1):
+        nudge = 1e-7 * random.normal(size=weights[part].shape)
+        ends = [loss(*(w + sign * nudge * 1.0 if i == part else w for i, w in enumerate(weights))) for sign in (1, -1)]
+        assert np.sum(found[part] * nudge) == pytest.approx((ends[0] - ends[1]) / 2, rel=2e-3)
+
+
+@pytest.mark.parametrize("kind", ["trajectories", "jumps", "mode jumps"])
+def test_delayed_acceptance_leaves_a_target_invariant_under_a_poor_surrogate(kind, monkeypatch):
+    """The target is two unit normals, a von Mises angle, and a direction whose sign is positive 30% of the time."""
+    random, count, circle = np.random.default_rng(2), 6000, np.arange(4) == 2
+    net = arbitrary([*WITH_ANGLE, (3, SIGN)], random).network(np.arange(4) < 2)
+    means = random.normal(size=(4, 4)) * [1, 1, 2, 0] + np.outer([1, -1, 1, -1], [0, 0, 0, 6])
+    mixture = Mixture(np.arange(1.0, 5), means, np.array([np.eye(4)] * 4), circle)
+    chain = SurrogateChain(
+        net, np.arange(1), (0.6 * np.eye(4) + 0.2 * random.normal(size=(4, 4)))[:3] * [1, 1, 1, 0], 3, 4
+    )
+    if kind == "jumps":
+        chain = chain._replace(jump=jump(Block(np.arange(4), 0, mixture)))
+    if kind == "mode jumps":
+        monkeypatch.setattr("bayesdisk.sampling.proposals.delayed_acceptance._MODE_JUMPS", 0.8)
+        starts = np.column_stack([means[:, [2, 0]], np.sign(means[:, 3])])
+        chain = chain._replace(mode_jump=ModeJump(np.array([2, 0]), np.array([3]), starts, np.log(mixture.weights)))
+    z = np.where(circle, random.vonmises(0.0, 0.7, (count, 1)), random.normal(size=(count, 4)))
+    z[:, 3] += np.where(random.uniform(size=count) < 0.3, 6, -6)
+    start = z
 
     def density(z):
-        return 0.7 * np.cos(z[:, 2]) - 0.5 * np.square(z[:, :2]).sum(axis=1)
+        side = np.log(np.where(z[:, 3] > 0, 0.3, 0.7)) - 0.5 * (abs(z[:, 3]) - 6) ** 2
+        return 0.7 * np.cos(z[:, 2]) - 0.5 * np.square(z[:, :2]).sum(axis=1) + side
 
-    assert np.std(posterior(z, np.ones(count))[0] - density(z)) > 0.7
+    assert np.std(log_density(net, z)[0] - density(z)) > 0.7
     for _ in range(8):
-        new, ratio = run_chain(chain, z, random)
+        new, ratio = run_chain(chain, 3, z, random)
         z = np.where((np.log(random.uniform(size=count)) < density(new) - density(z) + ratio)[:, None], new, z)
-    assert np.corrcoef(start[:, 0], z[:, 0])[0, 1] < 0.6
+    assert np.corrcoef(start[:, 0], z[:, 0])[0, 1] < 0.7
+    assert (np.mean(z[:, 3] * start[:, 3] < 0) > 0.1) == (kind != "trajectories")
+    assert np.mean(z[:, 3] > 0) == pytest.approx(0.3, abs=0.02)
     laws = (stats.norm, stats.norm, stats.vonmises(0.7))
     for column, law in zip((z[:, 0], z[:, 1], (z[:, 2] + np.pi) % TURN - np.pi), laws, strict=True):
         assert stats.kstest(column, law.cdf).pvalue > 1e-3
 
 
 class Horn:
-    """Nine axes follow a curve in the first, in a tube that flares as it goes. All have unit normal priors."""
+    """The other axes follow a curve in the first, in a tube that flares as it goes. All have unit normal priors."""
 
-    space = Space(Parameter(f"x{n}", Uniform(0.0, 1.0), ANY) for n in range(10))
-    bends = np.linspace(-0.5, 0.5, 9)
+    def __init__(self, size):
+        self.space = Space(Parameter(f"x{n}", Uniform(0.0, 1.0), ANY) for n in range(size))
+        self.bends = np.linspace(-0.5, 0.5, size - 1)
 
     def tube(self, x):
         """Its centre and width."""
         return self.bends * np.sin(1.5 * x), 0.1 * np.exp(0.5 * x)
 
-    def residuals(self, theta):
-        x, *rest = ndtri(theta)
-        centre, width = self.tube(x)
-        return (rest - centre) / width, 18 * np.log(width)
+    def parts(self, theta):
+        z = ndtri(theta)
+        centre, width = self.tube(z[0])
+        return [((z[1:] - centre) / width, 2 * self.bends.size * np.log(width))]
 
     def log_likelihood(self, theta):
-        residual, volume = self.residuals(theta)
+        [(residual, volume)] = self.parts(theta)
         return -0.5 * (residual @ residual + volume)
 
+    def law(self):
+        """Of the first axis, on a grid."""
+        x = np.linspace(-5, 5, 2001)
+        centre, width = self.tube(x[:, None])
+        weights = stats.norm.pdf(x) * stats.norm.pdf(centre, scale=np.hypot(1, width)).prod(axis=1)
+        return x, weights / weights.sum()
 
-def horn_chains(checkpoint, min_ess, call_limit):
-    """The walkers, and all that the mixture knows, start in the narrow part."""
-    problems = {"horn": Horn()}
-    guess = Mixture(np.ones(1), np.zeros((1, 10)), 0.01 * np.eye(10)[None], np.zeros(10, bool))
+
+def horn_chains(size, checkpoint, min_ess, seed=3):
+    """The walkers, and all that the mixture knows, start in the narrow part. From eight axes, there is a surrogate."""
+    problems = {"horn": Horn(size)}
+    guess = Mixture(np.ones(1), np.zeros((1, size)), 0.01 * np.eye(size)[None], np.zeros(size, bool))
     with Workers(problems, 1) as workers:
-        stages = Stages(problems, workers, checkpoint, 3)
-        start = guess.draw(stages.random("start"), 32)[0].reshape(4, 8, 10)
-        ensembles = Ensembles(stages, "horn", "horn", [Block(np.arange(10), 0, guess)], start)
-        ensembles.warm_up(64)
-        trainer = Trainer(stages, "horn", [new_surrogate(stages, "horn", ensembles.draws())])
-        trainer.train_on(ensembles.blocks, ensembles.draws())
-        ensembles.use_surrogates(trainer)
-        return ensembles.sample(min_ess, call_limit), stages.calls
+        stages = Stages(problems, workers, checkpoint, seed)
+        z = guess.draw(stages.random("start"), 32)[0].reshape(4, 8, size)
+        warm = WarmUp(stages, "horn", [Block(np.arange(size), 0, guess)], z)
+        warm.run(64 if size >= 8 else 190)
+        start = Start(warm.mixtures, warm.draws())
+        if size >= 8:
+            trainer = Trainer(stages, "horn", *start[:2])
+            trainer.train_until_accurate()
+            start = Start(warm.mixtures, trainer.draws, trainer)
+        return sample_chains(stages, "horn", "horn", start, Goal(min_ess, 400_000)), stages.calls
 
 
 @pytest.mark.slow
-def test_delayed_acceptance_gives_a_flaring_tail_its_weight_and_replays_from_a_checkpoint(tmp_path, monkeypatch):
-    x = np.linspace(-5, 5, 2001)
-    centre, width = Horn().tube(x[:, None])
-    weights = stats.norm.pdf(x) * stats.norm.pdf(centre, scale=np.hypot(1, width)).prod(axis=1)
-    chains, calls = horn_chains(Checkpoint(tmp_path, {}), 1000, 60_000)
-    assert chains.converged
-    for edge in (0.0, 1.3, 2.0):
-        share = weights[x > edge].sum() / weights.sum()
-        assert np.mean(chains.z[..., 0] > edge) == pytest.approx(share, abs=3.5 * np.sqrt(share * (1 - share) / 1000))
-    # The neck is a known limit: some seeds give it only half its weight. The mixture alone gives it none.
-    assert 0.3 < np.mean(chains.z[..., 0] < -1.3) * weights.sum() / weights[x < -1.3].sum() < 1.4
-
-    monkeypatch.setattr(Workers, "map", lambda *_: pytest.fail("a finished stage ran again"))
-    again, calls_again = horn_chains(Checkpoint(tmp_path, {}), 1000, 60_000)
-    np.testing.assert_array_equal(again.z, chains.z)
-    assert calls_again == calls
+@pytest.mark.parametrize("size", [7, 10])
+def test_a_horn_gets_its_width_and_its_tails_under_frozen_proposals(size, monkeypatch):
+    kernels, advance = [], Walkers.advance
+    monkeypatch.setattr(Walkers, "advance", lambda self, *args: kernels.append((self, args[1])) or advance(self, *args))
+    (x, weights), (chains, _) = Horn(size).law(), horn_chains(size, Checkpoint(None, {}), 2000)
+    assert chains.converged and len(chains.z) == kernels[-1][0].z[..., 0].size  # a chain for each walker
+    assert all(kernel is kernels[-1][1] for walkers, kernel in kernels if walkers is kernels[-1][0])
+    assert chains.z[..., 0].std() == pytest.approx(np.sqrt(weights @ x**2 - (weights @ x) ** 2), rel=0.04)
+    for share in (0.05, 0.5, 0.95):
+        below = np.mean(chains.z[..., 0] < np.interp(share, weights.cumsum(), x))
+        assert below == pytest.approx(share, abs=3.5 * np.sqrt(share * (1 - share) / 2000))
 
 
-def test_a_surrogate_shown_only_poor_points_still_gives_a_curvature():
-    """As when other events hold this one far from its own posterior."""
-    random, problem = np.random.default_rng(4), Horn()
-    encoding, surrogate = untrained(problem, 0.05 * random.normal(size=(200, 10)), random)
-    far = 3.0 + random.normal(size=(100, 10))
-    targets = encoding.targets(problem, far)
-    assert (targets[:, 0] < -network.DEEP).all()
-    assert np.isfinite(surrogate.with_points(far, targets).curvature(Coordinates(problem.space).line)).all()
+@pytest.mark.slow
+def test_a_run_replays_from_its_checkpoint_and_goes_on_as_an_unbroken_one(tmp_path, monkeypatch):
+    short, calls = horn_chains(8, Checkpoint(tmp_path, {}), 50)
+    with monkeypatch.context() as patch:
+        patch.setattr(Workers, "map", lambda *_: pytest.fail("a finished stage ran again"))
+        again, calls_again = horn_chains(8, Checkpoint(tmp_path, {}), 50)
+    np.testing.assert_array_equal(again.z, short.z)
+    (longer, more), (unbroken, _) = (horn_chains(8, Checkpoint(folder, {}), 700) for folder in (tmp_path, None))
+    np.testing.assert_array_equal(longer.z, unbroken.z)
+    assert calls_again == calls < more

@@ -12,6 +12,7 @@ import bayesdisk as bd
 from bayesdisk.cli.main import main
 from bayesdisk.data.event import LightCurve, Passband
 from bayesdisk.model.model import joint_likelihood
+from bayesdisk.physics.disk import thin_edge
 from bayesdisk.results.summary import FORMAT_VERSION, statistics
 from bayesdisk.results.variables import sampled_variables
 from bayesdisk.results.widening import CORRELATION
@@ -52,14 +53,21 @@ def stored(log_density, seed, *, priors=None, draws=2000, times=None, model=None
     for name, grid, side in zip(("mu", "a_s"), (MU, SPIN), CELL, strict=True):
         if name in model.parameter_names:
             theta[:, model.parameter_names.index(name)] = grid.ravel()[cells] + side * random.uniform(-0.5, 0.5, draws)
-    posterior, zero = (
-        sampled_variables(joint_likelihood(model), theta[None]),
-        xr.DataArray(np.zeros((1, draws)), dims=("chain", "draw")),
-    )
-    terms = [
-        p.prior._distribution.logpdf(x) if hasattr(p.prior, "_distribution") else [p.prior.log_density(v) for v in x]
-        for p, x in zip(joint_likelihood(model).space.free, theta.T, strict=True)
-    ]
+    space, zero = joint_likelihood(model).space, xr.DataArray(np.zeros((1, draws)), dims=("chain", "draw"))
+    spin = theta[:, space.names.index("a_s")] if "a_s" in space.names else np.full(draws, priors["a_s"])
+    terms, edges = [], np.array([thin_edge(a_s) for a_s in spin])
+    for p, x in zip(space.free, theta.T, strict=True):
+        if p.tied:
+            ratio = p.prior.quantile(random.uniform(size=draws))
+            x[:] = ratio * edges
+            terms.append([p.prior.log_density(v) for v in ratio] - np.log(edges))
+        else:
+            terms.append(
+                p.prior._distribution.logpdf(x)
+                if hasattr(p.prior, "_distribution")
+                else [p.prior.log_density(v) for v in x]
+            )
+    posterior = sampled_variables(joint_likelihood(model), theta[None])
     tree = xr.DataTree.from_dict({
         "posterior": posterior,
         "prior": sampled_variables(joint_likelihood(model), prior[1:]),
@@ -160,13 +168,13 @@ def test_widening_tempers_the_likelihood_and_not_the_prior(spin):
         stored(prior + blob(mu, 0.06, 0.5, 0.15), seed, priors=priors, model={"disk": "flexible"})
         for seed, mu in enumerate(centres)
     ])  # fmt: skip
-    for widened, variance in ((False, 1 / 3), (True, (1 + 2 * CORRELATION) / 3)):
-        assert_matches(combination, prior + blob(0.6, 0.06 * variance**0.5, 0.5, 0.15 * variance**0.5), keys, widened)
-    wider = combination.summary()["parameters"]["mu"]["widened"]
-    assert warned(combination, f"Quote the widened intervals: mu {wider['median']:.2f} ({wider['q05']:.2f} to")
-    assert f"({wider['q05']:.3f} to {wider['q95']:.3f})" in str(combination)
-    assert f"${wider['median']:.3f}^" in combination.latex()
-    assert combination.corner().legends[0].texts[1].get_text() == "widened"
+    share = ((1 + 2 * CORRELATION) / 3) ** 0.5
+    for widened in (False, True):
+        assert_matches(combination, prior + blob(0.6, 0.06 * share, 0.5, 0.15 * share), keys, widened)
+    mu = combination.summary()["parameters"]["mu"]
+    assert warned(combination, "cannot carry the disk") and not warned(combination, "recovered")
+    assert f"({mu['q05']:.3f} to {mu['q95']:.3f})" in str(combination) and "too narrow" not in str(combination)
+    assert f"${mu['median']:.3f}^" in combination.latex()
 
 
 @pytest.mark.slow

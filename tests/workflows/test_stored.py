@@ -12,7 +12,7 @@ from tiny_fit import fit_command, skip_figures, summary_in
 import bayesdisk as bd
 from bayesdisk.cli.main import main
 from bayesdisk.runtime.checkpoint import Checkpoint, stored_identity
-from bayesdisk.sampling.stages import Stages
+from bayesdisk.sampling.format1 import migrated
 
 PICKLES = Path(__file__).parents[1] / "data/pickles-1"
 
@@ -68,11 +68,12 @@ def test_a_pickled_model_gives_the_same_posterior(name):
         assert opened.log_likelihood(theta) == pytest.approx(log_likelihood, rel=1e-5)
 
 
-def test_stages_and_their_records_keep_their_stored_names(tmp_path):
-    record = {"event_surrogate": {"encoding": 1, "surrogate": 2}}
-    Stages({}, None, Checkpoint(tmp_path, {}), 0).keep("event0 training 2 points", [record])
-    assert Checkpoint(tmp_path, {}).load() == {"event0 lesson 2 points": [{"pupil": {"gauge": 1, "emulator": 2}}]}
-    assert Stages({}, None, Checkpoint(tmp_path, {}), 0).recall("event0 training 2 points") == [record]
+def test_a_checkpoint_of_format_1_keeps_its_walkers_their_history_and_its_calls(stored):
+    old = Checkpoint(stored / "emcee", stored_identity(stored / "emcee")).load()
+    rounds, history = [record for name, record in old.items() if " round " in name], migrated(old)["event0 history"]
+    np.testing.assert_array_equal(history["z"][:, :, -1], [one["z"][:, -1] for one in rounds[-1]])
+    assert history["z"].shape[2] == sum(record[0]["z"].shape[1] for record in rounds)
+    assert history["calls"] == sum(one["calls"] for record in old.values() for one in record)
 
 
 def test_a_batch_runs_nothing_again(stored):

@@ -25,12 +25,13 @@ _MOST_BANDS = 4
 
 def map_figure(fit: Fit, events: Sequence[str]) -> style.Sheet:
     """The median light per ln r, hatched where it is mostly the prior's, and cuts at a few bands."""
-    events = events[:1] if fit.settings["shared_disk"] else events
+    one_disk = fit.settings["shared_disk"] is True
+    events = events[:1] if one_disk else events
     figure, corners = style.cells(fit, len(events), 8.0, _HEIGHT + 0.1, 1 if len(events) < 5 else 2)
     disk, redshift = fit.groups["disk"], fit.settings["redshift"]
     for event, (left, top) in zip(events, corners, strict=True):
         grid, suffix = ("radius", "") if fit.has_scale(event) else ("days", "_by_days")
-        members = fit.events if fit.settings["shared_disk"] else [event]
+        members = fit.events if one_disk else [event]
         curves = sorted((curve for name in members for curve in fit.curves(name)), key=lambda c: c.wavelength)
         r, wavelength = disk[grid].values, C / ANGSTROM / disk["frequency"].values
         bands = np.array([curve.wavelength for curve in curves]) / (1.0 + redshift)

@@ -29,7 +29,7 @@ class Mark(NamedTuple):
 
 
 def widened(fit: Fit, columns: Sequence[Column]) -> Iterator[Cloud]:
-    wider = fit.groups.get("widened")
+    wider = fit.groups["widened"] if fit.widened else None
     if wider is not None and (shown := {c.name: wider[c.key].values for c in columns if c.key in wider}):
         yield Cloud("widened", shown)
 

@@ -48,7 +48,7 @@ _FIGURES = {
     ),
     "traces": (
         "Traces",
-        "With emcee each colour is an independent ensemble, and all should overlap with no drift. Draws from dynesty "
+        "With emcee each colour is an independent chain, and all should overlap with no drift. Draws from dynesty "
         "are shuffled, so their order means nothing.",
     ),
 }

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from bayesdisk._text import WIDTH, warning_lines
+from bayesdisk.model.envelopes import inner_edge_of
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
 from bayesdisk.reporting.text.table import MODES_NOTE, Row, alarms, quantity, row, sections
 
@@ -45,7 +46,11 @@ def assumptions(fit: Fit) -> list[str]:
     found.append(_LENSES[fit.lens])
     if fit.settings["disk"] == "paper":
         found.append("That prior is for comparison only, and its intervals often miss the truth.")
-    if "widened" in fit.groups:
+    if len(fit.events) > 1 and fit.settings.get("shared_disk"):
+        found.append(
+            "The events share one disk" + (", from which each may drift." if "drift" in fit.parameters else ".")
+        )
+    if fit.widened or fit.summary.get("likelihood_power", 1.0) < 1.0:
         found.append("Intervals marked as widened allow for the error that the events have in common.")
     if doubtful := [name for name, event in fit.summary["events"].items() if event["verdict"] not in ("fold", None)]:
         found.append(f"A fold caustic is assumed, but the data of {_listed(doubtful)} do not establish one.")
@@ -134,6 +139,8 @@ def _black_hole(fit: Fit) -> Iterator[str]:
         yield f"{'The' if sure else 'If a fold is assumed, the'} data constrain {_listed(parts)}."
     if uninformed := [_name(_spoken(fit, column)) for column in free if fit.is_uninformed(column)]:
         yield f"The data say little about {_listed(uninformed)}: there the table mostly repeats the prior."
+    if not fit.is_fixed(fit.of("a_s")[0]):
+        yield _spin_rests_on(fit)
     if masses := fit.of("mass"):
         velocity = f"a caustic velocity of {fit.summary['physical']['velocity']}"
         if fit.is_uninformed(masses[0]):
@@ -143,6 +150,16 @@ def _black_hole(fit: Fit) -> Iterator[str]:
         else:
             given = velocity if sure else f"a fold and {velocity}"
             yield f"For {given}, the black hole's mass is {_value(row(fit, masses[0]))}."
+
+
+def _spin_rests_on(fit: Fit) -> str:
+    if fit.settings["disk"] == "thin":
+        return "The spin rests on the disk being a thin one, which ends at the ISCO."
+    if fit.settings["disk"] == "flexible" and inner_edge_of(fit.settings) != "free":
+        return "The spin rests on the disk ending near the ISCO: one cut off further out looks like a slower hole."
+    if fit.settings["isco"]:
+        return "The spin rests on there being no light inside the ISCO."
+    return "The inner edge is free of the ISCO, so the spin rests on Doppler shifts and light bending alone."
 
 
 def _spoken(fit: Fit, column: Column) -> Column:

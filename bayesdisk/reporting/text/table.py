@@ -63,6 +63,7 @@ QUANTITIES = {
     "field_time": Quantity("time over which other images change as much as the fold", r"t_\mathrm{field}", "days"),
     "t_second": Quantity("time at which a second fold crosses the centre", r"t_\mathrm{second}", "days"),
     "k_second": Quantity("its strength over the first's; negative if opposed", r"k_\mathrm{second}"),
+    "drift": Quantity("fraction by which the disk's size differs in each event", r"\mathrm{drift}"),
     "colour": Quantity("departures from the envelope in frequency", r"\mathrm{colour}"),
 }
 _MATH_UNITS = {"r_g": "$r_g$", "r_g/day": "$r_g$/day", "M_sun": r"$M_\odot$"}
@@ -113,14 +114,14 @@ def math_unit(key: str) -> str:
 def row(fit: Fit, column: Column) -> Row:
     """The numbers to quote, which are the widened ones where a result has them."""
     found, notes = fit.parameters[column.name], _notes(fit, column)
-    if "widened" in found:
+    if widening.is_widened(found):
         return _rounded(fit, column, found["widened"], (*(note for note in notes if note != NARROW_NOTE), WIDENED_NOTE))
     return _rounded(fit, column, found, notes)
 
 
 def _rows(fit: Fit, column: Column, brief: bool) -> Iterator[Row]:
     yield row(fit, column)
-    if not brief and "widened" in (found := fit.parameters[column.name]):
+    if not brief and widening.is_widened(found := fit.parameters[column.name]):
         yield _rounded(fit, column, found, (NARROW_NOTE,))
 
 
@@ -146,14 +147,17 @@ def _notes(fit: Fit, column: Column) -> tuple[str, ...]:
         return ("fixed",)
     is_slope = column.key in ("size_slope", "temperature_slope")
     is_pooled = column.key in ("mu", "inclination", "a_s") and len(fit.events) > 1 and widening.applies(fit.settings)
+    power = fit.summary.get("likelihood_power")  # that of a combination, whose posterior is widened already
     applies = {
         INADEQUATE_NOTE: not fit.adequate and column.key in _NEED_ADEQUACY,
         UNINFORMED_NOTE: fit.is_uninformed(column),
         MODES_NOTE: fit.is_warned(column, "has separate modes"),
         "limited by its prior's edge": fit.is_warned(column, "is pressed against"),
         "assumes a thin disk": is_slope and fit.settings["disk"] == "thin",
-        NARROW_NOTE: is_pooled and not fit.is_uninformed(column),
+        WIDENED_NOTE: is_pooled and power is not None and power < 1.0,
+        NARROW_NOTE: is_pooled and power is None and not fit.is_uninformed(column),
         "assumes independent velocities": column.name == "mass" and len(fit.events) > 1,
+        "all events share it": "shared" in fit.parameters[column.name],
         "the prior alone": column.key == "velocity",
     }
     return tuple(note for note, holds in applies.items() if holds)
@@ -174,10 +178,15 @@ def sections(fit: Fit, *, brief: bool) -> dict[str, list[Row]]:
         listed = {key for group in keys.values() for key in group}
         keys[MODEL] = tuple(dict.fromkeys(column.key for column in fit.columns if column.key not in listed))
     columns = {
-        title: [c for key in group for c in (_fewer(fit.of(key)) if brief else fit.of(key))]
+        title: [c for key in group for c in (_fewer(fit.of(key)) if brief else _once(fit, key))]
         for title, group in keys.items()
     }
     return {title: [r for c in shown for r in _rows(fit, c, brief)] for title, shown in columns.items() if shown}
+
+
+def _once(fit: Fit, key: str) -> Sequence[Column]:
+    columns = fit.of(key)
+    return columns[:1] if columns and "shared" in fit.parameters[columns[0].name] else columns
 
 
 def _fewer(columns: Sequence[Column]) -> Sequence[Column]:

@@ -10,6 +10,10 @@ from bayesdisk.model.interface import EventProblem
 from bayesdisk.sampling.coordinates import PEAK, Coordinates
 
 _NUDGE = 1e-3
+_WEAK, _STALE = (
+    12.0,
+    3,
+)  # an axis with less curvature than this, the prior's being 1, keeps its slopes for so many steps
 
 Mode = dict[str, Any]  # z, covariance, log_posterior and calls
 
@@ -29,12 +33,14 @@ def descend(problem: EventProblem, z: Array, iterations: int, held: Array | bool
 
     [(residual, volume, height)] = evaluate(z[None])
     curvature, damping, stalls = np.eye(coordinates.size), 1.0, 0
-    for _ in range(iterations if math.isfinite(height) else 0):
-        jacobian, gradient = np.zeros((coordinates.size, residual.size)), z * (coordinates.line & ~np.asarray(held))
-        for axis, (r, v, _) in zip(moving, evaluate(z + _NUDGE * np.eye(z.size)[moving]), strict=True):
-            if math.isfinite(v):
-                jacobian[axis] = (r - residual) / _NUDGE
-                gradient[axis] += jacobian[axis] @ residual + 0.5 * (v - volume) / _NUDGE
+    jacobian, slope = np.zeros((coordinates.size, residual.size)), np.zeros(coordinates.size)
+    for number in range(iterations if math.isfinite(height) else 0):
+        due = moving[curvature.diagonal()[moving] > _WEAK] if number % _STALE and not stalls else moving
+        for axis, (r, v, _) in zip(due, evaluate(z + _NUDGE * np.eye(z.size)[due]), strict=True):
+            jacobian[axis], slope[axis] = (
+                ((r - residual) / _NUDGE, (v - volume) / _NUDGE) if math.isfinite(v) else (0, 0)
+            )
+        gradient = z * (coordinates.line & ~np.asarray(held)) + jacobian @ residual + 0.5 * slope
         curvature, before = jacobian @ jacobian.T + np.eye(z.size), height
         for _ in range(6):
             step = np.linalg.solve(curvature + damping * np.eye(z.size), -gradient)

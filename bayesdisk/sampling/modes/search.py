@@ -28,9 +28,9 @@ _EPOCHS = 10
 _ANGLES = 4
 _SCANNED, _WITH_FEATURE = 6, 4
 _REFINED = 22
-_POLISHED = 9
+_POLISHED, _FINISHED = 9, 5
 _FLEXIBLE = 0.8  # of a parameter whose role is flexibility
-_WORTH_MIRRORING, _WORTH_FOLLOWING = 12.0, 4.0  # nats below the best
+_WORTH_FINISHING, _WORTH_MIRRORING, _WORTH_FOLLOWING = 40.0, 12.0, 4.0  # nats below the best
 
 Task = tuple[str, Array, int, Array]  # the problem's key, points to pick the start from, steps, and the axes to hold
 
@@ -76,7 +76,7 @@ def scans_of(space: Space, z: Array) -> list[Array]:
     return list(points.reshape(-1, *points.shape[-2:]).swapaxes(0, 1)) if len(axes) > 1 else [points]
 
 
-def find_modes(stages: Stages, key: str) -> tuple[Mixture, Array]:
+def find_modes(stages: Stages, key: str, *, ridges: bool = True) -> tuple[Mixture, Array]:
     """Normal approximations at the modes of problem `key`, equally weighted, and the log evidence of each."""
     problem, random = stages.problems[key], stages.random(f"{key} search")
     space, coordinates = problem.space, Coordinates(problem.space)
@@ -104,7 +104,9 @@ def find_modes(stages: Stages, key: str) -> tuple[Mixture, Array]:
             scans = [points for z in _best_starts(found, coordinates, _SCANNED) for points in scans_of(space, z)]
             found = optimise(f"{label}scan", scans, 6, stiff & ~scanned)
             starts += _best_starts(found, coordinates, _WITH_FEATURE)
-        return optimise(f"{label}polish", starts, 16, nothing)
+        found = distinct(optimise(f"{label}polish", starts, 6, nothing), coordinates, math.inf)
+        hopeful = distinct(found, coordinates, _WORTH_FINISHING)[:_FINISHED]
+        return optimise(f"{label}finish", [mode["z"] for mode in hopeful], 12, nothing) + found[len(hopeful) :]
 
     mu, flexibility = axes_of(space, ("mu",)), axes_with(space, "flexibility")
     modes = multistart("", start, 0.3 * mu)
@@ -121,9 +123,10 @@ def find_modes(stages: Stages, key: str) -> tuple[Mixture, Array]:
         modes += optimise("neighbours", starts, 16, nothing)
 
     modes = distinct(modes, coordinates, math.inf)
-    top, *others = distinct(modes, coordinates, _WORTH_FOLLOWING)
-    far = [mode for mode in others if (np.abs(wrapped(mode["z"] - top["z"], circle))[circle] > 0.5).any()]
-    modes = distinct(modes + ridge(stages, key, [top, *far[:1]]), coordinates, math.inf)
+    if ridges:
+        top, *others = distinct(modes, coordinates, _WORTH_FOLLOWING)
+        far = [mode for mode in others if (np.abs(wrapped(mode["z"] - top["z"], circle))[circle] > 0.5).any()]
+        modes = distinct(modes + ridge(stages, key, [top, *far[:1]]), coordinates, math.inf)
     covariances = np.array([mode["covariance"] for mode in modes])
     volume = 0.5 * np.linalg.slogdet(2.0 * math.pi * covariances)[1]
     mixture = Mixture(np.ones(len(modes)), np.array([mode["z"] for mode in modes]), covariances, coordinates.circle)

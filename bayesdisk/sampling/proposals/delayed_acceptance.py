@@ -6,51 +6,57 @@ surrogate transitions). If q is good, one likelihood call buys a nearly independ
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.sampling.proposals.mixture import Random
-from bayesdisk.sampling.proposals.network import predict
-from bayesdisk.sampling.proposals.surrogate import Surrogate
+from bayesdisk.sampling.proposals.mode_jumps import ModeJump
+from bayesdisk.sampling.proposals.network import Network, leapfrog, outputs_of
 
-Proposal = Callable[[Array, Random], tuple[Array, Array]]
+Proposal = Callable[[Array, np.random.Generator], tuple[Array, Array]]
 
-_SHORTEST, _LONGEST = 0.25, 1.1  # leapfrog step, in the metric's units, times the fourth root of the number of axes
-
-
-class SurrogatePosterior(NamedTuple):
-    """A surrogate posterior: a unit normal prior on the `line` axes, times the likelihoods of some networks."""
-
-    line: Array
-    networks: tuple[Array, ...]
-
-    @classmethod
-    def of(cls, line: Array, events: Sequence[tuple[Array, Surrogate]]) -> "SurrogatePosterior":
-        """Each of the `events` is its axes and its surrogate."""
-        size = max(len(surrogate.inputs) for _, surrogate in events)
-        laid = [surrogate.laid_out(axes, size) for axes, surrogate in events]
-        return cls(line, tuple(np.array(part) for part in zip(*laid, strict=True)))
-
-    def __call__(self, z: Array, power: Array) -> tuple[Array, Array]:
-        """The log density of each row and its gradient, with that row's likelihood to its `power`."""
-        return predict(*self.networks, self.line, z, power)
+_STRIDES = (0.3, 1.1)  # of a leapfrog step, in the metric's units
+_TRIED, _WANTED = np.geomspace(1.5, 0.25, 7), 0.7  # strides times the fourth root of the number of axes; the acceptance
+_LENGTHS = 16.0  # the longest trajectory over the shortest
+_JUMPS, _MODE_JUMPS = 0.65, 0.08  # of the steps
+_STEEPEST = 3.0  # times the median: a steeper gradient counts as this steep
 
 
 class SurrogateChain(NamedTuple):
-    """A number of Metropolis `steps` on a `posterior`.
+    """So many Metropolis `steps` on a `network`'s posterior, in which only the axes of some `events` move.
 
-    Each is a Hamiltonian trajectory of so many `leapfrog_steps`, or as often a `jump` if there is one. The rows of
-    `metric` are the directions of travel, each as long as the posterior is wide.
+    Each is a Hamiltonian trajectory of up to so many `leapfrog_steps`, or one of the jumps if it has them. The rows
+    of `metric` are the directions of travel, each as long as a step can be.
     """
 
-    posterior: SurrogatePosterior
+    network: Network
+    events: Array
     metric: Array
     steps: int
     leapfrog_steps: int
     jump: Proposal | None = None
+    mode_jump: ModeJump | None = None
+
+
+def log_density(network: Network, z: Array, power: float = 1.0) -> tuple[Array, Array]:
+    """Of the surrogate posterior at each row of `z`, and its gradient."""
+    count, rest = len(z), np.zeros((len(z), network.head.shape[2]), np.float32)
+    still = np.zeros((count, 1)), np.zeros((1, z.shape[1])), np.zeros(count), 0
+    return leapfrog(network, np.arange(len(network.head)), rest, np.full(count, power), z.copy(), *still)
+
+
+def curvature(network: Network, z: Array) -> Array:
+    """The mean of minus the Hessian of the log posterior, over its draws `z`.
+
+    That equals the gradient's covariance. Unlike the covariance of the draws themselves, it does not mistake two modes
+    for one wide one.
+    """
+    gradient = log_density(network, z)[1]
+    size = np.linalg.norm(gradient / (np.median(np.abs(gradient), axis=0) + 1.0), axis=1)
+    gradient /= np.maximum(size / (_STEEPEST * np.median(size)), 1.0)[:, None]
+    return gradient.T @ gradient / len(z)
 
 
 def metric_of(curvature: Array, moving: Array) -> Array:
@@ -61,33 +67,48 @@ def metric_of(curvature: Array, moving: Array) -> Array:
     return metric
 
 
-def run_chain(chain: SurrogateChain, z: Array, random: Random, power: Array | float = 1.0) -> tuple[Array, Array]:
-    """New points, and ln q(old | new) / q(new | old)."""
-    z, power = np.ascontiguousarray(z), np.full(len(z), power)
-    first, gradient = chain.posterior(z, power)
-    height = first
-    with np.errstate(over="ignore", invalid="ignore"):  # a trajectory that diverges is refused
-        for _ in range(chain.steps):
-            if chain.jump is not None and random.uniform() < 0.5:
-                new, ratio = chain.jump(z, random)
-                there, slope = chain.posterior(new, power)
-            else:
-                new, there, slope, ratio = _trajectory(chain, z, gradient, random, power)
-            taken = np.log(random.uniform(size=len(z))) < there - height + ratio
-            z, gradient = np.where(taken[:, None], new, z), np.where(taken[:, None], slope, gradient)
-            height = np.where(taken, there, height)
+def tuned(chain: SurrogateChain, z: Array, random: np.random.Generator) -> SurrogateChain:
+    """With its metric scaled to the longest step at which most trajectories from draws `z` are accepted."""
+    posterior, size = _posterior(chain, z, 1.0), len(chain.metric)
+    height = leapfrog(*posterior, z, np.zeros((len(z), size)), chain.metric, np.zeros(len(z)), 0)[0]
+    for stride in _TRIED / size**0.25:
+        momentum = (start := random.normal(size=(len(z), size))).copy()
+        there = leapfrog(*posterior, z.copy(), momentum, chain.metric, np.full(len(z), stride), 24)[0]
+        gain = there - height + 0.5 * (start * start - momentum * momentum).sum(axis=1)
+        if np.exp(np.minimum(np.nan_to_num(gain, nan=-np.inf), 0.0)).mean() > _WANTED:
+            break
+    return chain._replace(metric=stride * chain.metric)
+
+
+def _posterior(chain: SurrogateChain, z: Array, power: Array | float) -> tuple[Network, Array, Array, Array]:
+    """The first arguments of `leapfrog`."""
+    others = np.array([event for event in range(len(chain.network.head)) if event not in chain.events], int)
+    return chain.network, chain.events, outputs_of(chain.network, others, z), np.full(len(z), power)
+
+
+def run_chain(
+    chain: SurrogateChain, steps: int, z: Array, random: np.random.Generator, power: Array | float = 1.0
+) -> tuple[Array, Array]:
+    """New points, and ln q(old | new) / q(new | old). The likelihood is raised to each row's `power`."""
+    (count, _), size, z = z.shape, len(chain.metric), z.copy()
+    posterior = _posterior(chain, z, power)
+    starts = random.normal(size=(steps, count, size))
+    strides = _STRIDES[0] * (_STRIDES[1] / _STRIDES[0]) ** random.random((steps, count))
+    still = np.zeros((count, size)), chain.metric, np.zeros(count), 0
+    first = height = leapfrog(*posterior, z, *still)[0]
+    for start, stride, bar in zip(starts, strides, np.log(random.uniform(size=(steps, count))), strict=True):
+        kind = random.random()
+        if chain.mode_jump is not None and kind > 1.0 - _MODE_JUMPS:
+            new, ratio = chain.mode_jump(*posterior[:3], z, random)
+            there = leapfrog(*posterior, new, *still)[0]
+        elif chain.jump is not None and kind < _JUMPS:
+            new, ratio = chain.jump(z, random)
+            there = leapfrog(*posterior, new, *still)[0]
+        else:
+            new, momentum = z.copy(), start.copy()
+            length = math.ceil(chain.leapfrog_steps * _LENGTHS ** -random.random())
+            there = leapfrog(*posterior, new, momentum, chain.metric, stride, length)[0]
+            ratio = 0.5 * (start * start - momentum * momentum).sum(axis=1)
+        taken = bar < there - height + ratio
+        z[taken], height = new[taken], np.where(taken, there, height)
     return z, first - height
-
-
-def _trajectory(chain: SurrogateChain, z: Array, gradient: Array, random: Random, power: Array) -> tuple[Array, ...]:
-    """Its end, the height and gradient there, and the kinetic energy lost."""
-    size = len(chain.metric)
-    stride = np.exp(random.uniform(math.log(_SHORTEST), math.log(_LONGEST), (len(z), 1))) / size**0.25
-    start = random.normal(size=(len(z), size))
-    momentum = start - 0.5 * stride * (gradient @ chain.metric.T)
-    for _ in range(chain.leapfrog_steps):
-        momentum += stride * (gradient @ chain.metric.T)
-        z = z + (stride * momentum) @ chain.metric
-        height, gradient = chain.posterior(z, power)
-    momentum += 0.5 * stride * (gradient @ chain.metric.T)
-    return z, height, gradient, 0.5 * (np.square(start) - np.square(momentum)).sum(axis=1)

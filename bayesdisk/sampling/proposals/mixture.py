@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from bayesdisk._arrays import Array
-from bayesdisk.physics.jit import kernel
+from bayesdisk.physics.jit import inline, kernel
 from bayesdisk.sampling.coordinates import wrapped
 
 FREEDOM = 7.0
@@ -16,23 +16,88 @@ _PARENT_POINTS = 15.0  # a refitted covariance is shrunk towards the old one, as
 _POINTS_A_COMPONENT = 70.0
 _MOST_COMPONENTS = 20
 
-Random = np.random.Generator | np.random.RandomState
+_LEADING = 6  # axes
+
+Random = np.random.Generator
+
+
+@inline
+def _whiten_point(z: Array, means: Array, inverse_roots: Array, circle: Array, white: Array) -> None:
+    offset = np.empty(z.size)
+    for k in range(len(means)):
+        for i in range(z.size):
+            offset[i] = z[i] - means[k, i]
+            if circle[i]:
+                offset[i] -= 2.0 * math.pi * math.floor(offset[i] / (2.0 * math.pi) + 0.5)
+            total = 0.0
+            for j in range(i + 1):
+                total += inverse_roots[k, i, j] * offset[j]
+            white[k, i] = total
 
 
 @kernel
 def _whiten(z: Array, means: Array, inverse_roots: Array, circle: Array) -> Array:
-    white, offset = np.empty((len(means), *z.shape)), np.empty(z.shape[1])
-    for k in range(len(means)):
-        for n in range(len(z)):
-            for i in range(z.shape[1]):
-                offset[i] = z[n, i] - means[k, i]
-                if circle[i]:
-                    offset[i] -= 2.0 * math.pi * math.floor(offset[i] / (2.0 * math.pi) + 0.5)
-                total = 0.0
-                for j in range(i + 1):
-                    total += inverse_roots[k, i, j] * offset[j]
-                white[k, n, i] = total
+    white = np.empty((len(z), len(means), z.shape[1]))
+    for n in range(len(z)):
+        _whiten_point(z[n], means, inverse_roots, circle, white[n])
     return white
+
+
+@inline
+def _square(x: Array, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += x[i] * x[i]
+    return total
+
+
+@inline
+def _pick(white: Array, log_peaks: Array, count: int, uniform: float, parts: Array) -> tuple[int, float]:
+    """Fill in the log `parts` over the leading `count` axes. Returns a component drawn by them, and the log density."""
+    top, total, last = -1e300, 0.0, 0
+    for k in range(parts.size):
+        parts[k] = log_peaks[k, count] - 0.5 * (FREEDOM + count) * math.log1p(_square(white[k], count) / FREEDOM)
+        top = max(top, parts[k])
+    for k in range(parts.size):
+        total += math.exp(parts[k] - top)
+    left = uniform * total - math.exp(parts[0] - top)
+    while left > 0.0 and last < parts.size - 1:
+        last += 1
+        left -= math.exp(parts[last] - top)
+    return last, top + math.log(total)
+
+
+@kernel
+def _move(
+    z: Array, held: int, table: Array, means: Array, roots: Array, inverse_roots: Array, log_peaks: Array,
+    circle: Array, uniform: Array, normal: Array, chi2: Array,
+) -> tuple[Array, Array]:  # fmt: skip
+    size, new, ratios = z.shape[1], z.copy(), np.empty(len(z))
+    white, parts, place = np.empty(means.shape), np.empty(len(means)), np.empty(size)
+    for n in range(len(z)):
+        move = 0
+        while move < len(table) - 1 and table[move, 0] < uniform[n, size]:
+            move += 1
+        _whiten_point(z[n], means, inverse_roots, circle, white)
+        other = _pick(white, log_peaks, held, uniform[n, size + 1], parts)[0]
+        old, before = _pick(white, log_peaks, size, uniform[n, size + 2], parts)
+        k, own, step = other if table[move, 3] else old, parts[old], table[move, 4] * 1.7 / math.sqrt(size - held)
+        widening = math.sqrt((FREEDOM + _square(white[k], held)) / (FREEDOM + _square(white[old], held)))
+        for i in range(size):
+            place[i] = white[k, i] if i < held else white[old, i] * widening
+        # A Student-t is a normal of random scale. Given that scale, redrawing axes leaves the mixture invariant, as
+        # switching does, so the Hastings ratio is that of the mixture's density.
+        scale, void = math.sqrt((FREEDOM + _square(place, size)) / chi2[n]), False
+        for i in range(held, size):
+            redraw = uniform[n, i] < table[move, 1 if i < _LEADING else 2]
+            place[i], offset = scale * normal[n, i] if redraw else place[i] + step * normal[n, i], 0.0
+            for j in range(i + 1):
+                offset += roots[k, i, j] * place[j]
+            new[n, i], void = means[k, i] + offset, void or (circle[i] and abs(offset) >= math.pi)
+        _whiten_point(new[n], means, inverse_roots, circle, white)
+        after = _pick(white, log_peaks, size, 0.0, parts)[1]
+        ratios[n] = -math.inf if void else before - after + (parts[old] - own if step else 0.0)
+    return new, ratios
 
 
 def choose(log_parts: Array, random: Random) -> Array:
@@ -87,7 +152,7 @@ class Mixture:
 
     def whitened(self, z: Array) -> Array:
         """Each point in each component's own units: shape (components, points, axes of `z`)."""
-        return _whiten(np.ascontiguousarray(z), self.means, self.inverse_roots, self.circle)
+        return _whiten(np.ascontiguousarray(z), self.means, self.inverse_roots, self.circle).swapaxes(0, 1)
 
     def log_parts(self, z: Array) -> Array:
         """ln(weight × density) with shape (components, points); marginal if `z` holds only the leading axes."""
@@ -106,6 +171,13 @@ class Mixture:
         """The points with these whitened offsets, and which of them are void."""
         offset = np.einsum("nij,nj->ni", self.roots[component], white)
         return self.means[component] + offset, (np.abs(offset[:, self.circle]) >= math.pi).any(axis=1)
+
+    def moved(self, z: Array, held: int, table: Array, random: Random) -> tuple[Array, Array]:
+        """See `moves.propose`. The `table` has a row for each `Move`, with the shares summed up."""
+        count, size = z.shape
+        noise = random.random((count, size + 3)), random.normal(size=z.shape), random.chisquare(FREEDOM + size, count)
+        shape = self.means, self.roots, self.inverse_roots, self._log_peaks, self.circle
+        return _move(np.ascontiguousarray(z), held, table, *shape, *noise)
 
     def draw(self, random: Random, count: int) -> tuple[Array, Array]:
         """Points, and which of them are void."""

@@ -1,7 +1,7 @@
 """emcee moves shaped by a mixture. Each is an exact Metropolis-Hastings step, however poor the mixture."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import emcee
@@ -11,12 +11,11 @@ from bayesdisk._arrays import Array
 from bayesdisk.sampling.proposals.delayed_acceptance import Proposal, SurrogateChain, run_chain
 from bayesdisk.sampling.proposals.mixture import FREEDOM, Mixture, Random, choose
 
-_LEADING = 6  # axes; those of the crossing and the hole come first
-
 
 class Move(NamedTuple):
     """In a component's whitened units, redraw each leading and each later axis with these probabilities.
 
+    The leading six are those of the crossing and the hole.
     Redrawing only some axes keeps the mixture's errors along the others out of the acceptance ratio; in sixteen
     dimensions that moves a walker several times as far for each likelihood as redrawing all. A move that may
     `switch` goes to the same place in another component. A `step` is a plain random walk, which needs no good fit;
@@ -42,7 +41,8 @@ GLOBAL = (
     Move(0.05, step=1.0),
 )
 _JUMPS = (Move(0.5, 1.0, switch=True), Move(0.3, switch=True), Move(0.2, 0.25, 0.25, switch=True))
-_DELAYED = 0.65  # the share of steps
+_PLAIN, _SHORT = 0.1, 0.17  # the shares of steps that use the mixture alone, and one very short trajectory
+_SHORT_TRAJECTORY = 12
 _SHARED = (Move(0.4, 1.0, 0.5, switch=True), Move(0.1, 0.5, 0.5), Move(0.3, step=1.0), Move(0.2, step=0.35))
 
 
@@ -63,28 +63,14 @@ def _rescaled(white: Array, leading: Array) -> Array:
 
 def propose(mixture: Mixture, z: Array, held: int, moves: Sequence[Move], random: Random) -> tuple[Array, Array]:
     """New points that keep the first `held` axes, and ln q(old | new) / q(new | old)."""
-    count, size = z.shape
-    rows, table = np.arange(count), np.array(moves, float)
-    picked = np.searchsorted(np.cumsum(table[:, 0]), random.uniform(0.0, table[:, 0].sum(), count))
-    _, leading, later, switch, step = table[picked].T
-    before, everywhere = mixture.log_parts(z), mixture.whitened(z)
-    old = choose(before, random)
-    component = np.where(switch > 0, choose(mixture.log_parts(z[:, :held]), random), old)
+    return mixture.moved(z, held, _table(tuple(moves)), random)
 
-    white = _rescaled(everywhere[old, rows], everywhere[component, rows, :held])
 
-    # A Student-t is a normal of random scale. Given that scale, redrawing axes leaves the mixture invariant, as
-    # switching does, so the Hastings ratio is that of the mixture's density.
-    scale = np.sqrt((FREEDOM + np.square(white).sum(axis=1)) / random.chisquare(FREEDOM + size, count))
-    redraw = random.uniform(size=z.shape) < np.where(np.arange(size) < _LEADING, leading[:, None], later[:, None])
-    normal, stride = random.normal(size=z.shape), 1.7 / np.sqrt(size - held) * step
-    white[:, held:] = np.where(redraw, scale[:, None] * normal, white + stride[:, None] * normal)[:, held:]
-    new, void = mixture.place(component, white)
-    new[:, :held] = z[:, :held]
-
-    after = mixture.log_parts(new)
-    ratio = np.logaddexp.reduce(before) - np.logaddexp.reduce(after) + (step > 0) * (after - before)[old, rows]
-    return new, np.where(void, -np.inf, ratio)
+@cache
+def _table(moves: tuple[Move, ...]) -> Array:
+    table = np.array(moves, float)
+    table[:, 0] = table[:, 0].cumsum() / table[:, 0].sum()
+    return table
 
 
 def carry(block: Block, z: Array, shared: Array, random: Random) -> tuple[Array, Array]:
@@ -137,29 +123,42 @@ def jump(block: Block) -> Proposal:
 
 
 def _either(plain: Proposal, chain: SurrogateChain, z: Array, random: Random) -> tuple[Array, Array]:
-    if random.uniform() > _DELAYED:
+    if (kind := random.random()) < _PLAIN:
         return plain(z, random)
-    # A short chain ends where the surrogate errs much as it did at the start, and so gets by with a poor one.
-    return run_chain(chain._replace(steps=1 + int(chain.steps * random.uniform())), z, random)
+    if kind < _PLAIN + _SHORT:  # it ends where the surrogate errs much as at the start, and so frees a walker
+        return run_chain(chain._replace(leapfrog_steps=_SHORT_TRAJECTORY, jump=None, mode_jump=None), 1, z, random)
+    return run_chain(chain, chain.steps, z, random)
 
 
 class Sweep(emcee.moves.Move):
-    """Update each block in turn. Given the shared axes events are independent, so it costs two likelihoods for each.
+    """Update each block in turn. An event's own axes cost its own likelihood alone; `calls` counts those.
 
     With surrogate `chains`, one for each block, most steps use delayed acceptance. The others use the mixture alone,
-    and reach what the surrogates have wrong.
+    and reach what the surrogate has wrong.
     """
 
-    def __init__(self, blocks: Sequence[Block], moves: Sequence[Move], chains: Sequence[SurrogateChain] = ()) -> None:
-        found = proposals(blocks, moves)
+    def __init__(
+        self, blocks: Sequence[Block], moves: Sequence[Move], random: Random, chains: Sequence[SurrogateChain] = ()
+    ) -> None:
+        self._proposals, self._random = proposals(blocks, moves), random
         if chains:
-            found = [partial(_either, plain, chain) for plain, chain in zip(found, chains, strict=True)]
-        self._moves = [emcee.moves.MHMove(proposal) for proposal in found]
-        self.accepted = np.zeros(len(blocks))
-        self.cost = 2 * (len(blocks) - 1) if blocks[-1].shared else len(blocks)  # in likelihoods of one event
+            self._proposals = [partial(_either, *both) for both in zip(self._proposals, chains, strict=True)]
+        self._costs = [len(blocks) - 1 if blocks[-1].shared else 1, *[1] * (len(blocks) - 1)]
+        self._together = bool(chains) and blocks[-1].shared > 0  # the first move then moves every event too
+        self.accepted, self.calls = np.zeros(len(blocks)), 0
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
-        for index, move in enumerate(self._moves):
-            state, accepted = move.propose(model, state)
-            self.accepted[index] += accepted.sum()
-        return state, accepted
+        z, height = state.coords, state.log_prob
+        for index, proposal in enumerate(self._proposals):
+            if index and self._together and self._random.random() < 0.5:
+                continue
+            with np.errstate(over="ignore", invalid="ignore"):  # a diverging trajectory, or a start in the dark
+                new, ratio = proposal(z, self._random)
+                there, tried = np.full(len(z), -np.inf), np.isfinite(ratio) & (new != z).any(axis=1)
+                if tried.any():
+                    there[tried] = model.compute_log_prob_fn(new[tried])[0]
+                taken = np.log(self._random.random(len(z))) < there - height + ratio
+            z[taken], height[taken] = new[taken], there[taken]
+            self.accepted[index] += taken.sum()
+            self.calls += int(tried.sum()) * self._costs[index]
+        return state, taken

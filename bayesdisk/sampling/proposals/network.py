@@ -1,160 +1,212 @@
-"""A small neural network for a log likelihood: ln L = s - |c|² / 2, where s and the vector c are its outputs.
+"""A small neural network for a log likelihood: each event's share of ln L is s - |c|² / 2, from outputs s and c.
 
 c is trained on the leading components of the fit's residuals. They vary far more gently than ln L, whose curved ridges
 are where they vanish, and each likelihood call gives dozens of them; that halves the error of training on ln L alone.
-The weights have shape (layers, WIDTH + inputs, WIDTH), for every layer sees the inputs as well as the layer below.
-A sampler asks for gradients at a few points at a time, where a framework's overhead would dwarf the arithmetic.
+
+Each event has its own `hidden` layers, of shape (layers, WIDTH + inputs, WIDTH), for every layer sees its inputs
+as well as the layer below. Its `head` adds to the outputs of all events: through a shared disk, one event's misfit
+moves the others' residuals, and nearly in proportion. A sampler asks for gradients at one point at a time, where a
+framework's overhead would dwarf the arithmetic.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.physics.jit import inline, kernel
 
-WIDTH = 48
+LAYERS, WIDTH = 3, 64
+OUTPUTS = 40  # of each event: s, and then c
 DEEP = 30.0  # nats below zero, beyond which the network need only know that a point is that poor
 CONSTANT, LINE, SIGN, COSINE, SINE = range(5)  # an input is a row (axis, one of these)
 
-_LAYERS = 4
-_BATCH = 256
-_RATE, _DECAY = 0.012, 0.08
-_GUIDE = 3.0  # the weight of an error in c, beside one in ln L
+_GUIDE = 15.0  # the weight of an error in c, beside one in ln L
 _ONE, _HALF = np.float32(1.0), np.float32(0.5)
 
 
-def untrained(inputs: int, random: np.random.Generator) -> Array:
-    weights = random.normal(0.0, 1.0 / math.sqrt(WIDTH + inputs), (_LAYERS, WIDTH + inputs, WIDTH))
-    weights[-1] *= 0.1
-    return weights.astype(np.float32)
+class Network(NamedTuple):
+    """Each field has a leading axis for the events, but `line`, which marks the axes with a unit normal prior.
+
+    An event's share of ln L is cut off at its ceiling.
+    """
+
+    inputs: Array
+    hidden: Array
+    head: Array
+    ceilings: Array
+    line: Array
 
 
 @inline
-def _values(inputs: Array, z: Array) -> Array:
-    values = np.ones((len(z), len(inputs)), np.float32)
-    for n in range(len(z)):
-        for i in range(len(inputs)):
-            x, kind = z[n, inputs[i, 0]], inputs[i, 1]
-            if kind == LINE:
-                values[n, i] = x
-            elif kind == SIGN:
-                values[n, i] = math.copysign(1.0, x)
-            elif kind != CONSTANT:
-                values[n, i] = math.cos(x) if kind == COSINE else math.sin(x)
-    return values
+def _value(x: float, kind: int) -> float:
+    if kind == LINE:
+        return x
+    if kind == SIGN:
+        return math.copysign(1.0, x)
+    return 1.0 if kind == CONSTANT else math.cos(x) if kind == COSINE else math.sin(x)
 
 
 @kernel
 def input_values(inputs: Array, z: Array) -> Array:
-    return _values(inputs, z)
-
-
-@inline
-def _forward(weights: Array, values: Array) -> tuple[Array, Array, Array]:
-    """The outputs, what each layer sees, and the slopes of the activations."""
-    count, size = values.shape
-    seen = np.zeros((_LAYERS, count, WIDTH + size), np.float32)
-    slopes, x = np.empty((_LAYERS - 1, count, WIDTH), np.float32), np.empty((count, WIDTH), np.float32)
-    for k in range(_LAYERS):
-        for n in range(count):
-            for i in range(size):
-                seen[k, n, WIDTH + i] = values[n, i]
-            for j in range(WIDTH if k else 0):
-                root = _ONE / np.sqrt(_ONE + x[n, j] * x[n, j])
-                bend = _HALF * x[n, j] * root
-                seen[k, n, j], slopes[k - 1, n, j] = x[n, j] * (_HALF + bend), _HALF + bend + bend * root * root
-        np.dot(seen[k], weights[k], x)
-    return x, seen, slopes
-
-
-@inline
-def _height(outputs: Array, n: int) -> float:
-    height = float(outputs[n, 0])
-    for j in range(1, WIDTH):
-        height -= 0.5 * outputs[n, j] * outputs[n, j]
-    return height
-
-
-@inline
-def _backward(weights: Array, slopes: Array, pulls: Array) -> Array:
-    """Given a gradient by the outputs in pulls[-1], fill in those by the lower layers. Returns that by the inputs."""
-    count, size = pulls.shape[1], weights.shape[1] - WIDTH
-    by_inputs, below = np.zeros((count, size), np.float32), np.empty((count, WIDTH + size), np.float32)
-    for k in range(_LAYERS - 1, -1, -1):
-        np.dot(pulls[k], weights[k].T, below)
-        for n in range(count):
-            for i in range(size):
-                by_inputs[n, i] += below[n, WIDTH + i]
-            for j in range(WIDTH if k else 0):
-                pulls[k - 1, n, j] = below[n, j] * slopes[k - 1, n, j]
-    return by_inputs
-
-
-@kernel
-def predict(weights: Array, inputs: Array, ceilings: Array, line: Array, z: Array, power: Array) -> tuple[Array, Array]:
-    """The log posterior of each row of `z`, and its gradient.
-
-    It is that row's `power` times the sum of several networks, each cut off at its ceiling, less z² / 2 along `line`.
-    """
-    heights, gradient = np.zeros(len(z)), np.empty(z.shape)
+    values = np.empty((len(z), len(inputs)))
     for n in range(len(z)):
-        for i in range(line.size):
-            gradient[n, i] = -z[n, i] if line[i] else 0.0
-            heights[n] -= 0.5 * gradient[n, i] * gradient[n, i]
-    pulls = np.empty((_LAYERS, len(z), WIDTH), np.float32)
-    for e in range(len(weights)):
-        outputs, _, slopes = _forward(weights[e], _values(inputs[e], z))
-        for n in range(len(z)):
-            height = _height(outputs, n)
-            heights[n] += power[n] * min(height, ceilings[e])
-            live = np.float32(power[n] if height < ceilings[e] else 0.0)
-            for j in range(WIDTH):
-                pulls[-1, n, j] = -live * outputs[n, j]
-            pulls[-1, n, 0] = live
-        by_inputs = _backward(weights[e], slopes, pulls)
-        for n in range(len(z)):
-            for i in range(inputs.shape[1]):
-                axis, kind = inputs[e, i, 0], inputs[e, i, 1]
-                if kind == LINE:
-                    gradient[n, axis] += by_inputs[n, i]
-                elif kind >= COSINE:
-                    turn = -math.sin(z[n, axis]) if kind == COSINE else math.cos(z[n, axis])
-                    gradient[n, axis] += by_inputs[n, i] * turn
-    return heights, gradient
+        for i in range(len(inputs)):
+            values[n, i] = _value(z[n, inputs[i, 0]], inputs[i, 1])
+    return values
+
+
+@inline
+def _activate(x: Array, value: Array, slope: Array) -> None:
+    for j in range(WIDTH):
+        root = _ONE / np.sqrt(_ONE + x[j] * x[j])
+        bend = _HALF * x[j] * root
+        value[j], slope[j] = x[j] * (_HALF + bend), _HALF + bend + bend * root * root
+
+
+@inline
+def _height(outputs: Array, event: int) -> float:
+    square = np.float32(0.0)
+    for j in range(1, OUTPUTS):
+        square += outputs[event * OUTPUTS + j] ** 2
+    return outputs[event * OUTPUTS] - 0.5 * square
+
+
+@inline
+def _forward(net: Network, event: int, z: Array, seen: Array, slopes: Array, x: Array, added: Array) -> None:
+    """Fill in what each of an event's layers sees, their slopes, and what its head adds to the outputs."""
+    for i in range(net.inputs.shape[1]):
+        value = _value(z[net.inputs[event, i, 0]], net.inputs[event, i, 1])
+        for k in range(LAYERS + 1):
+            seen[k, WIDTH + i] = value
+    for k in range(LAYERS):
+        np.dot(seen[k], net.hidden[event, k], x)
+        _activate(x, seen[k + 1], slopes[k])
+    np.dot(seen[LAYERS], net.head[event], added)
 
 
 @kernel
-def _loss_gradient(weights: Array, values: Array, targets: Array) -> Array:
-    """The loss grows as the square of a small error and as the size of a large one, in ln L and in c.
+def outputs_of(net: Network, events: Array, z: Array) -> Array:
+    """What these `events` add to the outputs, for each row of `z`."""
+    seen, slopes = np.zeros((LAYERS + 1, net.head.shape[1]), np.float32), np.empty((LAYERS, WIDTH), np.float32)
+    x, added = np.empty(WIDTH, np.float32), np.empty(net.head.shape[2], np.float32)
+    outputs = np.zeros((len(z), added.size), np.float32)
+    for n in range(len(z)):
+        for event in events:
+            _forward(net, event, z[n], seen, slopes, x, added)
+            for j in range(added.size):
+                outputs[n, j] += added[j]
+    return outputs
 
-    An ln L that is too low costs more than one too high: the first holds a walker fast, the second only wastes a call.
+
+@kernel
+def leapfrog(
+    net: Network, events: Array, rest: Array, power: Array, z: Array, momentum: Array, metric: Array, stride: Array,
+    steps: int,
+) -> tuple[Array, Array]:  # fmt: skip
+    """Move each row of `z` and `momentum`, in place. Returns the log posterior at the ends, and its gradient.
+
+    That is the row's `power` times ln L, less z² / 2 along `line`. Only the axes of these `events` may move, and `rest`
+    holds what the other events add to the outputs. The rows of `metric` are the directions of travel.
     """
-    outputs, seen, slopes = _forward(weights, values)
-    pulls, gradient = np.empty((_LAYERS, len(values), WIDTH), np.float32), np.empty_like(weights)
-    for n in range(len(values)):
-        error, apart, near = _height(outputs, n) - max(targets[n, 0], -DEEP), 1.0, targets[n, 0] > -DEEP
-        error = 1.0 - math.exp(min(-error, 1.5)) if near or error > 0.0 else 0.0
-        for j in range(1, WIDTH):
-            apart += (outputs[n, j] - targets[n, j]) ** 2
-        guide = _GUIDE / math.sqrt(apart) if near else 0.0
-        for j in range(WIDTH):
-            pulls[-1, n, j] = guide * (outputs[n, j] - targets[n, j]) - error * outputs[n, j]
-        pulls[-1, n, 0] = error
-    _backward(weights, slopes, pulls)
-    for k in range(_LAYERS):
-        np.dot(seen[k].T, pulls[k], gradient[k])
-    return gradient
+    size = net.head.shape[1]
+    seen, slopes = np.zeros((LAYERS + 1, size), np.float32), np.empty((len(events), LAYERS, WIDTH), np.float32)
+    x, below, by_inputs = np.empty(WIDTH, np.float32), np.empty(size, np.float32), np.empty(size - WIDTH, np.float32)
+    outputs, added = np.empty(net.head.shape[2], np.float32), np.empty(net.head.shape[2], np.float32)
+    heights, gradients, force = np.empty(len(z)), np.empty(z.shape), np.empty(len(metric))
+    for n in range(len(z)):
+        point, gradient = z[n], gradients[n]
+        for step in range(steps + 1):
+            for j in range(outputs.size):
+                outputs[j] = rest[n, j]
+            for place in range(len(events)):
+                _forward(net, events[place], point, seen, slopes[place], x, added)
+                for j in range(outputs.size):
+                    outputs[j] += added[j]
+            heights[n] = 0.0
+            for i in range(point.size):
+                gradient[i] = -point[i] if net.line[i] else 0.0
+                heights[n] -= 0.5 * gradient[i] * gradient[i]
+            for event in range(len(net.head)):  # the outputs become the gradient by them
+                height = _height(outputs, event)
+                heights[n] += power[n] * min(height, net.ceilings[event])
+                live = np.float32(power[n] if height < net.ceilings[event] else 0.0)
+                for j in range(OUTPUTS):
+                    outputs[event * OUTPUTS + j] *= -live
+                outputs[event * OUTPUTS] = live
+            for place in range(len(events)):
+                event = events[place]
+                np.dot(net.head[event], outputs, below)
+                for i in range(by_inputs.size):
+                    by_inputs[i] = below[WIDTH + i]
+                for k in range(LAYERS - 1, -1, -1):
+                    for j in range(WIDTH):
+                        x[j] = below[j] * slopes[place, k, j]
+                    np.dot(net.hidden[event, k], x, below)
+                    for i in range(by_inputs.size):
+                        by_inputs[i] += below[WIDTH + i]
+                for i in range(by_inputs.size):
+                    axis, kind = net.inputs[event, i, 0], net.inputs[event, i, 1]
+                    if kind == LINE:
+                        gradient[axis] += by_inputs[i]
+                    elif kind >= COSINE:
+                        turn = -math.sin(point[axis]) if kind == COSINE else math.cos(point[axis])
+                        gradient[axis] += by_inputs[i] * turn
+            if steps == 0 or not abs(heights[n]) < 1e6:  # a trajectory that diverges ends here, and is refused
+                heights[n] = heights[n] if steps == 0 else -math.inf
+                break
+            np.dot(metric, gradient, force)
+            for i in range(force.size):
+                momentum[n, i] += stride[n] * force[i] * (1.0 if 0 < step < steps else 0.5)
+                if step < steps:
+                    travel = stride[n] * momentum[n, i]
+                    for j in range(point.size):
+                        point[j] += travel * metric[i, j]
+    return heights, gradients
 
 
-def trained(weights: Array, values: Array, targets: Array, steps: int, random: np.random.Generator) -> Array:
-    """After `steps` of Adam with weight decay. Each row of `targets` is ln L, then c."""
-    weights, mean, square = weights.copy(), np.zeros_like(weights), np.zeros_like(weights)
-    for step in range(1, steps + 1):
-        rows = random.integers(len(values), size=_BATCH)
-        gradient = _loss_gradient(weights, values[rows], targets[rows])
-        mean += 0.05 * (gradient - mean)
-        square += 0.02 * (gradient * gradient - square)
-        rate = _RATE * min(step / 50.0, 1.0 - step / steps)
-        weights -= rate * (mean / (np.sqrt(square / (1.0 - 0.98**step)) + 1e-6) + _DECAY * weights)
-    return weights
+@kernel
+def loss_gradient(hidden: Array, head: Array, values: Array, targets: Array) -> tuple[Array, Array]:
+    """By `hidden` and by `head`, for `values` of shape (events, points, inputs). `targets` hold ln L in place of s.
+
+    The loss grows as the square of a small error and as the size of a large one, in ln L and in c. An ln L that is too
+    low costs more than one too high: the first holds a walker fast, the second only wastes a call.
+    """
+    events, count, size = values.shape
+    seen = np.zeros((events, LAYERS + 1, count, WIDTH + size), np.float32)
+    slopes, x = np.empty((events, LAYERS, count, WIDTH), np.float32), np.empty((count, WIDTH), np.float32)
+    outputs = np.zeros(targets.shape, np.float32)
+    for e in range(events):
+        for k in range(LAYERS + 1):
+            for n in range(count):
+                if k:
+                    _activate(x[n], seen[e, k, n], slopes[e, k - 1, n])
+                for i in range(size):
+                    seen[e, k, n, WIDTH + i] = values[e, n, i]
+            if k < LAYERS:
+                np.dot(seen[e, k], hidden[e, k], x)
+        outputs += np.dot(seen[e, LAYERS], head[e])
+    for n in range(count):
+        for e in range(events):
+            found, wanted = outputs[n, e * OUTPUTS : (e + 1) * OUTPUTS], targets[n, e * OUTPUTS : (e + 1) * OUTPUTS]
+            miss, apart, near = _height(found, 0) - max(wanted[0], -DEEP), _ONE, wanted[0] > -DEEP
+            error = np.float32(1.0 - math.exp(min(-miss, 1.5)) if near or miss > 0.0 else 0.0)
+            for j in range(1, OUTPUTS):
+                apart += (found[j] - wanted[j]) ** 2
+            guide = np.float32(_GUIDE / math.sqrt(apart) if near else 0.0)
+            for j in range(OUTPUTS):
+                found[j] = guide * (found[j] - wanted[j]) - error * found[j]
+            found[0] = error
+    by_hidden, by_head, below = np.empty_like(hidden), np.empty_like(head), np.empty((count, WIDTH), np.float32)
+    for e in range(events):
+        np.dot(seen[e, LAYERS].T, outputs, by_head[e])
+        np.dot(outputs, head[e, :WIDTH].T, below)
+        for k in range(LAYERS - 1, -1, -1):
+            for n in range(count):
+                for j in range(WIDTH):
+                    x[n, j] = below[n, j] * slopes[e, k, n, j]
+            np.dot(seen[e, k].T, x, by_hidden[e, k])
+            if k:
+                np.dot(x, hidden[e, k, :WIDTH].T, below)
+    return by_hidden, by_head

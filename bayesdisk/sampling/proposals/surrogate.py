@@ -1,131 +1,142 @@
-"""A quick, smooth surrogate for one event's log likelihood. It shapes proposals, and never the answer."""
+"""A quick, smooth surrogate for a log likelihood. It shapes proposals, and never the answer."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.model.interface import EventProblem
+from bayesdisk.model.interface import Problem
 from bayesdisk.sampling.coordinates import Coordinates
 from bayesdisk.sampling.proposals import network
-from bayesdisk.sampling.proposals.network import WIDTH
+from bayesdisk.sampling.proposals.network import LAYERS, OUTPUTS, WIDTH, Network
+from bayesdisk.sampling.proposals.optimiser import Soap
 
-PILOT = 150  # likelihood calls that go into a new surrogate
-_COMPONENTS = 24  # of the residuals
-_STEPS = (1000, 4000)  # of training: the fewest and the most
-_WRONG = 2.0  # nats
-_MOST_POINTS = 20_000  # the latest are kept
-_TYPICAL = 10.0  # nats below zero, within which a point fits well
-_KNOWN = (0.001, 0.999)  # the quantiles of such points between which an axis is known
-_LATEST = 1500  # points, which set the curvature
-_STEEPEST = 3.0  # times the median: a steeper gradient counts as this steep
+_IMPOSSIBLE = -1e4  # stands for any lower ln L
+_BATCH = 256
 _HEADROOM = 4.0  # nats above the best point seen. Far from all of them, a network may say anything
+_RIDGE, _RIDGE_ACROSS = 0.03, 3.0  # on an event's head: for its own outputs, and for the other events'
 
 
 class Encoding(NamedTuple):
-    """A network's targets at a point: ln L - `zero`, and the residuals' offset from `centre` along `basis`."""
+    """An event's targets at a point: its share of ln L less `zero`, and its residuals' offset from `centre` along the
+    rows of `basis`."""
 
     zero: float
     centre: Array
     basis: Array
 
-    def targets(self, problem: EventProblem, z: Array) -> Array:
-        found = np.zeros((len(z), WIDTH), np.float32)
-        found[:, 0] = -2.0 * network.DEEP
-        for row, theta in zip(found, Coordinates(problem.space).theta(z), strict=True):
-            if fit := problem.residuals(theta):
-                height = -0.5 * (fit[0] @ fit[0] + fit[1]) - self.zero
-                if height > -network.DEEP:
-                    row[: 1 + len(self.basis)] = height, *self.basis @ (fit[0] - self.centre)
-        return found
+
+def encodings_at(problem: Problem, z: Array) -> list[Encoding]:
+    """One for each event, from the principal components of its residuals at points `z`."""
+    fits, found = [fit for theta in Coordinates(problem.space).theta(z) if (fit := problem.parts(theta))], []
+    for parts in zip(*fits, strict=True):
+        residuals = np.array([r for r, _ in parts])
+        heights = -0.5 * (np.square(residuals).sum(axis=1) + [v for _, v in parts])
+        residuals = residuals[heights >= np.quantile(heights, 0.1)]
+        centre = residuals.mean(axis=0)
+        basis = np.linalg.svd(residuals - centre, full_matrices=False)[2][: OUTPUTS - 1]
+        found.append(Encoding(float(np.median(heights)), centre, basis))
+    return found
 
 
-class Validation(NamedTuple):
-    """Shares of new points: those whose ln L was predicted `wrong`, and good ones `beyond` an axis's known range."""
-
-    wrong: float
-    beyond: float
+def targets_at(problem: Problem, encodings: Sequence[Encoding], z: Array) -> Array:
+    """Of shape (points, events, OUTPUTS)."""
+    found = np.zeros((len(z), len(encodings), OUTPUTS), np.float32)
+    found[:, :, 0] = _IMPOSSIBLE
+    for rows, theta in zip(found, Coordinates(problem.space).theta(z), strict=True):
+        for row, (zero, centre, basis), (r, v) in zip(rows, encodings, problem.parts(theta) or (), strict=False):
+            if (height := -0.5 * (r @ r + v) - zero) > _IMPOSSIBLE:
+                row[0], row[1 : 1 + len(basis)] = height, basis @ (r - centre)
+    return found
 
 
 class Surrogate(NamedTuple):
-    """A network, and the points `z` and `targets` of its training set. It sees its `inputs` times `scaling`."""
+    """A network in the form in which it is trained: each event sees its `inputs` times its `scaling`.
+
+    It gives each event's target for ln L less its `level`, which follows the posterior. `best` is the highest seen.
+    """
 
     inputs: Array
     scaling: Array
-    weights: Array
-    z: Array
-    targets: Array
+    hidden: Array
+    head: Array
+    level: Array
+    best: Array
 
-    def with_points(self, z: Array, targets: Array) -> "Surrogate":
-        return self._replace(
-            z=np.concatenate([self.z, z])[-_MOST_POINTS:],
-            targets=np.concatenate([self.targets, targets])[-_MOST_POINTS:],
+    @classmethod
+    def untrained(cls, coordinates: Coordinates, z: Array, random: np.random.Generator) -> "Surrogate":
+        """For one event, whose posterior has draws `z`."""
+        kinds = {network.LINE: coordinates.line, network.SIGN: coordinates.flag}
+        kinds |= dict.fromkeys((network.COSINE, network.SINE), coordinates.circle)
+        pairs = [(axis, kind) for kind in kinds for axis in np.flatnonzero(kinds[kind])]
+        inputs = np.array([(0, network.CONSTANT), *pairs])
+        values = network.input_values(inputs, z)[:, 1:]
+        floor = np.where(inputs[1:, 1] == network.SIGN, 1.0, 1e-8)  # the draws may all have one direction
+        variances, axes = np.linalg.eigh(np.cov(values.T) + np.diag(floor))
+        scaling, size = np.eye(len(inputs)), WIDTH + len(inputs)
+        scaling[1:, 1:] = axes / np.cbrt(variances)  # short of whitening, since the narrow axes act almost linearly
+        scaling[0, 1:] = -values.mean(axis=0) @ scaling[1:, 1:]
+        hidden, head = random.normal(size=(1, LAYERS, size, WIDTH)), 0.1 * random.normal(size=(1, size, OUTPUTS))
+        weights = [(part / np.sqrt(size)).astype(np.float32) for part in (hidden, head)]
+        return cls(inputs[None], scaling[None], weights[0], weights[1], np.zeros(1), np.zeros(1))
+
+    @classmethod
+    def product(cls, events: Sequence[tuple[Array, "Surrogate"]]) -> "Surrogate":
+        """Of the likelihoods of single `events`, each given as its axes in a longer vector and its surrogate."""
+        count, size = len(events), max(one.inputs.shape[1] for _, one in events)
+        inputs, scaling = np.full((count, size, 2), (0, network.CONSTANT)), np.zeros((count, size, size))
+        hidden = np.zeros((count, LAYERS, WIDTH + size, WIDTH), np.float32)
+        head = np.zeros((count, WIDTH + size, count * OUTPUTS), np.float32)
+        for e, (axes, one) in enumerate(events):
+            own = one.inputs.shape[1]
+            inputs[e, :own] = np.column_stack([axes[one.inputs[0, :, 0]], one.inputs[0, :, 1]])
+            scaling[e, :own, :own], hidden[e, :, : WIDTH + own] = one.scaling[0], one.hidden[0]
+            head[e, : WIDTH + own, e * OUTPUTS : (e + 1) * OUTPUTS] = one.head[0]
+        best = np.concatenate([one.best - one.level for _, one in events])
+        return cls(inputs, scaling, hidden, head, np.zeros(count), best)
+
+    def network(self, line: Array) -> Network:
+        """With the scaling folded into the weights."""
+        hidden, head = self.hidden.copy(), self.head.copy()
+        hidden[:, :, WIDTH:], head[:, WIDTH:] = (
+            self.scaling[:, None] @ hidden[:, :, WIDTH:],
+            self.scaling @ head[:, WIDTH:],
         )
+        return Network(self.inputs, hidden, head, self.best - self.level + _HEADROOM, line)
 
-    def trained_weights(self, random: np.random.Generator) -> Array:
-        values = (network.input_values(self.inputs, self.z) @ self.scaling).astype(np.float32)
-        return network.trained(self.weights, values, self.targets, int(np.clip(0.6 * len(values), *_STEPS)), random)
+    def at_level(self, level: Array) -> "Surrogate":
+        head, events = self.head.copy(), np.arange(level.size)
+        head[events, WIDTH, events * OUTPUTS] -= level - self.level  # the first input is the constant
+        return self._replace(head=head, level=level)
 
-    def laid_out(self, axes: Array, size: int) -> tuple[Array, Array, float]:
-        """For `network.predict`, with `size` inputs that are taken unscaled from `axes` of a longer vector."""
-        weights = np.zeros((len(self.weights), WIDTH + size, WIDTH), np.float32)
-        weights[:, :WIDTH] = self.weights[:, :WIDTH]
-        weights[:, WIDTH : WIDTH + len(self.inputs)] = self.scaling @ self.weights[:, WIDTH:]
-        inputs = np.full((size, 2), (0, network.CONSTANT))
-        inputs[: len(self.inputs)] = np.column_stack([axes[self.inputs[:, 0]], self.inputs[:, 1]])
-        return weights, inputs, float(self.targets[:, 0].max()) + _HEADROOM
+    def with_new_head(self, z: Array, targets: Array) -> "Surrogate":
+        """For other targets, by ridge regression on what the hidden layers have learnt."""
+        count, size = self.head.shape[:2]
+        wanted = self._wanted(targets).reshape(targets.shape).astype(float)
+        near = (wanted[:, :, 0] > -network.DEEP).all(axis=1)
+        wanted[:, :, 0] += 0.5 * np.square(wanted[:, :, 1:]).sum(axis=2)
+        bare = self._replace(head=np.tile(np.eye(size, dtype=np.float32), (count, 1, 1))).network(np.zeros(0, bool))
+        seen = np.hstack([network.outputs_of(bare, np.array([e]), z[near]) for e in range(count)]).astype(float)
+        gram, owner, heads = seen.T @ seen, np.arange(count).repeat(size), []
+        for e in range(count):
+            ridge = np.diag(np.where(owner == e, _RIDGE, _RIDGE_ACROSS))
+            heads.append(np.linalg.solve(gram + ridge, seen.T @ wanted[near, e]))
+        return self._replace(head=np.hstack(heads).reshape(self.head.shape).astype(np.float32))
 
-    def _predict(self, z: Array, line: Array) -> tuple[Array, Array]:
-        alone = (np.array([part]) for part in self.laid_out(np.arange(line.size), len(self.inputs)))
-        return network.predict(*alone, line, z, np.ones(len(z)))
+    def trained(self, z: Array, targets: Array, steps: int, rate: float, random: np.random.Generator) -> "Surrogate":
+        pairs = zip(self.inputs, self.scaling, strict=True)
+        values = np.array([network.input_values(inputs, z) @ scaling for inputs, scaling in pairs], np.float32)
+        wanted, weights = self._wanted(targets), (self.hidden.copy(), self.head.copy())
+        optimisers = [Soap(part) for part in weights]
+        for step in range(1, steps + 1):
+            batch = random.integers(len(z), size=_BATCH)
+            gradients = network.loss_gradient(*weights, values.take(batch, axis=1), wanted[batch])
+            for optimiser, gradient in zip(optimisers, gradients, strict=True):
+                optimiser.step(gradient, rate * min(step / 30, 1.0 - step / steps))
+        return self._replace(hidden=weights[0], head=weights[1], best=targets[:, :, 0].max(axis=0).astype(float))
 
-    def _typical(self) -> Array:
-        """Which points fit well, or at least best: other events may hold this one far from its own posterior."""
-        return self.targets[:, 0] >= min(-_TYPICAL, np.quantile(self.targets[:, 0], 0.95))
-
-    def validate(self, z: Array, targets: Array) -> Validation:
-        """At points outside its training set."""
-        if not len(self.z):
-            return Validation(1.0, 1.0)
-        heights = self._predict(z, np.zeros(z.shape[1], bool))[0]
-        errors = np.maximum(heights, -network.DEEP) - np.maximum(targets[:, 0], -network.DEEP)
-        axes = self.inputs[self.inputs[:, 1] == network.LINE, 0]
-        low, high = np.quantile(self.z[self._typical()][:, axes], _KNOWN, axis=0)
-        beyond = ((z[:, axes] < low) | (z[:, axes] > high)) & (targets[:, :1] > -_TYPICAL)
-        return Validation(float(np.mean(np.abs(errors) > _WRONG)), float(beyond.mean(axis=0).max()))
-
-    def curvature(self, line: Array) -> Array:
-        """The mean of minus the Hessian of ln L, over the latest points that fit well.
-
-        Over a posterior, that of its logarithm equals the gradient's covariance. Unlike the covariance of the points
-        themselves, this does not mistake two modes for one wide one.
-        """
-        z = self.z[self._typical()][-_LATEST:]
-        gradient = self._predict(z, line)[1]
-        size = np.linalg.norm(gradient / (np.median(np.abs(gradient), axis=0) + 1.0), axis=1)
-        gradient /= np.maximum(size / (_STEEPEST * np.median(size)), 1.0)[:, None]
-        return gradient.T @ gradient / len(z) - np.diag(line)
-
-
-def untrained(problem: EventProblem, z: Array, random: np.random.Generator) -> tuple[Encoding, Surrogate]:
-    """For a posterior with draws `z`."""
-    coordinates = Coordinates(problem.space)
-    fits = [fit for theta in coordinates.theta(random.choice(z, PILOT)) if (fit := problem.residuals(theta))]
-    residuals, volumes = np.array([r for r, _ in fits]), np.array([v for _, v in fits])
-    zero, centre = float(np.median(-0.5 * (np.square(residuals).sum(axis=1) + volumes))), residuals.mean(axis=0)
-    encoding = Encoding(zero, centre, np.linalg.svd(residuals - centre, full_matrices=False)[2][:_COMPONENTS])
-
-    kinds = {network.LINE: coordinates.line, network.SIGN: coordinates.flag}
-    kinds |= dict.fromkeys((network.COSINE, network.SINE), coordinates.circle)
-    inputs = np.array(
-        [(0, network.CONSTANT), *((axis, kind) for kind in kinds for axis in np.flatnonzero(kinds[kind]))]
-    )
-    values = network.input_values(inputs, z)[:, 1:].astype(float)
-    floor = np.where(inputs[1:, 1] == network.SIGN, 1.0, 1e-8)  # the draws may all have one direction
-    variances, axes = np.linalg.eigh(np.cov(values.T) + np.diag(floor))
-    scaling = np.eye(len(inputs))
-    scaling[1:, 1:] = axes / np.cbrt(variances)  # short of whitening, since the narrow axes act almost linearly
-    scaling[0, 1:] = -values.mean(axis=0) @ scaling[1:, 1:]
-    return encoding, Surrogate(
-        inputs, scaling, network.untrained(len(inputs), random), z[:0], np.empty((0, WIDTH), np.float32)
-    )
+    def _wanted(self, targets: Array) -> Array:
+        wanted = targets.copy()
+        wanted[:, :, 0] -= self.level
+        return wanted.reshape(len(targets), -1)

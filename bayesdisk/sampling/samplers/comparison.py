@@ -7,24 +7,29 @@ from bayesdisk.runtime.checkpoint import Checkpoint
 from bayesdisk.runtime.workers import Workers
 from bayesdisk.sampling.draws import total_evidence
 from bayesdisk.sampling.problems import event_key
-from bayesdisk.sampling.samplers.importance import importance_evidence
-from bayesdisk.sampling.samplers.single import warm_ensembles
+from bayesdisk.sampling.proposals.moves import GLOBAL
+from bayesdisk.sampling.samplers.evidence import bridged
+from bayesdisk.sampling.samplers.single import warm_walkers
+from bayesdisk.sampling.samplers.walkers import Kernel
 from bayesdisk.sampling.stages import Stages
 
-_WARM_UP = 96
+_WARM_UP, _KEPT = 64, 32  # steps
 
 
 def _rival_evidence(problems: dict[str, Any], task: tuple[str, int]) -> dict[str, Any]:
     key, seed = task
     with Workers(problems, 1) as workers:
         stages = Stages(problems, workers, Checkpoint(None, {}), seed)
-        ensembles, _ = warm_ensembles(stages, key, key, _WARM_UP)
-        evidence = importance_evidence(stages, key, "evidence", ensembles.blocks[0].mixture, draws=1200)
-    return {"evidence": evidence, "calls": 0}  # no rays are traced, so these are not counted
+        warm, _ = warm_walkers(stages, key, key, _WARM_UP)
+        blocks = warm.mixtures.blocks
+        warm.walkers.advance("frozen", Kernel(blocks, GLOBAL), _KEPT, 1)
+        z, heights = (part.reshape(-1, *part.shape[2:]) for part in warm.walkers.history(_WARM_UP, _KEPT))
+        evidence = bridged(stages, key, "evidence", blocks[0].mixture, z, heights)
+    return {"evidence": list(evidence), "calls": 0}  # no rays are traced, so these are not counted
 
 
 def rival_evidences(stages: Stages, names: Sequence[str]) -> dict[str, dict[str, list[float]]]:
-    """For each event, [ln Z, error] of 'smooth_peak' and of 'no_event'."""
+    """For each event, the evidence of 'smooth_peak' and of 'no_event'."""
     stages.show("comparing with no caustic")
     keys = [key for key in stages.problems if "/" in key]
     results = stages.map("rivals", _rival_evidence, list(zip(keys, stages.seeds("rivals", len(keys)), strict=True)))

@@ -8,26 +8,28 @@ from bayesdisk._arrays import Array
 from bayesdisk.sampling.coordinates import Coordinates
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.moves import Block, carry
-from bayesdisk.sampling.proposals.training import EventSurrogate, Trainer
-from bayesdisk.sampling.samplers.ensembles import ENSEMBLES, WALKERS, Ensembles
+from bayesdisk.sampling.proposals.surrogate import Surrogate
+from bayesdisk.sampling.samplers.chains import Start
+from bayesdisk.sampling.samplers.walkers import ENSEMBLES
+from bayesdisk.sampling.samplers.warm_up import WALKERS, WarmUp
 from bayesdisk.sampling.stages import Stages
+from bayesdisk.sampling.tuning.adaptation import Mixtures
+from bayesdisk.sampling.tuning.training import Trainer
 
-_WARM_UP = 64
-_WARM_UP_ONE_DISK = 190  # events alone say less about where one disk for all will put them
+_WARM_UP = 128
+_STARTS = 320
 
 
-def joint_ensembles(
+def joint_start(
     stages: Stages,
     key: str,
     places: Sequence[Array],
     alone: Sequence[tuple[Array, Mixture]],
-    event_surrogates: Sequence[EventSurrogate],
-    one_disk: bool,
-) -> Ensembles:
-    """Warmed-up walkers. For each event, `places` are its axes and `alone` its own draws and their mixture.
+    surrogates: Sequence[Surrogate],
+) -> Start:
+    """For each event, `places` are its axes and `alone` its own draws and their mixture.
 
-    Delayed acceptance needs one of the `event_surrogates` for every event. With one disk the likelihood is no sum of
-    the events', and it is not used.
+    Delayed acceptance needs one of the `surrogates` for every event.
     """
     space, random = stages.problems[key].space, stages.random(f"{key} start")
     shared = space.places(None).size
@@ -38,7 +40,7 @@ def joint_ensembles(
     each = np.array([mixture.log_density(pool) for _, mixture in alone])
     log_weight = each.sum(axis=0) + 0.5 * (len(alone) - 1) * np.square(pool).sum(axis=1) - np.logaddexp.reduce(each)
     # Drawing without replacement keeps the starts spread out even if the events disagree.
-    picked = pool[np.argsort(-log_weight - random.gumbel(size=len(pool)))[: ENSEMBLES * WALKERS]]
+    picked = pool[np.argsort(-log_weight - random.gumbel(size=len(pool)))[:_STARTS]]
 
     z = np.empty((len(picked), Coordinates(space).size))
     for block, (draws, _) in zip(events, alone, strict=True):
@@ -51,11 +53,15 @@ def joint_ensembles(
         spread = np.atleast_2d(np.cov(picked.T)) + 1e-6 * np.eye(shared)
         common = Mixture(np.ones(1), picked.mean(axis=0)[None], spread[None], np.zeros(shared, bool))
         blocks.insert(0, Block(np.arange(shared), 0, common))
-    # With separate disks, each event's own mixture is already right for it at any value of the shared axes.
-    start = z.reshape(WALKERS, ENSEMBLES, -1).swapaxes(0, 1)
-    ensembles = Ensembles(stages, key, "all events", blocks, start, defensive=0.1 if one_disk else 0.3)
-    if len(event_surrogates) == len(alone) and not one_disk:
-        ensembles.use_surrogates(Trainer(stages, key, event_surrogates))
-    else:
-        ensembles.warm_up(_WARM_UP_ONE_DISK if one_disk else _WARM_UP)
-    return ensembles
+    if (past := stages.inherited(key)) is not None:
+        z = random.permutation(past["z"].reshape(-1, z.shape[1]))
+    if len(surrogates) == len(blocks) - bool(shared) == len(alone):
+        stages.show("all events: training the surrogate")
+        product = Surrogate.product(list(zip(places, surrogates, strict=True)))
+        trainer = Trainer(stages, key, Mixtures(stages, key, blocks), z, product)
+        trainer.train_until_accurate()
+        return Start(trainer.mixtures, trainer.draws, trainer)
+    stages.show("all events: warming up")
+    warm = WarmUp(stages, key, blocks, z[: ENSEMBLES * WALKERS].reshape(WALKERS, ENSEMBLES, -1).swapaxes(0, 1))
+    warm.run(_WARM_UP)
+    return Start(warm.mixtures, warm.draws())

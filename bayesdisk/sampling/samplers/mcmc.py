@@ -5,87 +5,93 @@ from functools import partial
 from typing import Any
 
 from bayesdisk.model.interface import JointProblem
-from bayesdisk.sampling.convergence import by_ensemble
 from bayesdisk.sampling.coordinates import Coordinates
 from bayesdisk.sampling.draws import Draws, total_evidence
+from bayesdisk.sampling.modes.search import find_modes
 from bayesdisk.sampling.problems import WHOLE, event_key
 from bayesdisk.sampling.proposals.mixture import Mixture
-from bayesdisk.sampling.proposals.training import EventSurrogate
-from bayesdisk.sampling.samplers.ensembles import Chains
-from bayesdisk.sampling.samplers.importance import direction_evidences
-from bayesdisk.sampling.samplers.joint import joint_ensembles
-from bayesdisk.sampling.samplers.single import ready_ensembles
+from bayesdisk.sampling.proposals.surrogate import Surrogate
+from bayesdisk.sampling.samplers.chains import Chains, Goal, sample_chains
+from bayesdisk.sampling.samplers.evidence import direction_evidences, lower_bound
+from bayesdisk.sampling.samplers.joint import joint_start
+from bayesdisk.sampling.samplers.single import event_start, weighted
 from bayesdisk.sampling.stages import Stages
 
-_ALONE_ESS = 150  # enough for an event's own contours, and for its part of the joint proposals
+_ALONE_ESS = 100  # enough for an event's own contours, and for its part of the joint proposals
 _ALONE_SHARE = 0.5  # of the budget
 
 
-def run_emcee(model: JointProblem, stages: Stages, *, min_ess: float, max_calls: int, evidence: bool) -> Draws:
-    """Sample until converged or until `max_calls` is spent. A call is one event's likelihood."""
+def run_emcee(model: JointProblem, stages: Stages, goal: Goal, *, evidence: bool) -> Draws:
+    """Sample until the `goal` is met. A call is one event's likelihood."""
     if len(model.events) == 1:
-        found = stages.whole(
-            event_key(0), partial(_one_event, stages, 0, model.events[0].name, min_ess, max_calls, evidence)
-        )
+        found = _one_event(stages, 0, model.events[0].name, goal, goal.call_limit, evidence)
         evidences = {model.events[0].name: found["evidences"]} if evidence else {}
-        return _draws(model, found, stages.calls, evidences=evidences, log_evidence=found["log_evidence"])
+        total = total_evidence(list(found["evidences"].values()))[:2] if evidence else None
+        return _draws(model, found, stages.calls, evidences=evidences, log_evidence=total)
 
-    alone = _each_alone(model, stages, _ALONE_SHARE * max_calls, evidence)
+    alone = _each_alone(model, stages, _ALONE_SHARE * goal.call_limit, goal.call_limit, evidence)
     starts = [(one["z"].reshape(-1, one["z"].shape[2]), Mixture(**one["mixture"])) for one in alone.values()]
-    places = [model.space.places(name) for name in alone]
-
-    def together() -> dict[str, Any]:
-        event_surrogates = [
-            EventSurrogate.restored(one["event_surrogate"]) for one in alone.values() if "event_surrogate" in one
-        ]
-        ensembles = joint_ensembles(stages, WHOLE, places, starts, event_surrogates, model.shared_disk)
-        return _record(ensembles.sample(min_ess, max_calls))
-
-    return _draws(model, stages.whole(WHOLE, together), stages.calls, **_own_findings(model, alone, evidence))
+    surrogates, began = [Surrogate(*one["surrogate"]) for one in alone.values() if "surrogate" in one], stages.calls
+    start = joint_start(stages, WHOLE, [model.space.places(name) for name in alone], starts, surrogates)
+    chains = sample_chains(stages, WHOLE, "all events", start, goal, began)
+    return _draws(model, _record(chains), stages.calls, **_own_findings(model, alone, evidence))
 
 
 def with_events_alone(model: JointProblem, stages: Stages, draws: Draws, *, max_calls: int, evidence: bool) -> Draws:
     """Another sampler's joint `draws`, with each event's own posterior and evidences, from the rest of the budget."""
-    alone = _each_alone(model, stages, max_calls - draws.calls, evidence)
+    alone = _each_alone(model, stages, max_calls - draws.calls, max_calls, evidence)
     return replace(draws, calls=stages.calls, **_own_findings(model, alone, evidence))
 
 
-def _each_alone(model: JointProblem, stages: Stages, budget: float, evidence: bool) -> dict[str, dict[str, Any]]:
+def with_lost_direction(model: JointProblem, stages: Stages, draws: Draws) -> Draws:
+    """dynesty's `draws` of one event, with a search for the best of a direction that its live points lost."""
+    [(name, ways)] = draws.evidences.items()
+    for way in [way for way, found in ways.items() if found[2:] == [0.0]]:
+        stages.show(f"{name}: evidence of {way}")
+        bound = lower_bound(stages, event_key(0), way, weighted(*find_modes(stages, event_key(0), ridges=False)))
+        if bound is not None and bound.log_z > ways[way][0]:
+            ways = ways | {way: list(bound)}
+    return replace(draws, calls=stages.calls, evidences={name: ways})
+
+
+def _each_alone(
+    model: JointProblem, stages: Stages, budget: float, max_calls: float, evidence: bool
+) -> dict[str, dict[str, Any]]:
     alone = {}
     for index, event in enumerate(model.events):
-        limit = stages.calls + budget / len(model.events)
+        goal = Goal(_ALONE_ESS, stages.calls + budget / len(model.events), strict=False)
         alone[event.name] = stages.whole(
-            event_key(index), partial(_one_event, stages, index, event.name, _ALONE_ESS, limit, evidence)
+            event_key(index), partial(_one_event, stages, index, event.name, goal, max_calls, evidence)
         )
     return alone
 
 
 def _own_findings(model: JointProblem, alone: dict[str, dict[str, Any]], evidence: bool) -> dict[str, Any]:
     return {
-        "evidences": {name: one["evidences"] for name, one in alone.items() if evidence},
+        "evidences": {name: dict(one["evidences"]) for name, one in alone.items() if evidence},
         "alone": {name: Coordinates(model.space.of_event(name)).cube(one["z"]) for name, one in alone.items()},
     }
 
 
-def _one_event(stages: Stages, index: int, name: str, min_ess: float, limit: float, evidence: bool) -> dict[str, Any]:
-    key = event_key(index)
-    ensembles, modes = ready_ensembles(stages, key, name, limit)
-    chains = ensembles.sample(min_ess, limit)
-    mixture = ensembles.blocks[0].mixture
-    found: dict[str, Any] = _record(chains) | {"mixture": mixture.state(), "evidences": {}, "log_evidence": None}
-    if ensembles.trainer is not None:
-        found["event_surrogate"] = ensembles.trainer.event_surrogates[0].state()
+def _one_event(stages: Stages, index: int, name: str, goal: Goal, max_calls: float, evidence: bool) -> dict[str, Any]:
+    key, began = event_key(index), stages.calls
+    start, modes = event_start(stages, key, name, max_calls)
+    chains = sample_chains(stages, key, name, start, goal, began)
+    mixture = start.mixtures.blocks[0].mixture
+    found: dict[str, Any] = _record(chains) | {"mixture": mixture.state(), "evidences": {}}
+    if start.trainer is not None:
+        found["surrogate"] = tuple(start.trainer.surrogate)
     if evidence:
         stages.show(f"{name}: evidence")
-        found["evidences"] = direction_evidences(stages, key, mixture, modes)
-        found["log_evidence"] = total_evidence(list(found["evidences"].values()))
+        ways = direction_evidences(stages, key, mixture, modes, chains.z, chains.log_posterior)
+        found["evidences"] = {way: list(one) for way, one in ways.items()}
     return found
 
 
 def _record(chains: Chains) -> dict[str, Any]:
     return {
-        "z": by_ensemble(chains.z),
-        "log_posterior": by_ensemble(chains.log_posterior),
+        "z": chains.z,
+        "log_posterior": chains.log_posterior,
         "ess": chains.mixing.ess,
         "r_hat": chains.mixing.r_hat,
         "converged": chains.converged,

@@ -3,23 +3,38 @@
 import io
 import pickle
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.errors import RunError
+from bayesdisk.errors import InputError, RunError
 from bayesdisk.model.interface import JointProblem
 from bayesdisk.runtime.workers import shared
 from bayesdisk.sampling.draws import Draws
+from bayesdisk.sampling.format1 import MODULES
 from bayesdisk.sampling.problems import WHOLE
 from bayesdisk.sampling.stages import Stages
-from bayesdisk.sampling.stored_names import MODULES
 
 _QUEUE = 0.16  # walks made at once, for each live point; the draws depend on it, so the number of workers must not
 _REMAINING = 0.1  # ln Z that the live points may still hold at the end
 _ITERATIONS_A_CHECKPOINT = 400
 _FEWEST_DRAWS, _MOST_DRAWS = 500, 2048
+_FEWEST_OF_A_DIRECTION = 10.0  # effective draws, for an evidence
+_RUN = (
+    "samples",
+    "samples_u",
+    "samples_it",
+    "samples_id",
+    "logl",
+    "logwt",
+    "logvol",
+    "logz",
+    "logzerr",
+    "information",
+    "ncall",
+)
 _IMPOSSIBLE = -1e100  # dynesty needs finite values
 
 
@@ -69,29 +84,48 @@ def _restored(state: bytes, stages: Stages) -> Any:
     return sampler
 
 
-def run_dynesty(model: JointProblem, stages: Stages, *, live_points: int, max_calls: int) -> Draws:
-    """Static nested sampling with the walks of `LiveWalk`. A call is one event's likelihood."""
+def _new_sampler(model: JointProblem, stages: Stages, live_points: int, options: Mapping[str, Any]) -> Any:
     import dynesty
 
     from bayesdisk.sampling.samplers.live_walk import LiveWalk
 
-    space, cost = model.space, len(model.events)
-    state = stages.recall("nested")
+    free = model.space.free
+    chosen: dict[str, Any] = {"queue_size": round(_QUEUE * live_points)}
+    if "sample" in options:
+        chosen["periodic"] = [axis for axis, parameter in enumerate(free) if parameter.periodic] or None
+    else:
+        chosen |= {
+            "sample": LiveWalk(),
+            "bound": "none",
+            "first_update": {"min_ncall": 2 * live_points, "min_eff": 40.0},
+        }
+    chosen |= {key: value for key, value in options.items() if key != "dlogz"}
+    try:
+        return dynesty.NestedSampler(
+            _log_likelihood, _prior_transform, len(free), nlive=live_points, rstate=stages.random("nested"),
+            pool=stages.workers.pool, use_pool={"prior_transform": False, "update_bound": False}, **chosen,
+        )  # fmt: skip
+    except (ValueError, TypeError) as error:
+        if not options:
+            raise
+        raise InputError(f"dynesty refused the sampler_options: {error}") from error
+
+
+def run_dynesty(
+    model: JointProblem, stages: Stages, *, live_points: int, max_calls: int, options: Mapping[str, Any]
+) -> Draws:
+    """Static nested sampling with `LiveWalk`, unless `options` say otherwise. A call is one event's likelihood."""
+    cost, state = len(model.events), stages.recall("nested")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         if state is None:
-            sampler = dynesty.NestedSampler(
-                _log_likelihood, _prior_transform, len(space.free), nlive=live_points, sample=LiveWalk(), bound="none",
-                rstate=stages.random("nested"), pool=stages.workers.pool, queue_size=round(_QUEUE * live_points),
-                use_pool={"prior_transform": False, "update_bound": False},
-                first_update={"min_ncall": 2 * live_points, "min_eff": 40.0},
-            )  # fmt: skip
+            sampler = _new_sampler(model, stages, live_points, options)
             state = {"finished": False, "trouble": []}
         else:
             sampler = _restored(state["sampler"], stages)
             stages.count(sampler.ncall * cost)
         while not state["finished"] and sampler.ncall * cost < max_calls:
-            steps = list(sampler.sample(maxiter=_ITERATIONS_A_CHECKPOINT - 1, dlogz=_REMAINING))
+            steps = list(sampler.sample(maxiter=_ITERATIONS_A_CHECKPOINT - 1, dlogz=options.get("dlogz", _REMAINING)))
             stages.count(sampler.ncall * cost - stages.calls)
             if steps:
                 stages.show(f"dynesty: ln Z {steps[-1].logz:.1f}, {steps[-1].delta_logz:.1f} still to gain")
@@ -118,14 +152,19 @@ def _draws(model: JointProblem, results: Any, state: dict[str, Any], calls: int,
     evidences = {}
     if len(model.events) == 1:
         entering = np.array([model.space.values(theta)["entering"] > 0.5 for theta in results.samples])
-        ways = {
-            way: results.logwt[keep] for way, keep in (("leaving", ~entering), ("entering", entering)) if keep.any()
-        }
-        found = {way: [float(np.logaddexp.reduce(logwt) + np.log(len(ways))), error] for way, logwt in ways.items()}
+        ways = {way: keep for way, keep in (("leaving", ~entering), ("entering", entering)) if keep.any()}
+        found = {}
+        for way, keep in ways.items():
+            share = weights[keep].sum()
+            # A direction that died out among the live points may have a peak that they never found.
+            alive = share * effective >= _FEWEST_OF_A_DIRECTION or share >= 0.5
+            total = float(np.logaddexp.reduce(results.logwt[keep]) + np.log(len(ways)))
+            spread = float(np.sqrt(error**2 + (1.0 / share - 1.0) / results.nlive)) if alive else error
+            found[way] = [total, spread] if alive else [total, spread, 0.0]
         evidences = {model.events[0].name: found}
     converged = state["finished"] and not any("plateau" in line for line in state["trouble"])
     return Draws(
         results.samples[picked], results.samples_u[picked], results.logl[picked],
         np.full(len(model.space.free), min(effective, count)), None, converged, calls, [log_z, error], evidences,
-        trouble=state["trouble"],
+        trouble=state["trouble"], nested={key: np.asarray(results[key]) for key in _RUN},
     )  # fmt: skip

@@ -1,24 +1,34 @@
-"""One event under emcee: from a cold start to walkers that are ready to sample."""
+"""One event under emcee: from a cold start to proposals that are ready for sampling."""
 
 import numpy as np
 
+from bayesdisk._arrays import Array
 from bayesdisk.sampling.modes.search import find_modes
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.moves import Block
-from bayesdisk.sampling.proposals.training import Trainer, new_surrogate
-from bayesdisk.sampling.samplers.ensembles import ENSEMBLES, WALKERS, Ensembles
+from bayesdisk.sampling.samplers.chains import Start
+from bayesdisk.sampling.samplers.walkers import ENSEMBLES
+from bayesdisk.sampling.samplers.warm_up import WALKERS, WarmUp
 from bayesdisk.sampling.stages import Stages
+from bayesdisk.sampling.tuning.training import Trainer
 
 _LIVE = 12.0  # nats of evidence below the best mode within which a mode gets walkers
 _MOST_MODES = 16
 _FEWEST_FOR_SURROGATE = 8  # axes; with fewer, a mixture alone fits well
-_BEFORE_TRAINING = 128  # steps
+_WARM_UP, _BEFORE_TRAINING = 190, 64  # steps
 
 
-def warm_ensembles(stages: Stages, key: str, label: str, steps: int = 190) -> tuple[Ensembles, Mixture]:
-    """Warmed-up walkers for problem `key`, and every mode that the search found, however poor."""
+def weighted(modes: Mixture, evidence: Array) -> Mixture:
+    """Every mode that the search found, with the poor ones over-represented."""
+    return Mixture(
+        np.exp(np.maximum(evidence - evidence.max(), -600.0) / 3.0), modes.means, modes.covariances, modes.circle
+    )
+
+
+def warm_walkers(stages: Stages, key: str, label: str, steps: int) -> tuple[WarmUp, Mixture]:
+    """Of problem `key`; and the `weighted` modes."""
     stages.show(f"{label}: searching for modes")
-    modes, evidence = find_modes(stages, key)
+    modes, evidence = find_modes(stages, key, ridges=steps > _BEFORE_TRAINING)
     ranked = np.argsort(-evidence)[:_MOST_MODES]
     ranked = ranked[evidence[ranked] > evidence.max() - _LIVE]
     live = modes.select(ranked)
@@ -29,23 +39,24 @@ def warm_ensembles(stages: Stages, key: str, label: str, steps: int = 190) -> tu
     component = np.searchsorted(np.cumsum(share) / share.sum(), (np.arange(total) + 0.5) / total)
     white = 0.4 * stages.random(f"{key} start").normal(size=(total, live.circle.size))
     z = live.place(component, white)[0].reshape(WALKERS, ENSEMBLES, -1).swapaxes(0, 1)
-    block = Block(np.arange(live.circle.size), 0, live)
-    ensembles = Ensembles(stages, key, label, [block], z, mirrored=bool(live.circle.any()))
-    ensembles.explore_modes()
-    ensembles.warm_up(steps)
-    return ensembles, Mixture(
-        np.exp(np.maximum(evidence - evidence.max(), -600.0) / 3.0), modes.means, modes.covariances, modes.circle
-    )
+    warm = WarmUp(stages, key, [Block(np.arange(live.circle.size), 0, live)], z)
+    stages.show(f"{label}: warming up")
+    if (past := stages.inherited(key)) is None:
+        warm.explore_modes()
+    else:
+        warm.walkers.add(past, 1)
+        warm.refit()
+    warm.run(steps, mirror=True)
+    return warm, weighted(modes, evidence)
 
 
-def ready_ensembles(stages: Stages, key: str, label: str, call_limit: float) -> tuple[Ensembles, Mixture]:
-    """As `warm_ensembles`, with a surrogate if it is worth its cost and `stages.calls` has not reached `call_limit`."""
-    if len(stages.problems[key].space.free) < _FEWEST_FOR_SURROGATE:
-        return warm_ensembles(stages, key, label)
-    ensembles, modes = warm_ensembles(stages, key, label, _BEFORE_TRAINING)
-    if stages.calls < call_limit:
-        draws = ensembles.draws()
-        trainer = Trainer(stages, key, [new_surrogate(stages, key, draws)])
-        trainer.train_on(ensembles.blocks, draws)
-        ensembles.use_surrogates(trainer)
-    return ensembles, modes
+def event_start(stages: Stages, key: str, label: str, call_limit: float) -> tuple[Start, Mixture]:
+    """With a surrogate, if it is worth its cost and `stages.calls` has not reached `call_limit`."""
+    many = len(stages.problems[key].space.free) >= _FEWEST_FOR_SURROGATE
+    warm, modes = warm_walkers(stages, key, label, _BEFORE_TRAINING if many else _WARM_UP)
+    if not many or stages.calls >= call_limit:
+        return Start(warm.mixtures, warm.draws()), modes
+    stages.show(f"{label}: training the surrogate")
+    trainer = Trainer(stages, key, warm.mixtures, warm.draws())
+    trainer.train_until_accurate()
+    return Start(warm.mixtures, trainer.draws, trainer), modes

@@ -1,0 +1,111 @@
+"""Events that share a disk, exactly or with a `drift` between them.
+
+In units of their prior widths, an event's modulation coefficients are
+
+    u = sqrt(1 - f²) c + f δ,      f = tanh(2 drift),
+
+where c is common to all events, δ is its own, and both are unit normals. So each event alone keeps its usual prior. (A
+disk that grows by a fraction moves its rings by that much in ln r, which changes them by about twice as much.) The
+system is block-arrow: each event is reduced to what it says of c, and one small solve joins them.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from bayesdisk._arrays import Array
+from bayesdisk.model.marginal import Marginal
+from bayesdisk.model.parameters import Parameter
+from bayesdisk.model.priors import Johnson, LogNormal
+
+DRIFTING = "drifting"
+# Seldom under 5%, even for a steady disk: no event's lens or calibration is modelled better than that.
+DRIFT = Parameter("drift", Johnson(0.1, 0.2, 1.2), start=0.1)
+V_C = LogNormal(0.25, 3.5)
+TAU_RANGE = (1.0 / 300.0, 5.0)  # over the data's span
+
+_RESHAPING = 2.0
+_OWN_SPEED = 0.6  # the sd of ln v_c between crossings of one hole; the rest of its prior is the unknown mass
+
+
+class Link(NamedTuple):
+    """One event's likelihood of c, as `Marginal` takes it. Given c, u has this `covariance`, and the mean `gain` c +
+    `offset`; without drift it is c."""
+
+    gram: Array
+    log_noise: float
+    covariance: Array | None = None
+    gain: float = 0.0
+    offset: Array | float = 0.0
+
+    @classmethod
+    def of(cls, marginal: Marginal, count: int, drift: float) -> "Link":
+        """The disk's coefficients are the last `count` of the `marginal`."""
+        corner = marginal.factor[-count - 1 :, -count - 1 :] * np.append(marginal.scales[-count:], 1.0)[:, None]
+        gram = corner @ corner.T
+        gram.flat[:: count + 2] -= 1.0
+        log_noise = marginal.log_volume - 2.0 * float(np.log(corner.diagonal()[:-1]).sum())
+        if not drift:
+            return cls(gram, log_noise)
+        own = math.tanh(_RESHAPING * drift) ** 2
+        gain, pull = math.sqrt(1.0 - own) / own, gram[-1, :-1].copy()
+        root, failed = lapack.dpotrf(gram[:-1, :-1] + np.eye(count) / own, lower=1)
+        if failed:
+            raise np.linalg.LinAlgError("an event's information on the disk is not positive definite")
+        log_noise += 2.0 * float(np.log(root.diagonal()).sum()) + count * math.log(own)
+        inverse = lapack.dtrtri(root, lower=1)[0]
+        covariance = inverse.T @ inverse
+        offset = covariance @ pull
+        gram[:-1, :-1] = -gain * gain * covariance
+        gram.flat[: -1 : count + 2] += gain * gain * own
+        gram[-1, :-1] = gram[:-1, -1] = gain * offset
+        gram[-1, -1] -= pull @ offset
+        return cls(gram, log_noise, covariance, gain, offset)
+
+    def mean(self, common: Array) -> Array:
+        """Of u, given c."""
+        return common if self.covariance is None else self.gain * (self.covariance @ common) + self.offset
+
+    def draw(self, common: Array, random: np.random.Generator) -> Array:
+        """Of u, given c."""
+        if self.covariance is None:
+            return common
+        return self.mean(common) + np.linalg.cholesky(self.covariance) @ random.normal(size=common.size)
+
+
+def joined(links: Sequence[Link]) -> Marginal:
+    """All the events, with c as the coefficients."""
+    gram = links[0].gram.copy()
+    for link in links[1:]:
+        gram += link.gram
+    return Marginal(gram, np.ones(len(gram) - 1), sum(link.log_noise for link in links))
+
+
+def own_change(own: Array, common: Array, drift: float) -> Array:
+    """δ, from u and c."""
+    share = math.tanh(_RESHAPING * drift)
+    return (own - math.sqrt(1.0 - share * share) * common) / share
+
+
+def size_tie(sizes: Array, drift: float) -> tuple[Array, float]:
+    """Each event's (r, v). The product of their exp(-(r² + v) / 2) turns independent priors of tau into one for a
+    common size, integrated out, about which each event's is log-normal by `drift`."""
+    ln, width = np.log(sizes), math.log(TAU_RANGE[1] / TAU_RANGE[0])
+    volume = (ln.size - 1) * math.log(2.0 * math.pi * (drift / width) ** 2) + math.log(ln.size)
+    return (ln - ln.mean()) / drift, volume / ln.size
+
+
+def speed_tie(v_c: Array) -> tuple[Array, Array]:
+    """As `size_tie`, along the last axis: it correlates the default priors of v_c, and leaves each as it was.
+
+    Most of that prior is ignorance of the hole's mass. Were it counted once for each event, events that say nothing
+    would narrow the disk's size in r_g, and through it every v_c.
+    """
+    x, count = np.log(v_c / V_C.median) / math.log(V_C.factor), v_c.shape[-1]
+    own = (_OWN_SPEED / math.log(V_C.factor)) ** 2
+    common = own + count * (1.0 - own)
+    volume = (1.0 / common - 1.0) * x * x + math.log(own) + math.log(common / own) / count
+    return (x - x.mean(axis=-1, keepdims=True)) * math.sqrt(1.0 / own - 1.0 / common), volume

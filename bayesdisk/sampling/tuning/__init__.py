@@ -1,0 +1,1 @@
+"""Fitting the proposals to a posterior, before any draw is kept."""
