@@ -22,7 +22,7 @@ from bayesdisk.model.parameters import Parameter
 from bayesdisk.model.priors import Johnson, LogNormal
 
 DRIFTING = "drifting"
-# Seldom under 5%, even for a steady disk: no event's lens or calibration is modelled better than that.
+# Seldom under 6%, even for a steady disk: no event's lens or calibration is modelled better than that.
 DRIFT = Parameter("drift", Johnson(0.1, 0.2, 1.2), start=0.1)
 V_C = LogNormal(0.25, 3.5)
 TAU_RANGE = (1.0 / 300.0, 5.0)  # over the data's span

@@ -127,7 +127,7 @@ def test_the_prior_of_k_second_is_normalised_and_matches_its_quantiles():
 def test_the_default_is_stars_unless_a_stored_run_or_the_disk_says_otherwise():
     event = small_event()
     model = pickle.loads(pickle.dumps(bd.Model(event, 1.695, direction="leaving", priors=FIXED)))
-    straight = bd.Model(event, 1.695, lens="straight", direction="leaving", priors=FIXED)
+    straight = bd.Model(event, 1.695, lens="straight", inner_edge="free", direction="leaving", priors=FIXED)
     assert model.parameter_names == [*straight.parameter_names, "fold_time", "field_time", "t_second", "k_second"]
     assert joint_likelihood(model, {"seed": 1}).describe() == joint_likelihood(straight).describe()
     assert joint_likelihood(model, {"lens": "stars"}).settings["lens"] == "stars"

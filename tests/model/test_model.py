@@ -32,7 +32,8 @@ def middle(model):
 def test_log_prior_is_the_density_that_prior_transform_makes(event, priors):
     model, random = bd.Model(event, 1.695, priors=priors), np.random.default_rng(0)
     for u in random.uniform(0.02, 0.98, (20, len(model.parameter_names))):
-        slopes = (model.prior_transform(u + 1e-6) - model.prior_transform(u - 1e-6)) / 2e-6
+        nudges = 1e-6 * np.eye(u.size)  # the Jacobian is triangular
+        slopes = np.diagonal(model.prior_transform(u + nudges) - model.prior_transform(u - nudges)) / 2e-6
         assert model.log_prior(model.prior_transform(u)) == pytest.approx(-np.log(slopes).sum(), abs=1e-5)
 
 
@@ -83,8 +84,8 @@ def test_the_likelihood_does_not_depend_on_units_or_on_the_origin_of_time(event)
     assert other.log_likelihood(middle(other)) == pytest.approx(expected, abs=0.01)
 
 
-def test_events_share_the_hole_and_their_likelihoods_add(pair):
-    joint = bd.Model(pair, 1.695, priors={"v_c[other]": 0.5}, direction=["leaving", None])
+def test_events_with_separate_disks_share_the_hole_and_their_likelihoods_add(pair):
+    joint = bd.Model(pair, 1.695, priors={"v_c[other]": 0.5}, direction=["leaving", None], shared_disk=False)
     names = joint.parameter_names
     assert names[:2] == ["mu", "a_s"]
     assert {"v_c[small]", "entering[other]"} <= set(names)

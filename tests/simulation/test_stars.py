@@ -96,10 +96,11 @@ def test_the_series_for_far_stars_gives_the_direct_sum():
 
 
 @pytest.mark.parametrize(("kappa", "gamma", "share"), [(0.3, 0.2, 1.0), (0.7, 0.75, 0.4)])
+@pytest.mark.slow
 def test_the_mean_magnification_is_the_macro_lens_s(kappa, gamma, share):
     """Rays are counted within 10 Einstein radii of the centre, over several fields."""
     means = []
-    for seed in range(24):
+    for seed in range(96):
         points = draw_stars(
             bd.StarField(kappa, gamma, 1.0, stellar_fraction=share), np.random.default_rng(seed)
         )._points
