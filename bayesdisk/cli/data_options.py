@@ -65,6 +65,11 @@ _OPTIONS: tuple[tuple[str, str, dict[str, Any]], ...] = (
     ("--method", "method", {"help": "which photometry to use, in a table with several side by side (mag1A, mag2A)"}),
     ("--split-by", "split_by", {"metavar": "COLUMN", "help": "make a data set of each value in this column"}),
     (
+        "--select",
+        "select",
+        {"action": "append", "metavar": "COLUMN=VALUES", "help": "keep the rows with these values: lens=Q2237"},
+    ),
+    (
         "--time-offset",
         "time_offset",
         {"action": "append", "metavar": "[FILE=]DAYS", "help": "add this to the times of one file, or of all"},

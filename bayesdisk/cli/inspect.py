@@ -25,14 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from bayesdisk.data.curves.description import describe
     from bayesdisk.data.curves.read import read_event, read_images
-    from bayesdisk.data.formats.plain import plain_table, plain_table_losses
+    from bayesdisk.data.formats.plain import plain_table
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # a band's name may be more than the terminal can encode
         sys.stdout.reconfigure(encoding="utf-8" if args.csv else None, errors="backslashreplace")
     if args.csv:
         event = read_event(args.files, **data_options(args))
         events = {args.image or "": event}
-        for note in (*event.notes, *plain_table_losses(event)):
+        for note in event.notes:
             print(f"note: {note}", file=sys.stderr)
         print(plain_table(event), end="")
     else:

@@ -9,6 +9,7 @@ from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 
 Kind = Literal["flux", "magnitude", "ratio"]
+_X_RAYS = 100.0  # angstrom
 
 
 def _numbers(values: object, what: str) -> Array:
@@ -133,3 +134,12 @@ class Event:
     def curve_index(self) -> Array:
         """Every point's position in `curves`."""
         return np.repeat(np.arange(len(self.curves)), [curve.time.size for curve in self.curves])
+
+
+def refuse_x_rays(event: Event) -> None:
+    """They can be read and plotted, but not fitted."""
+    if bands := dict.fromkeys(curve.band for curve in event.curves if curve.passband.wavelength < _X_RAYS):
+        raise InputError(
+            f"event {event.name} has X-rays, in band {', '.join(bands)}. They come from the corona, which is not in "
+            "the disk's plane, and bayesdisk cannot fit them; keep the other bands with --band"
+        )

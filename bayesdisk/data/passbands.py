@@ -33,6 +33,12 @@ _SHORT_NAMES = {
     "FUV": "galex_FUV",
     "NUV": "galex_NUV",
 }
+# Filters that the library lacks, each at its effective wavelength: ATLAS's (Tonry et al. 2018), ZTF's
+# (Bellm et al. 2019) and the optical ones of Swift's UVOT (Poole et al. 2008).
+WAVELENGTHS = {
+    **dict.fromkeys(("c", "atlas_c"), 5330.0), **dict.fromkeys(("o", "atlas_o"), 6790.0),
+    "zg": 4723.0, "zr": 6340.0, "zi": 7886.0, "uvot_u": 3465.0, "uvot_b": 4392.0, "uvot_v": 5468.0,
+}  # fmt: skip
 _CASE_MATTERS = {"u", "r", "i", "g", "y"}  # each names another filter as a capital
 _VEGA_FAMILIES = ("bessell_", "twomass_")
 
@@ -69,6 +75,8 @@ def named_passband(band: str) -> Passband:
     """The passband of a name such as V, r, F814W or any astro-sedpy filter, or of a wavelength such as "5500"."""
     if name := filter_name(standard_name(band)):
         return library_passband(name)
+    if band in WAVELENGTHS:
+        return Passband((WAVELENGTHS[band],))
     if is_wavelength(band) and float(band) >= WAVELENGTH_RANGE[0]:
         return monochromatic(float(band), f"band {band}")
     close = difflib.get_close_matches(band, _library(), n=3)
@@ -90,7 +98,27 @@ def zero_point(name: str | None) -> float:
     """The flux in mJy of magnitude zero in a library filter: Vega for Bessell and 2MASS, and otherwise AB."""
     if name is None or not name.startswith(_VEGA_FAMILIES):
         return AB_ZERO_POINT
-    return float(AB_ZERO_POINT * 10 ** (0.4 * _filter(name).ab_to_vega))
+    return vega_zero_point(name, library_passband(name))
+
+
+def vega_zero_point(name: str | None, passband: Passband) -> float:
+    """In mJy, for a library filter or any other passband."""
+    if name is not None:
+        return float(AB_ZERO_POINT * 10 ** (0.4 * _filter(name).ab_to_vega))
+    from sedpy.reference_spectra import vega
+
+    near = np.outer(passband.nodes, np.linspace(0.93, 1.07, 101))  # wide enough to average over the Balmer lines
+    f_nu = (np.interp(near, *vega.T) * near**2).mean(axis=1) / 2.99792458e-8
+    return float(np.dot(passband.weights, f_nu))
+
+
+def pivot_wavelength(passband: Passband) -> float:
+    """The wavelength at which a band's mean f_λ and mean f_ν convert exactly."""
+    return (
+        float(np.sqrt(np.dot(passband.weights, np.square(passband.nodes))))
+        if len(passband.nodes) > 1
+        else passband.nodes[0]
+    )
 
 
 def monochromatic(wavelength: float, where: str) -> Passband:

@@ -13,6 +13,7 @@ from bayesdisk.errors import InputError
 
 MAX_BYTES = 32_000_000
 MAX_ROWS = 200_000
+TITLES = -1
 
 _MISSING = re.compile(r"|-+|\.+|…|—|–|\?|\*+|[+-]?nan|n/?a|n\.a\.|<na>|nat|null|none|indef|#(n/a|[\w/]+[!?])", re.I)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.I)
@@ -39,7 +40,12 @@ def check_rows(count: int, label: str) -> None:
 
 @dataclass
 class Sheet:
-    """One table. Rows may be ragged, and `names` is empty when there is no header."""
+    """One table. Rows may be ragged, and `names` is empty when there is no header.
+
+    `meanings` holds the plain heading of a column that a survey names otherwise, and `filters` its bands' passbands.
+    `keywords` are the header's. If tables are stacked in the file, `titles` holds that of each row's. `faults` says
+    what is wrong with a row, in case it is needed.
+    """
 
     label: str
     names: list[str]
@@ -49,6 +55,26 @@ class Sheet:
     row_word: str = "line"
     path: Path | None = None
     notes: list[str] = field(default_factory=list)
+    meanings: dict[int, str] = field(default_factory=dict)
+    filters: dict[str, str] = field(default_factory=dict)
+    keywords: dict[str, str] = field(default_factory=dict)
+    titles: list[str] = field(default_factory=list)
+    faults: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def headings(self) -> list[str]:
+        return [self.meanings.get(column, name) for column, name in enumerate(self.names)]
+
+    def column(self, name: str) -> int | None:
+        """The place of the column that an option names. Stacked tables' titles are the column `table`, at TITLES."""
+        lower = [own.lower() for own in self.names]
+        if name.lower() in lower:
+            return self.names.index(name) if name in self.names else lower.index(name.lower())
+        return TITLES if name.lower() == "table" and self.titles else None
+
+    def keep(self, rows: Sequence[int]) -> None:
+        self.rows, self.lines = [self.rows[row] for row in rows], [self.lines[row] for row in rows]
+        self.titles = [self.titles[row] for row in rows] if self.titles else []
 
     def where(self, row: int, column: int | None = None) -> str:
         """The start of a message about one row or cell."""
@@ -57,12 +83,23 @@ class Sheet:
 
     def cells(self, column: int) -> list[str]:
         """One column's text."""
-        return [row[column] if column < len(row) else "" for row in self.rows]
+        return self.titles if column == TITLES else [row[column] if column < len(row) else "" for row in self.rows]
 
-    def numbers(self, column: int, rows: Array | None = None) -> Array:
-        """A column's finite numbers, in all rows or the given ones, with NaN for missing cells."""
-        chosen = range(len(self.rows)) if rows is None else rows.tolist()
-        return np.array([self._number(row, column) for row in chosen], dtype=float)
+    def numbers(self, column: int, rows: Array | None = None, faults: dict[int, str] | None = None) -> Array:
+        """A column's finite numbers, in all rows or the given ones, with NaN for missing cells.
+
+        A cell that is no number is refused; or, given `faults`, is NaN and has its message put there.
+        """
+        found = []
+        for row in range(len(self.rows)) if rows is None else rows.tolist():
+            try:
+                found.append(self._number(row, column))
+            except InputError as error:
+                if faults is None:
+                    raise
+                found.append(np.nan)
+                faults.setdefault(row, str(error))
+        return np.array(found, dtype=float)
 
     def _number(self, row: int, column: int) -> float:
         cell = self.rows[row][column] if column < len(self.rows[row]) else ""
@@ -93,8 +130,8 @@ class Sheet:
         cells = [cell for row in self.rows[:2000] for cell in row if not _EITHER.fullmatch(cell)]
         return any(map(_COMMA.fullmatch, cells)), any("." in cell and _PLAIN.fullmatch(cell) for cell in cells)
 
-    def check_widths(self, needed: int) -> None:
-        """Refuse rows whose cells may have slipped sideways; the first `needed` columns are in use.
+    def misfits(self, needed: int) -> dict[int, str]:
+        """A message for each row whose cells may have slipped sideways; the first `needed` columns are in use.
 
         A row may differ from the header in length where only remarks come and go at its end, or where a file gained
         or lost trailing columns once and for all.
@@ -103,16 +140,16 @@ class Sheet:
         widths = np.array([len(row) for row in self.rows])
         odd = np.flatnonzero(widths != width)
         if not odd.size:
-            return
+            return {}
         shortest = int(widths.min())
         if shortest >= needed:
             remarks = not any(is_number(cell) for row in self.rows for cell in row[min(shortest, width) :])
             one_change = np.count_nonzero(np.diff(widths)) == 1 and 3 <= odd.size <= widths.size - 3
             if (remarks and shortest <= width) or one_change:
                 self.notes.append(f"rows have {shortest} to {widths.max()} columns; those after {needed} are not used")
-                return
-        row = int(widths.argmin() if shortest < needed else odd[0])
-        raise InputError(
-            f"{self.where(row)}: {widths[row]} columns where {width} are named; write NaN for a missing value, "
+                return {}
+        return {
+            row: f"{self.where(row)}: {widths[row]} columns where {width} are named; write NaN for a missing value, "
             "start a remark with #, or name every column with --columns (- skips one)"
-        )
+            for row in sorted(odd.tolist(), key=lambda row: widths[row] >= needed)
+        }

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesdisk._arrays import Array
-from bayesdisk.data.event import Event
+from bayesdisk.data.event import Event, refuse_x_rays
 from bayesdisk.errors import InputError
 from bayesdisk.model.accuracy import Accuracy
 from bayesdisk.model.background import Background
@@ -248,6 +248,7 @@ def _checked_events(events: Event | Sequence[Event]) -> tuple[Event, ...]:
         raise InputError("a Model needs an Event from read_event or simulate, or a list of them")
     named: list[Event] = []
     for number, event in enumerate(listed, 1):
+        refuse_x_rays(event)
         points, epochs = event.time.size, np.unique(event.time).size
         if points < FEWEST_POINTS or epochs < FEWEST_EPOCHS:
             raise InputError(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.data.event import Event
+from bayesdisk.data.event import Event, refuse_x_rays
 from bayesdisk.errors import InputError
 from bayesdisk.model.paper_grid import RAYS, PaperGrid, Strips
 from bayesdisk.physics.caustic import caustic_position, fold_weights
@@ -63,6 +63,7 @@ class Problem:
     ) -> None:  # fmt: skip
         if not isinstance(event, Event):
             raise InputError(f"the paper's method takes one Event, not a {type(event).__name__}; read_event makes one")
+        refuse_x_rays(event)
         epochs, self._epoch = np.unique(event.time, return_inverse=True)
         if epochs.size < _LEAST_EPOCHS:
             raise InputError(f"the paper's method needs at least {_LEAST_EPOCHS} epochs, got {epochs.size}")

@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayesdisk.errors import InputError
 from bayesdisk.results.variables import columns
-from bayesdisk.sampling.convergence import import_arviz
+from bayesdisk.runtime.libraries import import_arviz
 
 _GROUPS = (
     "posterior",

@@ -16,6 +16,7 @@ from bayesdisk.errors import RunError
 logger = logging.getLogger("bayesdisk")
 
 _LOCK = ".bayesdisk.lock"
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, 524)  # the last is the kernel's ENOTSUPP, as from Lustre
 _TEMPORARY = ".bayesdisk-tmp-"
 
 _guard = threading.Lock()
@@ -119,7 +120,7 @@ def _locked(path: Path) -> Iterator[None]:
             try:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except OSError as error:
-                if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                if error.errno not in _NO_LOCKS:
                     raise
                 logger.warning(
                     "the file system of %s has no locks; take care to start no second run there", path.parent

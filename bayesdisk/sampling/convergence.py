@@ -1,7 +1,6 @@
 """Effective sample sizes and R-hat, with angles treated as angles."""
 
-import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import circmean
@@ -9,6 +8,7 @@ from scipy.stats import circmean
 from bayesdisk._arrays import Array
 from bayesdisk.model.parameters import Space
 from bayesdisk.model.priors import TURN
+from bayesdisk.runtime.libraries import import_arviz
 
 MAIN = ("t0", "v_c", "mu", "phi_c", "a_s", "entering")
 R_HAT_LIMIT = 1.02
@@ -51,13 +51,6 @@ def unwrapped(angles: Array) -> Array:
 def effective_size(chains: Array, method: str = "bulk") -> float:
     """Of one quantity, with shape (chain, draw)."""
     return float(import_arviz().ess(chains, method=method))
-
-
-def import_arviz() -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces its successor
-        import arviz
-    return arviz
 
 
 def mixing(theta: Array, space: Space) -> Mixing:

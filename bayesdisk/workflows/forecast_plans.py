@@ -3,7 +3,6 @@
 import difflib
 import inspect
 import os
-import tomllib
 from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayesdisk.data.event import Event
-from bayesdisk.data.formats.decoding import read_bytes
+from bayesdisk.data.formats.toml import read_toml
 from bayesdisk.errors import InputError
 from bayesdisk.forecasting.expectation import FIVE
 from bayesdisk.model.joint import JointLikelihood
@@ -59,10 +58,7 @@ def _over(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
 
 
 def _read(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
-    try:
-        content = tomllib.loads(read_bytes(path).decode("utf-8-sig"))
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f'{path} is not valid TOML ({error}); text needs quotes, as in bands = "V,I"') from None
+    content = read_toml(path)
     listed = content.pop("campaign", None) or {"name": path.stem}
     top = known_keys(content, str(path))
     named = {}

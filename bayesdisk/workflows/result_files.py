@@ -88,13 +88,15 @@ def read_tree(path: Path) -> xr.DataTree:
             raise InputError(f"the fit in {path.parent} has not finished; run the same command again to resume it")
         raise InputError(f"{path} does not exist; name the folder that `bayesdisk fit --out` or `save` wrote")
     try:
-        with xr.open_datatree(path, engine="h5netcdf", phony_dims="access") as stored:
+        content = io.BytesIO(path.read_bytes())  # HDF5 would lock the file, which many clusters' file systems cannot
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {(error.strerror or str(error)).lower()}") from error
+    try:
+        with _apart_from_dask(), xr.open_datatree(content, engine="h5netcdf", phony_dims="access") as stored:
             tree = stored.load()
         version = int(tree.attrs.get("format_version", 0))
         if 0 < version <= FORMAT_VERSION:
             json.loads(tree.attrs["summary"])["parameters"], tree["posterior"]
-    except PermissionError as error:
-        raise InputError(f"cannot read {path}: permission denied") from error
     except _UNREADABLE as error:
         raise InputError(f"{path} is damaged, or is not a posterior; restore it from a copy, or fit again") from error
     if version < 1:
@@ -109,7 +111,7 @@ def stored_summary(place: Path) -> str | None:
     import h5netcdf
 
     try:
-        with h5netcdf.File(place / POSTERIOR, "r") as file:
+        with (place / POSTERIOR).open("rb") as plain, h5netcdf.File(plain, "r") as file:  # and so with no lock
             return str(file.attrs["summary"]) if "format_version" in file.attrs else None
     except _UNREADABLE:
         return None

@@ -4,15 +4,14 @@ import difflib
 import glob
 import inspect
 import os
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from bayesdisk.data import passbands
+from bayesdisk.data.curves.bands import is_file_name
 from bayesdisk.data.curves.read import read_event
-from bayesdisk.data.formats.decoding import read_bytes
+from bayesdisk.data.formats.toml import read_toml
 from bayesdisk.data.meaning.options import Options
 from bayesdisk.errors import InputError
 from bayesdisk.model.model import Model
@@ -93,13 +92,7 @@ def _unless_covered(priors: dict[str, Any], stronger: dict[str, Any]) -> dict[st
 
 
 def _read(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    try:
-        content = tomllib.loads(read_bytes(path).decode("utf-8-sig"))
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text, which TOML must be; save it as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        hint = 'text needs quotes, as in image = "C", and true and false are lower case'
-        raise InputError(f"{path} is not valid TOML: {error}; {hint}") from None
+    content = read_toml(path)
     listed = content.pop("event", None) or {}
     listed = listed if isinstance(listed, list) else [listed]
     if not all(isinstance(event, dict) for event in listed):
@@ -182,10 +175,4 @@ def _matching(folder: Path, name: str) -> list[Path]:
 
 
 def _passband(value: Any, folder: Path) -> Any:
-    if (
-        not isinstance(value, str)
-        or passbands.is_wavelength(value)
-        or passbands.filter_name(passbands.standard_name(value))
-    ):
-        return value
-    return folder / os.path.expanduser(value)
+    return folder / os.path.expanduser(value) if isinstance(value, str) and is_file_name(value) else value

@@ -8,6 +8,7 @@ import pytest
 from astropy import units
 from astropy.table import MaskedColumn, QTable, Table
 from astropy.time import Time
+from sedpy.observate import Filter
 
 from bayesdisk.data.curves.read import read_event
 from bayesdisk.data.event import Event, LightCurve, Passband
@@ -100,6 +101,12 @@ def test_flux_per_wavelength_becomes_flux_per_frequency():
     assert event.flux[0] == pytest.approx(1e-16 * 5000**2 / 2.99792458e18 * 1e26)
 
 
+@pytest.mark.parametrize("band", ["uvot_w2", "gaia_g", "bessell_V"])
+def test_flux_per_wavelength_converts_at_the_pivot_wavelength(band):
+    event = read_event({"time": [1], "flux (erg/s/cm2/A)": [1e-16], "flux_err": [1e-18]}, band=band)
+    assert event.flux[0] == pytest.approx(1e-16 * Filter(band).wave_pivot ** 2 / 2.99792458e-8, rel=0.004)
+
+
 def test_the_plain_table_keeps_every_bit(tmp_path):
     random = np.random.default_rng(1)
     curves = [
@@ -133,7 +140,7 @@ REFUSED = {
     "line 14, column flux_err: .* not -0.1": CLEAN + "59100,V,5500,1,-0.1\n",
     "line 14, column flux: 'inf'": CLEAN + "59100,V,5500,inf,0.1\n",
     "line 14, column flux: '1e999'": CLEAN + "59100,V,5500,1e999,0.1\n",
-    "line 14, column flux: '<1.2'": CLEAN + "59100,V,5500,<1.2,0.1\n",
+    "line 14, column flux: '1.2x'": CLEAN + "59100,V,5500,1.2x,0.1\n",
     "line 14: 6 columns where 5": CLEAN + "59100,V,5500,1,2,0.1\n",
     "line 14: 4 columns where 5": CLEAN + "59100,V,5500,1.",
     "line 14: a quotation mark": CLEAN + '59100,"V,5500,1,0.1\n' + "".join(ROWS),
@@ -182,6 +189,18 @@ def test_size_limits_and_absent_files(tmp_path):
     for source in (tmp_path / "absent.csv", tmp_path, [], 3, [tmp_path / "lens.csv"] * 2):
         with pytest.raises(InputError):
             read_event(source)
+
+
+@pytest.mark.parametrize("serialised", ["tabledata", "binary", "binary2"])
+def test_an_oversized_votable_is_refused_before_it_is_parsed(tmp_path, monkeypatch, serialised):
+    table = Table({"time": np.arange(400.0), "flux": np.ones(400), "flux_err": np.ones(400), "band": ["V"] * 400})
+    table.write(tmp_path / "lens.vot", format="votable", tabledata_format=serialised)
+    monkeypatch.setattr("bayesdisk.data.sheet.MAX_ROWS", 400)
+    assert read_event(tmp_path / "lens.vot").time.size == 400
+    monkeypatch.setattr("bayesdisk.data.sheet.MAX_ROWS", 300)
+    monkeypatch.setattr(Table, "read", lambda *_, **__: pytest.fail("it was parsed"))
+    with pytest.raises(InputError, match="limit is 300"):
+        read_event(tmp_path / "lens.vot")
 
 
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path):

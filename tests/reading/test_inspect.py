@@ -43,9 +43,9 @@ def test_inspect_shows_every_image_and_overwrites_nothing(run):
 def test_csv_prints_the_plain_table_alone(run):
     printed = run(*OPTIONS, "--reference", "B", "--csv", "--window", "-1", "3", "--mask", "-1:0.5")
     header, *rows = printed.out.splitlines()
-    assert header == "time,band,wavelength,flux,flux_err"
+    assert header == "time,band,wavelength,flux,flux_err,kind"
     assert [float(row.split(",")[3]) for row in rows] == pytest.approx([10**0.2] * 3)
-    assert "--kind ratio" in printed.err
+    assert {row.split(",")[5] for row in rows} == {"ratio"}
     assert [path.name for path in Path().iterdir()] == ["lens.dat"]
 
 

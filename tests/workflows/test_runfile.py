@@ -180,3 +180,29 @@ def test_an_unclear_prior_is_refused(spec, said):
 def test_accuracy_is_one_factor_or_several():
     assert parse_accuracy("2") == parse_accuracy(2) == bd.Accuracy(rays=2, basis=2, reach=2)
     assert parse_accuracy("rays=2, reach=3") == bd.Accuracy(rays=2, reach=3)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: text.replace("\n", "\r"),
+        lambda text: text.replace(" ", "\xa0"),
+        lambda text: f"```toml\n{text}```\n",
+    ],
+)
+def test_a_run_file_reads_the_same_however_it_was_pasted(tmp_path, change):
+    text = 'redshift = 1.695\nseed = 2\n\n[[event]]\nfiles = ["V.csv"]\nwindow = [1, 9]\n'
+    plans = []
+    for content in (text, change(text)):
+        (tmp_path / "run.toml").write_bytes(content.encode())
+        plans.append(read_plan([tmp_path / "run.toml"], {}))
+    assert plans[0] == plans[1]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"), [("image = “C”", "curly"), (r'files = "C:\data\V.csv"', "backslash"), ("seed: 1", "colon")]
+)
+def test_what_is_not_toml_is_named(tmp_path, line, cause):
+    (tmp_path / "run.toml").write_text(f"redshift = 1.695\n{line}\n", encoding="utf-8")
+    with pytest.raises(bd.InputError, match=f"line 2.*{cause}"):
+        read_plan([tmp_path / "run.toml"], {})

@@ -6,6 +6,7 @@ from itertools import takewhile
 from typing import Any
 
 from bayesdisk.data.curves.bands import same_band
+from bayesdisk.data.curves.mixtures import refuse_several_objects
 from bayesdisk.data.curves.selection import check_masks, image_curves
 from bayesdisk.data.curves.series import Series, find_series, is_wanted
 from bayesdisk.data.event import Event, Kind, LightCurve
@@ -40,6 +41,7 @@ def read_event(
     missing: float | Sequence[float] | None = None,
     encoding: str | None = None,
     name: str | None = None,
+    select: Names | Mapping[str, Any] | None = None,
 ) -> Event:
     """Read the light curves of one event. Whatever was dropped or assumed is listed in the result's `notes`.
 
@@ -83,6 +85,8 @@ def read_event(
         The code page of text that is not Unicode. Default cp1252.
     name
         The event's name. Default: from the file names.
+    select
+        {column: a value, or a list of them}: the rows to keep, such as one object's.
     """
     options = Options({key: value for key, value in locals().items() if key != "source"})
     everything, notes = _read_series(source, options)
@@ -106,7 +110,7 @@ def _read_series(source: Any, options: Options) -> tuple[list[Series], list[str]
     layouts = lay_out(sheets, options)
     labels = label_files(layouts, options)
     notes: list[str] = []
-    offsets = [for_file(options.time_offset, sheet) for sheet in sheets]
+    offsets = [for_file(options.time_offset, layout.sheet) for layout in layouts]
     times = reconcile([layout.times for layout in layouts], offsets, notes)
     if shift := options.time_offset.get(None, 0.0):
         notes.append(f"then {shift:+.10g} days were added to all times")
@@ -118,13 +122,14 @@ def _read_series(source: Any, options: Options) -> tuple[list[Series], list[str]
     _check_bands(everything, options)
     check_masks(everything, options.mask, notes)
     wanted = [series for series in everything if is_wanted(series, options)]
+    refuse_several_objects(wanted, options)
     if None in options.passband and len({series.band for series in wanted}) > 1:
         raise InputError("there are several bands, so say which one --passband is for, as in --passband V=5500")
 
     files: dict[str, list[str]] = {}
     for sheet in sheets:
         if not any(series.layout.sheet is sheet for series in wanted):
-            sheet.notes = ["left out by --band"]
+            sheet.notes = ["left out by --band or --select" if options.select else "left out by --band"]
         for note in sheet.notes:
             files.setdefault(note, []).append(sheet.label)
     about = [

@@ -9,7 +9,8 @@ from bayesdisk._arrays import Array
 from bayesdisk.data.curves.bands import same_band
 from bayesdisk.data.curves.outliers import isolated_outliers
 from bayesdisk.data.curves.ratios import divide
-from bayesdisk.data.curves.series import Series, counted, read_curve
+from bayesdisk.data.curves.series import Series, counted
+from bayesdisk.data.curves.values import read_curve
 from bayesdisk.data.event import LightCurve
 from bayesdisk.data.meaning.options import Mask, Options
 from bayesdisk.errors import InputError
@@ -23,11 +24,12 @@ def image_curves(
     curves, spans = [], []
     for series in (series for series in everything if series.image == image):
         curve = _cleaned(series, options, notes)
+        if options.window and not _in_window(series.time, options).any() and not np.isnan(series.time).all():
+            spans += [np.nanmin(series.time), np.nanmax(series.time)]
         if curve is not None and options.window:
-            spans += [curve.time[0], curve.time[-1]]
             curve = _subset(curve, _in_window(curve.time, options))
-            if curve is None:
-                notes.append(f"{series}: left out, with no point in the window")
+        if curve is None:
+            notes.append(f"{series}: left out, with no point in {'the window' if options.window else 'use'}")
         if curve is not None and options.reference:
             curve = _ratio(curve, series, everything, lags, options, notes)
         if curve is not None:
@@ -39,7 +41,7 @@ def image_curves(
             f"{max(spans):.10g}; `bayesdisk inspect` plots them"
         )
     if not curves:
-        raise InputError("--mask leaves no points; mask less")
+        raise InputError("--mask and --window leave no usable point; leave out less")
     return sorted(curves, key=lambda curve: (curve.passband.wavelength, curve.band, curve.dataset))
 
 
@@ -79,7 +81,8 @@ def _subset(curve: LightCurve, keep: Array) -> LightCurve | None:
 
 
 def _cleaned(series: Series, options: Options, notes: list[str]) -> LightCurve | None:
-    curve = read_curve(series, options, notes)
+    if (curve := read_curve(series, options, notes)) is None:
+        return None
     masked = np.zeros(curve.time.size, dtype=bool)
     for mask in options.mask:
         masked |= _applies(mask, curve.band) & _covered(curve.time, mask)
@@ -138,7 +141,7 @@ def _ratio(
     cleaned = [_cleaned(_partner(series, name, everything, notes), options, notes) for name in options.reference]
     references = [reference for reference in cleaned if reference is not None]
     if len(references) < len(cleaned):
-        raise InputError(f"{series}: --mask leaves no point of a reference; mask less")
+        raise InputError(f"{series}: a reference has no point near the window and outside --mask; check --delays")
     if any(each.kind == "ratio" for each in (curve, *references)):
         raise InputError(f"{series} holds ratios already; leave out --reference")
     keep, ratio, error, interpolated = divide(curve, references, lags, options.max_gap)

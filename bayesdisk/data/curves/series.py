@@ -1,24 +1,22 @@
-"""From a table's rows to one series of linear fluxes for each data set, band and image."""
+"""A table's rows, grouped into one series for each data set, band and image."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.data.curves.bands import choose_passband, same_band
-from bayesdisk.data.event import Kind, LightCurve
-from bayesdisk.data.meaning.columns import Measurement, image_name
+from bayesdisk.data.curves.bands import same_band
+from bayesdisk.data.formats.plain import unescaped
+from bayesdisk.data.meaning.columns import Measurement
 from bayesdisk.data.meaning.filenames import Labels
+from bayesdisk.data.meaning.headings import find_role, image_name
 from bayesdisk.data.meaning.layout import Layout
 from bayesdisk.data.meaning.options import Options
-from bayesdisk.data.meaning.sentinels import magnitude_sentinels, stray_nines
-from bayesdisk.data.meaning.units import angstroms_per, millijanskys_per
-from bayesdisk.data.passbands import standard_name, zero_point
+from bayesdisk.data.meaning.units import angstroms, is_energy
+from bayesdisk.data.passbands import standard_name
 from bayesdisk.data.sheet import is_missing
 from bayesdisk.errors import InputError
-
-_WILD = 7.0  # magnitudes from the median: a factor of 600, which no lensed quasar spans
 
 
 @dataclass
@@ -38,8 +36,14 @@ class Series:
 
 
 def find_series(layout: Layout, labels: Labels, time: Array, options: Options) -> Iterator[Series]:
-    """Group a table's rows. Rows that lack their band, image or data set are dropped and counted."""
-    sheet = layout.sheet
+    """Group a table's rows. Rows that lack their band, image or data set are dropped and counted.
+
+    A row whose cells may have slipped is refused, unless its time puts it out of use.
+    """
+    sheet, needed = layout.sheet, may_be_needed(time, options)
+    for row, message in layout.misfits.items():
+        if needed[row]:
+            raise InputError(message)
     unlabelled: set[int] = set()
     for item in layout.measurements:
         keys = zip(
@@ -47,7 +51,11 @@ def find_series(layout: Layout, labels: Labels, time: Array, options: Options) -
         )
         groups: dict[tuple[str, str, str | None], list[int]] = {}
         for row, key in enumerate(keys):
+            if row in layout.misfits:
+                continue
             if "" in key:
+                if row in sheet.faults and needed[row]:
+                    raise InputError(sheet.faults[row])
                 unlabelled.add(row)
             else:
                 groups.setdefault(key, []).append(row)
@@ -62,6 +70,18 @@ def find_series(layout: Layout, labels: Labels, time: Array, options: Options) -
         )
 
 
+def may_be_needed(time: Array, options: Options, band: str | None = None, *, is_image: bool = False) -> Array:
+    """Which times the window and the masks leave in use. A reference is used somewhat beyond the window."""
+    lags = [0.0, *options.delays.values()]
+    margin = 0.0 if is_image or not options.reference else max(lags) - min(lags) + max(options.max_gap, 0.5)
+    start, end = options.window or (-np.inf, np.inf)
+    unused = (time < start - margin) | (time > end + margin)
+    for mask in options.mask:
+        if mask.band is None or (band is not None and same_band(mask.band, band)):
+            unused |= (time >= mask.start) & (time <= mask.end)
+    return ~unused
+
+
 def counted(count: int, noun: str) -> str:
     """A count with its noun: 1 point, 2 points."""
     return f"{count} {noun}{'' if count == 1 else 's'}"
@@ -72,100 +92,26 @@ def is_wanted(series: Series, options: Options) -> bool:
     return None not in options.band or any(same_band(asked, series.band) for asked in options.band[None])
 
 
-def read_curve(series: Series, options: Options, notes: list[str]) -> LightCurve:
-    """A series as linear fluxes in order of time, less missing values and repeated rows."""
-    layout, item, sheet = series.layout, series.measurement, series.layout.sheet
-    values, errors = sheet.numbers(item.value, series.rows), sheet.numbers(item.error, series.rows)
-    missing = np.isin(values, options.missing) | np.isin(errors, options.missing)
-    is_magnitude = item.kind == "magnitude"
-    if is_magnitude:
-        values, errors = (
-            array / 1000 if layout.unit(column) == "mmag" else array
-            for array, column in ((values, item.value), (errors, item.error))
-        )
-    missing |= np.isnan(series.time) | np.isnan(values) | np.isnan(errors)
-    missing |= magnitude_sentinels(values, errors) if is_magnitude else stray_nines(values) | stray_nines(errors)
-    if missing.all():
-        raise InputError(
-            f"{sheet.label}: every point of {sheet.names[item.value]} in band {series.band} lacks its time, value or "
-            "error; mend the table, or choose other data with --image or --band"
-        )
-    if missing.any():
-        first = f"{sheet.row_word} {sheet.lines[series.rows[missing][0]]}"
-        notes.append(f"{series}: dropped {counted(missing.sum(), 'point')} with a missing value (first on {first})")
-    kept = replace(series, rows=series.rows[~missing], time=series.time[~missing])
-    values, errors = values[~missing], errors[~missing]
-    _check_values(kept, values, errors)
-
-    points = np.unique(np.column_stack([kept.time, values, errors]), axis=0)
-    if repeats := values.size - len(points):
-        notes.append(f"{series}: dropped {counted(repeats, 'point')} that repeated another exactly")
-    time, values, errors = points.T
-    if shared := time.size - np.unique(time).size:
-        notes.append(f"{series}: kept {counted(shared, 'point')} with the time of another but a different value")
-
-    passband, library_name = choose_passband(series.band, _wavelength(kept), options, notes)
-    kind: Kind = "ratio" if options.kind == "ratio" else item.kind or "flux"
-    if is_magnitude:
-        is_ab = "AB" in layout.unit(item.value)
-        values = (1.0 if kind == "ratio" else zero_point(None if is_ab else library_name)) * 10 ** (-0.4 * values)
-        errors = 0.4 * np.log(10) * values * errors
-    elif kind == "flux":
-        unit = layout.unit(item.value)
-        scale, error_scale = (
-            millijanskys_per(name, passband.wavelength) for name in (unit, layout.unit(item.error) or unit)
-        )
-        if scale is not None and error_scale is not None:
-            values, errors = values * scale, errors * error_scale
-        elif layout.unit(item.error) in ("", unit):
-            kind = "magnitude"
-            notes.append(
-                f"{sheet.label}: {unit!r} does not convert to mJy, so the scale is left free, as for magnitudes"
-            )
-        else:
-            raise InputError(
-                f"{sheet.label}: fluxes in {unit!r} and errors in {layout.unit(item.error)!r} need one unit"
-            )
-    return LightCurve(time, values, errors, series.band, passband, series.dataset, kind)
-
-
-def _check_values(series: Series, values: Array, errors: Array) -> None:
-    sheet, item = series.layout.sheet, series.measurement
-    if (errors <= 0).any():
-        at = int((errors <= 0).argmax())
-        raise InputError(
-            f"{sheet.where(series.rows[at], item.error)}: an error must be above zero, not {errors[at]:g}; "
-            f"mend it, or give --missing={errors[at]:g} if that means no data"
-        )
-    if item.kind == "magnitude" and (wild := np.abs(values - np.median(values)) > _WILD).any():
-        at = int(wild.argmax())
-        raise InputError(
-            f"{sheet.where(series.rows[at], item.value)}: magnitude {values[at]:g} cannot belong with others near "
-            f"{np.median(values):.1f}; mend it, or give --missing={values[at]:g} if that means no data"
-        )
-
-
-def _wavelength(series: Series) -> float | None:
-    layout, column = series.layout, series.layout.wavelength
-    if column is None:
-        return None
-    values = layout.sheet.numbers(column, series.rows)
-    rows, values = series.rows[~np.isnan(values)], values[~np.isnan(values)]
-    if not values.size:
-        return None
-    if (other := ~np.isclose(values, values[0], rtol=1e-6, atol=0)).any():
-        raise InputError(
-            f"{layout.sheet.where(rows[other][0], column)}: band {series.band} is at {values[other][0]:g} here but at "
-            f"{values[0]:g} above; give each wavelength a band name of its own"
-        )
-    return float(values.min()) * angstroms_per(layout.unit(column), layout.sheet.label)
-
-
 def _labels(layout: Layout, column: int) -> list[str]:
-    return ["" if is_missing(cell) else cell for cell in layout.sheet.cells(column)]
+    return ["" if is_missing(cell) else unescaped(cell) for cell in layout.sheet.cells(column)]
+
+
+def wavelength_unit(layout: Layout) -> str:
+    """That of the column of wavelengths or energies; empty if it is a wavelength's and is not stated."""
+    sheet, column = layout.sheet, layout.wavelength or 0
+    if "wavelength_unit" in layout.extras:
+        return sheet.cells(layout.extras["wavelength_unit"])[0]
+    unit = layout.unit(column) or "keV" * (sheet.names[column].lower() == "kev")
+    if not unit and column in find_role(sheet.headings, "energy"):
+        raise InputError(
+            f"{sheet.label}: column {sheet.names[column]} has no unit; name it energy_keV or energy_eV with --columns"
+        )
+    return unit
 
 
 def _datasets(layout: Layout, labels: Labels) -> list[str]:
+    if layout.split is None and "dataset" in layout.extras:
+        return _labels(layout, layout.extras["dataset"])
     if layout.split is None:
         return [labels.dataset] * len(layout.sheet.rows)
     return [cell and f"{labels.dataset}/{cell}" for cell in _labels(layout, layout.split)]
@@ -185,8 +131,9 @@ def _bands(layout: Layout, item: Measurement, labels: Labels, options: Options) 
         spellings = {name.lower(): name for name in sorted(names.values(), reverse=True) if len(name) > 2}
         return [spellings.get(names[cell].lower(), names[cell]) for cell in cells]
     if item.band is None and layout.wavelength is not None:
-        values = sheet.numbers(layout.wavelength) * angstroms_per(layout.unit(layout.wavelength), sheet.label)
-        return ["" if np.isnan(value) else f"{value:g}" for value in values]
+        values, unit = sheet.numbers(layout.wavelength, faults=sheet.faults), wavelength_unit(layout)
+        values, unit = (values, unit) if is_energy(unit) else (angstroms(values, unit, sheet.label), "")
+        return ["" if np.isnan(value) else f"{value:g}{unit}" for value in values]
     band = item.band or labels.band or ("band" if None in options.passband else None)
     if band is None:
         raise InputError(

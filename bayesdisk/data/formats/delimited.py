@@ -7,8 +7,10 @@ import csv
 import re
 from collections.abc import Iterable
 
-from bayesdisk.data.meaning.columns import is_header
+from bayesdisk.data.formats.latex import is_latex, plain_cells
+from bayesdisk.data.meaning import paired, units
 from bayesdisk.data.meaning.dates import is_date
+from bayesdisk.data.meaning.surveys import is_known_header
 from bayesdisk.data.sheet import Sheet, is_missing, is_number
 from bayesdisk.errors import InputError
 
@@ -17,11 +19,12 @@ Row = tuple[int, list[str]]
 _LONGEST_LINE = 10_000
 _LONGEST_PREAMBLE = 1000  # rows
 _SPACE = " "
-_SEPARATORS = ("\t", ";", ",", "|", _SPACE)
+_SEPARATORS = ("\t", ";", ",", "|", "&", _SPACE)
 _SPREADSHEET_ERROR = r"(?!N/A|[A-Z/0]+[!?])"
 _COMMENT = re.compile(rf"\s*(?:\"?#+{_SPREADSHEET_ERROR}|%|//|!|```|sep=.$)")
 _TRAILING_COMMENT = re.compile(rf"\s+#{_SPREADSHEET_ERROR}(?!\d)[^\"]*$")
 _RULE = re.compile(r"[-=_:+ ]*")
+_KEYWORD = re.compile(r"(M?JDREF[IF]?|TIMEZERO|TIMEUNIT)\s*[=:]?\s*'?([\w.+-]+)", re.I)
 _RDB_TYPE = re.compile(r"\d*[NS]", re.I)
 # In a header set with spaces, `HJD - 2450000` and `flux (mJy)` are one name each.
 _WORD = re.compile(r'"[^"]*"|(?:\S*JD\s*-\s*\d{4,}\S*|\S+)(?:\s+[(\[][^\d\s][^)\]]*[)\]])?', re.I)
@@ -30,13 +33,13 @@ _WORD = re.compile(r'"[^"]*"|(?:\S*JD\s*-\s*\d{4,}\S*|\S+)(?:\s+[(\[][^\d\s][^)\
 def parse_delimited(text: str, label: str) -> Sheet:
     """Split text into a header and rows. Titles, comments, rules and blank rows are left out."""
     lines, comments = [], []
-    for number, line in enumerate(text.split("\n"), 1):
-        if len(line) > _LONGEST_LINE:
-            raise InputError(f"{label}, line {number} is over {_LONGEST_LINE:,} characters: give a table, a row a line")
+    if long := next((number for number, line in enumerate(text.split("\n"), 1) if len(line) > _LONGEST_LINE), None):
+        raise InputError(f"{label}, line {long} is over {_LONGEST_LINE:,} characters: give a table, a row a line")
+    for number, line in enumerate((plain_cells(text) if is_latex(text) else text).split("\n"), 1):
         if mark := _COMMENT.match(line):
             comments.append((number, line[mark.end() :].lstrip(" ")))
         elif line.strip():
-            lines.append((number, _TRAILING_COMMENT.sub("", line) if "#" in line else line))
+            lines.append((number, paired.joined(_TRAILING_COMMENT.sub("", line) if "#" in line else line)))
     separator = _separator(lines)
     rows = [row for row in _split(lines, separator, label) if not all(map(_RULE.fullmatch, row[1]))]
     header, start = _find_header(rows)
@@ -46,8 +49,9 @@ def parse_delimited(text: str, label: str) -> Sheet:
     above, body = rows[:start], rows[start:]
     header = header or _commented_header(comments, body[0], separator, label) or _unknown_header(above, body[0])
     names = header[1] if header else []
-    body = [row for row in body if row[1] != names]
-    sheet = Sheet(label, list(names), [cells for _, cells in body], [number for number, _ in body])
+    body, titles = _unstacked(above, body, comments, names, separator, label)
+    sheet = Sheet(label, list(names), [cells for _, cells in body], [number for number, _ in body], titles=titles)
+    sheet.keywords = {found[1].upper(): found[2] for _, line in comments[:300] if (found := _KEYWORD.match(line))}
     for number, cells in above:
         if header and number == header[0]:
             continue
@@ -58,8 +62,64 @@ def parse_delimited(text: str, label: str) -> Sheet:
             sheet.notes.append(f"line {number} was read as units")
         else:
             sheet.notes.append(f"line {number} was skipped as a title")
+    if header and not sheet.units:
+        _commented_units(sheet, [line for line in comments if header[0] < line[0] < body[0][0]], separator)
     _drop_empty_margins(sheet, separator)
     return sheet
+
+
+def _unstacked(
+    above: list[Row], body: list[Row], comments: list[tuple[int, str]], names: list[str], separator: str, label: str
+) -> tuple[list[Row], list[str]]:
+    """The rows of data and, if anything stands between them, the title of the table that each belongs to."""
+    rows, between = [], dict(comments) | {number: separator.join(cells) for number, cells in above}
+    for place, (number, cells) in enumerate(body):
+        if cells == names or (0 < place < len(body) - 1 and _is_title(cells, len(body[0][1]), separator)):
+            between[number] = separator.join(cells)
+        else:
+            rows.append((number, cells))
+    titles, last, seen = [], 0, {""}
+    for number, _ in rows:
+        if number > last + 1 or not last:
+            title = ""
+            for place in (place for place in range(last + 1, number) if between.get(place, "").strip()):
+                cells = [cell.strip(' "') for cell in between[place].split(None if separator == _SPACE else separator)]
+                if not is_known_header(cells):
+                    title = re.sub(r"[,;|=\s]+", " ", between[place]).strip(" -*#")[:60] or title
+                elif last and names and _letters(cells) != _letters(names):
+                    raise InputError(
+                        f"{label}, line {place}: another header starts a second table, with other columns; save each "
+                        "of these stacked tables in a file of its own"
+                    )
+            seen.add(title := f"line {number}" if title in seen else title)
+        titles.append(title)
+        last = number
+    return rows, titles if len(seen) > 2 else []
+
+
+def _letters(cells: list[str]) -> str:
+    return re.sub(r"\W", "", "".join(cells).lower())
+
+
+def _is_title(cells: list[str], width: int, separator: str) -> bool:
+    """Whether a row among the data is a title or a header, and not a damaged row."""
+    if _is_value(cells[0]) or (values := sum(map(_is_value, cells))) > 1:
+        return False
+    short = sum(map(bool, cells)) < min(width, 3) and cells[0][:1].isalpha()
+    words = separator == _SPACE and not any(map(is_missing, cells))
+    return short or words or (not values and is_known_header(cells))
+
+
+def _commented_units(sheet: Sheet, comments: list[tuple[int, str]], separator: str) -> None:
+    for number, line in comments:
+        for mark in (separator, ",", _SPACE):
+            cells = line.split() if mark == _SPACE else _split([(number, line)], mark, sheet.label)[0][1]
+            cells = [re.sub(r"(?i)^units? ?[:=] ?", "", cell).strip("()[]") for cell in cells]
+            cells = cells[1:] if len(cells) > len(sheet.names) and not cells[0] else cells
+            if len(cells) == len(sheet.names) and any(units.is_unit(cell) and len(cell) > 1 for cell in cells):
+                sheet.units = {i: cell for i, cell in enumerate(cells) if not is_missing(cell)}
+                sheet.notes.append(f"line {number} was read as units")
+                return
 
 
 def _split(lines: list[tuple[int, str]], separator: str, label: str) -> list[Row]:
@@ -79,7 +139,7 @@ def _split(lines: list[tuple[int, str]], separator: str, label: str) -> list[Row
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_date(cell)
+    return is_number(cell) or is_date(cell) or paired.is_pair(cell)
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -103,7 +163,7 @@ def _separator(lines: list[tuple[int, str]]) -> str:
     }
     best = next(mark for mark in _SEPARATORS if digits[mark] >= 0.9 * max(digits.values()))
     if best == "\t":
-        widths = {mark: {len(row) for row in tables[mark] if _is_data(row) or is_header(row)} for mark in "\t "}
+        widths = {mark: {len(row) for row in tables[mark] if _is_data(row) or is_known_header(row)} for mark in "\t "}
         if len(widths["\t"]) > 1 and len(widths[_SPACE]) == 1:  # tabs that only line the columns up
             return _SPACE
     return best
@@ -115,7 +175,7 @@ def _find_header(rows: list[Row]) -> tuple[Row | None, int]:
     for position, row in enumerate(rows[:_LONGEST_PREAMBLE]):
         if header and any(map(_is_value, row[1])):
             return header, position
-        if is_header(row[1]):
+        if is_known_header(row[1]):
             header = row
         elif _is_data(row[1]):
             data.append(position)
@@ -128,13 +188,13 @@ def _commented_header(comments: Iterable[tuple[int, str]], first: Row, separator
     for number, line in reversed([comment for comment in comments if comment[0] < first[0]]):
         for mark in (separator, ",", _SPACE):
             cells = _split([(number, line)], mark, label)[0][1]
-            if len(cells) == len(first[1]) and is_header(cells):
+            if len(cells) in paired.widths(first[1]) and is_known_header(cells):
                 return number, cells
     return None
 
 
 def _unknown_header(above: list[Row], first: Row) -> Row | None:
-    return next((row for row in reversed(above) if len(row[1]) == len(first[1])), None)
+    return next((row for row in reversed(above) if len(row[1]) in paired.widths(first[1])), None)
 
 
 def _drop_empty_margins(sheet: Sheet, separator: str) -> None:

@@ -1,30 +1,78 @@
-"""Writing the plain table: time,band,wavelength,flux,flux_err."""
+"""The plain table: time,band,wavelength,flux,flux_err, and any further columns that it needs to read back whole."""
 
 import csv
 import io
+import re
 
-from bayesdisk.data.event import Event
+from bayesdisk.data import passbands
+from bayesdisk.data.event import Event, LightCurve, Passband
+from bayesdisk.data.meaning.layout import EXTRAS, PLAIN
+from bayesdisk.data.sheet import is_missing
+
+_RUNS = ("=", "+", "-", "@", "'")  # a spreadsheet runs a cell that starts so, but for the last
 
 
 def plain_table(event: Event) -> str:
     """The event as CSV text, one row a point, with numbers that read back to the same bits."""
-    text = io.StringIO()
+    cells = [_cells(curve) for curve in event.curves]
+    needed = {
+        "dataset": len(event.datasets) > 1,
+        "kind": any(curve.kind != "flux" for curve in event.curves),
+        "response": any(own["response"] for own in cells),
+        "wavelength_unit": not all(map(_reads_as_angstrom, event.curves)),
+    }
+    extras, text = [name for name in EXTRAS if needed[name]], io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(("time", "band", "wavelength", "flux", "flux_err"))
-    for curve in event.curves:
-        wavelength = curve.passband.wavelength
-        points = zip(curve.time.tolist(), curve.flux.tolist(), curve.flux_err.tolist(), strict=True)
-        writer.writerows((time, curve.band, wavelength, flux, error) for time, flux, error in points)
+    writer.writerow((*PLAIN, *extras))
+    for curve, own in zip(event.curves, cells, strict=True):
+        for time, flux, error in zip(curve.time.tolist(), curve.flux.tolist(), curve.flux_err.tolist(), strict=True):
+            writer.writerow((time, own["band"], own["wavelength"], flux, error, *(own[name] for name in extras)))
     return text.getvalue()
 
 
-def plain_table_losses(event: Event) -> list[str]:
-    """What a fit needs to know about the event that its plain table cannot say."""
-    losses = []
-    if any(curve.kind == "ratio" for curve in event.curves):
-        losses.append("the flux column holds ratios: read this table back with --kind ratio")
-    if any(curve.kind == "magnitude" for curve in event.curves):
-        losses.append("the fluxes come from magnitudes; read back, they count as calibrated fluxes")
-    if len(event.curves) > len(event.bands):
-        losses.append("the table does not tell apart data sets that share a band: fit the original files instead")
-    return losses
+def _cells(curve: LightCurve) -> dict[str, object]:
+    passband, rounded = curve.passband, round(curve.passband.wavelength, 3)
+    usual = own_filter(curve.band, rounded) == passband
+    plain = usual or (len(passband.nodes) == 1 and own_filter(curve.band, passband.wavelength) is None)
+    return {
+        "band": escaped(curve.band),
+        "wavelength": rounded if usual else passband.wavelength,
+        "dataset": escaped(curve.dataset),
+        "kind": curve.kind,
+        "response": ""
+        if plain
+        else " ".join(f"{w!r}*{x!r}" for w, x in zip(passband.weights, passband.nodes, strict=True)),
+        "wavelength_unit": "angstrom",
+    }
+
+
+def _reads_as_angstrom(curve: LightCurve) -> bool:
+    wavelength = curve.passband.wavelength
+    usual = passbands.named_passband(curve.band).wavelength if passbands.is_short_name(curve.band) else wavelength
+    return wavelength >= 1000.0 and wavelength > usual / 5.0
+
+
+def own_filter(band: str, wavelength: float) -> Passband | None:
+    """The filter that a band's name stands for, if `wavelength` is its effective one as the plain table rounds it."""
+    if not band[:1].isalpha() or (name := passbands.filter_name(band)) is None:
+        return None
+    passband = passbands.library_passband(name)
+    return passband if round(passband.wavelength, 3) == wavelength else None
+
+
+def response_of(cell: str) -> Passband | None:
+    """The passband in a cell of the column `response`: terms of weight*wavelength."""
+    terms = [re.fullmatch(r"(\d[\d.]*(?:e-?\d+)?)\*(\d+\.?\d*)", term) for term in cell.split()]
+    if not terms or not all(term and term[1].count(".") < 2 for term in terms):
+        return None
+    weights, nodes = zip(*((float(term[1]), float(term[2])) for term in terms if term), strict=True)
+    return Passband(nodes, weights)
+
+
+def escaped(text: str) -> str:
+    """A name that a spreadsheet will not run, and that does not read back as a missing value."""
+    return f"'{text}" if text.lstrip().startswith(_RUNS) or is_missing(text) else text
+
+
+def unescaped(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and len(cell) > 1 and escaped(cell[1:]) == cell else cell

@@ -1,6 +1,7 @@
 """Turning files of any known format, and tables in memory, into sheets."""
 
 import io
+import math
 import os
 import re
 import warnings
@@ -12,10 +13,14 @@ import numpy as np
 
 from bayesdisk.data.formats.decoding import decode, read_bytes, tidy
 from bayesdisk.data.formats.delimited import parse_delimited
+from bayesdisk.data.meaning.headings import find_role
+from bayesdisk.data.meaning.surveys import is_known_header
 from bayesdisk.data.sheet import Sheet, check_rows
 from bayesdisk.errors import InputError
 
 _CDS_MARK = "Byte-by-byte Description"
+_MJD = 2400000.5
+_BYTES = {b"double": 8, b"long": 8, b"float": 4, b"int": 4, b"short": 2, b"unicodeChar": 2, b"char": 1, b"boolean": 1}
 
 
 def load_sheets(source: Any, encoding: str | None) -> list[Sheet]:
@@ -42,11 +47,12 @@ def load_sheets(source: Any, encoding: str | None) -> list[Sheet]:
 def _file_sheet(path: Path, label: str, encoding: str | None) -> Sheet:
     content = read_bytes(path)
     if content.startswith(b"SIMPLE  ="):
-        return _astropy_sheet(io.BytesIO(content), label, "fits")
+        return _fits_sheet(content, label)
     notes: list[str] = []
     if re.search(rb"<(\w+:)?VOTABLE", content[:5000]):
         if re.search(rb"<(\w+:)?STREAM[^>]*href", content):
             raise InputError(f"{label} only links to its data: save the VOTable with the data inside")
+        check_rows(_votable_rows(content), label)
         return _astropy_sheet(io.BytesIO(content), label, "votable")
     text = decode(content, label, encoding, notes)
     check_rows(text.count("\n") - 1, label)
@@ -63,6 +69,52 @@ def _file_sheet(path: Path, label: str, encoding: str | None) -> Sheet:
     else:
         sheet = parse_delimited(text, label)
     sheet.notes[:0] = notes
+    return sheet
+
+
+def _votable_rows(content: bytes) -> int:
+    """At least so many, found without parsing. In a binary stream, a string counts as its longest."""
+    stream = re.search(rb"<(?:\w+:)?BINARY(2?)>\s*<(?:\w+:)?STREAM[^>]*>([^<]*)", content)
+    if stream is None:
+        return len(re.findall(rb"<(?:\w+:)?TR[ >]", content))
+    fields = re.findall(rb"<(?:\w+:)?FIELD\s[^>]*", content[: stream.start()])
+    size = math.ceil(len(fields) / 8) * bool(stream[1])  # the mask of missing cells
+    for field in fields:
+        given = dict(re.findall(rb"(\w+)=[\"']([^\"']*)", field))
+        count = given.get(b"arraysize", b"1")
+        longest = int(count.rstrip(b"*")) if count.rstrip(b"*").isdigit() else 100
+        size += _BYTES.get(given.get(b"datatype", b""), 16) * longest + 4 * count.endswith(b"*")
+    return len(stream[2].translate(None, b" \r\n\t")) * 3 // 4 // max(size, 1)
+
+
+def _fits_sheet(content: bytes, label: str) -> Sheet:
+    """The table of photometry; or all of them, stacked, if there are several with the same columns."""
+    from astropy.io import fits
+
+    try:
+        with warnings.catch_warnings(action="ignore"), fits.open(io.BytesIO(content)) as parts:
+            first = dict(parts[0].header)
+            tables = {
+                n: (part.name, part.columns.names, part.header["NAXIS2"])
+                for n, part in enumerate(parts)
+                if hasattr(part, "columns")
+            }
+    except Exception:  # the table's own reader says what is wrong
+        return _astropy_sheet(io.BytesIO(content), label, "fits")
+    places = [n for n, (_, names, _) in tables.items() if is_known_header(names)] or [*tables][:1] or [0]
+    check_rows(sum(tables[n][2] for n in places if n in tables), label)
+    sheet, *others = (_astropy_sheet(io.BytesIO(content), label, "fits", hdu=n) for n in places)
+    sheet.keywords = {key: str(value) for key, value in first.items()} | sheet.keywords
+    if any((other.names, other.units) != (sheet.names, sheet.units) for other in others):
+        raise InputError(
+            f"{label} holds several tables of photometry, with other columns; save each in a file of its own"
+        )
+    if others:
+        names = [tables[n][0] for n in places if n in tables]
+        names = names if len(set(names)) == len(names) and all(names) else [f"extension {n}" for n in places]
+        sheet.titles = [name for name, one in zip(names, (sheet, *others), strict=True) for _ in one.rows]
+        sheet.rows = [row for one in (sheet, *others) for row in one.rows]
+        sheet.lines = range(1, len(sheet.rows) + 1)
     return sheet
 
 
@@ -99,10 +151,11 @@ def _check_alignment(description: list[str], rows: list[tuple[int, str]], label:
             raise InputError(f"{label}, line {number}: the columns are not where the ReadMe says; restore the spacing")
 
 
-def _astropy_sheet(content: Any, label: str, format_name: str) -> Sheet:
+def _astropy_sheet(content: Any, label: str, format_name: str, **settings: Any) -> Sheet:
     from astropy.table import Table
 
-    settings = {"guess": False} if format_name.startswith("ascii") else {}
+    if format_name.startswith("ascii"):
+        settings["guess"] = False
     if format_name == "votable":
         settings["use_names_over_ids"] = True
     with warnings.catch_warnings(record=True) as caught:
@@ -129,6 +182,9 @@ def _memory_sheet(table: Any, label: str) -> Sheet:
     names: list[str] = []
     columns, units = [], {}
     for name, column in named:
+        if np.shape(column)[1:] == (2,) and (str(getattr(column, "unit", "")) == "d" or find_role([name], "time")):
+            whole, part = np.asarray(column, float).T  # a Julian date in two parts, as astropy writes a Time
+            name, column, units[len(names)] = name if find_role([name], "time") else "time", whole - _MJD + part, "MJD"
         if np.ndim(column) > 1:
             continue
         if hasattr(column, "jd1") and hasattr(column, "mjd"):  # an astropy Time
@@ -139,7 +195,12 @@ def _memory_sheet(table: Any, label: str) -> Sheet:
         columns.append(_text_cells(column) * (1 if np.ndim(column) else count))
     rows = [list(row) for row in zip(*columns, strict=True)]
     headerless = isinstance(table, np.ndarray) and not table.dtype.names
-    return Sheet(label, [] if headerless else names, rows, range(1, count + 1), units, "row")
+    keywords = (
+        {str(key).upper(): str(value) for key, value in getattr(table, "meta", {}).items()}
+        if hasattr(table, "colnames")
+        else {}
+    )
+    return Sheet(label, [] if headerless else names, rows, range(1, count + 1), units, "row", keywords=keywords)
 
 
 def _named_columns(table: Any) -> list[tuple[str, Any]]:

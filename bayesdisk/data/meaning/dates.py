@@ -23,6 +23,40 @@ def is_date(cell: str) -> bool:
     return _DATE.fullmatch(cell) is not None and re.fullmatch(r"[\d ]+(\.\d+)?|\d+(\.\d{3})+", cell) is None
 
 
+def six_digit_dates(cells: Sequence[str], heading: str, order: str | None, where: str) -> tuple[list[str], str] | None:
+    """Cells such as 191115 written out as dates, and their order; None if they are numbers of days.
+
+    No count of days has six digits. With five, the first zero may have been lost, or they may be MJDs.
+    """
+    filled = [cell for cell in cells if not is_missing(cell)]
+    digits = {cell: re.fullmatch(r"(\d{3,6})(\.\d*)?", cell) for cell in set(filled)}
+    if not filled or not all(digits.values()) or re.search("jd|julian", heading, re.I):
+        return None
+    parts = {cell: (found[1].zfill(6), found[2] or "") for cell, found in digits.items() if found}
+    dates = {cell: f"{text[:2]}-{text[2:4]}-{text[4:]}{rest.rstrip('.')}" for cell, (text, rest) in parts.items()}
+    named = re.search("yymmdd|ddmmyy|mmddyy", heading, re.I)
+    order = order or (named[0][::2].lower() if named else None)
+    days = {
+        trial: np.array([_mjd(match, trial) for cell in filled if (match := _DATE.fullmatch(dates[cell]))])
+        for trial in ([order] if order else ["ymd", "dmy", "mdy"])
+    }
+    valid = [trial for trial, found in days.items() if not np.isnan(found).any()]
+    if not any(len(cell.partition(".")[0]) == 6 for cell in filled):
+        months = {text[:4] for text, _ in parts.values()}
+        if not valid or not (order or (len({text for text, _ in parts.values()}) >= 8 and len(months) >= 3)):
+            return None
+        if not order:
+            raise InputError(
+                f"{where}: {filled[0]} may be a number of days or a calendar date typed as yymmdd; give --date-order "
+                f"{valid[0]}, or name the column mjd with --columns"
+            )
+    rising = [trial for trial in valid if (np.diff(days[trial]) >= 0).all() and np.ptp(days[trial]) < 40 * len(filled)]
+    if len(chosen := valid if len(valid) == 1 else rising) != 1:
+        remedy = f"give --date-order {' or '.join(valid)}" if valid else "some are not possible dates, so mend them"
+        raise InputError(f"{where}: times such as {filled[0]} look like calendar dates typed as yymmdd; {remedy}")
+    return [dates.get(cell, cell) for cell in cells], chosen[0]
+
+
 def to_mjd(cells: Sequence[str], order: str | None, where: Callable[[int], str]) -> Array:
     """MJDs, with NaN for missing cells. The order of day, month and year is the one that fits every cell."""
     found = {}

@@ -6,18 +6,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesdisk.data.event import Kind
-from bayesdisk.data.meaning.columns import Measurement, find_measurements, find_role, is_header, split_unit
+from bayesdisk.data.meaning import paired, units
+from bayesdisk.data.meaning.columns import Measurement, find_measurements
+from bayesdisk.data.meaning.flags import select_rows
+from bayesdisk.data.meaning.headings import find_role, split_unit
 from bayesdisk.data.meaning.options import Options, for_file
+from bayesdisk.data.meaning.surveys import apply_conventions, is_known_header
 from bayesdisk.data.meaning.times import Times, read_times
 from bayesdisk.data.sheet import Sheet, is_missing, is_number
 from bayesdisk.errors import InputError
 
+PLAIN = ("time", "band", "wavelength", "flux", "flux_err")
+EXTRAS = ("dataset", "kind", "response", "wavelength_unit")
 _INSTRUMENT = re.compile(r"tel(escope)?|instrument|observatory|data_?set|survey", re.I)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A sheet, its times, and the positions of the columns in use."""
+    """A sheet, its times, and the positions of the columns in use. `wavelength` may hold energies.
+
+    `extras` are those that the plain table adds, by name. `misfits` are the rows whose cells may have slipped.
+    """
 
     sheet: Sheet
     times: Times
@@ -26,6 +35,9 @@ class Layout:
     wavelength: int | None
     image: int | None
     split: int | None
+    extras: dict[str, int]
+    used: set[int]
+    misfits: dict[int, str]
 
     def unit(self, column: int) -> str:
         """The unit of a column, or an empty string."""
@@ -35,11 +47,17 @@ class Layout:
 def lay_out(sheets: list[Sheet], options: Options) -> list[Layout]:
     """The layout of each sheet. `columns` names the sheets without a known header, or all if each has one."""
     own = [for_file(options.columns, sheet) for sheet in sheets]
-    unnamed = [names is None and not is_header(sheet.names) for sheet, names in zip(sheets, own, strict=True)]
+    unnamed = [names is None and not is_known_header(sheet.names) for sheet, names in zip(sheets, own, strict=True)]
     for sheet, names, needs_names in zip(sheets, own, unnamed, strict=True):
         if names := names or (options.columns.get(None) if needs_names or not any(unnamed) else None):
             _rename(sheet, names)
-    layouts = [_layout(sheet, options) for sheet in sheets]
+        paired.part_pairs(sheet)
+    select_rows(sheets, options.select)
+    for sheet in sheets:
+        apply_conventions(sheet)
+    if not any(sheet.rows for sheet in sheets):
+        raise InputError("--select leaves no row; select less")
+    layouts = [_layout(sheet, options) for sheet in sheets if sheet.rows]
     if options.split_by and all(layout.split is None for layout in layouts):
         raise InputError(f"--split-by: no column is named {options.split_by}; there are {', '.join(sheets[0].names)}")
     if options.method and not any(item.method for layout in layouts for item in layout.measurements):
@@ -53,7 +71,7 @@ def _unit(sheet: Sheet, column: int) -> str:
 
 def _rename(sheet: Sheet, names: list[str]) -> None:
     widths = sorted({len(row) for row in sheet.rows})
-    if len(names) not in widths:
+    if len(names) not in {*widths, *(width for row in sheet.rows[:50] for width in paired.widths(row))}:
         raise InputError(
             f"--columns names {len(names)} columns but {sheet.label} has {' or '.join(map(str, widths))}; "
             "name every one, with - for those to skip"
@@ -69,18 +87,22 @@ def _layout(sheet: Sheet, options: Options) -> Layout:
             f"{sheet.label} has no header: name its {len(sheet.rows[0])} columns with --columns, such as "
             f"time,mag,mag_err or -,time,A,A_err,B,B_err (line {sheet.lines[0]} is {' '.join(sheet.rows[0])[:100]})"
         )
-    found = find_measurements(sheet.names, options.images, sheet.label)
-    if not found or not find_role(sheet.names, "time"):
+    found = find_measurements(sheet.headings, sheet.units, options.images, sheet.label)
+    if not found or not find_role(sheet.headings, "time"):
         lacking = "time column" if found else "flux or magnitude with an error column"
         raise InputError(
             f"{sheet.label}: no {lacking} among {', '.join(sheet.names)[:200]}; "
             "name the columns with --columns, such as time,band,mag,mag_err or time,flux,flux_err"
         )
     roles = [_role(sheet, role) for role in ("band", "wavelength", "image")]
-    lower = [name.lower() for name in sheet.names]
-    split = lower.index(options.split_by.lower()) if options.split_by and options.split_by.lower() in lower else None
-    used = {find_role(sheet.names, "time")[0], *(column for column in (*roles, split) if column is not None)}
-    sheet.check_widths(1 + max(*used, *(max(item.value, item.error) for item in found)))
+    roles[1] = _role(sheet, "energy") if roles[1] is None else roles[1]
+    split = sheet.column(options.split_by) if options.split_by else None
+    is_plain = tuple(sheet.names[: len(PLAIN)]) == PLAIN and set(sheet.names[len(PLAIN) :]) <= set(EXTRAS)
+    extras = {name: sheet.names.index(name) for name in EXTRAS if is_plain and name in sheet.names}
+    used = {find_role(sheet.headings, "time")[0], *extras.values(), *(c for c in (*roles, split) if c is not None)}
+    misfits = sheet.misfits(1 + max(*used, *(max(item.value, item.error) for item in found)))
+    if 2 * len(misfits) > len(sheet.rows):
+        raise InputError(next(iter(misfits.values())))
 
     times = read_times(sheet, options.date_order)
     measurements = _with_kinds(sheet, _one_each(sheet, _one_method(sheet, found, options), options), options)
@@ -91,11 +113,11 @@ def _layout(sheet: Sheet, options: Options) -> Layout:
     for column, name in unused.items():
         if _INSTRUMENT.fullmatch(name) and (count := len(set(sheet.cells(column)))) > 1:
             sheet.notes.append(f"column {name} has {count} values; --split-by {name} makes each a data set")
-    return Layout(sheet, times, measurements, roles[0], roles[1], roles[2], split)
+    return Layout(sheet, times, measurements, roles[0], roles[1], roles[2], split, extras, used, misfits)
 
 
 def _role(sheet: Sheet, role: str) -> int | None:
-    columns = [column for column in find_role(sheet.names, role) if not all(map(is_missing, sheet.cells(column)))]
+    columns = [column for column in find_role(sheet.headings, role) if not all(map(is_missing, sheet.cells(column)))]
     if role == "image":  # not a column of frame names or numbers
         columns = [column for column in columns if len(set(sheet.cells(column))) <= 12]
         columns = [column for column in columns if not any(".fit" in cell.lower() for cell in sheet.cells(column))]
@@ -109,6 +131,17 @@ def _one_method(sheet: Sheet, found: list[Measurement], options: Options) -> lis
     methods = list(dict.fromkeys(item.method or "plain" for item in found))
     if len(methods) == 1:
         return found
+    if (
+        options.image
+        and options.method is None
+        and not any(item.image for item in found)
+        and not find_role(sheet.headings, "image")
+    ):
+        for method in (m for m in methods if options.image in (m[: len(options.image)], m[-len(options.image) :])):
+            raise InputError(
+                f"{sheet.label}: the {method} in its columns may be a method, or image {options.image} and a band; "
+                f"give --method, or name the columns with --columns, as in mag_{options.image}_V"
+            )
     wanted = options.method or ("plain" if "plain" in methods else methods[0])
     chosen = [item for item in found if (item.method or "plain").lower() == wanted.lower()]
     if not chosen:
@@ -124,10 +157,14 @@ def _one_each(sheet: Sheet, found: list[Measurement], options: Options) -> list[
     for item in found:
         groups.setdefault((item.image, item.band), []).append(item)
     preference = [options.kind or "magnitude", "magnitude", "flux", "ratio", None]
+
+    def rank(item: Measurement) -> tuple[int, bool, bool]:
+        return preference.index(item.kind), item.of_value.log_base is not None, item.of_value.system != "ab"
+
     chosen = []
     for group in groups.values():
-        best, *others = sorted(group, key=lambda item: preference.index(item.kind))
-        if others and others[0].kind == best.kind:
+        best, *others = sorted(group, key=rank)
+        if others and rank(others[0]) == rank(best):
             first, second = sheet.names[best.value], sheet.names[others[0].value]
             raise InputError(f"{sheet.label}: {first} and {second} name the same thing; skip one with - in --columns")
         chosen.append(best)
@@ -135,9 +172,9 @@ def _one_each(sheet: Sheet, found: list[Measurement], options: Options) -> list[
 
 
 def _with_kinds(sheet: Sheet, found: list[Measurement], options: Options) -> list[Measurement]:
-    stated = [replace(item, kind=item.kind or _kind_of_unit(_unit(sheet, item.value))) for item in found]
+    stated = [replace(item, kind=item.kind or _kind_of_unit(item.of_value.unit)) for item in found]
     for item in stated:
-        by_unit = _kind_of_unit(_unit(sheet, item.value))
+        by_unit = _kind_of_unit(item.of_value.unit)
         for other, source in ((by_unit, "its unit"), (options.kind, "--kind")):
             if item.kind and other not in (None, "ratio", item.kind):
                 raise InputError(
@@ -150,9 +187,15 @@ def _with_kinds(sheet: Sheet, found: list[Measurement], options: Options) -> lis
 
 
 def _kind_of_unit(unit: str) -> Kind | None:
-    if "mag" in unit.lower() and "maggie" not in unit.lower():
-        return "magnitude"
-    return "flux" if re.search(r"jy|erg|counts?|adu|maggie|\bct\b", unit, re.I) else None
+    if units.is_flux(unit):
+        return "flux"
+    if re.search("magnif|amplif", unit, re.I):
+        return "ratio"
+    return (
+        "magnitude"
+        if units.per_magnitude(unit) or re.search(r"(?<![a-z])mag(s|nitudes?)?(?![a-z])", unit, re.I)
+        else None
+    )
 
 
 def _evident_kind(sheet: Sheet, bare: list[Measurement]) -> Kind:

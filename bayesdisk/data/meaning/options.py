@@ -10,7 +10,7 @@ from fnmatch import fnmatchcase
 from typing import Any, TypeVar
 
 from bayesdisk.data.event import Passband
-from bayesdisk.data.meaning.columns import image_name
+from bayesdisk.data.meaning.headings import image_name
 from bayesdisk.data.sheet import Sheet
 from bayesdisk.errors import InputError
 
@@ -47,6 +47,7 @@ class Options:
         self.kind = _choice(rest.pop("kind", None), "kind", ("flux", "magnitude", "ratio"))
         self.method = _optional(rest.pop("method", None), "method", _text)
         self.split_by = _optional(rest.pop("split_by", None), "split_by", _text)
+        self.select = _selections(rest.pop("select", {}))
         self.time_offset = _single(rest.pop("time_offset", {}), "time_offset", _number)
         self.date_order = _choice(rest.pop("date_order", None), "date_order", ("ymd", "dmy", "mdy"))
         self.missing = [_number(word, "missing") for word in _words(rest.pop("missing", []), "missing")]
@@ -180,6 +181,21 @@ def _single(value: Any, key: str, convert: Callable[[Any, str], T]) -> dict[str 
     if len(dict(entries)) < len(entries):
         raise _wrong(key, "one value for each name, as NAME=VALUE", value)
     return {name: convert(item, key) for name, item in entries}
+
+
+def _selections(value: Any) -> dict[str, list[str]]:
+    """From {column: values}, or from items such as lens=Q1 and flag=0,2. A value from a dictionary stays whole."""
+    if isinstance(value, Mapping):
+        return {
+            str(key): [str(one).strip() for one in (item if _is_list(item) else [item])] for key, item in value.items()
+        }
+    found: dict[str, list[str]] = {}
+    for item in value if _is_list(value) else [value]:
+        name, equals, values = _text(item, "select").partition("=")
+        if not (equals and name.strip()):
+            raise _wrong("select", "a column and its values, such as lens=Q2237", item)
+        found.setdefault(name.strip(), []).extend(word.strip() for word in values.split(","))
+    return found
 
 
 def _passband(value: Any, key: str) -> Any:

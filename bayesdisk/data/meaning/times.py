@@ -7,13 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.data.meaning.columns import find_role, split_unit
-from bayesdisk.data.meaning.dates import is_date, to_mjd
+from bayesdisk.data.meaning.dates import is_date, six_digit_dates, to_mjd
+from bayesdisk.data.meaning.headings import find_role, split_unit
 from bayesdisk.data.meaning.sentinels import stray_nines
-from bayesdisk.data.sheet import Sheet, is_missing
+from bayesdisk.data.meaning.units import days_per
+from bayesdisk.data.sheet import Sheet, is_missing, is_number
 from bayesdisk.errors import InputError
 
 _MJD = 2400000.5
+_PRESENT = 55000.0  # MJD
 _LONGEST_SPAN = 40000.0  # days: more than any monitoring, and less than the step between JD, MJD and their short forms
 _NOT_DAYS = re.compile(r"s|sec(ond)?s?|ks|ms|min(ute)?s?|h|hr|hours?|weeks?|months?", re.I)
 
@@ -31,24 +33,37 @@ class Times:
 
 def read_times(sheet: Sheet, date_order: str | None) -> Times:
     """The times of a sheet: numbers as they stand, and calendar dates or years as MJD."""
-    candidates = find_role(sheet.names, "time")
+    candidates = find_role(sheet.headings, "time")
     column = candidates[0]
-    name, unit = split_unit(sheet.names[column])
+    name, unit = split_unit(sheet.headings[column])
     unit = sheet.units.get(column, unit)
     if sum(sheet.names[other].lower() == sheet.names[column].lower() for other in candidates) > 1:
         raise InputError(f"{sheet.label} has two columns named {name}; skip one with - in --columns")
     columns, cells = _date_cells(sheet, candidates)
+    counted = _reference(sheet, name, unit)
+    plain = not counted and not _NOT_DAYS.fullmatch(unit)
+    if plain and (typed := six_digit_dates(cells, f"{name} {unit}", date_order, sheet.where(0, column))):
+        cells, date_order = typed
+        sheet.notes.append(f"column {name} was read as calendar dates, in the order {date_order}")
     if 2 * sum(map(is_date, cells)) > sum(not is_missing(cell) for cell in cells):
         days = to_mjd(cells, date_order, lambda row: sheet.where(row, column))
         sheet.notes.append("calendar dates became MJD (0 h UT where no time of day is given)")
         return Times(sheet.label, days, "MJD", _MJD, columns)
 
-    days = sheet.numbers(column)
+    days = sheet.numbers(column, faults=sheet.faults)
     days[stray_nines(days)] = np.nan
     if np.isnan(days).all():
         raise InputError(f"{sheet.label}: column {name} holds no times; name the right column with --columns")
-    if _NOT_DAYS.fullmatch(unit):
-        raise InputError(f"{sheet.label}: column {name} is in {unit}; give times in days")
+    if counted:
+        origin, step = counted
+        if abs(origin + step * np.nanmedian(days) - _PRESENT) < _LONGEST_SPAN:
+            days, unit = origin + days * step, "MJD"
+            sheet.notes.append(f"column {name} counts from MJD {origin:.10g}, and became MJD")
+    elif _NOT_DAYS.fullmatch(unit):
+        raise InputError(
+            f"{sheet.label}: column {name} is in {unit} from no stated date; give times in days, or name it with "
+            f"--columns as 'time ({unit} since MJD 55000)'"
+        )
     low, high = np.nanmin(days), np.nanmax(days)
     if high - low > _LONGEST_SPAN or high > 3e6:
         row = int(np.nanargmax(np.abs(days - np.nanmedian(days))))
@@ -63,7 +78,9 @@ def read_times(sheet: Sheet, date_order: str | None) -> Times:
             f"{sheet.where(0, column)}: {days[0]:.10g} may be an MJD or a spreadsheet's day number; "
             "save dates as 1999-07-20, or name the column mjd with --columns"
         )
-    system, zero = _system(f"{sheet.names[column]} {unit}", float(np.nanmedian(days)))
+    system, zero = _system(
+        "MJD" if unit == "MJD" and counted else f"{sheet.headings[column]} {unit}", float(np.nanmedian(days))
+    )
     if low > 1950 and high < 2070 and high - low < 40 and system == "days":
         sheet.notes.append(f"column {name} was read as days; if it holds years, name it year with --columns")
     if system.startswith("shortened"):
@@ -104,6 +121,25 @@ def reconcile(tables: Sequence[Times], offsets: Sequence[float | None], notes: l
     elif free and free[0].zero is not None:
         notes.append(f"times are taken to be {free[0].system}")
     return result
+
+
+def _reference(sheet: Sheet, name: str, unit: str) -> tuple[float, float] | None:
+    """The MJD from which a column counts and the days in its unit, if its heading or FITS's keywords give them."""
+    if since := re.fullmatch(r"(\w+) (?:since|from|after) (M?JD) ?=? ?(\d+\.?\d*)", unit, re.I):
+        return float(since[3]) - _MJD * (since[2].upper() == "JD"), days_per(since[1]) or 1.0
+    numbers = {
+        key: float(value)
+        for key, value in sheet.keywords.items()
+        if re.fullmatch(r"[+-]?[\d.]+(e[+-]?\d+)?", value, re.I) and is_number(value)
+    }
+    prefix = next((key for key in ("MJDREF", "JDREF", "BJDREF") if {key, f"{key}I"} & numbers.keys()), None)
+    if prefix is None or unit == "MJD" or name.lower() not in ("time", "t", "met"):
+        return None
+    origin = numbers[f"{prefix}I"] + numbers.get(f"{prefix}F", 0.0) if f"{prefix}I" in numbers else numbers[prefix]
+    stated = days_per(sheet.keywords.get("TIMEUNIT", ""))
+    step = 1.0 if "day" in unit else days_per(unit) or stated or 1.0 / 86400.0  # FITS's default is seconds
+    shift = numbers.get("TIMEZERO", numbers.get("TIMEOFFS", 0.0)) * (stated or step)
+    return origin - _MJD * (prefix != "MJDREF") + shift, step
 
 
 def _date_cells(sheet: Sheet, candidates: list[int]) -> tuple[tuple[int, ...], list[str]]:

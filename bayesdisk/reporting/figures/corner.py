@@ -6,7 +6,6 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
-from corner import hist2d
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
@@ -31,6 +30,7 @@ from bayesdisk.reporting.figures.scales import Scale, bin_edges, extent, scale_o
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
 from bayesdisk.reporting.text.latex import math_value
 from bayesdisk.reporting.text.table import INADEQUATE_NOTE, MODES_NOTE, UNINFORMED_NOTE, row
+from bayesdisk.runtime.libraries import import_arviz
 
 _MOST = 16  # parameters
 _PRIOR_BINS = 7
@@ -176,6 +176,9 @@ def _draw_cloud(ax: Axes, values: list[Array], look: dict[str, Any], *, main: bo
         fills = {"colors": [to_rgba(colour, alpha) for alpha in (0.0, 0.18, 0.45)], "zorder": order - 0.5}
         grid, before = [bin_edges(axis) for axis in values], len(ax.collections)
         widths = smoothing(values, grid)
+        import_arviz()  # before corner does
+        from corner import hist2d
+
         hist2d(
             *values, bins=[edges.size - 1 for edges in grid], range=[edges[[0, -1]] for edges in grid],
             levels=levels(values, grid, widths), smooth=widths, ax=ax, quiet=True,
