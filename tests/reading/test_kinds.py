@@ -63,6 +63,8 @@ VALUES = {
     "flux,flux_err_pct": (FLUX, 100 * SHARE),
     "flux,flux_err_percent": (FLUX, 100 * SHARE),
     "flux,err%": (FLUX, 100 * SHARE),
+    "rel_flux_T1,rel_flux_err_T1": (FLUX, ERR),
+    "flux,flux_err_rel": (FLUX, SHARE),
     "flux,rel_err": (FLUX, SHARE),
     "flux,flux_err (mmag)": (FLUX, 20),
     "mag_AB,mag_AB_err": (MAG, 0.02),

@@ -1,5 +1,6 @@
 """A table's rows, grouped into one series for each data set, band and image."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -132,7 +133,11 @@ def _bands(layout: Layout, item: Measurement, labels: Labels, options: Options) 
         return [spellings.get(names[cell].lower(), names[cell]) for cell in cells]
     if item.band is None and layout.wavelength is not None:
         values, unit = sheet.numbers(layout.wavelength, faults=sheet.faults), wavelength_unit(layout)
-        values, unit = (values, unit) if is_energy(unit) else (angstroms(values, unit, sheet.label), "")
+        values, unit = (
+            (values, re.sub("(?i)ev", "eV", unit.lower()))
+            if is_energy(unit)
+            else (angstroms(values, unit, sheet.label), "")
+        )
         return ["" if np.isnan(value) else f"{value:g}{unit}" for value in values]
     band = item.band or labels.band or ("band" if None in options.passband else None)
     if band is None:

@@ -105,12 +105,16 @@ def _pairs(names: Sequence[str], units: Mapping[int, str], label: str) -> list[M
     values: dict[int, Heading] = {}
     errors: dict[int, Heading] = {}
     lower_names = {re.sub(r"\W.*", "", name.lower()) for name in names}
+    # Beside rel_flux, rel_flux_err is its plain error.
+    relative = not any(
+        re.search("rel|frac", name, re.I) and (one := parse(name)) and one.kind and not one.is_error for name in names
+    )
     for column, name in enumerate(names):
         if (image_d := re.fullmatch(r"(d)[_ ]?(mag|flux)(\W.*)?", name, re.I)) and image_d[
             2
         ].lower() not in lower_names:
             name = f"{image_d[2]}_{image_d[1]}{image_d[3] or ''}"  # Dmag is an error only beside mag
-        if heading := parse(name, units.get(column, "")):
+        if heading := parse(name, units.get(column, ""), relative=relative):
             (errors if heading.is_error else values)[column] = heading
 
     pairs = []

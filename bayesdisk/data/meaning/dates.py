@@ -29,7 +29,9 @@ def six_digit_dates(cells: Sequence[str], heading: str, order: str | None, where
     No count of days has six digits. With five, the first zero may have been lost, or they may be MJDs.
     """
     filled = [cell for cell in cells if not is_missing(cell)]
-    digits = {cell: re.fullmatch(r"(\d{3,6})(\.\d*)?", cell) for cell in set(filled)}
+    digits = {
+        cell: re.fullmatch(r"(\d{3,6})(\.\d*)?", re.sub("[ '’]", "", cell).replace(",", ".")) for cell in set(filled)
+    }
     if not filled or not all(digits.values()) or re.search("jd|julian", heading, re.I):
         return None
     parts = {cell: (found[1].zfill(6), found[2] or "") for cell, found in digits.items() if found}
@@ -43,7 +45,8 @@ def six_digit_dates(cells: Sequence[str], heading: str, order: str | None, where
     valid = [trial for trial, found in days.items() if not np.isnan(found).any()]
     if not any(len(cell.partition(".")[0]) == 6 for cell in filled):
         months = {text[:4] for text, _ in parts.values()}
-        if not valid or not (order or (len({text for text, _ in parts.values()}) >= 8 and len(months) >= 3)):
+        telling = len(set(parts.values())) >= 8 and len(months) >= 3 and not max(months).startswith("00")
+        if not valid or not (order or telling):
             return None
         if not order:
             raise InputError(

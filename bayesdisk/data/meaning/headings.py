@@ -46,8 +46,8 @@ _ERROR_LETTER = re.compile(
     r"|[ed]([a-d])|e()",
     re.I,
 )
-_RELATIVE = re.compile(r"(?:^|_)(rel(?:ative)?|frac(?:tional)?|pct|percent)_?(?=err|unc|sig|flux)", re.I)
-_SYSTEM = re.compile(r"(?<![a-z])(vega|st(?=[_ ]?mag|\)|$)|ab)(?=mag|[^a-z]|$)|(?<=mag)(vega)", re.I)
+_RELATIVE = re.compile(r"(?:^|_)(rel(?:ative)?|frac(?:tional)?|pct|percent)_?(?=err|unc|sig|flux|$)", re.I)
+_SYSTEM = re.compile(r"(?<![a-z])(vega|st(?=[_ ]?mag|\))|ab)(?=mag|[^a-z]|$)|(?<=mag)(vega)", re.I)
 _BRACKETS = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
 _OFFSET = re.compile(r"(?<=jd)[_ ]?-?[_ ]?\d{4,}(\.\d*)?|'", re.I)
 _COMBINATION = re.compile(r"(?<![a-z])(mag|m|f)?_?[a-z]\d? ?[-/] ?(mag|m|f)?_?[a-z]\d?(?![a-z])", re.I)  # B-V, A/B
@@ -119,14 +119,17 @@ def is_header(cells: Sequence[str]) -> bool:
     return any(heading and (heading.is_error or heading.kind) for heading in map(parse, cells))
 
 
-def parse(name: str, unit: str = "") -> Heading | None:
-    """None for a column with a role, or a colour. A `unit` from the file's format beats one in the name."""
+def parse(name: str, unit: str = "", *, relative: bool = True) -> Heading | None:
+    """None for a column with a role, or a colour. A `unit` from the file's format beats one in the name.
+
+    An error such as rel_err is a fraction of its value, if it may be `relative`.
+    """
     bare, own_unit = split_unit(name)
     text = re.sub(r"[^\w']+", "_", bare).strip("_")
     if not text or has_role(name) or _COMBINATION.search(bare):
         return None
-    if relative := _RELATIVE.search(text):
-        text, own_unit = _RELATIVE.sub("_", text).strip("_"), own_unit or relative[1]
+    if relative and without_error(text) is not None and (word := _RELATIVE.search(text)):
+        text, own_unit = _RELATIVE.sub("_", text).strip("_"), own_unit or word[1]
     base = None
     if logarithm := _LOGARITHM.search(text):
         base = 1.0 if logarithm[1].lower() == "ln" else math.log(10.0)
@@ -157,8 +160,8 @@ def is_band(word: str) -> bool:
 
 def _with_unit(heading: Heading, unit: str, own_unit: str) -> Heading:
     """Take a magnitude's system, or a logarithm, out of its unit."""
-    if named := _SYSTEM.search(unit) or _SYSTEM.search(own_unit):
-        rest = re.sub(r"(?i)system|[(),_ ]+", " ", _SYSTEM.sub("", unit)).strip()
+    if named := _SYSTEM.search(f"({unit})") or _SYSTEM.search(f"({own_unit})"):
+        rest = re.sub(r"(?i)system|[(),_ ]+", " ", _SYSTEM.sub("", f"({unit})")).strip()
         return replace(heading, unit=rest or "mag", system=named[0].lower())
     if inside := re.fullmatch(r"(?:dex|log(?:10)?) ?\(?(.*?)\)?", unit, re.I):
         if heading.is_error:

@@ -100,7 +100,7 @@ def apply_conventions(sheet: Sheet) -> None:
     """Give a sheet the `meanings`, band names and `filters` of the survey that it comes from, if any."""
     if (survey := next((one for one in SURVEYS if _is_of(sheet, one)), None)) is None:
         return
-    bare = [split_unit(name)[0] for name in sheet.names]
+    bare = [split_unit(name)[0].replace(" ", "") for name in sheet.names]
     given: dict[str, int] = {}
     for pattern, meaning in survey.headings.items():
         for column, name in enumerate(bare):
@@ -140,7 +140,7 @@ def is_known_header(cells: list[str]) -> bool:
 
 
 def _has_marks(names: list[str], survey: Survey) -> bool:
-    bare = [split_unit(name)[0] for name in names]
+    bare = [split_unit(name)[0].replace(" ", "") for name in names]
     return any(all(any(re.fullmatch(mark, name, re.I) for name in bare) for mark in group) for group in survey.marks)
 
 

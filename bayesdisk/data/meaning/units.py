@@ -34,14 +34,14 @@ _SPELLINGS = {
     "ppm": "0.0001 %",
 }
 # Too short, or too like a word, to be taken for a unit at the end of a name.
-_NEVER_A_SUFFIX = ("a", "aa", "å", "mag", "mags", "magnitude", "magnitudes", "counts", "count", "cts", "hz", "min")
+_NEVER_A_SUFFIX = re.compile(r"a+|å|mag(nitude)?s?|counts?|cts|hz|min|rel(ative)?|frac(tion(al)?)?", re.I)
 _SCALED_MAGNITUDE = re.compile(r"(?:mag ?/ ?(\d+)|(?:x ?)?(10\^?-\d) ?mag)")
 
 
 def is_unit(text: str, *, suffix: bool = False) -> bool:
     """Whether this is one of the units that may end a name: after a slash, or as a `suffix` after `_` or a space."""
     known = text.lower() in _SPELLINGS or text.lower() in ("day", "ks")
-    return known and not (suffix and text.lower() in _NEVER_A_SUFFIX)
+    return known and not (suffix and _NEVER_A_SUFFIX.fullmatch(text))
 
 
 def angstroms(values: Array | float, unit: str, where: str) -> Array:
