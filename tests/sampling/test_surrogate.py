@@ -100,7 +100,9 @@ def test_the_losss_gradient_matches_finite_differences(two_events):
 
     def loss(*weights):
         miss = plain_outputs(*weights, values) - targets
-        return (miss[:, :, 0] + np.exp(-miss[:, :, 0]) + 15 * np.sqrt(1 + np.square(miss[:, :, 1:]).sum(axis=2))).sum()
+        return (
+            miss[:, :, 0] + np.exp(-miss[:, :, 0]) + network._GUIDE * np.sqrt(1 + np.square(miss[:, :, 1:]).sum(axis=2))
+        ).sum()
 
     found = network.loss_gradient(
         *weights, values.astype(np.float32, "C"), targets.reshape(len(targets), -1).astype(np.float32)

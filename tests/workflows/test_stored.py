@@ -11,15 +11,17 @@ from tiny_fit import fit_command, skip_figures, summary_in
 
 import bayesdisk as bd
 from bayesdisk.cli.main import main
+from bayesdisk.runtime import records
 from bayesdisk.runtime.checkpoint import Checkpoint, stored_identity
 from bayesdisk.sampling.format1 import migrated
 
-PICKLES = Path(__file__).parents[1] / "data/pickles-1"
+DATA = Path(__file__).parents[1] / "data"
+PICKLES = DATA / "pickles-1"
 
 
 @pytest.fixture
 def stored(tmp_path):
-    return Path(shutil.copytree(Path(__file__).parents[1] / "data/stored-1", tmp_path / "stored"))
+    return Path(shutil.copytree(DATA / "stored-1", tmp_path / "stored"))
 
 
 @pytest.mark.parametrize(
@@ -57,6 +59,19 @@ def test_a_checkpoint_resumes(stored, sampler, monkeypatch, capsys):
     assert summary_in(stored / sampler)["settings"]["lens"] == "straight"  # as it began, though that is not the default
     t0 = summary_in(stored / sampler)["parameters"]["t0"]
     assert abs(t0["mean"] - 2.0) < 3 * t0["sd"] < 30
+
+
+@pytest.mark.slow
+def test_a_finished_run_of_format_2_goes_on_from_its_stored_stages(tmp_path, monkeypatch, capsys):
+    skip_figures(monkeypatch)
+    folder = Path(shutil.copytree(DATA / "stored-2/emcee", tmp_path / "run"))
+    before, stages = summary_in(folder), records.read(folder / "continuation.state")["state"]
+    assert bd.load(folder).summary() == before
+    assert main(fit_command(DATA / "stored-1/event.csv", folder, "--min-ess", "500")) == 0
+    after = records.read(folder / "continuation.state")["state"]
+    assert "resuming" in capsys.readouterr().err and summary_in(folder)["ess_min"] >= 500
+    assert summary_in(folder)["likelihood_calls"] == sum(one["calls"] for stage in after.values() for one in stage)
+    assert len(after) > len(stages)  # and by that sum, no stored stage was passed over
 
 
 @pytest.mark.parametrize("name", ["single", "joint"])

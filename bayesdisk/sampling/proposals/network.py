@@ -19,10 +19,10 @@ from bayesdisk.physics.jit import inline, kernel
 
 LAYERS, WIDTH = 3, 64
 OUTPUTS = 40  # of each event: s, and then c
-DEEP = 30.0  # nats below zero, beyond which the network need only know that a point is that poor
+DEEP = 20.0  # nats below zero, beyond which the network need only know that a point is that poor
 CONSTANT, LINE, SIGN, COSINE, SINE = range(5)  # an input is a row (axis, one of these)
 
-_GUIDE = 15.0  # the weight of an error in c, beside one in ln L
+_GUIDE = 45.0  # the weight of an error in c, beside one in ln L
 _ONE, _HALF = np.float32(1.0), np.float32(0.5)
 
 
@@ -191,7 +191,7 @@ def loss_gradient(hidden: Array, head: Array, values: Array, targets: Array) -> 
         for e in range(events):
             found, wanted = outputs[n, e * OUTPUTS : (e + 1) * OUTPUTS], targets[n, e * OUTPUTS : (e + 1) * OUTPUTS]
             miss, apart, near = _height(found, 0) - max(wanted[0], -DEEP), _ONE, wanted[0] > -DEEP
-            error = np.float32(1.0 - math.exp(min(-miss, 1.5)) if near or miss > 0.0 else 0.0)
+            error = np.float32(1.0 - math.exp(min(-miss, 3.0)) if near or miss > 0.0 else 0.0)
             for j in range(1, OUTPUTS):
                 apart += (found[j] - wanted[j]) ** 2
             guide = np.float32(_GUIDE / math.sqrt(apart) if near else 0.0)

@@ -8,7 +8,7 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.physics.jit import kernel
 
-_DECAY = 0.07
+_DECAY = 0.12
 _GATHER, _TURN = 3, 60  # steps between updates of the gradients' covariance, and of its eigenbasis
 
 

@@ -6,12 +6,12 @@ neither the effective size wanted nor the budget, which only say where to stop. 
 
 import math
 from collections.abc import Mapping
-from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesdisk._arrays import Array
+from bayesdisk.model.parameters import Space
 from bayesdisk.sampling.convergence import Mixing, mixing
 from bayesdisk.sampling.coordinates import Coordinates
 from bayesdisk.sampling.proposals.moves import GLOBAL
@@ -24,6 +24,7 @@ _FIRST_ROUND, _LONGEST_ROUND, _GROWTH = 128, 1024, 0.3  # steps between checkpoi
 _STORED = 128  # states of each walker from each round
 _BURN_IN = 16  # steps; a window starts from draws
 _KEPT = 2048  # draws; more if the effective sample size asked for needs them
+_PLACES = 400  # of a poor window, which the surrogate learns
 _SOUND = 400.0  # a window that has converged to this effective size is never dropped
 _POOR = 100.0  # the effective size that a window must gain for as many calls as all before it took
 _PATIENCE = (0.25, 2.0)  # a window's cost over that of all before: at which it is first judged, and must be sound
@@ -60,42 +61,46 @@ class Goal(NamedTuple):
 
 def sample_chains(stages: Stages, key: str, label: str, start: Start, goal: Goal, began: int = 0) -> Chains:
     """The run had made `began` calls when it turned to problem `key`."""
-    (mixtures, draws, trainer), space = start, stages.problems[key].space
+    space, window = stages.problems[key].space, 0
     size = goal.options.get("nwalkers", 2 * len(space.free) + 2 if "moves" in goal.options else 1)
-    for window in count():
-        name, before = f"window {window}", stages.calls
-        kernel = Kernel(mixtures.blocks, GLOBAL, trainer.chains() if trainer else (), goal.options)
-        distinct = np.unique(draws, axis=0)
+    while True:
+        name, before, distinct = f"window {window}", stages.calls, np.unique(start.draws, axis=0)
+        kernel = Kernel(start.mixtures.blocks, GLOBAL, start.trainer.chains() if start.trainer else (), goal.options)
         z = stages.random(f"{key} {name}").choice(distinct, (ENSEMBLES, size), replace=len(distinct) < ENSEMBLES * size)
-        walkers = Walkers(stages, key, z)
-
-        def judged(ess: float, walkers: Walkers = walkers) -> Chains:
-            kept = math.ceil(max(_KEPT, 4.0 * ess) / (ENSEMBLES * size))
-            z, height = (part.reshape(-1, *part.shape[2:]) for part in walkers.history(_BURN_IN, max(kept, 64)))
-            state = mixing(Coordinates(space).theta(z), space)
-            return Chains(z, height, state, state.is_converged(ess) if goal.strict else state.ess_min >= ess)
-
-        while True:
+        walkers, poor = Walkers(stages, key, z), False
+        while not poor:
             steps = int(np.clip(_GROWTH * walkers.steps, _FIRST_ROUND / (2 if walkers.steps else 1), _LONGEST_ROUND))
             every = math.ceil(steps / _STORED)
             walkers.advance(name, kernel, steps // every, every)
-            chains = judged(goal.min_ess)
-            state = chains.mixing
+            chains = _judged(walkers, space, goal)
+            state, spent = chains.mixing, stages.calls - before
             stages.show(f"{label}: ESS {state.ess_min:.0f} of {goal.min_ess:.0f}, R-hat {state.r_hat_max:.3f}")
             if chains.converged or stages.calls >= goal.call_limit:
                 return chains
-            cost = (stages.calls - before) / max(before - began, 1)
-            if cost >= _PATIENCE[0] and "moves" not in goal.options:
-                state = judged(_SOUND).mixing if 4.0 * goal.min_ess > _KEPT else state
-                if not state.is_converged(_SOUND) and (state.ess_min < _POOR * cost or cost >= _PATIENCE[1]):
-                    break
+            if (cost := spent / max(before - began, 1)) >= _PATIENCE[0] and "moves" not in goal.options:
+                state = _judged(walkers, space, Goal(_SOUND, math.inf)).mixing if 4.0 * goal.min_ess > _KEPT else state
+                poor = not state.is_converged(_SOUND) and (state.ess_min < _POOR * cost or cost >= _PATIENCE[1])
+        if stages.calls + spent >= goal.call_limit:  # a new window would be cut off shorter than this one
+            return chains
         stages.show(f"{label}: tuning the proposals")
-        draws = walkers.history(_BURN_IN, _KEPT // (ENSEMBLES * size))[0].reshape(-1, len(space.free))
-        if trainer is None:
-            mixtures.refit(draws, 3.0 * float(np.median(state.ess)))
-            mixtures.mirror()
-        else:  # a walker lingers where the surrogate errs low, so its places are trained on
-            trainer.training_round(draws[:: math.ceil(len(draws) / 400)], mirror=True)
-            trainer.training_round(draws[:0])
-            draws = np.concatenate([draws, trainer.draws])
-    raise AssertionError
+        start, window = _retuned(start, walkers, state), window + 1
+
+
+def _judged(walkers: Walkers, space: Space, goal: Goal) -> Chains:
+    kept = math.ceil(max(_KEPT, 4.0 * goal.min_ess) / walkers.z[..., 0].size)
+    z, height = (part.reshape(-1, *part.shape[2:]) for part in walkers.history(_BURN_IN, max(kept, 64)))
+    state = mixing(Coordinates(space).theta(z), space)
+    return Chains(z, height, state, state.is_converged(goal.min_ess) if goal.strict else state.ess_min >= goal.min_ess)
+
+
+def _retuned(start: Start, walkers: Walkers, state: Mixing) -> Start:
+    draws = walkers.history(_BURN_IN, _KEPT // walkers.z[..., 0].size + 1)[0].reshape(-1, walkers.z.shape[2])
+    if start.trainer is None:
+        start.mixtures.refit(draws, 3.0 * float(np.median(state.ess)))
+        start.mixtures.mirror()
+        return start._replace(draws=draws)
+    # A walker lingers where the surrogate errs low. Its places are learnt first, and then what lies about them.
+    places = draws[:: math.ceil(len(draws) / _PLACES)]
+    start.trainer.training_round(places, places, mirror=True)
+    start.trainer.training_round(places, places[:0])
+    return start._replace(draws=np.concatenate([draws, start.trainer.draws]))

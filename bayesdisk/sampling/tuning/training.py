@@ -32,9 +32,9 @@ from bayesdisk.sampling.tuning.adaptation import Mixtures
 _TASKS, _CHAINS, _STATES = 4, 32, 8  # a training round's points are their product
 _POWERS = np.array([*np.ones(16), *np.linspace(0.4, 0.8, 12), *np.full(4, 1.3)])  # of each chain's likelihood
 _PILOT, _ASIDE, _DRAWS, _MOST_POINTS = 150, 160, 1500, 20_000
-_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 8  # before sampling
+_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 10  # before sampling
 _ACCURATE, _USABLE = 0.5, 0.15  # the acceptance rate that independent draws of the surrogate posterior would have
-_SLOW = 0.04  # a gain in that rate
+_SLOW = 0.05  # a gain in that rate, over two rounds
 _KNOWN = (0.001, 0.999)  # the quantiles of the good points between which an axis is known
 _SETTLED = 0.022  # the share of points beyond what was known; chance gives about half as much
 _TYPICAL = 10.0  # nats below the level, within which a point is good
@@ -92,7 +92,7 @@ class Trainer:
         self, stages: Stages, key: str, mixtures: Mixtures, draws: Array, product: Surrogate | None = None
     ) -> None:
         self._stages, self._key, self.mixtures, self.draws = stages, key, mixtures, draws
-        self._coordinates, self._rounds = Coordinates(stages.problems[key].space), 0
+        self._coordinates, self._rounds, self._acceptance = Coordinates(stages.problems[key].space), 0, 0.0
         random = stages.random(f"{key} pilot")
         self.surrogate = product or Surrogate.untrained(self._coordinates, draws, random)
         if product is None:
@@ -121,23 +121,26 @@ class Trainer:
             found.append(
                 SurrogateChain(network, np.array([event]), metric, *_OWN, jump(block), ModeJump.of(space, *block))
             )
+        found = [chain._replace(acceptance=self._acceptance) for chain in found]
         random = self._stages.random(self._name("strides"))
         with np.errstate(over="ignore", invalid="ignore"):
             return [tuned(chain, random.choice(self.draws, _CHAINS), random) for chain in found]
 
     def train_until_accurate(self) -> None:
         """Train until a round finds no new ground, and the surrogate is accurate or gains little from it."""
-        before = 0.0
+        before = [0.0, 0.0]
         for number in range(1, _MOST_ROUNDS + 1):
-            acceptance, beyond = self.training_round(self.draws[:0], mirror=number in (1, 3))
-            learnt = acceptance > _ACCURATE ** len(self.surrogate.head) ** 0.5 or _USABLE < acceptance < before + _SLOW
+            acceptance, beyond = self.training_round(self.draws[:0], self.draws[:0], mirror=number in (1, 3))
+            learnt = (
+                acceptance > _ACCURATE ** len(self.surrogate.head) ** 0.5 or _USABLE < acceptance < before[-2] + _SLOW
+            )
             if number >= _FEWEST_ROUNDS and learnt and beyond < _SETTLED:
                 return
-            before = acceptance
+            before.append(acceptance)
 
-    def training_round(self, also: Array, *, mirror: bool = False) -> Validation:
-        """Train on where the tempered chains go, and `also` on these points. Some chains start from them."""
-        cold, hot = self._explored(also)
+    def training_round(self, starts: Array, also: Array, *, mirror: bool = False) -> Validation:
+        """Train on where the tempered chains go, a third of them from any `starts`, and `also` on these points."""
+        cold, hot = self._explored(starts)
         z = np.concatenate([cold, hot, also, self._aside()])
         targets = self._evaluated(z)
         heights = self._log_posterior(cold, targets[: len(cold)])
@@ -145,13 +148,13 @@ class Trainer:
         # Of two draws, the one with the lower weight is always left, and the other as often as it gains.
         weights = np.sort(np.exp(np.minimum(errors - np.quantile(errors, 0.98), 0.0)))
         acceptance = 2.0 * weights @ np.arange(len(cold), 0, -1) / (len(cold) * weights.sum())
-        validation = Validation(float(acceptance), self._beyond(z, targets))
+        validation, self._acceptance = Validation(float(acceptance), self._beyond(z, targets)), float(acceptance)
         self._z, self._targets = (
             np.concatenate(both)[-_MOST_POINTS:] for both in ((self._z, z), (self._targets, targets))
         )
         self._resample(cold, heights, errors)
         level = np.median(targets[: len(cold), :, 0], axis=0)
-        self.surrogate = self.surrogate.at_level(np.maximum(level, self.surrogate.level - DEEP / 10.0))
+        self.surrogate = self.surrogate.at_level(np.maximum(level, self.surrogate.level - DEEP / 7.0))
         self._train()
         self.mixtures.refit(self.draws, 0.5 * len(self.draws))
         if mirror:
@@ -200,7 +203,7 @@ class Trainer:
         """Add new draws by their importance weights, but for those on a false peak, and drop outdone old ones."""
         if not (good := heights > np.quantile(self._heights, 0.05) - _TYPICAL).any():
             return
-        weights = np.where(good, np.exp(np.minimum(errors - np.median(errors[good]), 1.0)), 0.0).cumsum()
+        weights = np.where(good, np.exp(np.minimum(errors - np.median(errors[good]), 1.5)), 0.0).cumsum()
         picked = np.searchsorted(weights, (np.arange(good.sum()) + 0.5) / good.sum() * weights[-1])
         kept = self._heights > min(np.quantile(heights[picked], 0.01), np.median(self._heights) + DEEP)
         self.draws = np.concatenate([self.draws[kept], z[picked]])[-_DRAWS:]
