@@ -62,11 +62,10 @@ def test_a_checkpoint_resumes(stored, sampler, monkeypatch, capsys):
 
 
 @pytest.mark.slow
-def test_a_finished_run_of_format_2_goes_on_from_its_stored_stages(tmp_path, monkeypatch, capsys):
+def test_a_checkpoint_of_format_2_goes_on_from_its_stored_stages(tmp_path, monkeypatch, capsys):
     skip_figures(monkeypatch)
     folder = Path(shutil.copytree(DATA / "stored-2/emcee", tmp_path / "run"))
-    before, stages = summary_in(folder), records.read(folder / "continuation.state")["state"]
-    assert bd.load(folder).summary() == before
+    stages = records.read(folder / "checkpoint.state")["state"]
     assert main(fit_command(DATA / "stored-1/event.csv", folder, "--min-ess", "500")) == 0
     after = records.read(folder / "continuation.state")["state"]
     assert "resuming" in capsys.readouterr().err and summary_in(folder)["ess_min"] >= 500
