@@ -10,8 +10,8 @@ BANDS = {"UV": 1600.0, "B": 4400.0, "I": 7900.0}
 FIXED = {"v_c": 0.4, "phi_c": 0.8, "strength": 0.12, "ripple": 0.1, "colour": 0.1}
 
 
-def small_event(seed=0, name="small", **changes):
-    return bd.simulate(np.linspace(-60, 60, 21), BANDS, **TRUTH | changes, seed=seed, name=name)
+def small_event(seed=0, name="small", epochs=21, **changes):
+    return bd.simulate(np.linspace(-60, 60, epochs), BANDS, **TRUTH | changes, seed=seed, name=name)
 
 
 def small_model(events=None, **options):

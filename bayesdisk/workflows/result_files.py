@@ -93,7 +93,8 @@ def read_tree(path: Path) -> xr.DataTree:
         raise InputError(f"cannot read {path}: {(error.strerror or str(error)).lower()}") from error
     try:
         with _apart_from_dask(), xr.open_datatree(content, engine="h5netcdf", phony_dims="access") as stored:
-            tree = stored.load()
+            # DataTree.load leaves some variables in the file.
+            tree = xr.DataTree.from_dict({node.path: node.to_dataset(inherit=False).load() for node in stored.subtree})
         version = int(tree.attrs.get("format_version", 0))
         if 0 < version <= FORMAT_VERSION:
             json.loads(tree.attrs["summary"])["parameters"], tree["posterior"]

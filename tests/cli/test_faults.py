@@ -21,7 +21,7 @@ from bayesdisk.runtime.checkpoint import Checkpoint
 pytestmark = pytest.mark.slow
 
 NEWEST, PREVIOUS = "checkpoint.state", "checkpoint.previous.state"
-RESULT = {"posterior.nc", "summary.json"}
+RESULT = {"posterior.nc", "summary.json", "continuation.state"}
 OFTEN = 25  # dynesty's iterations between checkpoints; these fits need about 250
 
 # The command itself, except that it stalls halfway through saving, so that it cannot finish before a fault arrives.

@@ -144,7 +144,7 @@ def test_an_unusable_folder_is_reported_before_sampling(data, tmp_path, capsys, 
 def test_a_finished_run_continues_with_larger_limits_as_if_it_had_had_them(tmp_path, capsys, monkeypatch, sampler):
     skip_figures(monkeypatch)
     data, more = write_event(tmp_path / "event.csv"), ("--sampler", sampler, "--min-ess", "600")
-    assert main(fit_command(data, tmp_path / "run", "--sampler", sampler, "--max-calls", "500")) == 0
+    assert main(fit_command(data, tmp_path / "run", "--sampler", sampler, "--max-calls", "1")) == 0
     first = summary_in(tmp_path / "run")
     assert "holds a result" in refusal(capsys, fit_command(data, tmp_path / "run", *more, "--trend", "1"))
     assert main(fit_command(data, tmp_path / "run", *more)) == 0

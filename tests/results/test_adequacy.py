@@ -16,10 +16,10 @@ LOOSE = {key: value for key, value in FIXED.items() if key != "strength"} | {"a_
 STIFF = {"ripple": 0.003, "colour": 0.003}
 
 
-def two_folds(name="double", seed=0):
+def two_folds(name="double", seed=0, epochs=21):
     """The disk leaves the first fold at day 2, and enters an opposed one of half the strength at day 35."""
-    first = small_event(seed, name)
-    second = small_event(t0=35.0, phi_c=0.8 + np.pi, direction="entering", K=4, A_0=1e-9, noise=False)
+    first = small_event(seed, name, epochs)
+    second = small_event(epochs=epochs, t0=35.0, phi_c=0.8 + np.pi, direction="entering", K=4, A_0=1e-9, noise=False)
     curves = [replace(one, flux=one.flux + other.flux) for one, other in zip(first.curves, second.curves, strict=True)]
     return bd.Event(tuple(curves), name)
 
@@ -83,7 +83,7 @@ def test_scatter_does_not_hide_a_missed_fold_and_every_output_says_so(missed):
 @pytest.mark.slow
 def test_nor_does_a_random_walk():
     model = small_model(
-        two_folds(), scatter=True, correlated_noise="shared", priors=LOOSE | STIFF | {"walk_time": 50.0}
+        two_folds(epochs=41), scatter=True, correlated_noise="shared", priors=LOOSE | STIFF | {"walk_time": 50.0}
     )
     assert quick(model, max_calls=1).summary()["adequate"] is False
 

@@ -178,16 +178,16 @@ class Horn:
 
 
 def horn_chains(size, checkpoint, min_ess, seed=3):
-    """The walkers, and all that the mixture knows, start in the narrow part. From eight axes, there is a surrogate."""
+    """The walkers, and all that the mixture knows, start in the narrow part. From five axes, there is a surrogate."""
     problems = {"horn": Horn(size)}
     guess = Mixture(np.ones(1), np.zeros((1, size)), 0.01 * np.eye(size)[None], np.zeros(size, bool))
     with Workers(problems, 1) as workers:
         stages = Stages(problems, workers, checkpoint, seed)
         z = guess.draw(stages.random("start"), 32)[0].reshape(4, 8, size)
         warm = WarmUp(stages, "horn", [Block(np.arange(size), 0, guess)], z)
-        warm.run(64 if size >= 8 else 190)
+        warm.run(64 if size >= 5 else 190)
         start = Start(warm.mixtures, warm.draws())
-        if size >= 8:
+        if size >= 5:
             trainer = Trainer(stages, "horn", *start[:2])
             trainer.train_until_accurate()
             start = Start(warm.mixtures, trainer.draws, trainer)
@@ -195,7 +195,7 @@ def horn_chains(size, checkpoint, min_ess, seed=3):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("size", [7, 10])
+@pytest.mark.parametrize("size", [4, 7])
 def test_a_horn_gets_its_width_and_its_tails_under_frozen_proposals(size, monkeypatch):
     kernels, advance = [], Walkers.advance
     monkeypatch.setattr(Walkers, "advance", lambda self, *args: kernels.append((self, args[1])) or advance(self, *args))

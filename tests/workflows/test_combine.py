@@ -46,7 +46,7 @@ def stored(log_density, seed, *, priors=None, draws=2000, times=None, model=None
     random = np.random.default_rng(seed)
     time = np.arange(12.0) + 100 * seed if times is None else times
     event = bd.Event((LightCurve(time, 2 + np.sin(time), 0 * time + 0.1, "B", Passband((4400.0,))),), f"e{seed}")
-    model = bd.Model(event, **{"redshift": 1.695, "disk": "thin", "priors": priors} | (model or {}))
+    model = bd.Model(event, **{"redshift": 1.695, "disk": "thin", "priors": priors} | (model or {"lens": "straight"}))
     prior = model.prior_transform(random.uniform(size=(2, 2000, len(model.parameter_names))))
     theta, weight = prior[0, :draws], np.exp(log_density - log_density.max()).ravel()
     cells = random.choice(weight.size, draws, p=weight / weight.sum())

@@ -14,7 +14,7 @@ from bayesdisk.sampling.tuning.training import Trainer
 
 _LIVE = 12.0  # nats of evidence below the best mode within which a mode gets walkers
 _MOST_MODES = 16
-_FEWEST_FOR_SURROGATE = 8  # axes; with fewer, a mixture alone fits well
+_FEWEST_FOR_SURROGATE = 5  # axes; with fewer, a mixture alone fits well
 _WARM_UP, _BEFORE_TRAINING = 190, 64  # steps
 
 
