@@ -33,8 +33,7 @@ _SHORT_NAMES = {
     "FUV": "galex_FUV",
     "NUV": "galex_NUV",
 }
-# Filters that the library lacks, each at its effective wavelength: ATLAS's (Tonry et al. 2018), ZTF's
-# (Bellm et al. 2019) and the optical ones of Swift's UVOT (Poole et al. 2008).
+# Filters that the library lacks at a nominal wavelength that is good to 2%: ATLAS's, ZTF's, and UVOT's optical ones.
 WAVELENGTHS = {
     **dict.fromkeys(("c", "atlas_c"), 5330.0), **dict.fromkeys(("o", "atlas_o"), 6790.0),
     "zg": 4723.0, "zr": 6340.0, "zi": 7886.0, "uvot_u": 3465.0, "uvot_b": 4392.0, "uvot_v": 5468.0,

@@ -26,9 +26,9 @@ CONTROLS = {
 
 def fit(task):
     event = bd.read_event(task["files"], **task["options"])
-    result = bd.sample(bd.Model(event, task["redshift"]), seed=1, progress=False, min_ess=100, max_calls=50_000)
+    result = bd.sample(bd.Model(event, task["redshift"]), seed=1, progress=False, min_ess=100, max_calls=35_000)
     (found,) = result.summary()["events"].values()
-    return [event.time.size, f"`{found['verdict']}`", f"{found['log_bayes_fold']:.1f}"]
+    return [event.time.size, f"`{found['verdict']}`", f"{found['log_bayes_fold']:.1f}", found["adequate"]]
 
 
 def main():
@@ -42,7 +42,12 @@ def main():
         for name, (pattern, redshift, options) in CONTROLS.items()
     }
     results = bd.run_batch(fit, tasks, folder=args.out, **batch_options(args)).results
-    print(table(["Control", "Points", "Verdict", "ln B of a fold"], [[name, *row] for name, row in results.items()]))
+    print(
+        table(
+            ["Control", "Points", "Verdict", "ln B of a fold", "Adequate"],
+            [[name, *row] for name, row in results.items()],
+        )
+    )
 
 
 if __name__ == "__main__":

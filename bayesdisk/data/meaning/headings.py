@@ -133,7 +133,7 @@ def parse(name: str, unit: str = "", *, relative: bool = True) -> Heading | None
     base = None
     if logarithm := _LOGARITHM.search(text):
         base = 1.0 if logarithm[1].lower() == "ln" else math.log(10.0)
-        text = f"{text[: logarithm.start()]}_{text[logarithm.end() :]}".strip("_")
+        text = f"{text[: logarithm.start()].rstrip('_')}_{text[logarithm.end() :].lstrip('_')}".strip("_")
     weight = re.search(r"(?:^|_)ivar(?=_|$)", text, re.I)
     owner = text.replace(weight[0], "") if weight else without_error(text)
     heading = _quantity(text if owner is None else owner)
