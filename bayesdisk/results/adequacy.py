@@ -3,7 +3,8 @@
     misfit      the residuals have structure. Extra scatter or a random walk can bring χ² down to the number of points,
                 but they cannot make a smooth misfit look like noise. Errors that are merely understated leave none.
     negativity  the fit needs negative light, as when the disk's rings stand in for a caustic that the lens lacks.
-    crowding    the lens is so far from a fold that terms of first order no longer describe it.
+    crowding    the lens is so far from a fold that terms of first order no longer describe it; or less far,
+                but the disk has a sharp, bright edge, which imitates what those terms lack.
 
 examples/studies/star_fields.py measures how often each is raised, and how the intervals fare when none is.
 """
@@ -27,6 +28,7 @@ SECOND_FOLD = 0.1  # of the first's K, from which a second fold counts
 _SIGNIFICANT, _MATERIAL = 3.5, 0.25  # standard deviations; and the correlation itself
 _IMPOSSIBLE = 0.05
 CROWDED = 0.15
+_SOMEWHAT_CROWDED, _BRIGHT_RIM = 0.06, 2.0 / 3.0
 
 
 def judge(event: Event, derived: Mapping[str, Array], draws: Mapping[str, Array]) -> dict[str, Any]:
@@ -46,6 +48,11 @@ def judge(event: Event, derived: Mapping[str, Array], draws: Mapping[str, Array]
         reasons.append(
             f"the crossing is crowded, as by a cusp or several caustics (departures from a fold make at least "
             f"{departure:.0%} of the bluest band's variation)"
+        )
+    elif departure > _SOMEWHAT_CROWDED and np.ptp(rim := draws.get("rim", 0.0)) > 0.0 and np.median(rim) > _BRIGHT_RIM:
+        reasons.append(
+            f"the crossing is somewhat crowded (departures from a fold make at least {departure:.0%} of the bluest "
+            "band's variation), and the disk's sharp inner edge may be standing in for a cusp"
         )
     second = float(np.mean(np.abs(draws["k_second"]) > SECOND_FOLD)) if "k_second" in draws else None
     return {"adequate": not reasons, "inadequacy": reasons, "departure": departure, "p_second_fold": second}

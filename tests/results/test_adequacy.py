@@ -67,6 +67,16 @@ def test_crowding_is_what_the_data_demand_beyond_a_trend():
         assert found["adequate"] is adequate and any("crowded" in why for why in found["inadequacy"]) is not adequate
 
 
+@pytest.mark.parametrize(
+    ("departure", "rim", "adequate"),
+    [(0.1, (0.6, 1.0), False), (0.1, (0.05, 1.0), True), (0.02, (0.6, 1.0), True), (0.1, (0.9, 0.9), True)],
+)
+def test_a_bright_rim_that_was_fitted_in_a_somewhat_crowded_crossing_is_doubted(departure, rim, adequate):
+    derived = {"residual": (-1.0) ** np.arange(63), "departure": np.full(99, departure), "negative": np.zeros(99)}
+    draws = {"t0": np.zeros(9), "rim": np.linspace(*rim, 9)}
+    assert adequacy.judge(small_event(), derived, draws)["adequate"] is adequate
+
+
 @pytest.mark.slow
 def test_scatter_does_not_hide_a_missed_fold_and_every_output_says_so(missed):
     summary = missed.summary()

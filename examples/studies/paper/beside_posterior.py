@@ -20,7 +20,9 @@ def both(task):
     options = {"redshift": REDSHIFT, "direction": "leaving"}
     inversion = bd.invert(event, **options, baseline=baseline(task["run"]), profiles=False, seed=1)
     inversion.save(folder / "inversion", overwrite=True)
-    result = bd.sample(bd.Model(event, **options, lens="straight"), seed=1, progress=False, compare=False)
+    result = bd.sample(
+        bd.Model(event, **options, lens="straight", inner_edge="free"), seed=1, progress=False, compare=False
+    )
     result.save(folder / "posterior", overwrite=True)
     posterior = result.summary()["parameters"]
     mirror = float((result.data["posterior"]["phi_c"] > math.pi).mean())
