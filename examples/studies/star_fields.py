@@ -16,7 +16,7 @@ from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.sky import lay_rays
 from bayesdisk.results import derived
 
-POPULATION = 3  # seeds the events; 1 and 2 set the prior and the flag
+POPULATION = 3  # seeds the events; 1 and 2 set the prior and most of the flag
 EFFORT = {"min_ess": 100, "max_calls": 70_000}
 CROWDED = 15.0  # r_g
 
