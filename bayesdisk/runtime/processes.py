@@ -147,10 +147,18 @@ def _interrupts_held() -> Iterator[None]:
     for tracker in (resource_tracker, loky_tracker):
         tracker.ensure_running()  # starting one unblocks the signal
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    # Another thread may still take a signal, and its handler would then abandon a child that is half started.
+    main, held = threading.current_thread() is threading.main_thread(), list[int]()
+    handled = [number for number in (signal.SIGINT, signal.SIGTERM) if main and callable(signal.getsignal(number))]
+    handlers = {number: signal.signal(number, lambda caught, _: held.append(caught)) for number in handled}
     try:
         yield
     finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        for caught in held[:1]:
+            signal.raise_signal(caught)
 
 
 def _serve(pipe: Any, lifeline: Any) -> None:

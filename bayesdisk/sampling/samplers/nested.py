@@ -137,6 +137,8 @@ def run_dynesty(
                 "trouble": list(dict.fromkeys(state["trouble"] + said)),
             }
             stages.keep("nested", state)
+        if "sampler" not in state:  # the live points alone spent the budget; a larger one goes on from them
+            stages.keep("nested", state | {"sampler": pickle.dumps(sampler)})
         sampler.add_final_live(print_progress=False)
     return _draws(model, sampler.results, state, sampler.ncall * cost, stages.random("resample"))
 
