@@ -70,6 +70,11 @@ class Fit:
         """Why the model is not adequate, and what may still be quoted."""
         return [] if self.adequate else [line for line in self.summary["warnings"] if line.startswith(PREFIX)]
 
+    @property
+    def other_warnings(self) -> list[str]:
+        """The warnings that `inadequacy` does not already give."""
+        return [line for line in self.summary["warnings"] if line not in self.inadequacy]
+
     @cached_property
     def columns(self) -> list[Column]:
         """Everything that the summary lists."""

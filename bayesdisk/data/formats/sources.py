@@ -15,11 +15,11 @@ from bayesdisk.data.formats.decoding import decode, read_bytes, tidy
 from bayesdisk.data.formats.delimited import parse_delimited
 from bayesdisk.data.meaning.headings import find_role
 from bayesdisk.data.meaning.surveys import is_known_header
+from bayesdisk.data.meaning.times import MJD_ZERO
 from bayesdisk.data.sheet import Sheet, check_rows
 from bayesdisk.errors import InputError
 
 _CDS_MARK = "Byte-by-byte Description"
-_MJD = 2400000.5
 _BYTES = {b"double": 8, b"long": 8, b"float": 4, b"int": 4, b"short": 2, b"unicodeChar": 2, b"char": 1, b"boolean": 1}
 
 
@@ -184,7 +184,11 @@ def _memory_sheet(table: Any, label: str) -> Sheet:
     for name, column in named:
         if np.shape(column)[1:] == (2,) and (str(getattr(column, "unit", "")) == "d" or find_role([name], "time")):
             whole, part = np.asarray(column, float).T  # a Julian date in two parts, as astropy writes a Time
-            name, column, units[len(names)] = name if find_role([name], "time") else "time", whole - _MJD + part, "MJD"
+            name, column, units[len(names)] = (
+                name if find_role([name], "time") else "time",
+                whole - MJD_ZERO + part,
+                "MJD",
+            )
         if np.ndim(column) > 1:
             continue
         if hasattr(column, "jd1") and hasattr(column, "mjd"):  # an astropy Time

@@ -14,7 +14,7 @@ from bayesdisk.data.meaning.units import days_per
 from bayesdisk.data.sheet import Sheet, is_missing, is_number
 from bayesdisk.errors import InputError
 
-_MJD = 2400000.5
+MJD_ZERO = 2400000.5
 _PRESENT = 55000.0  # MJD
 _LONGEST_SPAN = 40000.0  # days: more than any monitoring, and less than the step between JD, MJD and their short forms
 _NOT_DAYS = re.compile(r"s|sec(ond)?s?|ks|ms|min(ute)?s?|h|hr|hours?|weeks?|months?", re.I)
@@ -48,7 +48,7 @@ def read_times(sheet: Sheet, date_order: str | None) -> Times:
     if 2 * sum(map(is_date, cells)) > sum(not is_missing(cell) for cell in cells):
         days = to_mjd(cells, date_order, lambda row: sheet.where(row, column))
         sheet.notes.append("calendar dates became MJD (0 h UT where no time of day is given)")
-        return Times(sheet.label, days, "MJD", _MJD, columns)
+        return Times(sheet.label, days, "MJD", MJD_ZERO, columns)
 
     days = sheet.numbers(column, faults=sheet.faults)
     days[stray_nines(days)] = np.nan
@@ -72,7 +72,7 @@ def read_times(sheet: Sheet, date_order: str | None) -> Times:
             "give all in days from one zero point"
         )
     if re.search(r"year|^yr$|^a$", name, re.I) or re.fullmatch(r"yr|years?|a", unit):
-        return Times(sheet.label, _years_to_mjd(days, sheet, name), "MJD", _MJD, (column,))
+        return Times(sheet.label, _years_to_mjd(days, sheet, name), "MJD", MJD_ZERO, (column,))
     if low > 30000 and high < 55000 and re.search("date", name, re.I) and not re.search("jd|julian", name + unit, re.I):
         raise InputError(
             f"{sheet.where(0, column)}: {days[0]:.10g} may be an MJD or a spreadsheet's day number; "
@@ -100,7 +100,7 @@ def reconcile(tables: Sequence[Times], offsets: Sequence[float | None], notes: l
     mixed = len(systems) > 1
     result = []
     for table, offset in zip(tables, offsets, strict=True):
-        shift = offset if offset is not None else table.zero - _MJD if mixed and table.zero is not None else 0.0
+        shift = offset if offset is not None else table.zero - MJD_ZERO if mixed and table.zero is not None else 0.0
         if shift:
             notes.append(f"{table.label}: {shift:+.10g} days added to its times ({table.system})")
         result.append(table.days + shift)
@@ -126,7 +126,7 @@ def reconcile(tables: Sequence[Times], offsets: Sequence[float | None], notes: l
 def _reference(sheet: Sheet, name: str, unit: str) -> tuple[float, float] | None:
     """The MJD from which a column counts and the days in its unit, if its heading or FITS's keywords give them."""
     if since := re.fullmatch(r"(\w+) (?:since|from|after) (M?JD) ?=? ?(\d+\.?\d*)", unit, re.I):
-        return float(since[3]) - _MJD * (since[2].upper() == "JD"), days_per(since[1]) or 1.0
+        return float(since[3]) - MJD_ZERO * (since[2].upper() == "JD"), days_per(since[1]) or 1.0
     numbers = {
         key: float(value)
         for key, value in sheet.keywords.items()
@@ -139,7 +139,7 @@ def _reference(sheet: Sheet, name: str, unit: str) -> tuple[float, float] | None
     stated = days_per(sheet.keywords.get("TIMEUNIT", ""))
     step = 1.0 if "day" in unit else days_per(unit) or stated or 1.0 / 86400.0  # FITS's default is seconds
     shift = numbers.get("TIMEZERO", numbers.get("TIMEOFFS", 0.0)) * (stated or step)
-    return origin - _MJD * (prefix != "MJDREF") + shift, step
+    return origin - MJD_ZERO * (prefix != "MJDREF") + shift, step
 
 
 def _date_cells(sheet: Sheet, candidates: list[int]) -> tuple[tuple[int, ...], list[str]]:
@@ -191,21 +191,21 @@ def _system(heading: str, typical: float) -> tuple[str, float | None]:
         return "JD", 0.0
     if stated := re.search(r"(?:jd[_ ]?|-\s*)(\d{4,}(?:\.\d+)?)", heading, re.I):
         offset = float(stated[1])
-        zero = offset + (_MJD if offset < 1e6 else 0)
+        zero = offset + (MJD_ZERO if offset < 1e6 else 0)
         if 2.41e6 < zero + typical < 2.49e6 and (family == "MJD" or offset > 1e6):
             return f"{'JD' if offset > 1e6 else 'MJD'} - {offset:.10g}", zero
     if 30000 < typical < 90000:
-        return ("JD - 2400000", 2400000.0) if family == "JD" else ("MJD", _MJD)
+        return ("JD - 2400000", 2400000.0) if family == "JD" else ("MJD", MJD_ZERO)
     return f"shortened {family}" if family else "days", None
 
 
 def _unknown_zero_point(tables: Sequence[Times]) -> InputError:
     unknown = min((table for table in tables if table.zero is None), key=lambda table: table.system)
     other = next(table for table in tables if table.system != unknown.system)
-    usual = {"shortened MJD": ("MJD - 50000", _MJD + 50000)}
+    usual = {"shortened MJD": ("MJD - 50000", MJD_ZERO + 50000)}
     guess, zero = usual.get(unknown.system, ("JD - 2450000", 2450000.0))
     known = {table.zero for table in tables if table.zero is not None}
-    target = _MJD if len(known) > 1 else known.pop() if known else usual.get(other.system, ("", 2450000.0))[1]
+    target = MJD_ZERO if len(known) > 1 else known.pop() if known else usual.get(other.system, ("", 2450000.0))[1]
     return InputError(
         f"{unknown.label} ({unknown.system}) does not say its zero point, so it cannot be joined to {other.label} "
         f"({other.system}); give the days to add to it: "

@@ -26,6 +26,6 @@ def summary_html(fit: Fit) -> str:
             findings=[*fit.inadequacy, *sentences(fit)],
             rows=[row for rows in table.sections(fit, brief=True).values() for row in rows],
             quantity=table.quantity,
-            warnings=[line for line in fit.summary["warnings"] if line not in fit.inadequacy],
+            warnings=fit.other_warnings,
         )
     )

@@ -76,7 +76,7 @@ def page(fit: Fit, images: Mapping[str, bytes]) -> str:
         fit=fit,
         summary=fit.summary,
         sentences=sentences(fit),
-        warnings=[line for line in fit.summary["warnings"] if line not in fit.inadequacy],
+        warnings=fit.other_warnings,
         assumptions=assumptions(fit),
         alarms=table.alarms(fit),
         sections=sections,

@@ -74,7 +74,7 @@ def summary_text(fit: Fit) -> str:
         f"{name:{widths[0]}}  {median:>{widths[1]}}  {interval:{widths[2]}}  {unit:{widths[3]}}  {notes}".rstrip()
         for name, median, interval, unit, notes in cells
     ]
-    return "\n".join(lines + warning_lines([line for line in fit.summary["warnings"] if line not in fit.inadequacy]))
+    return "\n".join(lines + warning_lines(fit.other_warnings))
 
 
 def _sampling(fit: Fit) -> str:
