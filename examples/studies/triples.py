@@ -7,6 +7,7 @@ The holes take the nine kinds of disk in turn. In half the accretion rate drifts
 
 import argparse
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +31,7 @@ from bayesdisk.model.model import joint_likelihood
 from bayesdisk.results import widening
 from bayesdisk.results.product import multiply
 
-POPULATION = 7  # seeds the holes; earlier ones served to develop the model
+POPULATION = 8  # seeds the holes; earlier ones served to develop the model
 MIN_ESS, CALLS_AN_EVENT = 60, 55_000
 SHARED = ("mu", "a_s")
 ALL_KINDS = (*KINDS, TRUNCATED)
@@ -61,6 +62,7 @@ def scored(values, truth, names=SHARED):
 def fit(task):
     events, truths = zip(*crossings(task), strict=True)
     model = bd.Model(events, REDSHIFT, shared_disk=task["shared_disk"])
+    began = time.process_time()
     posterior, draws = rough_posterior(model, task["number"], MIN_ESS, CALLS_AN_EVENT * len(events))
     alone = []
     for event, truth, cube in zip(events, truths, draws.alone.values(), strict=True):
@@ -79,6 +81,8 @@ def fit(task):
         "converged": draws.converged,
         "calls": draws.calls,
         "ess": draws.ess[:2],
+        "seconds": time.process_time() - began,
+        "theta": dict(zip(model.parameter_names, draws.theta[:, ::8].T, strict=True)),  # to look into a fit later
     }
 
 

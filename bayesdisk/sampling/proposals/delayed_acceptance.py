@@ -28,8 +28,7 @@ class SurrogateChain(NamedTuple):
     """So many Metropolis `steps` on a `network`'s posterior, in which only the axes of some `events` move.
 
     Each is a Hamiltonian trajectory of up to so many `leapfrog_steps`, or one of the jumps if it has them. The rows
-    of `metric` are the directions of travel, each as long as a step can be. `acceptance` is the share of independent
-    draws of that posterior that the true one would accept.
+    of `metric` are the directions of travel, each as long as a step can be.
     """
 
     network: Network
@@ -39,7 +38,6 @@ class SurrogateChain(NamedTuple):
     leapfrog_steps: int
     jump: Proposal | None = None
     mode_jump: ModeJump | None = None
-    acceptance: float = 1.0
 
 
 def log_density(network: Network, z: Array, power: float = 1.0) -> tuple[Array, Array]:

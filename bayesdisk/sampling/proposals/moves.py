@@ -41,8 +41,7 @@ GLOBAL = (
     Move(0.05, step=1.0),
 )
 _JUMPS = (Move(0.5, 1.0, switch=True), Move(0.3, switch=True), Move(0.2, 0.25, 0.25, switch=True))
-_PLAIN = 0.1  # the share of steps that use the mixture alone
-_ACCEPTANCE, _SHORT = (0.2, 0.5), (0.6, 0.17)  # of a poor and a good surrogate; and the share of short trajectories
+_PLAIN, _SHORT, _FLAT = 0.1, 0.17, 0.3  # the shares of steps: by the mixture alone, short, and on a flattened surrogate
 _SHORT_TRAJECTORY = 32
 _SHARED = (Move(0.4, 1.0, 0.5, switch=True), Move(0.1, 0.5, 0.5), Move(0.3, step=1.0), Move(0.2, step=0.35))
 
@@ -126,11 +125,11 @@ def jump(block: Block) -> Proposal:
 def _either(plain: Proposal, chain: SurrogateChain, z: Array, random: Random) -> tuple[Array, Array]:
     if (kind := random.random()) < _PLAIN:
         return plain(z, random)
-    if kind < _PLAIN + np.interp(chain.acceptance, _ACCEPTANCE, _SHORT):
+    if kind < _PLAIN + _SHORT:
         # It ends where the surrogate errs much as at the start, and so frees a walker; more so if that is flattened.
         brief = chain._replace(leapfrog_steps=_SHORT_TRAJECTORY, jump=None, mode_jump=None)
         return run_chain(brief, 1, z, random, min(0.4 + 1.5 * random.random(), 1.0))
-    return run_chain(chain, chain.steps, z, random)
+    return run_chain(chain, chain.steps, z, random, 0.75 if kind > 1.0 - _FLAT else 1.0)
 
 
 class Sweep(emcee.moves.Move):

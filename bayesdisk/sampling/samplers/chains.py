@@ -25,9 +25,9 @@ _STORED = 128  # states of each walker from each round
 _BURN_IN = 16  # steps; a window starts from draws
 _KEPT = 2048  # draws; more if the effective sample size asked for needs them
 _PLACES = 400  # of a poor window, which the surrogate learns
-_SOUND = 400.0  # a window that has converged to this effective size is never dropped
+SOUND = 400.0  # a window that has converged to this effective size is never dropped
 _POOR = 100.0  # the effective size that a window must gain for as many calls as all before it took
-_PATIENCE = (0.25, 2.0)  # a window's cost over that of all before: at which it is first judged, and must be sound
+_PATIENCE = (0.5, 2.0)  # a window's cost over that of all before: at which it is first judged, and must be sound
 
 
 class Start(NamedTuple):
@@ -78,8 +78,8 @@ def sample_chains(stages: Stages, key: str, label: str, start: Start, goal: Goal
             if chains.converged or stages.calls >= goal.call_limit:
                 return chains
             if (cost := spent / max(before - began, 1)) >= _PATIENCE[0] and "moves" not in goal.options:
-                state = _judged(walkers, space, Goal(_SOUND, math.inf)).mixing if 4.0 * goal.min_ess > _KEPT else state
-                poor = not state.is_converged(_SOUND) and (state.ess_min < _POOR * cost or cost >= _PATIENCE[1])
+                state = _judged(walkers, space, Goal(SOUND, math.inf)).mixing if 4.0 * goal.min_ess > _KEPT else state
+                poor = not state.is_converged(SOUND) and (state.ess_min < _POOR * cost or cost >= _PATIENCE[1])
         if stages.calls + spent >= goal.call_limit:  # a new window would be cut off shorter than this one
             return chains
         stages.show(f"{label}: tuning the proposals")

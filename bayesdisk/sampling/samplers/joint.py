@@ -18,6 +18,7 @@ from bayesdisk.sampling.tuning.training import Trainer
 
 _WARM_UP = 128
 _STARTS = 320
+_ESS = 100  # that the surrogate is trained for; moves of single events make up the rest
 
 
 def joint_start(
@@ -26,6 +27,7 @@ def joint_start(
     places: Sequence[Array],
     alone: Sequence[tuple[Array, Mixture]],
     surrogates: Sequence[Surrogate],
+    call_limit: float,
 ) -> Start:
     """For each event, `places` are its axes and `alone` its own draws and their mixture.
 
@@ -59,7 +61,7 @@ def joint_start(
         stages.show("all events: training the surrogate")
         product = Surrogate.product(list(zip(places, surrogates, strict=True)))
         trainer = Trainer(stages, key, Mixtures(stages, key, blocks), z, product)
-        trainer.train_until_accurate()
+        trainer.train(_ESS, call_limit)
         return Start(trainer.mixtures, trainer.draws, trainer)
     stages.show("all events: warming up")
     warm = WarmUp(stages, key, blocks, z[: ENSEMBLES * WALKERS].reshape(WALKERS, ENSEMBLES, -1).swapaxes(0, 1))

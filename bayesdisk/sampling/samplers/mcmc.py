@@ -32,7 +32,9 @@ def run_emcee(model: JointProblem, stages: Stages, goal: Goal, *, evidence: bool
     alone = _each_alone(model, stages, _ALONE_SHARE * goal.call_limit, goal.call_limit, evidence)
     starts = [(one["z"].reshape(-1, one["z"].shape[2]), Mixture(**one["mixture"])) for one in alone.values()]
     surrogates, began = [Surrogate(*one["surrogate"]) for one in alone.values() if "surrogate" in one], stages.calls
-    start = joint_start(stages, WHOLE, [model.space.places(name) for name in alone], starts, surrogates)
+    start = joint_start(
+        stages, WHOLE, [model.space.places(name) for name in alone], starts, surrogates, goal.call_limit
+    )
     chains = sample_chains(stages, WHOLE, "all events", start, goal, began)
     return _draws(model, _record(chains), stages.calls, **_own_findings(model, alone, evidence))
 
@@ -75,7 +77,7 @@ def _own_findings(model: JointProblem, alone: dict[str, dict[str, Any]], evidenc
 
 def _one_event(stages: Stages, index: int, name: str, goal: Goal, max_calls: float, evidence: bool) -> dict[str, Any]:
     key, began = event_key(index), stages.calls
-    start, modes = event_start(stages, key, name, max_calls)
+    start, modes = event_start(stages, key, name, goal, max_calls)
     chains = sample_chains(stages, key, name, start, goal, began)
     mixture = start.mixtures.blocks[0].mixture
     found: dict[str, Any] = _record(chains) | {"mixture": mixture.state(), "evidences": {}}

@@ -6,7 +6,7 @@ from bayesdisk._arrays import Array
 from bayesdisk.sampling.modes.search import find_modes
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.moves import Block
-from bayesdisk.sampling.samplers.chains import Start
+from bayesdisk.sampling.samplers.chains import SOUND, Goal, Start
 from bayesdisk.sampling.samplers.walkers import ENSEMBLES
 from bayesdisk.sampling.samplers.warm_up import WALKERS, WarmUp
 from bayesdisk.sampling.stages import Stages
@@ -25,10 +25,10 @@ def weighted(modes: Mixture, evidence: Array) -> Mixture:
     )
 
 
-def warm_walkers(stages: Stages, key: str, label: str, steps: int) -> tuple[WarmUp, Mixture]:
+def warm_walkers(stages: Stages, key: str, label: str, steps: int, *, ridges: bool = False) -> tuple[WarmUp, Mixture]:
     """Of problem `key`; and the `weighted` modes."""
     stages.show(f"{label}: searching for modes")
-    modes, evidence = find_modes(stages, key, ridges=steps > _BEFORE_TRAINING)
+    modes, evidence = find_modes(stages, key, ridges=ridges)
     ranked = np.argsort(-evidence)[:_MOST_MODES]
     ranked = ranked[evidence[ranked] > evidence.max() - _LIVE]
     live = modes.select(ranked)
@@ -50,13 +50,16 @@ def warm_walkers(stages: Stages, key: str, label: str, steps: int) -> tuple[Warm
     return warm, weighted(modes, evidence)
 
 
-def event_start(stages: Stages, key: str, label: str, call_limit: float) -> tuple[Start, Mixture]:
-    """With a surrogate, if it is worth its cost and `stages.calls` has not reached `call_limit`."""
+def event_start(stages: Stages, key: str, label: str, goal: Goal, max_calls: float) -> tuple[Start, Mixture]:
+    """With a surrogate, if there are axes enough and the run has not made `max_calls`.
+
+    A strict goal's size plays no part, so that the run can go on to a larger one.
+    """
     many = len(stages.problems[key].space.free) >= _FEWEST_FOR_SURROGATE
-    warm, modes = warm_walkers(stages, key, label, _BEFORE_TRAINING if many else _WARM_UP)
-    if not many or stages.calls >= call_limit:
+    warm, modes = warm_walkers(stages, key, label, _BEFORE_TRAINING if many else _WARM_UP, ridges=not many)
+    if not many or stages.calls >= max_calls:
         return Start(warm.mixtures, warm.draws()), modes
     stages.show(f"{label}: training the surrogate")
     trainer = Trainer(stages, key, warm.mixtures, warm.draws())
-    trainer.train_until_accurate()
+    trainer.train(SOUND if goal.strict else goal.min_ess, goal.call_limit)
     return Start(warm.mixtures, trainer.draws, trainer), modes

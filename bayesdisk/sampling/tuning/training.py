@@ -5,6 +5,7 @@ The true likelihood is taken where they went, and the surrogate is trained again
 unlearnt. A network errs low beyond what it has seen, so a true tail is followed only a little further each time.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -29,12 +30,12 @@ from bayesdisk.sampling.proposals.surrogate import Encoding, Surrogate, encoding
 from bayesdisk.sampling.stages import Stages
 from bayesdisk.sampling.tuning.adaptation import Mixtures
 
-_TASKS, _CHAINS, _STATES = 4, 32, 8  # a training round's points are their product
+_TASKS, _CHAINS, _STATES = 4, 32, 8  # a training round's points are at least their product
+_GROWTH = 0.3  # or this share of all points so far
 _POWERS = np.array([*np.ones(16), *np.linspace(0.4, 0.8, 12), *np.full(4, 1.3)])  # of each chain's likelihood
-_PILOT, _ASIDE, _DRAWS, _MOST_POINTS = 150, 160, 1500, 20_000
-_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 10  # before sampling
-_ACCURATE, _USABLE = 0.5, 0.15  # the acceptance rate that independent draws of the surrogate posterior would have
-_SLOW = 0.05  # a gain in that rate, over two rounds
+_PILOT, _ASIDE, _DRAWS, _MOST_POINTS = 150, 160, 1500, 24_000
+_FEWEST_ROUNDS = 3
+_STICKING = 3.3  # an independent draw takes about 2 / acceptance to this power in steps, as measured on fits
 _KNOWN = (0.001, 0.999)  # the quantiles of the good points between which an axis is known
 _SETTLED = 0.022  # the share of points beyond what was known; chance gives about half as much
 _TYPICAL = 10.0  # nats below the level, within which a point is good
@@ -43,7 +44,8 @@ _OWN, _TOGETHER = (8, 200), (2, 300)  # a chain's steps, and the most leapfrog s
 
 
 class Validation(NamedTuple):
-    """A surrogate at points that were new to it. The share `beyond` lay outside an axis's known range."""
+    """A surrogate at points that were new to it: the share of its posterior's independent draws that the true one would
+    accept, and the share of the points that lay `beyond` an axis's known range."""
 
     acceptance: float
     beyond: float
@@ -69,11 +71,11 @@ def _train(_: object, task: tuple[Surrogate, Array, Array, int]) -> dict[str, An
     }
 
 
-def _explore(_: object, task: tuple[Sequence[SurrogateChain], Array, int]) -> dict[str, Any]:
-    chains, z, seed = task
+def _explore(_: object, task: tuple[Sequence[SurrogateChain], Array, int, int]) -> dict[str, Any]:
+    chains, z, count, seed = task
     random, states, power = np.random.default_rng(seed), [], _POWERS ** len(chains[0].network.head) ** -0.5
     with np.errstate(over="ignore", invalid="ignore"):  # a trajectory that diverges is refused
-        for _ in range(_STATES):
+        for _ in range(count):
             for chain in chains:
                 if chain.jump is not None and random.random() < 1.0 / len(chains) ** 0.5:
                     z = run_chain(chain, chain.steps // 2, z, random, power)[0]
@@ -92,7 +94,7 @@ class Trainer:
         self, stages: Stages, key: str, mixtures: Mixtures, draws: Array, product: Surrogate | None = None
     ) -> None:
         self._stages, self._key, self.mixtures, self.draws = stages, key, mixtures, draws
-        self._coordinates, self._rounds, self._acceptance = Coordinates(stages.problems[key].space), 0, 0.0
+        self._coordinates, self._rounds = Coordinates(stages.problems[key].space), 0
         random = stages.random(f"{key} pilot")
         self.surrogate = product or Surrogate.untrained(self._coordinates, draws, random)
         if product is None:
@@ -121,26 +123,26 @@ class Trainer:
             found.append(
                 SurrogateChain(network, np.array([event]), metric, *_OWN, jump(block), ModeJump.of(space, *block))
             )
-        found = [chain._replace(acceptance=self._acceptance) for chain in found]
         random = self._stages.random(self._name("strides"))
         with np.errstate(over="ignore", invalid="ignore"):
             return [tuned(chain, random.choice(self.draws, _CHAINS), random) for chain in found]
 
-    def train_until_accurate(self) -> None:
-        """Train until a round finds no new ground, and the surrogate is accurate or gains little from it."""
-        before = [0.0, 0.0]
-        for number in range(1, _MOST_ROUNDS + 1):
+    def train(self, ess: float, call_limit: float) -> None:
+        """Until a round finds no new ground, and sampling to `ess` would take fewer points than training has.
+
+        A walker sticks where the surrogate errs low, for a time that is exponential in the error. So while the
+        surrogate is poor, a call is far better spent on it than on sampling.
+        """
+        for number in itertools.count(1):
             acceptance, beyond = self.training_round(self.draws[:0], self.draws[:0], mirror=number in (1, 3))
-            learnt = (
-                acceptance > _ACCURATE ** len(self.surrogate.head) ** 0.5 or _USABLE < acceptance < before[-2] + _SLOW
-            )
-            if number >= _FEWEST_ROUNDS and learnt and beyond < _SETTLED:
+            learnt = number >= _FEWEST_ROUNDS and len(self._z) * acceptance**_STICKING > 2.0 * ess and beyond < _SETTLED
+            full = len(self._z) >= _MOST_POINTS / len(self.surrogate.head) ** 0.5
+            if learnt or full or self._stages.calls >= call_limit:
                 return
-            before.append(acceptance)
 
     def training_round(self, starts: Array, also: Array, *, mirror: bool = False) -> Validation:
         """Train on where the tempered chains go, a third of them from any `starts`, and `also` on these points."""
-        cold, hot = self._explored(starts)
+        cold, hot = self._explored(starts, max(_STATES, int(_GROWTH * len(self._z) / (_TASKS * _CHAINS))))
         z = np.concatenate([cold, hot, also, self._aside()])
         targets = self._evaluated(z)
         heights = self._log_posterior(cold, targets[: len(cold)])
@@ -148,7 +150,7 @@ class Trainer:
         # Of two draws, the one with the lower weight is always left, and the other as often as it gains.
         weights = np.sort(np.exp(np.minimum(errors - np.quantile(errors, 0.98), 0.0)))
         acceptance = 2.0 * weights @ np.arange(len(cold), 0, -1) / (len(cold) * weights.sum())
-        validation, self._acceptance = Validation(float(acceptance), self._beyond(z, targets)), float(acceptance)
+        validation = Validation(float(acceptance), self._beyond(z, targets))
         self._z, self._targets = (
             np.concatenate(both)[-_MOST_POINTS:] for both in ((self._z, z), (self._targets, targets))
         )
@@ -168,14 +170,14 @@ class Trainer:
         self._rounds += 1
         return f"{self._key} training {self._rounds} {what}"
 
-    def _explored(self, also: Array | None = None) -> tuple[Array, Array]:
+    def _explored(self, also: Array | None = None, count: int = _STATES) -> tuple[Array, Array]:
         """The states of the chains at power 1, oldest first, and those of the others."""
         name, chains = self._name("points"), self.chains()
         random = self._stages.random(f"{name} starts")
         starts = random.choice(self.draws, (_TASKS, _CHAINS))
         if also is not None and len(also):
             starts[:, ::3] = random.choice(also, starts[:, ::3].shape[:2])
-        tasks = [(chains, z, seed) for z, seed in zip(starts, self._stages.seeds(name, _TASKS), strict=True)]
+        tasks = [(chains, z, count, seed) for z, seed in zip(starts, self._stages.seeds(name, _TASKS), strict=True)]
         states = np.stack([one["z"] for one in self._stages.map(name, _explore, tasks)], axis=1)
         cold, size = _POWERS == 1.0, states.shape[-1]
         return states[:, :, cold].reshape(-1, size), np.unique(states[:, :, ~cold].reshape(-1, size), axis=0)
