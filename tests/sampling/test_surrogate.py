@@ -189,7 +189,7 @@ def horn_chains(size, checkpoint, min_ess, seed=3):
         start = Start(warm.mixtures, warm.draws())
         if size >= 5:
             trainer = Trainer(stages, "horn", *start[:2])
-            trainer.train(400, math.inf)
+            trainer.train(400, np.inf)
             start = Start(warm.mixtures, trainer.draws, trainer)
         return sample_chains(stages, "horn", "horn", start, Goal(min_ess, 400_000)), stages.calls
 
