@@ -50,7 +50,7 @@ def with_lost_direction(model: JointProblem, stages: Stages, draws: Draws) -> Dr
     [(name, ways)] = draws.evidences.items()
     for way in [way for way, found in ways.items() if found[2:] == [0.0]]:
         stages.show(f"{name}: evidence of {way}")
-        bound = lower_bound(stages, event_key(0), way, weighted(*find_modes(stages, event_key(0), ridges=False)))
+        bound = lower_bound(stages, event_key(0), way, weighted(*find_modes(stages, event_key(0))))
         if bound is not None and bound.log_z > ways[way][0]:
             ways = ways | {way: list(bound)}
     return replace(draws, calls=stages.calls, evidences={name: ways})

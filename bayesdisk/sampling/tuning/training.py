@@ -131,13 +131,14 @@ class Trainer:
         """Until a round finds no new ground, and sampling to `ess` would take fewer points than training has.
 
         A walker sticks where the surrogate errs low, for a time that is exponential in the error. So while the
-        surrogate is poor, a call is far better spent on it than on sampling.
+        surrogate is poor, a call is far better spent on it than on sampling; but sampling keeps half of a small budget.
         """
+        half = (self._stages.calls + call_limit) / 2.0
         for number in itertools.count(1):
             acceptance, beyond = self.training_round(self.draws[:0], self.draws[:0], mirror=number in (1, 3))
-            learnt = number >= _FEWEST_ROUNDS and len(self._z) * acceptance**_STICKING > 2.0 * ess and beyond < _SETTLED
-            full = len(self._z) >= _MOST_POINTS / len(self.surrogate.head) ** 0.5
-            if learnt or full or self._stages.calls >= call_limit:
+            learnt = len(self._z) * acceptance**_STICKING > 2.0 * ess and beyond < _SETTLED
+            full = len(self._z) >= _MOST_POINTS / len(self.surrogate.head) ** 0.5 or self._stages.calls >= half
+            if (number >= _FEWEST_ROUNDS and (learnt or full)) or self._stages.calls >= call_limit:
                 return
 
     def training_round(self, starts: Array, also: Array, *, mirror: bool = False) -> Validation:

@@ -1,0 +1,192 @@
+"""Does the sampler earn its machinery? Cold starts on one core each, against stock libraries and with parts of it off.
+
+python examples/studies/benchmark_samplers.py RUN_FILE... [--samplers NAME...] [--seeds N] [--seconds S]
+
+A run file's one event is fitted, or else tests/data/fiducial.csv by the name `fiducial`. Run it again to resume.
+For this alone, install nautilus-sampler and pocomc. Every library has its own defaults, and the same unit cube.
+"""
+
+import argparse
+import contextlib
+import math
+import time
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+from scipy import stats
+from scoring import table
+
+import bayesdisk as bd
+from bayesdisk.cli.batch_options import add_batch_options, batch_options
+from bayesdisk.model.model import joint_likelihood
+from bayesdisk.sampling.convergence import mixing
+from bayesdisk.sampling.samplers.chains import Goal
+from bayesdisk.sampling.samplers.mcmc import run_emcee
+from bayesdisk.workflows.fit import Fit
+from bayesdisk.workflows.run import Run, Settings
+from bayesdisk.workflows.runfile import read_plan
+
+FIDUCIAL = Path(__file__).parents[2] / "tests/data/fiducial.csv"
+PARTS = {
+    "no-surrogate": {"samplers.single._FEWEST_FOR_SURROGATE": math.inf},
+    "no-mode-jumps": {"proposals.delayed_acceptance._MODE_JUMPS": 0.0},
+    "no-mixture-jumps": {"proposals.delayed_acceptance._JUMPS": 0.0},
+    "no-mirror": {"tuning.adaptation.Mixtures.mirror": lambda self: None},
+    "no-escapes": {f"proposals.moves.{share}": 0.0 for share in ("_PLAIN", "_SHORT", "_FLAT")},
+}
+
+
+class OutOfTime(Exception):
+    pass
+
+
+class Cube:
+    """A model's log likelihood on the unit cube, which counts its calls."""
+
+    def __init__(self, model, seconds):
+        self.model, self.size, self.calls = model, len(model.parameter_names), 0
+        self.periodic, self.end = [model.parameter_names.index("phi_c")], time.process_time() + seconds
+
+    def __call__(self, u):
+        if not ((u > 0.0) & (u < 1.0)).all():
+            return -math.inf
+        self.calls += 1
+        return max(self.model.log_likelihood(self.model.prior_transform(u)), -1e6 * (1.0 + u[0]))
+
+    def late(self):
+        return time.process_time() > self.end
+
+
+def weighted(u, log_weights, log_z, finished, seed):
+    weights = np.exp(log_weights - np.logaddexp.reduce(log_weights))
+    picked = np.random.default_rng(seed).choice(u, 4000, p=weights / weights.sum())
+    return {"u": picked, "ess": 1.0 / (weights @ weights), "log_z": log_z, "finished": finished}
+
+
+def chains(cube, u):
+    """From `u` with shape (chain, draw, axes)."""
+    space = joint_likelihood(cube.model).space
+    state = mixing(space.transform(u), space)
+    return {"u": u.reshape(-1, cube.size), "ess": state.ess_min, "finished": state.is_converged(400)}
+
+
+def ours(cube, seed, off=None):
+    def show(status):
+        if cube.late() and "ESS" in status:
+            stages.calls, cube.calls = math.inf, stages.calls
+
+    with contextlib.ExitStack() as stack:
+        for name, value in PARTS.get(off, {}).items():
+            stack.enter_context(mock.patch(f"bayesdisk.sampling.{name}", value))
+        stages = stack.enter_context(Run(cube.model, Settings(seed=seed)).stages(1, False))
+        stages.show = show
+        draws = run_emcee(joint_likelihood(cube.model), stages, Goal(400, 1e7), evidence=True)
+    cube.calls = cube.calls or draws.calls
+    return chains(cube, draws.cube) | {"log_z": draws.log_evidence[0], "error": draws.log_evidence[1]}
+
+
+def with_emcee(cube, seed):
+    import emcee
+
+    moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.DESnookerMove(), 0.2)]
+    sampler = emcee.EnsembleSampler(3 * cube.size, cube.size, cube, moves=moves)
+    start = np.random.default_rng(seed).uniform(size=(3 * cube.size, cube.size))
+    state = emcee.State(start, random_state=np.random.RandomState(seed).get_state())
+    while not cube.late():
+        state = sampler.run_mcmc(state, 5, thin_by=10)
+    found = chains(cube, sampler.get_chain(discard=sampler.iteration // 2).swapaxes(0, 1))
+    return found | {"ess": found["ess"] * found["finished"]}  # walkers that never met still count as one draw each
+
+
+def with_dynesty(cube, seed):
+    import dynesty
+
+    sampler = dynesty.NestedSampler(
+        cube, np.copy, cube.size, periodic=cube.periodic, rstate=np.random.default_rng(seed)
+    )
+    finished = not any(cube.late() for _ in sampler.sample(dlogz=0.5))
+    sampler.add_final_live(print_progress=False)
+    run = sampler.results
+    return weighted(run.samples, run.logwt, run.logz[-1], finished, seed)
+
+
+def with_nautilus(cube, seed):
+    import nautilus
+
+    sampler = nautilus.Sampler(np.copy, cube, n_dim=cube.size, periodic=np.array(cube.periodic), seed=seed)
+    finished = sampler.run(n_eff=400, timeout=cube.end - time.process_time())
+    return weighted(*sampler.posterior()[:2], sampler.log_z, finished, seed)
+
+
+def with_pocomc(cube, seed):
+    import pocomc
+
+    def in_time(u):
+        if cube.late():
+            raise OutOfTime
+        return cube(u)
+
+    prior, finished = pocomc.Prior([stats.uniform()] * cube.size), False
+    sampler = pocomc.Sampler(prior, in_time, periodic=cube.periodic, random_state=seed, pytorch_threads=1)
+    with contextlib.suppress(OutOfTime):
+        sampler.run(n_total=1024, n_evidence=0, progress=False)
+        finished = True
+    log_weights, log_z = sampler.particles.compute_logw_and_logz(1.0)
+    return weighted(sampler.particles.get("x", flat=True), log_weights, log_z, finished, seed)
+
+
+LIBRARIES = {"emcee": with_emcee, "dynesty": with_dynesty, "nautilus": with_nautilus, "pocomc": with_pocomc}
+
+
+def run(task):
+    if task["event"] == "fiducial":
+        model = bd.Model(bd.read_event(FIDUCIAL), 1.695)
+    else:
+        model = Fit(read_plan([task["event"]], {})).model()
+    model.log_likelihood(model.prior_transform(np.full(len(model.parameter_names), 0.5)))  # loads the kernels
+    began, cube, name = time.process_time(), Cube(model, task["seconds"]), task["sampler"]
+    found = LIBRARIES[name](cube, task["seed"]) if name in LIBRARIES else ours(cube, task["seed"], name)
+    seconds, theta = time.process_time() - began, model.prior_transform(found.pop("u"))
+    values = dict(zip(model.parameter_names, theta.T, strict=True))
+    found |= {key: np.quantile(values[key], [0.05, 0.5, 0.95]) for key in ("mu", "v_c")}
+    modes = [np.mean(values["entering"] > 0.5), np.mean(np.sin(values["phi_c"]) > 0.0)]
+    return found | {"modes": modes, "seconds": seconds, "calls": cube.calls}
+
+
+def row(name, one):
+    evidence = f"{one['log_z']:.1f}" if "log_z" in one else ""
+    return [
+        name,
+        "Yes" if one["finished"] else "No",
+        f"{one['seconds']:.0f}",
+        f"{one['calls'] / 1000:.0f}k",
+        f"{one['ess'] / one['seconds']:.2g}",
+        *(f"{weight:.2f}" for weight in one["modes"]),
+        *(", ".join(f"{value:.2f}" for value in one[key]) for key in ("mu", "v_c")),
+        evidence + (f" ± {one['error']:.2f}" if "error" in one else ""),
+    ]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("events", nargs="+", metavar="RUN_FILE")
+    parser.add_argument("--samplers", nargs="+", choices=(names := ["bayesdisk", *LIBRARIES, *PARTS]), default=names)
+    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--seconds", type=float, default=360.0, help="of processor time, after which a run is stopped")
+    parser.add_argument("--out", default="runs/samplers")
+    add_batch_options(parser)
+    args = parser.parse_args()
+    tasks = {
+        f"{Path(event).stem} {name} {seed}": {"event": event, "sampler": name, "seed": seed, "seconds": args.seconds}
+        for event in args.events
+        for name in args.samplers
+        for seed in range(1, args.seeds + 1)
+    }
+    results = bd.run_batch(run, tasks, folder=args.out, **batch_options(args)).results
+    header = ["Run", "Finished", "CPU s", "Calls", "Draws a second", "P(entering)", "P(sin φ > 0)", "mu", "v_c", "ln Z"]
+    print(table(header, [row(name, one) for name, one in results.items()]))
+
+
+if __name__ == "__main__":
+    main()
