@@ -13,7 +13,6 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.forecasting.ridge import ridge
 from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.model.likelihood import IMPOSSIBLE, Likelihood
 from bayesdisk.model.marginal import Marginal
@@ -25,6 +24,7 @@ from bayesdisk.runtime.checkpoint import Checkpoint
 from bayesdisk.runtime.workers import Workers
 from bayesdisk.sampling.coordinates import PEAK, Coordinates, axes_of, axes_with, log_posterior
 from bayesdisk.sampling.modes.descent import Mode, descend
+from bayesdisk.sampling.modes.ridge import ridge
 from bayesdisk.sampling.modes.search import distinct, scans_of
 from bayesdisk.sampling.problems import WHOLE, event_key
 from bayesdisk.sampling.proposals.mixture import Mixture

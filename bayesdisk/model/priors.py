@@ -42,20 +42,24 @@ class LogUniform:
 
 @dataclass(frozen=True)
 class LogNormal:
-    """One standard deviation is a `factor` either side of the `median`."""
+    """One standard deviation is a `factor` either side of the `median`. Any `floor` is added to that law."""
 
     median: float
     factor: float
+    floor: float = 0.0
 
     def quantile(self, u: Array) -> Array:
-        return self.median * self.factor ** ndtri(np.clip(u, _TAIL, 1.0 - _TAIL))
+        return self.floor + self.median * self.factor ** ndtri(np.clip(u, _TAIL, 1.0 - _TAIL))
 
     def log_density(self, value: float) -> float:
-        width = math.log(self.factor)
+        value, width = value - self.floor, math.log(self.factor)
+        if value <= 0.0:
+            return -math.inf
         return -0.5 * (math.log(value / self.median) / width) ** 2 - math.log(value * width * math.sqrt(TURN))
 
     def describe(self) -> str:
-        return f"log-normal about {self.median:.10g}, by a factor of {self.factor:.10g}"
+        text = f"log-normal about {self.median:.10g}, by a factor of {self.factor:.10g}"
+        return f"{self.floor:.10g} plus a {text}" if self.floor else text
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,12 @@ from scipy.linalg import lapack
 from bayesdisk._arrays import Array
 from bayesdisk.model.marginal import Marginal
 from bayesdisk.model.parameters import Parameter
-from bayesdisk.model.priors import Johnson, LogNormal
+from bayesdisk.model.priors import LogNormal
 
 DRIFTING = "drifting"
-# Seldom under 6%, even for a steady disk: no event's lens or calibration is modelled better than that.
-DRIFT = Parameter("drift", Johnson(0.1, 0.2, 1.2), start=0.1)
+# Never under 6%, even for a steady disk: no event's lens or calibration is modelled better than that. Without a floor,
+# many events of a steady disk draw it to 1%, into a funnel in which chains stick.
+DRIFT = Parameter("drift", LogNormal(0.04, 3.3, floor=0.06), start=0.1)
 V_C = LogNormal(0.25, 3.5)
 TAU_RANGE = (1.0 / 300.0, 5.0)  # over the data's span
 

@@ -118,9 +118,9 @@ def report(fits):
     whole = [one for one in fits if one["kind"] != TRUNCATED]
     groups = {
         "All holes": fits,
+        "of them, judged adequate": [one for one in fits if one["adequate"]],
         "Ideal folds": [one for one in whole if not one["stars"]],
         "Star fields": [one for one in whole if one["stars"]],
-        "of them, adequate": [one for one in whole if one["stars"] and one["adequate"]],
         "Truncated disks": [one for one in fits if one["kind"] == TRUNCATED],
     }
     rows = [row(label, [one["joint"] for one in group]) for label, group in groups.items() if group]
@@ -131,8 +131,12 @@ def report(fits):
     counts = [sum(one[key] for one in fits) for key in ("converged", "adequate")]
     calls = np.median([one["calls"] for one in fits])
     print(f"{counts[0]} reached the effective size, {counts[1]} adequate; median calls {calls:.0f}")
+    print("median processor seconds", round(np.median([one["seconds"] for one in fits])))
     print("ideal crossings alone:", "; ".join(f"{name} {cell(singles, name)}" for name in FIVE if singles))
-    print("correlation of the crossings' errors:", {name: round(error_correlation(fits, name), 2) for name in SHARED})
+    print(
+        "correlation of the crossings' errors:",
+        {name: round(float(error_correlation(fits, name)), 2) for name in SHARED},
+    )
     for drifts in (False, True):
         print(
             f"drift, if the rate {'drifts' if drifts else 'is steady'}:",
@@ -142,7 +146,7 @@ def report(fits):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--holes", "--disks", type=int, default=27)
+    parser.add_argument("--holes", "--disks", type=int, default=24)
     parser.add_argument("--first", type=int, default=0, help="the number of the first hole")
     parser.add_argument("--crossings", type=int, default=3)
     parser.add_argument("--shared-disk", action=argparse.BooleanOptionalAction, help="default: one disk that drifts")

@@ -37,6 +37,13 @@ def test_log_prior_is_the_density_that_prior_transform_makes(event, priors):
         assert model.log_prior(model.prior_transform(u)) == pytest.approx(-np.log(slopes).sum(), abs=1e-5)
 
 
+def test_the_drift_is_log_normal_above_its_floor(pair):
+    prior = next(p.prior for p in joint_likelihood(bd.Model(pair, 1.695)).space.free if p.key == "drift")
+    law, u = stats.lognorm(np.log(3.3), loc=0.06, scale=0.04), np.array([1e-9, 0.05, 0.5, 0.95])
+    np.testing.assert_allclose(prior.quantile(u), law.ppf(u))
+    np.testing.assert_allclose([prior.log_density(x) for x in (0.05, 0.07, 0.4)], law.logpdf([0.05, 0.07, 0.4]))
+
+
 def test_a_user_s_prior_is_cut_to_the_physical_range_and_an_angle_s_is_wrapped(event):
     model = bd.Model(event, 1.695, priors={"mu": stats.norm(1.0, 0.2), "phi_c": stats.norm(0.0, 0.3)})
     theta = model.prior_transform(np.random.default_rng(1).uniform(size=(4000, len(model.parameter_names))))

@@ -1,5 +1,7 @@
 """The network against a plain version, and delayed acceptance against targets whose law is known."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -175,6 +177,24 @@ class Horn:
         centre, width = self.tube(x[:, None])
         weights = stats.norm.pdf(x) * stats.norm.pdf(centre, scale=np.hypot(1, width)).prod(axis=1)
         return x, weights / weights.sum()
+
+
+@pytest.mark.parametrize(
+    ("acceptance", "call_limit", "rounds"),
+    [(0.9, 1e9, 3), (0.4, 1e9, 17), (0.1, 1e9, 24), (0.1, 20_000, 10), (0.1, 1, 1)],
+)
+def test_a_poorer_surrogate_is_trained_for_longer_within_half_of_the_budget(acceptance, call_limit, rounds):
+    """Each round has 1,000 points. At an acceptance of 0.4, an effective size of 400 would take 16,500 steps."""
+    trainer = SimpleNamespace(_stages=SimpleNamespace(calls=0), surrogate=SimpleNamespace(head=[0]), _z=[], draws=[])
+
+    def training_round(*_, mirror):
+        trainer._z += [0] * 1000
+        trainer._stages.calls += 1000
+        return acceptance, 0.0
+
+    trainer.training_round = training_round
+    Trainer.train(trainer, 400, call_limit)
+    assert trainer._stages.calls == 1000 * rounds
 
 
 def horn_chains(size, checkpoint, min_ess, seed=3):

@@ -20,6 +20,7 @@ from bayesdisk.model.parameters import Space
 from bayesdisk.sampling.coordinates import PEAK, Coordinates, axes_of, axes_with, log_posterior, wrapped
 from bayesdisk.sampling.modes.descent import Mode, descend
 from bayesdisk.sampling.modes.mirror import images
+from bayesdisk.sampling.modes.ridge import ridge
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.stages import Stages
 
@@ -29,7 +30,7 @@ _SCANNED, _WITH_FEATURE = 6, 4
 _REFINED = 22
 _POLISHED, _FINISHED = 9, 5
 _FLEXIBLE = 0.8  # of a parameter whose role is flexibility
-_WORTH_FINISHING, _WORTH_MIRRORING = 40.0, 12.0  # nats below the best
+_WORTH_FINISHING, _WORTH_MIRRORING, _WORTH_FOLLOWING = 40.0, 12.0, 4.0  # nats below the best
 
 Task = tuple[str, Array, int, Array]  # the problem's key, points to pick the start from, steps, and the axes to hold
 
@@ -75,7 +76,7 @@ def scans_of(space: Space, z: Array) -> list[Array]:
     return list(points.reshape(-1, *points.shape[-2:]).swapaxes(0, 1)) if len(axes) > 1 else [points]
 
 
-def find_modes(stages: Stages, key: str) -> tuple[Mixture, Array]:
+def find_modes(stages: Stages, key: str, *, ridges: bool = False) -> tuple[Mixture, Array]:
     """Normal approximations at the modes of problem `key`, equally weighted, and the log evidence of each."""
     problem, random = stages.problems[key], stages.random(f"{key} search")
     space, coordinates = problem.space, Coordinates(problem.space)
@@ -122,6 +123,10 @@ def find_modes(stages: Stages, key: str) -> tuple[Mixture, Array]:
         modes += optimise("neighbours", starts, 16, nothing)
 
     modes = distinct(modes, coordinates, math.inf)
+    if ridges:
+        top, *others = distinct(modes, coordinates, _WORTH_FOLLOWING)
+        far = [mode for mode in others if (np.abs(wrapped(mode["z"] - top["z"], circle))[circle] > 0.5).any()]
+        modes = distinct(modes + ridge(stages, key, [top, *far[:1]]), coordinates, math.inf)
     covariances = np.array([mode["covariance"] for mode in modes])
     volume = 0.5 * np.linalg.slogdet(2.0 * math.pi * covariances)[1]
     mixture = Mixture(np.ones(len(modes)), np.array([mode["z"] for mode in modes]), covariances, coordinates.circle)

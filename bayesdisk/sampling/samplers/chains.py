@@ -27,7 +27,8 @@ _KEPT = 2048  # draws; more if the effective sample size asked for needs them
 _PLACES = 400  # of a poor window, which the surrogate learns
 SOUND = 400.0  # a window that has converged to this effective size is never dropped
 _POOR = 100.0  # the effective size that a window must gain for as many calls as all before it took
-_PATIENCE = (0.5, 2.0)  # a window's cost over that of all before: at which it is first judged, and must be sound
+# A window's cost over that of all before: at which it is first judged, and must be sound. Retraining is dear.
+_PATIENCE, _WITH_SURROGATE = (0.25, 2.0), (0.5, 2.0)
 
 
 class Start(NamedTuple):
@@ -60,9 +61,10 @@ class Goal(NamedTuple):
 
 
 def sample_chains(stages: Stages, key: str, label: str, start: Start, goal: Goal, began: int = 0) -> Chains:
-    """The run had made `began` calls when it turned to problem `key`."""
+    """The run's first `began` calls did nothing for problem `key`."""
     space, window = stages.problems[key].space, 0
     size = goal.options.get("nwalkers", 2 * len(space.free) + 2 if "moves" in goal.options else 1)
+    first, last = _PATIENCE if start.trainer is None else _WITH_SURROGATE
     while True:
         name, before, distinct = f"window {window}", stages.calls, np.unique(start.draws, axis=0)
         kernel = Kernel(start.mixtures.blocks, GLOBAL, start.trainer.chains() if start.trainer else (), goal.options)
@@ -77,9 +79,9 @@ def sample_chains(stages: Stages, key: str, label: str, start: Start, goal: Goal
             stages.show(f"{label}: ESS {state.ess_min:.0f} of {goal.min_ess:.0f}, R-hat {state.r_hat_max:.3f}")
             if chains.converged or stages.calls >= goal.call_limit:
                 return chains
-            if (cost := spent / max(before - began, 1)) >= _PATIENCE[0] and "moves" not in goal.options:
+            if (cost := spent / max(before - began, 1)) >= first and "moves" not in goal.options:
                 state = _judged(walkers, space, Goal(SOUND, math.inf)).mixing if 4.0 * goal.min_ess > _KEPT else state
-                poor = not state.is_converged(SOUND) and (state.ess_min < _POOR * cost or cost >= _PATIENCE[1])
+                poor = not state.is_converged(SOUND) and (state.ess_min < _POOR * cost or cost >= last)
         if stages.calls + spent >= goal.call_limit:  # a new window would be cut off shorter than this one
             return chains
         stages.show(f"{label}: tuning the proposals")

@@ -31,11 +31,11 @@ def run_emcee(model: JointProblem, stages: Stages, goal: Goal, *, evidence: bool
 
     alone = _each_alone(model, stages, _ALONE_SHARE * goal.call_limit, goal.call_limit, evidence)
     starts = [(one["z"].reshape(-1, one["z"].shape[2]), Mixture(**one["mixture"])) for one in alone.values()]
-    surrogates, began = [Surrogate(*one["surrogate"]) for one in alone.values() if "surrogate" in one], stages.calls
+    surrogates = [Surrogate(*one["surrogate"]) for one in alone.values() if "surrogate" in one]
     start = joint_start(
         stages, WHOLE, [model.space.places(name) for name in alone], starts, surrogates, goal.call_limit
     )
-    chains = sample_chains(stages, WHOLE, "all events", start, goal, began)
+    chains = sample_chains(stages, WHOLE, "all events", start, goal)
     return _draws(model, _record(chains), stages.calls, **_own_findings(model, alone, evidence))
 
 

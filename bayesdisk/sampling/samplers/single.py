@@ -25,10 +25,10 @@ def weighted(modes: Mixture, evidence: Array) -> Mixture:
     )
 
 
-def warm_walkers(stages: Stages, key: str, label: str, steps: int) -> tuple[WarmUp, Mixture]:
+def warm_walkers(stages: Stages, key: str, label: str, steps: int, *, ridges: bool = False) -> tuple[WarmUp, Mixture]:
     """Of problem `key`; and the `weighted` modes."""
     stages.show(f"{label}: searching for modes")
-    modes, evidence = find_modes(stages, key)
+    modes, evidence = find_modes(stages, key, ridges=ridges)
     ranked = np.argsort(-evidence)[:_MOST_MODES]
     ranked = ranked[evidence[ranked] > evidence.max() - _LIVE]
     live = modes.select(ranked)
@@ -56,7 +56,7 @@ def event_start(stages: Stages, key: str, label: str, goal: Goal, max_calls: flo
     A strict goal's size plays no part, so that the run can go on to a larger one.
     """
     many = len(stages.problems[key].space.free) >= _FEWEST_FOR_SURROGATE
-    warm, modes = warm_walkers(stages, key, label, _BEFORE_TRAINING if many else _WARM_UP)
+    warm, modes = warm_walkers(stages, key, label, _BEFORE_TRAINING if many else _WARM_UP, ridges=not many)
     if not many or stages.calls >= max_calls:
         return Start(warm.mixtures, warm.draws()), modes
     stages.show(f"{label}: training the surrogate")
