@@ -1,5 +1,6 @@
 """The example scripts run as users would run them, with no `__main__` guard, at a small size."""
 
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -45,8 +46,12 @@ def test_script(script, printed, tmp_path):
 @pytest.mark.parametrize(
     "study", sorted(path.name for path in (EXAMPLES / "studies").glob("*.py") if "argparse" in path.read_text("utf-8"))
 )
-def test_studies_start(study, tmp_path):
-    assert "usage" in run(f"studies/{study}", "--help", folder=tmp_path)
+def test_studies_start(study, monkeypatch, capsys):
+    monkeypatch.syspath_prepend(EXAMPLES / "studies")
+    monkeypatch.setattr(sys, "argv", [study, "--help"])
+    with pytest.raises(SystemExit, match="0"):
+        runpy.run_path(str(EXAMPLES / "studies" / study), run_name="__main__")
+    assert "usage" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("path", sorted((EXAMPLES / "q2237").glob("*.toml")), ids=lambda path: path.stem)
