@@ -17,7 +17,7 @@ from bayesdisk._arrays import Array
 from bayesdisk.model.parameters import Space
 from bayesdisk.results.product import multiply
 
-CORRELATION = 0.8  # between the errors in mu of crossings of one disk; examples/studies/triples.py measures it
+CORRELATION = 0.8  # between the errors of one disk's crossings, at most; examples/studies/triples.py measures it
 _DRAWS = 4000
 
 

@@ -119,6 +119,7 @@ def report(fits):
     groups = {
         "All holes": fits,
         "of them, judged adequate": [one for one in fits if one["adequate"]],
+        "of those, well mixed": [one for one in fits if one["adequate"] and one["converged"]],
         "Ideal folds": [one for one in whole if not one["stars"]],
         "Star fields": [one for one in whole if one["stars"]],
         "Truncated disks": [one for one in fits if one["kind"] == TRUNCATED],
