@@ -28,7 +28,7 @@ _PLACES = 400  # of a poor window, which the surrogate learns
 SOUND = 400.0  # a window that has converged to this effective size is never dropped
 _POOR = 100.0  # the effective size that a window must gain for as many calls as all before it took
 # A window's cost over that of all before: at which it is first judged, and must be sound. Retraining is dear.
-_PATIENCE, _WITH_SURROGATE = (0.25, 2.0), (0.5, 2.0)
+_JUDGED, _JUDGED_WITH_SURROGATE, _DUE = 0.25, 0.5, 2.0
 
 
 class Start(NamedTuple):
@@ -64,7 +64,7 @@ def sample_chains(stages: Stages, key: str, label: str, start: Start, goal: Goal
     """The run's first `began` calls did nothing for problem `key`."""
     space, window = stages.problems[key].space, 0
     size = goal.options.get("nwalkers", 2 * len(space.free) + 2 if "moves" in goal.options else 1)
-    first, last = _PATIENCE if start.trainer is None else _WITH_SURROGATE
+    first = _JUDGED if start.trainer is None else _JUDGED_WITH_SURROGATE
     while True:
         name, before, distinct = f"window {window}", stages.calls, np.unique(start.draws, axis=0)
         kernel = Kernel(start.mixtures.blocks, GLOBAL, start.trainer.chains() if start.trainer else (), goal.options)
@@ -81,7 +81,7 @@ def sample_chains(stages: Stages, key: str, label: str, start: Start, goal: Goal
                 return chains
             if (cost := spent / max(before - began, 1)) >= first and "moves" not in goal.options:
                 state = _judged(walkers, space, Goal(SOUND, math.inf)).mixing if 4.0 * goal.min_ess > _KEPT else state
-                poor = not state.is_converged(SOUND) and (state.ess_min < _POOR * cost or cost >= last)
+                poor = not state.is_converged(SOUND) and (state.ess_min < _POOR * cost or cost >= _DUE)
         if stages.calls + spent >= goal.call_limit:  # a new window would be cut off shorter than this one
             return chains
         stages.show(f"{label}: tuning the proposals")
