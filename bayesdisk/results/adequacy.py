@@ -6,7 +6,7 @@
     crowding    the lens is so far from a fold that terms of first order no longer describe it; or less far,
                 but the disk has a sharp, bright edge, which imitates what those terms lack.
 
-examples/studies/star_fields.py measures how often each is raised, and how the intervals fare when none is.
+examples/studies/validate.py measures how often each is raised, and how the intervals fare when none is.
 """
 
 import math

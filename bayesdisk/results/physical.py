@@ -22,14 +22,13 @@ from bayesdisk.model.priors import Truncated
 from bayesdisk.model.ties.sharing import DRIFTING
 from bayesdisk.model.ties.speeds import SOLAR_SPEED, V_C, Speeds, log_normal
 from bayesdisk.physics import systems
-from bayesdisk.physics.constants import DAY, M_SUN, C, G
-from bayesdisk.physics.ranges import POSITIVE, checked, checked_range
+from bayesdisk.physics.constants import DAY, C
+from bayesdisk.physics.ranges import POSITIVE, checked_range
 from bayesdisk.results.summary import statistics
 from bayesdisk.results.variables import columns
 
 VARIABLES = ("velocity", "mass", "r_g", "half_light_cm", "half_light_light_days")
 _CM_A_DAY = 1e5 * DAY  # at 1 km/s
-_SOLAR_R_G = G * M_SUN / C**2
 _FEWEST_DRAWS = 100  # effective ones, for a common mass
 _STEPS = 200
 _SAME_REDSHIFT = 0.01
@@ -122,7 +121,7 @@ def _variables(draws: xr.Dataset, drawn: Array) -> dict[str, xr.DataArray]:
     v_c = draws["v_c"]
     velocity = v_c.copy(data=drawn)
     r_g = velocity * _CM_A_DAY / v_c
-    found = {"velocity": velocity, "mass": r_g / _SOLAR_R_G, "r_g": r_g}
+    found = {"velocity": velocity, "mass": velocity * SOLAR_SPEED / v_c, "r_g": r_g}
     if "half_light_time" in draws:
         radius = draws["half_light_time"] * velocity * _CM_A_DAY
         found |= {"half_light_cm": radius, "half_light_light_days": radius / (C * DAY)}
@@ -185,13 +184,11 @@ def common_mass(
 
 def velocity_prior(choice: Any) -> Truncated | float:
     """From a number, a pair that bounds the central 68% of a log-normal, or a scipy.stats distribution, in km/s."""
-    if isinstance(choice, Real):
-        return checked("velocity", choice, POSITIVE)
-    if isinstance(choice, list | tuple):
-        ends = [checked("velocity", end, POSITIVE) for end in choice]
-        if len(ends) != 2 or ends[0] >= ends[1]:
-            raise InputError(f"a range of velocity is two rising numbers in km/s, such as (3000, 5000), got {choice!r}")
-        choice = stats.lognorm(0.5 * math.log(ends[1] / ends[0]), scale=math.sqrt(ends[0] * ends[1]))
+    if isinstance(choice, Real | list | tuple):
+        low, high = checked_range("velocity", choice)
+        if low == high:
+            return low
+        choice = stats.lognorm(0.5 * math.log(high / low), scale=math.sqrt(low * high))
     return Truncated("velocity", choice, POSITIVE, periodic=False)
 
 

@@ -19,13 +19,13 @@ from bayesdisk.sampling.convergence import unwrapped
 
 def shifts(task):
     event = bd.read_event(task["file"])
-    _, draws = posterior_only(bd.Model(event, task["redshift"], lens="straight"), seed=1)
+    _, draws = posterior_only(bd.Model(event, task["redshift"]), seed=1)
     theta = draws.theta.reshape(-1, draws.theta.shape[2])
     five = theta[:, :5].copy()
     five[:, 3] = unwrapped(five[:, 3])
     rows = []
     for grid in ("rays", "basis", "reach"):
-        finer = bd.Model(event, task["redshift"], lens="straight", accuracy=bd.Accuracy(**{grid: 2.0}))
+        finer = bd.Model(event, task["redshift"], accuracy=bd.Accuracy(**{grid: 2.0}))
         change = np.array([finer.log_likelihood(row) for row in theta]) - draws.log_likelihood.ravel()
         weight = np.exp(change - np.logaddexp.reduce(change))
         moved = (weight @ five - five.mean(axis=0)) / five.std(axis=0)

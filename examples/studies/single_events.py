@@ -15,6 +15,7 @@ from bayesdisk.model.signal import Light
 from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.sky import lay_rays
 from bayesdisk.results import derived
+from bayesdisk.results.adequacy import SECOND_FOLD
 from bayesdisk.results.temperature import fit_temperature, seen_frequencies
 from bayesdisk.results.tree import build_tree
 from bayesdisk.sampling.samplers.chains import Goal
@@ -22,6 +23,7 @@ from bayesdisk.sampling.samplers.mcmc import run_emcee
 from bayesdisk.workflows.run import Run, Settings
 
 GOAL = Goal(100, 60_000, strict=False)  # enough to score an interval
+CLEAR = 15.0  # r_g to another caustic or a cusp
 DERIVED = ("half_light_time", "half_light_radius", "size_slope", "temperature", "temperature_slope")
 
 
@@ -107,6 +109,23 @@ def usable(fits):
     return [one for one in fits if one["converged"] and one["adequate"]]
 
 
+def has_second_fold(one):
+    """As the fit's own warning judges it."""
+    return np.mean(np.abs(one["theta"].get("k_second", 0.0)) > SECOND_FOLD) > 0.9
+
+
+def parts(fits):
+    """Of fits behind stars. A user can tell all but which are clear and which crowded."""
+    good = usable(fits)
+    return {
+        "usable, and clear": [one for one in good if one["truth"]["clearance"] >= CLEAR],
+        "usable, and crowded": [one for one in good if one["truth"]["clearance"] < CLEAR],
+        "not adequate": [one for one in fits if not one["adequate"]],
+        "with no second fold": [one for one in fits if not has_second_fold(one)],
+        "with one": [one for one in fits if has_second_fold(one)],
+    }
+
+
 def report(groups):
     """Of lists of fits, by their titles. A column for each, and one more for those that a user could quote."""
     columns = {}
@@ -119,6 +138,15 @@ def report(groups):
         rows.append([f"`{name}`", *cells])
     rows.append(["The map's bands", *(f"{np.mean([one['map'] for one in fits]):.0%}" for fits in columns.values())])
     print(table(["", *columns], rows))
+    names = (*FIVE, "half_light_time")
+    if rows := [
+        [f"{title}, {label}", len(part), *(cell(part, name) for name in names)]
+        for title, fits in groups.items()
+        if "clearance" in fits[0]["truth"]
+        for label, part in parts(fits).items()
+        if part
+    ]:
+        print(table(["", "Count", *(f"`{name}`" for name in names)], rows))
     for title, fits in groups.items():
         counts = [sum(one[key] for one in fits) for key in ("converged", "adequate")]
         width = np.median([np.ptp(one["slope"]) for one in fits])
