@@ -134,7 +134,8 @@ class Fit:
     def modes(self) -> dict[str, list[Mode]]:
         """Of each event that has several. They come from the draws, since an older summary lists none."""
         posterior = self.groups["posterior"]
-        found = {event: crossing_modes(posterior, event) for event in self.events} if "phi_c" in posterior else {}
+        events = self.events if "phi_c" in posterior else []
+        found = {event: crossing_modes(posterior, event, self.summary["ess_min"]) for event in events}
         return {event: modes for event, modes in found.items() if len(modes) > 1}
 
     def chosen(self, event: str | None) -> list[str]:

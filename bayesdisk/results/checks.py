@@ -64,7 +64,8 @@ def warnings(space: Space, draws: Draws, summary: Mapping[str, Any]) -> list[str
     found += widening.warnings(summary["parameters"])
     found += _drift(summary["parameters"])
     for axis, parameter in enumerate(space.free):
-        found += parameter_warnings(parameter, draws.cube[..., axis].ravel(), draws.theta[..., axis].ravel())
+        quantiles, values = draws.cube[..., axis].ravel(), draws.theta[..., axis].ravel()
+        found += parameter_warnings(parameter, quantiles, values, summary["ess_min"])
     return found
 
 
@@ -148,7 +149,7 @@ def _event_warnings(event: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def parameter_warnings(parameter: Parameter, quantiles: Array, values: Array) -> Iterator[str]:
+def parameter_warnings(parameter: Parameter, quantiles: Array, values: Array, ess: float = math.inf) -> Iterator[str]:
     name, main = parameter.name, parameter.key in _ADVICE
     if main and information(quantiles, parameter) < UNINFORMED:
         advice = _ADVICE[parameter.key]
@@ -170,7 +171,7 @@ def parameter_warnings(parameter: Parameter, quantiles: Array, values: Array) ->
                 f"{name} is pressed against the {edge}er edge of its prior, which is a choice and not physics. "
                 f"Treat it as bounded on one side only, or widen the prior of {parameter.key} and compare."
             )
-    if parameter.periodic and len(modes := angle_modes(values)) > 1:
+    if parameter.periodic and len(modes := angle_modes(values, ess)) > 1:
         listed = " and ".join(f"{angle:.2f} ({weight:.0%})" for angle, weight in modes)
         yield (
             f"{name} has separate modes, near {listed}, and t0 moves with them. Quote each mode's weight and "

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from bayesdisk._arrays import Array
 from bayesdisk.results.variables import of_event
 
-LEAST = 0.02  # of the draws, for a mode
+_LEAST, _FEWEST = 0.02, 5.0  # for a mode: its share of the draws, and its effective draws
 _BINS, _SMOOTHING = 72, 1.5
 _VALLEY = 0.15  # of the lower peak
 # A long tail has bumps by chance. A peak has this share of the highest, and `least` draws in so many bins.
@@ -25,11 +25,16 @@ class Mode(NamedTuple):
     members: Array
 
 
-def crossing_modes(posterior: xr.Dataset, event: str) -> list[Mode]:
-    """The heaviest first. A direction with less than `LEAST` of the draws has none, so weights may add up to less."""
+def _least_share(ess: float) -> float:
+    """Where a walker has stuck, the draws have a peak that the posterior lacks."""
+    return min(max(_LEAST, _FEWEST / max(ess, 1.0)), 0.5)
+
+
+def crossing_modes(posterior: xr.Dataset, event: str, ess: float) -> list[Mode]:
+    """The heaviest first. A direction with too few of the draws has none, so weights may add up to less than one."""
     own = of_event(posterior, event)
     entering, phi_c, t0 = (own[key].values.ravel() for key in ("entering", "phi_c", "t0"))
-    groups, least = [np.flatnonzero(entering == way) for way in (0, 1)], LEAST * entering.size
+    groups, least = [np.flatnonzero(entering == way) for way in (0, 1)], _least_share(ess) * entering.size
     for values, periodic in ((phi_c, True), (t0, False)):
         groups = [rows[part] for rows in groups if rows.size >= least for part in peaks(values[rows], least, periodic)]
     return [
@@ -65,7 +70,8 @@ def peaks(values: Array, least: float, periodic: bool) -> list[Array]:
     return [np.flatnonzero(label == each) for each in np.unique(label)]
 
 
-def angle_modes(angles: Array) -> list[tuple[float, float]]:
+def angle_modes(angles: Array, ess: float = math.inf) -> list[tuple[float, float]]:
     """The centre and the weight of each, the heaviest first."""
-    groups = sorted((angles[rows] for rows in peaks(angles, LEAST * angles.size, True)), key=lambda g: -g.size)
+    least = _least_share(ess) * angles.size
+    groups = sorted((angles[rows] for rows in peaks(angles, least, True)), key=lambda g: -g.size)
     return [(float(np.angle(np.exp(1j * g).mean()) % math.tau), g.size / angles.size) for g in groups]

@@ -74,7 +74,7 @@ def summarise(
             parameters[name] |= diagnostics | ({"shared": True} if model.drifts(parameter.key) else {})
     if "widened" in groups:
         add_widened(parameters, groups["widened"])
-    events = {}
+    events, ess = {}, _number(draws.ess[main].min()) or 0.0
     for term, derived in zip(model.terms, found, strict=True):
         event = term.event
         entering = parameters["entering" if len(model.events) == 1 else f"entering[{event.name}]"]["mean"]
@@ -82,7 +82,7 @@ def summarise(
         events[event.name] = {
             "direction": claimed_direction(entering),
             "p_entering": entering,
-            "modes": _modes(posterior, event.name),
+            "modes": _modes(posterior, event.name, ess),
             **_comparison(draws.evidences.get(event.name, {}), crowded=judged["departure"] > adequacy.CROWDED),
             **_goodness(event, derived),
             **judged,
@@ -94,7 +94,7 @@ def summarise(
         "kind": "posterior",
         "converged": draws.converged,
         "adequate": all(event["adequate"] for event in events.values()),
-        "ess_min": _number(draws.ess[main].min()) or 0.0,
+        "ess_min": ess,
         "r_hat_max": None if draws.r_hat is None else _number(draws.r_hat[main].max()),
         "likelihood_calls": int(draws.calls),
         "log_evidence": draws.log_evidence and _number(draws.log_evidence[0]),
@@ -109,7 +109,7 @@ def summarise(
     return summary | {"warnings": checks.warnings(space, draws, summary)}
 
 
-def _modes(posterior: xr.Dataset, event: str) -> list[dict[str, Any]]:
+def _modes(posterior: xr.Dataset, event: str, ess: float) -> list[dict[str, Any]]:
     own = of_event(posterior, event)
     wanted = dict(columns(own[[key for key in (*MAIN, *_SIZES) if key in own and key != "entering"]]))
     return [
@@ -118,7 +118,7 @@ def _modes(posterior: xr.Dataset, event: str) -> list[dict[str, Any]]:
             "direction": mode.direction,
             "parameters": {name: statistics(name, values.ravel()[mode.members]) for name, values in wanted.items()},
         }
-        for mode in crossing_modes(posterior, event)
+        for mode in crossing_modes(posterior, event, ess)
     ]
 
 

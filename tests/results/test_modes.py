@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from altered import altered
 from scipy import stats
 
-from bayesdisk.results.modes import angle_modes, peaks
+from bayesdisk.results.modes import angle_modes, crossing_modes, peaks
 from bayesdisk.results.summary import _modes
 
 
@@ -25,13 +26,23 @@ def test_mirror_modes_get_their_weights_wherever_the_circle_is_cut(turn):
     np.testing.assert_allclose(weights, [0.7, 0.29], atol=0.015)
 
 
+@pytest.mark.parametrize(
+    ("ess", "weights"), [(400.0, [0.65, 0.3, 0.05]), (40.0, [0.65, 0.35]), (6.0, [1.0]), (0.0, [1.0])]
+)
+def test_a_peak_of_a_few_effective_draws_is_no_mode(ess, weights):
+    t0 = np.random.default_rng(0).normal(np.repeat([0.0, 12.0, 18.0], [1300, 600, 100]), 0.5)
+    draws = {"t0": t0, "phi_c": np.ones(2000), "entering": np.zeros(2000)}
+    posterior = xr.Dataset({key: (("chain", "draw"), values[None]) for key, values in draws.items()})
+    assert [mode.weight for mode in crossing_modes(posterior, "event", ess)] == pytest.approx(weights)
+
+
 @pytest.mark.slow
 def test_each_mode_has_its_weight_and_interval_everywhere(small_result):
     def two(first, second, sd):
         return lambda size: np.random.default_rng(0).normal(np.resize([first] * 3 + [second], size), sd)
 
     result = altered(small_result, {"phi_c": two(1.57, 4.71, 0.02), "t0": two(0.0, 9.0, 0.5)})
-    major, minor = _modes(result.data["posterior"].to_dataset(), "small")
+    major, minor = _modes(result.data["posterior"].to_dataset(), "small", 400.0)
     assert (major["weight"], minor["weight"]) == pytest.approx((0.75, 0.25))
     ends = np.quantile(result.data["posterior"]["phi_c"].values.ravel()[3::4], [0.05, 0.95])
     assert [minor["parameters"]["phi_c"][q] for q in ("q05", "q95")] == pytest.approx(ends)
