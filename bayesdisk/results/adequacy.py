@@ -20,8 +20,8 @@ from bayesdisk.data.event import Event
 
 PREFIX = "NOT ADEQUATE"
 QUOTABLE = (
-    "Do not quote mu, a_s, v_c, phi_c or the mass. The event's date may be quoted, and its half-light crossing times "
-    "as rough sizes, to a factor of two."
+    "Do not quote mu, a_s, v_c, phi_c, the mass or the interval of t0. The half-light crossing times may be quoted "
+    "as rough sizes only."
 )
 SECOND_FOLD = 0.1  # of the first's K, from which a second fold counts
 

@@ -87,7 +87,8 @@ def test_scatter_does_not_hide_a_missed_fold_and_every_output_says_so(missed):
     for said in (str(summary)[:500], text[text.index("<body>") : text.index('id="findings"')], banner):
         said = " ".join(said.split())
         assert "NOT ADEQUATE: the model misses structure" in said and "may be quoted" in said
-    assert "NOT ADEQUATE" in missed.latex() and "do not quote: model not adequate" in missed.latex(["mu"])
+    assert "NOT ADEQUATE" in missed.latex()
+    assert all("do not quote: model not adequate" in missed.latex([name]) for name in ("mu", "t0"))
 
 
 @pytest.mark.slow

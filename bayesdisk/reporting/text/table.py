@@ -19,7 +19,7 @@ NARROW_NOTE = "as sampled: too narrow"
 _MOST_BAND_ROWS = 12
 _APART = 0.25  # two modes' medians, over the sum of their intervals' widths
 _DATES = ("t0", "t_second")
-_NEED_ADEQUACY = ("mu", "inclination", "a_s", "v_c", "phi_c", "mass", "r_g", "half_light_radius")
+_NEED_ADEQUACY = ("mu", "inclination", "a_s", "t0", "v_c", "phi_c", "mass", "r_g", "half_light_radius")
 
 
 class Quantity(NamedTuple):
