@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--out", type=Path, metavar="DIR", help="also write forecast.json and the figure there")
     add("--overwrite", action="store_true", help="replace a forecast in DIR")
-    add("--effort", type=float, default=1.0, metavar="X", help="multiplies the walkers' steps (default 1)")
+    add("--effort", type=float, default=1.0, metavar="X", help="multiplies the length of the run (default 1)")
     add("--seed", type=int, default=0, metavar="N", help="for the walkers, the stars and the tracks (default 0)")
     add("--quiet", action="store_true", help="show no progress")
     options.add_campaign_options(parser)

@@ -1,7 +1,7 @@
-"""The posterior that a campaign can expect, from a noise-free event at a fraction of a fit's cost.
+"""The posterior that a campaign can expect, from a noise-free event.
 
-Knowing the answer saves a fit's search, and a width needs fewer draws than an interval does. So walkers start in the
-mode at the truth, its mirror images and its neighbours, and follow the curved ridges that a Fisher matrix misses.
+Knowing the answer saves a fit's search: the modes are the one at the truth, its mirror images and its neighbours. From
+there the fit's own sampler runs. A cheaper run, which refits its proposals as it goes, gives too small widths.
 """
 
 import math
@@ -25,19 +25,14 @@ from bayesdisk.runtime.workers import Workers
 from bayesdisk.sampling.coordinates import PEAK, Coordinates, axes_of, axes_with, log_posterior
 from bayesdisk.sampling.modes.descent import Mode, descend
 from bayesdisk.sampling.modes.ridge import ridge
-from bayesdisk.sampling.modes.search import distinct, scans_of
+from bayesdisk.sampling.modes.search import approximations, distinct, scans_of
 from bayesdisk.sampling.problems import WHOLE, event_key
-from bayesdisk.sampling.proposals.mixture import Mixture
-from bayesdisk.sampling.proposals.moves import Block
-from bayesdisk.sampling.samplers.walkers import ENSEMBLES
-from bayesdisk.sampling.samplers.warm_up import WALKERS, WarmUp
+from bayesdisk.sampling.samplers.chains import Goal, sample_chains
+from bayesdisk.sampling.samplers.single import event_start
 from bayesdisk.sampling.stages import Stages
 
 FIVE = ("t0", "v_c", "mu", "phi_c", "a_s")
-_STEPS = 160  # of each walker, at an effort of 1
-_BURN_IN = 0.4
-_KEPT = 64  # states of each walker
-_LIVE = 9.0  # nats of evidence below the best mode within which a mode gets walkers
+_ESS, _CALLS = 100, 40_000  # at which the sampler stops, at an effort of 1
 _SIZE_DRAWS = 200
 _SCALES = 17  # values of tau tried at the start
 _CORONAS = (0.3, 1.0)  # deviates of its prior, tried beside next to none
@@ -73,7 +68,7 @@ class ExpectedLikelihood(Likelihood):
 
 
 class Expectation(NamedTuple):
-    """Draws have shape (ensembles, walkers, steps); `cube` holds their prior quantiles, by free parameter."""
+    """Draws have shape (chains, draws); `cube` holds their prior quantiles, by free parameter."""
 
     draws: dict[str, Array]
     cube: dict[str, Array]
@@ -81,6 +76,7 @@ class Expectation(NamedTuple):
     sizes: dict[str, Array]  # fewer draws of 'half_light_time[band]'
     misfit: float  # the χ² that the best disk leaves of the noise-free data
     calls: int
+    mixed: bool
 
 
 def expect(model: JointLikelihood, truth: Mapping[str, float], effort: float, seed: int) -> Expectation:
@@ -94,20 +90,21 @@ def expect(model: JointLikelihood, truth: Mapping[str, float], effort: float, se
             raise InputError(
                 "the fit's priors allow no event like this one; check the disk, the crossing and the priors"
             )
-        warm = _walkers(stages, key, modes, ridge(stages, key, modes[:1]))
-        warm.explore_modes()
-        warm.run(round(_STEPS * effort))
-        z = warm.walkers.history(_BURN_IN * warm.walkers.steps, _KEPT)[0]
-        theta, best = coordinates.theta(z), modes[0]
+        goal = Goal(_ESS * effort, _CALLS * effort, strict=False)
+        known = approximations(modes + ridge(stages, key, modes[:1]), coordinates)
+        start, _ = event_start(stages, key, "forecast", goal, goal.call_limit, known)
+        chains = sample_chains(stages, key, "forecast", start, goal)
+        theta, best = coordinates.theta(chains.z), modes[0]
         normal = stages.random("fisher").multivariate_normal(best["z"], best["covariance"], 4000)
         residual = problem.residuals(coordinates.theta(best["z"])) or (np.zeros(0), 0.0)
         return Expectation(
             _by_name(space, theta),
-            _by_name(space, coordinates.cube(z)),
+            _by_name(space, coordinates.cube(chains.z)),
             _by_name(space, coordinates.theta(normal)),
             _sizes(model, theta.reshape(-1, coordinates.size), stages),
             float(np.square(residual[0][: model.events[0].time.size]).sum()),
             stages.calls,
+            chains.converged,
         )
 
 
@@ -154,24 +151,6 @@ def _modes(problem: Likelihood, truth: Mapping[str, float], stages: Stages) -> l
     modes += [descend(problem, start, 12) for start in starts]
     stages.count(sum(mode["calls"] for mode in (*settled, *modes)))
     return distinct(modes, coordinates, math.inf)
-
-
-def _walkers(stages: Stages, key: str, modes: list[Mode], along: list[Mode]) -> WarmUp:
-    """The best mode shares its walkers with its ridge, and minor modes get more than their due."""
-    circle = Coordinates(stages.problems[key].space).circle
-    means, covariances, heights = (
-        np.array([mode[part] for mode in (*along, *modes)]) for part in ("z", "covariance", "log_posterior")
-    )
-    evidence = 0.5 * np.linalg.slogdet(covariances)[1] + heights
-    share = np.exp((evidence - evidence.max()) / 2.0)
-    share[: len(along) + 1] *= share[: len(along) + 1].max() / share[: len(along) + 1].sum()
-    keep = evidence > evidence.max() - _LIVE
-    live = Mixture(share[keep], means[keep], covariances[keep], circle)
-    total = ENSEMBLES * WALKERS
-    component = np.searchsorted(np.cumsum(live.weights), (np.arange(total) + 0.5) / total)
-    z = live.place(component, 0.5 * stages.random("start").normal(size=(total, circle.size)))[0]
-    z = z.reshape(WALKERS, ENSEMBLES, -1).swapaxes(0, 1)
-    return WarmUp(stages, key, [Block(np.arange(circle.size), 0, live)], z)
 
 
 def _sizes(model: JointLikelihood, theta: Array, stages: Stages) -> dict[str, Array]:

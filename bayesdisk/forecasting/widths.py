@@ -109,7 +109,9 @@ def _doubts_of_shape(
         )  # fmt: skip
     split = ("t0", "phi_c") if len(modes) > 1 else ()
     if loose := [name for name, values in main.items() if name not in split and _relative_error(values) > _UNSETTLED]:
-        yield loose, f"The walkers disagree on the width of {', '.join(loose)}; raise --effort."
+        yield loose, f"The chains disagree on the width of {', '.join(loose)}; raise --effort."
+    elif not found.mixed and measured:
+        yield measured, "The chains had not mixed when their budget ran out; raise --effort."
 
 
 def _distance(name: str, values: Array, truth: float) -> float:
@@ -119,10 +121,10 @@ def _distance(name: str, values: Array, truth: float) -> float:
 
 
 def _relative_error(values: Array) -> float:
-    """Of the standard deviation: from its spread over ensembles, or from its drift if that is larger."""
+    """Of the standard deviation: from its spread over chains, or from its drift if that is larger."""
     square = np.square(values - values.mean())
-    early, late = (half.mean() for half in np.array_split(square, 2, axis=2))
-    spread = square.mean(axis=(1, 2)).std(ddof=1) / math.sqrt(len(square))
+    early, late = (half.mean() for half in np.array_split(square, 2, axis=1))
+    spread = square.mean(axis=1).std(ddof=1) / math.sqrt(len(square))
     return float(0.5 * max(spread, 0.5 * abs(late - early)) / square.mean())
 
 

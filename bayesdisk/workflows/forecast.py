@@ -94,7 +94,7 @@ def forecast(
 
     Args:
         campaigns: each campaign's own keys by its name, or a TOML file of [[campaign]] tables.
-        effort: multiplies the walkers' steps, from 0.5 to 100.
+        effort: multiplies the sampler's effective draws and its budget, from 0.5 to 100.
         seed: for the walkers, the stars and the tracks; the light curves have no noise.
         workers, scheduler, client, progress: as for `run_batch`.
         keys: hold for every campaign that does not set them. The campaign: bands, cadence, duration and start (days),

@@ -1,6 +1,6 @@
 """How close are forecast widths to those of full fits? It reads the ideal folds that validate.py has stored.
 
-python examples/studies/forecast_check.py [--validation DIR] [--events N] [--no-other]
+python examples/studies/forecast_check.py [--validation DIR] [--events N] [--effort X] [--no-other]
 
 Three fits of poorer campaigns are made here and kept in --out. Delete that folder after a change to the model.
 """
@@ -58,6 +58,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--validation", default="runs/validation", help="the --out of validate.py")
     parser.add_argument("--events", type=int, default=12)
+    parser.add_argument("--effort", type=float, default=1.0, help="of the forecasts")
     parser.add_argument("--no-other", action="store_true", help="leave out the poorer campaigns")
     parser.add_argument("--out", default="runs/forecast")
     add_batch_options(parser)
@@ -69,7 +70,7 @@ def main():
         batch = bd.run_batch(fit_widths, tasks, folder=args.out, **batch_options(args))
         others = {name: (CROSSING | OTHER[name], widths) for name, widths in batch.results.items()}
     cases = events | others
-    found = forecast({name: keys for name, (keys, _) in cases.items()}, **batch_options(args))
+    found = forecast({name: keys for name, (keys, _) in cases.items()}, effort=args.effort, **batch_options(args))
     found.save(args.out, overwrite=True)
     campaigns = found.summary()["campaigns"]
 

@@ -33,6 +33,7 @@ _FLEXIBLE = 0.8  # of a parameter whose role is flexibility
 _WORTH_FINISHING, _WORTH_MIRRORING, _WORTH_FOLLOWING = 40.0, 12.0, 4.0  # nats below the best
 
 Task = tuple[str, Array, int, Array]  # the problem's key, points to pick the start from, steps, and the axes to hold
+Modes = tuple[Mixture, Array]  # normal approximations, equally weighted, and the log evidence of each
 
 
 def _descend(problems: dict[str, EventProblem], task: Task) -> Mode:
@@ -76,8 +77,8 @@ def scans_of(space: Space, z: Array) -> list[Array]:
     return list(points.reshape(-1, *points.shape[-2:]).swapaxes(0, 1)) if len(axes) > 1 else [points]
 
 
-def find_modes(stages: Stages, key: str, *, ridges: bool = False) -> tuple[Mixture, Array]:
-    """Normal approximations at the modes of problem `key`, equally weighted, and the log evidence of each."""
+def find_modes(stages: Stages, key: str, *, ridges: bool = False) -> Modes:
+    """Of problem `key`."""
     problem, random = stages.problems[key], stages.random(f"{key} search")
     space, coordinates = problem.space, Coordinates(problem.space)
     time, degenerate, circle = axes_with(space, "time"), axes_with(space, "degenerate"), coordinates.circle
@@ -127,6 +128,10 @@ def find_modes(stages: Stages, key: str, *, ridges: bool = False) -> tuple[Mixtu
         top, *others = distinct(modes, coordinates, _WORTH_FOLLOWING)
         far = [mode for mode in others if (np.abs(wrapped(mode["z"] - top["z"], circle))[circle] > 0.5).any()]
         modes = distinct(modes + ridge(stages, key, [top, *far[:1]]), coordinates, math.inf)
+    return approximations(modes, coordinates)
+
+
+def approximations(modes: list[Mode], coordinates: Coordinates) -> Modes:
     covariances = np.array([mode["covariance"] for mode in modes])
     volume = 0.5 * np.linalg.slogdet(2.0 * math.pi * covariances)[1]
     mixture = Mixture(np.ones(len(modes)), np.array([mode["z"] for mode in modes]), covariances, coordinates.circle)

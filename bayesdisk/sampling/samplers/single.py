@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.sampling.modes.search import find_modes
+from bayesdisk.sampling.modes.search import Modes, find_modes
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.moves import Block
 from bayesdisk.sampling.samplers.chains import SOUND, Goal, Start
@@ -25,10 +25,12 @@ def weighted(modes: Mixture, evidence: Array) -> Mixture:
     )
 
 
-def warm_walkers(stages: Stages, key: str, label: str, steps: int, *, ridges: bool = False) -> tuple[WarmUp, Mixture]:
-    """Of problem `key`; and the `weighted` modes."""
+def warm_walkers(
+    stages: Stages, key: str, label: str, steps: int, *, ridges: bool = False, known: Modes | None = None
+) -> tuple[WarmUp, Mixture]:
+    """Of problem `key`; and the `weighted` modes. If they are `known`, there is no search."""
     stages.show(f"{label}: searching for modes")
-    modes, evidence = find_modes(stages, key, ridges=ridges)
+    modes, evidence = known or find_modes(stages, key, ridges=ridges)
     ranked = np.argsort(-evidence)[:_MOST_MODES]
     ranked = ranked[evidence[ranked] > evidence.max() - _LIVE]
     live = modes.select(ranked)
@@ -50,13 +52,15 @@ def warm_walkers(stages: Stages, key: str, label: str, steps: int, *, ridges: bo
     return warm, weighted(modes, evidence)
 
 
-def event_start(stages: Stages, key: str, label: str, goal: Goal, max_calls: float) -> tuple[Start, Mixture]:
+def event_start(
+    stages: Stages, key: str, label: str, goal: Goal, max_calls: float, known: Modes | None = None
+) -> tuple[Start, Mixture]:
     """With a surrogate, if there are axes enough and the run has not made `max_calls`.
 
     A strict goal's size plays no part, so that the run can go on to a larger one.
     """
     many = len(stages.problems[key].space.free) >= _FEWEST_FOR_SURROGATE
-    warm, modes = warm_walkers(stages, key, label, _BEFORE_TRAINING if many else _WARM_UP, ridges=not many)
+    warm, modes = warm_walkers(stages, key, label, _BEFORE_TRAINING if many else _WARM_UP, ridges=not many, known=known)
     if not many or stages.calls >= max_calls:
         return Start(warm.mixtures, warm.draws(), hurried=many), modes
     stages.show(f"{label}: training the surrogate")
