@@ -11,8 +11,8 @@ campaigns = {
     "with 1600 Å": {"bands": [1600, 4400, 7900]},
     "B and I, daily": {"bands": [4400, 7900], "cadence": 1},
 }
-simple = {"disk": "thin", "lens": "straight", "priors": {"v_c": 0.4, "phi_c": 0.8, "a_s": 0.7, "ripple": 0.1}}
-options = simple | {"direction": "leaving", "accuracy": 0.5, "effort": 0.5, "workers": 1} if quick else {}
+held = {"t0": 0.0, "v_c": 0.4, "phi_c": 0.8, "a_s": 0.7, "ripple": 0.1, "colour": 0.1}
+options = {"disk": "thin", "lens": "straight", "priors": held, "accuracy": 0.5, "effort": 0.5} if quick else {}
 forecast = bd.forecast(campaigns, v_c=0.4, mu=0.6, phi_c=0.8, a_s=0.7, cadence=4, **options)
 
 print(forecast)
