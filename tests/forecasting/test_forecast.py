@@ -63,7 +63,7 @@ def test_the_expected_likelihood_is_the_mean_over_noise():
 @pytest.mark.slow
 def test_widths_match_quadrature():
     priors = FIXED | {"mu": TRUTH["mu"], "a_s": TRUTH["a_s"]}
-    found = widths(priors=priors, effort=1.0)["parameters"]
+    found = widths(priors=priors, effort=6.0)["parameters"]  # an sd to 3%
     model = small_model(bd.simulate(TIMES, BANDS, **TRUTH, noise=False), priors=priors)
     likelihood = ExpectedLikelihood(joint_likelihood(model).terms[0], joint_likelihood(model).space).log_likelihood
     scan = np.geomspace(1, 300, 120)

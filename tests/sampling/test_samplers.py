@@ -219,8 +219,8 @@ def test_both_samplers_match_quadrature(plane, settings):
 @pytest.mark.slow
 def test_a_joint_fit_matches_quadrature(shared_disk, sampler, with_surrogate, monkeypatch):
     """Given mu the events are independent unless they share a disk, so sum over all three axes."""
-    if with_surrogate:
-        monkeypatch.setattr("bayesdisk.sampling.samplers.single._FEWEST_FOR_SURROGATE", 2)
+    if not with_surrogate:  # as when the budget ran out before an event's training
+        monkeypatch.setattr("bayesdisk.sampling.samplers.single._FEWEST_FOR_SURROGATE", np.inf)
     priors = (
         FIXED | {"a_s": 0.6} | {True: {"size": 3.3}, False: {"tau": 7.1}, None: {"tau": 7.1, "drift": 0.1}}[shared_disk]
     )

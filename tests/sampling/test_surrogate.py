@@ -198,28 +198,26 @@ def test_a_poorer_surrogate_is_trained_for_longer_within_half_of_the_budget(acce
 
 
 def horn_chains(size, checkpoint, min_ess, seed=3):
-    """The walkers, and all that the mixture knows, start in the narrow part. From five axes, there is a surrogate."""
+    """The walkers, and all that the mixture knows, start in the narrow part."""
     problems = {"horn": Horn(size)}
     guess = Mixture(np.ones(1), np.zeros((1, size)), 0.01 * np.eye(size)[None], np.zeros(size, bool))
     with Workers(problems, 1) as workers:
         stages = Stages(problems, workers, checkpoint, seed)
         z = guess.draw(stages.random("start"), 32)[0].reshape(4, 8, size)
         warm = WarmUp(stages, "horn", [Block(np.arange(size), 0, guess)], z)
-        warm.run(64 if size >= 5 else 190)
-        start = Start(warm.mixtures, warm.draws())
-        if size >= 5:
-            trainer = Trainer(stages, "horn", *start[:2])
-            trainer.train(400, np.inf)
-            start = Start(warm.mixtures, trainer.draws, trainer)
+        warm.run(64)
+        trainer = Trainer(stages, "horn", warm.mixtures, warm.draws())
+        trainer.train(400, np.inf)
+        start = Start(warm.mixtures, trainer.draws, trainer)
         return sample_chains(stages, "horn", "horn", start, Goal(min_ess, 400_000)), stages.calls
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("size", [4, 7])
+@pytest.mark.parametrize("size", [2, 7])
 def test_a_horn_gets_its_width_and_its_tails_under_frozen_proposals(size, monkeypatch):
     kernels, advance = [], Walkers.advance
     monkeypatch.setattr(Walkers, "advance", lambda self, *args: kernels.append((self, args[1])) or advance(self, *args))
-    (x, weights), (chains, _) = Horn(size).law(), horn_chains(size, Checkpoint(None, {}), 2000)
+    (x, weights), (chains, _) = Horn(size).law(), horn_chains(size, Checkpoint(None, {}), 4000)
     assert chains.converged and len(chains.z) == kernels[-1][0].z[..., 0].size  # a chain for each walker
     assert all(kernel is kernels[-1][1] for walkers, kernel in kernels if walkers is kernels[-1][0])
     assert chains.z[..., 0].std() == pytest.approx(np.sqrt(weights @ x**2 - (weights @ x) ** 2), rel=0.04)

@@ -69,8 +69,11 @@ def test_a_checkpoint_of_format_2_goes_on_from_its_stored_stages(tmp_path, monke
     assert main(fit_command(DATA / "stored-1/event.csv", folder, "--min-ess", "500")) == 0
     after = records.read(folder / "continuation.state")["state"]
     assert "resuming" in capsys.readouterr().err and summary_in(folder)["ess_min"] >= 500
-    assert summary_in(folder)["likelihood_calls"] == sum(one["calls"] for stage in after.values() for one in stage)
-    assert len(after) > len(stages)  # and by that sum, no stored stage was passed over
+    calls = {name: sum(one["calls"] for one in stage) for name, stage in after.items()}
+    fresh = [name for name in after if name not in stages]
+    kept = int(fresh[0].rpartition("@")[2])
+    assert summary_in(folder)["likelihood_calls"] == kept + sum(calls[name] for name in fresh)
+    assert fresh[0].startswith("event0 pilot")  # the search and the warm-up are kept; the specimen has no surrogate
 
 
 @pytest.mark.parametrize("name", ["single", "joint"])

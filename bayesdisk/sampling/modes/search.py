@@ -20,7 +20,6 @@ from bayesdisk.model.parameters import Space
 from bayesdisk.sampling.coordinates import PEAK, Coordinates, axes_of, axes_with, log_posterior, wrapped
 from bayesdisk.sampling.modes.descent import Mode, descend
 from bayesdisk.sampling.modes.mirror import images
-from bayesdisk.sampling.modes.ridge import ridge
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.stages import Stages
 
@@ -30,7 +29,7 @@ _SCANNED, _WITH_FEATURE = 6, 4
 _REFINED = 22
 _POLISHED, _FINISHED = 9, 5
 _FLEXIBLE = 0.8  # of a parameter whose role is flexibility
-_WORTH_FINISHING, _WORTH_MIRRORING, _WORTH_FOLLOWING = 40.0, 12.0, 4.0  # nats below the best
+_WORTH_FINISHING, _WORTH_MIRRORING = 40.0, 12.0  # nats below the best
 
 Task = tuple[str, Array, int, Array]  # the problem's key, points to pick the start from, steps, and the axes to hold
 Modes = tuple[Mixture, Array]  # normal approximations, equally weighted, and the log evidence of each
@@ -77,7 +76,7 @@ def scans_of(space: Space, z: Array) -> list[Array]:
     return list(points.reshape(-1, *points.shape[-2:]).swapaxes(0, 1)) if len(axes) > 1 else [points]
 
 
-def find_modes(stages: Stages, key: str, *, ridges: bool = False) -> Modes:
+def find_modes(stages: Stages, key: str) -> Modes:
     """Of problem `key`."""
     problem, random = stages.problems[key], stages.random(f"{key} search")
     space, coordinates = problem.space, Coordinates(problem.space)
@@ -123,12 +122,7 @@ def find_modes(stages: Stages, key: str, *, ridges: bool = False) -> Modes:
         starts += [best[0]["z"] + degenerate * random.normal(0.0, 0.6, start.size) for _ in range(3)]
         modes += optimise("neighbours", starts, 16, nothing)
 
-    modes = distinct(modes, coordinates, math.inf)
-    if ridges:
-        top, *others = distinct(modes, coordinates, _WORTH_FOLLOWING)
-        far = [mode for mode in others if (np.abs(wrapped(mode["z"] - top["z"], circle))[circle] > 0.5).any()]
-        modes = distinct(modes + ridge(stages, key, [top, *far[:1]]), coordinates, math.inf)
-    return approximations(modes, coordinates)
+    return approximations(distinct(modes, coordinates, math.inf), coordinates)
 
 
 def approximations(modes: list[Mode], coordinates: Coordinates) -> Modes:

@@ -14,7 +14,7 @@ from bayesdisk.sampling.tuning.training import Trainer
 
 _LIVE = 12.0  # nats of evidence below the best mode within which a mode gets walkers
 _MOST_MODES = 16
-_FEWEST_FOR_SURROGATE = 5  # axes; with fewer, a mixture alone fits well
+_FEWEST_FOR_SURROGATE = 2  # axes; a mixture alone loses the tail of a bent posterior even in two
 _WARM_UP, _BEFORE_TRAINING = 190, 64  # steps
 
 
@@ -26,11 +26,11 @@ def weighted(modes: Mixture, evidence: Array) -> Mixture:
 
 
 def warm_walkers(
-    stages: Stages, key: str, label: str, steps: int, *, ridges: bool = False, known: Modes | None = None
+    stages: Stages, key: str, label: str, steps: int, known: Modes | None = None
 ) -> tuple[WarmUp, Mixture]:
     """Of problem `key`; and the `weighted` modes. If they are `known`, there is no search."""
     stages.show(f"{label}: searching for modes")
-    modes, evidence = known or find_modes(stages, key, ridges=ridges)
+    modes, evidence = known or find_modes(stages, key)
     ranked = np.argsort(-evidence)[:_MOST_MODES]
     ranked = ranked[evidence[ranked] > evidence.max() - _LIVE]
     live = modes.select(ranked)
@@ -60,7 +60,7 @@ def event_start(
     A strict goal's size plays no part, so that the run can go on to a larger one.
     """
     many = len(stages.problems[key].space.free) >= _FEWEST_FOR_SURROGATE
-    warm, modes = warm_walkers(stages, key, label, _BEFORE_TRAINING if many else _WARM_UP, ridges=not many, known=known)
+    warm, modes = warm_walkers(stages, key, label, _BEFORE_TRAINING if many else _WARM_UP, known)
     if not many or stages.calls >= max_calls:
         return Start(warm.mixtures, warm.draws(), hurried=many), modes
     stages.show(f"{label}: training the surrogate")
