@@ -120,8 +120,8 @@ def _event_warnings(event: Mapping[str, Any]) -> Iterator[str]:
     if (event["p_second_fold"] or 0.0) > 0.9:
         yield (
             "A second fold crosses the disk. t0, v_c, phi_c and the direction are those of the stronger one, and may "
-            "mix the two. In simulations the interval of t0 then often misses the truth. See t_second and k_second, "
-            "and the figure of the magnification."
+            "mix the two. In simulations the intervals then often miss the truth: that of t0 most, but those of mu "
+            "and the sizes too. See t_second and k_second, and the figure of the magnification."
         )
     if event["p_value"] < 0.002:
         yield (
