@@ -1,4 +1,4 @@
-"""The whole of docs/validation.md, in two to three hours on two cores. Run it again to resume.
+"""The whole of docs/validation.md, in about two hours on two cores. Run it again to resume.
 
 python examples/studies/validate.py [--ideal N] [--stars N] [--seasonal N] [--triples N] [--photometry DIR]
 
