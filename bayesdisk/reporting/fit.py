@@ -14,7 +14,7 @@ import xarray as xr
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 from bayesdisk.model.lens import lens_of
-from bayesdisk.results.adequacy import PREFIX
+from bayesdisk.results.adequacy import PREFIX, has_second_fold
 from bayesdisk.results.checks import UNINFORMED
 from bayesdisk.results.modes import Mode, crossing_modes
 from bayesdisk.results.widening import is_widened
@@ -71,6 +71,12 @@ class Fit:
     def inadequacy(self) -> list[str]:
         """Why the model is not adequate, and what may still be quoted."""
         return [] if self.adequate else [line for line in self.summary["warnings"] if line.startswith(PREFIX)]
+
+    @property
+    def with_second_fold(self) -> list[str]:
+        """The events, of those that count, whose intervals a second fold puts in doubt."""
+        events = self.summary["events"]
+        return [name for name, event in events.items() if has_second_fold(event) and event.get("used", True)]
 
     @property
     def other_warnings(self) -> list[str]:

@@ -27,6 +27,7 @@ SECOND_FOLD = 0.1  # of the first's K, from which a second fold counts
 
 _SIGNIFICANT, _MATERIAL = 3.5, 0.25  # standard deviations; and the correlation itself
 _IMPOSSIBLE = 0.05
+_SURE = 0.9  # of a second fold
 CROWDED = 0.15
 _SOMEWHAT_CROWDED, _BRIGHT_RIM = 0.06, 2.0 / 3.0
 
@@ -56,6 +57,11 @@ def judge(event: Event, derived: Mapping[str, Array], draws: Mapping[str, Array]
         )
     second = float(np.mean(np.abs(draws["k_second"]) > SECOND_FOLD)) if "k_second" in draws else None
     return {"adequate": not reasons, "inadequacy": reasons, "departure": departure, "p_second_fold": second}
+
+
+def has_second_fold(event: Mapping[str, Any]) -> bool:
+    """Of an event's entry in a summary. One that was never judged has none."""
+    return bool((event.get("p_second_fold") or 0.0) > _SURE)
 
 
 def misfit(event: Event, residual: Array, t0: float) -> tuple[float, str]:

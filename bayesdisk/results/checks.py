@@ -117,7 +117,7 @@ def _event_warnings(event: Mapping[str, Any]) -> Iterator[str]:
             "The other direction fits about as well, but the sampler did not reach it, so the direction is open. "
             "Fit each with --direction, and compare."
         )
-    if (event["p_second_fold"] or 0.0) > 0.9:
+    if adequacy.has_second_fold(event):
         yield (
             "A second fold crosses the disk. t0, v_c, phi_c and the direction are those of the stronger one, and may "
             "mix the two. In simulations the intervals then often miss the truth: that of t0 most, but those of mu "

@@ -155,12 +155,14 @@ def _evenly(draws: Mapping[str, Array]) -> Array:
 
 def _entry(summary: Mapping[str, Any], free: list[str], overlap: float, outside: float) -> dict[str, Any]:
     ess = min(summary["parameters"][key].get("ess") or summary["ess_min"] for key in free)
+    event = next(iter(summary["events"].values()))
     return {
         "converged": summary["converged"],
         "adequate": summary.get("adequate"),
-        "inadequacy": next(iter(summary["events"].values())).get("inadequacy", []),
+        "inadequacy": event.get("inadequacy", []),
+        "p_second_fold": event.get("p_second_fold"),
         "lens": lens_of(summary["settings"]),
-        "verdict": next(iter(summary["events"].values()))["verdict"],
+        "verdict": event["verdict"],
         "effective_draws": float(ess * overlap),
         "share_in_tails": float(outside),
         "parameters": {key: summary["parameters"][key] for key in (*SHARED, "inclination")},

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from altered import altered
 from small import FIXED, TRUTH, small_event, small_model
 
 import bayesdisk as bd
@@ -120,6 +121,13 @@ def test_the_stars_lens_finds_the_second_fold_and_draws_it():
     summary = result.summary()
     assert summary["adequate"] and summary["settings"]["lens"] == "stars"
     assert any(line.startswith("A second fold") for line in summary["warnings"])
+    assert "A second fold crosses the disk in double" in result.latex()
+    for name in ("mu", "t0", "half_light_time"):
+        assert "second fold: may be too narrow" in result.latex([name])
+    assert "second fold:" not in result.latex(["k_second"])
+    assert "A SECOND FOLD" in next(each.get_text() for each in result.corner().texts if each.get_gid() == "banner")
+    unsure = {"double": summary["events"]["double"] | {"p_second_fold": 0.5}}
+    assert "second fold" not in altered(result, events=unsure).latex()
     for name, truth, widest in (("k_second", -0.5, 0.1), ("t_second", 35.0, 2.0), ("t0", 2.0, 2.0), ("mu", 0.7, 0.15)):
         found = summary["parameters"][name]
         assert abs(found["mean"] - truth) < 3.5 * found["sd"] < 3.5 * widest
@@ -140,6 +148,13 @@ def test_combining_leaves_an_inadequate_event_out_by_name(missed):
     for part in ("mean", "sd"):
         assert summary["parameters"]["mu"][part] == pytest.approx(sound.summary()["parameters"]["mu"][part], rel=0.1)
     assert both.corner()
+
+    def doubled(result):
+        events = {name: event | {"p_second_fold": 1.0} for name, event in result.summary()["events"].items()}
+        return altered(result, events=events)
+
+    assert "second fold" not in bd.combine([sound, doubled(missed)]).latex()
+    assert "second fold: may be too narrow" in bd.combine([doubled(sound), missed]).latex()
 
 
 def test_a_joint_fit_names_its_inadequate_event():

@@ -19,7 +19,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from bayesdisk._arrays import Array
 from bayesdisk.reporting.fit import Column, Fit
-from bayesdisk.reporting.text.table import NOT_CONVERGED, alarms, math_unit, quantity
+from bayesdisk.reporting.text.table import NOT_CONVERGED, SECOND_FOLD, alarms, math_unit, quantity
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"
@@ -53,9 +53,10 @@ class Sheet(Figure):
 
 
 def sheet(fit: Fit, width: float, height: float, *, explain: bool = False) -> Sheet:
-    """An empty figure, under a banner for each alarm. It may also `explain` why the model is not adequate."""
+    """An empty figure, under a banner for each alarm. It may also `explain` how the lens puts the fit in doubt."""
     size, short = min(9.0, 2.4 * width), alarms(fit)
     texts = [NOT_CONVERGED] * (not fit.converged) + fit.inadequacy if explain and fit.inadequacy else short
+    texts = texts + [SECOND_FOLD] * bool(explain and fit.adequate and fit.with_second_fold)
     lines = [line for text in texts for line in textwrap.wrap(text, round(_LETTERS * width / size))]
     banner = _LINE * (len(lines) + 1) * bool(lines)
     figure = Sheet(figsize=(width, height + banner))

@@ -54,6 +54,8 @@ def assumptions(fit: Fit) -> list[str]:
         found.append("Intervals marked as widened allow for the error that the events have in common.")
     if doubtful := [name for name, event in fit.summary["events"].items() if event["verdict"] not in ("fold", None)]:
         found.append(f"A fold caustic is assumed, but the data of {_listed(doubtful)} do not establish one.")
+    if doubled := fit.with_second_fold:
+        found.append(f"A second fold crosses the disk in {_listed(doubled)}, so the intervals may be too narrow.")
     if "physical" in fit.summary:
         found.append(f"Masses and lengths assume a caustic velocity of {fit.summary['physical']['velocity']}.")
     if "mass" in fit.settings:

@@ -11,7 +11,9 @@ from bayesdisk.results.summary import statistics
 
 NOT_CONVERGED = "NOT CONVERGED: do not quote these intervals"
 NOT_ADEQUATE = "NOT ADEQUATE: do not quote the inclination or the spin"
+SECOND_FOLD = "A SECOND FOLD: these intervals may be too narrow"
 INADEQUATE_NOTE = "do not quote: model not adequate"
+SECOND_FOLD_NOTE = "second fold: may be too narrow"
 UNINFORMED_NOTE = "close to its prior"
 MODES_NOTE = "separate modes"
 WIDENED_NOTE = "widened"
@@ -20,6 +22,7 @@ _MOST_BAND_ROWS = 12
 _APART = 0.25  # two modes' medians, over the sum of their intervals' widths
 _DATES = ("t0", "t_second")
 _NEED_ADEQUACY = ("mu", "inclination", "a_s", "t0", "v_c", "phi_c", "mass", "r_g", "half_light_radius")
+_NEED_ONE_FOLD = (*_NEED_ADEQUACY, "half_light_time", "half_light_cm", "half_light_light_days")
 
 
 class Quantity(NamedTuple):
@@ -140,7 +143,7 @@ def mode_rows(fit: Fit, column: Column) -> list[Row]:
     turn = math.tau if column.key == "phi_c" else math.inf
     if all(abs(math.remainder(gap, turn)) < _APART * sum(x["q95"] - x["q05"] for x in two) for gap, *two in offsets):
         return []
-    both_ways, doubts = len({mode.direction for mode in modes}) > 1, [INADEQUATE_NOTE] * _is_doubtful(fit, column)
+    both_ways, doubts = len({mode.direction for mode in modes}) > 1, _doubts(fit, column)
     return [
         _rounded(fit, column, one, (f"{mode.weight:.0%}", *[mode.direction] * both_ways, *doubts))._replace(mode=number)
         for number, (mode, one) in enumerate(zip(modes, found, strict=True), 1)
@@ -155,8 +158,12 @@ def quoted_rows(fit: Fit, column: Column) -> list[Row]:
     return parts if parts and column.key == "phi_c" else [whole, *parts]
 
 
-def _is_doubtful(fit: Fit, column: Column) -> bool:
-    return not fit.adequate and column.key in _NEED_ADEQUACY
+def _doubts(fit: Fit, column: Column) -> tuple[str, ...]:
+    """The graver of the two notes that say that the lens may have misled the fit, if either holds."""
+    if not fit.adequate and column.key in _NEED_ADEQUACY:
+        return (INADEQUATE_NOTE,)
+    doubled = any(column.event in (None, event) for event in fit.with_second_fold)
+    return (SECOND_FOLD_NOTE,) * (doubled and column.key in _NEED_ONE_FOLD and not fit.is_uninformed(column))
 
 
 def _rows(fit: Fit, column: Column, brief: bool) -> Iterator[Row]:
@@ -189,7 +196,6 @@ def _notes(fit: Fit, column: Column) -> tuple[str, ...]:
     is_pooled = column.key in ("mu", "inclination", "a_s") and len(fit.events) > 1 and widening.applies(fit.settings)
     power = fit.summary.get("likelihood_power")  # that of a combination, whose posterior is widened already
     applies = {
-        INADEQUATE_NOTE: _is_doubtful(fit, column),
         UNINFORMED_NOTE: fit.is_uninformed(column),
         MODES_NOTE: fit.is_warned(column, "has separate modes"),
         "limited by its prior's edge": fit.is_warned(column, "is pressed against"),
@@ -200,7 +206,7 @@ def _notes(fit: Fit, column: Column) -> tuple[str, ...]:
         "all events share it": "shared" in fit.parameters[column.name],
         "the prior alone": column.key == "velocity" and "mass" not in fit.settings,
     }
-    return tuple(note for note, holds in applies.items() if holds)
+    return (*_doubts(fit, column), *(note for note, holds in applies.items() if holds))
 
 
 def sections(fit: Fit, *, brief: bool) -> dict[str, list[Row]]:
