@@ -154,3 +154,16 @@ def report(groups):
             f"{title}: {counts[0]} mixed and {counts[1]} adequate; median calls "
             f"{np.median([one['calls'] for one in fits]):.0f}; median width of the size slope's interval {width:.2f}"
         )
+
+
+def report_special(groups):
+    """A row for each list of fits, with the side to which `mu` and `v_c` lean."""
+    rows = [
+        [title, len(fits), *(cell(fits, name) for name in FIVE)]
+        + [f"{column(fits, name, 'z').mean():+.1f}" for name in ("v_c", "mu")]
+        for title, fits in groups.items()
+    ]
+    print(table(["", "Count", *(f"`{name}`" for name in FIVE), "Mean z of `v_c`", "of `mu`"], rows))
+    for title, fits in groups.items():
+        spins = [np.median(one["theta"]["a_s"]) for one in fits]
+        print(f"{title}: {len(usable(fits))} usable; medians of a_s from {min(spins):.2f} to {max(spins):.2f}")

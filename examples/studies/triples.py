@@ -145,6 +145,18 @@ def report(fits):
         )
 
 
+def report_each(fits):
+    """For holes too few to give a coverage."""
+    rows = []
+    for one in fits:
+        scores = one["joint"]["scores"]
+        errors = [f"{scores[name]['z'] * scores[name]['sd']:+.3f} ± {scores[name]['sd']:.3f}" for name in SHARED]
+        held = [name for name in SHARED if abs(scores[name]["rank"] - 0.5) <= 0.45]
+        cost = [f"{one['calls']:,}", f"{one['seconds'] / 60:.0f}"]
+        rows.append([one["kind"], *errors, ", ".join(held) or "neither", one["converged"], one["adequate"], *cost])
+    print(table(["Disk", "Error of mu", "of a_s", "Held", "Well mixed", "Adequate", "Calls", "CPU minutes"], rows))
+
+
 def tasks(numbers, population=POPULATION, crossings=3, shared_disk=None):
     common = {"crossings": crossings, "shared_disk": shared_disk, "population": population}
     return {f"hole-{n}": common | {"number": n} for n in numbers}

@@ -1,8 +1,8 @@
-"""The whole of docs/validation.md, in about two hours on two cores. Run it again to resume.
+"""The fits of docs/validation.md. Run it again to resume.
 
-python examples/studies/validate.py [--ideal N] [--stars N] [--seasonal N] [--triples N] [--photometry DIR]
+python examples/studies/validate.py [PART...] [--count N] [--photometry DIR]
 
-Give 0 to leave a part out. The controls are left out if DIR is absent.
+With no PART, all are run. The controls are left out if DIR is absent.
 """
 
 import argparse
@@ -18,8 +18,18 @@ from scoring import pp_plot
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
 
-# Each part's title, count, and the population that seeds it. Lower ones served to develop the model.
-SINGLE = {"ideal": ("Ideal folds", 24, 21), "stars": ("Star fields", 24, 22), "seasonal": ("Seasonal", 24, 23)}
+# Each part's title, count and task. Lower populations served to develop the model.
+SINGLE = {
+    "ideal": ("Ideal folds", 24, {"kind": "ideal", "population": 21}),
+    "stars": ("Star fields", 24, {"kind": "stars", "population": 22}),
+    "seasonal": ("Seasonal", 24, {"kind": "seasonal", "population": 23}),
+}
+SPECIAL = {
+    "spin": ("The highest spin", 16, {"kind": "ideal", "population": 24, "fixed": {"a_s": 0.998}}),
+    "paper": ("The paper's prior", 8, {"kind": "ideal", "population": 21, "model": {"disk": "paper"}}),
+}
+PARTS = (*SINGLE, *SPECIAL, "triples", "tens", "controls")
+TENS = (2, 3)  # the first two holes whose crossings are ideal and whose disks the envelope cannot follow
 
 
 def pp_figure(groups, holes, path):
@@ -40,32 +50,48 @@ def pp_figure(groups, holes, path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    for kind, (_, count, _) in SINGLE.items():
-        parser.add_argument(f"--{kind}", type=int, default=count, metavar="N")
-    parser.add_argument("--triples", type=int, default=24, metavar="N")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--count", type=int, metavar="N", help="of fits in each simulated part")
     parser.add_argument("--photometry", type=Path, default="../shared/photometry", metavar="DIR")
     parser.add_argument("--disk", choices=("flexible", "thin", "paper"), default="flexible", help="of single fits")
-    parser.add_argument("--spin", type=float, help="of the holes behind ideal folds (default: random)")
     parser.add_argument("--population", type=int, default=0, help="another number draws other events")
     parser.add_argument("--out", type=Path, default="runs/validation")
     add_batch_options(parser)
     args = parser.parse_args()
+    if unknown := set(args.parts) - set(PARTS):
+        parser.error(f"no part is called {min(unknown)}; choose from {', '.join(PARTS)}")
 
     def results(function, tasks, part):
-        return bd.run_batch(function, tasks, folder=args.out / part, **batch_options(args)).results if tasks else {}
+        if not tasks or part not in (args.parts or PARTS):
+            return {}
+        return bd.run_batch(function, tasks, folder=args.out / part, **batch_options(args)).results
 
-    groups, common = {}, {"model": {"disk": args.disk}, "fixed": {} if args.spin is None else {"a_s": args.spin}}
-    for kind, (title, _, population) in SINGLE.items():
-        own = common | {"kind": kind, "population": population + 100 * args.population}
-        tasks = {f"{kind}-{n}": own | {"number": n} for n in range(getattr(args, kind))}
-        if fits := list(results(single_events.fit, tasks, kind).values()):
-            groups[title] = fits
-    tasks = triples.tasks(range(args.triples), triples.POPULATION + 100 * args.population)
-    holes = list(results(triples.fit, tasks, "triples").values())
+    def single(parts):
+        groups = {}
+        for part, (title, count, own) in parts.items():
+            task = {"model": {"disk": args.disk}, "fixed": {}} | own
+            task["population"] += 100 * args.population
+            tasks = {f"{part}-{n}": task | {"number": n} for n in range(args.count or count)}
+            if fits := list(results(single_events.fit, tasks, part).values()):
+                groups[title] = fits
+        return groups
+
+    def joint(part, numbers, crossings):
+        tasks = triples.tasks(numbers, triples.POPULATION + 100 * args.population, crossings)
+        return list(results(triples.fit, tasks, part).values())
+
+    groups, special = single(SINGLE), single(SPECIAL)
+    holes, tens = joint("triples", range(args.count or 24), 3), joint("tens", TENS[: args.count], 10)
     found = results(controls.fit, controls.tasks(args.photometry) if args.photometry.is_dir() else {}, "controls")
-    for module, part in ((single_events, groups), (triples, holes), (controls, found)):
+    for report, part in (
+        (single_events.report, groups),
+        (single_events.report_special, special),
+        (triples.report, holes),
+        (triples.report_each, tens),
+        (controls.report, found),
+    ):
         if part:
-            module.report(part)
+            report(part)
     if groups or holes:
         pp_figure(groups, holes, args.out / "pp.png")
 
