@@ -52,3 +52,5 @@ def test_the_reference_lists_every_public_name():
     for name in bd.__all__:
         assert getattr(bd, name)
         assert f"`bd.{name}" in reference
+    documented = re.findall(r"^\.\. auto\w+:: bayesdisk\.(\w+)$", PAGES["signatures.md"].read_text("utf-8"), re.M)
+    assert {"__version__", *documented} == set(bd.__all__)

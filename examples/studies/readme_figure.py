@@ -20,9 +20,20 @@ def picture(figure, width=None, height=None):
     return image.resize((round(scale * image.width), round(scale * image.height)), Image.Resampling.LANCZOS)
 
 
+def two_panels(figure):
+    """Without the closer look and the legend, which would be too small to read."""
+    wide, close, curves = figure.axes
+    curves.set_position(close.get_position())
+    for part in (close, *figure.legends):
+        part.remove()
+    wide.set_title("caustics, and the disk's half-light contours", size=10)
+    curves.set_title("light curves", size=10)
+    return figure
+
+
 event = bd.simulate(mu=0.6, phi_c=0.8, a_s=0.7, lens=bd.StarField.of_system("Q2237+0305", "A"), seed=1)
 result = bd.load(sys.argv[1])
-lens, disk = picture(event.figure(), WIDTH), picture(result.figure("map"), WIDTH)
+lens, disk = picture(two_panels(event.figure()), WIDTH), picture(result.figure("map"), WIDTH)
 corner = picture(result.corner(["mu", "phi_c", "a_s"], truths=event.truth), height=lens.height + disk.height + 20)
 sheet = Image.new("RGB", (WIDTH + 30 + corner.width, corner.height), "white")
 for image, place in ((lens, (0, 0)), (disk, (0, lens.height + 20)), (corner, (WIDTH + 30, 0))):
