@@ -11,4 +11,5 @@ autodoc_default_options = {"members": True, "member-order": "bysource", "exclude
 autodoc_typehints = "none"
 exclude_patterns = ["**/.ipynb_checkpoints"]
 html_theme, html_title = "furo", "bayesdisk"
+html_static_path, html_css_files = ["static"], ["notebooks.css"]
 default_role = "code"

@@ -1,8 +1,8 @@
 """Wall time and peak memory of whole commands. It needs psutil, and a machine with nothing else to do.
 
-python examples/studies/benchmark_commands.py [help] [compile] [emcee] [dynesty] [RUN_FILE...]
+python examples/studies/benchmark_commands.py [help] [compile] [emcee] [dynesty] [invert] [forecast] [RUN_FILE...]
 
-`emcee` and `dynesty` fit tests/data/fiducial.csv. The results are kept in runs/benchmarks.
+`emcee`, `dynesty` and `invert` take tests/data/fiducial.csv. The results are kept in runs/benchmarks.
 """
 
 import contextlib
@@ -50,7 +50,7 @@ def fit(label, out, *arguments):
 
 
 def main():
-    wanted, out = sys.argv[1:] or ["help", "compile", "emcee"], Path("runs/benchmarks")
+    wanted, out = sys.argv[1:] or ["help", "compile", "emcee", "invert", "forecast"], Path("runs/benchmarks")
     with threadpool_limits(1):
         matrix = np.ones((256, 256))
         print(f"one 256³ matrix product: {10.0 * min(timeit.repeat(lambda: matrix @ matrix, number=100)):.2f} ms")
@@ -63,6 +63,13 @@ def main():
     for sampler in ("emcee", "dynesty"):
         if sampler in wanted:
             fit(sampler, out / sampler, FIDUCIAL, "--redshift", 1.695, "--sampler", sampler)
+    if "invert" in wanted:
+        command = ("invert", FIDUCIAL, "--redshift", 1.695, "--seed", 1, "--overwrite", "--out", out / "invert")
+        for label in ("invert, which may compile", "invert, the search and the map alone"):
+            measure(label, "-m", "bayesdisk", *command, "--realisations", 0, "--no-profiles")
+        measure("invert", "-m", "bayesdisk", *command)
+    if "forecast" in wanted:
+        measure("forecast", "-m", "bayesdisk", "forecast", "--quiet")
     for path in (Path(word) for word in wanted if word.endswith(".toml")):
         fit(path.stem, out / path.stem, path)
 
