@@ -38,4 +38,4 @@ corner = picture(result.corner(["mu", "phi_c", "a_s"], truths=event.truth), heig
 sheet = Image.new("RGB", (WIDTH + 30 + corner.width, corner.height), "white")
 for image, place in ((lens, (0, 0)), (disk, (0, lens.height + 20)), (corner, (WIDTH + 30, 0))):
     sheet.paste(image, place)
-sheet.quantize(256).save(sys.argv[2], optimize=True)
+sheet.save(sys.argv[2], optimize=True)
