@@ -13,7 +13,7 @@ from bayesdisk.physics.ranges import DIRECTIONS
 from bayesdisk.results import adequacy, widening
 from bayesdisk.results.agreement import disagreements
 from bayesdisk.results.modes import angle_modes
-from bayesdisk.sampling.convergence import MAIN, R_HAT_LIMIT
+from bayesdisk.sampling.convergence import MAIN, Mixing, main_parameters
 from bayesdisk.sampling.draws import Draws
 
 UNINFORMED = 0.3  # nats; halving a prior's range gains 0.69
@@ -74,11 +74,12 @@ def _convergence(space: Space, draws: Draws, summary: Mapping[str, Any]) -> Iter
         return
     state = "nested sampling stopped before it had found all the evidence"
     if draws.r_hat is not None:
-        slowest, widest = np.argmin(draws.ess), np.argmax(draws.r_hat)
+        ess, r_hat = Mixing(draws.ess, draws.r_hat, main_parameters(space)).limits(summary["settings"]["min_ess"])
+        slowest, widest = np.argmin(draws.ess / ess), np.argmax((draws.r_hat - 1.0) / (r_hat - 1.0))
         state = (
             f"the effective sample size is {draws.ess[slowest]:.0f} for {space.names[slowest]} "
-            f"({summary['settings']['min_ess']} wanted) and R-hat {draws.r_hat[widest]:.3f} for {space.names[widest]} "
-            f"(under {R_HAT_LIMIT} wanted)"
+            f"({ess[slowest]:.0f} wanted) and R-hat {draws.r_hat[widest]:.3f} for {space.names[widest]} "
+            f"(under {r_hat[widest]} wanted)"
         )
     yield (
         f"NOT CONVERGED: after {draws.calls:,} likelihood calls {state}. Do not quote these intervals; "

@@ -11,7 +11,7 @@ from bayesdisk.model.priors import TURN
 from bayesdisk.runtime.libraries import import_arviz
 
 MAIN = ("t0", "v_c", "mu", "phi_c", "a_s", "entering")
-R_HAT_LIMIT = 1.02
+_R_HAT_LIMIT = 1.02
 _NUISANCE_R_HAT_LIMIT = 1.05
 _STILL = 99.0  # the largest R-hat reported
 
@@ -31,9 +31,13 @@ class Mixing(NamedTuple):
     def r_hat_max(self) -> float:
         return float(self.r_hat[self.main].max())
 
+    def limits(self, min_ess: float) -> tuple[Array, Array]:
+        """The effective size that each parameter must reach, and the R-hat that it must stay under."""
+        return np.where(self.main, min_ess, min_ess / 3.0), np.where(self.main, _R_HAT_LIMIT, _NUISANCE_R_HAT_LIMIT)
+
     def is_converged(self, min_ess: float) -> bool:
-        others = self.ess.min() >= min_ess / 3.0 and self.r_hat.max() < _NUISANCE_R_HAT_LIMIT
-        return bool(self.ess_min >= min_ess and self.r_hat_max < R_HAT_LIMIT and others)
+        ess, r_hat = self.limits(min_ess)
+        return bool((self.ess >= ess).all() and (self.r_hat < r_hat).all())
 
 
 def main_parameters(space: Space) -> Array:

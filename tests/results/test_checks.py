@@ -12,8 +12,9 @@ from bayesdisk.model.model import joint_likelihood
 from bayesdisk.model.parameters import Parameter
 from bayesdisk.model.priors import TURN, Uniform
 from bayesdisk.results.agreement import disagreements
-from bayesdisk.results.checks import information, parameter_warnings
+from bayesdisk.results.checks import _convergence, information, parameter_warnings
 from bayesdisk.results.summary import statistics
+from bayesdisk.sampling.draws import Draws
 
 
 def quick(model, **options):
@@ -30,6 +31,21 @@ def test_a_good_fit_is_a_fold_with_no_warning(small_result):
     assert summary["warnings"] == []
     assert summary["events"]["small"]["verdict"] == "fold"
     assert summary["events"]["small"]["chi2"] == pytest.approx(63, abs=30)
+
+
+@pytest.mark.parametrize(
+    ("nuisance", "named"),
+    [
+        ((222.0, 1.03), "276 for mu (400 wanted) and R-hat 1.027 for mu (under 1.02 wanted)"),
+        ((50.0, 1.2), "50 for tau (133 wanted) and R-hat 1.200 for tau (under 1.05 wanted)"),
+    ],
+)
+def test_an_unconverged_fit_names_the_parameter_furthest_from_its_own_limit(nuisance, named):
+    space = joint_likelihood(small_model()).space
+    ess, r_hat = np.array([{"mu": (276.0, 1.027), "tau": nuisance}.get(name, (900.0, 1.0)) for name in space.names]).T
+    draws = Draws(*[np.zeros(0)] * 3, ess, r_hat, converged=False, calls=1)
+    [line] = _convergence(space, draws, {"settings": {"min_ess": 400}})
+    assert named in line
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """Several modes are shown as several."""
 
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -55,6 +57,8 @@ def test_each_mode_has_its_weight_and_interval_everywhere(small_result):
     assert "phi_c" not in [row[0] for row in rows] and "mu" in [row[0] for row in rows]
     assert r"$\phi_c$ (mode 2) & $4.7" in result.latex(["phi_c"]) and r"25\% \\" in result.latex()
     assert "phi_c, mode 2" in result._repr_html_()
+    said = " ".join(str(result).split())
+    assert re.search(r"constrain t0 to -?0\.\d+ \([^)]*; 75%\) or [89]\.\d+ \([^)]*; 25%\)", said)
     [panel] = result.corner(["phi_c"]).axes
     ticks = [float(label.get_text()) for label in panel.get_xticklabels()]
     assert np.ptp(panel.get_xlim()) < 0.6 and min(ticks) < 1.65 and max(ticks) > 4.65 and "(25%)" in panel.get_title()

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from bayesdisk._text import WIDTH, warning_lines
 from bayesdisk.model.envelopes import inner_edge_of
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
-from bayesdisk.reporting.text.table import MODES_NOTE, Row, alarms, quantity, row, sections
+from bayesdisk.reporting.text.table import MODES_NOTE, SECOND_FOLD_NOTE, Row, alarms, mode_rows, quantity, row, sections
 
 _MOST_EVENTS = 3  # beyond this, events are counted and not described one by one
 _VERDICTS = {
@@ -30,7 +30,7 @@ _DIRECTIONS = {
 
 def sentences(fit: Fit) -> list[str]:
     """One finding each. Intervals hold 90%."""
-    found = [_sampling(fit)]
+    found = [_sampling(fit), *_second_fold(fit)]
     if len(fit.events) > _MOST_EVENTS:
         found += _many_events(fit)
     else:
@@ -54,13 +54,17 @@ def assumptions(fit: Fit) -> list[str]:
         found.append("Intervals marked as widened allow for the error that the events have in common.")
     if doubtful := [name for name, event in fit.summary["events"].items() if event["verdict"] not in ("fold", None)]:
         found.append(f"A fold caustic is assumed, but the data of {_listed(doubtful)} do not establish one.")
-    if doubled := fit.with_second_fold:
-        found.append(f"A second fold crosses the disk in {_listed(doubled)}, so the intervals may be too narrow.")
+    found += _second_fold(fit)
     if "physical" in fit.summary:
         found.append(f"Masses and lengths assume a caustic velocity of {fit.summary['physical']['velocity']}.")
     if "mass" in fit.settings:
         found.append(f"The prior of v_c rests on that, and on a mass of {_mass_prior(fit)}.")
     return found
+
+
+def _second_fold(fit: Fit) -> Iterator[str]:
+    if events := fit.with_second_fold:
+        yield f"A second fold crosses the disk in {_listed(events)}, so the intervals may be too narrow."
 
 
 def _mass_prior(fit: Fit) -> str:
@@ -142,10 +146,7 @@ def _black_hole(fit: Fit) -> Iterator[str]:
     free = [column for key in keys for column in fit.of(key) if not fit.is_fixed(column)]
     informed = [row(fit, _spoken(fit, column)) for column in free if not fit.is_uninformed(column)]
     if informed:
-        parts = [
-            f"{_name(r.column)} to separate modes" if MODES_NOTE in r.notes else f"{_name(r.column)} to {_value(r)}"
-            for r in informed
-        ]
+        parts = [f"{_name(r.column)} to {_by_mode(fit, r)}" for r in informed]
         yield f"{'The' if sure else 'If a fold is assumed, the'} data constrain {_listed(parts)}."
     if uninformed := [_name(_spoken(fit, column)) for column in free if fit.is_uninformed(column)]:
         yield f"The data say little about {_listed(uninformed)}: there the table mostly repeats the prior."
@@ -183,11 +184,19 @@ def _name(column: Column) -> str:
     return names.get(column.key, column.key)
 
 
+def _by_mode(fit: Fit, whole: Row) -> str:
+    """An interval across separate modes cannot be quoted."""
+    if modes := mode_rows(fit, whole.column):
+        return " or ".join(map(_value, modes))
+    return MODES_NOTE if MODES_NOTE in whole.notes else _value(whole)
+
+
 def _value(entry: Row) -> str:
     unit = {"M_sun": "solar masses", "deg": "degrees"}.get(unit := quantity(entry.column.key).unit, unit)
     words = [entry.scaled(entry.median), "" if entry.column.key == "t0" else unit]
     if entry.low:
-        words.append(f"({'; '.join([entry.interval, *entry.notes])})")
+        notes = [note for note in entry.notes if note != SECOND_FOLD_NOTE]  # that has a sentence of its own
+        words.append(f"({'; '.join([entry.interval, *notes])})")
     return " ".join(word for word in words if word)
 
 
