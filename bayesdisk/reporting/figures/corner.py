@@ -29,7 +29,14 @@ from bayesdisk.reporting.figures.overlays import (
 from bayesdisk.reporting.figures.scales import Scale, bin_edges, extent, scale_of, without_gaps
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
 from bayesdisk.reporting.text.latex import math_value
-from bayesdisk.reporting.text.table import INADEQUATE_NOTE, MODES_NOTE, UNINFORMED_NOTE, mode_rows, row
+from bayesdisk.reporting.text.table import (
+    INADEQUATE_NOTE,
+    MODES_NOTE,
+    SECOND_FOLD_NOTE,
+    UNINFORMED_NOTE,
+    mode_rows,
+    row,
+)
 from bayesdisk.runtime.libraries import import_arviz
 
 _MOST = 16  # parameters
@@ -231,15 +238,16 @@ def _draw_prior(ax: Axes, draws: Array, scale: Scale) -> None:
 
 def _title(ax: Axes, fit: Fit, column: Column) -> None:
     entry = row(fit, column)
-    if INADEQUATE_NOTE in entry.notes:
+    notes = [note for note in entry.notes if note != SECOND_FOLD_NOTE]  # the banner gives that
+    if INADEQUATE_NOTE in notes:
         style.heading(ax, "do not quote", style.RED)
     elif len(parts := mode_rows(fit, column)) == 2:
         style.heading(ax, "\n".join(f"${math_value(part)}$ ({part.notes[0]})" for part in parts))
     elif parts:
         style.heading(ax, f"{len(parts)} modes: see the table", style.RED)
-    elif UNINFORMED_NOTE in entry.notes or MODES_NOTE in entry.notes:
-        style.heading(ax, entry.notes[0], style.RED)
-    elif entry.notes:
-        style.heading(ax, f"${math_value(entry)}$\n{entry.notes[0]}")
+    elif UNINFORMED_NOTE in notes or MODES_NOTE in notes:
+        style.heading(ax, notes[0], style.RED)
+    elif notes:
+        style.heading(ax, f"${math_value(entry)}$\n{notes[0]}")
     else:
         style.heading(ax, f"${math_value(entry)}$")

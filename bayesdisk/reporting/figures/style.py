@@ -56,7 +56,7 @@ def sheet(fit: Fit, width: float, height: float, *, explain: bool = False) -> Sh
     """An empty figure, under a banner for each alarm. It may also `explain` how the lens puts the fit in doubt."""
     size, short = min(9.0, 2.4 * width), alarms(fit)
     texts = [NOT_CONVERGED] * (not fit.converged) + fit.inadequacy if explain and fit.inadequacy else short
-    texts = texts + [SECOND_FOLD] * bool(explain and fit.adequate and fit.with_second_fold)
+    texts = texts + [SECOND_FOLD] * bool(explain and fit.with_second_fold)
     lines = [line for text in texts for line in textwrap.wrap(text, round(_LETTERS * width / size))]
     banner = _LINE * (len(lines) + 1) * bool(lines)
     figure = Sheet(figsize=(width, height + banner))
