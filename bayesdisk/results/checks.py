@@ -95,6 +95,14 @@ def _drift(parameters: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
+def _has_unreached_rival(evidence: Mapping[str, Any]) -> bool:
+    """Whether one direction's evidence is only a lower bound, and yet near the other's."""
+    ways = sorted((evidence[way] for way in DIRECTIONS if way in evidence), key=lambda way: way["lower_bound"])
+    if [way["lower_bound"] for way in ways] != [False, True]:
+        return False
+    return bool((ways[1]["log_evidence"] or -math.inf) > ways[0]["log_evidence"] - 2.0)
+
+
 def _event_warnings(event: Mapping[str, Any]) -> Iterator[str]:
     count = event["n_data"]
     if event["verdict"] in _VERDICTS:
@@ -108,12 +116,7 @@ def _event_warnings(event: Mapping[str, Any]) -> Iterator[str]:
             f"The direction is undecided (entering has probability {event['p_entering']:.3f}), so the intervals mix "
             "both. If other evidence settles it, give --direction."
         )
-    ways = sorted(
-        (event["evidence"][way] for way in DIRECTIONS if way in event["evidence"]), key=lambda w: w["lower_bound"]
-    )
-    if [way["lower_bound"] for way in ways] == [False, True] and (ways[1]["log_evidence"] or -math.inf) > ways[0][
-        "log_evidence"
-    ] - 2.0:
+    elif _has_unreached_rival(event["evidence"]):
         yield (
             "The other direction fits about as well, but the sampler did not reach it, so the direction is open. "
             "Fit each with --direction, and compare."

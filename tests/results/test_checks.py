@@ -12,8 +12,8 @@ from bayesdisk.model.model import joint_likelihood
 from bayesdisk.model.parameters import Parameter
 from bayesdisk.model.priors import TURN, Uniform
 from bayesdisk.results.agreement import disagreements
-from bayesdisk.results.checks import _convergence, information, parameter_warnings
-from bayesdisk.results.summary import statistics
+from bayesdisk.results.checks import _convergence, _event_warnings, information, parameter_warnings
+from bayesdisk.results.summary import claimed_direction, statistics
 from bayesdisk.sampling.draws import Draws
 
 
@@ -31,6 +31,23 @@ def test_a_good_fit_is_a_fold_with_no_warning(small_result):
     assert summary["warnings"] == []
     assert summary["events"]["small"]["verdict"] == "fold"
     assert summary["events"]["small"]["chi2"] == pytest.approx(63, abs=30)
+
+
+@pytest.mark.parametrize(
+    ("p_entering", "bound", "words"), [(0.0, 99.0, "did not reach"), (0.0, 90.0, None), (0.24, 99.0, "undecided")]
+)
+def test_a_direction_is_called_unreached_only_if_the_draws_lack_it(small_result, p_entering, bound, words):
+    event = small_result.summary()["events"]["small"] | {
+        "direction": claimed_direction(p_entering),
+        "p_entering": p_entering,
+        "evidence": {
+            "leaving": {"log_evidence": 100.0, "lower_bound": False},
+            "entering": {"log_evidence": bound, "lower_bound": True},
+        },
+    }
+    found = list(_event_warnings(event))
+    assert len(found) == (words is not None)
+    assert all(words in line for line in found)
 
 
 @pytest.mark.parametrize(
