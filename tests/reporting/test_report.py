@@ -14,7 +14,7 @@ from small import FIXED, TRUTH, small_event, small_model
 
 import bayesdisk as bd
 from bayesdisk.reporting.figures.catalogue import rendered
-from bayesdisk.reporting.figures.contours import smoothing
+from bayesdisk.reporting.figures.contours import smoothing, surface
 from bayesdisk.reporting.figures.scales import scale_of
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.text.latex import latex_table
@@ -80,6 +80,21 @@ def test_contours_hold_68_and_95_percent(small_result):
     (lines,) = [found for found in ax.findobj(ContourSet) if not found.filled]
     shares = [path.contains_points(points).mean() for path in lines.get_paths()]
     assert shares == pytest.approx([0.95, 0.68], abs=0.025)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_contours_hold_their_shares_of_any_few_draws(small_result, seed):
+    random = np.random.default_rng(seed)
+    result = altered(small_result, {"mu": lambda size: random.normal(0.5, 0.03, size), "a_s": random.random})
+    points = np.column_stack([result.data["posterior"][key].values.ravel() for key in ("mu", "a_s")])
+    (lines,) = [found for found in result.corner(["mu", "a_s"]).axes[1].findobj(ContourSet) if not found.filled]
+    assert [path.contains_points(points).mean() for path in lines.get_paths()] == pytest.approx([0.95, 0.68], abs=0.015)
+
+
+def test_draws_that_repeat_still_give_rising_levels_below_the_peak():
+    values = [np.repeat([0.2, 0.8], [99, 1])] * 2
+    *_, density, levels = surface(values, [np.linspace(0.2, 0.8, 11)] * 2)
+    assert 0.0 < levels[0] < levels[1] < density.max()
 
 
 @pytest.mark.parametrize("seed", range(3))

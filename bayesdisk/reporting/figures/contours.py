@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 
 from bayesdisk._arrays import Array
 
-_SHARES = (0.68, 0.95)
+_SHARES = (0.95, 0.68)
 _WIDTHS = (1.0, 1.6, 2.5, 4.0)  # bins
 _FOLDS = 4
 _FLOOR = 0.01  # of a flat density, so that a few stray draws do not choose the width
@@ -25,9 +25,15 @@ def smoothing(values: list[Array], grid: list[Array]) -> tuple[float, float]:
     return max(product(_WIDTHS, _WIDTHS), key=score)
 
 
-def levels(values: list[Array], grid: list[Array], widths: tuple[float, float]) -> list[float]:
-    """The shares of the smoothed density whose contours hold `_SHARES` of the draws. Smoothing widens a thin ridge."""
-    density = gaussian_filter(np.histogramdd(values, grid)[0], widths)
+def surface(values: list[Array], grid: list[Array]) -> tuple[Array, Array, Array, Array]:
+    """x, y, the smoothed density, and the rising levels whose contours hold `_SHARES` of the draws.
+
+    The levels are quantiles of the density at the draws. Shares of the density itself would be too wide about a thin
+    ridge, which smoothing widens. The surface runs on for two bins past the grid, so that every contour closes.
+    """
+    density = gaussian_filter(np.histogramdd(values, grid)[0], smoothing(values, grid))
     places = [(axis - edges[0]) / (edges[1] - edges[0]) - 0.5 for axis, edges in zip(values, grid, strict=True)]
-    at_draws = map_coordinates(density, places, order=1, mode="nearest")
-    return [density[density >= np.quantile(at_draws, 1.0 - share)].sum() / density.sum() for share in _SHARES]
+    levels = np.quantile(map_coordinates(density, places, order=1, mode="nearest"), 1.0 - np.array(_SHARES))
+    levels *= 1.0 - 1e-6 * np.arange(levels.size, 0, -1)  # repeated draws can tie the levels, or put one on the peak
+    x, y = (edges[0] + (edges[1] - edges[0]) * (np.arange(-2, edges.size + 1) + 0.5) for edges in grid)
+    return x, y, np.pad(np.pad(density, 1, "edge"), 1).T, levels

@@ -16,7 +16,7 @@ from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 from bayesdisk.reference.findings import Findings
 from bayesdisk.reporting.figures import style
-from bayesdisk.reporting.figures.contours import levels, smoothing
+from bayesdisk.reporting.figures.contours import surface
 from bayesdisk.reporting.figures.overlays import (
     Cloud,
     Mark,
@@ -37,7 +37,6 @@ from bayesdisk.reporting.text.table import (
     mode_rows,
     row,
 )
-from bayesdisk.runtime.libraries import import_arviz
 
 _MOST = 16  # parameters
 _PRIOR_BINS = 7
@@ -193,20 +192,15 @@ def _draw_cloud(ax: Axes, values: list[Array], look: dict[str, Any], *, main: bo
     elif min(np.ptp(axis) for axis in values) == 0.0:
         ax.plot(*(np.quantile(axis, style.INTERVAL) for axis in values), marker=".", markevery=[1], **look)
     else:
-        lines = {"linestyles": look["ls"], "linewidths": [0.5 * look["lw"], 0.8 * look["lw"]], "zorder": order}
-        fills = {"colors": [to_rgba(colour, alpha) for alpha in (0.0, 0.18, 0.45)], "zorder": order - 0.5}
-        grid, before = [bin_edges(axis) for axis in values], len(ax.collections)
-        widths = smoothing(values, grid)
-        import_arviz()  # before corner does
-        from corner import hist2d
-
-        hist2d(
-            *values, bins=[edges.size - 1 for edges in grid], range=[edges[[0, -1]] for edges in grid],
-            levels=levels(values, grid, widths), smooth=widths, ax=ax, quiet=True,
-            color=colour, plot_datapoints=False, plot_density=False, no_fill_contours=True, fill_contours=main,
-            contour_kwargs=lines, contourf_kwargs=fills,
-        )  # fmt: skip
-        for contours in ax.collections[before:]:  # they run on for a bin, which may be past a physical bound
+        grid = [bin_edges(axis) for axis in values]
+        x, y, density, levels = surface(values, grid)
+        widths, fills = [0.5 * look["lw"], 0.8 * look["lw"]], [to_rgba(colour, alpha) for alpha in (0.18, 0.45)]
+        drawn = [
+            ax.contour(x, y, density, levels, colors=[colour], linestyles=look["ls"], linewidths=widths, zorder=order)
+        ]
+        if main:
+            drawn.append(ax.contourf(x, y, density, [*levels, density.max()], colors=fills, zorder=order - 0.5))
+        for contours in drawn:  # they run on past the grid, which may end at a physical bound
             contours.set_clip_box(TransformedBbox(Bbox(np.transpose([edges[[0, -1]] for edges in grid])), ax.transData))
 
 
