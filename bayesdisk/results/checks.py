@@ -13,7 +13,7 @@ from bayesdisk.physics.ranges import DIRECTIONS
 from bayesdisk.results import adequacy, widening
 from bayesdisk.results.agreement import disagreements
 from bayesdisk.results.modes import angle_modes
-from bayesdisk.sampling.convergence import MAIN, Mixing, main_parameters
+from bayesdisk.sampling.convergence import MAIN, limits, main_parameters
 from bayesdisk.sampling.draws import Draws
 
 UNINFORMED = 0.3  # nats; halving a prior's range gains 0.69
@@ -74,7 +74,7 @@ def _convergence(space: Space, draws: Draws, summary: Mapping[str, Any]) -> Iter
         return
     state = "nested sampling stopped before it had found all the evidence"
     if draws.r_hat is not None:
-        ess, r_hat = Mixing(draws.ess, draws.r_hat, main_parameters(space)).limits(summary["settings"]["min_ess"])
+        ess, r_hat = limits(main_parameters(space), summary["settings"]["min_ess"])
         slowest, widest = np.argmin(draws.ess / ess), np.argmax((draws.r_hat - 1.0) / (r_hat - 1.0))
         state = (
             f"the effective sample size is {draws.ess[slowest]:.0f} for {space.names[slowest]} "

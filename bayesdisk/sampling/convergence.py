@@ -31,13 +31,14 @@ class Mixing(NamedTuple):
     def r_hat_max(self) -> float:
         return float(self.r_hat[self.main].max())
 
-    def limits(self, min_ess: float) -> tuple[Array, Array]:
-        """The effective size that each parameter must reach, and the R-hat that it must stay under."""
-        return np.where(self.main, min_ess, min_ess / 3.0), np.where(self.main, _R_HAT_LIMIT, _NUISANCE_R_HAT_LIMIT)
-
     def is_converged(self, min_ess: float) -> bool:
-        ess, r_hat = self.limits(min_ess)
+        ess, r_hat = limits(self.main, min_ess)
         return bool((self.ess >= ess).all() and (self.r_hat < r_hat).all())
+
+
+def limits(main: Array, min_ess: float) -> tuple[Array, Array]:
+    """The effective size that each parameter must reach, and the R-hat that it must stay under."""
+    return np.where(main, min_ess, min_ess / 3.0), np.where(main, _R_HAT_LIMIT, _NUISANCE_R_HAT_LIMIT)
 
 
 def main_parameters(space: Space) -> Array:

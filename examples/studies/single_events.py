@@ -14,8 +14,7 @@ from bayesdisk.model.model import joint_likelihood
 from bayesdisk.model.signal import Light
 from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.sky import lay_rays
-from bayesdisk.results import derived
-from bayesdisk.results.adequacy import SECOND_FOLD
+from bayesdisk.results import adequacy, derived
 from bayesdisk.results.temperature import fit_temperature, seen_frequencies
 from bayesdisk.results.tree import build_tree
 from bayesdisk.sampling.samplers.chains import Goal
@@ -111,7 +110,8 @@ def usable(fits):
 
 def has_second_fold(one):
     """As the fit's own warning judges it."""
-    return np.mean(np.abs(one["theta"].get("k_second", 0.0)) > SECOND_FOLD) > 0.9
+    share = np.mean(np.abs(one["theta"].get("k_second", 0.0)) > adequacy.SECOND_FOLD)
+    return adequacy.has_second_fold({"p_second_fold": share})
 
 
 def parts(fits):

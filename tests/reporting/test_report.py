@@ -74,21 +74,22 @@ def test_an_uninformed_parameter_is_marked_with_what_follows_from_it(small_resul
     assert texts(result.corner()).count("close to its prior") == 1
 
 
-def test_contours_hold_68_and_95_percent(small_result):
-    ax = small_result.corner(["mu", "a_s"]).axes[1]
-    points = np.column_stack([small_result.data["posterior"][key].values.ravel() for key in ("mu", "a_s")])
+def shares_within_contours(result):
+    ax = result.corner(["mu", "a_s"]).axes[1]
+    points = np.column_stack([result.data["posterior"][key].values.ravel() for key in ("mu", "a_s")])
     (lines,) = [found for found in ax.findobj(ContourSet) if not found.filled]
-    shares = [path.contains_points(points).mean() for path in lines.get_paths()]
-    assert shares == pytest.approx([0.95, 0.68], abs=0.025)
+    return [path.contains_points(points).mean() for path in lines.get_paths()]
+
+
+def test_contours_hold_68_and_95_percent(small_result):
+    assert shares_within_contours(small_result) == pytest.approx([0.95, 0.68], abs=0.025)
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_contours_hold_their_shares_of_any_few_draws(small_result, seed):
     random = np.random.default_rng(seed)
     result = altered(small_result, {"mu": lambda size: random.normal(0.5, 0.03, size), "a_s": random.random})
-    points = np.column_stack([result.data["posterior"][key].values.ravel() for key in ("mu", "a_s")])
-    (lines,) = [found for found in result.corner(["mu", "a_s"]).axes[1].findobj(ContourSet) if not found.filled]
-    assert [path.contains_points(points).mean() for path in lines.get_paths()] == pytest.approx([0.95, 0.68], abs=0.015)
+    assert shares_within_contours(result) == pytest.approx([0.95, 0.68], abs=0.015)
 
 
 def test_draws_that_repeat_still_give_rising_levels_below_the_peak():

@@ -29,14 +29,7 @@ from bayesdisk.reporting.figures.overlays import (
 from bayesdisk.reporting.figures.scales import Scale, bin_edges, extent, scale_of, without_gaps
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
 from bayesdisk.reporting.text.latex import math_value
-from bayesdisk.reporting.text.table import (
-    INADEQUATE_NOTE,
-    MODES_NOTE,
-    SECOND_FOLD_NOTE,
-    UNINFORMED_NOTE,
-    mode_rows,
-    row,
-)
+from bayesdisk.reporting.text.table import INADEQUATE_NOTE, MODES_NOTE, UNINFORMED_NOTE, mode_rows, row
 
 _MOST = 16  # parameters
 _PRIOR_BINS = 7
@@ -232,7 +225,7 @@ def _draw_prior(ax: Axes, draws: Array, scale: Scale) -> None:
 
 def _title(ax: Axes, fit: Fit, column: Column) -> None:
     entry = row(fit, column)
-    notes = [note for note in entry.notes if note != SECOND_FOLD_NOTE]  # the banner gives that
+    notes = entry.own_notes
     if INADEQUATE_NOTE in notes:
         style.heading(ax, "do not quote", style.RED)
     elif len(parts := mode_rows(fit, column)) == 2:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from bayesdisk._text import WIDTH, warning_lines
 from bayesdisk.model.envelopes import inner_edge_of
 from bayesdisk.reporting.fit import CROSSING, Column, Fit
-from bayesdisk.reporting.text.table import MODES_NOTE, SECOND_FOLD_NOTE, Row, alarms, mode_rows, quantity, row, sections
+from bayesdisk.reporting.text.table import MODES_NOTE, Row, alarms, mode_rows, quantity, row, sections
 
 _MOST_EVENTS = 3  # beyond this, events are counted and not described one by one
 _VERDICTS = {
@@ -195,8 +195,7 @@ def _value(entry: Row) -> str:
     unit = {"M_sun": "solar masses", "deg": "degrees"}.get(unit := quantity(entry.column.key).unit, unit)
     words = [entry.scaled(entry.median), "" if entry.column.key == "t0" else unit]
     if entry.low:
-        notes = [note for note in entry.notes if note != SECOND_FOLD_NOTE]  # that has a sentence of its own
-        words.append(f"({'; '.join([entry.interval, *notes])})")
+        words.append(f"({'; '.join([entry.interval, *entry.own_notes])})")
     return " ".join(word for word in words if word)
 
 

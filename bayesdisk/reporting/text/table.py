@@ -103,6 +103,11 @@ class Row(NamedTuple):
     def name(self) -> str:
         return f"{self.column.name}, mode {self.mode}" if self.mode else self.column.name
 
+    @property
+    def own_notes(self) -> tuple[str, ...]:
+        """For figures and sentences, which tell of a second fold once for the whole fit."""
+        return tuple(note for note in self.notes if note != SECOND_FOLD_NOTE)
+
     def scaled(self, number: str) -> str:
         return f"{number}e{self.exponent}" if self.exponent and number else number
 
