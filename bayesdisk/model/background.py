@@ -11,6 +11,7 @@ from bayesdisk._uncertain import uncertain
 from bayesdisk.data.event import Event, LightCurve
 from bayesdisk.errors import InputError
 from bayesdisk.physics import colours
+from bayesdisk.physics.jit import kernel
 from bayesdisk.physics.ranges import NOT_NEGATIVE, checked
 
 BACKGROUNDS = ("physical", "free")
@@ -155,9 +156,7 @@ class Background:
 
     def variation(self, flux: Array) -> float:
         """The rms of `flux` at the data's points about each curve's mean, as a fraction of the level."""
-        curve, bounds = self.points.curve, self.points.bounds
-        offset = (flux - (np.add.reduceat(flux, bounds[:-1]) / (bounds[1:] - bounds[:-1]))[curve]) / self.level[curve]
-        return math.sqrt(offset @ offset / offset.size)
+        return _variation(flux, self.points.bounds, self.level)
 
     def layer(self, points: Points) -> Layer:
         """An uncertain delay acts on the data's own points alone."""
@@ -175,6 +174,15 @@ class Background:
             np.hstack([np.hstack(columns) * level, delays, self._whole[curve] * level, nothing]),
             np.hstack([self._whole, self._factors])[curve],
         )
+
+
+@kernel
+def _variation(flux: Array, bounds: Array, level: Array) -> float:
+    total = 0.0
+    for curve in range(level.size):
+        own = flux[bounds[curve] : bounds[curve + 1]].astype(np.float64)
+        total += own.var() * own.size / level[curve] ** 2
+    return math.sqrt(total / flux.size)
 
 
 def _delay_columns(event: Event) -> Array:

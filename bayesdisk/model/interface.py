@@ -20,13 +20,23 @@ class Problem(Protocol):
 
 
 class EventProblem(Problem, Protocol):
-    """The likelihood of one event, which is a sum of squares and a term that varies slowly."""
+    """The likelihood of one event."""
 
     @property
     def event(self) -> Event: ...
 
-    def residuals(self, theta: Array) -> tuple[Array, float] | None:
-        """(r, v) with ln L = -(r·r + v) / 2, for Gauss-Newton steps; None where the likelihood is zero."""
+
+class ChangeOfVariables(Protocol):
+    """Other parameters for a problem, on the same axes, in which its posterior is easier to sample."""
+
+    @property
+    def space(self) -> Space: ...
+
+    def original(self, theta: Array) -> tuple[Array, float]:
+        """The problem's θ, and the log of the factor that its likelihood takes under the priors of `space`."""
+
+    def changed(self, theta: Array) -> Array | None:
+        """The inverse of `original`; None where the likelihood is zero."""
 
 
 class JointProblem(Problem, Protocol):
@@ -37,6 +47,9 @@ class JointProblem(Problem, Protocol):
 
     def alone(self, index: int) -> EventProblem:
         """One event by itself, with the priors that it has here."""
+
+    def in_peaks(self, index: int | None = None) -> ChangeOfVariables:
+        """For all the events together, or for one `alone`."""
 
     def rivals(self, index: int) -> dict[str, EventProblem]:
         """The explanations of one event that need no caustic, by name."""

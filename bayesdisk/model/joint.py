@@ -14,6 +14,7 @@ from bayesdisk.model.interface import EventProblem
 from bayesdisk.model.likelihood import IMPOSSIBLE, EventTerm, Likelihood
 from bayesdisk.model.marginal import Marginal
 from bayesdisk.model.parameters import Space, Values
+from bayesdisk.model.peaks import InPeaks
 from bayesdisk.model.rivals import rivals
 from bayesdisk.model.signal import DiskPrior
 from bayesdisk.model.ties.sharing import DRIFTING, Link, joined, own_change, size_tie
@@ -39,7 +40,7 @@ class JointLikelihood:
             return -math.inf
         try:
             if len(self.events) == 1:
-                return Marginal.of(self.terms[0].system(self.space.values(theta))).log_likelihood
+                return self.terms[0].log_likelihood(self.space.values(theta))
             parts = [self._remembered(index, theta) for index in range(len(self.events))]
             residuals, volumes = self._ties(theta)
             apart = joined(parts).log_likelihood if self.shared_disk else float(sum(parts))
@@ -83,6 +84,8 @@ class JointLikelihood:
         if self.drifting:
             sizes = np.array([disk.size(own) for disk, own in zip(self.disks, values, strict=True)])
             residuals[:, 0], volumes[:] = size_tie(sizes, values[0]["drift"])
+            # There is one size, so the normalisation of its prior counts once, and not once for each event.
+            volumes += 2.0 * (1.0 - 1.0 / sizes.size) * self.space.log_floor_normalisation(theta) / sizes.size
         if self.drifting or "mass" in self.settings:
             tied = np.array([p.prior == self._speeds.prior for p in self.space.parameters if p.key == "v_c"])
             if tied.sum() > 1:
@@ -101,6 +104,11 @@ class JointLikelihood:
 
     def alone(self, index: int) -> Likelihood:
         return Likelihood(self.terms[index], self.space.of_event(self.events[index].name))
+
+    def in_peaks(self, index: int | None = None) -> InPeaks:
+        if index is None:
+            return InPeaks(self.space, self.events, self.disks)
+        return InPeaks(self.alone(index).space, [self.events[index]], [self.disks[index]])
 
     def rivals(self, index: int) -> dict[str, EventProblem]:
         return dict(rivals(self.terms[index]))

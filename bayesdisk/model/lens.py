@@ -23,10 +23,11 @@ from scipy.interpolate import CubicSpline
 from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event
 from bayesdisk.model.background import Points
-from bayesdisk.model.parameters import Parameter, Values
+from bayesdisk.model.parameters import Case, Parameter, Values
 from bayesdisk.model.priors import LogNormal, SymmetricLog, Uniform
 from bayesdisk.physics.caustic import caustic_position, fold_weights
 from bayesdisk.physics.departures import FIRST_TERMS, TERMS, assemble, fold_terms, moments
+from bayesdisk.physics.jit import kernel
 from bayesdisk.physics.ranges import ANY
 from bayesdisk.physics.sky import Sky
 
@@ -34,9 +35,13 @@ LENSES = ("stars", "straight")
 
 WIDTHS = np.array([1.0, 0.7, 2.2, 1.6, 5.0, 1.6, 1.5, 1.4, 0.3, 0.4])
 FOLD_TIME, FIELD_TIME = LogNormal(2500.0, 7.0), LogNormal(800.0, 7.0)
-_HEIGHT, _RISE, _FLATTENING = 2.0, 1.5, 0.5
+_HEIGHT = 2.0
 _SHORTEST = 2.0  # L, over the envelope's size. Any shorter, and some terms would only rescale K
 _WINDOW = 2.0  # over v_c ℓ
+FAINTEST_SECOND, _FADING = 0.02, 0.02  # in k_second. Fainter folds are left to the other images' smooth terms
+K_SECOND = SymmetricLog(1e-3, 1.0)
+_NONE = (K_SECOND.cdf(-FAINTEST_SECOND), K_SECOND.cdf(FAINTEST_SECOND))  # prior quantiles
+_FOLDS = (Case("one fold", (_NONE,), ("t_second", "k_second")), Case("two folds", ((0.0, _NONE[0]), (_NONE[1], 1.0))))
 _SCAN = 44
 _LADDER = 2.0 ** np.arange(-4, 4)  # over the data's span
 _VARIANCE_LOST = (3e-3, 1e-3)  # by keeping only the leading modes: of the finest scale, and of the others
@@ -48,24 +53,32 @@ def lens_of(settings: Mapping[str, Any]) -> str:
 
 
 class MeanLight(NamedTuple):
-    """A disk's mean light, as `physics.response` lays it out, and its `size` in r_g."""
+    """A disk's mean light, as `physics.departures.moments` takes it, and its `size` in r_g."""
 
     sky: Sky
     light: Array
-    weight: Array
-    channels: Array
-    shares: Array
+    areas: Array
     size: float
 
 
 class Folds(NamedTuple):
-    """Each fold's position and `fold_weights`, in its own x; and `weights` for the two together."""
+    """Each fold's position and `fold_weights`, in its own x; and `weights` for the two together.
+
+    The second has this `share` of the first's K. Without a second fold that is zero, and the rest repeat the first's.
+    """
 
     weights: Array
     x_c: Array
     first: Array
     x_second: Array
     second: Array
+    share: float
+
+
+def second_share(k_second: float) -> float:
+    """The second fold's K over the first's. A faint one is left out, and fades in without a step."""
+    t = min(max((abs(k_second) - FAINTEST_SECOND) / _FADING, 0.0), 1.0)
+    return abs(k_second) * t * t * (3.0 - 2.0 * t)
 
 
 class Field:
@@ -90,12 +103,18 @@ class Field:
 
     def modes(self, epochs: Array) -> Array:
         """Shape (epochs, modes). Each scale's add up to a unit variance, less that of a constant."""
-        return self._at_data if np.array_equal(epochs, self._epochs) else self._splined(epochs)
+        same = epochs.size == self._epochs.size and epochs.tobytes() == self._epochs.tobytes()
+        return self._at_data if same else self._splined(epochs)
 
     def sd(self, field_time: float) -> Array:
         """On each scale, over K / sqrt(v_c × 1 day)."""
-        ratio = self.scales / field_time
-        return _HEIGHT * ratio**_RISE * (1.0 + ratio * ratio) ** -_FLATTENING / np.sqrt(self.scales)
+        return _field_sd(self.scales, field_time)
+
+
+@kernel
+def _field_sd(scales: Array, field_time: float) -> Array:
+    ratio = scales / field_time
+    return _HEIGHT * ratio * np.sqrt(ratio / ((1.0 + ratio * ratio) * scales))
 
 
 class Departures:
@@ -108,33 +127,30 @@ class Departures:
             Parameter("fold_time", FOLD_TIME, start=1000.0),
             Parameter("field_time", FIELD_TIME, start=200.0),
             Parameter("t_second", Uniform(start - 0.5 * span, start + 1.5 * span), ANY, start=start, scan=whole_range),
-            Parameter("k_second", SymmetricLog(1e-3, 1.0), (-10.0, 10.0), start=0.0, scan=(0.04, 0.96)),
+            Parameter("k_second", K_SECOND, (-10.0, 10.0), start=0.0, scan=(0.04, 0.96), cases=_FOLDS),
         ]
         self.field = Field(event)
         self.count = FIRST_TERMS + TERMS + self.field.rung.size
 
     def folds(self, values: Values, x: Array, x_c: Array, epochs: Array) -> Folds:
         """`x_c` is the first fold's position at the `epochs`."""
-        opposed = values["k_second"] < 0.0
+        first, share, opposed = fold_weights(x, x_c), second_share(values["k_second"]), values["k_second"] < 0.0
+        if not share:
+            return Folds(first, x_c, first, x_c, first, 0.0)
         x_second = caustic_position(epochs, values["t_second"], values["v_c"], (values["entering"] > 0.5) != opposed)
-        first, second = fold_weights(x, x_c), fold_weights(x, x_second)
-        both = first.copy()
-        both[:-1] += abs(values["k_second"]) * (second[:-1, ::-1] if opposed else second[:-1])  # x is symmetric
-        return Folds(both, x_c, first, x_second, second)
+        second = fold_weights(x, x_second)
+        both = first + share * (second[:, ::-1] if opposed else second)  # x is symmetric
+        return Folds(both, x_c, first, x_second, second, share)
 
-    def columns(self, values: Values, points: Points, disk: MeanLight, folds: Folds, gain: Array) -> Array:
-        """`gain` is the factor that the first fold's light takes in each curve."""
-        x, lengths = disk.sky.x, values["v_c"] * self.field.scales
-        length = math.hypot(values["v_c"] * values["fold_time"], _SHORTEST * disk.size)
-        profiles = moments(
-            disk.light, disk.weight, x, disk.sky.y, length, _WINDOW * lengths, disk.channels, disk.shares
-        )
-        turned = np.ascontiguousarray(profiles[:, :3, ::-1]) if values["k_second"] < 0.0 else profiles
-        first = fold_terms(profiles, x, length, folds.x_c, folds.first, points.epoch, points.bounds)
-        second = fold_terms(turned, x, length, folds.x_second, folds.second, points.epoch, points.bounds)
-
-        sd = self.field.sd(values["field_time"]) / math.sqrt(values["v_c"])
-        heights, waves = (profiles[:, 3:] @ folds.first[-1] * sd)[:, self.field.rung], self.field.modes(points.epochs)
-        return assemble(
-            first, second, WIDTHS, abs(values["k_second"]), waves, heights, gain, points.epoch, points.curve
-        )
+    def columns(self, values: Values, points: Points, disk: MeanLight, folds: Folds, gain: float) -> Array:
+        """`gain` is the factor that the first fold's light takes."""
+        x, v_c = disk.sky.x, values["v_c"]
+        length = math.hypot(v_c * values["fold_time"], _SHORTEST * disk.size)
+        profiles, within = moments(disk.light, x, disk.sky.y, length, disk.areas, _WINDOW * v_c * self.field.scales)
+        first = second = fold_terms(profiles, x, length, folds.x_c, folds.first, points.epoch, points.bounds)
+        if folds.share:
+            turned = np.ascontiguousarray(profiles[:, :, ::-1]) if values["k_second"] < 0.0 else profiles
+            second = fold_terms(turned, x, length, folds.x_second, folds.second, points.epoch, points.bounds)
+        heights = (within * (self.field.sd(values["field_time"]) / math.sqrt(v_c))).take(self.field.rung, axis=1)
+        waves = self.field.modes(points.epochs)
+        return assemble(first, second, WIDTHS, folds.share, waves, heights, gain, points.epoch, points.curve)

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event
 from bayesdisk.model.background import Background, Points
-from bayesdisk.model.marginal import LinearSystem, Marginal
+from bayesdisk.model.marginal import LinearSystem, Marginal, log_marginal
 from bayesdisk.model.noise import Noise
 from bayesdisk.model.parameters import Space, Values
 from bayesdisk.model.signal import Signal, Source, Unseen
+from bayesdisk.physics.jit import kernel
 
 IMPOSSIBLE = (Unseen, np.linalg.LinAlgError)
 
@@ -38,10 +39,12 @@ class EventTerm:
         """([A | mean], scales) with flux = mean + A w, by default at the data's epochs, for the source's signal."""
         mean, gain, columns, factors = self._under if points is None else self.background.layer(points)
         signal = signal or self.source.signal(values, self.points if points is None else points)
-        lens = () if signal.departures is None else (signal.departures,)
-        matrix = np.concatenate((columns, *lens, signal.modes, (mean + gain * signal.mean)[:, None]), axis=1)
-        matrix[:, self.lens.start - factors.shape[1] : self.lens.start] += factors * signal.mean[:, None]
-        return matrix, np.concatenate([np.ones(self.background_size), signal.scales])
+        departures = columns[:, :0].copy() if signal.departures is None else signal.departures
+        return _design(mean, gain, columns, factors, signal.mean, departures, signal.modes, signal.scales)
+
+    def log_likelihood(self, values: Values) -> float:
+        """Raises one of `IMPOSSIBLE` where it is zero."""
+        return log_marginal(self.system(values))
 
     def system(self, values: Values) -> LinearSystem:
         return self.whitened(*self.design(values), values)
@@ -61,6 +64,30 @@ class EventTerm:
         return np.concatenate([system.matrix @ np.append(-best, 1.0), best / system.scales]), marginal.log_volume
 
 
+@kernel
+def _design(
+    mean: Array, gain: Array, columns: Array, factors: Array, signal: Array, departures: Array, modes: Array,
+    scales: Array,
+) -> tuple[Array, Array]:  # fmt: skip
+    """`EventTerm.design`, from the parts of a `Layer` and of a `Signal`."""
+    under, count = columns.shape[1], columns.shape[1] + departures.shape[1]
+    matrix, widths = np.empty((mean.size, count + scales.size + 1)), np.ones(count + scales.size)
+    for j in range(scales.size):
+        widths[count + j] = scales[j]
+    for i in range(mean.size):
+        row, scaled, lens, disk = matrix[i], matrix[i, under - factors.shape[1] :], matrix[i, under:], matrix[i, count:]
+        for j in range(under):
+            row[j] = columns[i, j]
+        for j in range(factors.shape[1]):
+            scaled[j] += factors[i, j] * signal[i]
+        for j in range(departures.shape[1]):
+            lens[j] = departures[i, j]
+        for j in range(scales.size):
+            disk[j] = modes[i, j]
+        row[-1] = mean[i] + gain[i] * signal[i]
+    return matrix, widths
+
+
 class Likelihood:
     """One event with its parameters: an `EventProblem`."""
 
@@ -69,7 +96,7 @@ class Likelihood:
 
     def log_likelihood(self, theta: ArrayLike) -> float:
         try:
-            return Marginal.of(self.term.system(self.space.values(np.asarray(theta)))).log_likelihood
+            return self.term.log_likelihood(self.space.values(np.asarray(theta)))
         except IMPOSSIBLE:
             return -math.inf
 

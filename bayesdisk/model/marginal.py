@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import blas, lapack, solve_triangular
 
 from bayesdisk._arrays import Array
+from bayesdisk.physics.jit import kernel
 
 
 class LinearSystem(NamedTuple):
@@ -18,6 +19,32 @@ class LinearSystem(NamedTuple):
     matrix: Array
     scales: Array
     log_noise: float
+
+
+def log_marginal(system: LinearSystem) -> float:
+    """ln p(y), by way of the points or of the coefficients, whichever are fewer. Overwrites the system's matrix."""
+    matrix, scales, log_noise = system
+    if len(matrix) >= scales.size:
+        return Marginal.of(system).log_likelihood
+    residual = _scale(matrix, scales)
+    covariance = blas.dsyrk(1.0, matrix.T, 1.0, np.eye(len(matrix)).T, trans=1, lower=1, overwrite_c=1)
+    factor, failed = lapack.dpotrf(covariance, lower=1, clean=0, overwrite_a=1)
+    white = blas.dtrsv(factor, residual, lower=1)
+    found = -0.5 * (white @ white + log_noise) - np.log(factor.diagonal()).sum()
+    if failed or not math.isfinite(found):
+        raise np.linalg.LinAlgError("the covariance is not positive definite")
+    return float(found)
+
+
+@kernel
+def _scale(matrix: Array, scales: Array) -> Array:
+    """Turn [A | y] into [A S | 0], and return y."""
+    residual = np.empty(len(matrix))
+    for i in range(len(matrix)):
+        for j in range(scales.size):
+            matrix[i, j] *= scales[j]
+        residual[i], matrix[i, -1] = matrix[i, -1], 0.0
+    return residual
 
 
 class Marginal:

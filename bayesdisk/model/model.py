@@ -20,7 +20,7 @@ from bayesdisk.model.likelihood import EventTerm
 from bayesdisk.model.modulated_disk import ModulatedDisk
 from bayesdisk.model.noise import WALKS
 from bayesdisk.model.paper_disk import PaperDisk
-from bayesdisk.model.parameters import Parameter, Space, with_priors
+from bayesdisk.model.parameters import Case, Parameter, Space, with_priors
 from bayesdisk.model.priors import TURN, Uniform
 from bayesdisk.model.signal import DiskPrior
 from bayesdisk.model.ties.sharing import DRIFT, DRIFTING
@@ -32,6 +32,7 @@ DISKS = ("flexible", "thin", "paper")
 UNSTATED = {"lens": "straight", "inner_edge": "free", "background": "free"}
 FEWEST_POINTS = 10
 FEWEST_EPOCHS = 4
+_WAYS = (Case("leaving", ((0.0, 0.5),), ("entering",)), Case("entering", ((0.5, 1.0),), ("entering",)))
 
 
 class Model:
@@ -129,8 +130,8 @@ class Model:
         terms: list[EventTerm] = []
         disks: list[DiskPrior] = []
         shared = [
-            Parameter("mu", Uniform(0.1, 1.0), RANGES["mu"], ("low",), roles=("degenerate",)),
-            Parameter("a_s", Uniform(0.0, MAX_SPIN), RANGES["a_s"], start=0.5, roles=("degenerate",)),
+            Parameter("mu", Uniform(0.1, 1.0), RANGES["mu"], ("low",), roles=("degenerate", "rays")),
+            Parameter("a_s", Uniform(0.0, MAX_SPIN), RANGES["a_s"], start=0.5, roles=("degenerate", "rays")),
         ]
         own: list[Parameter] = []
         for event, way in zip(self.events, _directions(direction, len(self.events)), strict=True):
@@ -320,7 +321,9 @@ def _crossing_parameters(event: Event, direction: str | None, speeds: Speeds) ->
     margin = 0.1 * (end - start)
     return [
         Parameter("t0", Uniform(start - margin, end + margin), ANY, ("low", "high"), roles=("time",)),
-        Parameter("v_c", speeds.prior, RANGES["v_c"], ("low", "high"), roles=("degenerate",)),
-        Parameter("phi_c", Uniform(0.0, TURN), ANY),
-        Parameter("entering", Uniform(0.0, 1.0) if direction is None else float(is_entering(direction)), (0.0, 1.0)),
+        Parameter("v_c", speeds.prior, RANGES["v_c"], ("low", "high"), roles=("degenerate", "rays")),
+        Parameter("phi_c", Uniform(0.0, TURN), ANY, roles=("rays",)),
+        Parameter("entering", float(is_entering(direction)), (0.0, 1.0))
+        if direction is not None
+        else Parameter("entering", Uniform(0.0, 1.0), (0.0, 1.0), cases=_WAYS),
     ]

@@ -49,12 +49,13 @@ class Noise:
                 self.parameters.append(Parameter("walk_colour", Uniform(*background.walk_colour), ANY))
 
     def _gain(self, values: Values) -> Array:
-        return values["walk_sd"] * self._level * np.exp(-values.get("walk_colour", 0.0) * self._colour)
+        gain = values["walk_sd"] * self._level
+        return gain * np.exp(-values["walk_colour"] * self._colour) if "walk_colour" in values else gain
 
     def white_variance(self, values: Values) -> Array:
         if not self._scatters:
             return self._variance
-        return self._variance + (np.array([values[name] for name in self._scatters])[self._dataset] * self._level) ** 2
+        return _widened(self._variance, np.array([values[name] for name in self._scatters]), self._dataset, self._level)
 
     def whiten(self, matrix: Array, values: Values) -> float:
         """Whiten the columns of `matrix` in place, in linear time, and return ln det(2π × covariance)."""
@@ -62,9 +63,9 @@ class Noise:
         if self.walk == "none":
             matrix *= (variance**-0.5)[:, None]
         else:
-            decay = np.exp(-self._gaps / values["walk_time"])
+            decay = np.exp(self._gaps * (-1.0 / values["walk_time"]))
             variance = _innovations(matrix, self._order, decay, self._gain(values), variance)
-        return float(np.log(2.0 * math.pi * variance).sum())
+        return float(np.log(variance).sum()) + variance.size * math.log(2.0 * math.pi)
 
     def precision(self, whitened: Array, values: Values) -> Array:
         """The diagonal of the inverse covariance, WᵀW. Columns that W has `whitened` are multiplied by Wᵀ, in place."""
@@ -81,6 +82,14 @@ class Noise:
             walk = _walk(np.exp(-self._gaps / values["walk_time"]), random.normal(size=noise.size))
             noise[self._order] += self._gain(values)[self._order] * walk
         return noise
+
+
+@kernel
+def _widened(variance: Array, scatter: Array, dataset: Array, level: Array) -> Array:
+    found = np.empty_like(variance)
+    for i in range(found.size):
+        found[i] = variance[i] + (scatter[dataset[i]] * level[i]) ** 2
+    return found
 
 
 @kernel

@@ -4,22 +4,52 @@ import difflib
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
+from bayesdisk.model.physical_disks import Edge, Floor
 from bayesdisk.model.priors import LogUniform, Prior, Uniform, user_prior
-from bayesdisk.physics.disk import thin_edge
 from bayesdisk.physics.ranges import POSITIVE
 
 Values = dict[str, float]
-Role = Literal["time", "scale", "degenerate", "flexibility"]
-TIED = ", times the inner edge of a thin disk"
+Role = Literal["time", "scale", "degenerate", "flexibility", "rays"]
 
-_thin_edges = np.vectorize(thin_edge, otypes=[float])
+
+@dataclass(frozen=True)
+class Case:
+    """One of the hypotheses that a parameter's prior holds: the `ranges` of prior quantiles that mean it.
+
+    Under an `idle` case, the parameters with those keys have no effect on the likelihood.
+    """
+
+    name: str
+    ranges: tuple[tuple[float, float], ...]
+    idle: tuple[str, ...] = ()
+
+    @property
+    def probability(self) -> float:
+        return sum(high - low for low, high in self.ranges)
+
+    def quantile(self, u: Array) -> Array:
+        """The quantile of the whole prior, for quantile `u` of this case's part of it."""
+        return np.interp(u, *self._table)
+
+    def share_below(self, u: Array) -> Array:
+        """The inverse of `quantile`."""
+        return np.interp(u, *self._table[::-1])
+
+    def holds(self, u: Array) -> Array:
+        return np.any([(low <= u) & (u <= high) for low, high in self.ranges], axis=0)
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array]:
+        below = np.append(0.0, np.diff(self.ranges).cumsum()).repeat(2)[1:-1]
+        return below / below[-1], np.ravel(self.ranges)
 
 
 @dataclass(frozen=True)
@@ -30,12 +60,14 @@ class Parameter:
     choice and not physics: a posterior pressed against one of them earns a warning. `event` is None for a parameter
     that events share, and in a model of one event. The search for modes holds a parameter at its `start` at first.
 
-    If `tied`, the prior is that of the value over `thin_edge` at the sampled spin.
+    A `cut` makes the prior depend on other parameters, so as to keep the disk physical. `cases` divide the prior into
+    hypotheses, which are sampled apart. Both go with the default prior, and a user's own has neither.
 
-    `roles` tell that search how to treat it, and never change the posterior:
+    `roles` tell the samplers how to treat it, and never change the posterior:
         time: places the event in time, and is tried on a grid.
         scale: sets the light curve's width or height, and is adjusted when phi_c is mirrored.
         degenerate: trades against others, which makes further modes.
+        rays: changes the rays or the disk's envelope. A sampler moves the others by themselves too, at half the cost.
         flexibility: lets the linear terms stray from their mean; near 1, they can mimic a wrong crossing.
 
     Parameters with a `scan` of prior quantiles describe a feature that is absent at their `start`, and has narrow
@@ -50,7 +82,8 @@ class Parameter:
     start: float | None = None
     roles: tuple[Role, ...] = ()
     scan: tuple[float, ...] = ()
-    tied: bool = False
+    cut: Edge | Floor | None = None
+    cases: tuple[Case, ...] = ()
 
     @property
     def name(self) -> str:
@@ -72,7 +105,7 @@ def with_priors(parameters: Iterable[Parameter], choices: Mapping[str, object]) 
             if parameter.key == "entering":
                 raise InputError("entering takes no prior; fix the direction with direction='entering' or 'leaving'")
             prior = user_prior(name, choices[name], parameter.limits, parameter.periodic)
-            parameter = replace(parameter, prior=prior, open_edges=(), tied=False)
+            parameter = replace(parameter, prior=prior, open_edges=(), cut=None, cases=())
         chosen.append(parameter)
     for name in choices:
         if name not in known:
@@ -90,7 +123,7 @@ class Space:
         self.free = tuple(p for p in self.parameters if not isinstance(p.prior, float))
         self.names = tuple(p.name for p in self.free)
         self._priors = [p.prior for p in self.parameters if not isinstance(p.prior, float)]
-        self._low, self._high = np.array([p.limits for p in self.free]).reshape(-1, 2).T
+        self._limits = np.nan_to_num(np.array([p.limits for p in self.free], float)).tolist()  # infinity lies outside
         # The default priors are transformed all at once.
         plain = [prior if isinstance(prior, Uniform | LogUniform) else Uniform(0.0, 1.0) for prior in self._priors]
         self._others = [i for i, prior in enumerate(self._priors) if prior is not plain[i]]
@@ -99,7 +132,10 @@ class Space:
         scaled = self._ends.copy()
         scaled[:, self._logarithmic] = np.log(scaled[:, self._logarithmic])
         self._origin, self._width = scaled[0], scaled[1] - scaled[0]
-        self._tied = [i for i, p in enumerate(self.free) if p.tied]
+        # A floor depends on the edge, and so comes after it.
+        self._cuts: list[tuple[int, Any]] = [
+            (i, p) for kind in (Edge, Floor) for i, p in enumerate(self.free) if isinstance(p.cut, kind)
+        ]
         self._views = {event: self._view(event) for event in {None, *(p.event for p in self.parameters)}}
 
     def _view(self, event: str | None) -> tuple[Values, list[str], Array]:
@@ -128,36 +164,51 @@ class Space:
         return vector
 
     def is_physical(self, theta: Array) -> bool:
-        return bool(((theta >= self._low) & (theta <= self._high) & np.isfinite(theta)).all())
+        return all([low <= value <= high for value, (low, high) in zip(theta.tolist(), self._limits, strict=True)])
 
     def transform(self, u: ArrayLike) -> Array:
         """From the unit cube to θ, along the last axis."""
         cube = self.vector(u)
-        theta = self._origin + self._width * cube
+        theta = np.ascontiguousarray(self._origin + self._width * cube)
         theta[..., self._logarithmic] = np.exp(theta[..., self._logarithmic])
         theta = np.minimum(np.maximum(theta, self._ends[0]), self._ends[1])
         for i in self._others:
             theta[..., i] = self._priors[i].quantile(cube[..., i])  # type: ignore[union-attr]
-        if self._tied:
-            theta[..., self._tied] *= self._edge(theta)
+        if self._cuts:
+            for row, quantiles in zip(theta.reshape(-1, len(self.free)), cube.reshape(-1, len(self.free)), strict=True):
+                for i, p in self._cuts:
+                    row[i] = p.cut.quantile(p.prior, float(quantiles[i]), self.values(row, p.event))
         return theta
 
-    def _edge(self, theta: Array) -> Array:
-        fixed, keys, places = self._views[None]
-        return _thin_edges(fixed["a_s"] if "a_s" in fixed else theta[..., places[keys.index("a_s")]])[..., None]
+    def quantiles(self, theta: Array) -> Array:
+        """The inverse of `transform`, for one θ."""
+        found = np.array([prior.cdf(value) for prior, value in zip(self._priors, theta.tolist(), strict=True)])
+        for i, p in self._cuts:
+            found[i] = p.cut.cdf(p.prior, float(theta[i]), self.values(theta, p.event))
+        return found
+
+    def log_floor_normalisation(self, theta: Array) -> float:
+        """The sum over the disks' scales of the second of `Floor.log_factors`."""
+        floors = [(i, p) for i, p in self._cuts if isinstance(p.cut, Floor)]
+        return sum(p.cut.log_factors(p.prior, float(theta[i]), self.values(theta, p.event))[1] for i, p in floors)
+
+    def log_priors(self, theta: Array, axes: Iterable[int] | None = None) -> list[float]:
+        """The log prior density of each entry of a physical θ, or of those on `axes`, given any that it depends on."""
+        found, values = [], theta.tolist()
+        for axis in range(len(values)) if axes is None else axes:
+            p: Any = self.free[axis]
+            given = p.cut and self.values(theta, p.event)
+            found.append(p.cut.log_density(p.prior, values[axis], given) if given else p.prior.log_density(values[axis]))
+        return found
 
     def log_prior(self, theta: ArrayLike) -> float:
         vector = self.vector(theta)
-        if not self.is_physical(vector):
-            return -math.inf
-        units = np.ones(vector.size)
-        if self._tied:
-            units[self._tied] = self._edge(vector)
-        values = zip(self._priors, (vector / units).tolist(), strict=True)
-        return float(sum(prior.log_density(value) for prior, value in values) - np.log(units).sum())
+        return float(sum(self.log_priors(vector))) if self.is_physical(vector) else -math.inf
 
     def describe(self) -> dict[str, str]:
         return {
-            p.name: f"fixed at {p.prior:.10g}" if isinstance(p.prior, float) else p.prior.describe() + TIED * p.tied
+            p.name: f"fixed at {p.prior:.10g}"
+            if isinstance(p.prior, float)
+            else p.prior.describe() + (p.cut.describe() if p.cut else "")
             for p in self.parameters
         }

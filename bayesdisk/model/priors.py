@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
@@ -16,10 +16,18 @@ TURN = 2.0 * math.pi
 _TAIL = 1e-14  # keeps the ends of the unit cube finite
 
 
+def _deviate(u: Any) -> Any:
+    """The unit normal's value at quantile `u`."""
+    return ndtri(_TAIL + (1.0 - 2.0 * _TAIL) * u)
+
+
 @dataclass(frozen=True)
 class Uniform:
     low: float
     high: float
+
+    def cdf(self, value: float) -> float:
+        return (value - self.low) / (self.high - self.low)
 
     def log_density(self, value: float) -> float:
         return -math.log(self.high - self.low) if self.low <= value <= self.high else -math.inf
@@ -33,11 +41,32 @@ class LogUniform:
     low: float
     high: float
 
+    def cdf(self, value: float) -> float:
+        return math.log(value / self.low) / math.log(self.high / self.low)
+
     def log_density(self, value: float) -> float:
         return -math.log(value * math.log(self.high / self.low)) if self.low <= value <= self.high else -math.inf
 
     def describe(self) -> str:
         return f"log-uniform from {self.low:.10g} to {self.high:.10g}"
+
+
+@dataclass(frozen=True)
+class Normal:
+    mean: float
+    sd: float
+
+    def quantile(self, u: Any) -> Any:
+        return self.mean + self.sd * _deviate(u)
+
+    def cdf(self, value: float) -> float:
+        return float(ndtr((value - self.mean) / self.sd))
+
+    def log_density(self, value: float) -> float:
+        return -0.5 * ((value - self.mean) / self.sd) ** 2 - math.log(self.sd * math.sqrt(TURN))
+
+    def describe(self) -> str:
+        return f"normal about {self.mean:.10g}, with an sd of {self.sd:.10g}"
 
 
 @dataclass(frozen=True)
@@ -48,8 +77,11 @@ class LogNormal:
     factor: float
     floor: float = 0.0
 
-    def quantile(self, u: Array) -> Array:
-        return self.floor + self.median * self.factor ** ndtri(np.clip(u, _TAIL, 1.0 - _TAIL))
+    def quantile(self, u: Any) -> Any:
+        return self.floor + self.median * self.factor ** _deviate(u)
+
+    def cdf(self, value: float) -> float:
+        return float(ndtr(math.log((value - self.floor) / self.median, self.factor)))
 
     def log_density(self, value: float) -> float:
         value, width = value - self.floor, math.log(self.factor)
@@ -72,6 +104,9 @@ class SymmetricLog:
     def quantile(self, u: Array) -> Array:
         return np.clip(self.core * np.sinh((2.0 * u - 1.0) * math.asinh(self.high / self.core)), -self.high, self.high)
 
+    def cdf(self, value: float) -> float:
+        return 0.5 + 0.5 * math.asinh(value / self.core) / math.asinh(self.high / self.core)
+
     def log_density(self, value: float) -> float:
         width = 2.0 * math.asinh(self.high / self.core)
         return -math.log(width * math.hypot(value, self.core)) if abs(value) <= self.high else -math.inf
@@ -89,9 +124,12 @@ class Johnson:
     scale: float
     skew: float
 
-    def quantile(self, u: Array) -> Array:
-        z = ndtri(np.clip(u, _TAIL, 1.0 - _TAIL))
-        return self.median * np.exp(np.clip(self.scale * (np.sinh(z + self.skew) - math.sinh(self.skew)), -50.0, 50.0))
+    def quantile(self, u: Any) -> Any:
+        ln_ratio = self.scale * (np.sinh(_deviate(u) + self.skew) - math.sinh(self.skew))
+        return self.median * np.exp(np.minimum(ln_ratio, 12.0))
+
+    def cdf(self, value: float) -> float:
+        return float(ndtr(math.asinh(math.log(value / self.median) / self.scale + math.sinh(self.skew)) - self.skew))
 
     def log_density(self, value: float) -> float:
         x = math.log(value / self.median) / self.scale + math.sinh(self.skew)
@@ -133,6 +171,10 @@ class Truncated:
         value = np.clip(self._inverse(self._below + self._mass * u), self._low, self._high)
         return value % TURN if self._periodic else value
 
+    def cdf(self, value: float) -> float:
+        value = self._low + (value - self._low) % TURN if self._periodic else value
+        return (float(self._distribution.cdf(value)) - self._below) / self._mass
+
     def log_density(self, value: float) -> float:
         if self._periodic:
             if not 0.0 <= value <= TURN:
@@ -148,7 +190,7 @@ class Truncated:
         return f"{family} with 5%, 50% and 95% at {low:.10g}, {middle:.10g} and {high:.10g}"
 
 
-Prior = Uniform | LogUniform | LogNormal | SymmetricLog | Johnson | Truncated
+Prior = Uniform | LogUniform | Normal | LogNormal | SymmetricLog | Johnson | Truncated
 
 
 def user_prior(name: str, choice: object, limits: tuple[float, float], periodic: bool) -> Prior | float:

@@ -39,11 +39,12 @@ def fold_weights(x: Array, x_c: Array) -> Array:
         else:
             for j in range(n):
                 primitive[j] = 0.5 * x[j] * x[j]
-        for j in range(1, n - 1):
-            rise = (primitive[j + 1] - primitive[j]) * inverse_step[j]
-            hat[j] = rise - (primitive[j] - primitive[j - 1]) * inverse_step[j - 1]
-        for j in range(1, n - 1):
-            here = hat[j] * curvature[j]
-            rise = (hat[j + 1] * curvature[j + 1] - here) * inverse_step[j]
-            weights[t, j] = hat[j] - rise + (here - hat[j - 1] * curvature[j - 1]) * inverse_step[j - 1]
+        # Each loop counts from zero, so that it needs no test for negative indices, and divides into vectors.
+        for j in range(n - 2):
+            rise = (primitive[j + 2] - primitive[j + 1]) * inverse_step[j + 1]
+            hat[j + 1] = rise - (primitive[j + 1] - primitive[j]) * inverse_step[j]
+        for j in range(n - 2):
+            here = hat[j + 1] * curvature[j + 1]
+            rise = (hat[j + 2] * curvature[j + 2] - here) * inverse_step[j + 1]
+            weights[t, j + 1] = hat[j + 1] - rise + (here - hat[j] * curvature[j]) * inverse_step[j]
     return weights

@@ -23,45 +23,50 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.physics.jit import inline, kernel
+from bayesdisk.physics.single_precision import single_kernel
 
 FIRST_TERMS, TERMS = 8, 10
 _ONE = np.float32(1.0)
 
 
-@kernel
-def moments(
-    light: Array, weight: Array, x: Array, y: Array, length: float, radii: Array, channels: Array, shares: Array
-) -> Array:
-    """For each curve, m_0, m_1, m_2, and the strip profile of the light within about each of the `radii` on the sky.
+@single_kernel
+def moments(light: Array, x: Array, y: Array, length: float, areas: Array, radii: Array) -> tuple[Array, Array]:
+    """Each curve's m_0, m_1 and m_2, with shape (curves, 3, rows); and its light within about each of the `radii` on
+    the sky, with shape (curves, radii).
 
-    `light`, `channels` and `shares` are as in `physics.response`. The shape is (curves, 3 + radii, rows).
+    `light`, with shape (curves, rays), is each ray's share of its row's strip profile. `areas` integrate over the rows.
     """
-    per_row = weight.size // x.size
-    found, factors = (
-        np.zeros((len(channels), 3 + radii.size, x.size), np.float32),
-        np.empty((3 + radii.size, per_row), np.float32),
-    )
-    square, sums = np.empty(per_row, np.float32), np.empty((3 + radii.size, light.shape[1]), np.float32)
+    curves, rays, per_row = len(light), y.size, y.size // x.size
+    along, square, area = np.empty(rays, np.float32), np.empty(rays, np.float32), np.empty(rays, np.float32)
+    inverse = np.float32(1.0 / length)
     for row in range(x.size):
-        first = row * per_row
-        for j in range(per_row):
-            along = np.float32(y[first + j] / length)
-            along /= np.sqrt(_ONE + along * along)
-            factors[0, j], square[j] = weight[first + j], x[row] ** 2 + y[first + j] ** 2
-            factors[1, j] = factors[0, j] * along
-            factors[2, j] = factors[1, j] * along
-        for k in range(radii.size):
-            inverse = np.float32(1.0 / radii[k] ** 2)
+        square[row * per_row : (row + 1) * per_row], area[row * per_row : (row + 1) * per_row] = x[row] ** 2, areas[row]
+    for ray in range(rays):
+        ratio = y[ray] * inverse
+        along[ray] = ratio / np.sqrt(1.0 + ratio * ratio)
+        square[ray] += y[ray] * y[ray]
+
+    profiles, within = np.empty((curves, 3, x.size), np.float32), np.empty((curves, radii.size), np.float32)
+    grid, bent = light.reshape(curves, x.size, per_row), along.reshape(x.size, per_row)
+    for curve in range(curves):
+        for row in range(x.size):
+            m0 = m1 = m2 = 0.0
             for j in range(per_row):
-                # Held off subnormal numbers, which are slow.
-                fall = min(_ONE + square[j] * inverse, np.float32(1e3))
-                factors[3 + k, j] = factors[0, j] / (fall * fall)
-        np.dot(factors, light[first : first + per_row], sums)
-        for curve in range(len(channels)):
-            for node in range(channels.shape[1]):
-                for k in range(len(sums)):
-                    found[curve, k, row] += shares[curve, node] * sums[k, channels[curve, node]]
-    return found
+                first = grid[curve, row, j] * bent[row, j]
+                m0, m1, m2 = m0 + grid[curve, row, j], m1 + first, m2 + first * bent[row, j]
+            profiles[curve, 0, row], profiles[curve, 1, row], profiles[curve, 2, row] = m0, m1, m2
+    window = np.empty(rays, np.float32)
+    for k in range(radii.size):
+        inverse = np.float32(1.0 / radii[k] ** 2)
+        for ray in range(rays):
+            fall = min(1.0 + square[ray] * inverse, 1e3)  # held off subnormal numbers, which are slow
+            window[ray] = area[ray] / (fall * fall)
+        for curve in range(curves):
+            total = 0.0
+            for ray in range(rays):
+                total += light[curve, ray] * window[ray]
+            within[curve, k] = total
+    return profiles, within
 
 
 @inline
@@ -108,7 +113,7 @@ def fold_terms(profiles: Array, x: Array, length: float, x_c: Array, fold: Array
 
 @kernel
 def assemble(
-    first: Array, second: Array, widths: Array, share: float, waves: Array, heights: Array, gain: Array, epoch: Array,
+    first: Array, second: Array, widths: Array, share: float, waves: Array, heights: Array, gain: float, epoch: Array,
     curve: Array,
 ) -> Array:  # fmt: skip
     """Two folds' terms times their `widths`, then each epoch's `waves` times each curve's `heights`; all times `gain`.
@@ -117,11 +122,11 @@ def assemble(
     """
     found = np.empty((epoch.size, FIRST_TERMS + TERMS + waves.shape[1]))
     for i in range(epoch.size):
-        row, scale = found[i], gain[curve[i]]
+        row, height, wave = found[i], heights[curve[i]], waves[epoch[i]]
         for k in range(FIRST_TERMS):
-            row[k] = scale * widths[k] * first[i, k]
+            row[k] = gain * widths[k] * first[i, k]
         for k in range(TERMS):
-            row[FIRST_TERMS + k] = scale * share * widths[k] * second[i, k]
-        for k in range(waves.shape[1]):
-            row[FIRST_TERMS + TERMS + k] = scale * heights[curve[i], k] * waves[epoch[i], k]
+            row[FIRST_TERMS + k] = gain * share * widths[k] * second[i, k]
+        for k in range(wave.size):
+            row[FIRST_TERMS + TERMS + k] = gain * height[k] * wave[k]
     return found

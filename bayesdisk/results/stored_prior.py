@@ -11,7 +11,7 @@ from scipy.interpolate import BSpline
 
 from bayesdisk._arrays import Array
 from bayesdisk.model.envelopes import TIED_EDGE
-from bayesdisk.model.parameters import TIED
+from bayesdisk.model.physical_disks import TIED
 from bayesdisk.physics.disk import thin_edge
 from bayesdisk.results.variables import columns
 
@@ -37,8 +37,9 @@ class StoredPrior(NamedTuple):
 def stored_prior(key: str, fits: Sequence[tuple[xr.DataTree, Mapping[str, str]]]) -> StoredPrior:
     """The prior of `key` that `fits` share. Each is a tree, with the descriptions of its priors.
 
-    A user's distribution is not stored, and draws from it are too few to divide by. But each posterior draw has its
-    exact log prior, a sum of one function for each parameter, and a spline for each recovers the terms.
+    A user's distribution is not stored, and draws from it are too few to divide by. But each posterior draw has the
+    exact log prior of `key`, through which a spline is laid. Older results hold only the sum over all the parameters;
+    a spline for each then recovers the terms.
     """
     if ends := re.fullmatch(r"uniform from (\S+) to (\S+)", fits[0][1][key]):
         return StoredPrior(np.array(ends.groups(), float), np.array([0.0, 1.0]))
@@ -47,7 +48,10 @@ def stored_prior(key: str, fits: Sequence[tuple[xr.DataTree, Mapping[str, str]]]
     knots = _knots(pooled)
     designs, targets = [], []
     for (tree, priors), values in zip(fits, own, strict=True):
-        target, others = _log_prior_terms(tree, {name: text for name, text in priors.items() if name != key})
+        if f"lp_{key}" in (stats := tree["sample_stats"].dataset):
+            target, others = stats[f"lp_{key}"].values.ravel(), np.ones((values.size, 1))
+        else:
+            target, others = _log_prior_terms(tree, {name: text for name, text in priors.items() if name != key})
         both = np.column_stack([_basis(values, knots), target])
         both -= others @ np.linalg.lstsq(others, both)[0]
         designs.append(both[:, :-1])

@@ -19,12 +19,12 @@ from bayesdisk.results import adequacy, checks
 from bayesdisk.results.modes import crossing_modes
 from bayesdisk.results.variables import column_names, columns, of_event
 from bayesdisk.sampling.convergence import MAIN, main_parameters, unwrapped
-from bayesdisk.sampling.draws import Draws, total_evidence
+from bayesdisk.sampling.draws import Draws
+from bayesdisk.sampling.evidence import Evidence, Weight, total_evidence
 
 FORMAT_VERSION = 1
 DECISIVE = 5.0  # in ln Z
 CERTAIN = 0.99  # the probability from which a direction is claimed
-_FEWEST_SHARED = 2.0  # draws in a bridge; with fewer, an evidence errs low by more than its error says
 _OUTLIER = 4.0  # standard deviations
 _UNSURE = 10.0  # nats
 _SIZES = ("half_light_time", "size_slope")
@@ -83,6 +83,7 @@ def summarise(
             "direction": claimed_direction(entering),
             "p_entering": entering,
             "modes": _modes(posterior, event.name, ess),
+            "hypotheses": {name: _hypothesis(one) for name, one in draws.weights.get(event.name, {}).items()},
             **_comparison(draws.evidences.get(event.name, {}), crowded=judged["departure"] > adequacy.CROWDED),
             **_goodness(event, derived),
             **judged,
@@ -97,8 +98,8 @@ def summarise(
         "ess_min": ess,
         "r_hat_max": None if draws.r_hat is None else _number(draws.r_hat[main].max()),
         "likelihood_calls": int(draws.calls),
-        "log_evidence": draws.log_evidence and _number(draws.log_evidence[0]),
-        "log_evidence_error": draws.log_evidence and _number(draws.log_evidence[1]),
+        "log_evidence": draws.log_evidence and _number(draws.log_evidence.log_z),
+        "log_evidence_error": draws.log_evidence and _number(draws.log_evidence.error),
         "warnings": [],
         "parameters": parameters,
         "events": events,
@@ -130,24 +131,34 @@ def _number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _comparison(evidences: dict[str, list[float]], *, crowded: bool = False) -> dict[str, Any]:
+def _evidence(found: Evidence) -> dict[str, Any]:
+    return {
+        "log_evidence": _number(found.log_z),
+        "error": _number(found.error),
+        "overlap": found.overlap,
+        "lower_bound": found.is_lower_bound,
+    }
+
+
+def _hypothesis(weight: Weight) -> dict[str, Any]:
+    own = {"prior": weight.prior, "weight": weight.posterior, "weight_error": _number(weight.error)}
+    return own | _evidence(weight.evidence)
+
+
+def _comparison(evidences: dict[str, Evidence], *, crowded: bool = False) -> dict[str, Any]:
     """A fold is claimed only if it beats both rivals decisively, after twice the evidences' errors.
 
     Nor is it if the crossing is `crowded`, for then it is the departures from a fold that fit.
     """
-    listed = {
-        name: {"log_evidence": _number(value), "error": _number(error), "overlap": overlap[0] if overlap else None}
-        | {"lower_bound": bool(overlap) and overlap[0] < _FEWEST_SHARED}
-        for name, (value, error, *overlap) in evidences.items()
-    }
+    listed = {name: _evidence(one) for name, one in evidences.items()}
     if "no_event" not in evidences:
         return {"verdict": None, "log_bayes_fold": None, "evidence": listed}
     fold = total_evidence([evidences[way] for way in DIRECTIONS if way in evidences])
     peak, nothing = evidences["smooth_peak"], evidences["no_event"]
 
-    def beats(one: list[float], other: list[float], by: float = DECISIVE) -> bool:
-        bounded = other[2:] and other[2] < _FEWEST_SHARED  # its error then says nothing
-        return one[0] - other[0] > by + (_UNSURE if bounded else 2.0 * math.hypot(one[1], other[1]))
+    def beats(one: Evidence, other: Evidence, by: float = DECISIVE) -> bool:
+        doubt = _UNSURE if other.is_lower_bound else 2.0 * math.hypot(one.error, other.error)
+        return one.log_z - other.log_z > by + doubt
 
     verdict = "undecided"
     if beats(fold, peak) and beats(fold, nothing):
@@ -156,7 +167,7 @@ def _comparison(evidences: dict[str, list[float]], *, crowded: bool = False) -> 
         verdict = "smooth_peak"
     elif beats(nothing, fold, 0.0) and beats(nothing, peak, 0.0):
         verdict = "no_event"
-    return {"verdict": verdict, "log_bayes_fold": _number(fold[0] - max(peak[0], nothing[0])), "evidence": listed}
+    return {"verdict": verdict, "log_bayes_fold": _number(fold.log_z - max(peak.log_z, nothing.log_z)), "evidence": listed}
 
 
 def _goodness(event: Event, derived: dict[str, Array]) -> dict[str, Any]:

@@ -51,7 +51,9 @@ def build_tree(model: JointLikelihood, draws: Draws, stages: Stages, description
     )
 
     point, chain = {"point": np.arange(points)}, posterior.coords["chain"]
-    log_prior = np.array([model.space.log_prior(theta) for theta in flat]).reshape(chains, length)
+    log_priors = np.array([model.space.log_priors(theta) for theta in flat]).reshape(chains, length, size)
+    stats = {"lp": draws.log_likelihood + log_priors.sum(axis=2), "log_marginal": draws.log_likelihood}
+    stats |= {f"lp_{name}": log_priors[..., i] for i, name in enumerate(model.space.names) if name in ("mu", "a_s")}
     replicas = np.hstack([event["replica"] for event in found]).reshape(chains, -1, points)
     groups = {
         "posterior": posterior,
@@ -59,10 +61,7 @@ def build_tree(model: JointLikelihood, draws: Draws, stages: Stages, description
             model, model.space.transform(stages.random("prior").uniform(size=(1, _PRIOR_DRAWS, size)))
         ),
         "sample_stats": xr.Dataset(
-            {
-                "lp": (("chain", "draw"), draws.log_likelihood + log_prior),
-                "log_marginal": (("chain", "draw"), draws.log_likelihood),
-            },
+            {name: (("chain", "draw"), values) for name, values in stats.items()},
             {"chain": chain, "draw": posterior.coords["draw"]},
         ),
         "observed_data": xr.Dataset({"flux": ("point", np.concatenate([event.flux for event in model.events]))}, point),

@@ -34,7 +34,7 @@ class Coordinates:
     def from_cube(self, u: Array, random: np.random.Generator) -> Array:
         """The inverse of `cube`. The direction's axis says more than `u` does, so it is drawn within its peak."""
         flag = np.where(u > 0.5, PEAK, -PEAK) + random.normal(size=u.shape)
-        return np.where(self.circle, u * TURN, np.where(self.flag, flag, ndtri(u)))
+        return np.where(self.circle, u * TURN, np.where(self.flag, flag, ndtri(np.clip(u, 1e-14, 1.0 - 1e-14))))
 
     def theta(self, z: Array) -> Array:
         return self._space.transform(self.cube(z))

@@ -2,19 +2,23 @@
 
 Every stage draws its random numbers from the seed and its own name. So running the same code again, with finished
 stages read back in place of being computed, gives exactly the uninterrupted run, on any number of workers.
-A stage is kept under the number of calls made before it as well. So if a larger budget lets an early part of the run go
-on for longer, the stages after it are computed anew.
 """
 
 import zlib
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Generator, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from tqdm import tqdm
 
 from bayesdisk.runtime.checkpoint import Checkpoint
 from bayesdisk.runtime.workers import Workers
+
+Record = dict[str, Any]  # of arrays and plain values, as a checkpoint holds them
+Function = Callable[[Any, Any], Record]  # of the problems and a task; the result says how many `calls` it took
+T = TypeVar("T")
+# Work that yields a function and its tasks whenever it needs the workers, and is sent their results.
+Job = Generator[tuple[Function, Sequence[Any]], list[Record], T]
 
 
 class Stages:
@@ -34,7 +38,7 @@ class Stages:
         return np.random.default_rng([self._seed, zlib.crc32(name.encode())])
 
     def seeds(self, name: str, count: int) -> list[int]:
-        return self.random(name).integers(2**32, size=count).tolist()
+        return seeds_from(self.random(name), count)
 
     def show(self, status: str) -> None:
         if self._bar is not None:
@@ -52,32 +56,44 @@ class Stages:
         self._done[name] = value
         self._checkpoint.save(self._done)
 
-    def map(
-        self, name: str, function: Callable[[Any, Any], dict[str, Any]], tasks: Sequence[Any]
-    ) -> list[dict[str, Any]]:
-        """`function(problems, task)` for each task. Each result says how many likelihood `calls` it took."""
-        name = f"{name} @{self.calls}"
+    def map(self, name: str, function: Function, tasks: Sequence[Any]) -> list[Record]:
+        """`function(problems, task)` for each task."""
         if (results := self.recall(name)) is None:
             self.keep(name, results := self.workers.map(function, tasks))
         self.count(sum(result["calls"] for result in results))
         return results
 
-    def inherited(self, key: str) -> dict[str, Any] | None:
-        """The history of problem `key` that a checkpoint of an older format held, if any."""
-        if (history := self.recall(f"{key} history")) is None:
-            return None
-        self.count(history["calls"])
-        return {part: history[part].copy() for part in ("z", "log_posterior", "accepted")}
+    def together(self, name: str, jobs: Mapping[str, Job[T]]) -> dict[str, T]:
+        """Run the jobs side by side, with a stage for each turn that they take, and return what they do."""
+        replies: dict[str, Any] = dict.fromkeys(jobs)
+        ended, turn = {}, 0
+        while replies:
+            wanted = {}
+            for key, reply in replies.items():
+                try:
+                    wanted[key] = jobs[key].send(reply)
+                except StopIteration as end:
+                    ended[key] = end.value
+            tasks, turn = [(function, task) for function, own in wanted.values() for task in own], turn + 1
+            results = iter(self.map(f"{name} {turn}", _call, tasks) if tasks else ())
+            replies = {key: [next(results) for _ in own] for key, (_, own) in wanted.items()}
+        return {key: ended[key] for key in jobs}
 
-    def whole(self, name: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-        """A stage made of stages, whose own records are dropped from the checkpoint if it is `final`: if a larger
-        budget would not change it."""
+    def whole(self, name: str, compute: Callable[[], Record]) -> Record:
+        """A stage made of stages whose names start with its own. Its result takes their place in the checkpoint."""
         if (result := self.recall(name)) is not None:
             self.count(result["calls"])
             return result
         before = self.calls
         result = compute() | {"calls": self.calls - before}
-        if result["final"]:
-            self._done = {key: value for key, value in self._done.items() if not key.startswith(f"{name} ")}
-            self.keep(name, result)
+        self._done = {key: value for key, value in self._done.items() if not key.startswith(f"{name} ")}
+        self.keep(name, result)
         return result
+
+
+def seeds_from(random: np.random.Generator, count: int) -> list[int]:
+    return random.integers(2**32, size=count).tolist()
+
+
+def _call(problems: dict[str, Any], task: tuple[Function, Any]) -> Record:
+    return task[0](problems, task[1])

@@ -9,7 +9,7 @@ from typing import Any
 from bayesdisk.data.curves.read import read_event
 from bayesdisk.data.event import Event
 from bayesdisk.errors import InputError, RunError
-from bayesdisk.model.model import UNSTATED, Model, joint_likelihood
+from bayesdisk.model.model import Model, joint_likelihood
 from bayesdisk.results.physical import described_velocity, velocity_prior
 from bayesdisk.runtime.checkpoint import differences, discard, set_aside, stored_identity, take_up
 from bayesdisk.runtime.folder import claim
@@ -18,7 +18,7 @@ from bayesdisk.sampling.samplers.nested import UnreadableSampler
 from bayesdisk.workflows.lenses import make_system
 from bayesdisk.workflows.result import Result
 from bayesdisk.workflows.result_files import reserve, stored_summary
-from bayesdisk.workflows.run import CHECKPOINT_VERSION, LIMITS, MIGRATIONS, Run, Settings, brought_up
+from bayesdisk.workflows.run import CHECKPOINT_VERSION, LIMITS, MIGRATIONS, Run, Settings, brought_up, in_todays_terms
 from bayesdisk.workflows.runfile import DATA_KEYS, MODEL_KEYS, SAMPLING_KEYS, Plan, Source, read_plan
 from bayesdisk.workflows.sample import sample
 from bayesdisk.workflows.specs import parse_accuracy, parse_prior
@@ -83,7 +83,8 @@ class Fit:
     def changes_from(self, stored: dict[str, Any]) -> list[str]:
         """How this fit differs from the description of an earlier one. A seed or a model left open matches any."""
         ignored = {"checkpoint_version", *([] if "seed" in self.settings else ["seed"])}
-        both = UNSTATED | stored, self.description | joint_likelihood(self.model(), stored).describe()
+        wanted = self.description | joint_likelihood(self.model(), stored).describe()
+        both = in_todays_terms(stored, wanted), wanted
         old, new = ({key: item[key] for key in item if key not in ignored} for item in both)
         return differences(old, new)
 

@@ -13,10 +13,11 @@ from tqdm import tqdm
 
 from bayesdisk.errors import InputError
 from bayesdisk.model.model import UNSTATED, Model, joint_likelihood
+from bayesdisk.model.physical_disks import uncut
 from bayesdisk.runtime.checkpoint import Checkpoint, Record, stored_identity
 from bayesdisk.runtime.workers import Workers
 from bayesdisk.sampling.draws import Draws
-from bayesdisk.sampling.format1 import migrated
+from bayesdisk.sampling.old_formats import migrated
 from bayesdisk.sampling.options import checked_options, described_options
 from bayesdisk.sampling.problems import problems_of
 from bayesdisk.sampling.samplers.chains import Goal
@@ -29,8 +30,8 @@ if TYPE_CHECKING:
     from xarray import DataTree
 
 # Stages are replayed by name, so this must change whenever what a stage computes does, with a migration.
-CHECKPOINT_VERSION = 2
-MIGRATIONS = {1: migrated}
+CHECKPOINT_VERSION = 3
+MIGRATIONS = {1: migrated, 2: migrated}  # each to today's format
 LIMITS = ("min_ess", "max_calls")  # these only say where a run stops, so it can go on with larger ones
 _CALLS_AN_EVENT = {"emcee": 1_000_000, "dynesty": 5_000_000}
 
@@ -65,7 +66,15 @@ class Settings:
 def brought_up(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> dict[str, Any]:
     """A stored run's description in today's terms, with any of its `LIMITS` that `wanted` raises."""
     raised = {key: wanted[key] for key in LIMITS if isinstance(stored.get(key), int) and wanted[key] > stored[key]}
-    return UNSTATED | dict(stored) | raised
+    return in_todays_terms(stored, wanted) | raised
+
+
+def in_todays_terms(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored description. A default prior that was not yet cut to physical disks stands for the `wanted` one."""
+    found = UNSTATED | dict(stored)
+    if isinstance(priors := found.get("priors"), Mapping):
+        found["priors"] = {name: wanted["priors"][name] if uncut(wanted["priors"].get(name, "")) == text else text for name, text in priors.items()}
+    return found
 
 
 class Run:
@@ -94,8 +103,8 @@ class Run:
 
     def _upgraded(self, record: Record) -> Record:
         identity, state = brought_up(record["identity"], self.description), record["state"]
-        while (version := identity.get("checkpoint_version")) in MIGRATIONS:
-            identity["checkpoint_version"], state = version + 1, MIGRATIONS[version](state)
+        if (version := identity.get("checkpoint_version")) in MIGRATIONS:
+            identity["checkpoint_version"], state = CHECKPOINT_VERSION, MIGRATIONS[version](state)
         return {"identity": identity, "state": state}
 
     @contextmanager

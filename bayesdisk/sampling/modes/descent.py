@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.model.interface import EventProblem
+from bayesdisk.model.interface import Problem
 from bayesdisk.sampling.coordinates import PEAK, Coordinates
 
 _NUDGE = 1e-3
@@ -18,7 +18,7 @@ _WEAK, _STALE = (
 Mode = dict[str, Any]  # z, covariance, log_posterior and calls
 
 
-def descend(problem: EventProblem, z: Array, iterations: int, held: Array | bool = False) -> Mode:
+def descend(problem: Problem, z: Array, iterations: int, held: Array | bool = False) -> Mode:
     """Climb the posterior from `z` with the `held` axes still, and take its Gauss-Newton curvature there."""
     coordinates, calls = Coordinates(problem.space), 0
     moving = np.flatnonzero(~(coordinates.flag | held))
@@ -27,7 +27,7 @@ def descend(problem: EventProblem, z: Array, iterations: int, held: Array | bool
     def evaluate(points: Array) -> list[tuple[Array, float, float]]:
         nonlocal calls
         calls += len(points)
-        found = [problem.residuals(theta) or (np.zeros(1), math.inf) for theta in coordinates.theta(points)]
+        found = [(problem.parts(theta) or [(np.zeros(1), math.inf)])[0] for theta in coordinates.theta(points)]
         priors = coordinates.log_prior(points)
         return [(r, v, prior - 0.5 * (r @ r + v)) for (r, v), prior in zip(found, priors, strict=True)]
 

@@ -8,6 +8,7 @@ may have favoured the wrong places, and the multi-start is repeated with a flexi
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -15,13 +16,14 @@ from scipy.special import ndtri
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.model.interface import EventProblem
+from bayesdisk.model.interface import Problem
 from bayesdisk.model.parameters import Space
 from bayesdisk.sampling.coordinates import PEAK, Coordinates, axes_of, axes_with, log_posterior, wrapped
 from bayesdisk.sampling.modes.descent import Mode, descend
-from bayesdisk.sampling.modes.mirror import images
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.stages import Stages
+
+NOWHERE = "the likelihood is zero wherever the priors reach; check the priors and fixed values"
 
 _EPOCHS = 10
 _ANGLES = 4
@@ -35,7 +37,7 @@ Task = tuple[str, Array, int, Array]  # the problem's key, points to pick the st
 Modes = tuple[Mixture, Array]  # normal approximations, equally weighted, and the log evidence of each
 
 
-def _descend(problems: dict[str, EventProblem], task: Task) -> Mode:
+def _descend(problems: dict[str, Problem], task: Task) -> Mode:
     key, points, steps, held = task
     problem, points = problems[key], np.atleast_2d(points)
     if len(points) == 1:
@@ -44,15 +46,17 @@ def _descend(problems: dict[str, EventProblem], task: Task) -> Mode:
     return mode | {"calls": mode["calls"] + len(points)}
 
 
-def _telling_times(problem: EventProblem, axis: int, random: np.random.Generator) -> Array:
+def _telling_times(problem: Any, axis: int, random: np.random.Generator) -> Array:
     """Deviates of the time's prior, half of them spread evenly and half where the light curves change."""
     z = ndtri((np.arange(40) + 0.5) / 40)
     times = Coordinates(problem.space).theta(np.repeat(z[:, None], len(problem.space.free), axis=1))[:, axis]
     change = np.full(z.size, 1e-300)
-    for curve in problem.event.curves:
+    for curve in problem.source.event.curves:
         smooth = gaussian_filter1d(np.interp(times, curve.time, curve.flux), 1.0)
         change += (np.gradient(smooth) / np.median(curve.flux_err)) ** 2
-    share = np.cumsum(np.sqrt(change) / np.sqrt(change).sum() + 1.0 / z.size) / 2.0
+    start, span = problem.source.event.time.min(), np.ptp(problem.source.event.time)
+    even = 0.02 + (np.abs(times - start - 0.5 * span) < 0.6 * span)
+    share = np.cumsum(np.sqrt(change) / np.sqrt(change).sum() + even / even.sum()) / 2.0
     return np.interp(
         (np.arange(_EPOCHS)[:, None] + random.uniform(size=(_EPOCHS, _ANGLES))) / _EPOCHS, share - share[0] / 2, z
     )
@@ -62,7 +66,7 @@ def _best_starts(modes: list[Mode], coordinates: Coordinates, count: int) -> lis
     """The best `count`, and always the best of each direction, for the evidence against it."""
     ranked = [mode["z"] for mode in distinct(modes, coordinates, math.inf)]
     if not ranked:
-        raise InputError("the likelihood is zero wherever the priors reach; check the priors and fixed values")
+        raise InputError(NOWHERE)
     other = [z for z in ranked if (z[coordinates.flag] != ranked[0][coordinates.flag]).any()][:1]
     return other + [z for z in ranked if not any(z is kept for kept in other)][: count - len(other)]
 
@@ -76,8 +80,14 @@ def scans_of(space: Space, z: Array) -> list[Array]:
     return list(points.reshape(-1, *points.shape[-2:]).swapaxes(0, 1)) if len(axes) > 1 else [points]
 
 
-def find_modes(stages: Stages, key: str) -> Modes:
-    """Of problem `key`."""
+def _images(space: Space, mode: Mode, angle: float) -> Array:
+    """Points like a mode's with phi_c turned to `angle` - phi_c, at times up to 15 standard deviations away."""
+    shifts = np.linspace(-15.0, 15.0, 15)[:, None] * axes_with(space, "time") * np.sqrt(mode["covariance"].diagonal())
+    return np.where(axes_of(space, ("phi_c",)), angle - mode["z"], mode["z"]) + shifts
+
+
+def find_modes(stages: Stages, key: str, stage: str) -> Modes:
+    """Of the `Hypothesis` under `key`, in stages whose names start with `stage`."""
     problem, random = stages.problems[key], stages.random(f"{key} search")
     space, coordinates = problem.space, Coordinates(problem.space)
     time, degenerate, circle = axes_with(space, "time"), axes_with(space, "degenerate"), coordinates.circle
@@ -86,7 +96,7 @@ def find_modes(stages: Stages, key: str) -> Modes:
     start, nothing = coordinates.start(), np.zeros_like(stiff)
 
     def optimise(name: str, starts: list[Array], steps: int, held: Array) -> list[Mode]:
-        return stages.map(f"{key} {name}", _descend, [(key, z, steps, held) for z in starts])
+        return stages.map(f"{stage} {name}", _descend, [(key, z, steps, held) for z in starts])
 
     def multistart(label: str, held: Array, centre: Array) -> list[Mode]:
         grid = []
@@ -117,7 +127,7 @@ def find_modes(stages: Stages, key: str) -> Modes:
     if circle.any():
         best = distinct(modes, coordinates, _WORTH_MIRRORING)
         turns = [(mode, 0.0) for mode in best[:2]] + [(best[0], math.pi)]
-        starts = [images(space, mode["z"], mode["covariance"], angle) for mode, angle in turns]
+        starts = [_images(space, mode, angle) for mode, angle in turns]
         starts = [mode["z"] for mode in optimise("images", starts, 3, circle)]
         starts += [best[0]["z"] + degenerate * random.normal(0.0, 0.6, start.size) for _ in range(3)]
         modes += optimise("neighbours", starts, 16, nothing)

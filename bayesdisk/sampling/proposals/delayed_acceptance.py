@@ -6,28 +6,25 @@ surrogate transitions). If q is good, one likelihood call buys a nearly independ
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.sampling.proposals.mode_jumps import ModeJump
+from bayesdisk.sampling.proposals.moves import Proposal
 from bayesdisk.sampling.proposals.network import Network, leapfrog, outputs_of
-
-Proposal = Callable[[Array, np.random.Generator], tuple[Array, Array]]
 
 _STRIDES = (0.3, 1.1)  # of a leapfrog step, in the metric's units
 _TRIED, _WANTED = np.geomspace(1.5, 0.25, 7), 0.7  # strides times the fourth root of the number of axes; the acceptance
 _LENGTHS = 16.0  # the longest trajectory over the shortest
-_JUMPS, _MODE_JUMPS = 0.65, 0.08  # of the steps
+_JUMPS = 0.6  # of the steps
 _STEEPEST = 3.0  # times the median: a steeper gradient counts as this steep
 
 
 class SurrogateChain(NamedTuple):
     """So many Metropolis `steps` on a `network`'s posterior, in which only the axes of some `events` move.
 
-    Each is a Hamiltonian trajectory of up to so many `leapfrog_steps`, or one of the jumps if it has them. The rows
+    Each is a Hamiltonian trajectory of up to so many `leapfrog_steps`, or a `jump` if it has one. The rows
     of `metric` are the directions of travel, each as long as a step can be.
     """
 
@@ -37,7 +34,6 @@ class SurrogateChain(NamedTuple):
     steps: int
     leapfrog_steps: int
     jump: Proposal | None = None
-    mode_jump: ModeJump | None = None
 
 
 def log_density(network: Network, z: Array, power: float = 1.0) -> tuple[Array, Array]:
@@ -67,6 +63,7 @@ def metric_of(curvature: Array, moving: Array) -> Array:
     return metric
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a trajectory that diverges is refused
 def tuned(chain: SurrogateChain, z: Array, random: np.random.Generator) -> SurrogateChain:
     """With its metric scaled to the longest step at which most trajectories from draws `z` are accepted."""
     posterior, size = _posterior(chain, z, 1.0), len(chain.metric)
@@ -86,6 +83,7 @@ def _posterior(chain: SurrogateChain, z: Array, power: Array | float) -> tuple[N
     return chain.network, chain.events, outputs_of(chain.network, others, z), np.full(len(z), power)
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def run_chain(
     chain: SurrogateChain, steps: int, z: Array, random: np.random.Generator, power: Array | float = 1.0
 ) -> tuple[Array, Array]:
@@ -97,11 +95,7 @@ def run_chain(
     still = np.zeros((count, size)), chain.metric, np.zeros(count), 0
     first = height = leapfrog(*posterior, z, *still)[0]
     for start, stride, bar in zip(starts, strides, np.log(random.uniform(size=(steps, count))), strict=True):
-        kind = random.random()
-        if chain.mode_jump is not None and kind > 1.0 - _MODE_JUMPS:
-            new, ratio = chain.mode_jump(*posterior[:3], z, random)
-            there = leapfrog(*posterior, new, *still)[0]
-        elif chain.jump is not None and kind < _JUMPS:
+        if chain.jump is not None and random.random() < _JUMPS:
             new, ratio = chain.jump(z, random)
             there = leapfrog(*posterior, new, *still)[0]
         else:

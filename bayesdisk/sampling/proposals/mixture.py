@@ -1,5 +1,6 @@
 """A mixture of Student-t components that approximates a posterior. It shapes proposals, and never the answer."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -9,14 +10,12 @@ from scipy.special import gammaln
 
 from bayesdisk._arrays import Array
 from bayesdisk.physics.jit import inline, kernel
-from bayesdisk.sampling.coordinates import wrapped
+from bayesdisk.sampling.coordinates import PEAK, Coordinates, wrapped
 
 FREEDOM = 7.0
-_PARENT_POINTS = 15.0  # a refitted covariance is shrunk towards the old one, as if by this many independent points
-_POINTS_A_COMPONENT = 70.0
-_MOST_COMPONENTS = 20
-
-_LEADING = 6  # axes
+_POINTS_A_COMPONENT, _MOST_COMPONENTS = 60.0, 10
+_FEWEST_POINTS = 3.0  # independent ones, that a component needs; and as many are granted to the shape that it had
+_SIGNIFICANT = 2.0  # the square of a deviation over its error, from which it is believed
 
 Random = np.random.Generator
 
@@ -69,7 +68,7 @@ def _pick(white: Array, log_peaks: Array, count: int, uniform: float, parts: Arr
 
 @kernel
 def _move(
-    z: Array, held: int, table: Array, means: Array, roots: Array, inverse_roots: Array, log_peaks: Array,
+    z: Array, held: int, leading: int, table: Array, means: Array, roots: Array, inverse_roots: Array, log_peaks: Array,
     circle: Array, uniform: Array, normal: Array, chi2: Array,
 ) -> tuple[Array, Array]:  # fmt: skip
     size, new, ratios = z.shape[1], z.copy(), np.empty(len(z))
@@ -88,16 +87,39 @@ def _move(
         # A Student-t is a normal of random scale. Given that scale, redrawing axes leaves the mixture invariant, as
         # switching does, so the Hastings ratio is that of the mixture's density.
         scale, void = math.sqrt((FREEDOM + _square(place, size)) / chi2[n]), False
+        first, last = held if table[move, 1] else leading, size if table[move, 2] else leading
+        if first >= last and table[move, 1] + table[move, 2]:  # the block has no axes of that kind
+            first, last = held, size
+        sure, still = first + int(uniform[n, size + 3] * (last - first)) if first < last else -1, k == old and not step
         for i in range(held, size):
-            redraw = uniform[n, i] < table[move, 1 if i < _LEADING else 2]
+            redraw = i == sure or uniform[n, i] < table[move, 1 if i < leading else 2]
             place[i], offset = scale * normal[n, i] if redraw else place[i] + step * normal[n, i], 0.0
+            still = still and not redraw  # until then an axis keeps its very bits, and so the rays can be reused
             for j in range(i + 1):
                 offset += roots[k, i, j] * place[j]
-            new[n, i], void = means[k, i] + offset, void or (circle[i] and abs(offset) >= math.pi)
+            new[n, i], void = z[n, i] if still else means[k, i] + offset, void or (circle[i] and abs(offset) >= math.pi)
         _whiten_point(new[n], means, inverse_roots, circle, white)
         after = _pick(white, log_peaks, size, 0.0, parts)[1]
         ratios[n] = -math.inf if void else before - after + (parts[old] - own if step else 0.0)
     return new, ratios
+
+
+def _shrunk(means: Array, covariances: Array, counts: Array) -> tuple[Array, Array]:
+    """Normals that were each fitted to `counts` draws, drawn towards the unit normal: their means and Cholesky factors.
+
+    Each number shrinks by the non-negative garrote (Breiman 1995), and what it loses widens its axis instead.
+    """
+
+    def garrote(value: Array, variance: Array) -> Array:
+        return value * np.maximum(1.0 - _SIGNIFICANT * variance / np.maximum(value * value, 1e-100), 0.0)
+
+    roots = np.linalg.cholesky(covariances)
+    own, slopes = np.square(roots.diagonal(axis1=1, axis2=2)), np.tril(roots, -1)
+    error = own / counts[:, None]
+    centres, kept = garrote(means, error), garrote(slopes, error[:, :, None])
+    width = np.log(own + np.square(slopes - kept).sum(axis=2) + np.square(means - centres))
+    width = np.where(width > 0.0, width, garrote(width, 2.0 / counts[:, None]))
+    return centres, kept + np.exp(0.5 * width)[:, :, None] * np.eye(means.shape[1])
 
 
 def choose(log_parts: Array, random: Random) -> Array:
@@ -125,6 +147,13 @@ class Mixture:
             np.concatenate([part.covariances for _, part in parts]),
             parts[0][1].circle,
         )
+
+    @classmethod
+    def like_prior(cls, coordinates: Coordinates) -> "Mixture":
+        """Unit normals, at two opposite angles and in both directions."""
+        sides = itertools.product((0.5 * math.pi, 1.5 * math.pi), (-PEAK, PEAK))
+        means = np.unique([angle * coordinates.circle + side * coordinates.flag for angle, side in sides], axis=0)
+        return cls(np.ones(len(means)), means, np.array([np.eye(coordinates.size)] * len(means)), coordinates.circle)
 
     def state(self) -> dict[str, Any]:
         return {"weights": self.weights, "means": self.means, "covariances": self.covariances, "circle": self.circle}
@@ -172,12 +201,12 @@ class Mixture:
         offset = np.einsum("nij,nj->ni", self.roots[component], white)
         return self.means[component] + offset, (np.abs(offset[:, self.circle]) >= math.pi).any(axis=1)
 
-    def moved(self, z: Array, held: int, table: Array, random: Random) -> tuple[Array, Array]:
+    def moved(self, z: Array, held: int, leading: int, table: Array, random: Random) -> tuple[Array, Array]:
         """See `moves.propose`. The `table` has a row for each `Move`, with the shares summed up."""
         count, size = z.shape
-        noise = random.random((count, size + 3)), random.normal(size=z.shape), random.chisquare(FREEDOM + size, count)
+        noise = random.random((count, size + 4)), random.normal(size=z.shape), random.chisquare(FREEDOM + size, count)
         shape = self.means, self.roots, self.inverse_roots, self._log_peaks, self.circle
-        return _move(np.ascontiguousarray(z), held, table, *shape, *noise)
+        return _move(np.ascontiguousarray(z), held, max(leading, held), table, *shape, *noise)
 
     def draw(self, random: Random, count: int) -> tuple[Array, Array]:
         """Points, and which of them are void."""
@@ -187,27 +216,36 @@ class Mixture:
     def refit(self, z: Array, independent: float) -> "Mixture":
         """Fit draws `z` that are worth `independent` independent ones, with as many components as they support."""
         wanted = min(_MOST_COMPONENTS, int(independent / _POINTS_A_COMPONENT))
-        mixture = self.improved(z, independent, 4)
+        mixture = self.improved(z, independent, 2)
         for _ in range(2):
             if mixture.weights.size < wanted:
-                mixture = mixture.split(z, wanted - mixture.weights.size).improved(z, independent, 8)
+                mixture = mixture.split(z, wanted - mixture.weights.size).improved(z, independent, 4)
         return mixture
 
     def improved(self, z: Array, independent: float, iterations: int) -> "Mixture":
-        """Expectation-maximisation steps. A component with next to no points is dropped."""
-        mixture, parents = self, self.covariances
+        """Expectation-maximisation steps. A component with next to no points is dropped.
+
+        A hundred independent draws cannot fix a covariance in twenty dimensions, and most axes keep their prior. So the
+        components' average departs from a unit normal, and each from the average, only as far as the draws show.
+        """
+        mixture, circle, unit = self, self.circle, np.eye(self.circle.size)
         for _ in range(iterations):
             membership = np.exp(mixture.log_membership(z))
             share = membership.mean(axis=1)
-            keep = share * independent > min(1.0, 0.5 * share.max() * independent)
-            membership, share, parents = membership[keep], share[keep], parents[keep]
-            membership /= membership.sum(axis=1, keepdims=True)
-            offset = wrapped(z - mixture.means[keep, None], self.circle)
+            keep = share * independent > min(_FEWEST_POINTS, 0.5 * share.max() * independent)
+            membership, share = membership[keep] / membership[keep].sum(axis=1, keepdims=True), share[keep] / share[keep].sum()
+            offset = wrapped(z - mixture.means[keep, None], circle)
             shift = (membership[:, None] @ offset)[:, 0]
             spread = (offset * membership[:, :, None]).transpose(0, 2, 1) @ offset - shift[:, None] * shift[:, :, None]
-            trust = (share * independent / (share * independent + _PARENT_POINTS))[:, None, None]
-            covariances = trust * spread * (FREEDOM - 1.5) / FREEDOM + (1.0 - trust) * parents
-            mixture = Mixture(share, mixture.means[keep] + shift, covariances, self.circle)
+            means, counts = mixture.means[keep] + shift, share * independent
+            average = np.tensordot(share, spread, 1) + _FEWEST_POINTS / independent * mixture.covariances[keep][share.argmax()]
+            [centre], [root] = _shrunk((share @ means * ~circle)[None], average[None], np.array([independent]))
+            inverse, centres = np.linalg.inv(root), np.where(circle, means, centre)
+            trust = (counts / (counts + _FEWEST_POINTS))[:, None, None]
+            white = trust * (inverse @ spread @ inverse.T) + (1.0 - trust) * unit
+            offsets, roots = _shrunk((means - centres) @ inverse.T, white, counts)
+            covariances = (root @ roots) @ (root @ roots).transpose(0, 2, 1) * (FREEDOM - 1.5) / FREEDOM
+            mixture = Mixture(share, centres + offsets @ root.T, covariances, circle)
         return mixture
 
     def split(self, z: Array, count: int) -> "Mixture":

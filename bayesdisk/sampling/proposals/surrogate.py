@@ -15,7 +15,6 @@ from bayesdisk.sampling.proposals.optimiser import Soap
 _IMPOSSIBLE = -1e4  # stands for any lower ln L
 _BATCH = 256
 _HEADROOM = 4.0  # nats above the best point seen. Far from all of them, a network may say anything
-_RIDGE, _RIDGE_ACROSS = 0.03, 3.0  # on an event's head: for its own outputs, and for the other events'
 
 
 class Encoding(NamedTuple):
@@ -65,36 +64,28 @@ class Surrogate(NamedTuple):
     best: Array
 
     @classmethod
-    def untrained(cls, coordinates: Coordinates, z: Array, random: np.random.Generator) -> "Surrogate":
-        """For one event, whose posterior has draws `z`."""
+    def untrained(
+        cls, coordinates: Coordinates, events: Sequence[Array], z: Array, random: np.random.Generator
+    ) -> "Surrogate":
+        """For a posterior with draws `z`. `events` lists the axes that each event's likelihood depends on."""
         kinds = {network.LINE: coordinates.line, network.SIGN: coordinates.flag}
         kinds |= dict.fromkeys((network.COSINE, network.SINE), coordinates.circle)
-        pairs = [(axis, kind) for kind in kinds for axis in np.flatnonzero(kinds[kind])]
-        inputs = np.array([(0, network.CONSTANT), *pairs])
-        values = network.input_values(inputs, z)[:, 1:]
-        floor = np.where(inputs[1:, 1] == network.SIGN, 1.0, 1e-8)  # the draws may all have one direction
-        variances, axes = np.linalg.eigh(np.cov(values.T) + np.diag(floor))
-        scaling, size = np.eye(len(inputs)), WIDTH + len(inputs)
-        scaling[1:, 1:] = axes / np.cbrt(variances)  # short of whitening, since the narrow axes act almost linearly
-        scaling[0, 1:] = -values.mean(axis=0) @ scaling[1:, 1:]
-        hidden, head = random.normal(size=(1, LAYERS, size, WIDTH)), 0.1 * random.normal(size=(1, size, OUTPUTS))
-        weights = [(part / np.sqrt(size)).astype(np.float32) for part in (hidden, head)]
-        return cls(inputs[None], scaling[None], weights[0], weights[1], np.zeros(1), np.zeros(1))
-
-    @classmethod
-    def product(cls, events: Sequence[tuple[Array, "Surrogate"]]) -> "Surrogate":
-        """Of the likelihoods of single `events`, each given as its axes in a longer vector and its surrogate."""
-        count, size = len(events), max(one.inputs.shape[1] for _, one in events)
+        pairs = [[(axis, kind) for kind in kinds for axis in axes[kinds[kind][axes]]] for axes in events]
+        count, size = len(events), 1 + max(map(len, pairs))
         inputs, scaling = np.full((count, size, 2), (0, network.CONSTANT)), np.zeros((count, size, size))
-        hidden = np.zeros((count, LAYERS, WIDTH + size, WIDTH), np.float32)
-        head = np.zeros((count, WIDTH + size, count * OUTPUTS), np.float32)
-        for e, (axes, one) in enumerate(events):
-            own = one.inputs.shape[1]
-            inputs[e, :own] = np.column_stack([axes[one.inputs[0, :, 0]], one.inputs[0, :, 1]])
-            scaling[e, :own, :own], hidden[e, :, : WIDTH + own] = one.scaling[0], one.hidden[0]
-            head[e, : WIDTH + own, e * OUTPUTS : (e + 1) * OUTPUTS] = one.head[0]
-        best = np.concatenate([one.best - one.level for _, one in events])
-        return cls(inputs, scaling, hidden, head, np.zeros(count), best)
+        head = np.zeros((count, WIDTH + size, count * OUTPUTS))
+        for event, own in enumerate(pairs):
+            used = slice(1, 1 + len(own))
+            inputs[event, used] = own
+            values = network.input_values(inputs[event, used], z)
+            floor = np.where(inputs[event, used, 1] == network.SIGN, 1.0, 1e-8)  # the draws may all have one direction
+            variances, axes = np.linalg.eigh(np.cov(values.T) + np.diag(floor))
+            scaling[event, used, used] = axes / np.cbrt(variances)  # short of whitening: narrow axes act almost linearly
+            scaling[event, 0, 0], scaling[event, 0, used] = 1.0, -values.mean(axis=0) @ scaling[event, used, used]
+            head[event, :, event * OUTPUTS : (event + 1) * OUTPUTS] = 0.1 * random.normal(size=(WIDTH + size, OUTPUTS))
+        hidden = random.normal(size=(count, LAYERS, WIDTH + size, WIDTH))
+        weights = [(part / np.sqrt(WIDTH + size)).astype(np.float32) for part in (hidden, head)]
+        return cls(inputs, scaling, weights[0], weights[1], np.zeros(count), np.zeros(count))
 
     def network(self, line: Array) -> Network:
         """With the scaling folded into the weights."""
@@ -109,20 +100,6 @@ class Surrogate(NamedTuple):
         head, events = self.head.copy(), np.arange(level.size)
         head[events, WIDTH, events * OUTPUTS] -= level - self.level  # the first input is the constant
         return self._replace(head=head, level=level)
-
-    def with_new_head(self, z: Array, targets: Array) -> "Surrogate":
-        """For other targets, by ridge regression on what the hidden layers have learnt."""
-        count, size = self.head.shape[:2]
-        wanted = self._wanted(targets).reshape(targets.shape).astype(float)
-        near = (wanted[:, :, 0] > -network.DEEP).all(axis=1)
-        wanted[:, :, 0] += 0.5 * np.square(wanted[:, :, 1:]).sum(axis=2)
-        bare = self._replace(head=np.tile(np.eye(size, dtype=np.float32), (count, 1, 1))).network(np.zeros(0, bool))
-        seen = np.hstack([network.outputs_of(bare, np.array([e]), z[near]) for e in range(count)]).astype(float)
-        gram, owner, heads = seen.T @ seen, np.arange(count).repeat(size), []
-        for e in range(count):
-            ridge = np.diag(np.where(owner == e, _RIDGE, _RIDGE_ACROSS))
-            heads.append(np.linalg.solve(gram + ridge, seen.T @ wanted[near, e]))
-        return self._replace(head=np.hstack(heads).reshape(self.head.shape).astype(np.float32))
 
     def trained(self, z: Array, targets: Array, steps: int, rate: float, random: np.random.Generator) -> "Surrogate":
         pairs = zip(self.inputs, self.scaling, strict=True)

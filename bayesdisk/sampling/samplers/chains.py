@@ -1,7 +1,7 @@
-"""The draws that are kept: a window of steps under frozen proposals, in which each walker is a chain of its own.
+"""The draws that are kept: chains for each hypothesis, taken further in rounds and mixed by the evidence.
 
-If a window mixes poorly, the proposals learn from it, and it is dropped for a new one. When that happens depends on
-neither the effective size wanted nor the budget, which only say where to stop. So a run can always be continued.
+A round gives each hypothesis steps by its weight. Neither the effective size wanted nor the budget has any part in
+that; they only say where to stop. So a run that is continued is the same as an unbroken one.
 """
 
 import math
@@ -11,45 +11,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.model.parameters import Space
-from bayesdisk.sampling.convergence import Mixing, mixing
-from bayesdisk.sampling.coordinates import Coordinates
-from bayesdisk.sampling.proposals.moves import GLOBAL
-from bayesdisk.sampling.samplers.walkers import ENSEMBLES, Kernel, Walkers
-from bayesdisk.sampling.stages import Stages
-from bayesdisk.sampling.tuning.adaptation import Mixtures
-from bayesdisk.sampling.tuning.training import Trainer
+from bayesdisk.sampling.convergence import Mixing, mixing, r_hat_of
+from bayesdisk.sampling.evidence import Evidence, Weight, weights_of
+from bayesdisk.sampling.hypotheses import Hypothesis
+from bayesdisk.sampling.proposals.walkers import ENSEMBLES
+from bayesdisk.sampling.samplers.history import LOG_LIKELIHOOD, THETA, WALKERS, History, advance_ensemble
+from bayesdisk.sampling.stages import Record, Stages
+from bayesdisk.sampling.tuning.annealing import resampled
 
-_FIRST_ROUND, _LONGEST_ROUND, _GROWTH = 128, 1024, 0.3  # steps between checkpoints, and their share of the window
-_STORED = 128  # states of each walker from each round
-_BURN_IN = 16  # steps; a window starts from draws
+_STEPS_AN_AXIS = 8  # in the first rounds, by mixtures alone
+_GROWTH, _LONGEST = 0.2, 2000  # a later round's share of all the steps so far, and the most that it has
+_FAVOUR = 0.75  # steps go as a hypothesis's weight to this power, since a minor one needs more than its share
+_IDLE = 1e-3  # the weight under which a hypothesis waits, even were its evidence twice its error higher
 _KEPT = 2048  # draws; more if the effective sample size asked for needs them
-_PLACES = 400  # of a poor window, which the surrogate learns
-SOUND = 400.0  # a window that has converged to this effective size is never dropped
-_POOR = 100.0  # the effective size that a window must gain for as many calls as all before it took
-# A window's cost over that of all before: at which it is first judged, and must be sound. Retraining is dear.
-_JUDGED, _JUDGED_WITH_SURROGATE, _DUE = 0.25, 0.5, 2.0
-
-
-class Start(NamedTuple):
-    """Where a window starts from: `draws` that are nearly from the posterior, and the proposals.
-
-    It is `hurried` if a larger budget would have made it another.
-    """
-
-    mixtures: Mixtures
-    draws: Array
-    trainer: Trainer | None = None
-    hurried: bool = False
-
-
-class Chains(NamedTuple):
-    """`z` has shape (chain, draw, axes), and `log_posterior` lacks the last."""
-
-    z: Array
-    log_posterior: Array
-    mixing: Mixing
-    converged: bool
 
 
 class Goal(NamedTuple):
@@ -64,49 +38,96 @@ class Goal(NamedTuple):
     strict: bool = True
 
 
-def sample_chains(stages: Stages, key: str, label: str, start: Start, goal: Goal, began: int = 0) -> Chains:
-    """The run's first `began` calls did nothing for problem `key`."""
-    space, window = stages.problems[key].space, 0
-    size = goal.options.get("nwalkers", 2 * len(space.free) + 2 if "moves" in goal.options else 1)
-    first = _JUDGED if start.trainer is None else _JUDGED_WITH_SURROGATE
+class Chains(NamedTuple):
+    """`theta` has shape (ensemble, draw, parameters), and `log_likelihood` lacks the last. `weights` go by key."""
+
+    theta: Array
+    log_likelihood: Array
+    mixing: Mixing
+    converged: bool
+    weights: dict[str, Weight]
+    surrogate: bool  # whether any hypothesis had one
+
+
+def sample_chains(stages: Stages, name: str, label: str, starts: Mapping[str, Record], goal: Goal) -> Chains:
+    """`starts` has each hypothesis's warm-up by its key. One that has no 'draws' was given up."""
+    problems: dict[str, Hypothesis] = {key: stages.problems[key] for key in starts}
+    live = {key: start for key, start in starts.items() if "draws" in start}
+    size, moves = max(problems[key].axes.size for key in live), goal.options.get("moves")
+    if (state := stages.recall(name)) is None:
+        walkers = goal.options.get("nwalkers", WALKERS if moves is None else 2 * size + 2)
+        begun = {key: History.begin(key, start, walkers, stages.random(f"{name} {key}")) for key, start in live.items()}
+        state = {"rounds": 0, "calls": 0, "histories": {key: history.state for key, history in begun.items()}}
+    stages.count(state["calls"])
+    histories = {key: History(key, live[key], own) for key, own in state["histories"].items()}
+    shares = dict.fromkeys(histories, 1.0)
     while True:
-        name, before, distinct = f"window {window}", stages.calls, np.unique(start.draws, axis=0)
-        kernel = Kernel(start.mixtures.blocks, GLOBAL, start.trainer.chains() if start.trainer else (), goal.options)
-        z = stages.random(f"{key} {name}").choice(distinct, (ENSEMBLES, size), replace=len(distinct) < ENSEMBLES * size)
-        walkers, poor = Walkers(stages, key, z), False
-        while not poor:
-            steps = int(np.clip(_GROWTH * walkers.steps, _FIRST_ROUND / (2 if walkers.steps else 1), _LONGEST_ROUND))
-            every = math.ceil(steps / _STORED)
-            walkers.advance(name, kernel, steps // every, every)
-            chains = _judged(walkers, space, goal)
-            state, spent = chains.mixing, stages.calls - before
-            stages.show(f"{label}: ESS {state.ess_min:.0f} of {goal.min_ess:.0f}, R-hat {state.r_hat_max:.3f}")
+        if state["rounds"]:
+            chains = _mixed(problems, starts, histories, goal, stages.random(f"{name} mix"))
+            found = chains.mixing
+            stages.show(f"{label}: ESS {found.ess_min:.0f} of {goal.min_ess:.0f}, R-hat {found.r_hat_max:.3f}")
             if chains.converged or stages.calls >= goal.call_limit:
                 return chains
-            if (cost := spent / max(before - began, 1)) >= first and "moves" not in goal.options:
-                state = _judged(walkers, space, Goal(SOUND, math.inf)).mixing if 4.0 * goal.min_ess > _KEPT else state
-                poor = not state.is_converged(SOUND) and (state.ess_min < _POOR * cost or cost >= _DUE)
-        if stages.calls + spent >= goal.call_limit:  # a new window would be cut off shorter than this one
-            return chains
-        stages.show(f"{label}: tuning the proposals")
-        start, window = _retuned(start, walkers, state), window + 1
+            hopes = {key: one.posterior * math.exp(2.0 * min(one.evidence.error, 2.0)) for key, one in chains.weights.items()}
+            shares = {key: min(hopes[key], 1.0) ** _FAVOUR for key in histories if hopes[key] > _IDLE} or shares
+        done = sum(history.state["steps"] * history.gain for history in histories.values())
+        steps = min(max(_STEPS_AN_AXIS * size, _GROWTH * done), _LONGEST) / sum(shares.values())
+        tasks = [
+            task
+            for key in sorted(shares, key=lambda key: -shares[key])
+            for task in histories[key].tasks(
+                steps * shares[key] / histories[key].gain, moves, stages.seeds(f"{name} {key} {state['rounds']}", ENSEMBLES)
+            )
+        ]
+        results = stages.workers.map(advance_ensemble, tasks)
+        for first in range(0, len(tasks), ENSEMBLES):
+            histories[tasks[first][0]].add(results[first : first + ENSEMBLES])
+        stages.count(calls := sum(one["calls"] for one in results))
+        state |= {"rounds": state["rounds"] + 1, "calls": state["calls"] + calls}
+        stages.keep(name, state)
 
 
-def _judged(walkers: Walkers, space: Space, goal: Goal) -> Chains:
-    kept = math.ceil(max(_KEPT, 4.0 * goal.min_ess) / walkers.z[..., 0].size)
-    z, height = (part.reshape(-1, *part.shape[2:]) for part in walkers.history(_BURN_IN, max(kept, 64)))
-    state = mixing(Coordinates(space).theta(z), space)
-    return Chains(z, height, state, state.is_converged(goal.min_ess) if goal.strict else state.ess_min >= goal.min_ess)
+def _mixed(
+    problems: Mapping[str, Hypothesis], starts: Mapping[str, Record], histories: Mapping[str, History], goal: Goal,
+    random: np.random.Generator,
+) -> Chains:  # fmt: skip
+    """One posterior from all the hypotheses' chains, and whether it has converged."""
+    weighed = all(history.state["fresh"].size for history in histories.values())
+    evidences = [
+        histories[key].evidence() if key in histories and weighed else Evidence(start.get("log_z", 0.0), 1.0, 0.0)
+        for key, start in starts.items()
+    ]
+    priors = [problem.prior_probability for problem in problems.values()]
+    weights = dict(zip(starts, weights_of(evidences, priors), strict=True))
+
+    # Each stored chain has one ensemble's draws of every hypothesis, in their order and walker after walker.
+    kept, shares = [history.kept() for history in histories.values()], np.array([weights[key].posterior for key in histories])
+    length = min(math.ceil(max(_KEPT, 4.0 * goal.min_ess) / ENSEMBLES), sum(part[0, ..., 0].size for part in kept))
+    labels = np.array([random.permutation(resampled(shares + 1e-300, length, random)) for _ in range(ENSEMBLES)])
+    rows, in_time = np.empty((2, ENSEMBLES, length, kept[0].shape[-1]))
+    for number, part in enumerate(kept):
+        for ensemble, own in enumerate(labels == number):
+            places = ((np.arange(own.sum()) + 0.5) * part[0, ..., 0].size / max(own.sum(), 1)).astype(int)
+            walker, state = np.divmod(places, part.shape[2])
+            rows[ensemble, own] = part[ensemble, walker, state]
+            in_time[ensemble, own] = rows[ensemble, own][np.argsort(state, kind="stable")]
+    space = next(iter(problems.values())).source.space
+    spread = np.array([weights[key].posterior * min(weights[key].evidence.error, 1e3) for key in histories])
+    found = mixing(rows[..., THETA], space, labels, spread * (len(histories) > 1))
+    # Laid out in time, the same draws show a drift that all the walkers share.
+    found = found._replace(r_hat=np.maximum(found.r_hat, r_hat_of(in_time[..., THETA], space)))
+    for axis in next(iter(problems.values())).cases:
+        found.ess[axis] = min(found.ess[axis], _weights_worth(problems, weights, axis))
+    converged = found.is_converged(goal.min_ess) if goal.strict else found.ess_min >= goal.min_ess
+    surrogate = any("surrogate" in start for start in starts.values())
+    return Chains(rows[..., THETA], rows[..., LOG_LIKELIHOOD], found, converged, weights, surrogate)
 
 
-def _retuned(start: Start, walkers: Walkers, state: Mixing) -> Start:
-    draws = walkers.history(_BURN_IN, _KEPT // walkers.z[..., 0].size + 1)[0].reshape(-1, walkers.z.shape[2])
-    if start.trainer is None:
-        start.mixtures.refit(draws, 3.0 * float(np.median(state.ess)))
-        start.mixtures.mirror()
-        return start._replace(draws=draws)
-    # A walker lingers where the surrogate errs low. Its places are learnt first, and then what lies about them.
-    places = draws[:: math.ceil(len(draws) / _PLACES)]
-    start.trainer.training_round(places, places, mirror=True)
-    start.trainer.training_round(places, places[:0])
-    return start._replace(draws=np.concatenate([draws, start.trainer.draws]))
+def _weights_worth(problems: Mapping[str, Hypothesis], weights: Mapping[str, Weight], axis: int) -> float:
+    """How many independent draws would tell the probability of an axis's first case as well as the evidences do."""
+    first = next(iter(problems.values())).cases[axis]
+    inside = np.array([problems[key].cases[axis] == first for key in weights])
+    share, error = np.array([(one.posterior, min(one.evidence.error, 1e3)) for one in weights.values()]).T
+    probability = min(share @ inside, 1.0)
+    variance = float(np.square(share * error * (inside - probability)).sum())
+    return (probability * (1.0 - probability) + 1e-9) / (variance + 1e-18)

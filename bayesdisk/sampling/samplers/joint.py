@@ -1,69 +1,120 @@
 """Several events under emcee, starting from what each has shown alone."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.sampling.coordinates import Coordinates
+from bayesdisk.sampling.hypotheses import Hypothesis
+from bayesdisk.sampling.old_formats import inherited_draws
+from bayesdisk.sampling.problems import TOGETHER, event_key
 from bayesdisk.sampling.proposals.mixture import Mixture
-from bayesdisk.sampling.proposals.moves import Block, carry
-from bayesdisk.sampling.proposals.surrogate import Surrogate
-from bayesdisk.sampling.samplers.chains import Start
-from bayesdisk.sampling.samplers.walkers import ENSEMBLES
-from bayesdisk.sampling.samplers.warm_up import WALKERS, WarmUp
-from bayesdisk.sampling.stages import Stages
-from bayesdisk.sampling.tuning.adaptation import Mixtures
-from bayesdisk.sampling.tuning.training import Trainer
+from bayesdisk.sampling.proposals.moves import Block, carry, leading_axes
+from bayesdisk.sampling.proposals.walkers import ENSEMBLES, Kernel, advance
+from bayesdisk.sampling.samplers.history import stored_blocks
+from bayesdisk.sampling.stages import Record, Stages, seeds_from
+from bayesdisk.sampling.tuning.training import refitted_blocks, train
 
-_WARM_UP = 128
-_STARTS = 320
-_ESS = 100  # that the surrogate is trained for; moves of single events make up the rest
+_WALKERS, _ROUNDS, _STATES, _EVERY = 12, 3, 12, 3  # of the warm-up
+_OWN_DRAWS, _OWN_WORTH = 1000, 400.0  # of each event, and how many independent ones they are taken for
 
 
-def joint_start(
-    stages: Stages,
-    key: str,
-    places: Sequence[Array],
-    alone: Sequence[tuple[Array, Mixture]],
-    surrogates: Sequence[Surrogate],
-    call_limit: float,
-) -> Start:
-    """For each event, `places` are its axes and `alone` its own draws and their mixture.
+def joint_start(stages: Stages, name: str, alone: Mapping[str, Array], *, surrogate: bool) -> Record:
+    """What the `History` of all the events together starts from. `alone` has each event's own draws of its own θ."""
+    return stages.whole(name, lambda: _start(stages, name, alone, surrogate))
 
-    Delayed acceptance needs one of the `surrogates` for every event.
-    """
-    space, random = stages.problems[key].space, stages.random(f"{key} start")
-    shared = space.places(None).size
-    events = [Block(axes, shared, mixture) for axes, (_, mixture) in zip(places, alone, strict=True)]
 
-    # The product of the events' posteriors over the shared axes, with the prior (a unit normal) counted once.
-    pool = np.concatenate([z[:, :shared] for z, _ in alone])
-    each = np.array([mixture.log_density(pool) for _, mixture in alone])
+def _start(stages: Stages, name: str, alone: Mapping[str, Array], surrogate: bool) -> Record:
+    stages.show("all events: warming up")
+    problem: Hypothesis = stages.problems[TOGETHER]
+    space, random = problem.space, stages.random(name)
+    # A drifting disk ties the events' sizes so closely that they must move together, as the shared axes do.
+    tied = "drift" in (p.key for p in space.parameters)
+    common = np.flatnonzero([p.event is None or (tied and p.key in ("size", "tau")) for p in space.free])
+    places = [space.places(event) for event in alone]
+    places = [np.concatenate([np.intersect1d(axes, common), np.setdiff1d(axes, common)]) for axes in places]
+    tasks = [
+        (event_key(index), theta[:: max(len(theta) // _OWN_DRAWS, 1)], [space.free[axis].key for axis in axes], seed)
+        for index, (theta, axes, seed) in enumerate(zip(alone.values(), places, seeds_from(random, len(alone)), strict=True))
+    ]
+    own = stages.map(f"{name} mixtures", _own_mixture, tasks)
+    events = [
+        Block(axes, int(np.isin(axes, common).sum()), leading_axes([space.free[axis] for axis in axes]), Mixture(**one["mixture"]))
+        for axes, one in zip(places, own, strict=True)
+    ]
+    z = _combined(events, [one["z"] for one in own], len(space.free), random)
+    if (past := inherited_draws(stages, TOGETHER)) is not None:
+        z = random.permutation(np.concatenate([z, past[-len(z) :]]))
+    anchors = [block for block in events if block.axes.size > block.shared]
+    if common.size and not anchors:
+        anchors = [events[0]._replace(axes=common, shared=0, mixture=_normal(z[:, common]))]
+    elif common.size:
+        anchors.insert(0, Block(common, 0, leading_axes([space.free[axis] for axis in common]), _normal(z[:, common])))
+
+    # The walkers start from the best of the combined draws, and the poorest of them are replaced after each round.
+    heights = np.concatenate([one["height"] for one in stages.map(f"{name} starts", _heights, np.array_split(z, ENSEMBLES))])
+    draws, mixtures = z[np.argsort(-heights)[: ENSEMBLES * _WALKERS]], [block.mixture.state() for block in anchors]
+    starts = random.permutation(draws).reshape(ENSEMBLES, _WALKERS, -1)
+    for number in range(_ROUNDS):
+        kernel = Kernel(refitted_blocks(anchors, mixtures))
+        moves = [(kernel, one, seed) for one, seed in zip(starts, seeds_from(random, ENSEMBLES), strict=True)]
+        results = stages.map(f"{name} round {number}", _move, moves)
+        z, heights = (np.concatenate([one[part] for one in results]) for part in ("z", "height"))
+        good = np.flatnonzero(heights.mean(axis=1) > np.median(heights) - 3.0 * np.sqrt(len(space.free)))
+        draws = z[good].reshape(-1, len(space.free))
+        starts = z[np.resize(good, len(z)), -1].reshape(starts.shape)
+        if common.size:  # each event's own fit says more of its own axes than these few draws do
+            mixtures[0] = Mixture(**mixtures[0]).improved(draws[:, common], len(good), 2).state()
+    start = {"draws": draws, "anchors": stored_blocks(anchors), "mixtures": mixtures, "anchored": _ANCHORED}
+    if surrogate and len(anchors) == len(alone) + bool(common.size):
+        stages.show("all events: training the surrogate")
+        job = train(TOGETHER, problem, anchors, mixtures, draws, random)
+        start |= stages.together(f"{name} training", {TOGETHER: job})[TOGETHER]
+    return start
+
+
+_ANCHORED = 0.4
+
+
+def _own_mixture(problems: dict[str, Hypothesis], task: tuple[str, Array, list[str], int]) -> Record:
+    """One event's draws in the coordinates of its block, whose parameters have these keys, and their mixture."""
+    key, theta, keys, seed = task
+    problem, order = problems[key], [problems[key].space.names.index(one) for one in keys]
+    z = problem.z_of(theta, np.random.default_rng(seed))[:, order]
+    prior = Mixture.like_prior(problem.coordinates)
+    prior = Mixture(prior.weights, prior.means[:, order], prior.covariances[:, order][:, :, order], prior.circle[order])
+    mixture = Mixture.blend([(0.97, prior.refit(z, _OWN_WORTH).refit(z, _OWN_WORTH)), (0.03, prior)])
+    return {"z": z, "mixture": mixture.state(), "calls": 0}
+
+
+def _combined(events: list[Block], alone: list[Array], size: int, random: np.random.Generator) -> Array:
+    """Points from about the product of the events' own posteriors, over the axes that their blocks hold."""
+    held = min(block.shared for block in events)
+    pool = np.concatenate([z[:, :held] for z in alone])
+    each = np.array([block.mixture.log_density(pool) for block in events])
+    # The prior, a unit normal, is counted once.
     log_weight = each.sum(axis=0) + 0.5 * (len(alone) - 1) * np.square(pool).sum(axis=1) - np.logaddexp.reduce(each)
     # Drawing without replacement keeps the starts spread out even if the events disagree.
-    picked = pool[np.argsort(-log_weight - random.gumbel(size=len(pool)))[:_STARTS]]
-
-    z = np.empty((len(picked), Coordinates(space).size))
-    for block, (draws, _) in zip(events, alone, strict=True):
-        distance = np.square((draws[:, :shared] - picked[:, None]) / draws[:, :shared].std(axis=0)).sum(axis=2)
+    picked = pool[np.argsort(-log_weight - random.gumbel(size=len(pool)))[: 8 * ENSEMBLES * _WALKERS]]
+    z = np.empty((len(picked), size))
+    for block, draws in zip(events, alone, strict=True):
+        distance = np.square((draws[:, :held] - picked[:, None]) / draws[:, :held].std(axis=0)).sum(axis=2)
         nearest = draws[np.argmin(distance + 0.1 * random.uniform(size=distance.shape), axis=1)]
-        z[:, block.axes] = carry(block, nearest, picked, random)[0]
+        z[:, block.axes] = carry(block, nearest, np.hstack([picked, nearest[:, held : block.shared]]), random)[0]
+    return z
 
-    blocks = [block for block in events if block.axes.size > shared]
-    if shared:
-        spread = np.atleast_2d(np.cov(picked.T)) + 1e-6 * np.eye(shared)
-        common = Mixture(np.ones(1), picked.mean(axis=0)[None], spread[None], np.zeros(shared, bool))
-        blocks.insert(0, Block(np.arange(shared), 0, common))
-    if (past := stages.inherited(key)) is not None:
-        z = random.permutation(past["z"].reshape(-1, z.shape[1]))
-    if len(surrogates) == len(blocks) - bool(shared) == len(alone):
-        stages.show("all events: training the surrogate")
-        product = Surrogate.product(list(zip(places, surrogates, strict=True)))
-        trainer = Trainer(stages, key, Mixtures(stages, key, blocks), z, product)
-        trainer.train(_ESS, call_limit)
-        return Start(trainer.mixtures, trainer.draws, trainer)
-    stages.show("all events: warming up")
-    warm = WarmUp(stages, key, blocks, z[: ENSEMBLES * WALKERS].reshape(WALKERS, ENSEMBLES, -1).swapaxes(0, 1))
-    warm.run(_WARM_UP)
-    return Start(warm.mixtures, warm.draws())
+
+def _normal(z: Array) -> Mixture:
+    spread = np.atleast_2d(np.cov(z.T)) + 1e-3 * np.diag(z.var(axis=0) + 1e-3)
+    return Mixture(np.ones(1), z.mean(axis=0)[None], spread[None], np.zeros(z.shape[1], bool))
+
+
+def _heights(problems: dict[str, Any], z: Array) -> Record:
+    return {"height": problems[TOGETHER].evaluate(z)[:, 0], "calls": len(z) * len(problems[TOGETHER].source.events)}
+
+
+def _move(problems: dict[str, Hypothesis], task: tuple[Kernel, Array, int]) -> Record:
+    kernel, z, seed = task
+    moved = advance(problems[TOGETHER], kernel, z, _STATES, _EVERY, seed)
+    return {"z": moved["z"], "height": moved["found"][..., 0], "calls": moved["calls"]}

@@ -17,7 +17,7 @@ from bayesdisk.runtime.workers import shared
 from bayesdisk.sampling.coordinates import Coordinates
 from bayesdisk.sampling.problems import WHOLE
 from bayesdisk.sampling.proposals.mixture import Mixture
-from bayesdisk.sampling.proposals.moves import GLOBAL, Block, proposals
+from bayesdisk.sampling.proposals.moves import Block, proposals
 
 _GROUP = 16  # walks made together, by one worker
 _STATES = 3  # of each walk, kept for fitting
@@ -25,6 +25,7 @@ _MEMORY, _REFIT = 2.5, 0.5  # walks remembered, and walks between fits, for each
 _MIRRORED = 0.1  # of the jumps
 _ACCEPTS, _ACCEPTS_AN_AXIS = 3.5, 0.17  # moves that a walk aims to make in each block
 _FEWEST_STEPS, _MOST_STEPS = 8, 150
+_CROSSING = 6  # a block's first own axes, which are the crossing's, and which some moves change alone
 _COMPONENTS = 10  # that survive a fit; it may then split them
 
 Task = tuple[list[Block], Array, Array, float, int, int]
@@ -33,7 +34,7 @@ Task = tuple[list[Block], Array, Array, float, int, int]
 def _walk(task: Task) -> dict[str, Any]:
     blocks, z, height, floor, steps, seed = task
     whole: JointProblem = shared()[WHOLE]
-    coordinates, random, sweep = Coordinates(whole.space), np.random.default_rng(seed), proposals(blocks, GLOBAL)
+    coordinates, random, sweep = Coordinates(whole.space), np.random.default_rng(seed), proposals(blocks)
     z, height, calls, accepted, states = z.copy(), height.copy(), np.zeros(len(z)), 0.0, []
     for _ in range(steps):
         for index, propose in enumerate(sweep):
@@ -54,11 +55,12 @@ def _walk(task: Task) -> dict[str, Any]:
 class LiveWalk(InternalSampler):  # type: ignore[misc]
     """dynesty hands over a whole queue of points at once, so the walks are made there, in groups.
 
-    It is pickled with dynesty's sampler, and so holds only arrays and numbers.
+    A walk has so many steps as `walks` says, or else enough for several of its moves to be accepted. It is pickled with dynesty's sampler, and so holds only arrays and numbers.
     """
 
-    def __init__(self, **options: Any) -> None:
-        super().__init__(**options)
+    def __init__(self, walks: int | None = None, **options: Any) -> None:
+        super().__init__(walks=walks, **options)
+        self.walks = walks
         self.states = self.ends = np.empty(0)  # of the latest walks; and the ln L at which each began and ended
         self.mixtures: list[dict[str, Array]] = []
         self.since_fit, self.acceptance = math.inf, 0.3
@@ -82,7 +84,7 @@ class LiveWalk(InternalSampler):  # type: ignore[misc]
         blocks = self._blocks(whole, self.states[apart].reshape(-1, coordinates.size), len(live), random)
 
         wanted = _ACCEPTS + _ACCEPTS_AN_AXIS * blocks[-1].axes.size
-        steps = max(math.floor(wanted / max(self.acceptance, wanted / _MOST_STEPS)), _FEWEST_STEPS)
+        steps = self.walks or max(math.floor(wanted / max(self.acceptance, wanted / _MOST_STEPS)), _FEWEST_STEPS)
         groups = np.array_split(starts, math.ceil(starts.size / _GROUP))
         tasks = [
             (blocks, coordinates.from_cube(live[group], random), heights[group], loglstar, steps, seed)
@@ -118,7 +120,7 @@ class LiveWalk(InternalSampler):  # type: ignore[misc]
             else:
                 mixture = mixture.improved(z[:, axes], worth, 1)
             self.mixtures.append(mixture.state())
-            blocks.append(Block(axes, held, mixture.with_mirror(_MIRRORED)))
+            blocks.append(Block(axes, held, min(held + _CROSSING, axes.size), mixture.with_mirror(_MIRRORED)))
         return blocks
 
 

@@ -1,116 +1,105 @@
 """Drawing a model's posterior with emcee."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
+import numpy as np
+
+from bayesdisk._arrays import Array
 from bayesdisk.model.interface import JointProblem
-from bayesdisk.sampling.coordinates import Coordinates
-from bayesdisk.sampling.draws import Draws, total_evidence
-from bayesdisk.sampling.modes.search import find_modes
-from bayesdisk.sampling.problems import WHOLE, event_key
-from bayesdisk.sampling.proposals.mixture import Mixture
-from bayesdisk.sampling.proposals.surrogate import Surrogate
+from bayesdisk.model.parameters import Space
+from bayesdisk.physics.ranges import DIRECTIONS
+from bayesdisk.sampling.draws import Draws
+from bayesdisk.sampling.evidence import Evidence, total_evidence
+from bayesdisk.sampling.hypotheses import Hypothesis
+from bayesdisk.sampling.problems import TOGETHER, event_key
 from bayesdisk.sampling.samplers.chains import Chains, Goal, sample_chains
-from bayesdisk.sampling.samplers.evidence import direction_evidences, lower_bound
 from bayesdisk.sampling.samplers.joint import joint_start
-from bayesdisk.sampling.samplers.single import event_start, weighted
+from bayesdisk.sampling.samplers.single import warm_up
 from bayesdisk.sampling.stages import Stages
 
-_ALONE_ESS = 100  # enough for an event's own contours, and for its part of the joint proposals
+_ALONE_ESS = 150  # enough for an event's own contours, and for its part of the joint proposals
 _ALONE_SHARE = 0.5  # of the budget
 
 
 def run_emcee(model: JointProblem, stages: Stages, goal: Goal, *, evidence: bool) -> Draws:
     """Sample until the `goal` is met. A call is one event's likelihood."""
     if len(model.events) == 1:
-        found = _one_event(stages, 0, model.events[0].name, goal, goal.call_limit, evidence)
-        evidences = {model.events[0].name: found["evidences"]} if evidence else {}
-        total = total_evidence(list(found["evidences"].values()))[:2] if evidence else None
-        return _draws(model, found, stages.calls, evidences=evidences, log_evidence=total)
+        name = model.events[0].name
+        chains = _one_event(stages, 0, name, goal)
+        findings = _findings(stages, {name: chains}, evidence)
+        total = total_evidence(list(findings["evidences"][name].values())) if evidence else None
+        return _draws(model.space, chains, stages.calls, log_evidence=total, **findings)
 
-    alone = _each_alone(model, stages, _ALONE_SHARE * goal.call_limit, goal.call_limit, evidence)
-    starts = [(one["z"].reshape(-1, one["z"].shape[2]), Mixture(**one["mixture"])) for one in alone.values()]
-    surrogates = [Surrogate(*one["surrogate"]) for one in alone.values() if "surrogate" in one]
-    start = joint_start(
-        stages, WHOLE, [model.space.places(name) for name in alone], starts, surrogates, goal.call_limit
-    )
-    chains = sample_chains(stages, WHOLE, "all events", start, goal)
-    return _draws(model, _record(chains), stages.calls, **_own_findings(model, alone, evidence))
+    alone = _each_alone(model, stages, _ALONE_SHARE * goal.call_limit)
+    # A larger budget may take the events alone further, and what follows from them is then made anew.
+    name, sharp = f"{TOGETHER} from {stages.calls}", all(chains.surrogate for chains in alone.values())
+    own = {event: chains.theta.reshape(-1, chains.theta.shape[2]) for event, chains in alone.items()}
+    start = joint_start(stages, f"{name} warm-up", own, surrogate=sharp)
+    chains = sample_chains(stages, name, "all events", {TOGETHER: start}, goal)
+    return _draws(model.space, chains, stages.calls, **_findings(stages, alone, evidence), alone=_cubes(model, alone))
 
 
 def with_events_alone(model: JointProblem, stages: Stages, draws: Draws, *, max_calls: int, evidence: bool) -> Draws:
     """Another sampler's joint `draws`, with each event's own posterior and evidences, from the rest of the budget."""
-    alone = _each_alone(model, stages, max_calls - draws.calls, max_calls, evidence)
-    return replace(draws, calls=stages.calls, **_own_findings(model, alone, evidence))
+    alone = _each_alone(model, stages, max_calls - draws.calls)
+    return replace(draws, calls=stages.calls, **_findings(stages, alone, evidence), alone=_cubes(model, alone))
 
 
 def with_lost_direction(model: JointProblem, stages: Stages, draws: Draws) -> Draws:
-    """dynesty's `draws` of one event, with a search for the best of a direction that its live points lost."""
+    """dynesty's `draws` of one event, with the warm-up's evidence for a direction that its live points lost."""
     [(name, ways)] = draws.evidences.items()
-    for way in [way for way, found in ways.items() if found[2:] == [0.0]]:
-        stages.show(f"{name}: evidence of {way}")
-        bound = lower_bound(stages, event_key(0), way, weighted(*find_modes(stages, event_key(0))))
-        if bound is not None and bound.log_z > ways[way][0]:
-            ways = ways | {way: list(bound)}
+    if lost := [way for way, found in ways.items() if found.is_lower_bound]:
+        starts = warm_up(stages, event_key(0), name, surrogates=False)
+        found = _by_direction(stages.problems, {key: Evidence(one["log_z"], 1.0, 0.0) for key, one in starts.items()})
+        ways = ways | {way: max(ways[way], found[way]) for way in lost}
     return replace(draws, calls=stages.calls, evidences={name: ways})
 
 
-def _each_alone(
-    model: JointProblem, stages: Stages, budget: float, max_calls: float, evidence: bool
-) -> dict[str, dict[str, Any]]:
-    alone = {}
-    for index, event in enumerate(model.events):
-        goal = Goal(_ALONE_ESS, stages.calls + budget / len(model.events), strict=False)
-        alone[event.name] = stages.whole(
-            event_key(index), partial(_one_event, stages, index, event.name, goal, max_calls, evidence)
-        )
-    return alone
+def _one_event(stages: Stages, index: int, name: str, goal: Goal) -> Chains:
+    key = event_key(index)
+    return sample_chains(stages, f"{key} chains", name, warm_up(stages, key, name), goal)
 
 
-def _own_findings(model: JointProblem, alone: dict[str, dict[str, Any]], evidence: bool) -> dict[str, Any]:
+def _each_alone(model: JointProblem, stages: Stages, budget: float) -> dict[str, Chains]:
     return {
-        "evidences": {name: dict(one["evidences"]) for name, one in alone.items() if evidence},
-        "alone": {name: Coordinates(model.space.of_event(name)).cube(one["z"]) for name, one in alone.items()},
+        event.name: _one_event(
+            stages, index, event.name, Goal(_ALONE_ESS, stages.calls + budget / len(model.events), strict=False)
+        )
+        for index, event in enumerate(model.events)
     }
 
 
-def _one_event(stages: Stages, index: int, name: str, goal: Goal, max_calls: float, evidence: bool) -> dict[str, Any]:
-    key, began = event_key(index), stages.calls
-    start, modes = event_start(stages, key, name, goal, max_calls)
-    chains = sample_chains(stages, key, name, start, goal, began)
-    mixture = start.mixtures.blocks[0].mixture
-    found: dict[str, Any] = _record(chains) | {"mixture": mixture.state(), "evidences": {}}
-    found["final"] = chains.converged and not start.hurried
-    if start.trainer is not None:
-        found["surrogate"] = tuple(start.trainer.surrogate)
-    if evidence:
-        stages.show(f"{name}: evidence")
-        ways = direction_evidences(stages, key, mixture, modes, chains.z, chains.log_posterior)
-        found["evidences"] = {way: list(one) for way, one in ways.items()}
+def _findings(stages: Stages, alone: Mapping[str, Chains], evidence: bool) -> dict[str, Any]:
+    """The `evidences` and the `weights` of `Draws`."""
+    problems, found = stages.problems, dict[str, Any](evidences={}, weights={})
+    for name, chains in alone.items():
+        found["weights"][name] = {problems[key].name: one for key, one in chains.weights.items() if problems[key].name}
+        if evidence:
+            found["evidences"][name] = _by_direction(problems, {key: one.evidence for key, one in chains.weights.items()})
     return found
 
 
-def _record(chains: Chains) -> dict[str, Any]:
+def _by_direction(problems: Mapping[str, Hypothesis], evidences: Mapping[str, Evidence]) -> dict[str, Evidence]:
+    """The evidence given each direction that the model allows, from that of each hypothesis."""
+    entering = {key: next(p.prior for p in problems[key].space.parameters if p.key == "entering") for key in evidences}
+    groups = {way: [key for key in evidences if (entering[key] > 0.5) == (way == "entering")] for way in DIRECTIONS}  # type: ignore[operator]
     return {
-        "z": chains.z,
-        "log_posterior": chains.log_posterior,
-        "ess": chains.mixing.ess,
-        "r_hat": chains.mixing.r_hat,
-        "converged": chains.converged,
+        way: total_evidence([evidences[key] for key in keys], [problems[key].prior_probability for key in keys])
+        for way, keys in groups.items()
+        if keys
     }
 
 
-def _draws(model: JointProblem, found: dict[str, Any], calls: int, **extras: Any) -> Draws:
-    coordinates = Coordinates(model.space)
-    log_likelihood = found["log_posterior"] - coordinates.log_prior(found["z"])
-    return Draws(
-        coordinates.theta(found["z"]),
-        coordinates.cube(found["z"]),
-        log_likelihood,
-        found["ess"],
-        found["r_hat"],
-        found["converged"],
-        calls,
-        **extras,
-    )
+def _cube(space: Space, theta: Array) -> Array:
+    return np.reshape([space.quantiles(row) for row in theta.reshape(-1, theta.shape[-1])], theta.shape)
+
+
+def _cubes(model: JointProblem, alone: Mapping[str, Chains]) -> dict[str, Array]:
+    return {name: _cube(model.space.of_event(name), chains.theta) for name, chains in alone.items()}
+
+
+def _draws(space: Space, chains: Chains, calls: int, **extras: Any) -> Draws:
+    theta, (ess, r_hat, _) = chains.theta, chains.mixing
+    return Draws(theta, _cube(space, theta), chains.log_likelihood, ess, r_hat, chains.converged, calls, **extras)

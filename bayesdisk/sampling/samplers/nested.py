@@ -13,7 +13,8 @@ from bayesdisk.errors import InputError, RunError
 from bayesdisk.model.interface import JointProblem
 from bayesdisk.runtime.workers import shared
 from bayesdisk.sampling.draws import Draws
-from bayesdisk.sampling.format1 import MODULES
+from bayesdisk.sampling.evidence import Evidence, Weight
+from bayesdisk.sampling.hypotheses import Hypothesis
 from bayesdisk.sampling.problems import WHOLE
 from bayesdisk.sampling.stages import Stages
 
@@ -21,7 +22,7 @@ _QUEUE = 0.16  # walks made at once, for each live point; the draws depend on it
 _REMAINING = 0.1  # ln Z that the live points may still hold at the end
 _ITERATIONS_A_CHECKPOINT = 400
 _FEWEST_DRAWS, _MOST_DRAWS = 500, 2048
-_FEWEST_OF_A_DIRECTION = 10.0  # effective draws, for an evidence
+_FEWEST_OF_A_HYPOTHESIS = 10.0  # effective draws, for an evidence
 _RUN = (
     "samples",
     "samples_u",
@@ -62,7 +63,6 @@ class _SamplerUnpickler(pickle.Unpickler):
     )
 
     def find_class(self, module: str, name: str) -> Any:
-        module = MODULES.get(module, module)
         package = module.partition(".")[0]
         if (package == "numpy" and name in self._NUMPY) or (module, name) in self._OURS:
             return super().find_class(module, name)
@@ -95,11 +95,11 @@ def _new_sampler(model: JointProblem, stages: Stages, live_points: int, options:
         chosen["periodic"] = [axis for axis, parameter in enumerate(free) if parameter.periodic] or None
     else:
         chosen |= {
-            "sample": LiveWalk(),
+            "sample": LiveWalk(options.get("walks")),
             "bound": "none",
             "first_update": {"min_ncall": 2 * live_points, "min_eff": 40.0},
         }
-    chosen |= {key: value for key, value in options.items() if key != "dlogz"}
+    chosen |= {key: value for key, value in options.items() if key != "dlogz" and (key != "walks" or "sample" in options)}
     try:
         return dynesty.NestedSampler(
             _log_likelihood, _prior_transform, len(free), nlive=live_points, rstate=stages.random("nested"),
@@ -151,22 +151,30 @@ def _draws(model: JointProblem, results: Any, state: dict[str, Any], calls: int,
     picked = np.searchsorted(np.cumsum(weights), (np.arange(count) + random.uniform()) / count)
     picked = random.permutation(np.minimum(picked, weights.size - 1))[None]
 
-    evidences = {}
+    evidences, hypotheses = {}, {}
     if len(model.events) == 1:
-        entering = np.array([model.space.values(theta)["entering"] > 0.5 for theta in results.samples])
-        ways = {way: keep for way, keep in (("leaving", ~entering), ("entering", entering)) if keep.any()}
-        found = {}
-        for way, keep in ways.items():
-            share = weights[keep].sum()
-            # A direction that died out among the live points may have a peak that they never found.
-            alive = share * effective >= _FEWEST_OF_A_DIRECTION or share >= 0.5
-            total = float(np.logaddexp.reduce(results.logwt[keep]) + np.log(len(ways)))
+
+        def part(keep: Array, prior: float) -> Weight:
+            """Of the points that are kept, which have this share of the prior."""
+            share = float(min(weights[keep].sum(), 1.0))
+            # A hypothesis that died out among the live points may have a peak that they never found.
+            alive = share * effective >= _FEWEST_OF_A_HYPOTHESIS or share >= 0.5
+            total = float(np.logaddexp.reduce(results.logwt[keep], initial=-np.inf) - np.log(prior))
             spread = float(np.sqrt(error**2 + (1.0 / share - 1.0) / results.nlive)) if alive else error
-            found[way] = [total, spread] if alive else [total, spread, 0.0]
-        evidences = {model.events[0].name: found}
+            doubt = float(np.sqrt(share * (1.0 - share) / results.nlive))
+            return Weight(prior, share, doubt, Evidence(total, spread, None if alive else 0.0))
+
+        entering, name = np.array([model.space.values(theta)["entering"] > 0.5 for theta in results.samples]), model.events[0].name
+        ways = {way: keep for way, keep in (("leaving", ~entering), ("entering", entering)) if keep.any()}
+        evidences[name] = {way: part(keep, 1.0 / len(ways)).evidence for way, keep in ways.items()}
+        hypotheses[name] = {
+            one.name: part(np.all([case.holds(results.samples_u[:, axis]) for axis, case in one.cases.items()], axis=0), one.prior_probability)
+            for one in Hypothesis(model).divided()
+            if one.cases
+        }
     converged = state["finished"] and not any("plateau" in line for line in state["trouble"])
     return Draws(
         results.samples[picked], results.samples_u[picked], results.logl[picked],
-        np.full(len(model.space.free), min(effective, count)), None, converged, calls, [log_z, error], evidences,
-        trouble=state["trouble"], nested={key: np.asarray(results[key]) for key in _RUN},
+        np.full(len(model.space.free), min(effective, count)), None, converged, calls, Evidence(log_z, error), evidences,
+        hypotheses, trouble=state["trouble"], nested={key: np.asarray(results[key]) for key in _RUN},
     )  # fmt: skip

@@ -1,69 +1,91 @@
-"""One event under emcee: from a cold start to proposals that are ready for sampling."""
+"""One event under emcee: from a cold start to a warm-up for each of its hypotheses."""
+
+import math
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from bayesdisk._arrays import Array
-from bayesdisk.sampling.modes.search import Modes, find_modes
+from bayesdisk.errors import InputError
+from bayesdisk.sampling.hypotheses import Hypothesis
+from bayesdisk.sampling.modes.search import NOWHERE, Modes, find_modes
+from bayesdisk.sampling.old_formats import inherited_draws
+from bayesdisk.sampling.problems import hypothesis_keys
 from bayesdisk.sampling.proposals.mixture import Mixture
-from bayesdisk.sampling.proposals.moves import Block
-from bayesdisk.sampling.samplers.chains import SOUND, Goal, Start
-from bayesdisk.sampling.samplers.walkers import ENSEMBLES
-from bayesdisk.sampling.samplers.warm_up import WALKERS, WarmUp
-from bayesdisk.sampling.stages import Stages
-from bayesdisk.sampling.tuning.training import Trainer
+from bayesdisk.sampling.proposals.moves import Block, leading_axes
+from bayesdisk.sampling.samplers.history import stored_blocks
+from bayesdisk.sampling.stages import Record, Stages
+from bayesdisk.sampling.tuning.annealing import NEGLIGIBLE, anneal
+from bayesdisk.sampling.tuning.training import train
 
-_LIVE = 12.0  # nats of evidence below the best mode within which a mode gets walkers
-_MOST_MODES = 16
-_FEWEST_FOR_SURROGATE = 2  # axes; a mixture alone loses the tail of a bent posterior even in two
-_WARM_UP, _BEFORE_TRAINING = 190, 64  # steps
-
-
-def weighted(modes: Mixture, evidence: Array) -> Mixture:
-    """Every mode that the search found, with the poor ones over-represented."""
-    return Mixture(
-        np.exp(np.maximum(evidence - evidence.max(), -600.0) / 3.0), modes.means, modes.covariances, modes.circle
-    )
+# A network learns a posterior that is this many nats from its prior, and has this many axes, in a few thousand calls. A
+# broader one has many shapes and modes, and mixtures alone are quicker; so they are for few axes.
+SHARP, MANY_AXES = 17.0, 6
+_MINOR = 5.0  # nats below the best hypothesis, from which one needs too few draws to repay a surrogate
+_MOST_MODES = 6
+_FROM_PRIOR = 0.3  # of the guess
 
 
-def warm_walkers(
-    stages: Stages, key: str, label: str, steps: int, known: Modes | None = None
-) -> tuple[WarmUp, Mixture]:
-    """Of problem `key`; and the `weighted` modes. If they are `known`, there is no search."""
+def warm_up(
+    stages: Stages, key: str, label: str, *, known: Modes | None = None, surrogates: bool = True
+) -> dict[str, Record]:
+    """For each hypothesis of problem `key`, what a `History` starts from. If the modes are `known`, there is no search."""
+    name = f"{key} warm-up"
+    return stages.whole(name, lambda: {"starts": _starts(stages, key, name, label, known, surrogates)})["starts"]
+
+
+def _starts(stages: Stages, key: str, name: str, label: str, known: Modes | None, surrogates: bool) -> dict[str, Record]:
     stages.show(f"{label}: searching for modes")
-    modes, evidence = known or find_modes(stages, key)
-    ranked = np.argsort(-evidence)[:_MOST_MODES]
-    ranked = ranked[evidence[ranked] > evidence.max() - _LIVE]
-    live = modes.select(ranked)
+    whole, (modes, log_z) = stages.problems[key], known or find_modes(stages, key, name)
+    if (past := inherited_draws(stages, key)) is not None:
+        earlier = Mixture.like_prior(whole.coordinates).refit(past, 0.1 * len(past))
+        modes = Mixture.blend([(1.0, modes), (1.0, earlier)])
+        log_z = np.append(log_z, log_z.max() + np.log(earlier.weights))
+    problems = {own: stages.problems[own] for own in hypothesis_keys(stages.problems, key) or [key]}
+    guesses = {own: _guess(problem, whole, modes, log_z) for own, problem in problems.items()}
 
-    # Every ensemble starts in every mode, with minor modes over-represented.
-    share = np.exp((evidence[ranked] - evidence.max()) / 6.0)
-    total = ENSEMBLES * WALKERS
-    component = np.searchsorted(np.cumsum(share) / share.sum(), (np.arange(total) + 0.5) / total)
-    white = 0.4 * stages.random(f"{key} start").normal(size=(total, live.circle.size))
-    z = live.place(component, white)[0].reshape(WALKERS, ENSEMBLES, -1).swapaxes(0, 1)
-    warm = WarmUp(stages, key, [Block(np.arange(live.circle.size), 0, live)], z)
     stages.show(f"{label}: warming up")
-    if (past := stages.inherited(key)) is None:
-        warm.explore_modes()
-    else:
-        warm.walkers.add(past, 1)
-        warm.refit()
-    warm.run(steps, mirror=True)
-    return warm, weighted(modes, evidence)
+    standing: dict[str, float] = {}
+    jobs = {own: anneal(own, problems[own], guesses[own], standing, stages.random(f"{own} anneal")) for own in problems}
+    starts, training = stages.together(f"{name} annealing", jobs), {}
+    best = max((start["log_z"] for start in starts.values() if "draws" in start), default=-math.inf)
+    if best == -math.inf:
+        raise InputError(NOWHERE)
+    for own, start in starts.items():
+        if "draws" not in start or start["log_z"] < best - NEGLIGIBLE:
+            starts[own] = {"log_z": start["log_z"]}
+            continue
+        space, fitted = problems[own].space, start.pop("mixture")
+        anchors = [Block(np.arange(len(space.free)), 0, leading_axes(space.free), guesses[own])]
+        start |= {"anchors": stored_blocks(anchors), "mixtures": [fitted]}
+        sharp = start["information"] > SHARP and len(space.free) >= MANY_AXES
+        if surrogates and sharp and start["log_z"] > best - _MINOR:
+            training[own] = train(own, problems[own], anchors, [fitted], start["draws"], stages.random(f"{own} train"))
+    if training:
+        stages.show(f"{label}: training the surrogate")
+    return starts | {own: starts[own] | one for own, one in stages.together(f"{name} training", training).items()}
 
 
-def event_start(
-    stages: Stages, key: str, label: str, goal: Goal, max_calls: float, known: Modes | None = None
-) -> tuple[Start, Mixture]:
-    """With a surrogate, if there are axes enough and the run has not made `max_calls`.
-
-    A strict goal's size plays no part, so that the run can go on to a larger one.
-    """
-    many = len(stages.problems[key].space.free) >= _FEWEST_FOR_SURROGATE
-    warm, modes = warm_walkers(stages, key, label, _BEFORE_TRAINING if many else _WARM_UP, known)
-    if not many or stages.calls >= max_calls:
-        return Start(warm.mixtures, warm.draws(), hurried=many), modes
-    stages.show(f"{label}: training the surrogate")
-    trainer = Trainer(stages, key, warm.mixtures, warm.draws())
-    hurried = trainer.train(SOUND if goal.strict else goal.min_ess, goal.call_limit)
-    return Start(warm.mixtures, trainer.draws, trainer, hurried), modes
+def _guess(problem: Hypothesis, whole: Hypothesis, modes: Mixture, log_z: Array) -> Mixture:
+    """For one hypothesis, from the `modes` of the `whole` and their evidence: those nearest to it, and the prior."""
+    places = {axis: place for place, axis in enumerate(whole.axes.tolist())}
+    own = [places[axis] for axis in problem.axes.tolist()]
+    means, covariances, near = modes.means[:, own], modes.covariances[:, own][:, :, own], np.ones(log_z.size, bool)
+    for axis, case in problem.cases.items():
+        z = modes.means[:, places[axis]]
+        if whole.coordinates.flag[places[axis]]:
+            near &= case.holds(ndtr(z))
+        elif axis in problem.axes:  # its deviates are stretched; a mode from outside the case says nothing of it
+            place, inside = own.index(places[axis]), case.holds(ndtr(z))
+            here, there = (ndtri(np.clip(case.share_below(ndtr(z + step)), 1e-9, 1.0 - 1e-9)) for step in (0.0, 1e-3))
+            scale = np.where(inside, (there - here) / 1e-3, 0.0)[:, None]
+            means[:, place] = np.where(inside, here, 0.0)
+            covariances[:, place] *= scale
+            covariances[:, :, place] *= scale
+            covariances[:, place, place] += np.where(scale[:, 0] > 0.0, 0.0, 1.0)
+    prior = Mixture.like_prior(problem.coordinates)
+    if not (best := [n for n in np.argsort(-log_z) if near[n]][:_MOST_MODES]):
+        return prior
+    weights = np.exp(np.maximum(log_z[best] - log_z[best].max(), -12.0) / 3.0)  # poor modes have more than their share
+    found = Mixture(weights, means[best], covariances[best], problem.coordinates.circle)
+    return Mixture.blend([(1.0 - _FROM_PRIOR, found), (_FROM_PRIOR, prior)])

@@ -1,0 +1,107 @@
+"""The hypotheses that a model holds, such as one event's two directions with one fold or two.
+
+No chain passes easily between them, so each is sampled apart, and the draws are mixed by their evidence.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesdisk._arrays import Array
+from bayesdisk.model.interface import ChangeOfVariables, Problem
+from bayesdisk.model.parameters import Case, Space
+from bayesdisk.sampling.coordinates import Coordinates
+
+
+class _Part(NamedTuple):
+    """The part of a `prior` that a `case` takes."""
+
+    prior: Any
+    case: Case
+
+    def quantile(self, u: Array) -> Array:
+        return self.prior.quantile(self.case.quantile(u))
+
+
+class Hypothesis:
+    """What chains sample: a `source` problem after any `change` of variables, given some of its axes' `cases`.
+
+    It is a `Problem` too. Its `space` has only the source's `axes` that still matter. Those that events share come
+    first; and within each event those that need new rays, so that a move of the later ones is cheap.
+    """
+
+    def __init__(
+        self, source: Problem, change: ChangeOfVariables | None = None, cases: Mapping[int, Case] | None = None
+    ) -> None:
+        self.source, self.change, self.cases = source, change, dict(cases or {})
+        self.name = ", ".join(case.name for case in self.cases.values())
+        self.prior_probability = math.prod(case.probability for case in self.cases.values())
+        self._whole = whole = change.space if change else source.space
+        free, idle = whole.free, {key for case in self.cases.values() for key in case.idle}
+        events = list(dict.fromkeys([None, *(p.event for p in free)]))
+        ranks = [(events.index(p.event), "rays" not in p.roles, p.key != "size") for p in free]
+        self.axes = np.array([i for i in sorted(range(len(free)), key=ranks.__getitem__) if free[i].key not in idle], int)
+        self._idle = np.setdiff1d(np.arange(len(free)), self.axes)
+        self._typical = whole.transform(self._within_cases(np.full(len(free), 0.5)))
+        parts = {axis: replace(free[axis], prior=_Part(free[axis].prior, case)) for axis, case in self.cases.items()}  # type: ignore[arg-type]
+        self.space = Space([
+            *(parts.get(axis, free[axis]) for axis in self.axes),
+            *(replace(free[axis], prior=float(self._typical[axis])) for axis in self._idle),
+            *(p for p in whole.parameters if isinstance(p.prior, float)),
+        ])  # fmt: skip
+        self.coordinates = Coordinates(self.space)
+
+    def divided(self) -> list["Hypothesis"]:
+        """One for each combination of the parameters' cases."""
+        cases = {axis: parameter.cases for axis, parameter in enumerate(self._whole.free) if parameter.cases}
+        combinations = (dict(zip(cases, one, strict=True)) for one in itertools.product(*cases.values()))
+        return [Hypothesis(self.source, self.change, one) for one in combinations]
+
+    def log_likelihood(self, theta: Array) -> float:
+        original, log_factor = self._original(theta)
+        return log_factor + self.source.log_likelihood(original) if log_factor > -math.inf else -math.inf
+
+    def parts(self, theta: Array) -> list[tuple[Array, float]] | None:
+        original, log_factor = self._original(theta)
+        if not log_factor > -math.inf or (parts := self.source.parts(original)) is None:
+            return None
+        return [(residuals, volume - 2.0 * log_factor / len(parts)) for residuals, volume in parts]
+
+    def evaluate(self, z: Array) -> Array:
+        """For each row of `z`: the log posterior density, the source's log likelihood, and then the source's θ."""
+        found = np.full((len(z), 2 + self._typical.size), -math.inf)
+        for row, theta in zip(found, self.coordinates.theta(z), strict=True):
+            row[2:], log_factor = self._original(theta)
+            if log_factor > -math.inf:
+                row[1] = self.source.log_likelihood(row[2:])
+                row[0] = row[1] + log_factor
+        found[:, 0] += self.coordinates.log_prior(z)
+        return found
+
+    def completed(self, theta: Array, random: np.random.Generator) -> Array:
+        """Rows of the source's θ, with the parameters that have no effect here drawn from their prior."""
+        found = theta.copy()
+        if self._idle.size:
+            drawn = Space(self._whole.free[axis] for axis in self._idle)
+            found[:, self._idle] = drawn.transform(self._within_cases(random.uniform(size=theta.shape))[:, self._idle])
+        return found
+
+    def z_of(self, theta: Array, random: np.random.Generator) -> Array:
+        """The coordinates of those rows of the source's θ that have any. There must be no cases."""
+        changed = [self.change.changed(row) for row in theta] if self.change else list(theta)
+        cube = np.reshape([self._whole.quantiles(row) for row in changed if row is not None], (-1, theta.shape[1]))
+        return self.coordinates.from_cube(cube[:, self.axes], random)
+
+    def _within_cases(self, cube: Array) -> Array:
+        for axis, case in self.cases.items():
+            cube[..., axis] = case.quantile(cube[..., axis])
+        return cube
+
+    def _original(self, theta: Array) -> tuple[Array, float]:
+        whole = self._typical.copy()
+        whole[self.axes] = theta
+        return self.change.original(whole) if self.change else (whole, 0.0)

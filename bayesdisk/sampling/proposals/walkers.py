@@ -1,0 +1,121 @@
+"""Advancing an emcee ensemble."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import emcee
+import numpy as np
+
+from bayesdisk._arrays import Array
+from bayesdisk.sampling.hypotheses import Hypothesis
+from bayesdisk.sampling.proposals.delayed_acceptance import SurrogateChain, run_chain
+from bayesdisk.sampling.proposals.mixture import Mixture
+from bayesdisk.sampling.proposals.moves import Block, proposals
+
+ENSEMBLES = 4
+
+_ON_SURROGATE = 0.7  # the share of steps that use one
+_FLATTEST = 0.6  # the least power of a surrogate's likelihood; a flattened one frees a walker where it errs low
+
+
+class Kernel(NamedTuple):
+    """How walkers move: by the `blocks`' mixtures, and by any surrogate `chains`, of which each block has one.
+
+    Every so many steps, if `fresh_every` is not 0, the proposal is a fresh draw of the one block's mixture. A user's own
+    emcee `moves` replace the rest.
+    """
+
+    blocks: list[Block]
+    chains: Sequence[SurrogateChain] = ()
+    fresh_every: int = 0
+    moves: Any = None
+
+
+class Tempering(NamedTuple):
+    """The target is posterior^`power` × `reference`^(1 - `power`)."""
+
+    reference: Mixture
+    power: float
+
+
+class Sweep(emcee.moves.Move):
+    """Update each block in turn. An event's own axes cost its own likelihood alone; `calls` counts those.
+
+    `fresh` gathers ln(posterior / mixture) at the fresh draws, from which the evidence follows.
+    """
+
+    def __init__(self, kernel: Kernel, random: np.random.Generator) -> None:
+        self._kernel, self._random, self._proposals = kernel, random, proposals(kernel.blocks)
+        self._costs = [len(kernel.blocks) - 1 if kernel.blocks[-1].shared else 1, *[1] * (len(kernel.blocks) - 1)]
+        self._steps, self.calls, self.fresh = 0, 0, list[Array]()
+
+    def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
+        kernel, random, z = self._kernel, self._random, state.coords
+        self._steps += 1
+        if kernel.fresh_every and self._steps % kernel.fresh_every == 0:
+            mixture = kernel.blocks[0].mixture
+            new, void = mixture.draw(random, len(z))
+            density = mixture.log_density(new)
+            ratio = np.where(void, -np.inf, mixture.log_density(z) - density)
+            taken, there = self._try(model, state, new, ratio, 1)
+            self.fresh.append(there - density)
+            return state, taken
+        for index, plain in enumerate(self._proposals):
+            if kernel.chains and random.random() < _ON_SURROGATE:
+                power = min(random.uniform(_FLATTEST, 2.0 - _FLATTEST), 1.0)
+                new, ratio = run_chain(kernel.chains[index], kernel.chains[index].steps, z, random, power)
+            else:
+                new, ratio = plain(z, random)
+            taken, _ = self._try(model, state, new, ratio, self._costs[index])
+        return state, taken
+
+    def _try(self, model: Any, state: emcee.State, new: Array, ratio: Array, cost: int) -> tuple[Array, Array]:
+        """A Metropolis-Hastings step, in place. Returns which walkers moved, and the log density at `new`."""
+        there, blobs = np.full(len(new), -np.inf), state.blobs.copy()
+        tried = np.isfinite(ratio) & (new != state.coords).any(axis=1)
+        if tried.any():
+            found = model.log_prob_fn(new[tried])
+            there[tried], blobs[tried] = found[:, 0], found[:, 1:]
+        taken = np.log(self._random.random(len(new))) + state.log_prob < np.where(tried, there + ratio, -np.inf)
+        state.coords[taken], state.log_prob[taken], state.blobs[taken] = new[taken], there[taken], blobs[taken]
+        self.calls += int(tried.sum()) * cost
+        return taken, there
+
+
+def advance(
+    problem: Hypothesis, kernel: Kernel, z: Array, stored: int, every: int, seed: int, tempering: Tempering | None = None
+) -> Mapping[str, Any]:
+    """Move the walkers at `z`, which store their state `every` so many steps.
+
+    Returns those states as 'z', with shape (walkers, stored, axes), and `Hypothesis.evaluate` there as 'found'; the
+    `Sweep`'s 'fresh'; and the 'calls'.
+    """
+
+    def density(points: Array) -> Array:
+        found = problem.evaluate(points)
+        height = found[:, 0]
+        if tempering:
+            height = tempering.power * height + (1.0 - tempering.power) * tempering.reference.log_density(points)
+        return np.column_stack([height, found])
+
+    random = np.random.default_rng(seed)
+    sweep = Sweep(kernel, random)
+    moves = sweep if kernel.moves is None else copy.deepcopy(kernel.moves)
+    sampler = emcee.EnsembleSampler(*z.shape, density, moves=moves, vectorize=True)
+    first = density(z)
+    start = emcee.State(z, first[:, 0], first[:, 1:], np.random.RandomState(seed).get_state())
+    # The walkers need not span the space, for none of our moves is built from their differences.
+    run = sampler.sample(start, iterations=stored, thin_by=every, store=False, skip_initial_state_check=True)
+    states = [(state.coords.copy(), state.blobs.copy()) for state in run]
+    if kernel.moves is not None and kernel.fresh_every:
+        new, void = kernel.blocks[0].mixture.draw(random, max(len(z) * stored * every // kernel.fresh_every, 1))
+        sweep.fresh.append(np.where(void, -np.inf, density(new)[:, 0] - kernel.blocks[0].mixture.log_density(new)))
+        sweep.calls += len(new)
+    events = max(len(kernel.blocks) - bool(kernel.blocks[-1].shared), 1)
+    return {
+        "z": np.stack([z for z, _ in states], axis=1),
+        "found": np.stack([found for _, found in states], axis=1),
+        "fresh": np.concatenate([np.empty(0), *sweep.fresh]),
+        "calls": sweep.calls + len(z) * events * (1 + stored * every * (kernel.moves is not None)),
+    }

@@ -1,0 +1,125 @@
+"""The chains of one hypothesis, and how they are taken further.
+
+Between rounds each ensemble's mixtures are refitted to the draws of the other ensembles. A mixture that was fitted to
+a walker's own past would bend round it when it is far out, it would leave too soon, and the posterior would come out
+narrow. Fitted to the others, it improves all the time, and only a short burn-in is lost.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayesdisk._arrays import Array
+from bayesdisk.sampling.evidence import Evidence, bridge
+from bayesdisk.sampling.hypotheses import Hypothesis
+from bayesdisk.sampling.proposals.mixture import Mixture
+from bayesdisk.sampling.proposals.moves import Block
+from bayesdisk.sampling.proposals.walkers import ENSEMBLES, Kernel, advance
+from bayesdisk.sampling.stages import Record
+from bayesdisk.sampling.tuning.annealing import ANCHORED
+from bayesdisk.sampling.tuning.training import refitted_blocks, surrogate_chains
+
+WALKERS = 6  # in each ensemble
+LOG_WEIGHT, LOG_LIKELIHOOD, THETA = 0, 1, slice(2, None)  # in a row of 'found'; the first is ln(posterior / mixture)
+
+_BURN_IN = 0.15  # of the steps so far
+_FRESH_EVERY, _FRESH_WITH_SURROGATE = 8, 2  # steps
+_FITTED = 2400  # the most draws in a refit
+_WORTH = 0.06  # independent draws for each step by mixtures, times the number of axes; and 5 times that by a surrogate
+
+
+class History:
+    """`start` is the hypothesis's warm-up: its 'draws', the 'anchors' and 'mixtures' of its blocks, and any surrogate.
+
+    `state` is all that changes, as a checkpoint holds it. Its 'z' and 'found' have shape (ensembles, walkers, states,
+    ...), with a state 'every' so many of the 'steps'.
+    """
+
+    def __init__(self, key: str, start: Record, state: Record) -> None:
+        self.key, self.start, self.state = key, start, state
+
+    @classmethod
+    def begin(cls, key: str, start: Record, walkers: int, random: np.random.Generator) -> "History":
+        draws = np.unique(start["draws"], axis=0)
+        z = random.choice(draws, (ENSEMBLES, walkers), replace=len(draws) < ENSEMBLES * walkers)
+        return cls(key, start, {"last": z, "mixtures": [start["mixtures"]] * ENSEMBLES, "steps": 0, "every": 1})
+
+    @property
+    def gain(self) -> float:
+        """What a step is worth, beside one by the mixtures alone."""
+        return 5.0 if "surrogate" in self.start else 1.0
+
+    def tasks(self, steps: float, moves: Any, seeds: list[int]) -> list[tuple[Any, ...]]:
+        """For `advance_ensemble`, to take about so many steps."""
+        state, start = self.state, {part: value for part, value in self.start.items() if part != "draws"}
+        unit = max(2 * state["every"], _FRESH_EVERY)
+        stored, tasks = unit * max(round(steps / unit), 1) // state["every"], []
+        for ensemble, (z, mixtures) in enumerate(zip(state["last"], state["mixtures"], strict=True)):
+            others, worth = self._others(ensemble)
+            tasks.append((self.key, start, mixtures, others, worth, z, stored, state["every"], moves, seeds[ensemble]))
+        return tasks
+
+    def add(self, results: list[Record]) -> None:
+        """The states are thinned as they grow, so that their number goes as the root of the steps."""
+        state = self.state
+        for part, axis in (("z", 2), ("found", 2), ("fresh", 1)):
+            new = np.array([one[part] for one in results])
+            state[part] = np.concatenate([state[part], new], axis) if part in state else new
+        state["last"], state["mixtures"] = state["z"][:, :, -1], [one["mixtures"] for one in results]
+        state["steps"] += state["every"] * results[0]["z"].shape[1]
+        if state["steps"] > (16 * state["every"]) ** 2 / 4:
+            first = (state["z"].shape[2] + 1) % 2
+            state |= {part: state[part][:, :, first::2] for part in ("z", "found")} | {"every": 2 * state["every"]}
+
+    def kept(self, part: str = "found") -> Array:
+        """Of shape (ensembles, walkers, states, ...), without the burn-in."""
+        return self.state[part][:, :, math.ceil(_BURN_IN * self.state[part].shape[2]) :]
+
+    def evidence(self) -> Evidence:
+        fresh = self.state["fresh"]
+        weights = self.kept()[..., LOG_WEIGHT].reshape(ENSEMBLES, -1)
+        return bridge(fresh[:, math.ceil(_BURN_IN * fresh.shape[1]) :].ravel(), weights)
+
+    def _others(self, ensemble: int) -> tuple[Array | None, float]:
+        """Draws of the other ensembles, and how many independent ones they are worth.
+
+        The warm-up's draws are among them until the chains have outgrown them.
+        """
+        if not self.state["steps"]:
+            return None, 0.0
+        z, start = np.delete(self.kept("z"), ensemble, axis=0), self.start["draws"]
+        size = start.shape[1]
+        own, first = _WORTH * self.gain * self.state["steps"] * z[:, :, 0, 0].size / size * 3.0, 0.2 * len(start)
+        if own < 0.25 * first:
+            return None, 0.0
+        early = max(first - 0.25 * own, 0.0)
+        count = min(_FITTED, 8.0 * (own + early))
+        parts = (z.reshape(-1, size), own), (start, early)
+        picked = [rows[np.linspace(0, len(rows) - 1, int(count * n / (own + early))).astype(int)] for rows, n in parts]
+        return np.concatenate(picked), min(own + early, _FITTED / 2)
+
+
+def anchors_of(start: Record) -> list[Block]:
+    return [Block(*block[:-1], Mixture(**block[-1])) for block in start["anchors"]]
+
+
+def stored_blocks(blocks: list[Block]) -> list[tuple[Any, ...]]:
+    return [(*block[:-1], block.mixture.state()) for block in blocks]
+
+
+def advance_ensemble(problems: dict[str, Hypothesis], task: tuple[Any, ...]) -> Record:
+    key, start, mixtures, others, worth, z, stored, every, moves, seed = task
+    problem, anchors = problems[key], anchors_of(start)
+    if others is not None:
+        pairs = zip(anchors, mixtures, strict=True)
+        mixtures = [Mixture(**state).refit(others[:, block.axes], worth).state() for block, state in pairs]
+    blocks = refitted_blocks(anchors, mixtures, start.get("anchored", ANCHORED))
+    chains = surrogate_chains(problem, start, blocks) if "surrogate" in start else []
+    fresh_every = 0 if len(blocks) > 1 else _FRESH_WITH_SURROGATE if chains else _FRESH_EVERY
+    moved = dict(advance(problem, Kernel(blocks, chains, fresh_every, moves), z, stored, every, seed))
+    rows = moved["found"].reshape(len(z) * stored, -1)
+    rows[:, THETA] = problem.completed(rows[:, THETA], np.random.default_rng([seed, 1]))
+    if fresh_every:
+        rows[:, LOG_WEIGHT] -= blocks[0].mixture.log_density(moved["z"].reshape(len(rows), -1))
+    return moved | {"mixtures": mixtures}

@@ -1,0 +1,91 @@
+"""The warm-up: a population is led from a rough guess to the posterior, by sequential Monte Carlo.
+
+The guess holds the search's modes and the prior. The targets are guess^(1 - β) × posterior^β, and β rises to 1 in
+steps that each leave a third of the population's weight. That gives each mode about its share, rids the population of
+walkers that are stuck, and estimates the evidence well enough to give up a hopeless hypothesis.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import logsumexp
+
+from bayesdisk._arrays import Array
+from bayesdisk.sampling.hypotheses import Hypothesis
+from bayesdisk.sampling.proposals.mixture import Mixture
+from bayesdisk.sampling.proposals.moves import Block, leading_axes
+from bayesdisk.sampling.proposals.walkers import ENSEMBLES, Kernel, Tempering, advance
+from bayesdisk.sampling.stages import Job, Record, seeds_from
+
+NEGLIGIBLE = 8.0  # nats below the best hypothesis, at which one is given up
+ANCHORED = 0.1  # the share of every mixture that stays the guess, so that no minor mode is forgotten
+
+_WALKERS, _STATES, _EVERY = 32, 4, 2  # in each ensemble; the states that each leaves at a step, and moves between them
+_SURVIVING = 0.35
+_DOUBT = 20.0  # nats by which an evidence may still rise, times 1 - β
+_COMPONENTS = 5
+
+
+def _draw(problems: dict[str, Hypothesis], task: tuple[str, Mixture, int]) -> Record:
+    key, guess, seed = task
+    z, void = guess.draw(np.random.default_rng(seed), _WALKERS * _STATES)
+    return {"z": z, "height": np.where(void, -np.inf, problems[key].evaluate(z)[:, 0]), "calls": len(z)}
+
+
+def _move(problems: dict[str, Hypothesis], task: tuple[str, Kernel, Array, Tempering, int]) -> Record:
+    key, kernel, z, tempering, seed = task
+    moved = advance(problems[key], kernel, z, _STATES, _EVERY, seed, tempering)
+    return {"z": moved["z"].reshape(-1, z.shape[1]), "height": moved["found"][..., 0].ravel(), "calls": moved["calls"]}
+
+
+def anneal(
+    key: str, problem: Hypothesis, guess: Mixture, standing: dict[str, float], random: np.random.Generator
+) -> Job[Record]:
+    """Returns ln Z as 'log_z'; and unless the hypothesis is given up, its 'draws', their 'mixture', and the
+    'information' in nats that takes the prior to them.
+
+    The hypotheses that are annealed side by side each post their best estimate of ln Z in `standing`.
+    """
+    results = yield _draw, [(key, guess, seed) for seed in seeds_from(random, ENSEMBLES)]
+    power, log_z, mixture, count = 0.0, 0.0, guess, ENSEMBLES * _WALKERS
+    while True:
+        z, height = (np.concatenate([one[part] for one in results]) for part in ("z", "height"))
+        gain = height - guess.log_density(z)
+        if power == 1.0:
+            information = float(np.mean(height - problem.coordinates.log_prior(z))) - log_z
+            return {"log_z": log_z, "draws": z, "mixture": mixture.improved(z, count, 2).state(), "information": information}
+        standing[key] = log_z + _log_mean((1.0 - power) * gain)
+        if not standing[key] > max(standing.values()) - NEGLIGIBLE - _DOUBT * (1.0 - power):
+            return {"log_z": standing[key]}
+        rise = _rise(gain[np.isfinite(gain)], 1.0 - power)
+        log_z, power = log_z + _log_mean(rise * gain), min(power + rise, 1.0) if rise < 1.0 - power else 1.0
+        shares = np.exp(rise * gain - logsumexp(rise * gain))
+        z = z[resampled(shares, len(z), random)]
+        mixture = mixture.pruned(z, _COMPONENTS).improved(z, 0.6 * count, 4)
+        block = Block(np.arange(z.shape[1]), 0, leading_axes(problem.space.free), anchored(mixture, guess))
+        starts = random.permutation(z[::_STATES]).reshape(ENSEMBLES, _WALKERS, -1)
+        tasks = zip(starts, seeds_from(random, ENSEMBLES), strict=True)
+        results = yield _move, [(key, Kernel([block]), own, Tempering(guess, power), seed) for own, seed in tasks]
+
+
+def anchored(mixture: Mixture, guess: Mixture, share: float = ANCHORED) -> Mixture:
+    return Mixture.blend([(1.0 - share, mixture), (share, guess)])
+
+
+def resampled(shares: Array, count: int, random: np.random.Generator) -> Array:
+    """`count` places in order, each about as often as its share asks."""
+    below = shares.cumsum()
+    return np.searchsorted(below, (np.arange(count) + random.uniform()) / count * below[-1])
+
+
+def _log_mean(log_weights: Any) -> float:
+    return float(logsumexp(log_weights)) - math.log(log_weights.size)
+
+
+def _rise(gain: Array, most: float) -> float:
+    def surplus(rise: float) -> float:
+        return 2.0 * _log_mean(rise * gain) - _log_mean(2.0 * rise * gain) - math.log(_SURVIVING)
+
+    return most if surplus(most) >= 0.0 else float(brentq(surplus, 0.0, most, rtol=1e-3))
