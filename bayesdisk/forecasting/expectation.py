@@ -17,23 +17,24 @@ from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.model.likelihood import IMPOSSIBLE, Likelihood
 from bayesdisk.model.marginal import Marginal
 from bayesdisk.model.parameters import Space
+from bayesdisk.model.physical_disks import Edge
 from bayesdisk.physics.kerr import isco_radius
 from bayesdisk.results import derived
 from bayesdisk.results.variables import columns, derived_variables, sampled_variables
 from bayesdisk.runtime.checkpoint import Checkpoint
 from bayesdisk.runtime.workers import Workers
 from bayesdisk.sampling.coordinates import PEAK, Coordinates, axes_of, axes_with, log_posterior
+from bayesdisk.sampling.hypotheses import Hypothesis
 from bayesdisk.sampling.modes.descent import Mode, descend
-from bayesdisk.sampling.modes.ridge import ridge
 from bayesdisk.sampling.modes.search import approximations, distinct, scans_of
-from bayesdisk.sampling.problems import WHOLE, event_key
+from bayesdisk.sampling.problems import WHOLE, event_key, with_hypotheses
 from bayesdisk.sampling.samplers.chains import Goal, sample_chains
-from bayesdisk.sampling.samplers.single import event_start
+from bayesdisk.sampling.samplers.single import warm_up
 from bayesdisk.sampling.stages import Stages
 
 FIVE = ("t0", "v_c", "mu", "phi_c", "a_s")
 _ESS, _CALLS = 100, 40_000  # at which the sampler stops, at an effort of 1
-_SIZE_DRAWS = 200
+_SIZE_DRAWS, _NORMAL_DRAWS = 200, 2000
 _SCALES = 17  # values of tau tried at the start
 _CORONAS = (0.3, 1.0)  # deviates of its prior, tried beside next to none
 
@@ -81,28 +82,26 @@ class Expectation(NamedTuple):
 
 def expect(model: JointLikelihood, truth: Mapping[str, float], effort: float, seed: int) -> Expectation:
     key, space = event_key(0), model.space
-    problem, coordinates = ExpectedLikelihood(model.terms[0], space), Coordinates(space)
-    problems = {key: problem, WHOLE: model}
+    problem = ExpectedLikelihood(model.terms[0], space)
+    problems = with_hypotheses(key, whole := Hypothesis(problem, model.in_peaks())) | {WHOLE: model}
     with Workers(problems, 1) as workers:
         stages = Stages(problems, workers, Checkpoint(None, {}), seed)
-        modes = _modes(problem, truth, stages)
+        modes = _modes(whole, _near(problem, truth, stages), stages)
         if not modes:
             raise InputError(
                 "the fit's priors allow no event like this one; check the disk, the crossing and the priors"
             )
         goal = Goal(_ESS * effort, _CALLS * effort, strict=False)
-        known = approximations(modes + ridge(stages, key, modes[:1]), coordinates)
-        start, _ = event_start(stages, key, "forecast", goal, goal.call_limit, known)
-        chains = sample_chains(stages, key, "forecast", start, goal)
-        theta, best = coordinates.theta(chains.z), modes[0]
-        normal = stages.random("fisher").multivariate_normal(best["z"], best["covariance"], 4000)
-        residual = problem.residuals(coordinates.theta(best["z"])) or (np.zeros(0), 0.0)
+        starts = warm_up(stages, key, "forecast", known=approximations(modes, whole.coordinates))
+        chains, best = sample_chains(stages, "chains", "forecast", starts, goal), modes[0]
+        normal = stages.random("fisher").multivariate_normal(best["z"], best["covariance"], _NORMAL_DRAWS)
+        [(residual, _)] = whole.parts(whole.coordinates.theta(best["z"])) or [(np.zeros(0), 0.0)]
         return Expectation(
-            _by_name(space, theta),
-            _by_name(space, coordinates.cube(chains.z)),
-            _by_name(space, coordinates.theta(normal)),
-            _sizes(model, theta.reshape(-1, coordinates.size), stages),
-            float(np.square(residual[0][: model.events[0].time.size]).sum()),
+            _by_name(space, chains.theta),
+            _by_name(space, space.quantiles(chains.theta)),
+            _by_name(space, whole.originals(normal)),
+            _sizes(model, chains.theta.reshape(-1, len(space.free)), stages),
+            float(np.square(residual[: model.events[0].time.size]).sum()),
             stages.calls,
             chains.converged,
         )
@@ -112,19 +111,17 @@ def _by_name(space: Space, values: Array) -> dict[str, Array]:
     return {name: values[..., axis] for axis, name in enumerate(space.names)}
 
 
-def _modes(problem: Likelihood, truth: Mapping[str, float], stages: Stages) -> list[Mode]:
-    """The mode at the truth and those that its symmetries and trades lead to, best first."""
-    space, random = problem.space, stages.random("modes")
-    coordinates = Coordinates(space)
-    circle, flag = coordinates.circle, coordinates.flag
+def _near(problem: Likelihood, truth: Mapping[str, float], stages: Stages) -> Array:
+    """A θ near the true crossing, with a disk that fits it."""
+    space, coordinates = problem.space, Coordinates(problem.space)
     guess = {**truth, "p": 0.75, "r_in": isco_radius(truth["a_s"]), "corona": 1e-3}
-    if any(parameter.tied for parameter in space.free):  # `start` takes the spin from the same quantile as the edge
+    if any(parameter.cut == Edge(tied=True) for parameter in space.free):  # `start` takes the spin from the same quantile as the edge
         del guess["r_in"]
     start = Coordinates(Space(replace(p, start=guess.get(p.key, p.start)) for p in space.parameters)).start()
     near = start + np.linspace(-0.15, 0.15, 601)[:, None]  # a long campaign needs t0 closer than `start` finds it
     for axis in np.flatnonzero(axes_of(space, FIVE)):
         start[axis] = near[np.abs(coordinates.theta(near)[:, axis] - truth[space.names[axis]]).argmin(), axis]
-    start[flag] = PEAK if truth["entering"] else -PEAK
+    start[coordinates.flag] = PEAK if truth["entering"] else -PEAK
     corona, stiff = axes_of(space, ("corona",)), axes_of(space, (*FIVE, "ripple", "colour"))
     settled = []
     for guessed in [start, *(np.where(corona, deviate, start) for deviate in _CORONAS if corona.any())]:
@@ -138,8 +135,17 @@ def _modes(problem: Likelihood, truth: Mapping[str, float], stages: Stages) -> l
         for points in scans_of(space, settled[0]["z"]):
             settled.append(descend(problem, points[np.argmax(log_posterior(problem, coordinates, points))], 8, stiff))
             stages.count(len(points))
-    modes = [descend(problem, max(settled, key=lambda mode: mode["log_posterior"])["z"], 14)]
+    stages.count(sum(mode["calls"] for mode in settled))
+    return coordinates.theta(max(settled, key=lambda mode: mode["log_posterior"])["z"])
 
+
+def _modes(problem: Hypothesis, theta: Array, stages: Stages) -> list[Mode]:
+    """The mode near `theta`, and those that its symmetries and trades lead to, best first."""
+    space, coordinates, random = problem.space, problem.coordinates, stages.random("modes")
+    circle, flag = coordinates.circle, coordinates.flag
+    modes = [descend(problem, z, 14) for z in problem.z_of(theta[None], random)]
+    if not modes:
+        return []
     z = modes[0]["z"]
     starts = [np.where(circle, angle, z) for angle in (-z, math.pi - z)] if circle.any() else []
     starts += [np.where(flag, -z, z + math.pi * circle)] if flag.any() else []
@@ -149,7 +155,7 @@ def _modes(problem: Likelihood, truth: Mapping[str, float], stages: Stages) -> l
         else []
     )
     modes += [descend(problem, start, 12) for start in starts]
-    stages.count(sum(mode["calls"] for mode in (*settled, *modes)))
+    stages.count(sum(mode["calls"] for mode in modes))
     return distinct(modes, coordinates, math.inf)
 
 

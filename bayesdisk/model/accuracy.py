@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from bayesdisk.physics.ranges import checked
 
+FINEST = 16.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class Accuracy:
@@ -21,7 +23,7 @@ class Accuracy:
 
     def __post_init__(self) -> None:
         for name in ("rays", "basis", "reach"):
-            checked(f"accuracy's {name}", getattr(self, name), (0.5, 16.0))
+            checked(f"accuracy's {name}", getattr(self, name), (0.5, FINEST))
 
     @property
     def ray_shape(self) -> tuple[int, int]:

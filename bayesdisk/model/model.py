@@ -32,6 +32,7 @@ DISKS = ("flexible", "thin", "paper")
 UNSTATED = {"lens": "straight", "inner_edge": "free", "background": "free"}
 FEWEST_POINTS = 10
 FEWEST_EPOCHS = 4
+_PICKLE_FORMAT = 3
 _WAYS = (Case("leaving", ((0.0, 0.5),), ("entering",)), Case("entering", ((0.5, 1.0),), ("entering",)))
 
 
@@ -205,9 +206,16 @@ class Model:
             raise InputError(f"expected one θ of shape {vector.shape[-1:]}, got shape {vector.shape}")
         return vector
 
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_format": _PICKLE_FORMAT}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_joint" not in state:  # a pickle of format 1, whose inner parts are built anew
-            state = vars(_unpickled(state["events"], state["_settings"], state["_space"]))
+        """The inner parts of an older pickle are built anew, and so it gets the corrections that its model has had."""
+        if "_joint" not in state:
+            state = vars(_rebuilt(state["events"], state["_settings"], state["_space"], {}))
+        elif state.pop("_format", None) != _PICKLE_FORMAT:
+            joint = state["_joint"]
+            state = vars(_rebuilt(joint.events, joint.settings, joint.space, state["_priors"])) | {"_open": state["_open"]}
         self.__dict__ = state
 
     def __repr__(self) -> str:
@@ -236,13 +244,19 @@ def joint_likelihood(model: Model, stored: Mapping[str, Any] | None = None) -> J
         return joint
 
 
-def _unpickled(events: Sequence[Event], settings: dict[str, Any], space: Space) -> Model:
-    """A model with these settings and the priors of this `space`."""
+def with_accuracy(joint: JointLikelihood, accuracy: Mapping[str, float]) -> JointLikelihood:
+    """The same likelihood on other grids."""
+    options: dict[str, Any] = joint.settings | {"accuracy": Accuracy(**accuracy)}
+    other = joint_likelihood(Model(joint.events, **options))
+    return JointLikelihood(other.terms, other.disks, joint.space, other.settings)
+
+
+def _rebuilt(events: Sequence[Event], settings: dict[str, Any], space: Space, priors: dict[str, object]) -> Model:
+    """A model with these settings, and the priors of this `space`. A user gave those of them that are not defaults."""
     options: dict[str, Any] = UNSTATED | settings | {"accuracy": Accuracy(**settings["accuracy"])}
-    model = Model(events, **options)
-    chosen: dict[str, Any] = {p.name: {"prior": p.prior, "open_edges": p.open_edges} for p in space.parameters}
-    joint = joint_likelihood(model)
-    joint.space = Space(replace(p, **chosen[p.name]) for p in joint.space.parameters)
+    model = Model(events, **options, priors=priors)
+    joint, stored = joint_likelihood(model), {p.name: p.prior for p in space.parameters}
+    joint.space = Space(p if p.prior == stored[p.name] else p.given(stored[p.name]) for p in joint.space.parameters)
     return model
 
 

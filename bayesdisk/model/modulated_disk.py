@@ -23,13 +23,13 @@ from bayesdisk.model.ties.sharing import TAU_RANGE
 from bayesdisk.physics.caustic import caustic_position, fold_weights
 from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.kerr import isco_radius
-from bayesdisk.physics.response import fold_profiles, inner_radius, mode_profiles, normalise, occupation, peak_of
+from bayesdisk.physics.response import fold_profiles, inner_radius, mode_profiles, modulation_at, normalise, occupation, peak_of
 from bayesdisk.physics.sky import Sky, lay_rays, projection, spacing_for
 
 _OUTERMOST = 14.0  # hν/kT of the reddest band at the last ray
 _FURTHEST = 1e8  # r_g; the rays are traced in single precision
 _SURVEY = np.linspace(0.0, 1.0, 24, dtype=np.float32)  # places in ln r, from the edge outwards, that guide the rays
-_REMEMBERED = 24  # views
+_REMEMBERED = 32  # views
 _NOWHERE = np.empty(0)
 _EDGES = np.array([912.0, 3646.0])  # hydrogen's, in angstrom
 _ISCO_RAMP = 0.15  # with `isco`, light rises from zero over this much of ln r, so that no ray switches on abruptly
@@ -137,12 +137,13 @@ class ModulatedDisk:
 
     def light(self, values: Values, coefficients: Array) -> Light:
         view = self._view(values)
-        rho, ln_g = np.log(view.sky.r / view.anchor), np.log(view.sky.g)
-        profile = self._envelope.profile(view.sky.r, self.size(values), values)
-        envelope = occupation(view.sky.g, self._frequencies, *profile)[: rho.size].T * (view.weight * view.anchor)
-        factor = self._modulation.factor(coefficients, rho, np.log(self._frequencies)[:, None] - ln_g)
-        lost = (view.offsets @ coefficients)[:, None] * self._mixing
-        return Light(view.sky, self._mixing @ (envelope * factor) - lost @ envelope)
+        sky, profile = view.sky, self._envelope.profile(view.sky.r, self.size(values), values)
+        envelope = occupation(sky.g, self._frequencies, *profile)[: sky.r.size]
+        envelope *= (view.weight * view.anchor)[:, None]
+        features = np.ascontiguousarray((self._maps @ coefficients).T, np.float32)
+        modulated = envelope * modulation_at(sky.r / view.anchor, sky.g, self._knots, features)
+        lost = (view.offsets @ coefficients).astype(np.float32)[:, None] * self._mixing
+        return Light(sky, (self._mixing @ modulated.T - lost @ envelope.T).astype(float))
 
     def intensity_modes(self, values: Values, r: Array, nu: Array) -> tuple[Array, Array]:
         view, ratio = self._view(values), nu / self._nu_ref

@@ -92,12 +92,6 @@ class Modulation:
         )
         return np.concatenate([np.broadcast_to(part, (*shape, part.shape[2])) for part in parts], axis=2)
 
-    def factor(self, coefficients: Array, rho: Array, u: Array) -> Array:
-        """I / envelope at points (`rho`, `u`) that broadcast together."""
-        level, ripples, tilts, colours = np.split(coefficients, np.cumsum(self._counts)[:-1])
-        radial = self._splined(np.column_stack([self._ripples @ ripples, self._tilts @ tilts]), rho)
-        return 1.0 + level + radial[..., 0] + radial[..., 1] * u + np.interp(u, self._u, self._colours @ colours)
-
     def _splined(self, coefficients: Array, rho: Array) -> Array:
         return BSpline.construct_fast(self._edges, coefficients, 3)(np.clip(rho, self._edges[3], self._edges[-4]))
 

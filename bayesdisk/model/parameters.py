@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 from bayesdisk.model.physical_disks import Edge, Floor
-from bayesdisk.model.priors import LogUniform, Prior, Uniform, user_prior
+from bayesdisk.model.priors import Prior, Truncated, user_prior
 from bayesdisk.physics.ranges import POSITIVE
 
 Values = dict[str, float]
@@ -35,7 +35,7 @@ class Case:
     def probability(self) -> float:
         return sum(high - low for low, high in self.ranges)
 
-    def quantile(self, u: Array) -> Array:
+    def quantile(self, u: Any) -> Any:
         """The quantile of the whole prior, for quantile `u` of this case's part of it."""
         return np.interp(u, *self._table)
 
@@ -93,6 +93,10 @@ class Parameter:
     def periodic(self) -> bool:
         return self.key == "phi_c"
 
+    def given(self, prior: Prior | float) -> "Parameter":
+        """With a user's prior."""
+        return replace(self, prior=prior, open_edges=(), cut=None, cases=())
+
 
 def with_priors(parameters: Iterable[Parameter], choices: Mapping[str, object]) -> list[Parameter]:
     """Apply users' priors. 'v_c' sets it for every event, and 'v_c[name]' for one."""
@@ -105,7 +109,7 @@ def with_priors(parameters: Iterable[Parameter], choices: Mapping[str, object]) 
             if parameter.key == "entering":
                 raise InputError("entering takes no prior; fix the direction with direction='entering' or 'leaving'")
             prior = user_prior(name, choices[name], parameter.limits, parameter.periodic)
-            parameter = replace(parameter, prior=prior, open_edges=(), cut=None, cases=())
+            parameter = parameter.given(prior)
         chosen.append(parameter)
     for name in choices:
         if name not in known:
@@ -124,14 +128,11 @@ class Space:
         self.names = tuple(p.name for p in self.free)
         self._priors = [p.prior for p in self.parameters if not isinstance(p.prior, float)]
         self._limits = np.nan_to_num(np.array([p.limits for p in self.free], float)).tolist()  # infinity lies outside
-        # The default priors are transformed all at once.
-        plain = [prior if isinstance(prior, Uniform | LogUniform) else Uniform(0.0, 1.0) for prior in self._priors]
-        self._others = [i for i, prior in enumerate(self._priors) if prior is not plain[i]]
-        self._logarithmic = np.flatnonzero([isinstance(prior, LogUniform) for prior in plain])
-        self._ends = np.array([(prior.low, prior.high) for prior in plain]).reshape(-1, 2).T
-        scaled = self._ends.copy()
-        scaled[:, self._logarithmic] = np.log(scaled[:, self._logarithmic])
-        self._origin, self._width = scaled[0], scaled[1] - scaled[0]
+        self._users = [i for i, prior in enumerate(self._priors) if isinstance(prior, Truncated)]
+        self._quantiles: list[Any] = [
+            float if p.cut or isinstance(prior, Truncated) else prior.quantile
+            for p, prior in zip(self.free, self._priors, strict=True)
+        ]
         # A floor depends on the edge, and so comes after it.
         self._cuts: list[tuple[int, Any]] = [
             (i, p) for kind in (Edge, Floor) for i, p in enumerate(self.free) if isinstance(p.cut, kind)
@@ -154,7 +155,8 @@ class Space:
     def values(self, theta: Array, event: str | None = None) -> Values:
         """What one event sees of θ, fixed parameters included."""
         fixed, keys, places = self._views.get(event, self._views[None])
-        return fixed | dict(zip(keys, theta[places].tolist(), strict=True))
+        values = dict(zip(keys, (theta if len(keys) == theta.size else theta[places]).tolist(), strict=True))
+        return fixed | values if fixed else values
 
     def vector(self, theta: ArrayLike) -> Array:
         """θ as an array, if it has the right length."""
@@ -169,19 +171,20 @@ class Space:
     def transform(self, u: ArrayLike) -> Array:
         """From the unit cube to θ, along the last axis."""
         cube = self.vector(u)
-        theta = np.ascontiguousarray(self._origin + self._width * cube)
-        theta[..., self._logarithmic] = np.exp(theta[..., self._logarithmic])
-        theta = np.minimum(np.maximum(theta, self._ends[0]), self._ends[1])
-        for i in self._others:
-            theta[..., i] = self._priors[i].quantile(cube[..., i])  # type: ignore[union-attr]
-        if self._cuts:
-            for row, quantiles in zip(theta.reshape(-1, len(self.free)), cube.reshape(-1, len(self.free)), strict=True):
-                for i, p in self._cuts:
-                    row[i] = p.cut.quantile(p.prior, float(quantiles[i]), self.values(row, p.event))
-        return theta
+        rows = cube.reshape(math.prod(cube.shape[:-1]), len(self.free))
+        found = [[quantile(one) for quantile, one in zip(self._quantiles, row, strict=True)] for row in rows.tolist()]
+        theta = np.array(found).reshape(rows.shape)
+        for i in self._users:
+            theta[:, i] = self._priors[i].quantile(rows[:, i])  # type: ignore[arg-type]
+        for i, p in self._cuts:
+            for row in theta:  # it still holds the quantile on this axis
+                row[i] = p.cut.quantile(p.prior, float(row[i]), self.values(row, p.event))
+        return theta.reshape(cube.shape)
 
     def quantiles(self, theta: Array) -> Array:
-        """The inverse of `transform`, for one θ."""
+        """The inverse of `transform`."""
+        if theta.ndim > 1:
+            return np.array([self.quantiles(part) for part in theta]).reshape(theta.shape)
         found = np.array([prior.cdf(value) for prior, value in zip(self._priors, theta.tolist(), strict=True)])
         for i, p in self._cuts:
             found[i] = p.cut.cdf(p.prior, float(theta[i]), self.values(theta, p.event))

@@ -31,13 +31,14 @@ _WIDE = 1.5  # the least factor of a prior of v_c that leaves the peak's width t
 
 
 class _Crossing(NamedTuple):
-    """An event, its disk, and the axes that held its t0, v_c and tau; None for any that is left as it was."""
+    """An event, its disk, and the axes that held its t0, v_c, tau and t_second; None for any that is left."""
 
     name: str
     disk: ModulatedDisk
     t0: int
     v_c: int | None
     tau: int | None
+    t_second: int | None
 
 
 class InPeaks:
@@ -59,11 +60,12 @@ class InPeaks:
             new[own["t0"]] = Parameter("peak_time", Normal(middle, 0.4 * span), ANY, roles=("time",))
             wide = isinstance(priors.get("v_c"), LogNormal) and priors["v_c"].factor > _WIDE
             if scaled := wide and any(key in own and free[own[key]].cut for key in ("tau", "size")):
-                new[own["v_c"]] = Parameter("peak_width", LogNormal(0.07 * span, 4.0), roles=("scale",))
+                new[own["v_c"]] = Parameter("peak_width", LogNormal(0.04 * span, 5.0), roles=("scale",))
                 if "tau" in own:
                     new[own["tau"]] = Parameter("size", _SIZE, roles=("degenerate", "rays"))
             scales = (own["v_c"], own.get("tau")) if scaled else (None, None)
-            self._crossings.append(_Crossing(event.name, disk, own["t0"], *scales))
+            second = own["t_second"] if isinstance(priors.get("t_second"), Uniform) else None
+            self._crossings.append(_Crossing(event.name, disk, own["t0"], *scales, second))
         renamed = {free[axis].name: replace(p, event=free[axis].event) for axis, p in new.items()}
         # A floor that is left depends on the old axes, and so is a part of the ratio too.
         floors = [axis for axis, p in enumerate(free) if p.key in ("tau", "size") and p.cut and axis not in new]
@@ -73,7 +75,7 @@ class InPeaks:
 
     def original(self, theta: Array) -> tuple[Array, float]:
         found, log_jacobian = theta.copy(), 0.0
-        for name, disk, t0, v_c, tau in self._crossings:
+        for name, disk, t0, v_c, tau, t_second in self._crossings:
             values = self.space.values(theta, name)
             try:
                 centre, width = disk.peak(values)
@@ -85,21 +87,31 @@ class InPeaks:
             if tau is not None:
                 found[tau] = values["size"] * projection(values["mu"], values["phi_c"]) / values["v_c"]
                 log_jacobian += math.log(found[tau] / values["size"])
-            found[t0] = values["peak_time"] + (centre if values["entering"] > 0.5 else -centre) / values["v_c"]
+            lag = (centre if values["entering"] > 0.5 else -centre) / values["v_c"]
+            found[t0] = values["peak_time"] + lag
+            self._shift_second(found, t_second, lag)
         true, stand_in = self._original.log_priors(found, self._axes), self.space.log_priors(theta, self._axes)
         return found, log_jacobian + sum(true) - sum(stand_in)
 
     def changed(self, theta: Array) -> Array | None:
         found = theta.copy()
-        for name, disk, t0, v_c, tau in self._crossings:
+        for name, disk, t0, v_c, tau, t_second in self._crossings:
             values = self._original.values(theta, name)
             try:
                 centre, width = disk.peak(values)
             except Unseen:
                 return None
-            found[t0] -= (centre if values["entering"] > 0.5 else -centre) / values["v_c"]
+            lag = (centre if values["entering"] > 0.5 else -centre) / values["v_c"]
+            found[t0] -= lag
+            self._shift_second(found, t_second, -lag)
             if v_c is not None:
                 found[v_c] = width / values["v_c"]
             if tau is not None:
                 found[tau] = disk.size(values)
         return found
+
+    def _shift_second(self, theta: Array, axis: int | None, lag: float) -> None:
+        """A second fold's peak has the same lag. The shift wraps round the uniform prior, and so leaves it as it is."""
+        if axis is not None:
+            prior: Any = self.space.free[axis].prior
+            theta[axis] = prior.low + (theta[axis] + lag - prior.low) % (prior.high - prior.low)

@@ -26,7 +26,7 @@ class Edge(NamedTuple):
 
     def quantile(self, law: Johnson | LogNormal, u: float, values: Mapping[str, float]) -> float:
         unit, inside = self._cut(law, values["a_s"])
-        return max(unit * float(law.quantile(inside + (1.0 - inside) * u)), horizon_radius(values["a_s"]))
+        return max(unit * law.quantile(inside + (1.0 - inside) * u), horizon_radius(values["a_s"]))
 
     def cdf(self, law: Johnson | LogNormal, r_in: float, values: Mapping[str, float]) -> float:
         unit, inside = self._cut(law, values["a_s"])

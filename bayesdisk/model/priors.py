@@ -3,28 +3,32 @@
 import math
 from dataclasses import dataclass
 from numbers import Real
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 from bayesdisk.physics.ranges import checked
 
 TURN = 2.0 * math.pi
+_NORMAL = NormalDist()
 _TAIL = 1e-14  # keeps the ends of the unit cube finite
 
 
-def _deviate(u: Any) -> Any:
+def _deviate(u: float) -> float:
     """The unit normal's value at quantile `u`."""
-    return ndtri(_TAIL + (1.0 - 2.0 * _TAIL) * u)
+    return _NORMAL.inv_cdf(min(max(u, _TAIL), 1.0 - _TAIL))
 
 
 @dataclass(frozen=True)
 class Uniform:
     low: float
     high: float
+
+    def quantile(self, u: float) -> float:
+        return min(max(self.low + (self.high - self.low) * u, self.low), self.high)
 
     def cdf(self, value: float) -> float:
         return (value - self.low) / (self.high - self.low)
@@ -41,6 +45,9 @@ class LogUniform:
     low: float
     high: float
 
+    def quantile(self, u: float) -> float:
+        return min(max(self.low * (self.high / self.low) ** u, self.low), self.high)
+
     def cdf(self, value: float) -> float:
         return math.log(value / self.low) / math.log(self.high / self.low)
 
@@ -56,11 +63,11 @@ class Normal:
     mean: float
     sd: float
 
-    def quantile(self, u: Any) -> Any:
+    def quantile(self, u: float) -> float:
         return self.mean + self.sd * _deviate(u)
 
     def cdf(self, value: float) -> float:
-        return float(ndtr((value - self.mean) / self.sd))
+        return _NORMAL.cdf((value - self.mean) / self.sd)
 
     def log_density(self, value: float) -> float:
         return -0.5 * ((value - self.mean) / self.sd) ** 2 - math.log(self.sd * math.sqrt(TURN))
@@ -77,11 +84,11 @@ class LogNormal:
     factor: float
     floor: float = 0.0
 
-    def quantile(self, u: Any) -> Any:
+    def quantile(self, u: float) -> float:
         return self.floor + self.median * self.factor ** _deviate(u)
 
     def cdf(self, value: float) -> float:
-        return float(ndtr(math.log((value - self.floor) / self.median, self.factor)))
+        return _NORMAL.cdf(math.log(max(value - self.floor, 1e-300) / self.median, self.factor))
 
     def log_density(self, value: float) -> float:
         value, width = value - self.floor, math.log(self.factor)
@@ -101,8 +108,9 @@ class SymmetricLog:
     core: float
     high: float
 
-    def quantile(self, u: Array) -> Array:
-        return np.clip(self.core * np.sinh((2.0 * u - 1.0) * math.asinh(self.high / self.core)), -self.high, self.high)
+    def quantile(self, u: float) -> float:
+        value = self.core * math.sinh((2.0 * u - 1.0) * math.asinh(self.high / self.core))
+        return min(max(value, -self.high), self.high)
 
     def cdf(self, value: float) -> float:
         return 0.5 + 0.5 * math.asinh(value / self.core) / math.asinh(self.high / self.core)
@@ -124,19 +132,19 @@ class Johnson:
     scale: float
     skew: float
 
-    def quantile(self, u: Any) -> Any:
-        ln_ratio = self.scale * (np.sinh(_deviate(u) + self.skew) - math.sinh(self.skew))
-        return self.median * np.exp(np.minimum(ln_ratio, 12.0))
+    def quantile(self, u: float) -> float:
+        ln_ratio = self.scale * (math.sinh(_deviate(u) + self.skew) - math.sinh(self.skew))
+        return self.median * math.exp(min(ln_ratio, 12.0))
 
     def cdf(self, value: float) -> float:
-        return float(ndtr(math.asinh(math.log(value / self.median) / self.scale + math.sinh(self.skew)) - self.skew))
+        return _NORMAL.cdf(math.asinh(math.log(value / self.median) / self.scale + math.sinh(self.skew)) - self.skew)
 
     def log_density(self, value: float) -> float:
         x = math.log(value / self.median) / self.scale + math.sinh(self.skew)
         return -0.5 * (math.asinh(x) - self.skew) ** 2 - math.log(value * self.scale * math.sqrt(TURN * (1.0 + x * x)))
 
     def describe(self) -> str:
-        low, high = self.quantile(np.array([0.05, 0.95]))
+        low, high = self.quantile(0.05), self.quantile(0.95)
         return f"skewed about {self.median:.10g}, with 5% below {low:.3g} and 5% above {high:.3g}"
 
 
@@ -168,6 +176,7 @@ class Truncated:
         return getattr(self._distribution, "ppf" if hasattr(self._distribution, "ppf") else "icdf")(u)
 
     def quantile(self, u: Array) -> Array:
+        """Of many at once, since scipy is slow to call."""
         value = np.clip(self._inverse(self._below + self._mass * u), self._low, self._high)
         return value % TURN if self._periodic else value
 

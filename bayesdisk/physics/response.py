@@ -16,7 +16,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from bayesdisk._arrays import Array
-from bayesdisk.physics.jit import kernel
+from bayesdisk.physics.jit import inline, kernel
 from bayesdisk.physics.single_precision import exp, log, single_kernel
 
 _LANES = 16
@@ -115,6 +115,46 @@ def _occupation(g: Array, frequencies: Array, coldness: Array, corona: Array, in
     return light.reshape(rays + _LANES, channels)
 
 
+@inline
+def _features(r: Array, g: Array, weight: Array, knots: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """For each ray: its first spline, and `weight` times that and the next three; ln g; and its lower hat, and `weight`
+    times the upper one."""
+    rays = r.size
+    ring, tilt, hat = np.empty(rays, np.float32), np.empty(rays, np.float32), np.empty(rays, np.float32)
+    first, step, last = knots[0, 0], knots[0, 1], knots[0, 2] - 1e-4
+    for ray in range(rays):
+        ring[ray] = min(max((log(r[ray]) - first) / step, 0.0), last)
+    first, step, last = knots[1, 0], knots[1, 1], knots[1, 2] - 1e-4
+    for ray in range(rays):
+        tilt[ray] = log(g[ray])
+        hat[ray] = min(max((tilt[ray] - first) / step, 0.0), last)
+    rings, nodes, heights = np.empty(rays, np.int32), np.empty(rays, np.int32), np.empty((4, rays), np.float32)
+    for ray in range(rays):
+        rings[ray], nodes[ray] = ring[ray], hat[ray]
+        ring[ray], hat[ray] = ring[ray] - np.floor(ring[ray]), (hat[ray] - np.floor(hat[ray])) * weight[ray]
+    for k in range(4):
+        c0, c1, c2, c3 = _CUBIC[k]
+        for ray in range(rays):
+            heights[k, ray] = weight[ray] * (c0 + ring[ray] * (c1 + ring[ray] * (c2 + ring[ray] * c3)))
+    return rings, heights, tilt, nodes, hat
+
+
+@single_kernel
+def modulation_at(r: Array, g: Array, knots: Array, amounts: Array) -> Array:
+    """1 plus the sum of the features in these `amounts`, which have shape (features, channels): shape (rays, channels)."""
+    rings, heights, tilt, nodes, hat = _features(r, g, np.ones_like(r), knots)
+    found, splines = np.ones((r.size, amounts.shape[1]), np.float32), int(knots[0, 2]) + 3
+    for ray in range(r.size):
+        lower, upper, own = amounts[2 * splines + nodes[ray]], amounts[2 * splines + nodes[ray] + 1], found[ray]
+        for channel in range(own.size):
+            own[channel] += lower[channel] + hat[ray] * (upper[channel] - lower[channel])
+        for k in range(4):
+            plain, tilted = amounts[rings[ray] + k], amounts[splines + rings[ray] + k]
+            for channel in range(own.size):
+                own[channel] += heights[k, ray] * (plain[channel] + tilt[ray] * tilted[channel])
+    return found
+
+
 @single_kernel
 def mode_profiles(
     light: Array, weight: Array, r: Array, g: Array, knots: Array, maps: Array, mixing: Array, rows: int
@@ -129,24 +169,7 @@ def mode_profiles(
     lanes = (channels + _LANES - 1) // _LANES * _LANES  # lanes past the last channel gather rubbish, and are ignored
     per_row, features = rays // rows, maps.shape[1]
 
-    ring, tilt, hat = np.empty(rays, np.float32), np.empty(rays, np.float32), np.empty(rays, np.float32)
-    first, step, last = knots[0, 0], knots[0, 1], knots[0, 2] - 1e-4
-    for ray in range(rays):
-        ring[ray] = min(max((log(r[ray]) - first) / step, 0.0), last)
-    first, step, last = knots[1, 0], knots[1, 1], knots[1, 2] - 1e-4
-    for ray in range(rays):
-        tilt[ray] = log(g[ray])
-        hat[ray] = min(max((tilt[ray] - first) / step, 0.0), last)
-
-    rings, nodes, heights = np.empty(rays, np.int32), np.empty(rays, np.int32), np.empty((4, rays), np.float32)
-    for ray in range(rays):
-        rings[ray], nodes[ray] = ring[ray], hat[ray]
-        ring[ray], hat[ray] = ring[ray] - np.floor(ring[ray]), (hat[ray] - np.floor(hat[ray])) * weight[ray]
-    for k in range(4):
-        c0, c1, c2, c3 = _CUBIC[k]
-        for ray in range(rays):
-            heights[k, ray] = weight[ray] * (c0 + ring[ray] * (c1 + ring[ray] * (c2 + ring[ray] * c3)))
-
+    rings, heights, tilt, nodes, hat = _features(r, g, weight, knots)
     room = np.empty((features + 1) * lanes, np.float32)
     sums = room[-(np.int64(room.ctypes.data) // 4) % _LANES :]  # no vector then straddles two cache lines
     profiles = np.empty((channels, rows, features), np.float32)

@@ -10,7 +10,7 @@ from bayesdisk._arrays import Array
 from bayesdisk.model.parameters import Parameter, Space
 from bayesdisk.model.priors import Johnson, LogNormal
 from bayesdisk.physics.ranges import DIRECTIONS
-from bayesdisk.results import adequacy, widening
+from bayesdisk.results import adequacy, resolution, widening
 from bayesdisk.results.agreement import disagreements
 from bayesdisk.results.modes import angle_modes
 from bayesdisk.sampling.convergence import MAIN, limits, main_parameters
@@ -49,6 +49,7 @@ def information(quantiles: Array, parameter: Parameter) -> float:
 def warnings(space: Space, draws: Draws, summary: Mapping[str, Any]) -> list[str]:
     """The gravest first."""
     found = [*_convergence(space, draws, summary), *adequacy.warnings(summary["events"]), *draws.trouble]
+    found += resolution.warnings(summary)
     if summary["settings"]["disk"] == "paper":
         found.append(
             "The paper's prior is for comparison only: in simulations its intervals often miss the truth. "
@@ -114,7 +115,7 @@ def _event_warnings(event: Mapping[str, Any]) -> Iterator[str]:
     if event["direction"] == "undecided":
         yield (
             f"The direction is undecided (entering has probability {event['p_entering']:.3f}), so the intervals mix "
-            "both. If other evidence settles it, give --direction."
+            "both. That probability depends on the disk's prior. If other evidence settles it, give --direction."
         )
     elif _has_unreached_rival(event["evidence"]):
         yield (

@@ -7,6 +7,7 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.model.signal import Light
+from bayesdisk.physics.jit import kernel
 from bayesdisk.results.adequacy import departure_share
 from bayesdisk.results.conditional import Conditional
 from bayesdisk.sampling.problems import WHOLE
@@ -28,18 +29,27 @@ def ray_flux(light: Light) -> Array:
 
 def half_light_radii(r: Array, flux: Array) -> Array:
     """For each row of `flux`, the radius in the disk's plane inside which half of the observed light is emitted."""
-    ln_r = np.log(r)
+    ln_r = np.log(r, dtype=float)
     step = np.ptp(ln_r) / (_RINGS - 2)
-    place = (ln_r - ln_r.min()) / step
-    ring = place.astype(int)
-    outer = place - ring
-    radii = []
-    for row in flux:
-        rings = np.bincount(ring, row * (1.0 - outer), _RINGS) + np.bincount(ring + 1, row * outer, _RINGS)
-        # Negative light could make the curve of growth fall; the first crossing of a half counts.
-        growth = np.maximum.accumulate(np.cumsum(rings) * np.sign(rings.sum()))
-        radii.append(np.interp(0.5 * abs(rings.sum()), growth, np.arange(_RINGS) + 0.5))
-    return np.exp(ln_r.min() + step * np.array(radii))
+    return np.exp(ln_r.min() + step * _half_places((ln_r - ln_r.min()) / step, flux))
+
+
+@kernel
+def _half_places(place: Array, flux: Array) -> Array:
+    """Each ray is shared between the two rings about its `place`. Negative light could make the curve of growth fall;
+    the first crossing of a half counts."""
+    found, rings = np.empty(len(flux)), np.empty(_RINGS)
+    for curve in range(len(flux)):
+        rings[:] = 0.0
+        for ray in range(place.size):
+            ring = int(place[ray])
+            outer = (place[ray] - ring) * flux[curve, ray]
+            rings[ring] += flux[curve, ray] - outer
+            rings[ring + 1] += outer
+        growth = np.cumsum(rings) / rings.sum()
+        ring = np.argmax(growth >= 0.5)
+        found[curve] = ring + 0.5 - ((growth[ring] - 0.5) / (growth[ring] - growth[ring - 1]) if ring else 0.0)
+    return found
 
 
 def derive(problems: dict[str, Any], task: Task) -> list[dict[str, Array]]:
@@ -59,7 +69,7 @@ def derive(problems: dict[str, Any], task: Task) -> list[dict[str, Array]]:
             light = model.disks[index].light(values, coefficients[-given.modes[index] :])
             flux = ray_flux(light)
             lists[index]["radius"].append(half_light_radii(light.sky.r, flux))
-            lists[index]["negative"].append(np.mean(-np.minimum(flux, 0.0).sum(axis=1) / np.abs(flux).sum(axis=1)))
+            lists[index]["negative"].append(np.mean(0.5 - 0.5 * flux.sum(axis=1) / np.abs(flux).sum(axis=1)))
             lists[index]["chi2"].append(residual @ residual)
             lens = model.terms[index].lens
             departures = given.designs[index][:, lens] @ coefficients[lens]

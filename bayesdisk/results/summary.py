@@ -59,6 +59,7 @@ def summarise(
     groups: Mapping[str, xr.Dataset],
     found: Sequence[dict[str, Array]],
     description: dict[str, Any],
+    resolution: dict[str, Any],
 ) -> dict[str, Any]:
     """`groups` are those of the result, and `found` holds each event's results from `derived.derive`."""
     posterior = groups["posterior"]
@@ -100,6 +101,7 @@ def summarise(
         "likelihood_calls": int(draws.calls),
         "log_evidence": draws.log_evidence and _number(draws.log_evidence.log_z),
         "log_evidence_error": draws.log_evidence and _number(draws.log_evidence.error),
+        "resolution": resolution,
         "warnings": [],
         "parameters": parameters,
         "events": events,

@@ -12,6 +12,7 @@ from bayesdisk._arrays import Array
 from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.results import derived, maps, widening
+from bayesdisk.results.resolution import resolution
 from bayesdisk.results.summary import FORMAT_VERSION, summarise
 from bayesdisk.results.variables import band_table, derived_variables, sampled_variables
 from bayesdisk.sampling.draws import Draws
@@ -95,7 +96,8 @@ def build_tree(model: JointLikelihood, draws: Draws, stages: Stages, description
             {key: (("iteration", "axis")[: rows.ndim], rows) for key, rows in draws.nested.items()}
         )
     tree = xr.DataTree.from_dict(groups)
-    summary = summarise(model, draws, groups, found, description)
+    stages.show("checking the grids")
+    summary = summarise(model, draws, groups, found, description, resolution(model, draws, stages))
     tree.attrs = {"format_version": FORMAT_VERSION, "summary": json.dumps(summary, allow_nan=False)}
     return tree
 

@@ -25,11 +25,13 @@ class Coordinates:
         self.size = len(space.free)
         self.circle = np.array([p.periodic for p in space.free], bool)
         self.flag = np.array([p.key == "entering" for p in space.free], bool)
-        self.line = ~(self.circle | self.flag)
+        self.line, self._has_flag = ~(self.circle | self.flag), bool(self.flag.any())
+        self._halves = 0.5 * ~self.circle
+        self._log_peak = -0.5 * math.log(TURN) * (self.size + self.circle.sum()) - math.log(2.0) * self.flag.sum()
 
     def cube(self, z: Array) -> Array:
-        u = np.clip(ndtr(z), 1e-14, 1.0 - 1e-14)
-        return np.where(self.circle, z / TURN % 1.0, np.where(self.flag, 0.25 + 0.5 * (z > 0.0), u))
+        u = np.where(self.circle, z / TURN % 1.0, 1e-14 + (1.0 - 2e-14) * ndtr(z))
+        return np.where(self.flag, 0.25 + 0.5 * (z > 0.0), u) if self._has_flag else u
 
     def from_cube(self, u: Array, random: np.random.Generator) -> Array:
         """The inverse of `cube`. The direction's axis says more than `u` does, so it is drawn within its peak."""
@@ -40,9 +42,8 @@ class Coordinates:
         return self._space.transform(self.cube(z))
 
     def log_prior(self, z: Array) -> Array:
-        offset = np.where(self.flag, np.abs(z) - PEAK, z)[..., ~self.circle]
-        constant = 0.5 * math.log(TURN) * (self.size + self.circle.sum()) + math.log(2.0) * self.flag.sum()
-        return -0.5 * (offset * offset).sum(axis=-1) - constant
+        offset = np.abs(z) - PEAK * self.flag if self._has_flag else z
+        return self._log_peak - (offset * offset) @ self._halves
 
     def start(self) -> Array:
         """The point nearest to each parameter's `start`, or its prior's median if it has none."""

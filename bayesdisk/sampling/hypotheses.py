@@ -23,8 +23,8 @@ class _Part(NamedTuple):
     prior: Any
     case: Case
 
-    def quantile(self, u: Array) -> Array:
-        return self.prior.quantile(self.case.quantile(u))
+    def quantile(self, u: float) -> float:
+        return self.prior.quantile(float(self.case.quantile(u)))
 
 
 class Hypothesis:
@@ -82,6 +82,11 @@ class Hypothesis:
         found[:, 0] += self.coordinates.log_prior(z)
         return found
 
+    def originals(self, z: Array) -> Array:
+        """The source's θ for those rows of `z` that lie within its prior."""
+        found = [self._original(theta) for theta in self.coordinates.theta(z)]
+        return np.array([theta for theta, log_factor in found if log_factor > -math.inf])
+
     def completed(self, theta: Array, random: np.random.Generator) -> Array:
         """Rows of the source's θ, with the parameters that have no effect here drawn from their prior."""
         found = theta.copy()
@@ -93,7 +98,7 @@ class Hypothesis:
     def z_of(self, theta: Array, random: np.random.Generator) -> Array:
         """The coordinates of those rows of the source's θ that have any. There must be no cases."""
         changed = [self.change.changed(row) for row in theta] if self.change else list(theta)
-        cube = np.reshape([self._whole.quantiles(row) for row in changed if row is not None], (-1, theta.shape[1]))
+        cube = self._whole.quantiles(np.reshape([row for row in changed if row is not None], (-1, theta.shape[1])))
         return self.coordinates.from_cube(cube[:, self.axes], random)
 
     def _within_cases(self, cube: Array) -> Array:

@@ -9,6 +9,7 @@ from bayesdisk.reporting.fit import CROSSING, Column, Fit
 from bayesdisk.reporting.text.table import MODES_NOTE, Row, alarms, mode_rows, quantity, row, sections
 
 _MOST_EVENTS = 3  # beyond this, events are counted and not described one by one
+_LEAST_WEIGHT = 0.01  # of a hypothesis that is mentioned
 _VERDICTS = {
     "fold": "the data show a fold caustic",
     "undecided": "the data do not show that this is a fold crossing",
@@ -106,6 +107,10 @@ def _event(fit: Fit, event: str) -> Iterator[str]:
         direction += " (as given)"
     verdict = _VERDICTS[found["verdict"]].capitalize()
     yield f"{verdict}, and {direction}." if found["verdict"] == "fold" else f"{verdict}. If it is a fold, {direction}."
+    weights = {name: one for name, one in found.get("hypotheses", {}).items() if one["weight"] >= _LEAST_WEIGHT}
+    if len(weights) > 1 and len(fit.events) == 1:
+        parts = [f"{one['weight']:.0%} ± {one['weight_error'] or 0.0:.0%} {name}" for name, one in weights.items()]
+        yield f"The posterior is a mixture: {'; '.join(parts)}."
     if modes := fit.modes.get(event):
         yield f"The crossing has {len(modes)} separate modes, which hold {_listed([f'{m.weight:.0%}' for m in modes])}."
     times = [column for column in fit.of("half_light_time", event) if not fit.is_uninformed(column)]

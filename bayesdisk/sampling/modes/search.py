@@ -25,10 +25,10 @@ from bayesdisk.sampling.stages import Stages
 
 NOWHERE = "the likelihood is zero wherever the priors reach; check the priors and fixed values"
 
-_EPOCHS = 10
+_EPOCHS = 7
 _ANGLES = 4
 _SCANNED, _WITH_FEATURE = 6, 4
-_REFINED = 22
+_REFINED = 16
 _POLISHED, _FINISHED = 9, 5
 _FLEXIBLE = 0.8  # of a parameter whose role is flexibility
 _WORTH_FINISHING, _WORTH_MIRRORING = 40.0, 12.0  # nats below the best

@@ -17,7 +17,7 @@ from bayesdisk.sampling.proposals.network import Network, leapfrog, outputs_of
 _STRIDES = (0.3, 1.1)  # of a leapfrog step, in the metric's units
 _TRIED, _WANTED = np.geomspace(1.5, 0.25, 7), 0.7  # strides times the fourth root of the number of axes; the acceptance
 _LENGTHS = 16.0  # the longest trajectory over the shortest
-_JUMPS = 0.6  # of the steps
+_JUMPS = 0.8  # of the steps
 _STEEPEST = 3.0  # times the median: a steeper gradient counts as this steep
 
 

@@ -13,7 +13,8 @@ from bayesdisk.physics.jit import inline, kernel
 from bayesdisk.sampling.coordinates import PEAK, Coordinates, wrapped
 
 FREEDOM = 7.0
-_POINTS_A_COMPONENT, _MOST_COMPONENTS = 60.0, 10
+_POINTS_A_COMPONENT, _MOST_COMPONENTS = 40.0, 12
+_LONGEST, _LENGTHS = 6.0, 5.0  # of a random walk's steps, in whitened units; and the longest over the shortest
 _FEWEST_POINTS = 3.0  # independent ones, that a component needs; and as many are granted to the shape that it had
 _SIGNIFICANT = 2.0  # the square of a deviation over its error, from which it is believed
 
@@ -80,7 +81,7 @@ def _move(
         _whiten_point(z[n], means, inverse_roots, circle, white)
         other = _pick(white, log_peaks, held, uniform[n, size + 1], parts)[0]
         old, before = _pick(white, log_peaks, size, uniform[n, size + 2], parts)
-        k, own, step = other if table[move, 3] else old, parts[old], table[move, 4] * 1.7 / math.sqrt(size - held)
+        k, own, walk = other if table[move, 3] else old, parts[old], table[move, 4] > 0.0
         widening = math.sqrt((FREEDOM + _square(white[k], held)) / (FREEDOM + _square(white[old], held)))
         for i in range(size):
             place[i] = white[k, i] if i < held else white[old, i] * widening
@@ -90,17 +91,20 @@ def _move(
         first, last = held if table[move, 1] else leading, size if table[move, 2] else leading
         if first >= last and table[move, 1] + table[move, 2]:  # the block has no axes of that kind
             first, last = held, size
-        sure, still = first + int(uniform[n, size + 3] * (last - first)) if first < last else -1, k == old and not step
+        sure = first + int(uniform[n, size + 3] * (last - first)) if table[move, 1] + table[move, 2] else -1
+        count, still = 1.0 + table[move, 1] * (leading - held) + table[move, 2] * (size - leading), k == old
+        step = _LONGEST * _LENGTHS ** -uniform[n, size + 4] / math.sqrt(count)
         for i in range(held, size):
-            redraw = i == sure or uniform[n, i] < table[move, 1 if i < leading else 2]
-            place[i], offset = scale * normal[n, i] if redraw else place[i] + step * normal[n, i], 0.0
-            still = still and not redraw  # until then an axis keeps its very bits, and so the rays can be reused
+            offset = 0.0
+            if i == sure or uniform[n, i] < table[move, 1 if i < leading else 2]:
+                place[i] = place[i] + step * normal[n, i] if walk else scale * normal[n, i]
+                still = False  # until now each axis has kept its very bits, so that the rays can be reused
             for j in range(i + 1):
                 offset += roots[k, i, j] * place[j]
             new[n, i], void = z[n, i] if still else means[k, i] + offset, void or (circle[i] and abs(offset) >= math.pi)
         _whiten_point(new[n], means, inverse_roots, circle, white)
         after = _pick(white, log_peaks, size, 0.0, parts)[1]
-        ratios[n] = -math.inf if void else before - after + (parts[old] - own if step else 0.0)
+        ratios[n] = -math.inf if void else before - after + (parts[old] - own if walk else 0.0)
     return new, ratios
 
 
@@ -204,7 +208,7 @@ class Mixture:
     def moved(self, z: Array, held: int, leading: int, table: Array, random: Random) -> tuple[Array, Array]:
         """See `moves.propose`. The `table` has a row for each `Move`, with the shares summed up."""
         count, size = z.shape
-        noise = random.random((count, size + 4)), random.normal(size=z.shape), random.chisquare(FREEDOM + size, count)
+        noise = random.random((count, size + 5)), random.normal(size=z.shape), random.chisquare(FREEDOM + size, count)
         shape = self.means, self.roots, self.inverse_roots, self._log_peaks, self.circle
         return _move(np.ascontiguousarray(z), held, max(leading, held), table, *shape, *noise)
 

@@ -17,24 +17,25 @@ class Move(NamedTuple):
     """In a component's whitened units, redraw one axis, and each `leading` and `later` one with these probabilities.
 
     Redrawing only some axes keeps the mixture's errors along the others out of the acceptance ratio. A move that may
-    `switch` goes to the same place in another component. A `step` is a plain random walk, which needs no good fit;
-    1 is the best size for a normal posterior.
+    `switch` goes to the same place in another component. A `walk` takes a random step along those axes instead, of a
+    random length. It needs no good fit, and so brings a walker back from where the mixture has too little weight.
     """
 
     share: float
     leading: float = 0.0
     later: float = 0.0
     switch: bool = False
-    step: float = 0.0
+    walk: bool = False
 
 
 MOVES = (
-    Move(0.30, leading=0.28),
-    Move(0.27, later=0.28),
-    Move(0.20, 0.11, 0.11),
-    Move(0.12, 0.2, 0.2, switch=True),
-    Move(0.05, switch=True),
-    Move(0.06, step=1.0),
+    Move(0.22, leading=0.25),
+    Move(0.18, later=0.28),
+    Move(0.10, leading=1.0, switch=True),
+    Move(0.15, 0.2, 0.15, switch=True),
+    Move(0.10, leading=0.15, walk=True),
+    Move(0.23, later=0.12, walk=True),
+    Move(0.02, 1.0, 1.0, walk=True),
 )
 _JUMPS = (Move(0.5, switch=True), Move(0.5, 0.25, 0.25, switch=True))
 

@@ -15,7 +15,7 @@ from bayesdisk.sampling.proposals.moves import Block, proposals
 
 ENSEMBLES = 4
 
-_ON_SURROGATE = 0.7  # the share of steps that use one
+_ON_SURROGATE = 0.8  # the share of steps that use one
 _FLATTEST = 0.6  # the least power of a surrogate's likelihood; a flattened one frees a walker where it errs low
 
 
@@ -40,17 +40,21 @@ class Tempering(NamedTuple):
 
 
 class Sweep(emcee.moves.Move):
-    """Update each block in turn. An event's own axes cost its own likelihood alone; `calls` counts those.
+    """Update each block in turn, and do so `repeats` times. An event's own axes cost its own likelihood alone; `calls` counts those.
 
     `fresh` gathers ln(posterior / mixture) at the fresh draws, from which the evidence follows.
     """
 
-    def __init__(self, kernel: Kernel, random: np.random.Generator) -> None:
+    def __init__(self, kernel: Kernel, repeats: int, random: np.random.Generator) -> None:
+        self._repeats = repeats
         self._kernel, self._random, self._proposals = kernel, random, proposals(kernel.blocks)
         self._costs = [len(kernel.blocks) - 1 if kernel.blocks[-1].shared else 1, *[1] * (len(kernel.blocks) - 1)]
         self._steps, self.calls, self.fresh = 0, 0, list[Array]()
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
+        return state, np.any([self._step(model, state) for _ in range(self._repeats)], axis=0)
+
+    def _step(self, model: Any, state: emcee.State) -> Array:
         kernel, random, z = self._kernel, self._random, state.coords
         self._steps += 1
         if kernel.fresh_every and self._steps % kernel.fresh_every == 0:
@@ -60,7 +64,7 @@ class Sweep(emcee.moves.Move):
             ratio = np.where(void, -np.inf, mixture.log_density(z) - density)
             taken, there = self._try(model, state, new, ratio, 1)
             self.fresh.append(there - density)
-            return state, taken
+            return taken
         for index, plain in enumerate(self._proposals):
             if kernel.chains and random.random() < _ON_SURROGATE:
                 power = min(random.uniform(_FLATTEST, 2.0 - _FLATTEST), 1.0)
@@ -68,7 +72,7 @@ class Sweep(emcee.moves.Move):
             else:
                 new, ratio = plain(z, random)
             taken, _ = self._try(model, state, new, ratio, self._costs[index])
-        return state, taken
+        return taken
 
     def _try(self, model: Any, state: emcee.State, new: Array, ratio: Array, cost: int) -> tuple[Array, Array]:
         """A Metropolis-Hastings step, in place. Returns which walkers moved, and the log density at `new`."""
@@ -100,13 +104,13 @@ def advance(
         return np.column_stack([height, found])
 
     random = np.random.default_rng(seed)
-    sweep = Sweep(kernel, random)
-    moves = sweep if kernel.moves is None else copy.deepcopy(kernel.moves)
+    sweep = Sweep(kernel, every, random)
+    moves, thinning = (sweep, 1) if kernel.moves is None else (copy.deepcopy(kernel.moves), every)
     sampler = emcee.EnsembleSampler(*z.shape, density, moves=moves, vectorize=True)
     first = density(z)
     start = emcee.State(z, first[:, 0], first[:, 1:], np.random.RandomState(seed).get_state())
     # The walkers need not span the space, for none of our moves is built from their differences.
-    run = sampler.sample(start, iterations=stored, thin_by=every, store=False, skip_initial_state_check=True)
+    run = sampler.sample(start, iterations=stored, thin_by=thinning, store=False, skip_initial_state_check=True)
     states = [(state.coords.copy(), state.blobs.copy()) for state in run]
     if kernel.moves is not None and kernel.fresh_every:
         new, void = kernel.blocks[0].mixture.draw(random, max(len(z) * stored * every // kernel.fresh_every, 1))

@@ -15,14 +15,15 @@ from bayesdisk.sampling.convergence import Mixing, mixing, r_hat_of
 from bayesdisk.sampling.evidence import Evidence, Weight, weights_of
 from bayesdisk.sampling.hypotheses import Hypothesis
 from bayesdisk.sampling.proposals.walkers import ENSEMBLES
-from bayesdisk.sampling.samplers.history import LOG_LIKELIHOOD, THETA, WALKERS, History, advance_ensemble
+from bayesdisk.sampling.samplers.history import LOG_LIKELIHOOD, THETA, History, advance_ensemble
 from bayesdisk.sampling.stages import Record, Stages
 from bayesdisk.sampling.tuning.annealing import resampled
 
-_STEPS_AN_AXIS = 8  # in the first rounds, by mixtures alone
-_GROWTH, _LONGEST = 0.2, 2000  # a later round's share of all the steps so far, and the most that it has
+_STEPS_AN_AXIS = 80  # of an ensemble's walkers in all, in each of the first rounds, by mixtures alone
+_GROWTH, _LONGEST = 0.15, 15_000  # a later round's share of all the steps so far, and the most that it has
 _FAVOUR = 0.75  # steps go as a hypothesis's weight to this power, since a minor one needs more than its share
-_IDLE = 1e-3  # the weight under which a hypothesis waits, even were its evidence twice its error higher
+_IDLE = 3e-3  # a hypothesis waits while its weight cannot be more
+_UNSEEN = 4.0  # nats by which the evidence of new chains may be too low
 _KEPT = 2048  # draws; more if the effective sample size asked for needs them
 
 
@@ -55,7 +56,7 @@ def sample_chains(stages: Stages, name: str, label: str, starts: Mapping[str, Re
     live = {key: start for key, start in starts.items() if "draws" in start}
     size, moves = max(problems[key].axes.size for key in live), goal.options.get("moves")
     if (state := stages.recall(name)) is None:
-        walkers = goal.options.get("nwalkers", WALKERS if moves is None else 2 * size + 2)
+        walkers = goal.options.get("nwalkers", None if moves is None else 2 * size + 2)
         begun = {key: History.begin(key, start, walkers, stages.random(f"{name} {key}")) for key, start in live.items()}
         state = {"rounds": 0, "calls": 0, "histories": {key: history.state for key, history in begun.items()}}
     stages.count(state["calls"])
@@ -68,15 +69,15 @@ def sample_chains(stages: Stages, name: str, label: str, starts: Mapping[str, Re
             stages.show(f"{label}: ESS {found.ess_min:.0f} of {goal.min_ess:.0f}, R-hat {found.r_hat_max:.3f}")
             if chains.converged or stages.calls >= goal.call_limit:
                 return chains
-            hopes = {key: one.posterior * math.exp(2.0 * min(one.evidence.error, 2.0)) for key, one in chains.weights.items()}
-            shares = {key: min(hopes[key], 1.0) ** _FAVOUR for key in histories if hopes[key] > _IDLE} or shares
-        done = sum(history.state["steps"] * history.gain for history in histories.values())
+            hopes = {key: _hope(chains.weights[key], history, size) for key, history in histories.items()}
+            shares = {key: hope**_FAVOUR for key, hope in hopes.items() if hope > _IDLE} or shares
+        done = sum(history.state["steps"] * history.step_worth for history in histories.values())
         steps = min(max(_STEPS_AN_AXIS * size, _GROWTH * done), _LONGEST) / sum(shares.values())
         tasks = [
             task
             for key in sorted(shares, key=lambda key: -shares[key])
             for task in histories[key].tasks(
-                steps * shares[key] / histories[key].gain, moves, stages.seeds(f"{name} {key} {state['rounds']}", ENSEMBLES)
+                steps * shares[key] / histories[key].step_worth, moves, stages.seeds(f"{name} {key} {state['rounds']}", ENSEMBLES)
             )
         ]
         results = stages.workers.map(advance_ensemble, tasks)
@@ -85,6 +86,12 @@ def sample_chains(stages: Stages, name: str, label: str, starts: Mapping[str, Re
         stages.count(calls := sum(one["calls"] for one in results))
         state |= {"rounds": state["rounds"] + 1, "calls": state["calls"] + calls}
         stages.keep(name, state)
+
+
+def _hope(weight: Weight, history: History, size: int) -> float:
+    """The most that a hypothesis's weight may yet be. Chains that have not seen all of it give too low an evidence."""
+    unseen = _UNSEEN / (1.0 + history.state["steps"] * history.step_worth / (_STEPS_AN_AXIS * size))
+    return min(weight.posterior * math.exp(min(weight.evidence.error, 2.0) + unseen), 1.0)
 
 
 def _mixed(

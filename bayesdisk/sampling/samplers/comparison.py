@@ -12,7 +12,7 @@ from bayesdisk.sampling.samplers.history import History, advance_ensemble
 from bayesdisk.sampling.samplers.single import warm_up
 from bayesdisk.sampling.stages import Record, Stages
 
-_WALKERS, _ROUNDS, _STEPS = 16, 2, 32
+_WALKERS, _ROUNDS, _STEPS = 6, 3, 48
 
 
 def _rival_history(problems: dict[str, Any], task: tuple[str, int]) -> Record:

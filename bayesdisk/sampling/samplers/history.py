@@ -20,17 +20,18 @@ from bayesdisk.sampling.stages import Record
 from bayesdisk.sampling.tuning.annealing import ANCHORED
 from bayesdisk.sampling.tuning.training import refitted_blocks, surrogate_chains
 
-WALKERS = 6  # in each ensemble
 LOG_WEIGHT, LOG_LIKELIHOOD, THETA = 0, 1, slice(2, None)  # in a row of 'found'; the first is ln(posterior / mixture)
 
-_BURN_IN = 0.15  # of the steps so far
-_FRESH_EVERY, _FRESH_WITH_SURROGATE = 8, 2  # steps
+_WALKERS, _WALKERS_WITH_SURROGATE = 10, 3  # in each ensemble
+_BURN_IN = 0.2  # of the steps so far
+_FRESH_EVERY, _FRESH_WITH_SURROGATE = 6, 3  # steps
+_SURROGATE_GAIN = 25.0
 _FITTED = 2400  # the most draws in a refit
-_WORTH = 0.06  # independent draws for each step by mixtures, times the number of axes; and 5 times that by a surrogate
+_WORTH = 0.12  # independent draws for each step by the mixtures, times the number of axes
 
 
 class History:
-    """`start` is the hypothesis's warm-up: its 'draws', the 'anchors' and 'mixtures' of its blocks, and any surrogate.
+    """`start` is the hypothesis's warm-up: its 'draws' and their 'worth' in independent ones, the 'anchors' and 'mixtures' of its blocks, and any surrogate.
 
     `state` is all that changes, as a checkpoint holds it. Its 'z' and 'found' have shape (ensembles, walkers, states,
     ...), with a state 'every' so many of the 'steps'.
@@ -40,20 +41,26 @@ class History:
         self.key, self.start, self.state = key, start, state
 
     @classmethod
-    def begin(cls, key: str, start: Record, walkers: int, random: np.random.Generator) -> "History":
+    def begin(cls, key: str, start: Record, walkers: int | None, random: np.random.Generator) -> "History":
         draws = np.unique(start["draws"], axis=0)
+        walkers = walkers or (_WALKERS_WITH_SURROGATE if "surrogate" in start else _WALKERS)
         z = random.choice(draws, (ENSEMBLES, walkers), replace=len(draws) < ENSEMBLES * walkers)
         return cls(key, start, {"last": z, "mixtures": [start["mixtures"]] * ENSEMBLES, "steps": 0, "every": 1})
 
     @property
     def gain(self) -> float:
         """What a step is worth, beside one by the mixtures alone."""
-        return 5.0 if "surrogate" in self.start else 1.0
+        return _SURROGATE_GAIN if "surrogate" in self.start else 1.0
+
+    @property
+    def step_worth(self) -> float:
+        """That of one step of a whole ensemble."""
+        return self.gain * self.state["last"].shape[1]
 
     def tasks(self, steps: float, moves: Any, seeds: list[int]) -> list[tuple[Any, ...]]:
         """For `advance_ensemble`, to take about so many steps."""
         state, start = self.state, {part: value for part, value in self.start.items() if part != "draws"}
-        unit = max(2 * state["every"], _FRESH_EVERY)
+        unit = math.lcm(state["every"], _FRESH_WITH_SURROGATE if "surrogate" in start else _FRESH_EVERY)
         stored, tasks = unit * max(round(steps / unit), 1) // state["every"], []
         for ensemble, (z, mixtures) in enumerate(zip(state["last"], state["mixtures"], strict=True)):
             others, worth = self._others(ensemble)
@@ -68,18 +75,21 @@ class History:
             state[part] = np.concatenate([state[part], new], axis) if part in state else new
         state["last"], state["mixtures"] = state["z"][:, :, -1], [one["mixtures"] for one in results]
         state["steps"] += state["every"] * results[0]["z"].shape[1]
-        if state["steps"] > (16 * state["every"]) ** 2 / 4:
+        while state["steps"] > (6 * state["every"]) ** 2:
             first = (state["z"].shape[2] + 1) % 2
             state |= {part: state[part][:, :, first::2] for part in ("z", "found")} | {"every": 2 * state["every"]}
 
     def kept(self, part: str = "found") -> Array:
         """Of shape (ensembles, walkers, states, ...), without the burn-in."""
-        return self.state[part][:, :, math.ceil(_BURN_IN * self.state[part].shape[2]) :]
+        return self.state[part][:, :, math.floor(_BURN_IN * self.state[part].shape[2]) :]
 
     def evidence(self) -> Evidence:
-        fresh = self.state["fresh"]
-        weights = self.kept()[..., LOG_WEIGHT].reshape(ENSEMBLES, -1)
-        return bridge(fresh[:, math.ceil(_BURN_IN * fresh.shape[1]) :].ravel(), weights)
+        """Chains that are still spreading give a rising ln Z. So its error is no less than the two halves suggest."""
+        fresh, kept = self.state["fresh"], self.kept()[..., LOG_WEIGHT]
+        fresh = fresh[:, math.floor(_BURN_IN * fresh.shape[1]) :]
+        halves = zip(np.array_split(fresh, 2, axis=1), np.array_split(kept, 2, axis=2), strict=True)
+        whole, early, late = (bridge(a.ravel(), b.reshape(ENSEMBLES, -1)) for a, b in [(fresh, kept), *halves])
+        return whole._replace(error=float(np.fmax(whole.error, 0.5 * abs(late.log_z - early.log_z))))
 
     def _others(self, ensemble: int) -> tuple[Array | None, float]:
         """Draws of the other ensembles, and how many independent ones they are worth.
@@ -89,12 +99,10 @@ class History:
         if not self.state["steps"]:
             return None, 0.0
         z, start = np.delete(self.kept("z"), ensemble, axis=0), self.start["draws"]
-        size = start.shape[1]
-        own, first = _WORTH * self.gain * self.state["steps"] * z[:, :, 0, 0].size / size * 3.0, 0.2 * len(start)
-        if own < 0.25 * first:
-            return None, 0.0
-        early = max(first - 0.25 * own, 0.0)
-        count = min(_FITTED, 8.0 * (own + early))
+        z, size = z[:, :, z.shape[2] // 4 :], start.shape[1]
+        own, first = z[:, :, 0, 0].size * (1.0 + _WORTH * self.gain * self.state["steps"] / size), self.start["worth"]
+        early = max(first - 0.5 * own, 0.0)
+        count = min(_FITTED, 400.0 + 8.0 * (own + early))
         parts = (z.reshape(-1, size), own), (start, early)
         picked = [rows[np.linspace(0, len(rows) - 1, int(count * n / (own + early))).astype(int)] for rows, n in parts]
         return np.concatenate(picked), min(own + early, _FITTED / 2)

@@ -66,7 +66,7 @@ def _start(stages: Stages, name: str, alone: Mapping[str, Array], surrogate: boo
         starts = z[np.resize(good, len(z)), -1].reshape(starts.shape)
         if common.size:  # each event's own fit says more of its own axes than these few draws do
             mixtures[0] = Mixture(**mixtures[0]).improved(draws[:, common], len(good), 2).state()
-    start = {"draws": draws, "anchors": stored_blocks(anchors), "mixtures": mixtures, "anchored": _ANCHORED}
+    start = {"draws": draws, "worth": len(good), "anchors": stored_blocks(anchors), "mixtures": mixtures, "anchored": _ANCHORED}
     if surrogate and len(anchors) == len(alone) + bool(common.size):
         stages.show("all events: training the surrogate")
         job = train(TOGETHER, problem, anchors, mixtures, draws, random)

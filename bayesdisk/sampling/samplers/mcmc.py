@@ -92,14 +92,10 @@ def _by_direction(problems: Mapping[str, Hypothesis], evidences: Mapping[str, Ev
     }
 
 
-def _cube(space: Space, theta: Array) -> Array:
-    return np.reshape([space.quantiles(row) for row in theta.reshape(-1, theta.shape[-1])], theta.shape)
-
-
 def _cubes(model: JointProblem, alone: Mapping[str, Chains]) -> dict[str, Array]:
-    return {name: _cube(model.space.of_event(name), chains.theta) for name, chains in alone.items()}
+    return {name: model.space.of_event(name).quantiles(chains.theta) for name, chains in alone.items()}
 
 
 def _draws(space: Space, chains: Chains, calls: int, **extras: Any) -> Draws:
     theta, (ess, r_hat, _) = chains.theta, chains.mixing
-    return Draws(theta, _cube(space, theta), chains.log_likelihood, ess, r_hat, chains.converged, calls, **extras)
+    return Draws(theta, space.quantiles(theta), chains.log_likelihood, ess, r_hat, chains.converged, calls, **extras)

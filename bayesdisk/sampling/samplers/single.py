@@ -7,6 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
+from bayesdisk.sampling.coordinates import Coordinates
 from bayesdisk.sampling.hypotheses import Hypothesis
 from bayesdisk.sampling.modes.search import NOWHERE, Modes, find_modes
 from bayesdisk.sampling.old_formats import inherited_draws
@@ -18,9 +19,10 @@ from bayesdisk.sampling.stages import Record, Stages
 from bayesdisk.sampling.tuning.annealing import NEGLIGIBLE, anneal
 from bayesdisk.sampling.tuning.training import train
 
-# A network learns a posterior that is this many nats from its prior, and has this many axes, in a few thousand calls. A
-# broader one has many shapes and modes, and mixtures alone are quicker; so they are for few axes.
-SHARP, MANY_AXES = 17.0, 6
+# A posterior whose best mode is this many nats from the prior is sharp. Its modes are then a good guess at it, and if it
+# has many axes a network learns it in a few thousand calls. A broader one has more shapes than its modes show, so it is
+# annealed from the prior, and mixtures alone are quicker than a network.
+SHARP, MANY_AXES = 22.0, 6
 _MINOR = 5.0  # nats below the best hypothesis, from which one needs too few draws to repay a surrogate
 _MOST_MODES = 6
 _FROM_PRIOR = 0.3  # of the guess
@@ -37,16 +39,19 @@ def warm_up(
 def _starts(stages: Stages, key: str, name: str, label: str, known: Modes | None, surrogates: bool) -> dict[str, Record]:
     stages.show(f"{label}: searching for modes")
     whole, (modes, log_z) = stages.problems[key], known or find_modes(stages, key, name)
+    sharp = _information(modes.select(log_z.argmax()[None]), whole.coordinates) > SHARP
     if (past := inherited_draws(stages, key)) is not None:
         earlier = Mixture.like_prior(whole.coordinates).refit(past, 0.1 * len(past))
         modes = Mixture.blend([(1.0, modes), (1.0, earlier)])
         log_z = np.append(log_z, log_z.max() + np.log(earlier.weights))
     problems = {own: stages.problems[own] for own in hypothesis_keys(stages.problems, key) or [key]}
-    guesses = {own: _guess(problem, whole, modes, log_z) for own, problem in problems.items()}
 
     stages.show(f"{label}: warming up")
     standing: dict[str, float] = {}
-    jobs = {own: anneal(own, problems[own], guesses[own], standing, stages.random(f"{own} anneal")) for own in problems}
+    jobs = {
+        own: anneal(own, problem, _guess(problem, whole, modes, log_z), sharp, standing, stages.random(f"{own} anneal"))
+        for own, problem in problems.items()
+    }
     starts, training = stages.together(f"{name} annealing", jobs), {}
     best = max((start["log_z"] for start in starts.values() if "draws" in start), default=-math.inf)
     if best == -math.inf:
@@ -56,14 +61,20 @@ def _starts(stages: Stages, key: str, name: str, label: str, known: Modes | None
             starts[own] = {"log_z": start["log_z"]}
             continue
         space, fitted = problems[own].space, start.pop("mixture")
-        anchors = [Block(np.arange(len(space.free)), 0, leading_axes(space.free), guesses[own])]
+        anchors = [Block(np.arange(len(space.free)), 0, leading_axes(space.free), Mixture(**start.pop("anchor")))]
         start |= {"anchors": stored_blocks(anchors), "mixtures": [fitted]}
-        sharp = start["information"] > SHARP and len(space.free) >= MANY_AXES
-        if surrogates and sharp and start["log_z"] > best - _MINOR:
+        if surrogates and sharp and len(space.free) >= MANY_AXES and start["log_z"] > best - _MINOR:
             training[own] = train(own, problems[own], anchors, [fitted], start["draws"], stages.random(f"{own} train"))
     if training:
         stages.show(f"{label}: training the surrogate")
     return starts | {own: starts[own] | one for own, one in stages.together(f"{name} training", training).items()}
+
+
+def _information(mode: Mixture, coordinates: Coordinates) -> float:
+    """From the prior to the normal approximation at one `mode`, in nats. An angle counts as any other axis."""
+    smooth = ~coordinates.flag
+    covariance, offset = mode.covariances[0][np.ix_(smooth, smooth)], mode.means[0, coordinates.line]
+    return float(0.5 * (np.trace(covariance) - smooth.sum() + offset @ offset - np.linalg.slogdet(covariance)[1]))
 
 
 def _guess(problem: Hypothesis, whole: Hypothesis, modes: Mixture, log_z: Array) -> Mixture:

@@ -1,6 +1,6 @@
 """The warm-up: a population is led from a rough guess to the posterior, by sequential Monte Carlo.
 
-The guess holds the search's modes and the prior. The targets are guess^(1 - β) × posterior^β, and β rises to 1 in
+The guess is the prior, or holds the search's modes too. The targets are guess^(1 - β) × posterior^β, and β rises to 1 in
 steps that each leave a third of the population's weight. That gives each mode about its share, rids the population of
 walkers that are stuck, and estimates the evidence well enough to give up a hopeless hypothesis.
 """
@@ -20,17 +20,19 @@ from bayesdisk.sampling.proposals.walkers import ENSEMBLES, Kernel, Tempering, a
 from bayesdisk.sampling.stages import Job, Record, seeds_from
 
 NEGLIGIBLE = 8.0  # nats below the best hypothesis, at which one is given up
-ANCHORED = 0.1  # the share of every mixture that stays the guess, so that no minor mode is forgotten
+ANCHORED = 0.15  # the share of every mixture that stays the guess, so that no minor mode is forgotten
 
-_WALKERS, _STATES, _EVERY = 32, 4, 2  # in each ensemble; the states that each leaves at a step, and moves between them
+_WORTH = 50.0  # independent draws in the population
+_WALKERS, _WALKERS_FROM_MODES = 24, 10  # in each ensemble
+_STATES, _EVERY = 5, 2  # the states that each walker leaves at a step, and its moves between them
 _SURVIVING = 0.35
 _DOUBT = 20.0  # nats by which an evidence may still rise, times 1 - β
 _COMPONENTS = 5
 
 
-def _draw(problems: dict[str, Hypothesis], task: tuple[str, Mixture, int]) -> Record:
-    key, guess, seed = task
-    z, void = guess.draw(np.random.default_rng(seed), _WALKERS * _STATES)
+def _draw(problems: dict[str, Hypothesis], task: tuple[str, Mixture, int, int]) -> Record:
+    key, guess, count, seed = task
+    z, void = guess.draw(np.random.default_rng(seed), count)
     return {"z": z, "height": np.where(void, -np.inf, problems[key].evaluate(z)[:, 0]), "calls": len(z)}
 
 
@@ -41,21 +43,25 @@ def _move(problems: dict[str, Hypothesis], task: tuple[str, Kernel, Array, Tempe
 
 
 def anneal(
-    key: str, problem: Hypothesis, guess: Mixture, standing: dict[str, float], random: np.random.Generator
+    key: str, problem: Hypothesis, anchor: Mixture, sharp: bool, standing: dict[str, float], random: np.random.Generator
 ) -> Job[Record]:
-    """Returns ln Z as 'log_z'; and unless the hypothesis is given up, its 'draws', their 'mixture', and the
-    'information' in nats that takes the prior to them.
+    """Lead a population to the posterior: from the `anchor` if that is `sharp`, and otherwise from the prior.
 
-    The hypotheses that are annealed side by side each post their best estimate of ln Z in `standing`.
+    Returns ln Z as 'log_z'. Unless the hypothesis is given up, it also returns 'draws', their 'worth' in independent
+    ones and their 'mixture'; and a broader 'anchor', which has the mixtures of the last targets on the way. The
+    hypotheses that are annealed side by side each post their best estimate of ln Z in `standing`.
     """
-    results = yield _draw, [(key, guess, seed) for seed in seeds_from(random, ENSEMBLES)]
-    power, log_z, mixture, count = 0.0, 0.0, guess, ENSEMBLES * _WALKERS
+    guess, walkers = (anchor, _WALKERS_FROM_MODES) if sharp else (Mixture.like_prior(problem.coordinates), _WALKERS)
+    results = yield _draw, [(key, guess, walkers * _STATES, seed) for seed in seeds_from(random, ENSEMBLES)]
+    power, log_z, mixture = 0.0, 0.0, guess
+    path: list[Mixture] = []
     while True:
         z, height = (np.concatenate([one[part] for one in results]) for part in ("z", "height"))
         gain = height - guess.log_density(z)
         if power == 1.0:
-            information = float(np.mean(height - problem.coordinates.log_prior(z))) - log_z
-            return {"log_z": log_z, "draws": z, "mixture": mixture.improved(z, count, 2).state(), "information": information}
+            broad = Mixture.blend([(1.0, one) for one in (anchor, *path[-3:])])
+            fitted = mixture.improved(z, _WORTH, 2)
+            return {"log_z": log_z, "draws": z, "worth": _WORTH, "mixture": fitted.state(), "anchor": broad.state()}
         standing[key] = log_z + _log_mean((1.0 - power) * gain)
         if not standing[key] > max(standing.values()) - NEGLIGIBLE - _DOUBT * (1.0 - power):
             return {"log_z": standing[key]}
@@ -63,9 +69,11 @@ def anneal(
         log_z, power = log_z + _log_mean(rise * gain), min(power + rise, 1.0) if rise < 1.0 - power else 1.0
         shares = np.exp(rise * gain - logsumexp(rise * gain))
         z = z[resampled(shares, len(z), random)]
-        mixture = mixture.pruned(z, _COMPONENTS).improved(z, 0.6 * count, 4)
-        block = Block(np.arange(z.shape[1]), 0, leading_axes(problem.space.free), anchored(mixture, guess))
-        starts = random.permutation(z[::_STATES]).reshape(ENSEMBLES, _WALKERS, -1)
+        mixture = mixture.pruned(z, _COMPONENTS).improved(z, _WORTH, 4)
+        if power < 1.0 or not path:
+            path.append(mixture)
+        block = Block(np.arange(z.shape[1]), 0, leading_axes(problem.space.free), anchored(mixture, anchor))
+        starts = random.permutation(z[::_STATES]).reshape(ENSEMBLES, walkers, -1)
         tasks = zip(starts, seeds_from(random, ENSEMBLES), strict=True)
         results = yield _move, [(key, Kernel([block]), own, Tempering(guess, power), seed) for own, seed in tasks]
 

@@ -27,13 +27,14 @@ from bayesdisk.sampling.proposals.surrogate import Encoding, Surrogate, encoding
 from bayesdisk.sampling.stages import Job, Record, seeds_from
 from bayesdisk.sampling.tuning.annealing import ANCHORED, anchored, resampled
 
-_TASKS, _STATES = 4, 7  # in each round; and the points that each chain leaves
+_TASKS, _STATES = 4, 8  # in each round; and the points that each chain leaves
 _POWERS = np.array([*np.ones(16), *np.linspace(0.4, 0.8, 12), *np.full(4, 1.3)])  # of each chain's likelihood
 _PILOT, _DRAWS, _MOST_ROUNDS = 120, 1500, 10
-_GOOD = 0.45  # the share of the surrogate's independent draws that the true posterior must accept
+# Shares of the surrogate's independent draws that the true posterior accepts: enough, and too few to be worth its cost.
+_GOOD, _USELESS = 0.55, 0.15
 _TYPICAL = 10.0  # nats below the poorest draws, within which a point is no false peak
 _STEPS, _RATE = 900, 0.03  # of training
-_OWN, _TOGETHER = (4, 100), (2, 300)  # a chain's steps, and the most leapfrog steps in one: for one event, and all
+_OWN, _TOGETHER = (16, 100), (3, 200)  # a chain's steps, and the most leapfrog steps in one: for one event, and all
 
 
 def surrogate_chains(problem: Hypothesis, trained: Record, blocks: Sequence[Block]) -> list[SurrogateChain]:
@@ -63,8 +64,9 @@ def train(key: str, problem: Hypothesis, anchors: list[Block], mixtures: list[Re
     heights, acceptances = _log_posterior(problem, z, targets), [0.0]
     while True:
         [state] = yield _fit, [(key, state, anchors, z, targets, *seeds_from(random, 1))]
-        if min(acceptances[-2:]) > _GOOD or len(acceptances) > _MOST_ROUNDS:
-            return state | {"acceptance": acceptances}
+        if (acceptances[-1] > _GOOD and len(acceptances) > 2) or len(acceptances) > _MOST_ROUNDS:
+            useful = max(acceptances) > _USELESS
+            return {part: value for part, value in state.items() if useful or part != "surrogate"} | {"acceptance": acceptances}
         blocks = refitted_blocks(anchors, state["mixtures"])
         tasks = [(key, state, blocks, pilot["encodings"], seed) for seed in seeds_from(random, _TASKS)]
         results = yield _explore, tasks
@@ -117,6 +119,7 @@ def _fit(problems: dict[str, Hypothesis], task: tuple[str, Record, list[Block], 
         "metrics": [metric_of(bend, axes) for axes in moving],
         "mixtures": [Mixture(**old).refit(draws[:, block.axes], 0.4 * len(draws)).state() for block, old in pairs],
         "draws": draws,
+        "worth": 0.3 * len(draws),
         "calls": 0,
     }
     chains = surrogate_chains(problem, found, anchors)
@@ -131,7 +134,7 @@ def _explore(problems: dict[str, Hypothesis], task: tuple[str, Record, list[Bloc
     z, power = random.choice(state["draws"], _POWERS.size), _POWERS ** len(encodings) ** -0.5
     for _ in range(_STATES):
         for chain in chains:
-            z = run_chain(chain, chain.steps, z, random, power)[0]
+            z = run_chain(chain, chain.steps // 3, z, random, power)[0]
         states.append(z := run_chain(chains[0]._replace(jump=None), 1, z, random, power)[0])
     # Jumps by the mixtures show the minor modes that no chain is in.
     jumps = [jump(block)(z[n :: len(encodings)], random) for n, block in enumerate(blocks[-len(encodings) :])]
