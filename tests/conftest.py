@@ -40,7 +40,7 @@ def sampled_once(tmp_path_factory, request):
 
 @pytest.fixture(scope="session")
 def small_result(sampled_once):
-    return sampled_once("single", small_model())
+    return sampled_once("single", small_model(accuracy=bd.Accuracy()))
 
 
 @pytest.fixture(scope="session")

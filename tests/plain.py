@@ -2,10 +2,11 @@
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import logsumexp
+from scipy.special import expit, logsumexp
 from scipy.stats import Covariance, gmean, multivariate_normal, norm
 
 from bayesdisk.model.model import joint_likelihood
+from bayesdisk.physics.disk import thin_edge
 
 
 def noise_covariance(model, index, values):
@@ -53,6 +54,15 @@ def log_ties(model, theta):
     )
     speeds, variance = np.log([own["v_c"] / 0.25 for own in values]), np.log(3.5) ** 2
     correlated = multivariate_normal(cov=variance - 0.36 + 0.36 * np.eye(speeds.size)).logpdf(speeds)
+    # The default prior of each tau fades out below a floor, and is normalised for that. One size is normalised once.
+    norms = []
+    for event, own in zip(model.events, values, strict=True):
+        if any(p.key == "tau" and p.cut for p in joint.space.parameters):
+            edge = 0.8 * own["r_in"] if "r_in" in own else 0.3 * thin_edge(own["a_s"])
+            floor = edge * np.hypot(np.cos(own["phi_c"]), own["mu"] * np.sin(own["phi_c"])) / own["v_c"]
+            tau = np.ptp(event.time) * np.geomspace(1 / 300, 5, 20_001)
+            norms.append(np.log(np.trapezoid(expit(np.log(tau / floor) / 0.15), dx=1 / 20_000)))
+    together += (1 - 1 / sizes.size) * sum(norms)
     return together + sizes.size * np.log(width) + correlated - norm.logpdf(speeds, scale=variance**0.5).sum()
 
 

@@ -115,7 +115,9 @@ def _near(problem: Likelihood, truth: Mapping[str, float], stages: Stages) -> Ar
     """A θ near the true crossing, with a disk that fits it."""
     space, coordinates = problem.space, Coordinates(problem.space)
     guess = {**truth, "p": 0.75, "r_in": isco_radius(truth["a_s"]), "corona": 1e-3}
-    if any(parameter.cut == Edge(tied=True) for parameter in space.free):  # `start` takes the spin from the same quantile as the edge
+    if any(
+        parameter.cut == Edge(tied=True) for parameter in space.free
+    ):  # `start` takes the spin from the same quantile as the edge
         del guess["r_in"]
     start = Coordinates(Space(replace(p, start=guess.get(p.key, p.start)) for p in space.parameters)).start()
     near = start + np.linspace(-0.15, 0.15, 601)[:, None]  # a long campaign needs t0 closer than `start` finds it

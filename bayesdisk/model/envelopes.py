@@ -80,7 +80,9 @@ class PowerLaw:
         edge = TIED_EDGE if self._tied else LogNormal(4.0, 1.8)
         return [
             Parameter("p", LogUniform(0.4, 2.0), (0.2, 4.0), ("low", "high")),
-            Parameter("r_in", edge, open_edges=("high",) * (not self._tied), roles=("degenerate",), cut=Edge(self._tied)),
+            Parameter(
+                "r_in", edge, open_edges=("high",) * (not self._tied), roles=("degenerate",), cut=Edge(self._tied)
+            ),
             Parameter("rim", Uniform(0.05, 1.0), (1e-3, 10.0), start=0.3, roles=("degenerate",)),
             Parameter("rim_fade", Uniform(0.0, 6.0), (0.0, 20.0), start=2.0, roles=("degenerate",)),
             Parameter("glow", Uniform(0.0, 1.2), (0.0, 10.0), start=0.5, roles=("degenerate",)),
@@ -104,7 +106,8 @@ class PowerLaw:
         at_pivot = (3.0 + index) * p * (ln_scale + _PIVOT) - values["corona_fade"] * _PIVOT
         shape = [edge, ln_scale, p, values["rim"] ** 4, values["rim_fade"], values["glow"] ** 2 + 1e-6]
         shape += [values["corona"], at_pivot, values["corona_fade"], _STEP, _CORNER]
-        return Profile(*_power_law(r.astype(np.float32, copy=False), np.array(shape, np.float32)), index)
+        coldness, corona = _power_law(r.astype(np.float32, copy=False), np.array(shape, np.float32))
+        return Profile(coldness, corona, index)
 
 
 @single_kernel

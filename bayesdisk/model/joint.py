@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections import OrderedDict
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -87,11 +88,15 @@ class JointLikelihood:
             # There is one size, so the normalisation of its prior counts once, and not once for each event.
             volumes += 2.0 * (1.0 - 1.0 / sizes.size) * self.space.log_floor_normalisation(theta) / sizes.size
         if self.drifting or "mass" in self.settings:
-            tied = np.array([p.prior == self._speeds.prior for p in self.space.parameters if p.key == "v_c"])
-            if tied.sum() > 1:
+            if (tied := self._tied_speeds).sum() > 1:
                 residuals[tied, 1], more = self._speeds.tie(np.array([own["v_c"] for own in values])[tied])
                 volumes[tied] += more
         return residuals, volumes
+
+    @cached_property
+    def _tied_speeds(self) -> Array:
+        """Which events have the default prior of v_c."""
+        return np.array([p.prior == self._speeds.prior for p in self.space.parameters if p.key == "v_c"])
 
     def values(self, theta: Array, index: int) -> Values:
         """What one event sees of θ."""

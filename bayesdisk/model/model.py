@@ -215,7 +215,9 @@ class Model:
             state = vars(_rebuilt(state["events"], state["_settings"], state["_space"], {}))
         elif state.pop("_format", None) != _PICKLE_FORMAT:
             joint = state["_joint"]
-            state = vars(_rebuilt(joint.events, joint.settings, joint.space, state["_priors"])) | {"_open": state["_open"]}
+            state = vars(_rebuilt(joint.events, joint.settings, joint.space, state["_priors"])) | {
+                "_open": state["_open"]
+            }
         self.__dict__ = state
 
     def __repr__(self) -> str:

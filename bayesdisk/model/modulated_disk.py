@@ -22,15 +22,15 @@ from bayesdisk.model.signal import Light, Signal, Unseen
 from bayesdisk.model.ties.sharing import TAU_RANGE
 from bayesdisk.physics.caustic import caustic_position, fold_weights
 from bayesdisk.physics.disk import rest_frequency
+from bayesdisk.physics.emission import inner_radius, occupation
 from bayesdisk.physics.kerr import isco_radius
-from bayesdisk.physics.response import fold_profiles, inner_radius, mode_profiles, modulation_at, normalise, occupation, peak_of
-from bayesdisk.physics.sky import Sky, lay_rays, projection, spacing_for
+from bayesdisk.physics.response import fold_profiles, mode_profiles, modulation_at, normalise, peak_of
+from bayesdisk.physics.sky import Sky, lay_rays, projection, row_widths, spacing_for
 
 _OUTERMOST = 14.0  # hν/kT of the reddest band at the last ray
 _FURTHEST = 1e8  # r_g; the rays are traced in single precision
 _SURVEY = np.linspace(0.0, 1.0, 24, dtype=np.float32)  # places in ln r, from the edge outwards, that guide the rays
 _REMEMBERED = 32  # views
-_NOWHERE = np.empty(0)
 _EDGES = np.array([912.0, 3646.0])  # hydrogen's, in angstrom
 _ISCO_RAMP = 0.15  # with `isco`, light rises from zero over this much of ln r, so that no ray switches on abruptly
 _FAINTEST = 1e-10  # a band's least mean occupation number: fainter light is lost in the floor of `occupation`
@@ -195,9 +195,11 @@ class ModulatedDisk:
         if self._isco:
             weight *= self._allowed(sky.r, values)
         light = occupation(sky.g, self._frequencies, *envelope.profile(sky.r, size, values))
-        profiles = mode_profiles(light, weight, sky.r / anchor, sky.g, self._knots, self._maps, self._mixing, sky.x.size)
+        profiles = mode_profiles(
+            light, weight, sky.r / anchor, sky.g, self._knots, self._maps, self._mixing, sky.x.size
+        )
 
-        areas = fold_weights(sky.x, _NOWHERE)[0]
+        areas = row_widths(sky.x)
         offsets, mean, least = normalise(profiles, areas, light, weight, self._mixing, self._background.gain, relative)
         if not least > _FAINTEST * anchor:
             raise Unseen("the disk is too cold or too small to be seen in every band")

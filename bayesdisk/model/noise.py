@@ -41,7 +41,7 @@ class Noise:
                 self._gaps[np.diff(curve, prepend=-1) > 0] = np.inf
             span = float(np.ptp(time))
             self.parameters += [
-                Parameter("walk_sd", LogUniform(1e-3, 1.0), NOT_NEGATIVE, ("high",)),
+                Parameter("walk_sd", LogUniform(1e-3, 1.0), NOT_NEGATIVE, ("high",), roles=("mimic",)),
                 Parameter("walk_time", LogUniform(span / 100.0, span * 10.0)),
             ]
             self._colour = background.colour[curve]

@@ -17,7 +17,7 @@ from bayesdisk.model.priors import Prior, Truncated, user_prior
 from bayesdisk.physics.ranges import POSITIVE
 
 Values = dict[str, float]
-Role = Literal["time", "scale", "degenerate", "flexibility", "rays"]
+Role = Literal["time", "scale", "degenerate", "flexibility", "rays", "mimic"]
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,7 @@ class Parameter:
         scale: sets the light curve's width or height, and is adjusted when phi_c is mirrored.
         degenerate: trades against others, which makes further modes.
         rays: changes the rays or the disk's envelope. A sampler moves the others by themselves too, at half the cost.
+        mimic: sets a noise that can stand in for the signal, which gives the posterior many shapes.
         flexibility: lets the linear terms stray from their mean; near 1, they can mimic a wrong crossing.
 
     Parameters with a `scan` of prior quantiles describe a feature that is absent at their `start`, and has narrow
@@ -166,7 +167,7 @@ class Space:
         return vector
 
     def is_physical(self, theta: Array) -> bool:
-        return all([low <= value <= high for value, (low, high) in zip(theta.tolist(), self._limits, strict=True)])
+        return all(low <= value <= high for value, (low, high) in zip(theta.tolist(), self._limits, strict=True))
 
     def transform(self, u: ArrayLike) -> Array:
         """From the unit cube to θ, along the last axis."""
@@ -201,7 +202,9 @@ class Space:
         for axis in range(len(values)) if axes is None else axes:
             p: Any = self.free[axis]
             given = p.cut and self.values(theta, p.event)
-            found.append(p.cut.log_density(p.prior, values[axis], given) if given else p.prior.log_density(values[axis]))
+            found.append(
+                p.cut.log_density(p.prior, values[axis], given) if given else p.prior.log_density(values[axis])
+            )
         return found
 
     def log_prior(self, theta: ArrayLike) -> float:

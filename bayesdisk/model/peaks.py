@@ -63,9 +63,9 @@ class InPeaks:
                 new[own["v_c"]] = Parameter("peak_width", LogNormal(0.04 * span, 5.0), roles=("scale",))
                 if "tau" in own:
                     new[own["tau"]] = Parameter("size", _SIZE, roles=("degenerate", "rays"))
-            scales = (own["v_c"], own.get("tau")) if scaled else (None, None)
+            v_c, tau = (own["v_c"], own.get("tau")) if scaled else (None, None)
             second = own["t_second"] if isinstance(priors.get("t_second"), Uniform) else None
-            self._crossings.append(_Crossing(event.name, disk, own["t0"], *scales, second))
+            self._crossings.append(_Crossing(event.name, disk, own["t0"], v_c, tau, second))
         renamed = {free[axis].name: replace(p, event=free[axis].event) for axis, p in new.items()}
         # A floor that is left depends on the old axes, and so is a part of the ratio too.
         floors = [axis for axis, p in enumerate(free) if p.key in ("tau", "size") and p.cut and axis not in new]

@@ -20,7 +20,8 @@ _SOFTNESS = 0.15  # of the floor on a disk's size, in the logarithm
 
 
 class Edge(NamedTuple):
-    """The prior of r_in. If it is `tied`, its law is that of r_in over `thin_edge` at the spin, and otherwise of r_in."""
+    """The prior of r_in. If it is `tied`, its law is that of r_in over `thin_edge` at the spin, and otherwise of
+    r_in."""
 
     tied: bool
 
@@ -50,7 +51,8 @@ class Edge(NamedTuple):
 class Floor(NamedTuple):
     """The prior of a disk's scale: log-uniform, but fading out where its size is under `least` times its inner edge.
 
-    A smaller disk would be too cold to shine in the bands. The scale is the size, or if `crossing` the time to cross it.
+    A smaller disk would be too cold to shine in the bands. The scale is the size, or if `crossing` the time to cross
+    it.
     """
 
     least: float
@@ -84,7 +86,11 @@ class Floor(NamedTuple):
         if self.crossing:
             floor *= projection(values["mu"], values["phi_c"]) / values["v_c"]
         floor = math.log(min(max(floor, 1e-3 * law.low), 10.0 * law.high))
-        return floor, _softplus((math.log(law.low) - floor) / _SOFTNESS), _softplus((math.log(law.high) - floor) / _SOFTNESS)
+        return (
+            floor,
+            _softplus((math.log(law.low) - floor) / _SOFTNESS),
+            _softplus((math.log(law.high) - floor) / _SOFTNESS),
+        )
 
 
 def uncut(description: str) -> str:

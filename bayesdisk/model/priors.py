@@ -7,6 +7,7 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
@@ -17,9 +18,11 @@ _NORMAL = NormalDist()
 _TAIL = 1e-14  # keeps the ends of the unit cube finite
 
 
-def _deviate(u: float) -> float:
-    """The unit normal's value at quantile `u`."""
-    return _NORMAL.inv_cdf(min(max(u, _TAIL), 1.0 - _TAIL))
+def _deviate(u: Any) -> Any:
+    """The unit normal's value at quantile `u`. Samplers ask for one at a time, for which NumPy is slow."""
+    if isinstance(u, float):
+        return _NORMAL.inv_cdf(min(max(u, _TAIL), 1.0 - _TAIL))
+    return ndtri(np.clip(u, _TAIL, 1.0 - _TAIL))
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ class LogNormal:
     factor: float
     floor: float = 0.0
 
-    def quantile(self, u: float) -> float:
+    def quantile(self, u: Any) -> Any:
         return self.floor + self.median * self.factor ** _deviate(u)
 
     def cdf(self, value: float) -> float:

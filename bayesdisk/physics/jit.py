@@ -1,8 +1,8 @@
 """How kernels are compiled.
 
-A kernel calls only `inline` functions of its own file. numba's cache would not notice a change in another file. And a
-kernel called by a kernel is optimised twice, so that a fresh compilation would round otherwise than a cached one, and
-a seed would give other draws on the first run than on later ones.
+A kernel calls only `inline` functions, of its own file or of `single_precision`, since numba's cache would not notice a
+change in another file. A kernel called by a kernel is optimised twice, so that a fresh compilation would round
+otherwise than a cached one, and a seed would give other draws on the first run than on later ones.
 """
 
 import logging

@@ -8,18 +8,14 @@ Single precision is enough here: its rounding is 10⁴ times below the noise at 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from bayesdisk._arrays import Array
 from bayesdisk.physics.jit import inline, kernel
-from bayesdisk.physics.single_precision import exp, log, single_kernel
+from bayesdisk.physics.single_precision import LANES, add_scaled, log, single_kernel
 
-_LANES = 16
 # The four cubic B-splines that are not zero between two knots, by powers of the place between them.
 _CUBIC = (np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6).astype(np.float32)
 
@@ -34,85 +30,6 @@ class Knots(NamedTuple):
     @property
     def positions(self) -> Array:
         return self.start + self.step * np.arange(self.intervals + 1)
-
-
-def occupation(g: Array, frequencies: Array, coldness: Array, corona: Array | None, index: float) -> Array:
-    """I / ν³ of a blackbody and a power law, seen with redshift `g`: shape (rays + spare rows, frequencies).
-
-    In the gas it is 1 / (exp(coldness × ν) - 1) + corona × ν^-(3 + index), and it is the same along a ray. The spare
-    rows let `mode_profiles` read a whole vector from the last ray.
-    """
-    g, frequencies, coldness = (part.astype(np.float32, copy=False) for part in (g, frequencies, coldness))
-    return _occupation(g, frequencies, coldness, np.zeros_like(g) if corona is None else corona, np.float32(index))
-
-
-@kernel
-def inner_radius(radii: Array, frequency: float, coldness: Array, corona: Array | None, index: float) -> float:
-    """About the least radius whose light matters to a light curve, from a profile at `radii` that are even in ln r.
-
-    A fold magnifies the light of a ring by about r^-1/2. This is a mean of r^-3/2 over the light so magnified.
-    """
-    light = steep = 0.0
-    for i in range(radii.size):
-        here = 1.0 / math.expm1(min(coldness[i] * frequency, 50.0))
-        if corona is not None:
-            here += corona[i] * frequency ** -(3.0 + index)
-        light, steep = light + here * radii[i] * math.sqrt(radii[i]), steep + here
-    return (light / steep) ** (2.0 / 3.0)
-
-
-def _vector_operation(add: bool) -> Any:
-    """target[at:at + 16] = scale * source[start:start + 16], or += if `add`, as one vector operation.
-
-    numba would not find it by itself.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector = ir.VectorType(ir.FloatType(), _LANES)
-
-        def address(position: int) -> Any:
-            data = context.make_array(signature.args[position])(context, builder, arguments[position]).data
-            return builder.bitcast(builder.gep(data, [arguments[position + 1]]), vector.as_pointer())
-
-        factor = ir.Constant(vector, ir.Undefined)
-        for lane in range(_LANES):
-            factor = builder.insert_element(factor, arguments[4], ir.Constant(ir.IntType(32), lane))
-        out = address(0)
-        value = builder.fmul(factor, builder.load(address(2), align=4, typ=vector), flags=["contract"])
-        if add:
-            value = builder.fadd(builder.load(out, align=4, typ=vector), value, flags=["contract"])
-        builder.store(value, out, align=4)
-
-    def typed(_context: Any, target: Any, at: Any, source: Any, start: Any, scale: Any) -> Any:
-        return types.void(target, types.int64, source, types.int64, types.float32), generate
-
-    return intrinsic(typed)  # kernels call it without the first argument
-
-
-_set_scaled, _add_scaled = _vector_operation(add=False), _vector_operation(add=True)
-
-
-@single_kernel
-def _occupation(g: Array, frequencies: Array, coldness: Array, corona: Array, index: float) -> Array:
-    rays, channels = g.size, frequencies.size
-    spectra, seen = np.zeros((2, channels + _LANES), np.float32), np.empty((2, rays), np.float32)
-    for j in range(channels):
-        spectra[0, j], spectra[1, j] = frequencies[j], exp(-(3.0 + index) * log(frequencies[j]))
-    for ray in range(rays):
-        seen[0, ray] = coldness[ray] / g[ray]
-    for ray in range(rays):
-        seen[1, ray] = corona[ray] * exp((3.0 + index) * log(g[ray]))
-    light, power_law = np.empty((rays + _LANES) * channels, np.float32), np.empty(rays * channels + _LANES, np.float32)
-    for ray in range(rays):
-        for lane in range(0, channels, _LANES):  # what runs past a ray's channels is overwritten by the next
-            _set_scaled(light, ray * channels + lane, spectra, lane, seen[0, ray])
-            _set_scaled(power_law, ray * channels + lane, spectra, channels + _LANES + lane, seen[1, ray])
-    for i in range(rays * channels):
-        x = min(light[i], 50.0)  # which keeps every product clear of slow subnormal numbers
-        small = x * (1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120)))))
-        light[i] = 1.0 / (small if x < 0.15 else exp(x) - 1.0) + power_law[i]
-    light[rays * channels :] = 0.0
-    return light.reshape(rays + _LANES, channels)
 
 
 @inline
@@ -141,7 +58,8 @@ def _features(r: Array, g: Array, weight: Array, knots: Array) -> tuple[Array, A
 
 @single_kernel
 def modulation_at(r: Array, g: Array, knots: Array, amounts: Array) -> Array:
-    """1 plus the sum of the features in these `amounts`, which have shape (features, channels): shape (rays, channels)."""
+    """1 plus the sum of the features in these `amounts`, which have shape (features, channels): shape (rays,
+    channels)."""
     rings, heights, tilt, nodes, hat = _features(r, g, np.ones_like(r), knots)
     found, splines = np.ones((r.size, amounts.shape[1]), np.float32), int(knots[0, 2]) + 3
     for ray in range(r.size):
@@ -161,31 +79,31 @@ def mode_profiles(
 ) -> Array:
     """Sum weight × light × mode along each row of rays: shape (curves, rows, modes).
 
-    `light` comes from `occupation`, and the two rows of `knots` are the `Knots` in ln `r` and in ln `g`.
-    `maps[channel]` turns features into modes, and `mixing`, with shape (curves, channels), is each channel's share of each curve. The features are in the
-    order splines, splines × ln g, hats.
+    `light` comes from `emission.occupation`, and the two rows of `knots` are the `Knots` in ln `r` and in ln `g`.
+    `maps[channel]` turns features into modes, and `mixing`, with shape (curves, channels), is each channel's share of
+    each curve. The features are in the order splines, splines × ln g, hats.
     """
     rays, channels, splines = weight.size, light.shape[1], int(knots[0, 2]) + 3
-    lanes = (channels + _LANES - 1) // _LANES * _LANES  # lanes past the last channel gather rubbish, and are ignored
+    lanes = (channels + LANES - 1) // LANES * LANES  # lanes past the last channel gather rubbish, and are ignored
     per_row, features = rays // rows, maps.shape[1]
 
     rings, heights, tilt, nodes, hat = _features(r, g, weight, knots)
     room = np.empty((features + 1) * lanes, np.float32)
-    sums = room[-(np.int64(room.ctypes.data) // 4) % _LANES :]  # no vector then straddles two cache lines
+    sums = room[-(np.int64(room.ctypes.data) // 4) % LANES :]  # no vector then straddles two cache lines
     profiles = np.empty((channels, rows, features), np.float32)
     for row in range(rows):
         sums[:] = 0.0
-        for lane in range(0, lanes, _LANES):
+        for lane in range(0, lanes, LANES):
             for j in range(per_row):
                 ray = np.uint64(row * per_row + j)  # an unsigned index needs no test for wrapping round
                 source, at = np.int64(ray) * channels + lane, rings[ray] * lanes + lane
                 for k in range(4):
                     height = heights[k, ray]
-                    _add_scaled(sums, at + k * lanes, light, source, height)
-                    _add_scaled(sums, at + (splines + k) * lanes, light, source, height * tilt[ray])
+                    add_scaled(sums, at + k * lanes, light, source, height)
+                    add_scaled(sums, at + (splines + k) * lanes, light, source, height * tilt[ray])
                 at = (2 * splines + nodes[ray]) * lanes + lane
-                _add_scaled(sums, at, light, source, weight[ray] - hat[ray])
-                _add_scaled(sums, at + lanes, light, source, hat[ray])
+                add_scaled(sums, at, light, source, weight[ray] - hat[ray])
+                add_scaled(sums, at + lanes, light, source, hat[ray])
         for channel in range(channels):
             for feature in range(features):
                 profiles[channel, row, feature] = sums[np.uint64(feature * lanes + channel)]

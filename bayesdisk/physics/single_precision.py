@@ -9,8 +9,13 @@ from types import FunctionType
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from bayesdisk.physics.jit import inline, kernel
+
+LANES = 16
 
 
 def single_kernel(function: Any) -> Callable[..., Any]:
@@ -50,3 +55,34 @@ def log(x: float) -> Any:
     rest = np.int32(bits - (doublings << 23)).view(np.float32)
     s = (rest - 1.0) / (rest + 1.0)
     return np.float32(doublings) * 0.6931471806 + s * (2.0 + s * s * (2 / 3 + s * s * (2 / 5 + s * s * (2 / 7))))
+
+
+def _vector_operation(add: bool) -> Any:
+    """target[at:at + 16] = scale * source[start:start + 16], or += if `add`, as one vector operation.
+
+    numba would not find it by itself.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = ir.VectorType(ir.FloatType(), LANES)
+
+        def address(position: int) -> Any:
+            data = context.make_array(signature.args[position])(context, builder, arguments[position]).data
+            return builder.bitcast(builder.gep(data, [arguments[position + 1]]), vector.as_pointer())
+
+        factor = ir.Constant(vector, ir.Undefined)
+        for lane in range(LANES):
+            factor = builder.insert_element(factor, arguments[4], ir.Constant(ir.IntType(32), lane))
+        out = address(0)
+        value = builder.fmul(factor, builder.load(address(2), align=4, typ=vector), flags=["contract"])
+        if add:
+            value = builder.fadd(builder.load(out, align=4, typ=vector), value, flags=["contract"])
+        builder.store(value, out, align=4)
+
+    def typed(_context: Any, target: Any, at: Any, source: Any, start: Any, scale: Any) -> Any:
+        return types.void(target, types.int64, source, types.int64, types.float32), generate
+
+    return intrinsic(typed)  # kernels call it without the first argument
+
+
+set_scaled, add_scaled = _vector_operation(add=False), _vector_operation(add=True)

@@ -49,8 +49,9 @@ def spacing_for(mu: float, phi_c: float, edge: float, inner: float, r_out: float
     The numbers minimise the error of the likelihood over draws from the prior, against twenty times the rays.
     """
     reach, near, excess = projection(mu, phi_c), edge + 2.0, inner / (3.0 * edge)
-    x_core = 0.7 * near * excess**0.3 * (0.67 + 0.33 * reach)
-    y_core = near * excess**0.65 * (0.8 + 0.2 * mu / reach)
+    far = max(math.log(excess), 0.0)  # the edge matters ever less in a disk that dwarfs it
+    x_core = 0.7 * near * excess ** min(0.3 + 0.25 * far, 1.3) * (0.67 + 0.33 * reach)
+    y_core = near * excess ** min(0.65 + 0.13 * far, 1.3) * (0.8 + 0.2 * mu / reach)
     span = math.asinh(r_out / y_core)
     return Spacing(x_core, y_core, 2.4 * span**0.25, 1.15 * span**0.4, 4)
 
@@ -65,13 +66,27 @@ def lay_rays(
     the `dtype`.
     """
     mu, phi_c, spacing = float(mu), float(phi_c), spacing or Spacing(1.75 * (1.0 + projection(mu, phi_c)))
-    rays = np.empty((4, shape[0] * shape[1]), dtype)
+    rays: Array = np.empty((4, shape[0] * shape[1]), dtype)
     rows = _rows(mu, phi_c, float(r_out), *spacing, shape[0], alpha := rays[0])
     _lay(phi_c, spacing.y_power, rows, np.exp(alpha), rays)
     x, beta, dy, y = rows[0], rays[1], rays[2], rays[3]
     r, g = trace(alpha, beta, mu, a_s)
     _mask_captured(r, g, dy)
     return Sky(x, r, g, dy, y)
+
+
+@kernel
+def row_widths(x: Array) -> Array:
+    """The weights that integrate a strip profile over its rows at `x`. It vanishes at both ends.
+
+    They are the trapezoid rule in asinh x, in which the rows are nearly even; in x itself it would overweigh the outer
+    ones.
+    """
+    core, widths = 10.0 * x[x.size // 2 + 1], np.zeros(x.size)
+    even = np.arcsinh(x / core)
+    for row in range(1, x.size - 1):
+        widths[row] = 0.5 * (even[row + 1] - even[row - 1]) * math.sqrt(x[row] ** 2 + core**2)
+    return widths
 
 
 @inline

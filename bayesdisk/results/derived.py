@@ -8,6 +8,7 @@ from bayesdisk._arrays import Array
 from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.model.signal import Light
 from bayesdisk.physics.jit import kernel
+from bayesdisk.physics.sky import row_widths
 from bayesdisk.results.adequacy import departure_share
 from bayesdisk.results.conditional import Conditional
 from bayesdisk.sampling.problems import WHOLE
@@ -24,7 +25,7 @@ class Task(NamedTuple):
 
 def ray_flux(light: Light) -> Array:
     """Each ray's share of each curve's unlensed flux."""
-    return light.rays * np.repeat(np.gradient(light.sky.x), light.sky.r.size // light.sky.x.size)
+    return light.rays * np.repeat(row_widths(light.sky.x), light.sky.r.size // light.sky.x.size)
 
 
 def half_light_radii(r: Array, flux: Array) -> Array:
@@ -47,7 +48,7 @@ def _half_places(place: Array, flux: Array) -> Array:
             rings[ring] += flux[curve, ray] - outer
             rings[ring + 1] += outer
         growth = np.cumsum(rings) / rings.sum()
-        ring = np.argmax(growth >= 0.5)
+        ring = int(np.argmax(growth >= 0.5))
         found[curve] = ring + 0.5 - ((growth[ring] - 0.5) / (growth[ring] - growth[ring - 1]) if ring else 0.0)
     return found
 

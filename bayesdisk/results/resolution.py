@@ -63,9 +63,9 @@ def warnings(summary: Mapping[str, Any]) -> Iterator[str]:
     if found and found["largest_shift"] > _MATERIAL:
         wanted = ",".join(f"{grid}={min(2.0 * summary['settings']['accuracy'][grid], FINEST):g}" for grid in _FINER)
         yield (
-            f"The grids are too coarse for this fit: on finer ones the interval of {found['most_shifted']} would move by "
-            f"{found['largest_shift']:.1f} sd, and ln L changes by over 1 in {found['share_over_1']:.0%} of the draws. "
-            f"Fit again with --accuracy {wanted}."
+            f"The grids are too coarse for this fit: on finer ones the interval of {found['most_shifted']} would "
+            f"move by {found['largest_shift']:.1f} sd, and ln L changes by over 1 in {found['share_over_1']:.0%} of "
+            f"the draws. Fit again with --accuracy {wanted}."
         )
 
 

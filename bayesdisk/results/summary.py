@@ -169,7 +169,11 @@ def _comparison(evidences: dict[str, Evidence], *, crowded: bool = False) -> dic
         verdict = "smooth_peak"
     elif beats(nothing, fold, 0.0) and beats(nothing, peak, 0.0):
         verdict = "no_event"
-    return {"verdict": verdict, "log_bayes_fold": _number(fold.log_z - max(peak.log_z, nothing.log_z)), "evidence": listed}
+    return {
+        "verdict": verdict,
+        "log_bayes_fold": _number(fold.log_z - max(peak.log_z, nothing.log_z)),
+        "evidence": listed,
+    }
 
 
 def _goodness(event: Event, derived: dict[str, Array]) -> dict[str, Any]:

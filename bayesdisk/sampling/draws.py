@@ -11,9 +11,10 @@ class Draws:
     """Equally weighted draws with shape (chain, draw, parameters), and how far they can be trusted.
 
     `cube` holds their prior quantiles. `ess` and `r_hat` have one entry for each parameter; one nested run has no
-    R-hat. Three fields go by each event's name, and are of that event fitted by itself: `evidences` under each direction
-    and each rival, `weights` of each hypothesis, and `alone`, its draws of its own parameters (`Space.of_event`) as
-    prior quantiles. `trouble` holds the sampler's own warnings, and `nested` the arrays of dynesty's results.
+    R-hat. Three fields go by each event's name, and are of that event fitted by itself: `evidences` under each
+    direction and each rival, `weights` of each hypothesis, and `alone`, its draws of its own parameters
+    (`Space.of_event`) as prior quantiles. `trouble` holds the sampler's own warnings, and `nested` the arrays of
+    dynesty's results.
     """
 
     theta: Array

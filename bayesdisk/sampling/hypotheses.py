@@ -44,7 +44,9 @@ class Hypothesis:
         free, idle = whole.free, {key for case in self.cases.values() for key in case.idle}
         events = list(dict.fromkeys([None, *(p.event for p in free)]))
         ranks = [(events.index(p.event), "rays" not in p.roles, p.key != "size") for p in free]
-        self.axes = np.array([i for i in sorted(range(len(free)), key=ranks.__getitem__) if free[i].key not in idle], int)
+        self.axes = np.array(
+            [i for i in sorted(range(len(free)), key=ranks.__getitem__) if free[i].key not in idle], int
+        )
         self._idle = np.setdiff1d(np.arange(len(free)), self.axes)
         self._typical = whole.transform(self._within_cases(np.full(len(free), 0.5)))
         parts = {axis: replace(free[axis], prior=_Part(free[axis].prior, case)) for axis, case in self.cases.items()}  # type: ignore[arg-type]

@@ -73,7 +73,10 @@ def in_todays_terms(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> dic
     """A stored description. A default prior that was not yet cut to physical disks stands for the `wanted` one."""
     found = UNSTATED | dict(stored)
     if isinstance(priors := found.get("priors"), Mapping):
-        found["priors"] = {name: wanted["priors"][name] if uncut(wanted["priors"].get(name, "")) == text else text for name, text in priors.items()}
+        found["priors"] = {
+            name: wanted["priors"][name] if uncut(wanted["priors"].get(name, "")) == text else text
+            for name, text in priors.items()
+        }
     return found
 
 

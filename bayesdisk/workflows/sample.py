@@ -38,14 +38,14 @@ def sample(
         progress: show progress on standard error.
         min_ess: for emcee, the bulk effective sample size wanted of t0, v_c, mu, phi_c, a_s and the direction.
         max_calls: the budget, in likelihoods of one event: by default 1,000,000 an event for emcee and 5,000,000 for
-            dynesty. It is checked between rounds, and emcee always finishes its search and warm-up.
+            dynesty. It is checked between rounds, and emcee always finishes its warm-up and one round.
         live_points: for dynesty.
         compare: compute the evidence for a fold, for a smooth peak and for no event.
         positive: draw the disk's maps from the Gaussian truncated to I ≥ 0.
         checkpoint: a folder in which the run keeps its state. The same call then resumes, to the same result.
             With a larger `min_ess` or `max_calls` it goes on from where it stopped.
-        sampler_options: for emcee, `nwalkers` and `moves` of each of the four ensembles that make the kept draws. For
-            dynesty, arguments of `NestedSampler` such as `sample` and `bound`, and `dlogz`.
+        sampler_options: for emcee, `nwalkers` and `moves` of each ensemble that makes the kept draws. For dynesty,
+            arguments of `NestedSampler` such as `sample`, `bound` and `walks`, and `dlogz`.
     """
     settings = Settings(
         sampler=sampler, seed=seed, min_ess=min_ess, max_calls=max_calls, live_points=live_points, compare=compare,

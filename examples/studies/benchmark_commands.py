@@ -1,6 +1,6 @@
 """Wall time and peak memory of whole commands. It needs psutil, and a machine with nothing else to do.
 
-python examples/studies/benchmark_commands.py [help] [compile] [emcee] [dynesty] [invert] [forecast] [RUN_FILE...]
+python examples/studies/benchmark_commands.py [help] [compile] [emcee] [dynesty] [invert] [forecast]
 
 `emcee`, `dynesty` and `invert` take tests/data/fiducial.csv. The results are kept in runs/benchmarks.
 """
@@ -70,8 +70,6 @@ def main():
         measure("invert", "-m", "bayesdisk", *command)
     if "forecast" in wanted:
         measure("forecast", "-m", "bayesdisk", "forecast", "--quiet")
-    for path in (Path(word) for word in wanted if word.endswith(".toml")):
-        fit(path.stem, out / path.stem, path)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The time of one likelihood call on one core: beside the paper's recipe in plain NumPy, and as the epochs grow.
 
+python examples/studies/benchmark_likelihood.py RUN_FILE...
 python examples/studies/benchmark_likelihood.py [EVENT.csv]
 """
 
@@ -17,6 +18,9 @@ import bayesdisk as bd
 from bayesdisk.model.marginal import Marginal
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.physics.caustic import caustic_position
+from bayesdisk.physics.emission import occupation
+from bayesdisk.workflows.fit import Fit
+from bayesdisk.workflows.runfile import read_plan
 
 TYPICAL = {
     "v_c": 0.4, "mu": 0.82, "phi_c": 1.57, "a_s": 0.7, "entering": 0.0, "strength": 0.11, "scatter": 0.002, "tau": 18.0,
@@ -41,8 +45,21 @@ def milliseconds(call, seconds=2.0):
 
 
 def call_time(model):
-    theta = typical(model)
-    return milliseconds(lambda: model.log_likelihood(theta))
+    """Each call has a new `mu`, so that no rays are reused."""
+    theta, axis = typical(model), model.parameter_names.index("mu")
+
+    def call():
+        theta[axis] += 1e-9
+        return model.log_likelihood(theta)
+
+    return milliseconds(call)
+
+
+def over_the_prior(run_file):
+    """The mean time of a call in ms, over draws from the middle of the prior; the best of five passes."""
+    model = Fit(read_plan([run_file], {})).model()
+    theta = model.prior_transform(np.random.default_rng(0).uniform(0.1, 0.9, (1000, len(model.parameter_names))))
+    return min(timeit.repeat(lambda: [model.log_likelihood(row) for row in theta], number=1, repeat=5))
 
 
 def plain_response(model, values, rays):
@@ -51,18 +68,19 @@ def plain_response(model, values, rays):
     times = model.events[0].curves[0].time
 
     def call():
-        view, modulation = disk._view(values), disk._modulation
-        x = np.repeat(view.sky.x, view.rho.size // view.sky.x.size)
-        width = np.repeat(np.gradient(view.sky.x), view.rho.size // view.sky.x.size)
+        view, modulation = disk._new_view(values, disk.size(values)), disk._modulation
+        rho, profile = np.log(view.sky.r / view.anchor), disk._envelope.profile(view.sky.r, disk.size(values), values)
+        lights = occupation(view.sky.g, disk._frequencies, *profile)
+        x, width = (np.repeat(part, rho.size // view.sky.x.size) for part in (view.sky.x, np.gradient(view.sky.x)))
         # The fold is averaged over each ray's own width; sampled at points it would not converge at all.
         distance = x - caustic_position(times, values["t0"], values["v_c"], False)[:, None]
         fold = 2.0 * (np.sqrt(np.maximum(distance + width / 2, 0)) - np.sqrt(np.maximum(distance - width / 2, 0)))
-        ripples, tilts = (modulation._splined(modes, view.rho) for modes in (modulation._ripples, modulation._tilts))
+        ripples, tilts = (modulation._splined(modes, rho) for modes in (modulation._ripples, modulation._tilts))
         blocks = []
-        for channel in disk._channels[:, 0]:
-            u = np.log(disk._frequencies[channel]) - view.ln_g
+        for channel in disk._mixing.argmax(axis=1):
+            u = np.log(disk._frequencies[channel]) - np.log(view.sky.g)
             modes = np.column_stack([np.ones(u.size), ripples, tilts * u[:, None], modulation._spectral(u)])
-            light = view.weight * view.occupation[: u.size, channel] * disk._frequencies[channel] ** 3
+            light = view.weight * lights[: u.size, channel] * disk._frequencies[channel] ** 3
             blocks.append((fold * light) @ modes)
         response = np.vstack(blocks)
         return response * values["strength"] / disk._background.variation(response[:, 0])
@@ -115,6 +133,11 @@ def growth():
 
 
 def main():
+    if sys.argv[1:] and all(word.endswith(".toml") for word in sys.argv[1:]):
+        with threadpool_limits(1):
+            return print(
+                table(["Run file", "ms a call"], [[one, f"{over_the_prior(one):.2f}"] for one in sys.argv[1:]])
+            )
     event = bd.read_event(sys.argv[1] if len(sys.argv) > 1 else Path(__file__).parents[2] / "tests/data/fiducial.csv")
     straight = bd.Model(event, REDSHIFT, lens="straight")
     with threadpool_limits(1):

@@ -21,7 +21,8 @@ from scoring import table
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
 from bayesdisk.model.model import joint_likelihood
-from bayesdisk.sampling.convergence import mixing
+from bayesdisk.model.peaks import InPeaks
+from bayesdisk.sampling.convergence import main_parameters, mixing
 from bayesdisk.sampling.samplers.chains import Goal
 from bayesdisk.sampling.samplers.mcmc import run_emcee
 from bayesdisk.workflows.fit import Fit
@@ -40,11 +41,11 @@ SIMULATED = {
     },
 }
 PARTS = {
-    "no-surrogate": {"samplers.single._FEWEST_FOR_SURROGATE": math.inf},
-    "no-mode-jumps": {"proposals.delayed_acceptance._MODE_JUMPS": 0.0},
-    "no-mixture-jumps": {"proposals.delayed_acceptance._JUMPS": 0.0},
-    "no-mirror": {"tuning.adaptation.Mixtures.mirror": lambda self: None},
-    "no-escapes": {f"proposals.moves.{share}": 0.0 for share in ("_PLAIN", "_SHORT", "_FLAT")},
+    "no-surrogate": {"sampling.samplers.single.MANY_AXES": math.inf},
+    "always-surrogate": {"sampling.samplers.single.SHARP": 0.0},
+    "no-peaks": {"model.joint.InPeaks": lambda space, *_: InPeaks(space, (), ())},
+    "no-trajectories": {"sampling.proposals.delayed_acceptance._JUMPS": 1.0},
+    "no-jumps": {"sampling.proposals.delayed_acceptance._JUMPS": 0.0},
 }
 
 
@@ -85,11 +86,13 @@ def chains(cube, u):
 def ours(cube, seed, off, calls):
     with contextlib.ExitStack() as stack:
         for name, value in PARTS.get(off, {}).items():
-            stack.enter_context(mock.patch(f"bayesdisk.sampling.{name}", value))
+            stack.enter_context(mock.patch(f"bayesdisk.{name}", value))
         stages = stack.enter_context(Run(cube.model, Settings(seed=seed)).stages(1, False))
         draws = run_emcee(joint_likelihood(cube.model), stages, Goal(400, calls), evidence=True)
     cube.calls = draws.calls
-    return chains(cube, draws.cube) | {"log_z": draws.log_evidence[0], "error": draws.log_evidence[1]}
+    ess = draws.ess[main_parameters(joint_likelihood(cube.model).space)].min()  # with the error of the weights
+    found = {"u": draws.cube.reshape(-1, cube.size), "ess": ess, "finished": draws.converged}
+    return found | {"log_z": draws.log_evidence.log_z, "error": draws.log_evidence.error}
 
 
 def with_emcee(cube, seed):
@@ -182,7 +185,7 @@ def main():
     parser.add_argument(
         "--seconds", type=float, default=330.0, help="of processor time, after which a library is stopped"
     )
-    parser.add_argument("--calls", type=int, default=80_000, help="after which our own sampler is")
+    parser.add_argument("--calls", type=int, default=400_000, help="after which our own sampler is")
     parser.add_argument("--out", default="runs/samplers")
     add_batch_options(parser)
     args = parser.parse_args()

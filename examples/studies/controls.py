@@ -17,7 +17,7 @@ CONTROLS = {
 
 def fit(task):
     event = bd.read_event(task["files"], **task["options"])
-    result = bd.sample(bd.Model(event, task["redshift"]), seed=1, progress=False, min_ess=100, max_calls=30_000)
+    result = bd.sample(bd.Model(event, task["redshift"]), seed=1, progress=False, min_ess=100, max_calls=100_000)
     (found,) = result.summary()["events"].values()
     return [event.time.size, f"`{found['verdict']}`", f"{found['log_bayes_fold']:.1f}", found["adequate"]]
 

@@ -37,7 +37,7 @@ def fit(task):
     return [
         *(f"{x.mean():.2f}" for x in (posterior["entering"].values, np.sin(phi_c) > 0, np.cos(phi_c) > 0)),
         *(f"{x.mean():.3f} ± {x.std():.3f}" for x in (mu, ln_v)),
-        "{:.1f} ± {:.1f}".format(*draws.log_evidence),
+        f"{draws.log_evidence.log_z:.1f} ± {draws.log_evidence.error:.1f}",
         f"{draws.calls // 1000}k" + ("" if draws.converged else ", not converged"),
     ]
 

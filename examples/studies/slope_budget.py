@@ -12,7 +12,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq
 from scoring import table
 
 import bayesdisk as bd
@@ -60,17 +59,6 @@ def cases(event):
     }
 
 
-def deviates(coordinates, theta):
-    def one(axis):
-        def miss(z):
-            return coordinates.theta(np.full(theta.size, z))[axis] - theta[axis]
-
-        return brentq(miss, -7.0, 7.0) if miss(-7.0) * miss(7.0) < 0.0 else 0.0
-
-    z = np.where(coordinates.line, [one(axis) if line else 0.0 for axis, line in enumerate(coordinates.line)], theta)
-    return np.where(coordinates.flag, theta - 0.5, z)
-
-
 def size_slope(joint, values, coefficients):
     light, colour = joint.disks[0].light(values, coefficients), [c.passband.wavelength for c in joint.events[0].curves]
     return np.polyfit(np.log(colour), np.log(derived.half_light_radii(light.sky.r, derived.ray_flux(light))), 1)[0]
@@ -92,7 +80,7 @@ def slope_sd(joint, draw, changes):
     values |= {key: value for key in values if key.startswith("scatter") and (value := changes.get("scatter"))}
     design, scales = term.design(values)
     modes, slope = scales[term.background_size :], partial(size_slope, joint)
-    z, here = deviates(coordinates, theta), slope(values, 0.0 * modes)
+    z, here = coordinates.from_cube(space.quantiles(theta), np.random.default_rng(0)), slope(values, 0.0 * modes)
     columns = list((design[:, :-1] * scales).T)
     slopes = [0.0] * term.background_size + [(slope(values, NUDGE * step) - here) / NUDGE for step in np.diag(modes)]
     for axis in np.flatnonzero(~coordinates.flag):

@@ -36,10 +36,11 @@ def ray_by_ray(joint, distance, strength=lambda u, y, x_c: 1.0):
         np.repeat(part, light.sky.y.size // light.sky.x.size) for part in (light.sky.x, steps[:-1], steps[1:])
     )
     x_c = caustic_position(joint.events[0].curves[0].time, VALUES["t0"], VALUES["v_c"], False)[:, None]
-    u = distance(x, light.sky.y, x_c)
+    y = light.sky.y.astype(float)
+    u = distance(x, y, x_c)
     low, middle, high = (4 / 3 * np.maximum(u + shift, 0) ** 1.5 for shift in (-below, 0, above))
     fold = (high - middle) / above - (middle - low) / below
-    return (light.rays @ (fold * strength(u, light.sky.y, x_c)).T).ravel()
+    return (light.rays @ (fold * strength(u, y, x_c)).T).ravel()
 
 
 L, STEP = VALUES["v_c"] * VALUES["fold_time"], 1e-2
@@ -94,10 +95,10 @@ def test_without_departures_the_likelihood_is_the_straight_fold_s(joint):
     assert heights[0] == pytest.approx(heights[1], abs=1e-3)
 
 
-@pytest.mark.parametrize(("name", "width"), [("k_second", 1e-4), ("t_second", 0.2), ("fold_time", 2.0)])
+@pytest.mark.parametrize(("name", "width"), [("k_second", 1e-3), ("t_second", 0.2), ("fold_time", 2.0)])
 def test_the_likelihood_has_no_steps(joint, name, width):
-    """Not even where the second fold turns round."""
-    centre = VALUES | {"fold_time": 100.0, "k_second": 0.0 if name == "k_second" else 0.05}
+    """Not even where the second fold begins to count."""
+    centre = VALUES | {"fold_time": 100.0, "k_second": 0.02 if name == "k_second" else 0.05}
     heights = [
         Marginal.of(joint.terms[0].system(centre | {name: centre[name] + x})).log_likelihood
         for x in np.linspace(-width, width, 41)
@@ -117,7 +118,7 @@ def test_the_smooth_curves_pass_through_the_data_s_points(joint):
 
 def test_the_prior_of_k_second_is_normalised_and_matches_its_quantiles():
     prior = SymmetricLog(1e-3, 1.0)
-    values = prior.quantile(np.linspace(0, 1, 4001))
+    values = [prior.quantile(u) for u in np.linspace(0, 1, 4001)]
     assert np.trapezoid(np.exp([prior.log_density(value) for value in values[:3001]]), values[:3001]) == pytest.approx(
         0.75, abs=1e-4
     )

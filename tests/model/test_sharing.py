@@ -31,17 +31,24 @@ def test_the_inner_edge_follows_the_isco_with_room_inside_and_a_long_tail_outsid
     assert 0.05 < np.mean(ratio > 2) < 0.2 and np.mean(ratio < 0.8) > 0.03
 
 
-@pytest.mark.parametrize("options", [{"inner_edge": "free"}, {"priors": {"r_in": stats.lognorm(0.6, scale=4)}}])
-def test_a_prior_of_ones_own_is_in_r_g_and_unties_the_edge(events, options):
-    model = bd.Model(events[0], 1.695, **options)
+def test_a_prior_of_ones_own_is_in_r_g_and_unties_the_edge(events):
+    model = bd.Model(events[0], 1.695, priors={"r_in": stats.lognorm(0.6, scale=4)})
     draws = prior_draws(model)
     assert np.median(draws["r_in"]) == pytest.approx(4.0, rel=0.05)
     assert abs(stats.spearmanr(draws["r_in"], draws["a_s"]).statistic) < 0.06
     assert inner_edge_of(joint_likelihood(model).describe()) == "free"
 
 
+def test_a_free_edge_knows_nothing_of_the_spin_but_the_horizon(events):
+    model = bd.Model(events[0], 1.695, inner_edge="free")
+    draws, law = prior_draws(model), stats.lognorm(np.log(1.8), scale=4)
+    shares = law.sf(draws["r_in"]) / law.sf(1 + np.sqrt(1 - draws["a_s"] ** 2))
+    assert stats.kstest(shares, stats.uniform.cdf).pvalue > 0.01
+    assert inner_edge_of(joint_likelihood(model).describe()) == "free"
+
+
 def test_the_tied_priors_density_is_that_of_its_transform(events):
-    model = bd.Model(events[0], 1.695)
+    model = bd.Model(events[0], 1.695, priors={"tau": 20.0})  # whose prior would depend on the edge
     axis, u = model.parameter_names.index("r_in"), np.full(len(model.parameter_names), 0.8)
 
     def mass(low, high):

@@ -11,8 +11,8 @@ import bayesdisk as bd
 from bayesdisk.physics import constants
 from bayesdisk.physics.caustic import fold_weights
 from bayesdisk.physics.disk import page_thorne_factor
+from bayesdisk.physics.emission import occupation
 from bayesdisk.physics.kerr import isco_radius
-from bayesdisk.physics.response import occupation
 
 ZETA = ("t0", "v_c", "mu", "phi_c", "a_s")
 

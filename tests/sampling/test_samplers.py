@@ -1,5 +1,6 @@
 """Seeded statistical tests of the samplers, against closed forms and plain quadrature."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import emcee
@@ -8,27 +9,26 @@ import pytest
 from scipy import stats
 from scipy.signal import lfilter
 from small import FIXED, TRUTH, small_event, small_model
-from tqdm import tqdm
+from toys import toy_chains
 
 import bayesdisk as bd
 from bayesdisk.model.model import joint_likelihood
-from bayesdisk.model.parameters import Parameter, Space
+from bayesdisk.model.parameters import Case, Parameter, Space
 from bayesdisk.model.priors import TURN, Uniform
 from bayesdisk.physics.ranges import ANY
 from bayesdisk.runtime.checkpoint import Checkpoint
 from bayesdisk.runtime.workers import Workers
 from bayesdisk.sampling.convergence import mixing
-from bayesdisk.sampling.coordinates import Coordinates
-from bayesdisk.sampling.modes.descent import descend
+from bayesdisk.sampling.evidence import Evidence, bridge, total_evidence, weights_of
 from bayesdisk.sampling.problems import WHOLE
 from bayesdisk.sampling.proposals.mixture import Mixture
-from bayesdisk.sampling.proposals.moves import GLOBAL, Block, Sweep, propose
-from bayesdisk.sampling.samplers.chains import Goal, Start, sample_chains
-from bayesdisk.sampling.samplers.evidence import bridge, direction_evidences
+from bayesdisk.sampling.proposals.moves import MOVES, Block, proposals, propose
+from bayesdisk.sampling.samplers.chains import Goal
 from bayesdisk.sampling.samplers.nested import run_dynesty
-from bayesdisk.sampling.samplers.warm_up import WarmUp
 from bayesdisk.sampling.stages import Stages
 from bayesdisk.workflows.run import Run, Settings
+
+WAYS = (Case("leaving", ((0.0, 0.5),), ("entering",)), Case("entering", ((0.5, 1.0),), ("entering",)))
 
 
 def poor_mixture(random, size, circle=None):
@@ -42,7 +42,7 @@ def assert_standard_normal(z):
     assert np.abs(np.cov(z.T) - np.eye(z.shape[1])).max() < 6.5 / np.sqrt(len(z))
 
 
-@pytest.mark.parametrize("move", GLOBAL)
+@pytest.mark.parametrize("move", MOVES)
 @pytest.mark.parametrize("held", [0, 2])
 def test_each_move_leaves_a_target_invariant_under_a_poor_mixture(move, held):
     """The target is a unit normal, but for one angle with a von Mises law that straddles the wrap."""
@@ -55,7 +55,7 @@ def test_each_move_leaves_a_target_invariant_under_a_poor_mixture(move, held):
         return 0.7 * np.cos(z[:, 3]) - 0.5 * np.square(z[:, ~circle]).sum(axis=1)
 
     for _ in range(10):
-        new, ratio = propose(mixture, z, held, [move], random)
+        new, ratio = propose(Block(np.arange(8), held, 5, mixture), [move], z, random)
         z = np.where((np.log(random.uniform(size=count)) < density(new) - density(z) + ratio)[:, None], new, z)
     assert (np.abs(z - start) > 1e-6).any(axis=1).mean() > 0.3
     np.testing.assert_array_equal(z[:, :held], start[:, :held])
@@ -63,17 +63,40 @@ def test_each_move_leaves_a_target_invariant_under_a_poor_mixture(move, held):
     assert stats.kstest(np.angle(np.exp(1j * z[:, 3])), stats.vonmises(0.7).cdf).pvalue > 1e-4
 
 
+def test_a_move_of_the_later_axes_keeps_the_very_bits_of_the_leading_ones():
+    random = np.random.default_rng(1)
+    block, z = Block(np.arange(8), 0, 5, poor_mixture(random, 8)), random.normal(size=(200, 8))
+    for move in [move for move in MOVES if not move.leading and not move.switch]:
+        new, _ = propose(block, [move], z, random)
+        assert (new[:, :5] == z[:, :5]).all() and (new[:, 5:] != z[:, 5:]).any(axis=1).all()
+
+
 def test_the_joint_sweep_leaves_a_target_invariant():
+    """Axes 0 and 1 are shared, and each event's first own axis is tied to the other's, and so moves with them."""
     random = np.random.default_rng(2)
-    blocks = [Block(np.arange(2), 0, poor_mixture(random, 2))]
-    blocks += [Block(np.array(axes), 2, poor_mixture(random, 4)) for axes in ([0, 1, 2, 3], [0, 1, 4, 5])]
-    start = random.normal(size=(12_000, 6))
-    sampler = emcee.EnsembleSampler(
-        *start.shape, lambda z: -0.5 * (z * z).sum(axis=1), moves=Sweep(blocks, GLOBAL, random), vectorize=True
+    blocks = [Block(np.array([0, 1, 2, 4]), 0, 2, poor_mixture(random, 4))]
+    blocks += [Block(np.array(axes), 3, 4, poor_mixture(random, 4)) for axes in ([0, 1, 2, 3], [0, 1, 4, 5])]
+    z = start = random.normal(size=(12_000, 6))
+    for proposal in proposals(blocks) * 24:
+        new, ratio = proposal(z, random)
+        gain = 0.5 * (z * z - new * new).sum(axis=1) + ratio
+        z = np.where((np.log(random.uniform(size=len(z))) < gain)[:, None], new, z)
+    assert np.diag(np.corrcoef(start.T, z.T), 6).max() < 0.5
+    assert_standard_normal(z)
+
+
+def test_a_mixture_keeps_the_prior_where_its_draws_say_nothing_and_learns_the_rest():
+    random = np.random.default_rng(3)
+    z = random.normal(size=(60, 20))
+    z[:, 1] = 0.9 * z[:, 0] + 0.05 * z[:, 1]
+    fitted = Mixture(np.ones(1), np.zeros((1, 20)), np.eye(20)[None], np.zeros(20, bool)).improved(z, 60, 3)
+    fresh = random.normal(size=(4000, 20))
+    fresh[:, 1] = 0.9 * fresh[:, 0] + 0.05 * fresh[:, 1]
+    truth = stats.norm.logpdf(np.delete(fresh, 1, axis=1)).sum(axis=1) + stats.norm(0.9 * fresh[:, 0], 0.05).logpdf(
+        fresh[:, 1]
     )
-    end = sampler.run_mcmc(emcee.State(start, random_state=np.random.RandomState(2).get_state()), 12).coords
-    assert np.corrcoef(start[:, 0], end[:, 0])[0, 1] < 0.5
-    assert_standard_normal(end)
+    plain = stats.multivariate_normal(z.mean(axis=0), np.cov(z.T)).logpdf(fresh)
+    assert np.mean(truth - fitted.log_density(fresh)) < 0.6 * np.mean(truth - plain)
 
 
 class TwoModes:
@@ -82,7 +105,7 @@ class TwoModes:
     space = Space([
         Parameter("t0", Uniform(-10.0, 10.0), ANY),
         Parameter("phi_c", Uniform(0.0, TURN), ANY),
-        Parameter("entering", Uniform(0.0, 1.0), ANY),
+        Parameter("entering", Uniform(0.0, 1.0), ANY, cases=WAYS),
     ])  # fmt: skip
 
     def log_likelihood(self, theta):
@@ -92,25 +115,72 @@ class TwoModes:
         return np.log(40 * weight / width**2) - 0.5 * ((t0 - centre - turn) ** 2 + turn**2) / width**2
 
 
-def test_modes_get_their_weights_and_the_evidence_is_right():
-    problems = {"toy": TwoModes()}
-    coordinates = Coordinates(TwoModes.space)
-    means = np.array([[stats.norm.ppf(0.45), 0.0, -6.0], [stats.norm.ppf(0.65), 3.0, 6.0]])
-    guess = Mixture(np.ones(2), means, np.array([np.diag([1e-3, 1e-2, 1.0])] * 2), coordinates.circle)
-    with Workers(problems, 1) as workers:
-        stages = Stages(problems, workers, Checkpoint(None, {}), 3, tqdm(disable=True))
-        warm = WarmUp(stages, "toy", [Block(np.arange(3), 0, guess)], np.tile(means, (4, 4, 1)))
-        warm.explore_modes()
-        warm.run(100)
-        chains = sample_chains(stages, "toy", "toy", Start(warm.mixtures, warm.draws()), Goal(2000, 1e6))
-        evidences = direction_evidences(stages, "toy", warm.mixtures.blocks[0].mixture, guess, *chains[:2])
-    t0, phi_c, entering = coordinates.theta(chains.z).reshape(-1, 3).T
-    assert chains.converged
-    assert np.mean(entering > 0.5) == pytest.approx(0.2, abs=0.03)
+def test_hypotheses_get_their_weights_and_the_evidence_is_right():
+    means = [[stats.norm.ppf(0.45), 0.0, -6.0], [stats.norm.ppf(0.65), 3.0, 6.0]]
+    chains, weights, _ = toy_chains(TwoModes(), means, [0.03, 0.1, 1.0], Goal(2000, 1e6))
+    t0, phi_c, entering = chains.theta.reshape(-1, 3).T
+    assert chains.converged and len(chains.theta) == 4
+    assert np.mean(entering > 0.5) == pytest.approx(weights["entering"].posterior, abs=1e-3)
     assert stats.circstd(phi_c[entering < 0.5]) == pytest.approx(0.3, rel=0.07)
     assert t0[entering > 0.5].std() == pytest.approx(0.06 * np.sqrt(2), rel=0.12)
-    for way, weight in (("leaving", 0.8), ("entering", 0.2)):
-        assert abs(evidences[way].log_z - np.log(2 * weight)) < 4 * evidences[way].error < 0.3
+    for way, share in (("leaving", 0.8), ("entering", 0.2)):
+        assert abs(weights[way].evidence.log_z - np.log(2 * share)) < 4 * weights[way].evidence.error < 0.3
+        assert abs(weights[way].posterior - share) < 4 * weights[way].error
+    # Convergence covers the weights: they are known as well as so many independent draws would tell them.
+    assert weights["entering"].error ** 2 <= 0.25 / 2000
+    np.testing.assert_array_equal(
+        chains.log_likelihood.ravel(), list(map(TwoModes().log_likelihood, zip(t0, phi_c, entering, strict=True)))
+    )
+
+
+class Feature:
+    """A bump of height k at time t is absent where |k| < 0.5. The data want t near 0.3 if it is there, and x near 1."""
+
+    cases = (Case("without", ((0.25, 0.75),), ("t", "k")), Case("with", ((0.0, 0.25), (0.75, 1.0))))
+    space = Space([
+        Parameter("x", Uniform(-5.0, 5.0), ANY),
+        Parameter("t", Uniform(0.0, 1.0), ANY),
+        Parameter("k", Uniform(-1.0, 1.0), ANY, cases=cases),
+    ])  # fmt: skip
+
+    def __init__(self, odds):
+        self.odds = odds
+
+    def log_likelihood(self, theta):
+        x, t, k = theta
+        feature = np.log(self.odds * (1.5 if k > 0 else 0.5)) + stats.norm.logpdf(t, 0.3, 0.05) if abs(k) > 0.5 else 0.0
+        return feature - 0.5 * ((x - 1.0) / 0.3) ** 2
+
+
+def test_parameters_that_a_hypothesis_lacks_are_drawn_from_their_prior():
+    chains, weights, _ = toy_chains(Feature(3.0), [[0.25, 0.0, 0.0]], [0.1, 1.0, 1.0], Goal(1000, 1e6))
+    _, t, k = chains.theta.reshape(-1, 3).T
+    there = np.abs(k) > 0.5
+    assert weights["with"].posterior == pytest.approx(0.75, abs=0.04)
+    assert there.mean() == pytest.approx(weights["with"].posterior, abs=1e-3)
+    assert np.mean(k[there] > 0) == pytest.approx(0.75, abs=0.05) and t[there].std() == pytest.approx(0.05, rel=0.1)
+    for values, law in ((t[~there], stats.uniform()), (k[~there], stats.uniform(-0.5, 1.0))):
+        assert stats.kstest(np.unique(values), law.cdf).pvalue > 1e-3
+
+
+def test_a_hypothesis_of_negligible_weight_is_given_up_early():
+    (_, even, many), (chains, weights, few) = (
+        toy_chains(Feature(odds), [[0.25, 0.0, 0.0]], [0.1, 1.0, 1.0], Goal(400, 1e6)) for odds in (1.0, 1e-15)
+    )
+    assert chains.converged and (np.abs(chains.theta[..., 2]) <= 0.5).all()
+    assert weights["with"].evidence.is_lower_bound and not even["with"].evidence.is_lower_bound
+    assert few < 0.6 * many
+
+
+def test_the_weights_errors_are_the_scatter_that_the_evidences_give_them():
+    found = [Evidence(0.0, 0.1), Evidence(-1.0, 0.2), Evidence(-np.inf, np.inf), Evidence(-2.0, 0.1)]
+    priors, random = [0.1, 0.4, 0.2, 0.3], np.random.default_rng(0)
+    terms = priors * np.exp(random.normal([0.0, -1.0, -1e3, -2.0], [0.1, 0.2, 0.0, 0.1], (20_000, 4)))
+    weights, shares = weights_of(found, priors), terms / terms.sum(axis=1, keepdims=True)
+    np.testing.assert_allclose([one.posterior for one in weights], shares.mean(axis=0), atol=0.003)
+    np.testing.assert_allclose([one.error for one in weights], shares.std(axis=0), rtol=0.04)
+    total = np.log(terms.sum(axis=1))
+    assert total_evidence(found, priors)[:2] == pytest.approx((total.mean(), total.std()), rel=0.03)
 
 
 def test_the_bridges_error_is_borne_out_where_importance_sampling_has_no_variance():
@@ -152,7 +222,17 @@ def test_dynesty_keeps_a_mirror_mode_and_finds_the_evidence():
     assert np.mean(phi_c > np.pi) == pytest.approx(0.25, abs=0.07)
     assert np.std(t0 - x**2) == pytest.approx(0.3, rel=0.1)
     assert abs(draws.log_evidence[0]) < 3 * draws.log_evidence[1] < 1.0
-    assert [found[2:] for found in draws.evidences["toy"].values()] == [[], [0.0]]  # the loser's is marked as a bound
+    assert [found.is_lower_bound for found in draws.evidences["toy"].values()] == [False, True]
+    assert [weight.posterior for weight in draws.weights["toy"].values()] == pytest.approx([1.0, 0.0], abs=1e-6)
+
+
+def test_dynesty_takes_as_many_steps_as_walks_says():
+    calls = []
+    for walks in (4, 16):
+        with Workers(problems := {WHOLE: Mirrored()}, 1) as workers:
+            stages = Stages(problems, workers, Checkpoint(None, {}), 3)
+            calls.append(run_dynesty(Mirrored(), stages, live_points=50, max_calls=51, options={"walks": walks}).calls)
+    assert 2.5 < calls[1] / calls[0] < 4.5
 
 
 def test_pruning_keeps_the_only_component_of_a_minor_mode():
@@ -206,7 +286,7 @@ def test_both_samplers_match_quadrature(plane, settings):
     model, mean, sd, log_z = plane
     draws = draws_of(model, **settings)
     theta = draws.theta.reshape(-1, 2)
-    assert draws.converged
+    assert draws.converged and len(draws.theta) == (4 if settings["sampler"] == "emcee" else 1)  # a chain an ensemble
     assert (np.abs(theta.mean(axis=0) - mean) < 0.2 * sd).all()
     np.testing.assert_allclose(theta.std(axis=0), sd, rtol=0.15)
     assert abs(draws.log_evidence[0] - log_z) < 4 * draws.log_evidence[1] < 1.2
@@ -219,8 +299,9 @@ def test_both_samplers_match_quadrature(plane, settings):
 @pytest.mark.slow
 def test_a_joint_fit_matches_quadrature(shared_disk, sampler, with_surrogate, monkeypatch):
     """Given mu the events are independent unless they share a disk, so sum over all three axes."""
-    if not with_surrogate:  # as when the budget ran out before an event's training
-        monkeypatch.setattr("bayesdisk.sampling.samplers.single._FEWEST_FOR_SURROGATE", np.inf)
+    if with_surrogate:  # as for events that are sharp, and have many parameters
+        monkeypatch.setattr("bayesdisk.sampling.samplers.single.SHARP", 0.0)
+        monkeypatch.setattr("bayesdisk.sampling.samplers.single.MANY_AXES", 0)
     priors = (
         FIXED | {"a_s": 0.6} | {True: {"size": 3.3}, False: {"tau": 7.1}, None: {"tau": 7.1, "drift": 0.1}}[shared_disk]
     )
@@ -241,7 +322,7 @@ def test_a_joint_fit_matches_quadrature(shared_disk, sampler, with_surrogate, mo
 
 
 @pytest.mark.slow
-def test_a_mirror_mode_that_no_walker_started_in_gets_its_weight():
+def test_a_mirror_mode_that_the_search_missed_gets_its_weight():
     """The two modes lie days apart in t0. Their weights come from a grid."""
     priors = FIXED | {"mu": 0.9, "a_s": 0.6, "tau": 8.3, "t0": stats.uniform(-10, 20)}
     del priors["phi_c"]
@@ -251,16 +332,8 @@ def test_a_mirror_mode_that_no_walker_started_in_gets_its_weight():
     heights = np.array([model.log_likelihood(theta) for theta in grid])
     mirror = np.exp(heights - np.logaddexp.reduce(heights)) @ (grid[:, 1] > np.pi)
 
-    problems, coordinates = {"one": joint_likelihood(model).alone(0)}, Coordinates(joint_likelihood(model).space)
-    top = descend(problems["one"], np.array([0.25, 1.5]), 10)
-    guess = Mixture(np.ones(1), top["z"][None], top["covariance"][None], coordinates.circle)
-    with Workers(problems, 1) as workers:
-        stages, start = Stages(problems, workers, Checkpoint(None, {}), 3), np.tile(top["z"], (4, 8, 1))
-        warm = WarmUp(stages, "one", [Block(np.arange(2), 0, guess)], start)
-        warm.explore_modes()
-        warm.run(190, mirror=True)
-        chains = sample_chains(stages, "one", "one", Start(warm.mixtures, warm.draws()), Goal(500, 30_000))
-    phi_c = coordinates.theta(chains.z)[..., 1]
+    chains, _, _ = toy_chains(joint_likelihood(model), [[1.5, 0.25]], [0.1, 0.1], Goal(500, 30_000))
+    phi_c = chains.theta[..., 1]
     assert 0.1 < mirror < 0.9
     assert np.mean(phi_c > np.pi) == pytest.approx(mirror, abs=0.06)
 
@@ -278,6 +351,26 @@ def test_a_cold_start_finds_the_crossing_and_its_direction():
     assert theta["t0"].std() < 3
     evidence = draws.evidences["small"]
     assert evidence["entering"][0] > max(evidence[rival][0] for rival in ("leaving", "smooth_peak", "no_event")) + 5
+
+
+@pytest.mark.slow
+def test_the_default_model_converges_on_one_band_of_magnitudes():
+    """Like a season of real photometry: both directions, one fold or two, and a random walk are all open."""
+    times = np.sort(np.random.default_rng(4).uniform(1290, 1530, 30))
+    [curve] = bd.simulate(times, [5500.0], **TRUTH | {"t0": 1390.0, "v_c": 0.2}, snr=25, seed=4).curves
+    model = bd.Model(bd.Event((replace(curve, kind="magnitude"),), "season"), 1.695)
+    draws = draws_of(model, min_ess=100, compare=False, max_calls=250_000)
+    assert draws.converged
+    weights = draws.weights["season"]
+    assert len(weights) == 4 and sum(one.posterior for one in weights.values()) == pytest.approx(1.0)
+    values = dict(zip(model.parameter_names, draws.theta.reshape(-1, draws.theta.shape[2]).T, strict=True))
+    assert np.quantile(values["t0"], 0.02) < 1390.0 < np.quantile(values["t0"], 0.98)
+    two = (values["entering"] < 0.5) & (np.abs(values["k_second"]) > 0.02)
+    assert two.mean() == pytest.approx(weights["leaving, two folds"].posterior, abs=0.01)
+    for theta, height in zip(
+        draws.theta[:, ::40].reshape(-1, len(values)), draws.log_likelihood[:, ::40].ravel(), strict=True
+    ):
+        assert model.log_likelihood(theta) == pytest.approx(height, abs=1e-6) and model.log_prior(theta) > -np.inf
 
 
 @pytest.mark.parametrize("bad", [{"sampler": "mcmc"}, {"seed": -1}, {"seed": 1.5}, {"min_ess": 0}, {"workers": 0}])

@@ -1,32 +1,27 @@
 """The network against a plain version, and delayed acceptance against targets whose law is known."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.special import ndtri
+from toys import toy_chains
 
 from bayesdisk.model.parameters import Parameter, Space
 from bayesdisk.model.priors import TURN, Uniform
 from bayesdisk.physics.ranges import ANY
 from bayesdisk.runtime.checkpoint import Checkpoint
 from bayesdisk.runtime.workers import Workers
+from bayesdisk.sampling.coordinates import Coordinates
 from bayesdisk.sampling.proposals import network
 from bayesdisk.sampling.proposals.delayed_acceptance import SurrogateChain, log_density, run_chain
 from bayesdisk.sampling.proposals.mixture import Mixture
-from bayesdisk.sampling.proposals.mode_jumps import ModeJump
 from bayesdisk.sampling.proposals.moves import Block, jump
 from bayesdisk.sampling.proposals.network import CONSTANT, COSINE, LAYERS, LINE, OUTPUTS, SIGN, SINE, WIDTH
 from bayesdisk.sampling.proposals.surrogate import Surrogate
-from bayesdisk.sampling.samplers.chains import Goal, Start, sample_chains
-from bayesdisk.sampling.samplers.walkers import Walkers
-from bayesdisk.sampling.samplers.warm_up import WarmUp
+from bayesdisk.sampling.samplers.chains import Goal
 from bayesdisk.sampling.stages import Stages
-from bayesdisk.sampling.tuning.training import Trainer
 
 WITH_ANGLE = [(0, CONSTANT), (0, LINE), (1, LINE), (2, COSINE), (2, SINE)]
-WITH_DIRECTION = [(0, CONSTANT), (0, LINE), (1, SIGN)]
 
 
 def arbitrary(inputs, random):
@@ -65,16 +60,11 @@ def plain_outputs(hidden, head, values):
 def two_events():
     """Of unlike sizes. They share axis 0, and each moves the other's outputs."""
     random = np.random.default_rng(1)
-    events = [
-        (np.array([0, 1, 2]), arbitrary(WITH_ANGLE, random)),
-        (np.array([0, 3]), arbitrary(WITH_DIRECTION, random)),
-    ]
-    product = Surrogate.product(events)
+    space = Space(Parameter(key, Uniform(0.0, 1.0), ANY) for key in ("mu", "t0", "phi_c", "entering"))
     z = random.normal(size=(40, 4))
-    for index, (axes, one) in enumerate(events):
-        own, whole = (plain_outputs(s.hidden, s.head, plain_values(s, x)) for s, x in ((one, z[:, axes]), (product, z)))
-        np.testing.assert_allclose(whole[:, index], own[:, 0], atol=1e-10)
-    return product._replace(head=product.head + random.normal(0, 0.02, product.head.shape).astype(np.float32)), z
+    found = Surrogate.untrained(Coordinates(space), [np.array([0, 1, 2]), np.array([0, 3])], z, random)
+    head = found.head + random.normal(0, 0.05, found.head.shape).astype(np.float32)
+    return found._replace(head=head, best=np.full(2, 100.0)), z
 
 
 def test_a_surrogate_posterior_and_its_gradient_match_a_plain_version(two_events):
@@ -115,8 +105,8 @@ def test_the_losss_gradient_matches_finite_differences(two_events):
         assert np.sum(found[part] * nudge) == pytest.approx((ends[0] - ends[1]) / 2, rel=2e-3)
 
 
-@pytest.mark.parametrize("kind", ["trajectories", "jumps", "mode jumps"])
-def test_delayed_acceptance_leaves_a_target_invariant_under_a_poor_surrogate(kind, monkeypatch):
+@pytest.mark.parametrize("kind", ["trajectories", "jumps"])
+def test_delayed_acceptance_leaves_a_target_invariant_under_a_poor_surrogate(kind):
     """The target is two unit normals, a von Mises angle, and a direction whose sign is positive 30% of the time."""
     random, count, circle = np.random.default_rng(2), 6000, np.arange(4) == 2
     net = arbitrary([*WITH_ANGLE, (3, SIGN)], random).network(np.arange(4) < 2)
@@ -126,11 +116,7 @@ def test_delayed_acceptance_leaves_a_target_invariant_under_a_poor_surrogate(kin
         net, np.arange(1), (0.6 * np.eye(4) + 0.2 * random.normal(size=(4, 4)))[:3] * [1, 1, 1, 0], 3, 4
     )
     if kind == "jumps":
-        chain = chain._replace(jump=jump(Block(np.arange(4), 0, mixture)))
-    if kind == "mode jumps":
-        monkeypatch.setattr("bayesdisk.sampling.proposals.delayed_acceptance._MODE_JUMPS", 0.8)
-        starts = np.column_stack([means[:, [2, 0]], np.sign(means[:, 3])])
-        chain = chain._replace(mode_jump=ModeJump(np.array([2, 0]), np.array([3]), starts, np.log(mixture.weights)))
+        chain = chain._replace(jump=jump(Block(np.arange(4), 0, 2, mixture)))
     z = np.where(circle, random.vonmises(0.0, 0.7, (count, 1)), random.normal(size=(count, 4)))
     z[:, 3] += np.where(random.uniform(size=count) < 0.3, 6, -6)
     start = z
@@ -179,68 +165,44 @@ class Horn:
         return x, weights / weights.sum()
 
 
-@pytest.mark.parametrize(
-    ("acceptance", "call_limit", "rounds"),
-    [(0.9, 1e9, 3), (0.4, 1e9, 17), (0.1, 1e9, 24), (0.1, 20_000, 10), (0.1, 1, 1)],
-)
-def test_a_poorer_surrogate_is_trained_for_longer_within_half_of_the_budget(acceptance, call_limit, rounds):
-    """Each round has 1,000 points. At an acceptance of 0.4, an effective size of 400 would take 16,500 steps."""
-    trainer = SimpleNamespace(_stages=SimpleNamespace(calls=0), surrogate=SimpleNamespace(head=[0]), _z=[], draws=[])
-
-    def training_round(*_, mirror):
-        trainer._z += [0] * 1000
-        trainer._stages.calls += 1000
-        return acceptance, 0.0
-
-    trainer.training_round = training_round
-    Trainer.train(trainer, 400, call_limit)
-    assert trainer._stages.calls == 1000 * rounds
-
-
-def horn_chains(size, checkpoint, min_ess, seed=3):
-    """The walkers, and all that the mixture knows, start in the narrow part."""
-    problems = {"horn": Horn(size)}
-    guess = Mixture(np.ones(1), np.zeros((1, size)), 0.01 * np.eye(size)[None], np.zeros(size, bool))
-    with Workers(problems, 1) as workers:
-        stages = Stages(problems, workers, checkpoint, seed)
-        z = guess.draw(stages.random("start"), 32)[0].reshape(4, 8, size)
-        warm = WarmUp(stages, "horn", [Block(np.arange(size), 0, guess)], z)
-        warm.run(64)
-        trainer = Trainer(stages, "horn", warm.mixtures, warm.draws())
-        trainer.train(400, np.inf)
-        start = Start(warm.mixtures, trainer.draws, trainer)
-        return sample_chains(stages, "horn", "horn", start, Goal(min_ess, 400_000)), stages.calls
+def horn_chains(size, folder, min_ess, *, sharp=True):
+    """All that the search knows is the narrow part. If that is `sharp`, a horn of many axes gets a surrogate."""
+    widths = np.full(size, 0.01 if sharp else 0.3)
+    chains, _, calls = toy_chains(Horn(size), [np.zeros(size)], widths, Goal(min_ess, 600_000), folder=folder)
+    return chains, calls
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("size", [2, 7])
-def test_a_horn_gets_its_width_and_its_tails_under_frozen_proposals(size, monkeypatch):
-    kernels, advance = [], Walkers.advance
-    monkeypatch.setattr(Walkers, "advance", lambda self, *args: kernels.append((self, args[1])) or advance(self, *args))
-    (x, weights), (chains, _) = Horn(size).law(), horn_chains(size, Checkpoint(None, {}), 4000)
-    assert chains.converged and len(chains.z) == kernels[-1][0].z[..., 0].size  # a chain for each walker
-    assert all(kernel is kernels[-1][1] for walkers, kernel in kernels if walkers is kernels[-1][0])
-    assert chains.z[..., 0].std() == pytest.approx(np.sqrt(weights @ x**2 - (weights @ x) ** 2), rel=0.04)
+@pytest.mark.parametrize(("size", "sharp"), [(2, False), (7, False), (7, True)])
+def test_a_horn_gets_its_width_and_its_tails(size, sharp):
+    """The mixtures go on learning throughout, and must not bend the chains towards the middle."""
+    (x, weights), (chains, _) = Horn(size).law(), horn_chains(size, None, 4000, sharp=sharp)
+    first = ndtri(chains.theta[..., 0])
+    assert chains.converged and chains.surrogate == sharp
+    assert first.std() == pytest.approx(np.sqrt(weights @ x**2 - (weights @ x) ** 2), rel=0.04)
     for share in (0.05, 0.5, 0.95):
-        below = np.mean(chains.z[..., 0] < np.interp(share, weights.cumsum(), x))
+        below = np.mean(first < np.interp(share, weights.cumsum(), x))
         assert below == pytest.approx(share, abs=3.5 * np.sqrt(share * (1 - share) / 2000))
 
 
 @pytest.mark.slow
 def test_a_run_replays_from_its_checkpoint_and_goes_on_as_an_unbroken_one(tmp_path, monkeypatch):
-    short, calls = horn_chains(8, Checkpoint(tmp_path, {}), 50)
+    short, calls = horn_chains(8, tmp_path, 50)
     with monkeypatch.context() as patch:
         patch.setattr(Workers, "map", lambda *_: pytest.fail("a finished stage ran again"))
-        again, calls_again = horn_chains(8, Checkpoint(tmp_path, {}), 50)
-    np.testing.assert_array_equal(again.z, short.z)
-    (longer, more), (unbroken, _) = (horn_chains(8, Checkpoint(folder, {}), 700) for folder in (tmp_path, None))
-    np.testing.assert_array_equal(longer.z, unbroken.z)
+        again, calls_again = horn_chains(8, tmp_path, 50)
+    np.testing.assert_array_equal(again.theta, short.theta)
+    (longer, more), (unbroken, _) = (horn_chains(8, folder, 700) for folder in (tmp_path, None))
+    np.testing.assert_array_equal(longer.theta, unbroken.theta)
     assert calls_again == calls < more
 
 
-@pytest.mark.parametrize("final", [True, False])
-def test_only_a_stage_that_no_budget_would_change_is_kept_whole(final, tmp_path):
-    for run in range(2):
+def test_a_finished_stage_takes_the_place_of_its_parts(tmp_path):
+    def compute():
+        stages.keep("event part", 1)
+        return {"run": run}
+
+    for run in range(2):  # noqa: B007
         stages = Stages({}, None, Checkpoint(tmp_path, {}), 0)
-        found = stages.whole("event", lambda run=run: {"final": final, "run": run})
-    assert found["run"] == (0 if final else 1)
+        found = stages.whole("event", compute)
+    assert found["run"] == 0 and stages.recall("event part") is None

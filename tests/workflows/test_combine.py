@@ -6,13 +6,16 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
+from small import FIXED, small_model
 from tiny_fit import contents, refusal
 
 import bayesdisk as bd
 from bayesdisk.cli.main import main
 from bayesdisk.data.event import LightCurve, Passband
 from bayesdisk.model.model import joint_likelihood
+from bayesdisk.model.physical_disks import Edge, uncut
 from bayesdisk.physics.disk import thin_edge
+from bayesdisk.results.stored_prior import stored_prior
 from bayesdisk.results.summary import FORMAT_VERSION, statistics
 from bayesdisk.results.variables import sampled_variables
 from bayesdisk.results.widening import CORRELATION
@@ -42,7 +45,10 @@ class Stored(bd.Result):
 
 
 def stored(log_density, seed, *, priors=None, draws=2000, times=None, model=None, **summary):
-    """The fit of an event whose posterior of mu and a_s is `log_density`; the other parameters follow their priors."""
+    """The fit of an event whose posterior of mu and a_s is `log_density`; the other parameters follow their priors.
+
+    It is as the releases stored one: with only the sum of the log priors, from which that of each must be recovered.
+    """
     random = np.random.default_rng(seed)
     time = np.arange(12.0) + 100 * seed if times is None else times
     event = bd.Event((LightCurve(time, 2 + np.sin(time), 0 * time + 0.1, "B", Passband((4400.0,))),), f"e{seed}")
@@ -57,8 +63,8 @@ def stored(log_density, seed, *, priors=None, draws=2000, times=None, model=None
     spin = theta[:, space.names.index("a_s")] if "a_s" in space.names else np.full(draws, priors["a_s"])
     terms, edges = [], np.array([thin_edge(a_s) for a_s in spin])
     for p, x in zip(space.free, theta.T, strict=True):
-        if p.tied:
-            ratio = p.prior.quantile(random.uniform(size=draws))
+        if p.cut == Edge(tied=True):
+            ratio = np.array([p.prior.quantile(u) for u in random.uniform(size=draws)])
             x[:] = ratio * edges
             terms.append([p.prior.log_density(v) for v in ratio] - np.log(edges))
         else:
@@ -75,10 +81,12 @@ def stored(log_density, seed, *, priors=None, draws=2000, times=None, model=None
         "observed_data": xr.Dataset({"flux": ("point", event.flux)}),
         "constant_data": xr.Dataset({"time": ("point", event.time)}),
     })  # fmt: skip
+    settings = joint_likelihood(model).describe()
+    settings["priors"] = {name: uncut(text) for name, text in settings["priors"].items()}
     found = {
         "kind": "posterior", "converged": True, "ess_min": draws, "r_hat_max": 1.0, "warnings": [],
         "parameters": {key: statistics(key, posterior[key].values) for key in ("mu", "a_s", "inclination")},
-        "events": {event.name: {"verdict": "fold"}}, "settings": joint_likelihood(model).describe(),
+        "events": {event.name: {"verdict": "fold"}}, "settings": settings,
     }  # fmt: skip
     tree.attrs = {"format_version": FORMAT_VERSION, "summary": json.dumps(found | summary)}
     return Stored(tree)
@@ -286,3 +294,14 @@ def test_the_command_saves_what_arviz_reads_and_replaces_nothing(pair, both, tmp
     (out / "corner.png").unlink()
     assert main(["report", str(out)]) == 0
     assert contents(out)["corner.png"] == before[0]["corner.png"]
+
+
+@pytest.mark.slow
+def test_a_users_prior_is_recovered_from_a_fit_that_stores_its_own_term():
+    law = stats.beta(5, 2)
+    model = small_model(priors=FIXED | {"a_s": law})
+    result = bd.sample(model, seed=1, workers=1, progress=False, min_ess=100, compare=False)
+    found = stored_prior("a_s", [(result.data, result.summary()["settings"]["priors"])])
+    values = np.quantile(result.data["posterior"]["a_s"], [0.1, 0.5, 0.9])
+    assert found.exact
+    np.testing.assert_allclose(found.quantile_of(values), law.cdf(values), atol=0.02)

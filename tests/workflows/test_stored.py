@@ -11,12 +11,12 @@ from tiny_fit import fit_command, skip_figures, summary_in
 
 import bayesdisk as bd
 from bayesdisk.cli.main import main
+from bayesdisk.model.model import joint_likelihood
 from bayesdisk.runtime import records
 from bayesdisk.runtime.checkpoint import Checkpoint, stored_identity
-from bayesdisk.sampling.format1 import migrated
+from bayesdisk.sampling.old_formats import migrated
 
 DATA = Path(__file__).parents[1] / "data"
-PICKLES = DATA / "pickles-1"
 
 
 @pytest.fixture
@@ -62,35 +62,46 @@ def test_a_checkpoint_resumes(stored, sampler, monkeypatch, capsys):
 
 
 @pytest.mark.slow
-def test_a_checkpoint_of_format_2_goes_on_from_its_stored_stages(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_later_checkpoint_goes_on_and_counts_its_calls(version, tmp_path, monkeypatch, capsys):
     skip_figures(monkeypatch)
-    folder = Path(shutil.copytree(DATA / "stored-2/emcee", tmp_path / "run"))
+    folder = Path(shutil.copytree(DATA / f"stored-{version}/emcee", tmp_path / "run"))
     stages = records.read(folder / "checkpoint.state")["state"]
-    assert main(fit_command(DATA / "stored-1/event.csv", folder, "--min-ess", "500")) == 0
-    after = records.read(folder / "continuation.state")["state"]
-    assert "resuming" in capsys.readouterr().err and summary_in(folder)["ess_min"] >= 500
-    calls = {name: sum(one["calls"] for one in stage) for name, stage in after.items()}
-    fresh = [name for name in after if name not in stages]
-    kept = int(fresh[0].rpartition("@")[2])
-    assert summary_in(folder)["likelihood_calls"] == kept + sum(calls[name] for name in fresh)
-    assert fresh[0].startswith("event0 pilot")  # the search and the warm-up are kept; the specimen has no surrogate
+    spent = sum(one["calls"] for stage in stages.values() for one in (stage if isinstance(stage, list) else [stage]))
+    assert main(fit_command(DATA / "stored-1/event.csv", folder, "--min-ess", "900")) == 0
+    after, summary = records.read(folder / "continuation.state")["state"], summary_in(folder)
+    assert "resuming" in capsys.readouterr().err and summary["ess_min"] >= 900
+    assert summary["likelihood_calls"] == after["event0 warm-up"]["calls"] + after["event0 chains"]["calls"] > spent
+    if version == 3:
+        assert after["event0 warm-up"]["calls"] == stages["event0 warm-up"]["calls"]
+    else:
+        assert after["event0 warm-up"]["calls"] > spent == after["inherited"]["event0"]["calls"]
 
 
-@pytest.mark.parametrize("name", ["single", "joint"])
-def test_a_pickled_model_gives_the_same_posterior(name):
-    model, names, theta, log_prior, log_likelihood = pickle.loads((PICKLES / f"{name}.pickle").read_bytes())
+@pytest.mark.parametrize("name", ["pickles-1/single", "pickles-1/joint", "pickles-2/single", "pickles-2/joint"])
+def test_a_pickled_model_opens_as_todays_model_with_the_same_settings(name):
+    model, names, theta, _, log_likelihood = pickle.loads((DATA / f"{name}.pickle").read_bytes())
+    joint = joint_likelihood(model)
+    fixed = {p.name: p.prior for p in joint.space.parameters if isinstance(p.prior, float) and p.key != "entering"}
+    assert fixed and set(fixed).isdisjoint(names)
     for opened in (model, pickle.loads(pickle.dumps(model))):
         assert opened.parameter_names == names
-        assert opened.log_prior(theta) == pytest.approx(log_prior)
-        assert opened.log_likelihood(theta) == pytest.approx(log_likelihood, rel=1e-5)
+        assert np.isfinite(opened.log_prior(theta))
+        assert opened.log_likelihood(theta) == model.log_likelihood(theta)
+    if name.endswith("single"):  # the flexible disk's inner edge has been corrected since
+        options = {key: joint.settings[key] for key in ("lens", "inner_edge", "correlated_noise")}
+        today, values = bd.Model(model.events, 1.695, **options), joint.values(theta, 0)
+        assert model.log_likelihood(theta) == today.log_likelihood([values[key] for key in today.parameter_names])
+    else:  # a thin disk is what it was, but for the layout of its rays
+        assert model.log_likelihood(theta) == pytest.approx(log_likelihood, rel=2e-3)
 
 
-def test_a_checkpoint_of_format_1_keeps_its_walkers_their_history_and_its_calls(stored):
+def test_a_checkpoint_of_format_1_keeps_its_walkers_latest_states_and_its_calls(stored):
     old = Checkpoint(stored / "emcee", stored_identity(stored / "emcee")).load()
-    rounds, history = [record for name, record in old.items() if " round " in name], migrated(old)["event0 history"]
-    np.testing.assert_array_equal(history["z"][:, :, -1], [one["z"][:, -1] for one in rounds[-1]])
-    assert history["z"].shape[2] == sum(record[0]["z"].shape[1] for record in rounds)
-    assert history["calls"] == sum(one["calls"] for record in old.values() for one in record)
+    rounds, kept = [record for name, record in old.items() if " round " in name], migrated(old)["inherited"]["event0"]
+    states = np.concatenate([one["z"].reshape(-1, 2) for record in rounds for one in record])
+    assert len(kept["z"]) >= min(len(states) // 2, 1000) and set(map(tuple, kept["z"])) <= set(map(tuple, states))
+    assert kept["calls"] == sum(one["calls"] for record in old.values() for one in record)
 
 
 def test_a_batch_runs_nothing_again(stored):

@@ -93,7 +93,7 @@ def _move(
             first, last = held, size
         sure = first + int(uniform[n, size + 3] * (last - first)) if table[move, 1] + table[move, 2] else -1
         count, still = 1.0 + table[move, 1] * (leading - held) + table[move, 2] * (size - leading), k == old
-        step = _LONGEST * _LENGTHS ** -uniform[n, size + 4] / math.sqrt(count)
+        step = table[move, 4] * _LONGEST * _LENGTHS ** -uniform[n, size + 4] / math.sqrt(count)
         for i in range(held, size):
             offset = 0.0
             if i == sure or uniform[n, i] < table[move, 1 if i < leading else 2]:
@@ -237,12 +237,18 @@ class Mixture:
             membership = np.exp(mixture.log_membership(z))
             share = membership.mean(axis=1)
             keep = share * independent > min(_FEWEST_POINTS, 0.5 * share.max() * independent)
-            membership, share = membership[keep] / membership[keep].sum(axis=1, keepdims=True), share[keep] / share[keep].sum()
+            membership, share = (
+                membership[keep] / membership[keep].sum(axis=1, keepdims=True),
+                share[keep] / share[keep].sum(),
+            )
             offset = wrapped(z - mixture.means[keep, None], circle)
             shift = (membership[:, None] @ offset)[:, 0]
             spread = (offset * membership[:, :, None]).transpose(0, 2, 1) @ offset - shift[:, None] * shift[:, :, None]
             means, counts = mixture.means[keep] + shift, share * independent
-            average = np.tensordot(share, spread, 1) + _FEWEST_POINTS / independent * mixture.covariances[keep][share.argmax()]
+            average = (
+                np.tensordot(share, spread, 1)
+                + _FEWEST_POINTS / independent * mixture.covariances[keep][share.argmax()]
+            )
             [centre], [root] = _shrunk((share @ means * ~circle)[None], average[None], np.array([independent]))
             inverse, centres = np.linalg.inv(root), np.where(circle, means, centre)
             trust = (counts / (counts + _FEWEST_POINTS))[:, None, None]

@@ -18,14 +18,15 @@ class Move(NamedTuple):
 
     Redrawing only some axes keeps the mixture's errors along the others out of the acceptance ratio. A move that may
     `switch` goes to the same place in another component. A `walk` takes a random step along those axes instead, of a
-    random length. It needs no good fit, and so brings a walker back from where the mixture has too little weight.
+    random length times that number. It needs no good fit, and so brings a walker back from where the mixture has too
+    little weight.
     """
 
     share: float
     leading: float = 0.0
     later: float = 0.0
     switch: bool = False
-    walk: bool = False
+    walk: float = 0.0
 
 
 MOVES = (
@@ -33,10 +34,18 @@ MOVES = (
     Move(0.18, later=0.28),
     Move(0.10, leading=1.0, switch=True),
     Move(0.15, 0.2, 0.15, switch=True),
-    Move(0.10, leading=0.15, walk=True),
-    Move(0.23, later=0.12, walk=True),
-    Move(0.02, 1.0, 1.0, walk=True),
+    Move(0.10, leading=0.15, walk=1.0),
+    Move(0.23, later=0.12, walk=1.0),
+    Move(0.02, 1.0, 1.0, walk=1.0),
 )
+# A move of the shared axes must suit every event at once, so it changes fewer of them, and by less.
+_SHARED = (
+    Move(0.3, leading=0.1),
+    Move(0.3, leading=0.05, walk=0.35),
+    Move(0.25, later=0.12),
+    Move(0.15, later=0.1, walk=0.4),
+)
+_CARRIED = 0.2  # the share of them in which the events' own axes move too
 _JUMPS = (Move(0.5, switch=True), Move(0.5, 0.25, 0.25, switch=True))
 
 
@@ -44,7 +53,8 @@ class Block(NamedTuple):
     """Axes that move together, and a mixture over them.
 
     Those of one event begin with the `shared` ones, which its own moves hold. A move of the `leading` ones needs new
-    rays, and one of the later ones does not.
+    rays, and one of the later ones does not. In the block of the shared axes, the leading ones are those that matter
+    most.
     """
 
     axes: Array
@@ -103,9 +113,9 @@ def carry(block: Block, z: Array, shared: Array, random: Random) -> tuple[Array,
 
 
 def _shared_axes(common: Block, events: Sequence[Block], z: Array, random: Random) -> tuple[Array, Array]:
-    """Half of the time each event's own axes follow its mixture's ridge. Where it has none, they are better left."""
-    new, ratio = propose(common, MOVES, z, random)
-    for block in events if random.random() < 0.5 else ():
+    """Now and then each event's own axes follow its mixture's ridge. Where it has none, they are better left."""
+    new, ratio = propose(common, _SHARED, z, random)
+    for block in events if random.random() < _CARRIED else ():
         new[:, block.axes], change = carry(block, z[:, block.axes], new[:, block.axes[: block.shared]], random)
         ratio += change
     return new, ratio

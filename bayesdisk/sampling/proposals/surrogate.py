@@ -80,7 +80,9 @@ class Surrogate(NamedTuple):
             values = network.input_values(inputs[event, used], z)
             floor = np.where(inputs[event, used, 1] == network.SIGN, 1.0, 1e-8)  # the draws may all have one direction
             variances, axes = np.linalg.eigh(np.cov(values.T) + np.diag(floor))
-            scaling[event, used, used] = axes / np.cbrt(variances)  # short of whitening: narrow axes act almost linearly
+            scaling[event, used, used] = axes / np.cbrt(
+                variances
+            )  # short of whitening: narrow axes act almost linearly
             scaling[event, 0, 0], scaling[event, 0, used] = 1.0, -values.mean(axis=0) @ scaling[event, used, used]
             head[event, :, event * OUTPUTS : (event + 1) * OUTPUTS] = 0.1 * random.normal(size=(WIDTH + size, OUTPUTS))
         hidden = random.normal(size=(count, LAYERS, WIDTH + size, WIDTH))

@@ -22,8 +22,8 @@ _FLATTEST = 0.6  # the least power of a surrogate's likelihood; a flattened one 
 class Kernel(NamedTuple):
     """How walkers move: by the `blocks`' mixtures, and by any surrogate `chains`, of which each block has one.
 
-    Every so many steps, if `fresh_every` is not 0, the proposal is a fresh draw of the one block's mixture. A user's own
-    emcee `moves` replace the rest.
+    Every so many steps, if `fresh_every` is not 0, the proposal is a fresh draw of the one block's mixture. A user's
+    own emcee `moves` replace the rest.
     """
 
     blocks: list[Block]
@@ -40,7 +40,8 @@ class Tempering(NamedTuple):
 
 
 class Sweep(emcee.moves.Move):
-    """Update each block in turn, and do so `repeats` times. An event's own axes cost its own likelihood alone; `calls` counts those.
+    """Update each block in turn, and do so `repeats` times. An event's own axes cost its own likelihood alone; `calls`
+    counts those.
 
     `fresh` gathers ln(posterior / mixture) at the fresh draws, from which the evidence follows.
     """
@@ -88,7 +89,13 @@ class Sweep(emcee.moves.Move):
 
 
 def advance(
-    problem: Hypothesis, kernel: Kernel, z: Array, stored: int, every: int, seed: int, tempering: Tempering | None = None
+    problem: Hypothesis,
+    kernel: Kernel,
+    z: Array,
+    stored: int,
+    every: int,
+    seed: int,
+    tempering: Tempering | None = None,
 ) -> Mapping[str, Any]:
     """Move the walkers at `z`, which store their state `every` so many steps.
 

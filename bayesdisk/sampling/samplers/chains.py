@@ -61,7 +61,10 @@ def sample_chains(stages: Stages, name: str, label: str, starts: Mapping[str, Re
         state = {"rounds": 0, "calls": 0, "histories": {key: history.state for key, history in begun.items()}}
     stages.count(state["calls"])
     histories = {key: History(key, live[key], own) for key, own in state["histories"].items()}
-    shares = dict.fromkeys(histories, 1.0)
+    shares, cost = (
+        dict.fromkeys(histories, 1.0),
+        max(2 * len(start["anchors"]) - 1 for start in live.values()),
+    )  # a step's
     while True:
         if state["rounds"]:
             chains = _mixed(problems, starts, histories, goal, stages.random(f"{name} mix"))
@@ -72,12 +75,14 @@ def sample_chains(stages: Stages, name: str, label: str, starts: Mapping[str, Re
             hopes = {key: _hope(chains.weights[key], history, size) for key, history in histories.items()}
             shares = {key: hope**_FAVOUR for key, hope in hopes.items() if hope > _IDLE} or shares
         done = sum(history.state["steps"] * history.step_worth for history in histories.values())
-        steps = min(max(_STEPS_AN_AXIS * size, _GROWTH * done), _LONGEST) / sum(shares.values())
+        steps = min(max(_STEPS_AN_AXIS * size / cost, _GROWTH * done), _LONGEST / cost) / sum(shares.values())
         tasks = [
             task
             for key in sorted(shares, key=lambda key: -shares[key])
             for task in histories[key].tasks(
-                steps * shares[key] / histories[key].step_worth, moves, stages.seeds(f"{name} {key} {state['rounds']}", ENSEMBLES)
+                steps * shares[key] / histories[key].step_worth,
+                moves,
+                stages.seeds(f"{name} {key} {state['rounds']}", ENSEMBLES),
             )
         ]
         results = stages.workers.map(advance_ensemble, tasks)
@@ -108,7 +113,10 @@ def _mixed(
     weights = dict(zip(starts, weights_of(evidences, priors), strict=True))
 
     # Each stored chain has one ensemble's draws of every hypothesis, in their order and walker after walker.
-    kept, shares = [history.kept() for history in histories.values()], np.array([weights[key].posterior for key in histories])
+    kept, shares = (
+        [history.kept() for history in histories.values()],
+        np.array([weights[key].posterior for key in histories]),
+    )
     length = min(math.ceil(max(_KEPT, 4.0 * goal.min_ess) / ENSEMBLES), sum(part[0, ..., 0].size for part in kept))
     labels = np.array([random.permutation(resampled(shares + 1e-300, length, random)) for _ in range(ENSEMBLES)])
     rows, in_time = np.empty((2, ENSEMBLES, length, kept[0].shape[-1]))

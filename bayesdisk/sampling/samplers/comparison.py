@@ -22,7 +22,9 @@ def _rival_history(problems: dict[str, Any], task: tuple[str, int]) -> Record:
         start = warm_up(stages, key, key, surrogates=False)[key]
         history = History.begin(key, start, _WALKERS, stages.random("start"))
         for number in range(_ROUNDS):
-            history.add(workers.map(advance_ensemble, history.tasks(_STEPS, None, stages.seeds(str(number), ENSEMBLES))))
+            history.add(
+                workers.map(advance_ensemble, history.tasks(_STEPS, None, stages.seeds(str(number), ENSEMBLES)))
+            )
     # No rays are traced, so the calls are not counted.
     return {"found": history.state["found"][..., :1], "fresh": history.state["fresh"], "calls": 0}
 

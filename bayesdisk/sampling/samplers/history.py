@@ -31,7 +31,8 @@ _WORTH = 0.12  # independent draws for each step by the mixtures, times the numb
 
 
 class History:
-    """`start` is the hypothesis's warm-up: its 'draws' and their 'worth' in independent ones, the 'anchors' and 'mixtures' of its blocks, and any surrogate.
+    """`start` is the hypothesis's warm-up: its 'draws' and their 'worth' in independent ones, the 'anchors' and
+    'mixtures' of its blocks, and any surrogate.
 
     `state` is all that changes, as a checkpoint holds it. Its 'z' and 'found' have shape (ensembles, walkers, states,
     ...), with a state 'every' so many of the 'steps'.
@@ -43,7 +44,7 @@ class History:
     @classmethod
     def begin(cls, key: str, start: Record, walkers: int | None, random: np.random.Generator) -> "History":
         draws = np.unique(start["draws"], axis=0)
-        walkers = walkers or (_WALKERS_WITH_SURROGATE if "surrogate" in start else _WALKERS)
+        walkers = walkers or (_WALKERS_WITH_SURROGATE if "surrogate" in start else start.get("walkers", _WALKERS))
         z = random.choice(draws, (ENSEMBLES, walkers), replace=len(draws) < ENSEMBLES * walkers)
         return cls(key, start, {"last": z, "mixtures": [start["mixtures"]] * ENSEMBLES, "steps": 0, "every": 1})
 
@@ -109,7 +110,7 @@ class History:
 
 
 def anchors_of(start: Record) -> list[Block]:
-    return [Block(*block[:-1], Mixture(**block[-1])) for block in start["anchors"]]
+    return [Block(axes, shared, leading, Mixture(**state)) for axes, shared, leading, state in start["anchors"]]
 
 
 def stored_blocks(blocks: list[Block]) -> list[tuple[Any, ...]]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesdisk._arrays import Array
+from bayesdisk.sampling.convergence import MAIN
 from bayesdisk.sampling.hypotheses import Hypothesis
 from bayesdisk.sampling.old_formats import inherited_draws
 from bayesdisk.sampling.problems import TOGETHER, event_key
@@ -14,9 +15,11 @@ from bayesdisk.sampling.proposals.moves import Block, carry, leading_axes
 from bayesdisk.sampling.proposals.walkers import ENSEMBLES, Kernel, advance
 from bayesdisk.sampling.samplers.history import stored_blocks
 from bayesdisk.sampling.stages import Record, Stages, seeds_from
-from bayesdisk.sampling.tuning.training import refitted_blocks, train
+from bayesdisk.sampling.tuning.training import USUAL_DRAWS, refitted_blocks, train
 
-_WALKERS, _ROUNDS, _STATES, _EVERY = 12, 3, 12, 3  # of the warm-up
+_WALKERS, _ROUNDS, _STATES, _EVERY = 6, 3, 16, 4  # of the warm-up
+_SIZES = ("size", "tau")
+_ANCHORED = 0.4  # the share of each event's mixture that stays the one of its own fit
 _OWN_DRAWS, _OWN_WORTH = 1000, 400.0  # of each event, and how many independent ones they are taken for
 
 
@@ -31,29 +34,39 @@ def _start(stages: Stages, name: str, alone: Mapping[str, Array], surrogate: boo
     space, random = problem.space, stages.random(name)
     # A drifting disk ties the events' sizes so closely that they must move together, as the shared axes do.
     tied = "drift" in (p.key for p in space.parameters)
-    common = np.flatnonzero([p.event is None or (tied and p.key in ("size", "tau")) for p in space.free])
+    common = np.flatnonzero([p.event is None or (tied and p.key in _SIZES) for p in space.free])
     places = [space.places(event) for event in alone]
     places = [np.concatenate([np.intersect1d(axes, common), np.setdiff1d(axes, common)]) for axes in places]
     tasks = [
         (event_key(index), theta[:: max(len(theta) // _OWN_DRAWS, 1)], [space.free[axis].key for axis in axes], seed)
-        for index, (theta, axes, seed) in enumerate(zip(alone.values(), places, seeds_from(random, len(alone)), strict=True))
+        for index, (theta, axes, seed) in enumerate(
+            zip(alone.values(), places, seeds_from(random, len(alone)), strict=True)
+        )
     ]
     own = stages.map(f"{name} mixtures", _own_mixture, tasks)
     events = [
-        Block(axes, int(np.isin(axes, common).sum()), leading_axes([space.free[axis] for axis in axes]), Mixture(**one["mixture"]))
+        Block(
+            axes,
+            int(np.isin(axes, common).sum()),
+            leading_axes([space.free[axis] for axis in axes]),
+            Mixture(**one["mixture"]),
+        )
         for axes, one in zip(places, own, strict=True)
     ]
     z = _combined(events, [one["z"] for one in own], len(space.free), random)
     if (past := inherited_draws(stages, TOGETHER)) is not None:
         z = random.permutation(np.concatenate([z, past[-len(z) :]]))
     anchors = [block for block in events if block.axes.size > block.shared]
-    if common.size and not anchors:
-        anchors = [events[0]._replace(axes=common, shared=0, mixture=_normal(z[:, common]))]
-    elif common.size:
-        anchors.insert(0, Block(common, 0, leading_axes([space.free[axis] for axis in common]), _normal(z[:, common])))
+    if common.size:
+        firsts = [axis for axis in common if space.free[axis].key in MAIN]
+        firsts += [axis for axis in common if space.free[axis].key in _SIZES][:1]  # the other sizes follow it
+        axes = np.array([*firsts, *(axis for axis in common if axis not in firsts)])
+        anchors.insert(0, Block(axes, 0, len(firsts), _normal(z[:, axes])))
 
     # The walkers start from the best of the combined draws, and the poorest of them are replaced after each round.
-    heights = np.concatenate([one["height"] for one in stages.map(f"{name} starts", _heights, np.array_split(z, ENSEMBLES))])
+    heights = np.concatenate(
+        [one["height"] for one in stages.map(f"{name} starts", _heights, np.array_split(z, ENSEMBLES))]
+    )
     draws, mixtures = z[np.argsort(-heights)[: ENSEMBLES * _WALKERS]], [block.mixture.state() for block in anchors]
     starts = random.permutation(draws).reshape(ENSEMBLES, _WALKERS, -1)
     for number in range(_ROUNDS):
@@ -65,16 +78,20 @@ def _start(stages: Stages, name: str, alone: Mapping[str, Array], surrogate: boo
         draws = z[good].reshape(-1, len(space.free))
         starts = z[np.resize(good, len(z)), -1].reshape(starts.shape)
         if common.size:  # each event's own fit says more of its own axes than these few draws do
-            mixtures[0] = Mixture(**mixtures[0]).improved(draws[:, common], len(good), 2).state()
-    start = {"draws": draws, "worth": len(good), "anchors": stored_blocks(anchors), "mixtures": mixtures, "anchored": _ANCHORED}
+            mixtures[0] = Mixture(**mixtures[0]).improved(draws[:, anchors[0].axes], len(good), 2).state()
+    start = {
+        "draws": draws,
+        "worth": len(good),
+        "anchors": stored_blocks(anchors),
+        "mixtures": mixtures,
+        "anchored": _ANCHORED,
+        "walkers": _WALKERS,
+    }
     if surrogate and len(anchors) == len(alone) + bool(common.size):
         stages.show("all events: training the surrogate")
-        job = train(TOGETHER, problem, anchors, mixtures, draws, random)
+        job = train(TOGETHER, problem, anchors, mixtures, draws, 0.25 * USUAL_DRAWS, random)
         start |= stages.together(f"{name} training", {TOGETHER: job})[TOGETHER]
     return start
-
-
-_ANCHORED = 0.4
 
 
 def _own_mixture(problems: dict[str, Hypothesis], task: tuple[str, Array, list[str], int]) -> Record:

@@ -55,7 +55,8 @@ def _walk(task: Task) -> dict[str, Any]:
 class LiveWalk(InternalSampler):  # type: ignore[misc]
     """dynesty hands over a whole queue of points at once, so the walks are made there, in groups.
 
-    A walk has so many steps as `walks` says, or else enough for several of its moves to be accepted. It is pickled with dynesty's sampler, and so holds only arrays and numbers.
+    A walk has so many steps as `walks` says, or else enough for several of its moves to be accepted. It is pickled with
+    dynesty's sampler, and so holds only arrays and numbers.
     """
 
     def __init__(self, walks: int | None = None, **options: Any) -> None:

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from bayesdisk._arrays import Array
 from bayesdisk.model.interface import JointProblem
 from bayesdisk.model.parameters import Space
@@ -19,7 +17,7 @@ from bayesdisk.sampling.samplers.joint import joint_start
 from bayesdisk.sampling.samplers.single import warm_up
 from bayesdisk.sampling.stages import Stages
 
-_ALONE_ESS = 150  # enough for an event's own contours, and for its part of the joint proposals
+_ALONE_ESS = 100  # enough for an event's own contours, and for its part of the joint proposals
 _ALONE_SHARE = 0.5  # of the budget
 
 
@@ -77,7 +75,9 @@ def _findings(stages: Stages, alone: Mapping[str, Chains], evidence: bool) -> di
     for name, chains in alone.items():
         found["weights"][name] = {problems[key].name: one for key, one in chains.weights.items() if problems[key].name}
         if evidence:
-            found["evidences"][name] = _by_direction(problems, {key: one.evidence for key, one in chains.weights.items()})
+            found["evidences"][name] = _by_direction(
+                problems, {key: one.evidence for key, one in chains.weights.items()}
+            )
     return found
 
 

@@ -1,6 +1,7 @@
 """Drawing a model's posterior with dynesty, independently of the search that starts emcee."""
 
 import io
+import math
 import pickle
 import warnings
 from collections.abc import Mapping
@@ -17,6 +18,7 @@ from bayesdisk.sampling.evidence import Evidence, Weight
 from bayesdisk.sampling.hypotheses import Hypothesis
 from bayesdisk.sampling.problems import WHOLE
 from bayesdisk.sampling.stages import Stages
+from bayesdisk.sampling.tuning.annealing import resampled
 
 _QUEUE = 0.16  # walks made at once, for each live point; the draws depend on it, so the number of workers must not
 _REMAINING = 0.1  # ln Z that the live points may still hold at the end
@@ -99,7 +101,9 @@ def _new_sampler(model: JointProblem, stages: Stages, live_points: int, options:
             "bound": "none",
             "first_update": {"min_ncall": 2 * live_points, "min_eff": 40.0},
         }
-    chosen |= {key: value for key, value in options.items() if key != "dlogz" and (key != "walks" or "sample" in options)}
+    chosen |= {
+        key: value for key, value in options.items() if key != "dlogz" and (key != "walks" or "sample" in options)
+    }
     try:
         return dynesty.NestedSampler(
             _log_likelihood, _prior_transform, len(free), nlive=live_points, rstate=stages.random("nested"),
@@ -144,37 +148,37 @@ def run_dynesty(
 
 
 def _draws(model: JointProblem, results: Any, state: dict[str, Any], calls: int, random: np.random.Generator) -> Draws:
-    log_z, error = float(results.logz[-1]), float(results.logzerr[-1])
     weights = results.importance_weights()
     effective = 1.0 / (weights @ weights)
     count = int(np.clip(effective, _FEWEST_DRAWS, _MOST_DRAWS))
-    picked = np.searchsorted(np.cumsum(weights), (np.arange(count) + random.uniform()) / count)
-    picked = random.permutation(np.minimum(picked, weights.size - 1))[None]
-
-    evidences, hypotheses = {}, {}
-    if len(model.events) == 1:
-
-        def part(keep: Array, prior: float) -> Weight:
-            """Of the points that are kept, which have this share of the prior."""
-            share = float(min(weights[keep].sum(), 1.0))
-            # A hypothesis that died out among the live points may have a peak that they never found.
-            alive = share * effective >= _FEWEST_OF_A_HYPOTHESIS or share >= 0.5
-            total = float(np.logaddexp.reduce(results.logwt[keep], initial=-np.inf) - np.log(prior))
-            spread = float(np.sqrt(error**2 + (1.0 / share - 1.0) / results.nlive)) if alive else error
-            doubt = float(np.sqrt(share * (1.0 - share) / results.nlive))
-            return Weight(prior, share, doubt, Evidence(total, spread, None if alive else 0.0))
-
-        entering, name = np.array([model.space.values(theta)["entering"] > 0.5 for theta in results.samples]), model.events[0].name
-        ways = {way: keep for way, keep in (("leaving", ~entering), ("entering", entering)) if keep.any()}
-        evidences[name] = {way: part(keep, 1.0 / len(ways)).evidence for way, keep in ways.items()}
-        hypotheses[name] = {
-            one.name: part(np.all([case.holds(results.samples_u[:, axis]) for axis, case in one.cases.items()], axis=0), one.prior_probability)
-            for one in Hypothesis(model).divided()
-            if one.cases
-        }
-    converged = state["finished"] and not any("plateau" in line for line in state["trouble"])
-    return Draws(
+    picked = random.permutation(resampled(weights, count, random))[None]
+    draws = Draws(
         results.samples[picked], results.samples_u[picked], results.logl[picked],
-        np.full(len(model.space.free), min(effective, count)), None, converged, calls, Evidence(log_z, error), evidences,
-        hypotheses, trouble=state["trouble"], nested={key: np.asarray(results[key]) for key in _RUN},
+        np.full(len(model.space.free), min(effective, count)), None,
+        state["finished"] and not any("plateau" in line for line in state["trouble"]), calls,
+        Evidence(float(results.logz[-1]), float(results.logzerr[-1])),
+        trouble=state["trouble"], nested={key: np.asarray(results[key]) for key in _RUN},
     )  # fmt: skip
+    if len(model.events) == 1:
+        name, cube = model.events[0].name, results.samples_u
+        entering = np.array([model.space.values(theta)["entering"] > 0.5 for theta in results.samples])
+        ways = {way: keep for way, keep in (("leaving", ~entering), ("entering", entering)) if keep.any()}
+        draws.evidences[name] = {way: _weight(results, keep, 1.0 / len(ways)).evidence for way, keep in ways.items()}
+        draws.weights[name] = {}
+        for one in [one for one in Hypothesis(model).divided() if one.cases]:
+            keep = np.logical_and.reduce([case.holds(cube[:, axis]) for axis, case in one.cases.items()])
+            draws.weights[name][one.name] = _weight(results, keep, one.prior_probability)
+    return draws
+
+
+def _weight(results: Any, keep: Array, prior: float) -> Weight:
+    """Of the points to `keep`, whose hypothesis has this share of the prior."""
+    weights, error = results.importance_weights(), float(results.logzerr[-1])
+    share = float(min(weights[keep].sum(), 1.0))
+    log_z = float(np.logaddexp.reduce(results.logwt[keep], initial=-np.inf) - np.log(prior))
+    # A hypothesis that died out among the live points may have a peak that they never found.
+    if share < min(_FEWEST_OF_A_HYPOTHESIS * (weights @ weights), 0.5):
+        evidence = Evidence(log_z, error, 0.0)
+    else:
+        evidence = Evidence(log_z, math.sqrt(error**2 + (1.0 / share - 1.0) / results.nlive))
+    return Weight(prior, share, math.sqrt(share * (1.0 - share) / results.nlive), evidence)

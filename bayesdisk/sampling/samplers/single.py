@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.sampling.coordinates import Coordinates
+from bayesdisk.sampling.coordinates import Coordinates, axes_with
 from bayesdisk.sampling.hypotheses import Hypothesis
 from bayesdisk.sampling.modes.search import NOWHERE, Modes, find_modes
 from bayesdisk.sampling.old_formats import inherited_draws
@@ -17,12 +17,13 @@ from bayesdisk.sampling.proposals.moves import Block, leading_axes
 from bayesdisk.sampling.samplers.history import stored_blocks
 from bayesdisk.sampling.stages import Record, Stages
 from bayesdisk.sampling.tuning.annealing import NEGLIGIBLE, anneal
-from bayesdisk.sampling.tuning.training import train
+from bayesdisk.sampling.tuning.training import USUAL_DRAWS, train
 
-# A posterior whose best mode is this many nats from the prior is sharp. Its modes are then a good guess at it, and if it
-# has many axes a network learns it in a few thousand calls. A broader one has more shapes than its modes show, so it is
-# annealed from the prior, and mixtures alone are quicker than a network.
-SHARP, MANY_AXES = 22.0, 6
+# A posterior whose best mode is this many nats from the prior is sharp. Its modes are then a good guess at it, and if
+# it has many axes a network learns it in a few thousand calls. A broader one has more shapes than its modes show, so it
+# is annealed from the prior, and mixtures alone are quicker than a network.
+SHARP, MANY_AXES = 17.0, 6
+_MIMIC = 7.0  # nats more, where the noise can mimic the signal
 _MINOR = 5.0  # nats below the best hypothesis, from which one needs too few draws to repay a surrogate
 _MOST_MODES = 6
 _FROM_PRIOR = 0.3  # of the guess
@@ -31,15 +32,21 @@ _FROM_PRIOR = 0.3  # of the guess
 def warm_up(
     stages: Stages, key: str, label: str, *, known: Modes | None = None, surrogates: bool = True
 ) -> dict[str, Record]:
-    """For each hypothesis of problem `key`, what a `History` starts from. If the modes are `known`, there is no search."""
+    """For each hypothesis of problem `key`, what a `History` starts from. If the modes are `known`, there is no
+    search."""
     name = f"{key} warm-up"
     return stages.whole(name, lambda: {"starts": _starts(stages, key, name, label, known, surrogates)})["starts"]
 
 
-def _starts(stages: Stages, key: str, name: str, label: str, known: Modes | None, surrogates: bool) -> dict[str, Record]:
+def _starts(
+    stages: Stages, key: str, name: str, label: str, known: Modes | None, surrogates: bool
+) -> dict[str, Record]:
     stages.show(f"{label}: searching for modes")
     whole, (modes, log_z) = stages.problems[key], known or find_modes(stages, key, name)
-    sharp = _information(modes.select(log_z.argmax()[None]), whole.coordinates) > SHARP
+    sharp = (
+        _information(modes.select(np.argsort(-log_z)[:1]), whole.coordinates)
+        > SHARP + _MIMIC * axes_with(whole.space, "mimic").any()
+    )
     if (past := inherited_draws(stages, key)) is not None:
         earlier = Mixture.like_prior(whole.coordinates).refit(past, 0.1 * len(past))
         modes = Mixture.blend([(1.0, modes), (1.0, earlier)])
@@ -56,6 +63,7 @@ def _starts(stages: Stages, key: str, name: str, label: str, known: Modes | None
     best = max((start["log_z"] for start in starts.values() if "draws" in start), default=-math.inf)
     if best == -math.inf:
         raise InputError(NOWHERE)
+    total = np.logaddexp.reduce([start["log_z"] for start in starts.values()])
     for own, start in starts.items():
         if "draws" not in start or start["log_z"] < best - NEGLIGIBLE:
             starts[own] = {"log_z": start["log_z"]}
@@ -64,7 +72,10 @@ def _starts(stages: Stages, key: str, name: str, label: str, known: Modes | None
         anchors = [Block(np.arange(len(space.free)), 0, leading_axes(space.free), Mixture(**start.pop("anchor")))]
         start |= {"anchors": stored_blocks(anchors), "mixtures": [fitted]}
         if surrogates and sharp and len(space.free) >= MANY_AXES and start["log_z"] > best - _MINOR:
-            training[own] = train(own, problems[own], anchors, [fitted], start["draws"], stages.random(f"{own} train"))
+            wanted = USUAL_DRAWS * max(math.exp(start["log_z"] - total), 0.2)  # a rough weight may be too low
+            training[own] = train(
+                own, problems[own], anchors, [fitted], start["draws"], wanted, stages.random(f"{own} train")
+            )
     if training:
         stages.show(f"{label}: training the surrogate")
     return starts | {own: starts[own] | one for own, one in stages.together(f"{name} training", training).items()}

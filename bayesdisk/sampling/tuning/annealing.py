@@ -1,8 +1,8 @@
 """The warm-up: a population is led from a rough guess to the posterior, by sequential Monte Carlo.
 
-The guess is the prior, or holds the search's modes too. The targets are guess^(1 - β) × posterior^β, and β rises to 1 in
-steps that each leave a third of the population's weight. That gives each mode about its share, rids the population of
-walkers that are stuck, and estimates the evidence well enough to give up a hopeless hypothesis.
+The guess is the prior, or holds the search's modes too. The targets are guess^(1 - β) × posterior^β, and β rises to 1
+in steps that each leave a third of the population's weight. That gives each mode about its share, rids the population
+of walkers that are stuck, and estimates the evidence well enough to give up a hopeless hypothesis.
 """
 
 import math

@@ -27,11 +27,13 @@ from bayesdisk.sampling.proposals.surrogate import Encoding, Surrogate, encoding
 from bayesdisk.sampling.stages import Job, Record, seeds_from
 from bayesdisk.sampling.tuning.annealing import ANCHORED, anchored, resampled
 
+USUAL_DRAWS = 400.0  # what a surrogate is trained for, whatever the goal, so that a run can be continued
+
 _TASKS, _STATES = 4, 8  # in each round; and the points that each chain leaves
 _POWERS = np.array([*np.ones(16), *np.linspace(0.4, 0.8, 12), *np.full(4, 1.3)])  # of each chain's likelihood
 _PILOT, _DRAWS, _MOST_ROUNDS = 120, 1500, 10
-# Shares of the surrogate's independent draws that the true posterior accepts: enough, and too few to be worth its cost.
-_GOOD, _USELESS = 0.55, 0.15
+_USELESS = 0.15  # the share of a surrogate's independent draws that must be accepted, for it to be worth its cost
+_STICKING = 3.3  # an independent draw takes about 2 / acceptance to this power in steps, as measured on fits
 _TYPICAL = 10.0  # nats below the poorest draws, within which a point is no false peak
 _STEPS, _RATE = 900, 0.03  # of training
 _OWN, _TOGETHER = (16, 100), (3, 200)  # a chain's steps, and the most leapfrog steps in one: for one event, and all
@@ -43,13 +45,24 @@ def surrogate_chains(problem: Hypothesis, trained: Record, blocks: Sequence[Bloc
     events, metrics = np.arange(len(network.head)), trained["metrics"]
     found = [SurrogateChain(network, events, metrics[0], *_TOGETHER)] if blocks[-1].shared else []
     own = zip(events, blocks[-events.size :], metrics[-events.size :], strict=True)
-    return found + [SurrogateChain(network, event[None], metric, *_OWN, jump(block)) for event, block, metric in own]
+    return found + [
+        SurrogateChain(network, np.array([event]), metric, *_OWN, jump(block)) for event, block, metric in own
+    ]
 
 
-def train(key: str, problem: Hypothesis, anchors: list[Block], mixtures: list[Record], draws: Array, random: np.random.Generator) -> Job[Record]:
+def train(
+    key: str,
+    problem: Hypothesis,
+    anchors: list[Block],
+    mixtures: list[Record],
+    draws: Array,
+    wanted: float,
+    random: np.random.Generator,
+) -> Job[Record]:
     """From `draws` that are nearly from the posterior. Each of the blocks, or `anchors`, has a mixture that fits them.
 
-    Returns the 'surrogate', the 'metrics' of its chains, better 'draws', and the blocks' 'mixtures' for those.
+    Training goes on until sampling the `wanted` independent draws would take fewer calls than it has itself. Returns
+    the 'surrogate' if it is of use, the 'metrics' of its chains, better 'draws', and the blocks' 'mixtures' for those.
     """
     z = random.permutation(np.unique(draws, axis=0))
     [pilot] = yield _pilot, [(key, z[:_PILOT])]
@@ -64,9 +77,11 @@ def train(key: str, problem: Hypothesis, anchors: list[Block], mixtures: list[Re
     heights, acceptances = _log_posterior(problem, z, targets), [0.0]
     while True:
         [state] = yield _fit, [(key, state, anchors, z, targets, *seeds_from(random, 1))]
-        if (acceptances[-1] > _GOOD and len(acceptances) > 2) or len(acceptances) > _MOST_ROUNDS:
+        if (len(z) * acceptances[-1] ** _STICKING > 2.0 * wanted and len(acceptances) > 2) or len(
+            acceptances
+        ) > _MOST_ROUNDS:
             useful = max(acceptances) > _USELESS
-            return {part: value for part, value in state.items() if useful or part != "surrogate"} | {"acceptance": acceptances}
+            return {part: value for part, value in state.items() if useful or part != "surrogate"}
         blocks = refitted_blocks(anchors, state["mixtures"])
         tasks = [(key, state, blocks, pilot["encodings"], seed) for seed in seeds_from(random, _TASKS)]
         results = yield _explore, tasks
