@@ -67,8 +67,8 @@ class PowerLaw:
         T⁴ ∝ (r⁴ + r_in⁴)^-p rim⁴ glow²                                                inside it.
 
     With p = 3/4, rim = 0 and r_in at the ISCO this is close to Page-Thorne. The corona is a power law in frequency
-    and in radius. For a large disk kT equals hν_ref at `size`. For one that is hardly larger than its edge, it
-    does so at a third of `size`, if the edge's dimming is left out.
+    and in radius. Without the bracket, kT would equal hν_ref at sqrt(size² - (1.5 r_in)²), so that `size` says where
+    the light is. For a `size` near r_in or under it, that radius eases off to a third of `size`.
     """
 
     least_size = 0.8

@@ -87,10 +87,9 @@ class JointLikelihood:
             residuals[:, 0], volumes[:] = size_tie(sizes, values[0]["drift"])
             # There is one size, so the normalisation of its prior counts once, and not once for each event.
             volumes += 2.0 * (1.0 - 1.0 / sizes.size) * self.space.log_floor_normalisation(theta) / sizes.size
-        if self.drifting or "mass" in self.settings:
-            if (tied := self._tied_speeds).sum() > 1:
-                residuals[tied, 1], more = self._speeds.tie(np.array([own["v_c"] for own in values])[tied])
-                volumes[tied] += more
+        if (self.drifting or "mass" in self.settings) and (tied := self._tied_speeds).sum() > 1:
+            residuals[tied, 1], more = self._speeds.tie(np.array([own["v_c"] for own in values])[tied])
+            volumes[tied] += more
         return residuals, volumes
 
     @cached_property

@@ -1,6 +1,7 @@
 """Integrating Gaussian linear coefficients out of a likelihood."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,13 +28,28 @@ def log_marginal(system: LinearSystem) -> float:
     if len(matrix) >= scales.size:
         return Marginal.of(system).log_likelihood
     residual = _scale(matrix, scales)
-    covariance = blas.dsyrk(1.0, matrix.T, 1.0, np.eye(len(matrix)).T, trans=1, lower=1, overwrite_c=1)
+    covariance = blas.dsyrk(1.0, matrix.T, 1.0, _identity(len(matrix)), trans=1, lower=1)
     factor, failed = lapack.dpotrf(covariance, lower=1, clean=0, overwrite_a=1)
-    white = blas.dtrsv(factor, residual, lower=1)
-    found = -0.5 * (white @ white + log_noise) - np.log(factor.diagonal()).sum()
-    if failed or not math.isfinite(found):
+    if failed or not math.isfinite(cost := _cost(factor.T, residual)):
         raise np.linalg.LinAlgError("the covariance is not positive definite")
-    return float(found)
+    return -0.5 * (cost + log_noise)
+
+
+@kernel
+def _cost(upper: Array, residual: Array) -> float:
+    """yᵀ C⁻¹ y + ln det C, where C = upperᵀ upper. Overwrites y, the `residual`."""
+    total = 0.0
+    for i in range(residual.size):
+        white, row, rest = residual[i] / upper[i, i], upper[i, i + 1 :], residual[i + 1 :]
+        for j in range(rest.size):
+            rest[j] -= white * row[j]
+        total += white * white + 2.0 * math.log(upper[i, i])
+    return total
+
+
+@lru_cache(maxsize=16)
+def _identity(size: int) -> Array:
+    return np.eye(size, order="F")
 
 
 @kernel

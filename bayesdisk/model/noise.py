@@ -60,12 +60,10 @@ class Noise:
     def whiten(self, matrix: Array, values: Values) -> float:
         """Whiten the columns of `matrix` in place, in linear time, and return ln det(2π × covariance)."""
         variance = self.white_variance(values)
-        if self.walk == "none":
-            matrix *= (variance**-0.5)[:, None]
-        else:
-            decay = np.exp(self._gaps * (-1.0 / values["walk_time"]))
-            variance = _innovations(matrix, self._order, decay, self._gain(values), variance)
-        return float(np.log(variance).sum()) + variance.size * math.log(2.0 * math.pi)
+        if self.walk != "none":
+            return _innovations(matrix, self._order, self._gaps, values["walk_time"], self._gain(values), variance)
+        matrix *= (variance**-0.5)[:, None]
+        return float(np.log(2.0 * math.pi * variance).sum())
 
     def precision(self, whitened: Array, values: Values) -> Array:
         """The diagonal of the inverse covariance, WᵀW. Columns that W has `whitened` are multiplied by Wᵀ, in place."""
@@ -93,21 +91,21 @@ def _widened(variance: Array, scatter: Array, dataset: Array, level: Array) -> A
 
 
 @kernel
-def _innovations(matrix: Array, order: Array, decay: Array, gain: Array, variance: Array) -> Array:
-    """A Kalman filter for gain × (a unit walk) + white noise, on every column. Returns the innovations' variances."""
-    state, spread = np.zeros(matrix.shape[1]), 1.0
-    total = np.empty(order.size)
+def _innovations(matrix: Array, order: Array, gaps: Array, walk_time: float, gain: Array, variance: Array) -> float:
+    """A Kalman filter for gain × (a unit walk) + white noise, on every column. Returns ln det(2π × covariance)."""
+    state, spread, log_noise = np.zeros(matrix.shape[1]), 1.0, 0.0
     for step in range(order.size):
-        i, keep = order[step], decay[step]
+        i, keep = order[step], math.exp(-gaps[step] / walk_time)
         spread = keep * keep * spread + 1.0 - keep * keep
-        total[i] = gain[i] ** 2 * spread + variance[i]
-        correction, scale, seen = spread * gain[i] / total[i], 1.0 / math.sqrt(total[i]), gain[i] * keep
+        total, row = gain[i] ** 2 * spread + variance[i], matrix[i]
+        correction, scale, seen = spread * gain[i] / total, 1.0 / math.sqrt(total), gain[i] * keep
         for j in range(state.size):
-            surprise = matrix[i, j] - seen * state[j]
+            surprise = row[j] - seen * state[j]
             state[j] = keep * state[j] + correction * surprise
-            matrix[i, j] = surprise * scale
-        spread *= variance[i] / total[i]
-    return total
+            row[j] = surprise * scale
+        spread *= variance[i] / total
+        log_noise += math.log(2.0 * math.pi * total)
+    return log_noise
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import operator
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -128,7 +129,8 @@ class Space:
         self.free = tuple(p for p in self.parameters if not isinstance(p.prior, float))
         self.names = tuple(p.name for p in self.free)
         self._priors = [p.prior for p in self.parameters if not isinstance(p.prior, float)]
-        self._limits = np.nan_to_num(np.array([p.limits for p in self.free], float)).tolist()  # infinity lies outside
+        limits = np.nan_to_num(np.array([p.limits for p in self.free], float))  # so that infinity lies outside them
+        self._low, self._high = limits.reshape(-1, 2).T.tolist()
         self._users = [i for i, prior in enumerate(self._priors) if isinstance(prior, Truncated)]
         self._quantiles: list[Any] = [
             float if p.cut or isinstance(prior, Truncated) else prior.quantile
@@ -167,7 +169,8 @@ class Space:
         return vector
 
     def is_physical(self, theta: Array) -> bool:
-        return all(low <= value <= high for value, (low, high) in zip(theta.tolist(), self._limits, strict=True))
+        values = theta.tolist()
+        return all(map(operator.le, self._low, values)) and all(map(operator.le, values, self._high))
 
     def transform(self, u: ArrayLike) -> Array:
         """From the unit cube to θ, along the last axis."""

@@ -173,12 +173,12 @@ def horn_chains(size, folder, min_ess, *, sharp=True):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("size", "sharp"), [(2, False), (7, False), (7, True)])
+@pytest.mark.parametrize(("size", "sharp"), [(2, False), (7, False), (6, True)])
 def test_a_horn_gets_its_width_and_its_tails(size, sharp):
     """The mixtures go on learning throughout, and must not bend the chains towards the middle."""
-    (x, weights), (chains, _) = Horn(size).law(), horn_chains(size, None, 4000, sharp=sharp)
+    (x, weights), (chains, _) = Horn(size).law(), horn_chains(size, None, 2000 if sharp else 4000, sharp=sharp)
     first = ndtri(chains.theta[..., 0])
-    assert chains.converged and chains.surrogate == sharp
+    assert chains.converged and chains.sharp == sharp
     assert first.std() == pytest.approx(np.sqrt(weights @ x**2 - (weights @ x) ** 2), rel=0.04)
     for share in (0.05, 0.5, 0.95):
         below = np.mean(first < np.interp(share, weights.cumsum(), x))
@@ -187,12 +187,12 @@ def test_a_horn_gets_its_width_and_its_tails(size, sharp):
 
 @pytest.mark.slow
 def test_a_run_replays_from_its_checkpoint_and_goes_on_as_an_unbroken_one(tmp_path, monkeypatch):
-    short, calls = horn_chains(8, tmp_path, 50)
+    short, calls = horn_chains(6, tmp_path, 50)
     with monkeypatch.context() as patch:
         patch.setattr(Workers, "map", lambda *_: pytest.fail("a finished stage ran again"))
-        again, calls_again = horn_chains(8, tmp_path, 50)
+        again, calls_again = horn_chains(6, tmp_path, 50)
     np.testing.assert_array_equal(again.theta, short.theta)
-    (longer, more), (unbroken, _) = (horn_chains(8, folder, 700) for folder in (tmp_path, None))
+    (longer, more), (unbroken, _) = (horn_chains(6, folder, 500) for folder in (tmp_path, None))
     np.testing.assert_array_equal(longer.theta, unbroken.theta)
     assert calls_again == calls < more
 

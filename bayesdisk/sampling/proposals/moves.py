@@ -45,7 +45,6 @@ _SHARED = (
     Move(0.25, later=0.12),
     Move(0.15, later=0.1, walk=0.4),
 )
-_CARRIED = 0.2  # the share of them in which the events' own axes move too
 _JUMPS = (Move(0.5, switch=True), Move(0.5, 0.25, 0.25, switch=True))
 
 
@@ -61,6 +60,7 @@ class Block(NamedTuple):
     shared: int
     leading: int
     mixture: Mixture
+    carried: float = 1.0  # for the shared block: the share of its moves in which the events' own axes follow
 
 
 def leading_axes(parameters: Sequence[Parameter]) -> int:
@@ -113,9 +113,8 @@ def carry(block: Block, z: Array, shared: Array, random: Random) -> tuple[Array,
 
 
 def _shared_axes(common: Block, events: Sequence[Block], z: Array, random: Random) -> tuple[Array, Array]:
-    """Now and then each event's own axes follow its mixture's ridge. Where it has none, they are better left."""
     new, ratio = propose(common, _SHARED, z, random)
-    for block in events if random.random() < _CARRIED else ():
+    for block in events if random.random() < common.carried else ():
         new[:, block.axes], change = carry(block, z[:, block.axes], new[:, block.axes[: block.shared]], random)
         ratio += change
     return new, ratio

@@ -6,7 +6,7 @@ narrow. Fitted to the others, it improves all the time, and only a short burn-in
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,14 +25,29 @@ LOG_WEIGHT, LOG_LIKELIHOOD, THETA = 0, 1, slice(2, None)  # in a row of 'found';
 _WALKERS, _WALKERS_WITH_SURROGATE = 10, 3  # in each ensemble
 _BURN_IN = 0.2  # of the steps so far
 _FRESH_EVERY, _FRESH_WITH_SURROGATE = 6, 3  # steps
-_SURROGATE_GAIN = 25.0
+_SURROGATE_GAIN = 25.0  # the steps by mixtures alone that one with a surrogate is worth
 _FITTED = 2400  # the most draws in a refit
 _WORTH = 0.12  # independent draws for each step by the mixtures, times the number of axes
 
 
+class Task(NamedTuple):
+    """One ensemble's part of a round. Its `mixtures` are first refitted to the `others`' draws, of this `worth`."""
+
+    key: str
+    start: Record
+    mixtures: list[Record]
+    others: Array | None
+    worth: float
+    z: Array
+    stored: int
+    every: int
+    moves: Any
+    seed: int
+
+
 class History:
     """`start` is the hypothesis's warm-up: its 'draws' and their 'worth' in independent ones, the 'anchors' and
-    'mixtures' of its blocks, and any surrogate.
+    'mixtures' of its blocks, and any 'surrogate'. It may set the number of 'walkers', and the share that is 'anchored'.
 
     `state` is all that changes, as a checkpoint holds it. Its 'z' and 'found' have shape (ensembles, walkers, states,
     ...), with a state 'every' so many of the 'steps'.
@@ -58,14 +73,16 @@ class History:
         """That of one step of a whole ensemble."""
         return self.gain * self.state["last"].shape[1]
 
-    def tasks(self, steps: float, moves: Any, seeds: list[int]) -> list[tuple[Any, ...]]:
+    def tasks(self, steps: float, moves: Any, seeds: list[int]) -> list[Task]:
         """For `advance_ensemble`, to take about so many steps."""
         state, start = self.state, {part: value for part, value in self.start.items() if part != "draws"}
         unit = math.lcm(state["every"], _FRESH_WITH_SURROGATE if "surrogate" in start else _FRESH_EVERY)
         stored, tasks = unit * max(round(steps / unit), 1) // state["every"], []
         for ensemble, (z, mixtures) in enumerate(zip(state["last"], state["mixtures"], strict=True)):
             others, worth = self._others(ensemble)
-            tasks.append((self.key, start, mixtures, others, worth, z, stored, state["every"], moves, seeds[ensemble]))
+            tasks.append(
+                Task(self.key, start, mixtures, others, worth, z, stored, state["every"], moves, seeds[ensemble])
+            )
         return tasks
 
     def add(self, results: list[Record]) -> None:
@@ -110,14 +127,14 @@ class History:
 
 
 def anchors_of(start: Record) -> list[Block]:
-    return [Block(axes, shared, leading, Mixture(**state)) for axes, shared, leading, state in start["anchors"]]
+    return [Block(**block | {"mixture": Mixture(**block["mixture"])}) for block in start["anchors"]]
 
 
-def stored_blocks(blocks: list[Block]) -> list[tuple[Any, ...]]:
-    return [(*block[:-1], block.mixture.state()) for block in blocks]
+def stored_blocks(blocks: list[Block]) -> list[Record]:
+    return [block._asdict() | {"mixture": block.mixture.state()} for block in blocks]
 
 
-def advance_ensemble(problems: dict[str, Hypothesis], task: tuple[Any, ...]) -> Record:
+def advance_ensemble(problems: dict[str, Hypothesis], task: Task) -> Record:
     key, start, mixtures, others, worth, z, stored, every, moves, seed = task
     problem, anchors = problems[key], anchors_of(start)
     if others is not None:

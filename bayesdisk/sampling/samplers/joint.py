@@ -13,6 +13,7 @@ from bayesdisk.sampling.problems import TOGETHER, event_key
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.moves import Block, carry, leading_axes
 from bayesdisk.sampling.proposals.walkers import ENSEMBLES, Kernel, advance
+from bayesdisk.sampling.samplers import single
 from bayesdisk.sampling.samplers.history import stored_blocks
 from bayesdisk.sampling.stages import Record, Stages, seeds_from
 from bayesdisk.sampling.tuning.training import USUAL_DRAWS, refitted_blocks, train
@@ -23,75 +24,74 @@ _ANCHORED = 0.4  # the share of each event's mixture that stays the one of its o
 _OWN_DRAWS, _OWN_WORTH = 1000, 400.0  # of each event, and how many independent ones they are taken for
 
 
-def joint_start(stages: Stages, name: str, alone: Mapping[str, Array], *, surrogate: bool) -> Record:
-    """What the `History` of all the events together starts from. `alone` has each event's own draws of its own θ."""
-    return stages.whole(name, lambda: _start(stages, name, alone, surrogate))
+def joint_start(stages: Stages, name: str, alone: Mapping[str, Array], *, sharp: bool) -> Record:
+    """What the `History` of all the events together starts from. `alone` has each event's own draws of its own θ.
+
+    If they are all `sharp`, each event's own axes lie along a narrow ridge in the shared ones, and a surrogate pays.
+    """
+    return stages.whole(name, lambda: _start(stages, name, alone, sharp))
 
 
-def _start(stages: Stages, name: str, alone: Mapping[str, Array], surrogate: bool) -> Record:
+def _start(stages: Stages, name: str, alone: Mapping[str, Array], sharp: bool) -> Record:
     stages.show("all events: warming up")
     problem: Hypothesis = stages.problems[TOGETHER]
-    space, random = problem.space, stages.random(name)
+    free, random = problem.space.free, stages.random(name)
     # A drifting disk ties the events' sizes so closely that they must move together, as the shared axes do.
-    tied = "drift" in (p.key for p in space.parameters)
-    common = np.flatnonzero([p.event is None or (tied and p.key in _SIZES) for p in space.free])
-    places = [space.places(event) for event in alone]
-    places = [np.concatenate([np.intersect1d(axes, common), np.setdiff1d(axes, common)]) for axes in places]
-    tasks = [
-        (event_key(index), theta[:: max(len(theta) // _OWN_DRAWS, 1)], [space.free[axis].key for axis in axes], seed)
-        for index, (theta, axes, seed) in enumerate(
-            zip(alone.values(), places, seeds_from(random, len(alone)), strict=True)
-        )
-    ]
-    own = stages.map(f"{name} mixtures", _own_mixture, tasks)
-    events = [
-        Block(
-            axes,
-            int(np.isin(axes, common).sum()),
-            leading_axes([space.free[axis] for axis in axes]),
-            Mixture(**one["mixture"]),
-        )
-        for axes, one in zip(places, own, strict=True)
-    ]
-    z = _combined(events, [one["z"] for one in own], len(space.free), random)
+    tied = "drift" in (p.key for p in problem.space.parameters)
+    common = np.flatnonzero([p.event is None or (tied and p.key in _SIZES) for p in free])
+    events, own = _event_blocks(stages, name, alone, common, random)
+    z = _combined(events, own, len(free), random)
     if (past := inherited_draws(stages, TOGETHER)) is not None:
         z = random.permutation(np.concatenate([z, past[-len(z) :]]))
     anchors = [block for block in events if block.axes.size > block.shared]
     if common.size:
-        firsts = [axis for axis in common if space.free[axis].key in MAIN]
-        firsts += [axis for axis in common if space.free[axis].key in _SIZES][:1]  # the other sizes follow it
+        firsts = [axis for axis in common if free[axis].key in MAIN]
+        firsts += [axis for axis in common if free[axis].key in _SIZES][:1]  # the other sizes follow it
         axes = np.array([*firsts, *(axis for axis in common if axis not in firsts)])
-        anchors.insert(0, Block(axes, 0, len(firsts), _normal(z[:, axes])))
+        anchors.insert(0, Block(axes, 0, len(firsts), _normal(z[:, axes]), 0.8 if sharp else 0.15))
 
-    # The walkers start from the best of the combined draws, and the poorest of them are replaced after each round.
-    heights = np.concatenate(
-        [one["height"] for one in stages.map(f"{name} starts", _heights, np.array_split(z, ENSEMBLES))]
-    )
-    draws, mixtures = z[np.argsort(-heights)[: ENSEMBLES * _WALKERS]], [block.mixture.state() for block in anchors]
-    starts = random.permutation(draws).reshape(ENSEMBLES, _WALKERS, -1)
+    start = _settled(stages, name, anchors, z, random)
+    if sharp and len(anchors) == len(alone) + bool(common.size) and own[0].shape[1] >= single.MANY_AXES:
+        stages.show("all events: training the surrogate")
+        job = train(TOGETHER, problem, anchors, start["mixtures"], start["draws"], 0.25 * USUAL_DRAWS, random)
+        start |= stages.together(f"{name} training", {TOGETHER: job})[TOGETHER]
+    return start | {"anchors": stored_blocks(anchors), "anchored": _ANCHORED, "walkers": _WALKERS}
+
+
+def _event_blocks(
+    stages: Stages, name: str, alone: Mapping[str, Array], common: Array, random: np.random.Generator
+) -> tuple[list[Block], list[Array]]:
+    """Each event's block, which holds its `common` axes and has a mixture of its own fit; and that fit's draws in
+    it."""
+    space, places, tasks = stages.problems[TOGETHER].space, [], []
+    for index, ((event, theta), seed) in enumerate(zip(alone.items(), seeds_from(random, len(alone)), strict=True)):
+        axes = space.places(event)
+        places.append(axes := np.concatenate([np.intersect1d(axes, common), np.setdiff1d(axes, common)]))
+        keys = [space.free[axis].key for axis in axes]
+        tasks.append((event_key(index), theta[:: max(len(theta) // _OWN_DRAWS, 1)], keys, seed))
+    results, blocks = stages.map(f"{name} mixtures", _own_mixture, tasks), []
+    for axes, one in zip(places, results, strict=True):
+        leading = leading_axes([space.free[axis] for axis in axes])
+        blocks.append(Block(axes, int(np.isin(axes, common).sum()), leading, Mixture(**one["mixture"])))
+    return blocks, [one["z"] for one in results]
+
+
+def _settled(stages: Stages, name: str, anchors: list[Block], z: Array, random: np.random.Generator) -> Record:
+    """Walkers start from the best of the points `z`, and any that lag far behind are replaced after each round."""
+    results, size = stages.map(f"{name} starts", _heights, np.array_split(z, ENSEMBLES)), z.shape[1]
+    best = np.argsort(-np.concatenate([one["height"] for one in results]))[: ENSEMBLES * _WALKERS]
+    starts = random.permutation(z[best]).reshape(ENSEMBLES, _WALKERS, size)
+    mixtures = [block.mixture.state() for block in anchors]
     for number in range(_ROUNDS):
         kernel = Kernel(refitted_blocks(anchors, mixtures))
         moves = [(kernel, one, seed) for one, seed in zip(starts, seeds_from(random, ENSEMBLES), strict=True)]
         results = stages.map(f"{name} round {number}", _move, moves)
         z, heights = (np.concatenate([one[part] for one in results]) for part in ("z", "height"))
-        good = np.flatnonzero(heights.mean(axis=1) > np.median(heights) - 3.0 * np.sqrt(len(space.free)))
-        draws = z[good].reshape(-1, len(space.free))
-        starts = z[np.resize(good, len(z)), -1].reshape(starts.shape)
-        if common.size:  # each event's own fit says more of its own axes than these few draws do
+        good = np.flatnonzero(heights.mean(axis=1) > np.median(heights) - 3.0 * np.sqrt(size))
+        draws, starts = z[good].reshape(-1, size), z[np.resize(good, len(z)), -1].reshape(starts.shape)
+        if anchors[-1].shared:  # only the shared block is refitted: each event's own fit says more than these draws
             mixtures[0] = Mixture(**mixtures[0]).improved(draws[:, anchors[0].axes], len(good), 2).state()
-    start = {
-        "draws": draws,
-        "worth": len(good),
-        "anchors": stored_blocks(anchors),
-        "mixtures": mixtures,
-        "anchored": _ANCHORED,
-        "walkers": _WALKERS,
-    }
-    if surrogate and len(anchors) == len(alone) + bool(common.size):
-        stages.show("all events: training the surrogate")
-        job = train(TOGETHER, problem, anchors, mixtures, draws, 0.25 * USUAL_DRAWS, random)
-        start |= stages.together(f"{name} training", {TOGETHER: job})[TOGETHER]
-    return start
+    return {"draws": draws, "worth": len(good), "mixtures": mixtures}
 
 
 def _own_mixture(problems: dict[str, Hypothesis], task: tuple[str, Array, list[str], int]) -> Record:

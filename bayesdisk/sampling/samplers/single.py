@@ -23,6 +23,7 @@ from bayesdisk.sampling.tuning.training import USUAL_DRAWS, train
 # it has many axes a network learns it in a few thousand calls. A broader one has more shapes than its modes show, so it
 # is annealed from the prior, and mixtures alone are quicker than a network.
 SHARP, MANY_AXES = 17.0, 6
+_AN_AXIS = 2.0  # nats; so many for each axis make a posterior of few axes sharp
 _MIMIC = 7.0  # nats more, where the noise can mimic the signal
 _MINOR = 5.0  # nats below the best hypothesis, from which one needs too few draws to repay a surrogate
 _MOST_MODES = 6
@@ -45,7 +46,7 @@ def _starts(
     whole, (modes, log_z) = stages.problems[key], known or find_modes(stages, key, name)
     sharp = (
         _information(modes.select(np.argsort(-log_z)[:1]), whole.coordinates)
-        > SHARP + _MIMIC * axes_with(whole.space, "mimic").any()
+        > min(SHARP, _AN_AXIS * whole.axes.size) + _MIMIC * axes_with(whole.space, "mimic").any()
     )
     if (past := inherited_draws(stages, key)) is not None:
         earlier = Mixture.like_prior(whole.coordinates).refit(past, 0.1 * len(past))
@@ -70,7 +71,7 @@ def _starts(
             continue
         space, fitted = problems[own].space, start.pop("mixture")
         anchors = [Block(np.arange(len(space.free)), 0, leading_axes(space.free), Mixture(**start.pop("anchor")))]
-        start |= {"anchors": stored_blocks(anchors), "mixtures": [fitted]}
+        start |= {"anchors": stored_blocks(anchors), "mixtures": [fitted], "sharp": bool(sharp)}
         if surrogates and sharp and len(space.free) >= MANY_AXES and start["log_z"] > best - _MINOR:
             wanted = USUAL_DRAWS * max(math.exp(start["log_z"] - total), 0.2)  # a rough weight may be too low
             training[own] = train(
