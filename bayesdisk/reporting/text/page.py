@@ -49,7 +49,7 @@ _FIGURES = {
     ),
     "traces": (
         "Traces",
-        "With emcee each colour is an independent chain, and all should overlap with no drift. Draws from dynesty "
+        "With emcee each colour is one ensemble of walkers, and all should overlap with no drift. Draws from dynesty "
         "are shuffled, so their order means nothing.",
     ),
 }
