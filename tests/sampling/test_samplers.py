@@ -373,6 +373,12 @@ def test_the_default_model_converges_on_one_band_of_magnitudes():
         assert model.log_likelihood(theta) == pytest.approx(height, abs=1e-6) and model.log_prior(theta) > -np.inf
 
 
+def test_a_model_with_only_its_direction_free_is_refused_with_a_remedy():
+    model = small_model(direction=None, priors=FIXED | {"t0": 2.0, "mu": 0.7, "a_s": 0.6, "tau": 7.0})
+    with pytest.raises(bd.InputError, match="use --sampler dynesty"):
+        bd.sample(model, progress=False, workers=1)
+
+
 @pytest.mark.parametrize("bad", [{"sampler": "mcmc"}, {"seed": -1}, {"seed": 1.5}, {"min_ess": 0}, {"workers": 0}])
 def test_bad_options_are_named(bad):
     with pytest.raises(bd.InputError, match=next(iter(bad))):

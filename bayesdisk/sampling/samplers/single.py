@@ -33,8 +33,7 @@ _FROM_PRIOR = 0.3  # of the guess
 def warm_up(
     stages: Stages, key: str, label: str, *, known: Modes | None = None, surrogates: bool = True
 ) -> dict[str, Record]:
-    """For each hypothesis of problem `key`, what a `History` starts from. If the modes are `known`, there is no
-    search."""
+    """For each hypothesis of problem `key`, what a `History` starts from. `known` modes save the search."""
     name = f"{key} warm-up"
     return stages.whole(name, lambda: {"starts": _starts(stages, key, name, label, known, surrogates)})["starts"]
 
@@ -42,17 +41,20 @@ def warm_up(
 def _starts(
     stages: Stages, key: str, name: str, label: str, known: Modes | None, surrogates: bool
 ) -> dict[str, Record]:
+    problems = {own: stages.problems[own] for own in hypothesis_keys(stages.problems, key) or [key]}
+    if empty := [problem.name for problem in problems.values() if not problem.axes.size]:
+        raise InputError(
+            f"under the hypothesis '{empty[0]}' every parameter of {label} is fixed, so emcee has nothing to sample; "
+            "free one, or use --sampler dynesty"
+        )
     stages.show(f"{label}: searching for modes")
     whole, (modes, log_z) = stages.problems[key], known or find_modes(stages, key, name)
-    sharp = (
-        _information(modes.select(np.argsort(-log_z)[:1]), whole.coordinates)
-        > min(SHARP, _AN_AXIS * whole.axes.size) + _MIMIC * axes_with(whole.space, "mimic").any()
-    )
+    bar = min(SHARP, _AN_AXIS * whole.axes.size) + _MIMIC * axes_with(whole.space, "mimic").any()
+    sharp = _information(modes.select(np.argsort(-log_z)[:1]), whole.coordinates) > bar
     if (past := inherited_draws(stages, key)) is not None:
         earlier = Mixture.like_prior(whole.coordinates).refit(past, 0.1 * len(past))
         modes = Mixture.blend([(1.0, modes), (1.0, earlier)])
         log_z = np.append(log_z, log_z.max() + np.log(earlier.weights))
-    problems = {own: stages.problems[own] for own in hypothesis_keys(stages.problems, key) or [key]}
 
     stages.show(f"{label}: warming up")
     standing: dict[str, float] = {}

@@ -27,6 +27,7 @@ _WALKERS, _WALKERS_FROM_MODES = 24, 10  # in each ensemble
 _STATES, _EVERY = 5, 2  # the states that each walker leaves at a step, and its moves between them
 _SURVIVING = 0.35
 _DOUBT = 20.0  # nats by which an evidence may still rise, times 1 - β
+_TELLING = 0.1  # the β before which a population from the prior says little of the evidence
 _COMPONENTS = 5
 
 
@@ -63,7 +64,8 @@ def anneal(
             fitted = mixture.improved(z, _WORTH, 2)
             return {"log_z": log_z, "draws": z, "worth": _WORTH, "mixture": fitted.state(), "anchor": broad.state()}
         standing[key] = log_z + _log_mean((1.0 - power) * gain)
-        if not standing[key] > max(standing.values()) - NEGLIGIBLE - _DOUBT * (1.0 - power):
+        doubt = _DOUBT * (1.0 - power) if sharp or power > _TELLING else math.inf
+        if not standing[key] > max(standing.values()) - NEGLIGIBLE - doubt:
             return {"log_z": standing[key]}
         rise = _rise(gain[np.isfinite(gain)], 1.0 - power)
         log_z, power = log_z + _log_mean(rise * gain), min(power + rise, 1.0) if rise < 1.0 - power else 1.0

@@ -77,9 +77,8 @@ def train(
     heights, acceptances = _log_posterior(problem, z, targets), [0.0]
     while True:
         [state] = yield _fit, [(key, state, anchors, z, targets, *seeds_from(random, 1))]
-        if (len(z) * acceptances[-1] ** _STICKING > 2.0 * wanted and len(acceptances) > 2) or len(
-            acceptances
-        ) > _MOST_ROUNDS:
+        learnt = len(acceptances) > 2 and len(z) * acceptances[-1] ** _STICKING > 2.0 * wanted
+        if learnt or len(acceptances) > _MOST_ROUNDS:
             useful = max(acceptances) > _USELESS
             return {part: value for part, value in state.items() if useful or part != "surrogate"}
         blocks = refitted_blocks(anchors, state["mixtures"])
