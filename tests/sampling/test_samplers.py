@@ -144,10 +144,11 @@ class Feature:
     ])  # fmt: skip
 
     def __init__(self, odds):
-        self.odds = odds
+        self.odds, self.calls_with_feature = odds, 0
 
     def log_likelihood(self, theta):
         x, t, k = theta
+        self.calls_with_feature += abs(k) > 0.5
         feature = np.log(self.odds * (1.5 if k > 0 else 0.5)) + stats.norm.logpdf(t, 0.3, 0.05) if abs(k) > 0.5 else 0.0
         return feature - 0.5 * ((x - 1.0) / 0.3) ** 2
 
@@ -163,13 +164,16 @@ def test_parameters_that_a_hypothesis_lacks_are_drawn_from_their_prior():
         assert stats.kstest(np.unique(values), law.cdf).pvalue > 1e-3
 
 
-def test_a_hypothesis_of_negligible_weight_is_given_up_early():
-    (_, even, many), (chains, weights, few) = (
-        toy_chains(Feature(odds), [[0.25, 0.0, 0.0]], [0.1, 1.0, 1.0], Goal(400, 1e6)) for odds in (1.0, 1e-15)
-    )
-    assert chains.converged and (np.abs(chains.theta[..., 2]) <= 0.5).all()
-    assert weights["with"].evidence.is_lower_bound and not even["with"].evidence.is_lower_bound
-    assert few < 0.6 * many
+def test_a_hypothesis_of_negligible_weight_is_given_up_in_the_warm_up():
+    """So what it costs does not grow with the draws that are wanted."""
+    costs = []
+    for min_ess in (200, 1500):
+        problem = Feature(1e-15)
+        chains, weights, calls = toy_chains(problem, [[0.25, 0.0, 0.0]], [0.1, 1.0, 1.0], Goal(min_ess, 1e6))
+        assert chains.converged and (np.abs(chains.theta[..., 2]) <= 0.5).all()
+        assert weights["with"].evidence.is_lower_bound and not weights["without"].evidence.is_lower_bound
+        costs.append(problem.calls_with_feature)
+    assert 0 < costs[0] == costs[1] < 0.3 * calls
 
 
 def test_the_weights_errors_are_the_scatter_that_the_evidences_give_them():
