@@ -34,6 +34,7 @@ _POWERS = np.array([*np.ones(16), *np.linspace(0.4, 0.8, 12), *np.full(4, 1.3)])
 _PILOT, _DRAWS, _MOST_ROUNDS = 120, 1500, 10
 _USELESS = 0.15  # the share of a surrogate's independent draws that must be accepted, for it to be worth its cost
 _STICKING = 3.3  # an independent draw takes about 2 / acceptance to this power in steps, as measured on fits
+_SETTLED = 0.012  # the share of a round's points beyond what was known, under which it found no new ground
 _TYPICAL = 10.0  # nats below the poorest draws, within which a point is no false peak
 _STEPS, _RATE = 900, 0.03  # of training
 _OWN, _TOGETHER = (16, 100), (3, 200)  # a chain's steps, and the most leapfrog steps in one: for one event, and all
@@ -61,8 +62,9 @@ def train(
 ) -> Job[Record]:
     """From `draws` that are nearly from the posterior. Each of the blocks, or `anchors`, has a mixture that fits them.
 
-    Training goes on until sampling the `wanted` independent draws would take fewer calls than it has itself. Returns
-    the 'surrogate' if it is of use, the 'metrics' of its chains, better 'draws', and the blocks' 'mixtures' for those.
+    Training goes on until a round finds no new ground, and sampling the `wanted` independent draws would take fewer
+    calls than it has itself. Returns the 'surrogate' if it is of use, the 'metrics' of its chains, better 'draws', and
+    the blocks' 'mixtures' for those.
     """
     z = random.permutation(np.unique(draws, axis=0))
     [pilot] = yield _pilot, [(key, z[:_PILOT])]
@@ -74,10 +76,10 @@ def train(
         "mixtures": mixtures,
         "draws": z,
     }
-    heights, acceptances = _log_posterior(problem, z, targets), [0.0]
+    heights, acceptances, settled = _log_posterior(problem, z, targets), [0.0], False
     while True:
         [state] = yield _fit, [(key, state, anchors, z, targets, *seeds_from(random, 1))]
-        learnt = len(acceptances) > 2 and len(z) * acceptances[-1] ** _STICKING > 2.0 * wanted
+        learnt = len(acceptances) > 2 and len(z) * acceptances[-1] ** _STICKING > 2.0 * wanted and settled
         if learnt or len(acceptances) > _MOST_ROUNDS:
             useful = max(acceptances) > _USELESS
             return {part: value for part, value in state.items() if useful or part != "surrogate"}
@@ -85,6 +87,7 @@ def train(
         tasks = [(key, state, blocks, pilot["encodings"], seed) for seed in seeds_from(random, _TASKS)]
         results = yield _explore, tasks
         new, found, errors = (np.concatenate([one[part] for one in results]) for part in ("z", "targets", "errors"))
+        settled = _beyond(problem, Surrogate(*state["surrogate"]).level, z, targets, new, found) < _SETTLED
         z, targets, cold = np.concatenate([z, new]), np.concatenate([targets, found]), np.isfinite(errors)
         acceptances.append(_acceptance(errors[cold]))
 
@@ -161,6 +164,15 @@ def _explore(problems: dict[str, Hypothesis], task: tuple[str, Record, list[Bloc
 
 def _log_posterior(problem: Hypothesis, z: Array, targets: Array) -> Array:
     return targets[:, :, 0].sum(axis=1) - 0.5 * np.square(z[:, problem.coordinates.line]).sum(axis=1)
+
+
+def _beyond(problem: Hypothesis, level: Array, z: Array, targets: Array, new: Array, found: Array) -> float:
+    """The share of the `new` points that are good, and lie beyond the good points of `z` along one axis."""
+    known, good = ((part[:, :, 0] > level - _TYPICAL).all(axis=1) for part in (targets, found))
+    if not known.any():
+        return 1.0
+    low, high = np.quantile(z[known], (0.001, 0.999), axis=0)
+    return float(((new < low) | (new > high))[good][:, problem.coordinates.line].sum(axis=0).max() / len(new))
 
 
 def _acceptance(errors: Array) -> float:
