@@ -17,9 +17,11 @@ CONTROLS = {
 
 def fit(task):
     event = bd.read_event(task["files"], **task["options"])
-    result = bd.sample(bd.Model(event, task["redshift"]), seed=1, progress=False, min_ess=100, max_calls=100_000)
-    (found,) = result.summary()["events"].values()
-    return [event.time.size, f"`{found['verdict']}`", f"{found['log_bayes_fold']:.1f}", found["adequate"]]
+    result = bd.sample(bd.Model(event, task["redshift"]), seed=1, progress=False, min_ess=100)
+    summary = result.summary()
+    (found,) = summary["events"].values()
+    verdict = [f"`{found['verdict']}`", f"{found['log_bayes_fold']:.1f}", found["adequate"]]
+    return [event.time.size, *verdict, summary["converged"], f"{summary['likelihood_calls'] / 1000:.0f}k"]
 
 
 def tasks(folder):
@@ -31,5 +33,5 @@ def tasks(folder):
 
 
 def report(results):
-    header = ["Control", "Points", "Verdict", "ln B of a fold", "Adequate"]
+    header = ["Control", "Points", "Verdict", "ln B of a fold", "Adequate", "Converged", "Calls"]
     print(table(header, [[name, *row] for name, row in results.items()]))

@@ -29,6 +29,7 @@ SPECIAL = {
     "paper": ("The paper's prior", 8, {"kind": "ideal", "population": 21, "model": {"disk": "paper"}}),
 }
 PARTS = (*SINGLE, *SPECIAL, "triples", "star-triples", "tens", "controls")
+IDEAL_TRIPLES = [n for n in range(36) if not triples.traits(n)["stars"]]
 STAR_TRIPLES = [n for n in range(30) if triples.traits(n)["stars"] and triples.traits(n)["kind"] in KINDS][:8]
 TENS = (2, 3)  # the first two holes whose crossings are ideal and whose disks the envelope cannot follow
 
@@ -82,7 +83,7 @@ def main():
         return list(results(triples.fit, tasks, part).values())
 
     groups, special = single(SINGLE), single(SPECIAL)
-    holes, tens = joint("triples", range(args.count or 24), 3), joint("tens", TENS[: args.count], 10)
+    holes, tens = joint("triples", IDEAL_TRIPLES[: args.count], 3), joint("tens", TENS[: args.count], 10)
     behind_stars = joint("star-triples", STAR_TRIPLES[: args.count], 3)
     found = results(controls.fit, controls.tasks(args.photometry) if args.photometry.is_dir() else {}, "controls")
     for report, part in (

@@ -123,17 +123,19 @@ def test_bad_options_are_refused(small, options, message):
 
 
 @pytest.mark.slow
-def test_a_slice_of_the_reproduction_agrees_with_the_paper(monkeypatch):
+def test_a_slice_of_the_reproduction_agrees_with_the_paper(monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "examples" / "studies" / "paper")
     from paper_runs import RUNS
-    from paper_tables import agrees, moments, tables
+    from paper_tables import agrees, moments, tables, write_runs
     from paper_tasks import perform
 
     result = perform({"run": "A6", "count": 4, "isco": False})
     assert len(RUNS) == 25
     assert agrees("A6", moments("A6", result, "cold")[0]).sum() >= 4
     assert (result["cold"]["search_chi2"] < result["truth"]["search_chi2"] + 1).all()
-    assert "| paper | -0.03 ± 0.08 |" in tables({"A6": result})["runs"]
+    assert "| Cold search | " in tables({"A6": result})["agreement"]
+    write_runs({"A6": result}, tmp_path / "runs.csv")
+    assert "A6,paper,-0.03 ± 0.08," in (tmp_path / "runs.csv").read_text(encoding="utf-8")
 
 
 def test_a_faint_event_is_searched_with_less_smoothing():

@@ -1,5 +1,6 @@
-"""The reproduction's results as Markdown tables, in the paper's units."""
+"""The reproduction's results as tables, in the paper's units."""
 
+import csv
 import math
 import re
 from pathlib import Path
@@ -53,7 +54,7 @@ def agrees(name: str, means: np.ndarray) -> np.ndarray:
 
 def tables(results: dict) -> dict[str, str]:
     runs = {name: result for name, result in results.items() if name in RUNS}
-    parts = {"agreement": _agreement(runs), "runs": _rows(runs), "bias": _bias(runs), "depth": _depth(runs)}
+    parts = {"agreement": _agreement(runs),  "bias": _bias(runs), "depth": _depth(runs)}
     if events := [result for name, result in results.items() if name.startswith("random")]:
         parts["random"] = _random(events)
     cpu = [result["cpu"] for result in results.values()]
@@ -98,19 +99,20 @@ def _depth(runs: dict) -> str:
 def _cells(name: str, means, sds, marks) -> list[str]:
     cells = [f"{round(mean, 2) + 0.0:.2f} ± {sd:.2f}" for mean, sd in zip(means, sds, strict=True)]
     return [
-        "n/a" if not used else cell if fine else f"**{cell}**"
+        "n/a" if not used else cell if fine else f"{cell} *"
         for cell, fine, used in zip(cells, marks, compared(name), strict=True)
     ]
 
 
-def _rows(runs: dict) -> str:
-    rows = []
-    for name, result in runs.items():
-        run = RUNS[name]
+def write_runs(results: dict, path: Path) -> None:
+    """Write each run's input, the paper's estimate and ours as CSV. A star marks a mean that disagrees."""
+    rows = [["run", "source", *NAMES, "lambda", "mirrored"]]
+    for name in filter(RUNS.__contains__, results):
+        run, result = RUNS[name], results[name]
         truth = [f"{getattr(run, key):.3g}" if used else "n/a" for key, used in zip(NAMES, compared(name), strict=True)]
         paper = [f"{mean:g} ± {sd:g}" for mean, sd in zip(run.means, run.sds, strict=True)]
-        rows.append([f"**{name}**", "input", *truth, "", ""])
-        rows.append(["", "paper", *paper, "{:g} to {:g}".format(*run.lambdas), ""])
+        rows.append([name, "input", *truth, "", ""])
+        rows.append([name, "paper", *paper, "{:g} to {:g}".format(*run.lambdas), ""])
         for start, label in (("cold", "cold"), ("truth", "from truth")):
             means, sds = moments(name, result, start)
             reached = result[start]["reached"]
@@ -118,8 +120,9 @@ def _rows(runs: dict) -> str:
             span = f"{float(f'{tuned.min():.2g}'):g} to {float(f'{tuned.max():.2g}'):g}" if tuned.size else "none"
             span += f" ({(~reached).sum()} short)" if not reached.all() else ""
             flips = str(mirrored(name, result[start]["zeta"]).sum())
-            rows.append(["", label, *_cells(name, means, sds, agrees(name, means)), span, flips])
-    return _table(["Run", "", *NAMES, "λ", "Mirrored"], rows)
+            rows.append([name, label, *_cells(name, means, sds, agrees(name, means)), span, flips])
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)
 
 
 def _bias(runs: dict) -> str:

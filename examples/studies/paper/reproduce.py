@@ -41,11 +41,12 @@ def main(argv: list[str] | None = None) -> int:
     if batch.failures:
         return 1
 
-    from paper_tables import publish, tables
+    from paper_tables import publish, tables, write_runs
 
     parts = tables(batch.results)
     (args.out / "tables.md").write_text("\n\n".join(parts.values()) + "\n", encoding="utf-8")
-    print(parts["agreement"], f"\nAll tables: {args.out / 'tables.md'}", sep="\n")
+    write_runs(batch.results, (DOCS / "figures" / "paper" if args.publish else args.out) / "runs.csv")
+    print(parts["agreement"], f"\nThe other tables are in {args.out}", sep="\n")
     if not args.runs:
         from paper_figures import draw_all
 
