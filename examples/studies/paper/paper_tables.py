@@ -54,7 +54,7 @@ def agrees(name: str, means: np.ndarray) -> np.ndarray:
 
 def tables(results: dict) -> dict[str, str]:
     runs = {name: result for name, result in results.items() if name in RUNS}
-    parts = {"agreement": _agreement(runs),  "bias": _bias(runs), "depth": _depth(runs)}
+    parts = {"agreement": _agreement(runs), "bias": _bias(runs), "depth": _depth(runs)}
     if events := [result for name, result in results.items() if name.startswith("random")]:
         parts["random"] = _random(events)
     cpu = [result["cpu"] for result in results.values()]
