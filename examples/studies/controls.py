@@ -5,33 +5,35 @@ from scoring import table
 import bayesdisk as bd
 
 HE1104, HE0435 = ("he1104-blackburne2015/*.csv", 2.319), ("he0435-ricci2011-cds/*.dat", 1.693)
+GOAL = {"min_ess": 100, "max_calls": 200_000}
 CONTROLS = {
-    "HE1104-1805 A": (*HE1104, {"image": "A"}),
-    "HE1104-1805 B": (*HE1104, {"image": "B"}),
-    "HE1104-1805 A over B": (*HE1104, {"image": "A", "reference": "B", "delays": {"A": 162.0}}),
     "HE0435-1223 A": (*HE0435, {"image": "A"}),
     "HE0435-1223 D": (*HE0435, {"image": "D"}),
     "HE0435-1223 B over C": (*HE0435, {"image": "B", "reference": "C", "delays": {"B": 8.0}}),
+    "HE1104-1805 A": (*HE1104, {"image": "A"}),
+    "HE1104-1805 B": (*HE1104, {"image": "B"}),
+    "HE1104-1805 A over B": (*HE1104, {"image": "A", "reference": "B", "delays": {"A": 162.0}}),
 }
 
 
 def fit(task):
     event = bd.read_event(task["files"], **task["options"])
-    result = bd.sample(bd.Model(event, task["redshift"]), seed=1, progress=False, min_ess=100)
+    result = bd.sample(bd.Model(event, task["redshift"]), seed=1, progress=False, **task["goal"])
     summary = result.summary()
     (found,) = summary["events"].values()
     verdict = [f"`{found['verdict']}`", f"{found['log_bayes_fold']:.1f}", found["adequate"]]
-    return [event.time.size, *verdict, summary["converged"], f"{summary['likelihood_calls'] / 1000:.0f}k"]
+    effort = [summary["converged"], f"{summary['ess_min']:.0f}", f"{summary['likelihood_calls'] / 1000:.0f}k"]
+    return [event.time.size, *verdict, *effort]
 
 
 def tasks(folder):
     """It holds he1104-blackburne2015/ (Blackburne et al. 2015) and he0435-ricci2011-cds/ (Ricci et al. 2011)."""
     return {
-        name: {"files": sorted(map(str, folder.glob(pattern))), "redshift": redshift, "options": options}
+        name: {"files": sorted(map(str, folder.glob(pattern))), "redshift": redshift, "options": options, "goal": GOAL}
         for name, (pattern, redshift, options) in CONTROLS.items()
     }
 
 
 def report(results):
-    header = ["Control", "Points", "Verdict", "ln B of a fold", "Adequate", "Converged", "Calls"]
+    header = ["Control", "Points", "Verdict", "ln B of a fold", "Adequate", "Converged", "Effective draws", "Calls"]
     print(table(header, [[name, *row] for name, row in results.items()]))
