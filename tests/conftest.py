@@ -3,6 +3,7 @@ import signal
 
 import pytest
 from small import small_event, small_model
+from threadpoolctl import threadpool_limits
 
 import bayesdisk as bd
 
@@ -19,6 +20,15 @@ def pytest_sessionstart(session):
         for disk in ("flexible", "paper"):
             model = bd.Model(event, 1.695, disk=disk, correlated_noise="shared")
             model.log_likelihood(model.prior_transform([0.5] * len(model.parameter_names)))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_blas_thread():
+    """Parallel tests already use every core, and threads that wait for one are very slow."""
+    import scipy.linalg  # noqa: F401  # only a library that is loaded can be limited
+
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(autouse=True, scope="session")

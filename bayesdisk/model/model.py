@@ -20,6 +20,7 @@ from bayesdisk.model.options import checked_events, checked_settings, chosen_dis
 from bayesdisk.model.prediction import Prediction
 from bayesdisk.model.ties.speeds import velocity_prior
 from bayesdisk.physics import systems
+from bayesdisk.runtime.threads import one_thread
 
 _PICKLE_FORMAT = 3
 
@@ -115,7 +116,9 @@ class Model:
         settings = checked_settings(self.events, light, given)
         self.redshift: float = settings["redshift"]
         self._given = given
-        self._joint = assemble(self.events, light, settings, directions(direction, len(self.events)), given["priors"])
+        each = directions(direction, len(self.events))
+        with one_thread():  # on a busy machine, BLAS threads make this a hundred times slower
+            self._joint = assemble(self.events, light, settings, each, given["priors"])
 
     @property
     def parameter_names(self) -> list[str]:

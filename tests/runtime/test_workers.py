@@ -28,7 +28,7 @@ def test_results_are_ordered_and_bit_identical_for_any_count():
     with one_thread():
         expected = [factor(matrix, shift) for shift in range(1, 8)]
     for count in (1, 3):
-        with Workers(matrix, count) as workers:
+        with threadpool_limits(2), Workers(matrix, count) as workers:
             assert workers.map(factor, iter(range(1, 8))) == expected
             assert workers.map(factor, []) == []
             assert workers.pool.map(lambda i: shared()[i, i], [2, 1]) == [matrix[2, 2], matrix[1, 1]]

@@ -23,6 +23,7 @@ from bayesdisk.sampling.evidence import Evidence, bridge, total_evidence, weight
 from bayesdisk.sampling.problems import WHOLE
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.moves import MOVES, Block, proposals, propose
+from bayesdisk.sampling.samplers import joint
 from bayesdisk.sampling.samplers.chains import Goal
 from bayesdisk.sampling.samplers.nested import run_dynesty
 from bayesdisk.sampling.stages import Stages
@@ -306,6 +307,10 @@ def test_a_joint_fit_matches_quadrature(shared_disk, sampler, with_surrogate, mo
     if with_surrogate:  # as for events that are sharp, and have many parameters
         monkeypatch.setattr("bayesdisk.sampling.samplers.single.SHARP", 0.0)
         monkeypatch.setattr("bayesdisk.sampling.samplers.single.MANY_AXES", 0)
+        for name, value in {"_MOST_ROUNDS": 1, "_TASKS": 2, "_STEPS": 300}.items():  # a rough one must be exact too
+            monkeypatch.setattr(f"bayesdisk.sampling.tuning.training.{name}", value)
+    starts, trained = [], joint._with_surrogate
+    monkeypatch.setattr(joint, "_with_surrogate", lambda *given: starts.append(trained(*given)) or starts[-1])
     priors = (
         FIXED | {"a_s": 0.6} | {True: {"size": 3.3}, False: {"tau": 7.1}, None: {"tau": 7.1, "drift": 0.1}}[shared_disk]
     )
@@ -319,6 +324,7 @@ def test_a_joint_fit_matches_quadrature(shared_disk, sampler, with_surrogate, mo
     mean = weights @ grid
     sd = np.sqrt(weights @ (grid - mean) ** 2)
     draws = draws_of(model, sampler=sampler, live_points=100, min_ess=300, compare=False)
+    assert any("surrogate" in start for start in starts) == with_surrogate
     theta = draws.theta.reshape(-1, 3)
     assert list(draws.alone) == ["one", "two"]
     assert (np.abs(theta.mean(axis=0) - mean) < 0.25 * sd).all()
