@@ -33,6 +33,7 @@ _REFINED = 16
 _POLISHED, _FINISHED = 9, 5
 _FLEXIBLE = 0.8  # of a parameter whose role is flexibility
 _WORTH_FINISHING, _WORTH_MIRRORING = 40.0, 12.0  # nats below the best
+_NEW_LEADER = 3.0  # nats above it
 
 Task = tuple[str, Array, int, Array]  # the problem's key, points to pick the start from, steps, and the axes to hold
 Modes = tuple[Mixture, Array]  # normal approximations, equally weighted, and the log evidence of each
@@ -143,6 +144,11 @@ def find_modes(stages: Stages, key: str, stage: str) -> Modes:
         starts = [mode["z"] for mode in optimise("images", starts, 3, circle)]
         starts += [best[0]["z"] + degenerate * random.normal(0.0, 0.6, start.size) for _ in range(3)]
         modes += optimise("neighbours", starts, 16, nothing)
+        # A new leader has no mirror image yet, and the chains seldom find one that the search has not.
+        leading = max(modes, key=lambda mode: mode["log_posterior"])
+        if leading["log_posterior"] > best[0]["log_posterior"] + _NEW_LEADER:
+            [image] = optimise("leader's images", [_images(space, leading, 0.0)], 3, circle)
+            modes += optimise("leader's neighbours", [image["z"]], 16, nothing)
 
     return approximations(distinct(modes, coordinates, math.inf), coordinates)
 
