@@ -5,7 +5,7 @@ from scoring import table
 import bayesdisk as bd
 
 HE1104, HE0435 = ("he1104-blackburne2015/*.csv", 2.319), ("he0435-ricci2011-cds/*.dat", 1.693)
-GOAL = {"min_ess": 100, "max_calls": 200_000}
+GOAL = {"min_ess": 100, "max_calls": 600_000}
 CONTROLS = {
     "HE0435-1223 A": (*HE0435, {"image": "A"}),
     "HE0435-1223 D": (*HE0435, {"image": "D"}),
