@@ -34,9 +34,8 @@ def test_python_blocks_print_numbers_and_write_what_they_name(page, tmp_path, mo
 @pytest.mark.parametrize("page", PAGES)
 def test_commands_are_understood(page):
     text = PAGES[page].read_text(encoding="utf-8").replace("\\\n", " ")
-    for line in re.findall(
-        r"^bayesdisk [a-z].*", "\n".join(re.findall(r"^```(?:sh)?\n.*?^```", text, re.S | re.M)), re.M
-    ):
+    fenced = re.findall(r"^```(\S*)\n(.*?)^```", text, re.S | re.M)
+    for line in re.findall(r"^bayesdisk [a-z].*", "".join(code for kind, code in fenced if kind in ("", "sh")), re.M):
         words = shlex.split(line.partition(" > ")[0], comments=True)[1:]
         assert _parser().parse_args(join_dashed_values(words))._run
 
