@@ -14,8 +14,9 @@ ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page].read_text(encoding="utf-8"), re.S | re.M)
+def blocks(page, *languages):
+    fenced = re.findall(r"^```(\S*)\n(.*?)^```", PAGES[page].read_text(encoding="utf-8"), re.S | re.M)
+    return [code for language, code in fenced if language in languages]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
@@ -33,9 +34,8 @@ def test_python_blocks_print_numbers_and_write_what_they_name(page, tmp_path, mo
 
 @pytest.mark.parametrize("page", PAGES)
 def test_commands_are_understood(page):
-    text = PAGES[page].read_text(encoding="utf-8").replace("\\\n", " ")
-    fenced = re.findall(r"^```(\S*)\n(.*?)^```", text, re.S | re.M)
-    for line in re.findall(r"^bayesdisk [a-z].*", "".join(code for kind, code in fenced if kind in ("", "sh")), re.M):
+    text = "".join(blocks(page, "", "sh")).replace("\\\n", " ")
+    for line in re.findall(r"^bayesdisk [a-z].*", text, re.M):
         words = shlex.split(line.partition(" > ")[0], comments=True)[1:]
         assert _parser().parse_args(join_dashed_values(words))._run
 
