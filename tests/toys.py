@@ -19,6 +19,6 @@ def toy_chains(problem, means, widths, goal, *, folder=None, seed=3):
     modes = Mixture(np.ones(len(means)), np.array(means, float), covariances, whole.coordinates.circle)
     with Workers(problems, 1) as workers:
         stages = Stages(problems, workers, Checkpoint(folder, {}), seed)
-        starts = warm_up(stages, "toy", "toy", known=(modes, np.zeros(len(means))))
+        starts = warm_up(stages, "toy", "toy", (modes, np.zeros(len(means))))
         chains = sample_chains(stages, "chains", "toy", starts, goal)
     return chains, {problems[key].name: weight for key, weight in chains.weights.items()}, stages.calls

@@ -7,9 +7,11 @@ import numpy as np
 from scipy import stats
 
 from bayesdisk._text import listed
+from bayesdisk.checking.parts import is_lost
 from bayesdisk.checking.quantities import Estimates, on_its_scale, shifts, spread
 
 _UNLIKELY = 0.02  # a p-value
+_FEWEST_USABLE = 4  # simulations; with fewer, intervals that always miss can hardly be told from honest ones
 _PRIOR_SHIFT, _DATA_SHIFT = 0.5, 1.0  # standard deviations
 _SYMPTOMS = {"chi2": "are too large", "correlation": "are correlated", "largest": "include an outlier"}
 
@@ -35,9 +37,10 @@ def recovery(fits: Sequence[Row], failed: int, quoted: Collection[str]) -> dict[
         name: one["held"] for name, one in scores.items()
     }
     basis = f"in the {count} of {total} simulations whose fits converged and were adequate"
-    if not usable:
+    if count < _FEWEST_USABLE:
         sentence = (
-            f"None of the {total} simulations gave a fit that could be quoted, so these data may not be trusted to."
+            f"Nothing is concluded: {count} of {total} simulations gave a fit that converged and was adequate, and it "
+            f"takes {_FEWEST_USABLE} to judge the intervals. Ask for more simulations."
         )
     elif poor := [
         f"{name} ({times} times)" for name, times in held.items() if stats.binom.cdf(times, count, 0.9) < _UNLIKELY
@@ -68,6 +71,31 @@ def data(rows: Sequence[Row], fitted: Estimates, quoted: Collection[str]) -> dic
     if unsure := sum(not row["converged"] for row in rows):
         sentence = f"{sentence[:-1]}; {unsure} of the {len(rows)} refits failed or did not converge, and do not count."
     return {"rows": rows, "sentence": sentence}
+
+
+def parts(rows: Sequence[Row]) -> dict[str, Any]:
+    """Say whether the fit's draws lack a part of the prior that has weight by its own evidence."""
+    unsure = [row["title"] for row in rows if row["by_evidence"] is None or not row["converged"]]
+    if lost := [row for row in rows if is_lost(row)]:
+        phrases = [
+            f"{row['title']} holds {row['by_evidence']:.0%} by its own evidence, and {row['by_draws']:.1%} of the draws"
+            for row in lost
+        ]
+        sentence = (
+            f"The fit has lost a part of the posterior: {listed(phrases)}. Do not quote it; fit again with another "
+            "--seed, or fit each part with --prior."
+        )
+    elif not rows:
+        sentence = "The fit has none of the parameters whose priors this check divides."
+    elif unsure:
+        sentence = f"Nothing is concluded: a fit failed or did not converge, so {listed(unsure)} cannot be weighed."
+    else:
+        largest = max(abs(row["by_evidence"] - row["by_draws"]) for row in rows)
+        sentence = (
+            "No lost weight was found: each part's share of the draws is within "
+            f"{100.0 * largest:.0f} percentage points of its share by evidence."
+        )
+    return {"parts": list(rows), "sentence": sentence}
 
 
 def predictive(events: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
 from bayesdisk.errors import InputError
 
-HELP = "test a saved fit against simulations, other priors, other windows and references, and its own residuals"
+HELP = "test a saved fit against simulations, other priors, other windows and references, its residuals and lost modes"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=SPEC",
         help="another prior to reweight to; may be repeated",
     )
-    add("--only", metavar="CHECKS", help="some of recovery,prior,data,predictive. The second and the last take seconds")
+    add(
+        "--only",
+        metavar="CHECKS",
+        help="some of recovery,prior,data,predictive,parts; prior and predictive take seconds",
+    )
     add("--run-file", type=Path, metavar="FILE", help="that of the fit, if its folder has none")
     add("--quiet", action="store_true", help="show no progress")
     add_batch_options(parser)

@@ -19,4 +19,4 @@ def tell_result(summary: dict[str, Any], folder: Path, after: str = "") -> None:
     if summary.get("adequate") is False:
         say("NOT ADEQUATE: the result is saved; its first lines say why, and what may still be quoted.")
     if not summary["converged"]:
-        say("NOT CONVERGED: the result is saved, but do not quote it. Run again with a larger --max-calls.")
+        say("NOT CONVERGED: the result is saved, but do not quote it. Its warnings say what to do.")

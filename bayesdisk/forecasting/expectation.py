@@ -23,10 +23,11 @@ from bayesdisk.results import derived
 from bayesdisk.results.variables import columns, derived_variables, sampled_variables
 from bayesdisk.runtime.checkpoint import Checkpoint
 from bayesdisk.runtime.workers import Workers
-from bayesdisk.sampling.coordinates import PEAK, Coordinates, axes_of, axes_with, log_posterior
+from bayesdisk.sampling.coordinates import PEAK, Coordinates, axes_of, log_posterior
 from bayesdisk.sampling.hypotheses import Hypothesis
-from bayesdisk.sampling.modes.descent import Mode, descend
-from bayesdisk.sampling.modes.search import approximations, distinct, features_of, scans_of
+from bayesdisk.sampling.modes.descent import Mode, approximations, descend, distinct
+from bayesdisk.sampling.modes.neighbours import spread
+from bayesdisk.sampling.modes.search import features_of, scans_of
 from bayesdisk.sampling.problems import WHOLE, event_key, with_hypotheses
 from bayesdisk.sampling.samplers.chains import Goal, sample_chains
 from bayesdisk.sampling.samplers.single import warm_up
@@ -86,13 +87,13 @@ def expect(model: JointLikelihood, truth: Mapping[str, float], effort: float, se
     problems = with_hypotheses(key, whole := Hypothesis(problem, model.in_peaks())) | {WHOLE: model}
     with Workers(problems, 1) as workers:
         stages = Stages(problems, workers, Checkpoint(None, {}), seed)
-        modes = _modes(whole, _near(problem, truth, stages), stages)
+        modes = _modes(key, _near(problem, truth, stages), stages)
         if not modes:
             raise InputError(
                 "the fit's priors allow no event like this one; check the disk, the crossing and the priors"
             )
         goal = Goal(_ESS * effort, _CALLS * effort, strict=False)
-        starts = warm_up(stages, key, "forecast", known=approximations(modes, whole.coordinates))
+        starts = warm_up(stages, key, "forecast", approximations(modes, whole.coordinates))
         chains, best = sample_chains(stages, "chains", "forecast", starts, goal), modes[0]
         normal = stages.random("fisher").multivariate_normal(best["z"], best["covariance"], _NORMAL_DRAWS)
         [(residual, _)] = whole.parts(whole.coordinates.theta(best["z"])) or [(np.zeros(0), 0.0)]
@@ -141,24 +142,16 @@ def _near(problem: Likelihood, truth: Mapping[str, float], stages: Stages) -> Ar
     return coordinates.theta(max(settled, key=lambda mode: mode["log_posterior"])["z"])
 
 
-def _modes(problem: Hypothesis, theta: Array, stages: Stages) -> list[Mode]:
-    """The mode near `theta`, and those that its symmetries and trades lead to, best first."""
-    space, coordinates, random = problem.space, problem.coordinates, stages.random("modes")
-    circle, flag = coordinates.circle, coordinates.flag
-    modes = [descend(problem, z, 14) for z in problem.z_of(theta[None], random)]
-    if not modes:
-        return []
-    z = modes[0]["z"]
-    starts = [np.where(circle, angle, z) for angle in (-z, math.pi - z)] if circle.any() else []
-    starts += [np.where(flag, -z, z + math.pi * circle)] if flag.any() else []
-    starts += (
-        [z + degenerate * random.normal(0.0, 0.6, z.size)]
-        if (degenerate := axes_with(space, "degenerate")).any()
-        else []
-    )
-    modes += [descend(problem, start, 12) for start in starts]
+def _modes(key: str, theta: Array, stages: Stages) -> list[Mode]:
+    """The mode near `theta`, the same in the other direction, and those that they lead to, best first."""
+    problem: Hypothesis = stages.problems[key]
+    circle, flag = problem.coordinates.circle, problem.coordinates.flag
+    modes = [descend(problem, z, 14) for z in problem.z_of(theta[None], stages.random("modes"))]
+    if modes and flag.any():
+        z = modes[0]["z"]
+        modes.append(descend(problem, np.where(flag, -z, z + math.pi * circle), 12))
     stages.count(sum(mode["calls"] for mode in modes))
-    return distinct(modes, coordinates, math.inf)
+    return distinct(spread(stages, key, "modes", modes), problem.coordinates)
 
 
 def _sizes(model: JointLikelihood, theta: Array, stages: Stages) -> dict[str, Array]:

@@ -5,20 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 from bayesdisk.data.event import Event
-from bayesdisk.model.background import Background, Colours
 from bayesdisk.model.disks.disk import Disk, Settings
 from bayesdisk.model.joint import JointLikelihood
-from bayesdisk.model.lenses import lens_class
-from bayesdisk.model.likelihood import EventTerm
-from bayesdisk.model.options import is_published
 from bayesdisk.model.parameters import Case, Parameter, Space, with_priors
 from bayesdisk.model.priors import TURN, Spin, Uniform
+from bayesdisk.model.terms import event_parts
 from bayesdisk.model.ties.sharing import DRIFT, DRIFTING
 from bayesdisk.model.ties.speeds import Speeds
 from bayesdisk.physics.ranges import ANY, MAX_SPIN, RANGES, T0_MARGIN, is_entering
 
+_INCLINATIONS = (0.05, 0.16, 0.31, 0.5, 0.69, 0.84, 0.95)  # prior quantiles
 _HOLE = (
-    Parameter("mu", Uniform(0.1, 1.0), RANGES["mu"], ("low",), roles=("degenerate", "rays")),
+    Parameter("mu", Uniform(0.1, 1.0), RANGES["mu"], ("low",), roles=("degenerate", "rays"), ridge=_INCLINATIONS),
     Parameter("a_s", Spin(MAX_SPIN), RANGES["a_s"], start=0.5, roles=("degenerate", "rays")),
 )
 _WAYS = (Case("leaving", ((0.0, 0.5),), ("entering",)), Case("entering", ((0.5, 1.0),), ("entering",)))
@@ -36,17 +34,13 @@ def assemble(
     )
     terms, views, own = [], [], []
     for event, way in zip(events, ways, strict=True):
-        background, lens = _background(event, disk, settings), lens_class(settings["lens"])(event)
-        views.append(view := disk.seen_in(event, background, events if sharing else [event], settings))
-        walk = settings["correlated_noise"] or ("shared" if is_published(event) else "none")
-        source = view.behind(lens)
-        terms.append(
-            EventTerm(event, background, source, scatter=settings["scatter"], walk=walk, departures=lens.columns)
-        )
+        term, view, lens = event_parts(event, events, disk, settings)
+        terms.append(term)
+        views.append(view)
         parameters = [
             *_crossing(event, way, disk, settings),
             *view.own_parameters,
-            *terms[-1].noise.parameters,
+            *term.noise.parameters,
             *(p for p in view.disk_parameters if p.key in apart or not sharing),
             *lens.parameters,
         ]
@@ -57,23 +51,6 @@ def assemble(
         ordered.sort(key=lambda p: _FIRST.index(p.key) if p.key in _FIRST else len(_FIRST))
     return JointLikelihood(
         disk, terms, views, Space(with_priors(ordered, {**lens.implied_priors(priors), **priors})), settings
-    )
-
-
-def with_accuracy(joint: JointLikelihood, accuracy: Mapping[str, float]) -> JointLikelihood:
-    """Return the same likelihood on other grids. `accuracy` holds the arguments of `Accuracy`."""
-    settings = joint.settings | {"accuracy": dict(accuracy)}
-    other = assemble(joint.events, joint.disk, settings, [None] * len(joint.events), {})
-    return JointLikelihood(joint.disk, other.terms, other.disks, joint.space, settings)
-
-
-def _background(event: Event, disk: Disk, settings: Settings) -> Background:
-    published, trend, amplitude = is_published(event), settings["trend"], settings["band_amplitude"]
-    return Background(
-        event,
-        trend=int(published if trend is None else trend),
-        band_amplitude=(published or not disk.relativistic) if amplitude is None else amplitude,
-        physical=Colours.of(event, settings) if published and settings["background"] == "physical" else None,
     )
 
 

@@ -1,10 +1,13 @@
 """All that a sampler may know of a model. A new lens or disk prior changes nothing here, and so no sampler."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event
 from bayesdisk.model.parameters import Space
+
+Grids = dict[str, float]  # factors on the default grids, by their names in `Accuracy`
+Parts = list[tuple[Array, float]]  # each event's (r, v), with ln L = -Σ (r·r + v) / 2
 
 
 class Problem(Protocol):
@@ -15,8 +18,8 @@ class Problem(Protocol):
 
     def log_likelihood(self, theta: Array) -> float: ...
 
-    def parts(self, theta: Array) -> list[tuple[Array, float]] | None:
-        """Each event's (r, v), with ln L = -Σ (r·r + v) / 2; None where the likelihood is zero."""
+    def parts(self, theta: Array) -> Parts | None:
+        """None where the likelihood is zero."""
 
 
 class EventProblem(Problem, Protocol):
@@ -47,6 +50,20 @@ class JointProblem(Problem, Protocol):
 
     @property
     def events(self) -> tuple[Event, ...]: ...
+
+    @property
+    def settings(self) -> dict[str, Any]: ...
+
+    @property
+    def grids(self) -> Grids:
+        """Those of its grids that can be refined without changing the model."""
+
+    @property
+    def chooses_grids(self) -> bool:
+        """Whether a fit may refine them, because the user gave no accuracy."""
+
+    def on_grids(self, grids: Grids) -> "JointProblem":
+        """The same likelihood, on other grids."""
 
     def alone(self, index: int) -> EventProblem:
         """One event by itself, with the priors that it has here."""

@@ -10,14 +10,16 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event, LightCurve
+from bayesdisk.model.accuracy import FINEST
 from bayesdisk.model.disks.disk import Disk, View
-from bayesdisk.model.interface import EventProblem
+from bayesdisk.model.interface import EventProblem, Grids
 from bayesdisk.model.lenses.rivals import rivals
 from bayesdisk.model.likelihood import IMPOSSIBLE, EventTerm, Likelihood
 from bayesdisk.model.marginal import Marginal
 from bayesdisk.model.parameters import Space, Values
 from bayesdisk.model.peaks import InPeaks
 from bayesdisk.model.recent import Recent
+from bayesdisk.model.terms import event_parts
 from bayesdisk.model.ties.sharing import DRIFTING, Link, joined, own_change, size_tie
 from bayesdisk.model.ties.speeds import Speeds
 
@@ -108,6 +110,27 @@ class JointLikelihood:
         """Whether this is a parameter of the drifting disk's, which results list for each event."""
         shared = any(p.key == key and p.event is None for p in self.space.parameters)
         return self.drifting and shared and key not in ("mu", "a_s", "drift")
+
+    @property
+    def grids(self) -> Grids:
+        """A disk without an envelope is defined on its basis, so only its rays can be refined."""
+        names = ("rays", "basis") if self.disk.has_envelope else ("rays",)
+        return {name: self.settings["accuracy"][name] for name in names}
+
+    @property
+    def chooses_grids(self) -> bool:
+        return bool(self.settings["automatic_accuracy"])
+
+    def on_grids(self, grids: Grids) -> "JointLikelihood":
+        accuracy = self.settings["accuracy"] | {name: min(factor, FINEST) for name, factor in grids.items()}
+        settings = self.settings | {"accuracy": accuracy}
+        parts = [event_parts(event, self.events, self.disk, settings) for event in self.events]
+        terms, views = [part.term for part in parts], [part.view for part in parts]
+        return JointLikelihood(self.disk, terms, views, self.space, settings)
+
+    def within(self, name: str, low: float, high: float) -> "JointLikelihood":
+        """Return the same likelihood, with the prior of one parameter cut to lie between two of its quantiles."""
+        return JointLikelihood(self.disk, self.terms, self.disks, self.space.within(name, low, high), self.settings)
 
     def alone(self, index: int) -> Likelihood:
         return Likelihood(self.terms[index], self.space.of_event(self.events[index].name))

@@ -22,7 +22,7 @@ from bayesdisk.model.ties.speeds import velocity_prior
 from bayesdisk.physics import systems
 from bayesdisk.runtime.threads import one_thread
 
-_PICKLE_FORMAT = 3
+_PICKLE_FORMAT = 4
 
 
 class Model:
@@ -68,7 +68,8 @@ class Model:
             `velocity` it sets the prior of `v_c`, and the result then has masses and lengths.
         velocity: of the caustic in km/s, in the same forms. By default the `system`'s. The result then has lengths.
         system: a `System`, or the name of a known one such as 'Q2237+0305'.
-        accuracy: the numerical grids.
+        accuracy: the numerical grids, which a fit then keeps. By default it starts on the usual ones, and refines them
+            as far as the data need. A result's `summary()['settings']['accuracy']` has those that it used.
 
     A resumed run keeps its own `lens`, `inner_edge`, `background` and `shared_disk`, unless they are given.
     """
@@ -98,7 +99,7 @@ class Model:
         mass: float | Sequence[float] | None = None,
         velocity: Any = None,
         system: str | systems.System | None = None,
-        accuracy: Accuracy | None = None,
+        accuracy: Accuracy | Mapping[str, float] | float | None = None,
     ) -> None:
         given = {key: value for key, value in locals().items() if key not in ("self", "events")}
         if not isinstance(priors, Mapping | None):
@@ -161,12 +162,12 @@ class Model:
         return prediction.derived(self._joint, one_theta(self._joint, theta))
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_format": _PICKLE_FORMAT}
+        return {"events": self.events, "_given": self._given, "_format": _PICKLE_FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """The inner parts of an older pickle are built anew, and so it gets the corrections that its model has had."""
-        current = state.pop("_format", None) == _PICKLE_FORMAT
-        self.__dict__ = state if current else vars(Model(state["events"], **old_pickles.arguments(state)))
+        """The inner parts are built anew, and so an older pickle gets the corrections that its model has had."""
+        arguments = state["_given"] if state.get("_format", 1) >= 3 else old_pickles.arguments(state)
+        self.__dict__ = vars(Model(state["events"], **arguments))
 
     def __repr__(self) -> str:
         names = ", ".join(event.name for event in self.events)

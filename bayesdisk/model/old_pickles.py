@@ -49,6 +49,7 @@ def arguments(state: dict[str, Any]) -> dict[str, Any]:
     own = {p.name: getattr(p.prior, "_distribution", p.prior) for p in space.parameters if p.key != "entering"}
     priors = {name: prior for name, prior in own.items() if isinstance(prior, float) or hasattr(prior, "logpdf")}
     return (UNSTATED | settings | dict.fromkeys(state.get("_open", ()))) | {
+        "accuracy": None if set(settings["accuracy"].values()) == {1.0} else settings["accuracy"],
         "direction": [("entering" if way else "leaving") if isinstance(way, float) else None for way in ways],
         "priors": state.get("_priors", priors) | lens_priors(settings, [p.name for p in space.parameters]),
     }

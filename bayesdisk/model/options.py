@@ -56,7 +56,8 @@ def checked_settings(events: tuple[Event, ...], disk: Disk, given: Mapping[str, 
         "correlated_noise": _choice("correlated_noise", given["correlated_noise"], (None, *WALKS)),
         "trend": _choice("trend", given["trend"], (None, *range(6))),
         "band_amplitude": _choice("band_amplitude", given["band_amplitude"], _SWITCH),
-        "accuracy": asdict(parse_accuracy(given["accuracy"] or Accuracy())),
+        "accuracy": asdict(Accuracy() if given["accuracy"] is None else parse_accuracy(given["accuracy"])),
+        "automatic_accuracy": given["accuracy"] is None,
     }
     for key, default in (("limb_darkening", False), ("modulation", disk.modulated)):
         if _choice(key, given[key], _SWITCH) not in (None, default):

@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 from bayesdisk.model.physical_disks import Edge, Floor
-from bayesdisk.model.priors import Prior, Truncated, prior_record, user_prior
+from bayesdisk.model.priors import Between, Prior, Truncated, prior_record, user_prior
 from bayesdisk.physics.ranges import POSITIVE
 
 Values = dict[str, float]
-Role = Literal["time", "scale", "degenerate", "flexibility", "rays", "mimic", "quoted", "switch"]
+Role = Literal["time", "degenerate", "flexibility", "rays", "mimic", "quoted", "switch"]
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,6 @@ class Parameter:
 
     `roles` tell the samplers how to treat it, and never change the posterior:
         time: places the event in time, and is tried on a grid.
-        scale: sets the light curve's width or amplitude, and is adjusted when phi_c is mirrored.
         degenerate: trades against others, which makes further modes.
         rays: changes the rays or the disk's envelope. A sampler moves the others by themselves too, at half the cost.
         mimic: sets a noise that can stand in for the signal, which gives the posterior many shapes.
@@ -78,6 +77,9 @@ class Parameter:
 
     The parameters of one `feature` describe something that is absent at their `start`, and has narrow peaks in the
     likelihood. The search looks for it over every combination of the prior quantiles in their `scan`.
+
+    The posterior may stretch far along a parameter that has a `ridge`. The search follows it through those prior
+    quantiles.
     """
 
     key: str
@@ -91,6 +93,7 @@ class Parameter:
     cut: Edge | Floor | None = None
     cases: tuple[Case, ...] = ()
     feature: str = ""
+    ridge: tuple[float, ...] = ()
 
     @property
     def name(self) -> str:
@@ -123,12 +126,18 @@ def with_priors(parameters: Iterable[Parameter], choices: Mapping[str, object]) 
             close = difflib.get_close_matches(str(name), known, 1)
             hint = f"did you mean {close[0]!r}?" if close else f"it has {', '.join(sorted(known))}"
             raise InputError(f"this model has no parameter {name!r}; {hint}")
-    # A reversal rests on the symmetry of the default priors, of the angle and of the feature that it belongs to.
-    keys = {str(name).partition("[")[0] for name in choices}
-    changed = {p.feature for p in chosen if p.key in keys or "phi_c" in keys}
+    return _without_reversals(chosen, {str(name).partition("[")[0] for name in choices})
+
+
+def _without_reversals(parameters: list[Parameter], keys: set[str]) -> list[Parameter]:
+    """Drop the reversals that other priors for these `keys` spoil.
+
+    A reversal rests on the symmetry of the default priors, of the angle and of the feature that it belongs to.
+    """
+    changed = {p.feature for p in parameters if p.key in keys or "phi_c" in keys}
     return [
         replace(p, cases=tuple(replace(case, reversal=()) for case in p.cases)) if p.feature in changed else p
-        for p in chosen
+        for p in parameters
     ]
 
 
@@ -164,6 +173,12 @@ class Space:
     def of_event(self, event: str) -> "Space":
         """The shared parameters and those of `event`, as the space of that event alone."""
         return Space(replace(p, event=None) for p in self.parameters if p.event in (None, event))
+
+    def within(self, name: str, low: float, high: float) -> "Space":
+        """Return the space in which the prior of one free parameter is cut to lie between two of its quantiles."""
+        whole: Any = self.free[self.names.index(name)]
+        part = replace(whole, prior=Between(whole.prior, low, high), ridge=(0.25, 0.75) if whole.ridge else ())
+        return Space(_without_reversals([part if p is whole else p for p in self.parameters], {whole.key}))
 
     def values(self, theta: Array, event: str | None = None) -> Values:
         """What one event sees of θ, fixed parameters included."""

@@ -63,7 +63,7 @@ class InPeaks:
             new[own["t0"]] = Parameter("peak_time", Normal(middle, 0.4 * span), ANY, roles=("time",))
             wide = isinstance(priors.get("v_c"), LogNormal) and priors["v_c"].factor > _WIDE
             if scaled := wide and (disk.scale is None or (disk.scale in own and free[own[disk.scale]].cut)):
-                new[own["v_c"]] = Parameter("peak_width", LogNormal(0.04 * span, 5.0), roles=("scale",))
+                new[own["v_c"]] = Parameter("peak_width", LogNormal(0.04 * span, 5.0))
                 if disk.scale == "tau":
                     new[own["tau"]] = Parameter("size", _SIZE, roles=("degenerate", "rays"))
             v_c, tau = (own["v_c"], own["tau"] if disk.scale == "tau" else None) if scaled else (None, None)

@@ -288,7 +288,32 @@ def _quick_law(family: str, distribution: Any) -> Uniform | LogUniform | Normal 
     return LogUniform(*map(float, distribution.support())) if unshifted else None
 
 
-Prior = Uniform | LogUniform | Normal | LogNormal | SymmetricLog | Johnson | Spin | Truncated
+@dataclass(frozen=True)
+class Between:
+    """The part of another prior that lies between its quantiles `low` and `high`."""
+
+    kind: ClassVar[str] = "between"
+    whole: "Prior"
+    low: float
+    high: float
+
+    def quantile(self, u: float) -> float:
+        return float(self.whole.quantile(self.low + (self.high - self.low) * u))
+
+    def cdf(self, value: float) -> float:
+        return (self.whole.cdf(value) - self.low) / (self.high - self.low)
+
+    def log_density(self, value: float) -> float:
+        density = self.whole.log_density(value)
+        if density == -math.inf or not 0.0 <= self.cdf(value) <= 1.0:
+            return -math.inf
+        return density - math.log(self.high - self.low)
+
+    def describe(self) -> str:
+        return f"{self.whole.describe()}, from its quantile {self.low:.3g} to {self.high:.3g}"
+
+
+Prior = Uniform | LogUniform | Normal | LogNormal | SymmetricLog | Johnson | Spin | Truncated | Between
 
 
 def prior_record(prior: Prior | float) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from bayesdisk.physics.single_precision import LANES, add_scaled, log, single_ke
 
 # The four cubic B-splines that are not zero between two knots, by powers of the place between them.
 _CUBIC = (np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6).astype(np.float32)
+_ONE = np.float32(1.0)
 
 
 class Knots(NamedTuple):
@@ -30,6 +31,26 @@ class Knots(NamedTuple):
     @property
     def positions(self) -> Array:
         return self.start + self.step * np.arange(self.intervals + 1)
+
+
+class Basis(NamedTuple):
+    """The modes in terms of the features, in single precision, and in this order.
+
+    `radial` and `tilts` have shape (splines, modes); a tilt is multiplied by the emitted `u`, which is a channel's less
+    ln g. `colours` has shape (channels, hats, modes).
+    """
+
+    radial: Array
+    tilts: Array
+    colours: Array
+    u: Array
+
+
+@inline
+def _add(total: Array, part: Array, factor: float) -> None:
+    """Add `factor` times `part` to the start of `total`."""
+    for i in range(part.size):
+        total[i] += factor * part[i]
 
 
 @inline
@@ -75,22 +96,23 @@ def modulation_at(r: Array, g: Array, knots: Array, amounts: Array) -> Array:
 
 @single_kernel
 def mode_profiles(
-    light: Array, weight: Array, r: Array, g: Array, knots: Array, maps: Array, mixing: Array, rows: int
+    light: Array, weight: Array, r: Array, g: Array, knots: Array, basis: Basis, mixing: Array, rows: int
 ) -> Array:
     """Sum weight × light × mode along each row of rays: shape (curves, rows, modes).
 
     `light` comes from `emission.occupation`, and the two rows of `knots` are the `Knots` in ln `r` and in ln `g`.
-    `maps[channel]` turns features into modes, and `mixing`, with shape (curves, channels), is each channel's share of
-    each curve. The features are in the order splines, splines × ln g, hats.
+    `mixing`, with shape (curves, channels), is each channel's share of each curve.
     """
     rays, channels, splines = weight.size, light.shape[1], int(knots[0, 2]) + 3
     lanes = (channels + LANES - 1) // LANES * LANES  # lanes past the last channel gather rubbish, and are ignored
-    per_row, features = rays // rows, maps.shape[1]
+    per_row, hats, curves = rays // rows, basis.colours.shape[1], len(mixing)
 
+    # The sums are in the order splines, splines × ln g, hats.
     rings, heights, tilt, nodes, hat = _features(r, g, weight, knots)
-    room = np.empty((features + 1) * lanes, np.float32)
+    room = np.empty((2 * splines + hats + 1) * lanes, np.float32)
     sums = room[-(np.int64(room.ctypes.data) // 4) % LANES :]  # no vector then straddles two cache lines
-    profiles = np.empty((channels, rows, features), np.float32)
+    plain, tilted = np.empty((channels, rows, splines), np.float32), np.empty((channels, rows, splines), np.float32)
+    shifted = np.empty((channels, rows, hats), np.float32)
     for row in range(rows):
         sums[:] = 0.0
         for lane in range(0, lanes, LANES):
@@ -105,18 +127,28 @@ def mode_profiles(
                 add_scaled(sums, at, light, source, weight[ray] - hat[ray])
                 add_scaled(sums, at + lanes, light, source, hat[ray])
         for channel in range(channels):
-            for feature in range(features):
-                profiles[channel, row, feature] = sums[np.uint64(feature * lanes + channel)]
+            for k in range(splines):
+                own = sums[np.uint64(k * lanes + channel)]
+                plain[channel, row, k] = own
+                tilted[channel, row, k] = basis.u[channel] * own - sums[np.uint64((splines + k) * lanes + channel)]
+            for k in range(hats):
+                shifted[channel, row, k] = sums[np.uint64((2 * splines + k) * lanes + channel)]
 
-    found = np.zeros((len(mixing), rows * maps.shape[2]), np.float32)
+    # The radial modes are the same in every channel, so the channels are added up first.
+    radial = np.dot(np.dot(mixing, plain.reshape(channels, -1)).reshape(curves * rows, splines), basis.radial)
+    tilts = np.dot(np.dot(mixing, tilted.reshape(channels, -1)).reshape(curves * rows, splines), basis.tilts)
+    first_tilt, first_colour = radial.shape[1], radial.shape[1] + tilts.shape[1]
+    found = np.zeros((curves * rows, first_colour + basis.colours.shape[2]), np.float32)
+    for i in range(curves * rows):
+        _add(found[i], radial[i], _ONE)
+        _add(found[i, first_tilt:], tilts[i], _ONE)
     for channel in range(channels):
-        own = np.dot(profiles[channel], maps[channel]).ravel()
-        for curve in range(len(mixing)):
-            share = mixing[curve, channel]
-            if share > 0.0:
-                for i in range(own.size):
-                    found[curve, i] += share * own[i]
-    return found.reshape(len(mixing), rows, maps.shape[2])
+        colours = np.dot(shifted[channel], basis.colours[channel])
+        for curve in range(curves):
+            if mixing[curve, channel] > 0.0:
+                for row in range(rows):
+                    _add(found[curve * rows + row, first_colour:], colours[row], mixing[curve, channel])
+    return found.reshape(curves, rows, -1)
 
 
 @kernel
@@ -135,8 +167,7 @@ def normalise(
     offsets, unlensed, shares = np.zeros((curves, modes), np.float32), np.empty(curves), mixing.copy()
     for curve in range(curves):
         for row in range(rows):
-            for mode in range(modes):
-                offsets[curve, mode] += np.float32(areas[row]) * profiles[curve, row, mode]
+            _add(offsets[curve], profiles[curve, row], np.float32(areas[row]))
         unlensed[curve], offsets[curve, 0] = offsets[curve, 0], 0.0
     least = math.inf if unlensed.sum() < math.inf else math.nan
     for curve in range(curves):
@@ -146,9 +177,9 @@ def normalise(
         offsets[curve] *= np.float32(relative / unlensed[curve])
         shares[curve] *= factor
         for row in range(rows):
-            first = profiles[curve, row, 0]
+            own, lost, first = profiles[curve, row], offsets[curve], profiles[curve, row, 0]
             for mode in range(modes):
-                profiles[curve, row, mode] = factor * (profiles[curve, row, mode] - offsets[curve, mode] * first)
+                own[mode] = factor * (own[mode] - lost[mode] * first)
     mean = np.dot(shares, light[: weight.size].T)
     for curve in range(curves):
         for ray in range(weight.size):

@@ -82,7 +82,9 @@ class Fit:
             notices_of(self.summary),
         )
         self.widened = any(is_widened(found) for found in self.parameters.values())  # beside the posterior
-        self.adequate: bool = self.summary.get("adequate", True)  # a result that was never judged raises no alarm
+        self.adequate: bool = (
+            self.summary.get("adequate") is not False
+        )  # a result that was never judged raises no alarm
 
     def with_interval(self, percentage: float) -> "Fit":
         """Return a copy whose tables have central intervals that hold this percentage."""

@@ -11,13 +11,14 @@ from bayesdisk.model.disks import disk_class
 from bayesdisk.model.parameters import Parameter, Space
 from bayesdisk.model.priors import Johnson, LogNormal
 from bayesdisk.physics.ranges import DIRECTIONS
-from bayesdisk.results import adequacy, resolution, widening
+from bayesdisk.results import adequacy, widening
 from bayesdisk.results.agreement import disagreements
 from bayesdisk.results.lenses import CUSP_PASSED
 from bayesdisk.results.modes import angle_modes
 from bayesdisk.results.notices import Notice
-from bayesdisk.sampling.convergence import MAIN, limits, main_parameters
-from bayesdisk.sampling.draws import OTHER_SAMPLER, Draws
+from bayesdisk.results.unconverged import not_converged
+from bayesdisk.sampling.convergence import MAIN
+from bayesdisk.sampling.draws import Draws
 
 UNINFORMED = 0.3  # nats; halving a prior's range gains 0.69
 _NEGATIVE_FLUX = 0.05
@@ -54,14 +55,17 @@ def information(quantiles: Array, parameter: Parameter) -> float:
 
 
 def warnings(space: Space, draws: Draws, summary: Mapping[str, Any]) -> list[Notice]:
-    """Return all that a fit with this `summary` must warn of, the gravest first."""
+    """Return all that a fit with this `summary` must warn of, the gravest first.
+
+    Draws that have not converged say nothing of the model or the data, so they get no warning about either.
+    """
     disk, several = disk_class(summary["settings"]["disk"]), len(summary["events"]) > 1
-    found = [
-        *_convergence(space, draws, summary),
-        *adequacy.warnings(summary["events"], relativistic=disk.relativistic),
-    ]
-    found += [*(Notice("sampler", line) for line in draws.trouble), *resolution.warnings(summary)]
-    found += [Notice("comparison_only", disk.caveat)] * bool(disk.caveat)
+    of_the_run = [Notice("sampler", line) for line in draws.trouble]
+    if disk.caveat:
+        of_the_run.append(Notice("comparison_only", disk.caveat))
+    if not draws.converged:
+        return [*not_converged(space, draws, summary), *of_the_run]
+    found = [*adequacy.warnings(summary["events"], relativistic=disk.relativistic), *of_the_run]
     for name, event in summary["events"].items():
         found += [
             one._replace(text=f"{name}: " * several + one.text, event=name)
@@ -78,31 +82,6 @@ def warnings(space: Space, draws: Draws, summary: Mapping[str, Any]) -> list[Not
         quantiles, values = draws.cube[..., axis].ravel(), draws.theta[..., axis].ravel()
         found += parameter_warnings(parameter, quantiles, values, summary["ess_min"])
     return found
-
-
-def _convergence(space: Space, draws: Draws, summary: Mapping[str, Any]) -> Iterator[Notice]:
-    if draws.converged:
-        return
-    wanted, advice = (
-        summary["settings"]["min_ess"],
-        "run again with a larger --max-calls to continue, or try the other sampler",
-    )
-    spent, state = (
-        f"after {draws.calls:,} likelihood calls ",
-        "nested sampling stopped before it had found all the evidence",
-    )
-    if summary["settings"].get("sampler") == OTHER_SAMPLER:
-        spent, advice = "", "run your sampler for longer, and leave out its burn-in"
-        state = f"the effective sample size is {draws.ess.min():.0f} ({wanted} wanted)"
-    if draws.r_hat is not None:
-        ess, r_hat = limits(main_parameters(space), wanted)
-        slowest, widest = np.argmin(draws.ess / ess), np.argmax((draws.r_hat - 1.0) / (r_hat - 1.0))
-        state = (
-            f"the effective sample size is {draws.ess[slowest]:.0f} for {space.names[slowest]} "
-            f"({ess[slowest]:.0f} wanted) and R-hat {draws.r_hat[widest]:.3f} for {space.names[widest]} "
-            f"(under {r_hat[widest]} wanted)"
-        )
-    yield Notice("not_converged", f"NOT CONVERGED: {spent}{state}. Do not quote these intervals; {advice}.")
 
 
 def _drift(parameters: Mapping[str, Any]) -> Iterator[Notice]:

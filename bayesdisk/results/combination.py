@@ -53,7 +53,7 @@ def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
             raise InputError(f"{name} has too few distinct draws to combine; fit it again with a larger --max-calls")
 
     # A result that was never judged is used.
-    used = [name for name in trees if summaries[name].get("adequate", True)] or list(trees)
+    used = [name for name in trees if summaries[name].get("adequate") is not False] or list(trees)
     fits = [(tree, summaries[name]["priors"]) for name, tree in trees.items()]
     priors = {key: stored_prior(key, fits) for key in free}
     quantiles = {name: {key: priors[key].quantile_of(own[key][name]) for key in free} for name in used}

@@ -19,7 +19,8 @@ _SAME = 1e-6  # the relative difference under which two numbers are one, written
 
 
 def scores(trees: Mapping[str, xr.DataTree]) -> dict[str, dict[str, Any]]:
-    """Return each fit's `log_evidence` and `loo`, by its name. Each is None if the fit does not have it.
+    """Return each fit's `log_evidence` and `loo`, by its name. Each is None if the fit lacks it, or has not
+    converged.
 
     Each has a `value` and an `error`, and a `difference` from the best fit with a `difference_error`. The error of ln Z
     is the sampler's. That of leave-one-out is the scatter between data sets, which is far less for a difference.
@@ -31,11 +32,12 @@ def scores(trees: Mapping[str, xr.DataTree]) -> dict[str, dict[str, Any]]:
             raise InputError(
                 f"{first} and {other} are fits of different data: {difference}. Fit the same data with each model"
             )
-    evidences = {
-        name: summary for name, tree in trees.items() if (summary := summary_of(tree))["log_evidence"] is not None
-    }
+    converged = {name: summary for name, tree in trees.items() if (summary := summary_of(tree))["converged"]}
+    evidences = {name: summary for name, summary in converged.items() if summary["log_evidence"] is not None}
     densities = {
-        name: _leave_one_out(tree, points[name]["place"]) for name, tree in trees.items() if "log_likelihood" in tree
+        name: _leave_one_out(trees[name], points[name]["place"])
+        for name in converged
+        if "log_likelihood" in trees[name]
     }
     found: dict[str, dict[str, Any]] = {name: {"log_evidence": None, "loo": None} for name in trees}
     for name, summary in evidences.items():

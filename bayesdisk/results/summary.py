@@ -88,7 +88,6 @@ def summarise(
     groups: Mapping[str, xr.Dataset],
     found: Sequence[dict[str, Array]],
     description: dict[str, Any],
-    resolution: dict[str, Any],
 ) -> dict[str, Any]:
     """`groups` are those of the result, and `found` holds each event's results from `derived.derive`."""
     posterior = groups["posterior"]
@@ -125,17 +124,19 @@ def summarise(
             "notes": list(event.notes),
             "origin": event.origin,
         }
+        if not draws.converged:
+            events[event.name] |= _unjudged(has_given_direction="entering" not in space.of_event(event.name).names)
     summary = {
         "format_version": FORMAT_VERSION,
         "kind": "posterior",
         "converged": draws.converged,
-        "adequate": all(event["adequate"] for event in events.values()),
+        "adequate": all(event["adequate"] for event in events.values()) if draws.converged else None,
         "ess_min": ess,
         "r_hat_max": None if draws.r_hat is None else _number(draws.r_hat[main].max()),
         "likelihood_calls": int(draws.calls),
         "log_evidence": draws.log_evidence and _number(draws.log_evidence.log_z),
         "log_evidence_error": draws.log_evidence and _number(draws.log_evidence.error),
-        "resolution": resolution,
+        "resolution": draws.resolution,
         "warnings": [],
         "parameters": parameters,
         "events": events,
@@ -145,6 +146,18 @@ def summarise(
         | {name: version(name) for name in _LIBRARIES},
     }
     return summary | stored_notices(checks.warnings(space, draws, summary))
+
+
+def _unjudged(*, has_given_direction: bool) -> dict[str, Any]:
+    """Return the keys of an event's judgements, for a fit that has not converged and so makes none."""
+    found: dict[str, Any] = {
+        "adequate": None,
+        "inadequacy": [],
+        "verdict": None,
+        "log_bayes_fold": None,
+        "p_second_fold": None,
+    }
+    return found if has_given_direction else found | {"direction": "undecided"}
 
 
 def _modes(posterior: xr.Dataset, event: str, ess: float) -> list[dict[str, Any]]:

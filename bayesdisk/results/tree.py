@@ -13,10 +13,10 @@ from bayesdisk.model.conditional import Conditional
 from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.results import derived, maps, widening
-from bayesdisk.results.resolution import resolution
 from bayesdisk.results.summary import FORMAT_VERSION, summarise
 from bayesdisk.results.variables import band_table, derived_variables, sampled_variables
 from bayesdisk.sampling.draws import Draws
+from bayesdisk.sampling.problems import WHOLE
 from bayesdisk.sampling.stages import Stages
 
 _TASKS = 8
@@ -25,8 +25,13 @@ _PRIOR_DRAWS = 2000
 _MOST_POINTWISE = 2_000_000  # numbers in each variable of posterior_predictive and of log_likelihood
 
 
-def build_tree(model: JointLikelihood, draws: Draws, stages: Stages, description: dict[str, Any]) -> xr.DataTree:
-    """Return all that a result holds, from `draws` by any sampler. `stages` lends workers and random numbers."""
+def build_tree(draws: Draws, stages: Stages, description: dict[str, Any]) -> xr.DataTree:
+    """Return all that a result holds, from `draws` by any sampler. `stages` lends workers and random numbers.
+
+    It also has the model, on the grids that the draws were made on. Those replace any in the run's `description`.
+    """
+    model: JointLikelihood = stages.problems[WHOLE]
+    description = description | {"accuracy": model.settings["accuracy"]}
     stages.show("drawing disk maps")
     chains, length, size = draws.theta.shape
     flat = draws.theta.reshape(-1, size)
@@ -98,8 +103,7 @@ def build_tree(model: JointLikelihood, draws: Draws, stages: Stages, description
             {key: (("iteration", "axis")[: rows.ndim], rows) for key, rows in draws.nested.items()}
         )
     tree = xr.DataTree.from_dict(groups)
-    stages.show("checking the grids")
-    summary = summarise(model, draws, groups, found, description, resolution(model, draws, stages))
+    summary = summarise(model, draws, groups, found, description)
     tree.attrs = {"format_version": FORMAT_VERSION, "summary": json.dumps(summary, allow_nan=False)}
     return tree
 

@@ -84,6 +84,12 @@ class Workers:
         if stack is not None:
             stack.close()
 
+    def share(self, value: Any) -> None:
+        """Replace the shared object, within the `with` block. New processes take the place of the old ones."""
+        self.__exit__()
+        self._shared = value
+        self.__enter__()
+
     def map(self, function: Callable[[Any, Any], Any], items: Iterable[Any]) -> list[Any]:
         """`[function(shared, item) for item in items]`, in parallel. A worker's death raises RunError."""
         return self._map(partial(_call_with_shared, function), items)

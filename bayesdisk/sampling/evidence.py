@@ -66,22 +66,25 @@ def _shares(alternatives: Sequence[Evidence], priors: Sequence[float]) -> tuple[
     return share, share * np.where(share > 0.0, [one.error for one in alternatives], 0.0), total
 
 
-def bridge(drawn: Array, kept: Array) -> Evidence:
-    """From ln(posterior / proposal) at the proposal's own draws, and at the posterior's, with shape (chain, draw)."""
+def bridge(drawn: Array, kept: Array, chances: Array | float = 1.0, candidates: float = 1.0) -> Evidence:
+    """From ln(posterior / proposal) at the proposal's own draws, and at the posterior's, with shape (chain, draw).
+
+    Each of the first may have been picked from so many `candidates`, with one of these `chances`.
+    """
     if not np.isfinite(drawn).any():
         return Evidence(-math.inf, math.inf, 0.0)
     worth = min(effective_size(kept), kept.size)
 
     def terms(log_z: float) -> tuple[Array, Array]:
-        odds = math.log(worth / drawn.size) - log_z
-        return expit(drawn + odds), expit(-kept - odds)
+        odds = math.log(worth / (candidates * drawn.size)) - log_z
+        return expit(drawn + odds) / chances, expit(-kept - odds)
 
     def imbalance(log_z: float) -> float:
         first, second = terms(log_z)
         return float(first.sum() - worth * second.mean())
 
     ends = drawn.max(), kept.min(), kept.max()
-    log_z = brentq(imbalance, min(ends) - 30.0, max(ends) + 30.0)
+    log_z = brentq(imbalance, min(ends) - 30.0, max(ends) + 40.0)
     first, second = terms(log_z)
     first, second, overlap = first / first.mean(), second / second.mean(), first.sum()
     variance = first.var() / drawn.size + second.var() / effective_size(second, "mean")

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.model.interface import ChangeOfVariables, Problem
+from bayesdisk.model.interface import ChangeOfVariables, Parts, Problem
 from bayesdisk.model.parameters import Case, Space
 from bayesdisk.sampling.coordinates import Coordinates
 
@@ -29,6 +29,11 @@ class _Part(NamedTuple):
 
 def _idle_under(case: Case) -> tuple[str, ...]:
     return (*case.idle, "entering") if case.reversal else case.idle
+
+
+def _times(parts: Parts, log_factor: float) -> Parts:
+    """Return the parts of a likelihood that is multiplied by a factor."""
+    return [(residuals, volume - 2.0 * log_factor / len(parts)) for residuals, volume in parts]
 
 
 class Hypothesis:
@@ -98,11 +103,11 @@ class Hypothesis:
         original, log_factor = self._original(theta)
         return log_factor + self.source.log_likelihood(original) if log_factor > -math.inf else -math.inf
 
-    def parts(self, theta: Array) -> list[tuple[Array, float]] | None:
+    def parts(self, theta: Array) -> Parts | None:
         original, log_factor = self._original(theta)
         if not log_factor > -math.inf or (parts := self.source.parts(original)) is None:
             return None
-        return [(residuals, volume - 2.0 * log_factor / len(parts)) for residuals, volume in parts]
+        return _times(parts, log_factor)
 
     def evaluate(self, z: Array) -> Array:
         """For each row of `z`: the log posterior density, the source's log likelihood, and then the source's θ."""
@@ -114,6 +119,19 @@ class Hypothesis:
                 row[0] = row[1] + log_factor
         found[:, 0] += self.coordinates.log_prior(z)
         return found
+
+    def evaluate_with_parts(self, z: Array) -> tuple[Array, list[Parts | None]]:
+        """Return what `evaluate` does, and the `parts` at each row, for the price of one."""
+        found = np.full((len(z), 2 + self._typical.size), -math.inf)
+        every: list[Parts | None] = [None] * len(z)
+        for number, theta in enumerate(self.coordinates.theta(z)):
+            found[number, 2:], log_factor = self._original(theta)
+            if log_factor > -math.inf and (parts := self.source.parts(found[number, 2:])) is not None:
+                log_likelihood = -0.5 * sum(residuals @ residuals + volume for residuals, volume in parts)
+                found[number, :2] = log_likelihood + log_factor, log_likelihood
+                every[number] = _times(parts, log_factor)
+        found[:, 0] += self.coordinates.log_prior(z)
+        return found, every
 
     def originals(self, z: Array) -> Array:
         """The source's θ for those rows of `z` that lie within its prior."""

@@ -56,6 +56,16 @@ class Stages:
         self._done[name] = value
         self._checkpoint.save(self._done)
 
+    def keep_in_place_of_parts(self, name: str, value: Any) -> None:
+        """Keep a stage, and forget those whose names start with its own."""
+        self._done = {key: kept for key, kept in self._done.items() if not key.startswith(f"{name} ")}
+        self.keep(name, value)
+
+    def use(self, problems: dict[str, Any]) -> None:
+        """Give the workers other problems from now on."""
+        self.problems = problems
+        self.workers.share(problems)
+
     def map(self, name: str, function: Function, tasks: Sequence[Any]) -> list[Record]:
         """`function(problems, task)` for each task."""
         if (results := self.recall(name)) is None:
@@ -86,8 +96,7 @@ class Stages:
             return result
         before = self.calls
         result = compute() | {"calls": self.calls - before}
-        self._done = {key: value for key, value in self._done.items() if not key.startswith(f"{name} ")}
-        self.keep(name, result)
+        self.keep_in_place_of_parts(name, result)
         return result
 
 

@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,26 +12,32 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayesdisk.checking import predictive, priors, verdicts
+from bayesdisk._arrays import Array
+from bayesdisk.checking import parts, predictive, priors, verdicts
 from bayesdisk.checking.mocks import mock_event
 from bayesdisk.checking.quantities import QUANTILES
 from bayesdisk.data.curves.read import read_event, read_images
 from bayesdisk.data.curves.selection import in_window
 from bayesdisk.data.event import Event
 from bayesdisk.errors import InputError
+from bayesdisk.model.interface import Grids
+from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.model.model import Model, arguments_of, joint_likelihood
 from bayesdisk.model.names import theta_array
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.results.variables import columns
 from bayesdisk.runtime.batch import run_batch
-from bayesdisk.workflows.run import rough_tree
+from bayesdisk.sampling.samplers.chains import Goal
+from bayesdisk.workflows.run import rough_goal, rough_tree
 from bayesdisk.workflows.runfile import DATA_KEYS
 from bayesdisk.workflows.simulate import simulate
 
-CHECKS = ("recovery", "prior", "data", "predictive")
+CHECKS = ("recovery", "prior", "data", "predictive", "parts")
 SIMULATIONS, FOLDER = 8, "checks"
 
 _MOVE = 0.15  # of the window, by which each end is moved
+_NOT_CONVERGED = "Nothing is concluded, because the fit has not converged. Check it again once it has."
+_NO_EVIDENCE = "This check needs the fit's evidence; give Result.from_draws its log_evidence."
 _JOINT = "This check is of single events; run it on each event's own fit."
 
 
@@ -47,32 +53,36 @@ def run_checks(
         raise InputError(f"simulations must be a whole number, 0 or more, got {simulations!r}")
     if not isinstance(other_priors, Mapping | None):
         raise InputError(f"priors must map names to priors, such as {{'mu': 'uniform(0.5, 1)'}}, got {other_priors!r}")
-    fit, joint = Fit(tree), joint_likelihood(model)
+    fit = Fit(tree)
     if not fit.converged:
-        logging.getLogger("bayesdisk").warning("this fit has not converged, so its checks are provisional too")
+        logging.getLogger("bayesdisk").warning("this fit has not converged, so its checks conclude nothing")
+    # The stored draws belong to the grids that the fit chose. A refit of other data chooses its own.
+    as_fitted = Model(model.events, **arguments_of(model) | {"accuracy": fit.settings["accuracy"]})
+    joint = joint_likelihood(as_fitted)
     title = ", ".join(
         f"{name} as {spec if isinstance(spec, str) else 'given'}" for name, spec in (other_priors or {}).items()
     )
-    others = priors.other_models(model, {title: other_priors} if other_priors else {})
+    others = priors.other_models(as_fitted, {title: other_priors} if other_priors else {})
     everything = {name: values.ravel() for name, values in columns(tree["posterior"].to_dataset())}
     theta, followed = theta_array(joint, everything), _followed(fit)
     draws = {name: everything[name] for name in followed}
     fitted = {name: np.quantile(values, QUANTILES).tolist() for name, values in draws.items()}
     quoted, found = [name for name, measured in followed.items() if measured], dict[str, Any]()
     if "prior" in wanted:
-        rows = priors.reweighted(model, others, theta, tree["sample_stats"]["log_marginal"].values.ravel(), draws)
+        rows = priors.reweighted(as_fitted, others, theta, tree["sample_stats"]["log_marginal"].values.ravel(), draws)
         found["prior"] = verdicts.prior(list(rows), fitted, quoted)
     if "predictive" in wanted:
         found["predictive"] = verdicts.predictive(predictive.p_values(joint, theta))
     if len(model.events) > 1:
-        found |= {name: {"sentence": _JOINT} for name in ("recovery", "data") if name in wanted}
+        found |= {name: {"sentence": _JOINT} for name in ("recovery", "data", "parts") if name in wanted}
     else:
+        key = hashlib.sha256(json.dumps([fit.settings, fitted], sort_keys=True).encode()).hexdigest()[:12]
+        place = None if folder is None else folder / FOLDER / key
         variants = dict(_variants(model.events[0], reading)) if "data" in wanted else {}
         count = simulations * ("recovery" in wanted)
         tasks = {f"simulation-{number}": number for number in range(count)} | {title: title for title in variants}
-        key = hashlib.sha256(json.dumps([fit.settings, fitted], sort_keys=True).encode()).hexdigest()[:12]
-        place = None if folder is None or not tasks else folder / FOLDER / key
-        done = run_batch(_Refit(model, fit.settings, theta, variants, list(followed)), tasks, folder=place, **batch)
+        refit = _Refit(model, fit.settings, theta, variants, list(followed))
+        done = run_batch(refit, tasks, folder=place if tasks else None, **batch)
         if count:
             fits = [one for name, one in done.results.items() if name not in variants]
             found["recovery"] = verdicts.recovery(fits, count - len(fits), quoted)
@@ -83,7 +93,37 @@ def run_checks(
                 for name in variants
             ]
             found["data"] = verdicts.data(refits, fitted, quoted)
+        if "parts" in wanted:
+            found["parts"] = _parts_check(fit, model, joint, theta, place, batch)
+    if not fit.converged:
+        found = {name: check | {"sentence": _NOT_CONVERGED} for name, check in found.items()}
     return {name: found[name] | {"fitted": fitted} for name in CHECKS if name in found}
+
+
+def _parts_check(
+    fit: Fit, model: Model, as_fitted: JointLikelihood, theta: Array, folder: Path | None, batch: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Fit parts of the prior apart. `theta` has the fit's draws, and `as_fitted` is the `model` on their grids."""
+    if (log_z := fit.summary["log_evidence"]) is None:
+        return {"sentence": _NO_EVIDENCE}
+    every = parts.parts_of(as_fitted.space, theta)
+    tasks = {part.title: tuple(part) for part in parts.to_be_fitted(every)}
+    refit = _PartFit(model, as_fitted.grids, log_z, rough_goal(fit.settings))
+    done = run_batch(refit, tasks, folder=folder if tasks else None, **batch)
+    return verdicts.parts(list(parts.shares(every, done.results, log_z)))
+
+
+@dataclass(frozen=True)
+class _PartFit:
+    """Fits a part of the prior, given as a plain tuple."""
+
+    model: Model
+    grids: Grids
+    log_z: float
+    goal: Goal
+
+    def __call__(self, task: tuple[Any, ...]) -> dict[str, Any]:
+        return parts.fit_part(joint_likelihood(self.model), self.grids, parts.Part(*task), self.log_z, self.goal)
 
 
 def _followed(fit: Fit) -> dict[str, bool]:

@@ -185,7 +185,9 @@ def fitted_model(
             "Python its Model as source="
         )
     wanted = joint_likelihood(model).describe()
-    if changes := differences({key: in_todays_terms(settings, wanted).get(key) for key in wanted}, wanted):
+    stored = in_todays_terms(settings, wanted)
+    compared = [key for key in wanted if key != "automatic_accuracy"]  # a model may name the grids that the fit chose
+    if changes := differences(*({key: one.get(key) for key in compared} for one in (stored, wanted))):
         raise InputError(
             f"the data or the model are no longer those that were fitted ({'; '.join(changes[:3])}); fit again"
         )

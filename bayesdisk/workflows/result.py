@@ -140,17 +140,18 @@ class Result:
         scheduler: str | None = None,
         progress: bool = True,
     ) -> dict[str, Any]:
-        """Answer a referee's four questions, and add the answers to this result's summary and report.
+        """Answer a referee's five questions, and add the answers to this result's summary and report.
 
         The checks are 'recovery' (are simulated events like this one fitted rightly?), 'prior', 'data' (do other
-        windows and reference images agree?) and 'predictive' (does the model look like the data?). The first and the
-        third are refits, and take many times as long as the fit. A result that has been saved or loaded keeps each in
-        its folder, so that the same call resumes, and is saved there again. Returns the summary's `checks`.
+        windows and reference images agree?), 'predictive' (does the model look like the data?) and 'parts' (has the fit
+        all of the posterior's weight?). 'recovery', 'data' and 'parts' are refits, and take many times as long as the
+        fit. A result that has been saved or loaded keeps each in its folder, so that the same call resumes, and is
+        saved there again. Returns the summary's `checks`.
 
         Args:
             simulations: how many to refit.
             priors: other priors to reweight the draws to, as `Model` takes them.
-            only: some of the four checks. The others stay as they were.
+            only: some of the five checks. The others stay as they were.
             source: the fit's Model or run file. It is needed only for a loaded result whose folder has no run.toml.
             workers, scheduler, progress: as for `run_batch`.
         """

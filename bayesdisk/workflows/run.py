@@ -24,7 +24,7 @@ from bayesdisk.physics.ranges import MAX_SPIN
 from bayesdisk.runtime.checkpoint import Checkpoint, Record, stored_identity
 from bayesdisk.runtime.workers import Workers
 from bayesdisk.sampling.draws import OTHER_SAMPLER, Draws
-from bayesdisk.sampling.old_formats import migrated
+from bayesdisk.sampling.old_formats import from_format_2, from_format_3
 from bayesdisk.sampling.options import checked_options, described_options
 from bayesdisk.sampling.problems import problems_of
 from bayesdisk.sampling.samplers.chains import Goal
@@ -38,8 +38,8 @@ if TYPE_CHECKING:
     from xarray import DataTree
 
 # Stages are replayed by name, so this must change whenever what a stage computes does, with a migration.
-CHECKPOINT_VERSION = 3
-MIGRATIONS = {1: migrated, 2: migrated}  # each to today's format
+CHECKPOINT_VERSION = 4
+MIGRATIONS = {1: from_format_2, 2: from_format_2, 3: from_format_3}  # each to today's format
 LIMITS = ("min_ess", "max_calls")  # these only say where a run stops, so it can go on with others
 _SPIN_DEFAULTS = (Uniform(0.0, MAX_SPIN).describe(), Spin(MAX_SPIN).describe())  # in the releases, and today
 _ROUGH = (100, 250_000)  # the limits of a refit
@@ -84,6 +84,9 @@ def in_todays_terms(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> dic
     if found.get("data_rounded") == wanted["data_rounded"]:  # the same data, perhaps as another processor read them
         found["data"] = wanted["data"]
     found["data_rounded"] = wanted["data_rounded"]  # `data` alone shows a change, since the releases stored no other
+    if found.get("automatic_accuracy") and wanted["automatic_accuracy"]:  # a result has the grids that its fit chose
+        found["accuracy"] = wanted["accuracy"]
+    found.setdefault("automatic_accuracy", wanted["automatic_accuracy"])
     if isinstance(priors := found.get("priors"), Mapping):
         found["priors"] = {
             name: wanted["priors"][name] if uncut(wanted["priors"].get(name, "")) == text else text
@@ -149,23 +152,24 @@ class Run:
         from bayesdisk.results.tree import build_tree
 
         with self.stages(workers, progress) as stages:
-            return build_tree(self._model, self.draws(stages), stages, self.description)
+            return build_tree(self.draws(stages), stages, self.description)
+
+
+def rough_goal(limits: Mapping[str, Any]) -> Goal:
+    """Return the goal of a refit, which stops no later than these `LIMITS` say."""
+    min_ess, max_calls = (min(limits[key] or most, most) for key, most in zip(LIMITS, _ROUGH, strict=True))
+    return Goal(min_ess, max_calls, strict=False)
 
 
 def rough_tree(model: Model, limits: Mapping[str, Any]) -> "DataTree":
-    """Return a result that is just good enough to score an interval: with no rivals, and whatever R-hat is.
-
-    It stops no later than these `LIMITS` say.
-    """
+    """Return a result that is just good enough to score an interval: with no rivals, and whatever R-hat is."""
     from bayesdisk.results.tree import build_tree
 
     run, joint = Run(model, Settings(seed=1, compare=False)), joint_likelihood(model)
-    min_ess, max_calls = (min(limits[key] or most, most) for key, most in zip(LIMITS, _ROUGH, strict=True))
-    goal = Goal(min_ess, max_calls, strict=False)
     with run.stages(workers=None, progress=False) as stages:
-        draws = run_emcee(joint, stages, goal, evidence=False)
+        draws = run_emcee(joint, stages, rough_goal(limits), evidence=False)
         fewer = {key: getattr(draws, key)[:, ::2] for key in ("theta", "cube", "log_likelihood")}
-        return build_tree(joint, replace(draws, **fewer), stages, run.description)
+        return build_tree(replace(draws, **fewer), stages, run.description)
 
 
 def tree_from_draws(
@@ -180,7 +184,7 @@ def tree_from_draws(
         draws = foreign_draws(joint, stages, theta_array(joint, theta), weights, log_evidence, settings.min_ess)
         if settings.compare:
             add_rivals(stages, draws.evidences)
-        return build_tree(joint, draws, stages, description)
+        return build_tree(draws, stages, description)
 
 
 def _checked(model: Model) -> Model:

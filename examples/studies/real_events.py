@@ -13,37 +13,19 @@ import sys
 import time
 from pathlib import Path
 
-import numpy as np
 from scoring import table
 
 import bayesdisk as bd
-from bayesdisk.model.assembly import with_accuracy
-from bayesdisk.model.model import joint_likelihood
 from bayesdisk.workflows.fit import FitJob
 from bayesdisk.workflows.runfile import read_plan
 
 FIDUCIAL = Path(__file__).parents[2] / "tests/data/fiducial.csv"
-CHECKED = 1000  # draws
 
 
 def model_of(source):
     if source == "fiducial":
         return bd.Model(bd.read_event(FIDUCIAL), 1.695)
     return FitJob(read_plan([source], {})).model()
-
-
-def moved(model, result):
-    """The share of the draws whose ln L changes by over 1 with three times the rays."""
-    joint, posterior = joint_likelihood(model), result.data["posterior"]
-    frame = result.to_dataframe()
-    for name in model.parameter_names:  # a drifting disk's parameters are listed for each event
-        key, _, label = name.partition("[")
-        options = name, f"{key}[{model.events[0].name}]", *(c for c in frame if c.startswith(key) and label[:-1] in c)
-        frame[name] = frame[next(option for option in options if option in frame)]
-    rows = np.linspace(0, posterior["mu"].size - 1, CHECKED // len(model.events)).astype(int)
-    finer = with_accuracy(joint, {"rays": 3.0})
-    theta = frame[model.parameter_names].to_numpy(float)[rows]
-    return np.mean([abs(finer.log_likelihood(row) - joint.log_likelihood(row)) > 1.0 for row in theta])
 
 
 def row(label, folder, fit, model):
@@ -53,7 +35,7 @@ def row(label, folder, fit, model):
         began = time.perf_counter()
         fit()
         seconds = time.perf_counter() - began
-        record.write_text(json.dumps({"seconds": seconds, "moved": moved(model, bd.load(folder))}))
+        record.write_text(json.dumps({"seconds": seconds}))
     found, summary = json.loads(record.read_text()), bd.load(folder).summary()
     event, evidence = next(iter(summary["events"].values())), summary["log_evidence"]
     two = sum(one["weight"] for name, one in event["hypotheses"].items() if "two folds" in name)
@@ -64,7 +46,8 @@ def row(label, folder, fit, model):
         f"{summary['ess_min']:.0f}" + ("" if summary["converged"] else ", not converged"),
         *([f"{event['p_entering']:.2f}", f"{two:.2f}"] if len(model.events) == 1 else ["", ""]),
         "" if evidence is None else f"{evidence:.2f} ± {summary['log_evidence_error']:.2f}",
-        f"{found['moved']:.1%}",
+        "rays={rays:g},basis={basis:g}".format(**summary["settings"]["accuracy"]),
+        f"{summary['resolution']['largest_shift']:.2f}",
     ]
 
 
@@ -118,7 +101,8 @@ def main():
         "P(entering)",
         "P(two folds)",
         "ln Z",
-        "Moved by the rays",
+        "Grids",
+        "Shift on finer ones (sd)",
     ]
     print(table(header, rows))
 

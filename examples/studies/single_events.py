@@ -2,7 +2,10 @@
 
 import json
 import math
+import time
+from collections import Counter
 from dataclasses import asdict, replace
+from pathlib import Path
 
 import numpy as np
 from campaigns import campaign
@@ -15,12 +18,10 @@ from bayesdisk.model.model import joint_likelihood
 from bayesdisk.results import adequacy
 from bayesdisk.results.temperature import fit_temperature, seen_frequencies
 from bayesdisk.results.tree import build_tree
-from bayesdisk.sampling.samplers.chains import Goal
-from bayesdisk.sampling.samplers.mcmc import run_emcee
 from bayesdisk.workflows.run import Run, Settings
 
-GOAL = Goal(100, 200_000, strict=False)  # enough to score an interval
 CLEAR = 15.0  # r_g to another caustic or a cusp
+QUOTED = ("mu", "a_s", "half_light_time")
 DERIVED = ("half_light_time", "half_light_radius", "size_slope", "temperature", "temperature_slope")
 
 
@@ -39,13 +40,13 @@ def as_fitted(truth):
     return truth | {"drawn": {key: truth[key] for key in FIVE}} | next(iter(truth.get("folds", ())), {})
 
 
-def fitted(model, seed, goal=GOAL):
-    """(the result that `bd.sample` would make from a quarter of the draws, with no evidences; all the draws)."""
-    run, joint = Run(model, Settings(seed=seed, compare=False)), joint_likelihood(model)
+def fitted(model, seed, checkpoint=None):
+    """(the result that `bd.sample` would make from a quarter of the draws, with no rivals; all the draws)."""
+    run = Run(model, Settings(seed=seed, compare=False), checkpoint and Path(checkpoint))
     with run.stages(workers=None, progress=False) as stages:
-        draws = run_emcee(joint, stages, goal, evidence=False)
+        draws = run.draws(stages)
         fewer = {key: getattr(draws, key)[:, ::4] for key in ("theta", "cube", "log_likelihood")}
-        return bd.Result(build_tree(joint, replace(draws, **fewer), stages, run.description)), draws
+        return bd.Result(build_tree(replace(draws, **fewer), stages, run.description)), draws
 
 
 def size_scores(posterior, event, disk, truth):
@@ -85,7 +86,9 @@ def map_scores(data, event, disk, truth):
 def fit(task):
     event, disk, truth = simulated(task)
     model = bd.Model(event, REDSHIFT, **task["model"])
-    result, draws = fitted(model, task["number"])
+    began = time.process_time()
+    result, draws = fitted(model, task["number"], task["checkpoint"])
+    seconds = time.process_time() - began
     [verdict], posterior = json.loads(result.data.attrs["summary"])["events"].values(), result.data["posterior"]
     held, scores = map_scores(result.data, event, disk, truth)
     scores |= {name: score(name, draws.theta[..., model.parameter_names.index(name)], truth[name]) for name in FIVE}
@@ -100,8 +103,12 @@ def fit(task):
         "ess": float(result.summary()["ess_min"]),
         "converged": draws.converged,
         "calls": draws.calls,
+        "seconds": seconds,
+        "log_z": draws.log_evidence.log_z,
+        "grids": {grid: result.summary()["settings"]["accuracy"][grid] for grid in joint_likelihood(model).grids},
+        "resolution": draws.resolution,
         "slope": np.quantile(posterior["size_slope"], [0.05, 0.5, 0.95]),
-        "theta": dict(zip(model.parameter_names, draws.theta[:, ::8].T, strict=True)),  # to look into a fit later
+        "theta": dict(zip(model.parameter_names, draws.theta.T, strict=True)),
     }
 
 
@@ -120,7 +127,7 @@ def parts(fits):
     return {
         "usable, and clear": [one for one in good if one["truth"]["clearance"] >= CLEAR],
         "usable, and crowded": [one for one in good if one["truth"]["clearance"] < CLEAR],
-        "not adequate": [one for one in fits if not one["adequate"]],
+        "not adequate": [one for one in fits if one["adequate"] is False],
         "with no second fold": [one for one in fits if not has_second_fold(one)],
         "with one": [one for one in fits if has_second_fold(one)],
     }
@@ -148,11 +155,19 @@ def report(groups):
     ]:
         print(table(["", "Count", *(f"`{name}`" for name in names)], rows))
     for title, fits in groups.items():
-        counts = [sum(one[key] for one in fits) for key in ("converged", "adequate")]
+        counts = [sum(bool(one[key]) for one in fits) for key in ("converged", "adequate")]
         width = np.median([np.ptp(one["slope"]) for one in fits])
         print(
-            f"{title}: {counts[0]} mixed and {counts[1]} adequate; median calls "
+            f"{title}: {counts[0]} converged and {counts[1]} adequate; median calls "
             f"{np.median([one['calls'] for one in fits]):.0f}; median width of the size slope's interval {width:.2f}"
+        )
+        grids = Counter("rays={rays:g},basis={basis:g}".format(**{"basis": 1.0} | one["grids"]) for one in fits)
+        shifts = [one["resolution"]["largest_shift"] for one in fits]
+        worst = [max(abs(one["scores"][name]["z"]) for name in QUOTED) for one in usable(fits)]
+        print(
+            f"  median CPU seconds {np.median([one['seconds'] for one in fits]):.0f}; grids {dict(grids)}; finer ones "
+            f"move an interval by at most {max(shifts):.2f} sd; {sum(z > 3.3 for z in worst)} usable fits are over 3.3 "
+            f"sd off in one of {', '.join(QUOTED)}"
         )
 
 

@@ -34,6 +34,17 @@ STAR_TRIPLES = [n for n in range(30) if triples.traits(n)["stars"] and triples.t
 TENS = (2, 3)  # the first two holes whose crossings are ideal and whose disks the envelope cannot follow
 
 
+def single_tasks(part, count, population, disk, out):
+    """The tasks of `single_events.fit`. Each fit has a checkpoint, so that a long one resumes too."""
+    task = {"model": {"disk": disk}, "fixed": {}} | (SINGLE | SPECIAL)[part][2]
+    task["population"] += 100 * population
+    names = [f"{part}-{number}" for number in range(count)]
+    return {
+        name: task | {"number": number, "checkpoint": str(out / "checkpoints" / name)}
+        for number, name in enumerate(names)
+    }
+
+
 def pp_figure(groups, holes, path):
     figure = Figure(figsize=(3.3 * (len(groups) + bool(holes)), 7.0), layout="constrained")
     panels = figure.subplots(2, len(groups) + bool(holes), squeeze=False)
@@ -56,7 +67,7 @@ def main():
     parser.add_argument("--count", type=int, metavar="N", help="of fits in each simulated part")
     parser.add_argument("--photometry", type=Path, default="../shared/photometry", metavar="DIR")
     parser.add_argument("--disk", choices=("flexible", "thin", "paper"), default="flexible", help="of single fits")
-    parser.add_argument("--population", type=int, default=3, help="another number draws other events")
+    parser.add_argument("--population", type=int, default=5, help="another number draws other events")
     parser.add_argument("--out", type=Path, default="runs/validation")
     add_batch_options(parser)
     args = parser.parse_args()
@@ -70,10 +81,8 @@ def main():
 
     def single(parts):
         groups = {}
-        for part, (title, count, own) in parts.items():
-            task = {"model": {"disk": args.disk}, "fixed": {}} | own
-            task["population"] += 100 * args.population
-            tasks = {f"{part}-{n}": task | {"number": n} for n in range(args.count or count)}
+        for part, (title, count, _) in parts.items():
+            tasks = single_tasks(part, args.count or count, args.population, args.disk, args.out)
             if fits := list(results(single_events.fit, tasks, part).values()):
                 groups[title] = fits
         return groups

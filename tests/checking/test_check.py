@@ -15,6 +15,7 @@ from bayesdisk.cli.main import main
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.text.page import page
+from bayesdisk.workflows.check import CHECKS
 
 
 def rows(model, given, theta):
@@ -61,6 +62,7 @@ def test_too_few_intervals_that_hold_are_called_narrow():
 
     assert "held the truth 88% of the time in the 8 of 9" in sentence([0.5] * 7 + [0.9])
     assert "too narrow" in sentence([0.5] * 4 + [0.9] * 4)
+    assert all(sentence(truths).startswith("Nothing is concluded") for truths in ([], [0.5], [0.9]))
 
 
 @pytest.mark.slow
@@ -91,7 +93,7 @@ def test_the_command_checks_a_saved_fit_resumes_and_adds_to_its_report(tmp_path,
     command = ["check", str(run), "--simulations", "1", "--prior", "t0=normal(2,30)", "--workers", "1", "--quiet"]
     assert main(command) == 0
     checks = summary_in(run)["checks"]
-    assert list(checks) == ["recovery", "prior", "data", "predictive"] and checks["recovery"]["fits"][0]["truth"]["t0"]
+    assert list(checks) == [*CHECKS] and checks["recovery"]["fits"][0]["truth"]["t0"]
     assert [row["title"] for row in checks["data"]["rows"]] == ["the reference C"]
     assert "does not rest on the choice of data" in checks["data"]["sentence"]
     assert checks["prior"]["rows"][0]["title"] == "t0 as normal(2,30)"
@@ -113,6 +115,7 @@ def test_a_fit_from_python_is_checked_and_saved_with_its_data(tmp_path, monkeypa
     model = small_model(small_event(epochs=9), priors=FIXED | {"a_s": 0.6, "mu": "uniform(0, 1000)"})
     result = bd.sample(model, seed=1, workers=1, progress=False, max_calls=1, compare=False)
     first = result.check(only=["prior", "predictive"], progress=False)
+    assert all("the fit has not converged" in check["sentence"] for check in first.values())
     (tmp_path / "run.toml").write_text("mine")
     result.save(tmp_path)
     assert bd.load(tmp_path).check(only=["prior", "predictive"], progress=False) == first

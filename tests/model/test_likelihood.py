@@ -238,7 +238,7 @@ def test_half_light_radius_of_a_large_face_on_disk_is_the_newtonian_one():
     light = (
         joint_likelihood(model)
         .disks[0]
-        .light(values, np.zeros(joint_likelihood(model).disks[0].modulation._maps.shape[2]))
+        .light(values, np.zeros(joint_likelihood(model).disks[0].modulation.scales(values).size))
     )
     scale = 1e5 * (np.array([1600.0, 4400.0, 7900.0]) / np.sqrt(1600.0 * 7900.0)) ** (4 / 3)
     np.testing.assert_allclose(half_light_radii(light.sky.r, ray_flux(*light)), 2.44 * scale, rtol=0.03)

@@ -9,7 +9,6 @@ from scipy.integrate import quad
 from small import TRUTH
 
 import bayesdisk as bd
-from bayesdisk.model.assembly import with_accuracy
 from bayesdisk.model.lenses.stars import has_second_fold
 from bayesdisk.model.likelihood import IMPOSSIBLE
 from bayesdisk.model.model import joint_likelihood
@@ -48,7 +47,7 @@ def test_the_light_of_every_draw_lies_outside_its_edge_however_short_the_crossin
     for theta in prior_draws(model, 150):
         values = joint.values(theta, 0) | {"glow": 0.0}
         try:
-            light = disk.light(values, np.zeros(disk.modulation._maps.shape[2]))
+            light = disk.light(values, np.zeros(disk.modulation.scales(values).size))
         except IMPOSSIBLE:
             continue
         edge = max(values.get("r_in", isco_radius(values["a_s"])), horizon_radius(values["a_s"]))
@@ -145,7 +144,7 @@ def test_three_times_the_rays_hardly_change_the_likelihood_of_draws_from_the_pri
     height. A cusp is less well resolved than folds are, as docs/model.md says."""
     model, random, changes = bd.Model(season(), 1.695, disk=disk, priors={"cusp": cusp}), np.random.default_rng(3), []
     joint = joint_likelihood(model)
-    [coarse], [fine] = joint.terms, with_accuracy(joint, {"rays": 3.0}).terms
+    [coarse], [fine] = joint.terms, joint.on_grids({"rays": 3.0}).terms
     for theta in prior_draws(model, 300):
         values = joint.values(theta, 0) | {"strength": 0.12, "t0": random.uniform(-70, 70)}
         try:

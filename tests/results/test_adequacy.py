@@ -33,7 +33,7 @@ def quick(model, **options):
 @pytest.fixture(scope="module")
 def missed():
     """Extra scatter brings χ² down to the number of points."""
-    return quick(small_model(two_folds(), scatter=True, priors=LOOSE | STIFF), max_calls=1)
+    return quick(small_model(two_folds(), scatter=True, priors=LOOSE | STIFF))
 
 
 def test_noise_seldom_counts_as_structure_whatever_its_size():
@@ -104,13 +104,13 @@ def test_nor_does_a_random_walk():
     model = small_model(
         two_folds(epochs=41), scatter=True, correlated_noise="shared", priors=LOOSE | STIFF | {"walk_time": 50.0}
     )
-    assert quick(model, max_calls=1).summary()["adequate"] is False
+    assert quick(model).summary()["adequate"] is False
 
 
 @pytest.mark.slow
 def test_nor_does_a_disk_with_rings_of_negative_light():
-    """The strength is held, since so short a run may stay in a minor mode, where a weak fold leaves a misfit."""
-    summary = quick(small_model(two_folds(), scatter=True, priors=LOOSE | {"strength": 3.0}), max_calls=1).summary()
+    """The strength is held, so that the rings must stand in for the second fold."""
+    summary = quick(small_model(two_folds(), scatter=True, priors=LOOSE | {"strength": 3.0})).summary()
     assert any("impossible disk" in why for why in summary["events"]["double"]["inadequacy"])
 
 
@@ -118,7 +118,7 @@ def test_nor_does_a_disk_with_rings_of_negative_light():
 def test_understated_errors_alone_are_adequate():
     curves = [replace(curve, flux_err=curve.flux_err / 3, kind="magnitude") for curve in small_event().curves]
     priors = LOOSE | {"walk_time": 50.0, "walk_colour": 0.5}
-    summary = quick(small_model(bd.Event(tuple(curves), "real"), scatter=True, priors=priors), max_calls=1).summary()
+    summary = quick(small_model(bd.Event(tuple(curves), "real"), scatter=True, priors=priors)).summary()
     assert summary["events"]["real"]["chi2"] > 4 * 63
     assert summary["adequate"] is True
 
@@ -163,6 +163,25 @@ def test_combining_leaves_an_inadequate_event_out_by_name(missed):
 
     assert "second fold" not in bd.combine([sound, doubled(missed)]).latex()
     assert "second fold: may be too narrow" in bd.combine([doubled(sound), missed]).latex()
+
+
+@pytest.mark.slow
+def test_the_same_fit_judges_nothing_until_it_has_converged(missed):
+    model = small_model(two_folds(), scatter=True, direction=None, priors=LOOSE | STIFF)
+    result = bd.sample(model, seed=1, workers=1, progress=False, min_ess=5000, max_calls=1)
+    summary = result.summary()
+    event = summary["events"]["double"]
+    assert summary["converged"] is False and summary["adequate"] is None
+    assert (event["adequate"], event["verdict"], event["direction"]) == (None, None, "undecided")
+    [warning] = summary["warnings"]
+    assert warning.startswith("NOT CONVERGED") and "--max-calls" in warning
+    for said in (str(summary), page(Fit(result.data), {}), result.latex()):
+        assert "NOT CONVERGED" in said
+        assert not any(words in said for words in ("NOT ADEQUATE", "may be quoted", "--mask", "--accuracy"))
+
+    comparison = bd.compare({"short": result, "long": missed})
+    assert "not compared: short" in " ".join(str(comparison).split()) and "prefer" not in str(comparison)
+    assert comparison.summary()["fits"]["short"]["log_evidence"] is None and comparison.figure().axes
 
 
 def test_a_joint_fit_names_its_inadequate_event():

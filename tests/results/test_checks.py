@@ -12,8 +12,9 @@ from bayesdisk.model.model import joint_likelihood
 from bayesdisk.model.parameters import Parameter
 from bayesdisk.model.priors import TURN, Uniform
 from bayesdisk.results.agreement import disagreements
-from bayesdisk.results.checks import _convergence, _event_warnings, information, parameter_warnings
+from bayesdisk.results.checks import _event_warnings, information, parameter_warnings
 from bayesdisk.results.summary import claimed_direction, statistics
+from bayesdisk.results.unconverged import not_converged
 from bayesdisk.sampling.draws import Draws
 
 
@@ -60,8 +61,8 @@ def test_a_direction_is_called_unreached_only_if_the_draws_lack_it(small_result,
 def test_an_unconverged_fit_names_the_parameter_furthest_from_its_own_limit(nuisance, named):
     space = joint_likelihood(small_model()).space
     ess, r_hat = np.array([{"mu": (276.0, 1.027), "tau": nuisance}.get(name, (900.0, 1.0)) for name in space.names]).T
-    draws = Draws(*[np.zeros(0)] * 3, ess, r_hat, converged=False, calls=1)
-    [line] = _convergence(space, draws, {"settings": {"min_ess": 400}})
+    draws = Draws(*[np.zeros(0)] * 3, ess, r_hat, mixed=False, calls=1)
+    [line] = not_converged(space, draws, {"settings": {"min_ess": 400, "sampler": "emcee"}})
     assert named in line.text
 
 

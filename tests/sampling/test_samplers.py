@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.signal import lfilter
+from scipy.special import softmax
 from small import FIXED, TRUTH, small_event, small_model
 from toys import toy_chains
 
@@ -25,7 +26,7 @@ from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.moves import MOVES, Block, proposals, propose
 from bayesdisk.sampling.samplers import joint
 from bayesdisk.sampling.samplers.chains import Goal
-from bayesdisk.sampling.samplers.nested import run_dynesty
+from bayesdisk.sampling.samplers.nested import nested_run
 from bayesdisk.sampling.stages import Stages
 from bayesdisk.workflows.run import Run, Settings
 
@@ -202,6 +203,26 @@ def test_the_bridges_error_is_borne_out_where_importance_sampling_has_no_varianc
     assert abs(np.mean(log_z / error)) < 0.3 and 0.8 < np.std(log_z / error) < 1.25 and overlap.min() > 10
 
 
+def test_a_bridge_on_the_likeliest_of_many_candidates_is_unbiased_and_more_precise():
+    """The same proposal. A rough guess at each candidate's weight picks one in 40."""
+    random, found = np.random.default_rng(7), []
+
+    def log_ratio(z):
+        return (-0.5 * z**2 + 0.5 * ((z - 0.3) / 0.65) ** 2 + np.log(0.65)).sum(axis=-1)
+
+    for _ in range(100):
+        kept, candidates = (
+            log_ratio(random.normal(size=(4, 100, 12))),
+            log_ratio(random.normal(0.3, 0.65, (200, 40, 12))),
+        )
+        chances = softmax(candidates + random.normal(size=candidates.shape), axis=1)
+        picked = np.arange(200), np.argmax(np.log(chances) + random.gumbel(size=chances.shape), axis=1)
+        found.append([bridge(candidates[picked], kept, chances[picked], 40), bridge(candidates[:, 0], kept)])
+    (log_z, plain), (error, _), _ = np.transpose(found)
+    assert abs(np.mean(log_z / error)) < 0.35 and 0.75 < np.std(log_z / error) < 1.3
+    assert log_z.std() < 0.6 * plain.std()
+
+
 class Mirrored:
     """A model of two bent modes in eight dimensions, mirrored in phi_c, with weights 0.75 and 0.25. Z = 1."""
 
@@ -220,7 +241,7 @@ def test_dynesty_keeps_a_mirror_mode_and_finds_the_evidence():
     problems = {WHOLE: Mirrored()}
     with Workers(problems, 1) as workers:
         stages = Stages(problems, workers, Checkpoint(None, {}), 3)
-        draws = run_dynesty(Mirrored(), stages, live_points=250, max_calls=10**6, options={})
+        draws = nested_run(Mirrored(), stages, "nested", live_points=250, max_calls=10**6, options={})
     t0, phi_c, entering, x, *_ = draws.theta[0].T
     assert draws.converged
     assert (entering < 0.5).all()
@@ -236,7 +257,9 @@ def test_dynesty_takes_as_many_steps_as_walks_says():
     for walks in (4, 16):
         with Workers(problems := {WHOLE: Mirrored()}, 1) as workers:
             stages = Stages(problems, workers, Checkpoint(None, {}), 3)
-            calls.append(run_dynesty(Mirrored(), stages, live_points=50, max_calls=51, options={"walks": walks}).calls)
+            calls.append(
+                nested_run(Mirrored(), stages, "nested", live_points=50, max_calls=51, options={"walks": walks}).calls
+            )
     assert 2.5 < calls[1] / calls[0] < 4.5
 
 

@@ -14,9 +14,13 @@ from bayesdisk.cli.main import main
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.runtime import records
 from bayesdisk.runtime.checkpoint import Checkpoint, stored_identity
-from bayesdisk.sampling.old_formats import migrated
+from bayesdisk.sampling.old_formats import from_format_2
 
 DATA = Path(__file__).parents[1] / "data"
+
+
+def calls_in(stages):
+    return sum(one["calls"] for stage in stages.values() for one in (stage if isinstance(stage, list) else [stage]))
 
 
 @pytest.fixture
@@ -71,20 +75,42 @@ def test_a_checkpoint_resumes(stored, sampler, monkeypatch, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_a_later_checkpoint_goes_on_and_counts_its_calls(version, tmp_path, monkeypatch, capsys):
     skip_figures(monkeypatch)
     folder = Path(shutil.copytree(DATA / f"stored-{version}/emcee", tmp_path / "run"))
     stages = records.read(folder / "checkpoint.state")["state"]
-    spent = sum(one["calls"] for stage in stages.values() for one in (stage if isinstance(stage, list) else [stage]))
+    spent = calls_in(stages)
     assert main(fit_command(DATA / "stored-1/event.csv", folder, "--min-ess", "900")) == 0
     after, summary = records.read(folder / "continuation.state")["state"], summary_in(folder)
     assert "resuming" in capsys.readouterr().err and summary["ess_min"] >= 900
-    assert summary["likelihood_calls"] == after["event0 warm-up"]["calls"] + after["event0 chains"]["calls"] > spent
-    if version == 3:
-        assert after["event0 warm-up"]["calls"] == stages["event0 warm-up"]["calls"]
+    inherited = after.pop("inherited", {}).get("event0", {"calls": 0})
+    assert summary["likelihood_calls"] == calls_in(after) + inherited["calls"] > spent
+    if version == 4:
+        assert not inherited["calls"] and after["event0 search"]["calls"] == stages["event0 search"]["calls"]
     else:
-        assert after["event0 warm-up"]["calls"] > spent == after["inherited"]["event0"]["calls"]
+        assert inherited["calls"] == spent
+    if version == 3:
+        [history] = stages["event0 chains"]["histories"].values()
+        assert set(map(tuple, inherited["theta"])) <= set(map(tuple, history["found"].reshape(-1, 4)[:, 2:]))
+
+
+@pytest.mark.slow
+def test_a_nested_run_of_format_3_goes_on_from_its_points(tmp_path, monkeypatch):
+    skip_figures(monkeypatch)
+    monkeypatch.setattr("bayesdisk.sampling.samplers.nested._new_sampler", lambda *_: pytest.fail("it began again"))
+    folder = Path(shutil.copytree(DATA / "stored-3/dynesty", tmp_path / "run"))
+    assert main(fit_command(DATA / "stored-1/event.csv", folder, "--sampler", "dynesty")) == 0
+    t0 = summary_in(folder)["parameters"]["t0"]
+    assert summary_in(folder)["converged"] and abs(t0["mean"] - 2.0) < 3 * t0["sd"] < 30
+
+
+@pytest.mark.parametrize("name", ["pickles-3/single", "pickles-3/joint", "pickles-4/single", "pickles-4/joint"])
+def test_a_later_pickle_has_its_stored_prior_and_likelihood(name):
+    model, names, theta, log_prior, log_likelihood = pickle.loads((DATA / f"{name}.pickle").read_bytes())
+    assert model.parameter_names == names and joint_likelihood(model).chooses_grids == name.endswith("single")
+    assert model.log_prior(theta) == pytest.approx(log_prior)
+    assert model.log_likelihood(theta) == pytest.approx(log_likelihood, abs=0.01)
 
 
 @pytest.mark.parametrize("name", ["pickles-1/single", "pickles-1/joint", "pickles-2/single", "pickles-2/joint"])
@@ -107,7 +133,10 @@ def test_a_pickled_model_opens_as_todays_model_with_the_same_settings(name):
 
 def test_a_checkpoint_of_format_1_keeps_its_walkers_latest_states_and_its_calls(stored):
     old = Checkpoint(stored / "emcee", stored_identity(stored / "emcee")).load()
-    rounds, kept = [record for name, record in old.items() if " round " in name], migrated(old)["inherited"]["event0"]
+    rounds, kept = (
+        [record for name, record in old.items() if " round " in name],
+        from_format_2(old)["inherited"]["event0"],
+    )
     states = np.concatenate([one["z"].reshape(-1, 2) for record in rounds for one in record])
     assert len(kept["z"]) >= min(len(states) // 2, 1000) and set(map(tuple, kept["z"])) <= set(map(tuple, states))
     assert kept["calls"] == sum(one["calls"] for record in old.values() for one in record)

@@ -71,9 +71,7 @@ class View(ABC):
         self.background, self.modulation = background, Unmodulated()
         start = background.variation(event.flux)
         self.disk_parameters: list[Parameter] = []
-        self.own_parameters = [
-            Parameter("strength", LogUniform(0.002, 5.0), open_edges=("high",), start=start, roles=("scale",))
-        ]
+        self.own_parameters = [Parameter("strength", LogUniform(0.002, 5.0), open_edges=("high",), start=start)]
 
     def behind(self, lens: Fold) -> Any:
         """Return the `Source` that this disk makes behind the `lens`. Its `signal` takes `straight` too."""

@@ -9,7 +9,6 @@ ruler.
 """
 
 import math
-from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
@@ -18,7 +17,7 @@ from bayesdisk._arrays import Array
 from bayesdisk.model.parameters import Parameter, Values
 from bayesdisk.model.priors import LogUniform
 from bayesdisk.physics.ranges import NOT_NEGATIVE
-from bayesdisk.physics.response import Knots, mode_profiles, modulation_at
+from bayesdisk.physics.response import Basis, Knots, mode_profiles, modulation_at
 
 LEVEL_SD = 0.1  # of c. Were it much wider, 1 + c could turn negative and mimic the other direction
 RADIAL_LENGTH = 0.65
@@ -98,11 +97,21 @@ class Modulation(Unmodulated):
         spectral = np.exp(-abs(self._u - self._u[:, None]) / SPECTRAL_LENGTH) + steps @ steps.T
         self._colours = _leading_modes(spectral, _VARIANCE_LOST[1] / density)
         self._counts = np.array([1, self._ripples.shape[1], self._tilts.shape[1], self._colours.shape[1]])
-        self._knots, self._maps = np.array([self.radial, self.shift], np.float32), self._feature_maps(channels)
+        self._knots = np.array([self.radial, self.shift], np.float32)
+        with_constant = np.column_stack([np.ones(len(self._ripples)), self._ripples])
+        parts = with_constant, self._tilts, self._spectral(channels[:, None] - self.shift.positions), channels
+        self._basis = Basis(*(np.ascontiguousarray(part, np.float32) for part in parts))
 
     def parameters(self) -> list[Parameter]:
         return [
-            Parameter("ripple", LogUniform(0.1, 2.0), NOT_NEGATIVE, start=0.2, roles=("degenerate", "flexibility")),
+            Parameter(
+                "ripple",
+                LogUniform(0.1, 2.0),
+                NOT_NEGATIVE,
+                start=0.2,
+                roles=("degenerate", "flexibility"),
+                ridge=(0.25, 0.75),
+            ),
             Parameter("colour", LogUniform(0.07, 1.0), NOT_NEGATIVE, start=0.3),
         ]
 
@@ -111,22 +120,18 @@ class Modulation(Unmodulated):
         return np.array([LEVEL_SD, ripple, TILT_FRACTION * math.hypot(ripple, colour), colour]).repeat(self._counts)
 
     def profiles(self, light: Array, weight: Array, rho: Array, g: Array, mixing: Array, rows: int) -> Array:
-        return mode_profiles(light, weight, rho, g, self._knots, self._maps, mixing, rows)
+        return mode_profiles(light, weight, rho, g, self._knots, self._basis, mixing, rows)
 
     def factors(self, rho: Array, g: Array, coefficients: Array) -> Array:
-        return modulation_at(rho, g, self._knots, np.ascontiguousarray((self._maps @ coefficients).T, np.float32))
-
-    def _feature_maps(self, u: Array) -> Array:
-        """Return, for each observed frequency `u`, the matrix that turns a ray's features into modes."""
-        splines = self._ripples.shape[0]
-        ripples, tilts, colours = (slice(*ends) for ends in pairwise(np.cumsum(self._counts)))
-        maps = np.zeros((u.size, 2 * splines + self.shift.intervals + 1, sum(self._counts)), np.float32)
-        maps[:, :splines, 0] = 1.0
-        maps[:, :splines, ripples] = self._ripples
-        maps[:, :splines, tilts] = u[:, None, None] * self._tilts
-        maps[:, splines : 2 * splines, tilts] = -self._tilts
-        maps[:, 2 * splines :, colours] = self._spectral(u[:, None] - self.shift.positions)
-        return maps
+        basis = self._basis
+        radial, tilts, colours = np.split(coefficients, np.cumsum(self._counts)[1:3])
+        tilt = (basis.tilts @ tilts)[:, None]
+        amounts = [
+            (basis.radial @ radial)[:, None] + tilt * basis.u,
+            -tilt * np.ones_like(basis.u),
+            (basis.colours @ colours).T,
+        ]
+        return modulation_at(rho, g, self._knots, np.ascontiguousarray(np.vstack(amounts), np.float32))
 
     def modes(self, ln_rho: Array, u: Array) -> Array:
         shape = (ln_rho.size, u.size)

@@ -56,9 +56,7 @@ class PaperView(View):
         )
         self._event, self._redshift, self._isco = event, redshift, isco
         self._rays = accuracy.ray_shape
-        self.own_parameters = [
-            Parameter("strength", LogUniform(1e-4, 10.0), open_edges=("low", "high"), roles=("scale",))
-        ]
+        self.own_parameters = [Parameter("strength", LogUniform(1e-4, 10.0), open_edges=("low", "high"))]
 
     def behind(self, lens: Fold) -> "PaperView":
         self.lens = lens

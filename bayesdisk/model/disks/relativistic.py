@@ -134,7 +134,7 @@ class TracedView(View):
             span, own = float(np.ptp(event.time)), settings["shared_disk"] is not True
             self.scale, ends = ("tau", (span * TAU_RANGE[0], span * TAU_RANGE[1])) if own else ("size", (1.0, 3000.0))
             floor, edged = Floor(disk.least_size, crossing=own), LogUniform(*ends)
-            scale = Parameter(self.scale, edged, open_edges=("low", "high"), roles=("scale", "rays"), cut=floor)
+            scale = Parameter(self.scale, edged, open_edges=("low", "high"), roles=("rays",), cut=floor)
             self.disk_parameters.insert(0, scale)
 
     def image(self, values: Values, turn: float = 0.0) -> Image:

@@ -67,7 +67,7 @@ class RoundView(View):
         count = 2 * (per_row // 4)
         self._across, self._along = np.linspace(-1.0, 1.0, rows), (2 * np.arange(count, dtype="f") + 1) / count - 1
         prior = LogUniform(span * TAU_RANGE[0], span * TAU_RANGE[1])
-        self.own_parameters.append(Parameter("tau", prior, open_edges=("low", "high"), roles=("scale", "quoted")))
+        self.own_parameters.append(Parameter("tau", prior, open_edges=("low", "high"), roles=("quoted",)))
         self.disk_parameters = [source.slope_parameter()]
 
     def image(self, values: Values, turn: float = 0.0) -> Image:

@@ -12,6 +12,7 @@ _QUESTIONS = {
     "prior": "Is it the prior?",
     "data": "Is it the window, or the reference image?",
     "predictive": "Does the model look like the data?",
+    "parts": "Has the fit all of the posterior's weight?",
 }
 
 
@@ -52,6 +53,8 @@ def _table(check: Mapping[str, Any]) -> list[list[str]]:
             ]
             for name, one in scores.items()
         ]
+    if parts := check.get("parts"):
+        return [["Part of the prior", "Share of the draws", "Share by evidence", ""], *map(_part_cells, parts)]
     if "events" in check:
         head = ["p-value of", "χ²", "Correlation of neighbours", "Largest residual"]
         return [head, *([name, *(f"{p:.2g}" for p in own.values())] for name, own in check["events"].items())]
@@ -61,6 +64,11 @@ def _table(check: Mapping[str, Any]) -> list[list[str]]:
         for row in rows
     ]
     return [["", *fitted, ""], *cells] if cells else []
+
+
+def _part_cells(row: Mapping[str, Any]) -> list[str]:
+    by_evidence = "-" if row["by_evidence"] is None else f"{row['by_evidence']:.1%}"
+    return [row["title"], f"{row['by_draws']:.1%}", by_evidence, _note(row) if row["refitted"] else "from this fit"]
 
 
 def _estimate(found: Sequence[float] | None, fitted: Sequence[float]) -> str:

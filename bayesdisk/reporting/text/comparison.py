@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from bayesdisk._text import WIDTH, aligned, warning_lines
+from bayesdisk._text import WIDTH, aligned, listed, warning_lines
 from bayesdisk.reporting.fit import Column, Fit
 from bayesdisk.reporting.text.latex import escaped, math_value, symbol, tabular
 from bayesdisk.reporting.text.sentences import assumptions
@@ -37,7 +37,7 @@ def comparison_warnings(fits: Summary) -> Iterator[str]:
     """Yield what puts a comparison of these entries in doubt."""
     for name, fit in fits.items():
         yield from (f"{name} is {alarm}." for alarm in fit["alarms"])
-        if fit["log_evidence"] is None:
+        if fit["log_evidence"] is None and fit["converged"]:
             yield f"{name} has no ln Z. A joint fit has one under dynesty, and other draws only if one was given."
         if fit["loo"] and (count := fit["loo"]["unreliable_points"]):
             yield (
@@ -73,9 +73,12 @@ def comparison_latex(summary: Summary) -> str:
 
 
 def _findings(fits: Summary) -> Iterator[str]:
+    converged = [name for name in fits if fits[name]["converged"]]
+    if others := [name for name in fits if name not in converged]:
+        yield f"A fit that has not converged is not compared: {listed(others)}."
     for key, subject, least in (("log_evidence", "The evidence", _STRONG), ("loo", "Leave-one-out", 4.0)):
-        ranked = sorted((name for name in fits if fits[name][key]), key=lambda name: -fits[name][key]["value"])
-        lead = {name: -fits[name][key]["difference"] for name in ranked[1:]}
+        ranked = sorted((name for name in converged if fits[name][key]), key=lambda name: -fits[name][key]["value"])
+        lead = {name: fits[ranked[0]][key]["value"] - fits[name][key]["value"] for name in ranked[1:]}
         close = [name for name in lead if lead[name] < max(least, 2.0 * (fits[name][key]["difference_error"] or 0.0))]
         if close:
             yield f"{subject} does not clearly prefer {ranked[0]} to {' or '.join(close)}."

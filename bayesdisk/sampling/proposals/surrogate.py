@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk.model.interface import Problem
+from bayesdisk.model.interface import Parts, Problem
 from bayesdisk.sampling.coordinates import Coordinates
 from bayesdisk.sampling.proposals import network
 from bayesdisk.sampling.proposals.network import LAYERS, OUTPUTS, WIDTH, Network
@@ -41,12 +41,17 @@ def encodings_at(problem: Problem, z: Array) -> list[Encoding]:
 
 def targets_at(problem: Problem, encodings: Sequence[Encoding], z: Array) -> Array:
     """Of shape (points, events, OUTPUTS)."""
-    found = np.zeros((len(z), len(encodings), OUTPUTS), np.float32)
-    found[:, :, 0] = _IMPOSSIBLE
-    for rows, theta in zip(found, Coordinates(problem.space).theta(z), strict=True):
-        for row, (zero, centre, basis), (r, v) in zip(rows, encodings, problem.parts(theta) or (), strict=False):
-            if (log_l := -0.5 * (r @ r + v) - zero) > _IMPOSSIBLE:
-                row[0], row[1 : 1 + len(basis)] = log_l, basis @ (r - centre)
+    found = [target_of(problem.parts(theta), encodings) for theta in Coordinates(problem.space).theta(z)]
+    return np.array(found, np.float32).reshape(len(z), len(encodings), OUTPUTS)
+
+
+def target_of(parts: Parts | None, encodings: Sequence[Encoding]) -> Array:
+    """Of shape (events, OUTPUTS), from a problem's `parts` at one point."""
+    found = np.zeros((len(encodings), OUTPUTS), np.float32)
+    found[:, 0] = _IMPOSSIBLE
+    for row, (zero, centre, basis), (r, v) in zip(found, encodings, parts or (), strict=False):
+        if (log_l := -0.5 * (r @ r + v) - zero) > _IMPOSSIBLE:
+            row[0], row[1 : 1 + len(basis)] = log_l, basis @ (r - centre)
     return found
 
 

@@ -2,21 +2,28 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import emcee
 import numpy as np
+from scipy.special import softmax
 
 from bayesdisk._arrays import Array
-from bayesdisk.sampling.hypotheses import Hypothesis
-from bayesdisk.sampling.proposals.delayed_acceptance import SurrogateChain, run_chain
-from bayesdisk.sampling.proposals.mixture import Mixture
+from bayesdisk.sampling.proposals.delayed_acceptance import SurrogateChain, log_density, run_chain
+from bayesdisk.sampling.proposals.mixture import Mixture, choose
 from bayesdisk.sampling.proposals.moves import Block, proposals
 
 ENSEMBLES = 4
+CANDIDATES = 48  # draws of a mixture, from which a surrogate picks one fresh draw
 
+_BLIND = 0.1  # the share of those picks that ignore the surrogate, which may be wrong
 _ON_SURROGATE = 0.8  # the share of steps that use one
 _FLATTEST = 0.6  # the least power of a surrogate's likelihood; a flattened one frees a walker where it errs low
+
+
+class Target(Protocol):
+    def evaluate(self, z: Array) -> Array:
+        """For each row of `z`: the log posterior density, and then whatever else the walkers are to store."""
 
 
 class Kernel(NamedTuple):
@@ -43,7 +50,8 @@ class Sweep(emcee.moves.Move):
     """Update each block in turn, and do so `repeats` times. An event's own axes cost its own likelihood alone; `calls`
     counts those.
 
-    `fresh` gathers ln(posterior / mixture) at the fresh draws, from which the evidence follows.
+    `fresh` gathers rows for the fresh draws, from which the evidence follows: ln(posterior / mixture), and the chance
+    with which the draw was picked from its candidates.
     """
 
     def __init__(self, kernel: Kernel, repeats: int, random: np.random.Generator) -> None:
@@ -59,12 +67,15 @@ class Sweep(emcee.moves.Move):
         kernel, random, z = self._kernel, self._random, state.coords
         self._steps += 1
         if kernel.fresh_every and self._steps % kernel.fresh_every == 0:
+            if kernel.chains:
+                self._weigh_screened_draws(model, len(z))
+                return np.zeros(len(z), bool)
             mixture = kernel.blocks[0].mixture
             new, void = mixture.draw(random, len(z))
             density = mixture.log_density(new)
             ratio = np.where(void, -np.inf, mixture.log_density(z) - density)
             taken, there = self._try(model, state, new, ratio, 1)
-            self.fresh.append(there - density)
+            self.fresh.append(np.column_stack([there - density, np.ones(len(z))]))
             return taken
         for index, plain in enumerate(self._proposals):
             if kernel.chains and random.random() < _ON_SURROGATE:
@@ -74,6 +85,18 @@ class Sweep(emcee.moves.Move):
                 new, ratio = plain(z, random)
             taken, _ = self._try(model, state, new, ratio, self._costs[index])
         return taken
+
+    def _weigh_screened_draws(self, model: Any, count: int) -> None:
+        """Nearly all of a mixture's draws miss a sharp posterior. So the surrogate picks the likeliest of many."""
+        mixture = self._kernel.blocks[0].mixture
+        z, void = mixture.draw(self._random, count * CANDIDATES)
+        density = mixture.log_density(z)
+        expected = np.where(void, -1e30, log_density(self._kernel.chains[0].network, z)[0] - density)
+        chances = (1.0 - _BLIND) * softmax(expected.reshape(count, CANDIDATES), axis=1) + _BLIND / CANDIDATES
+        picked = choose(np.log(chances).T, self._random) + CANDIDATES * np.arange(count)
+        there = np.where(void[picked], -np.inf, model.log_prob_fn(z[picked])[:, 0])
+        self.fresh.append(np.column_stack([there - density[picked], chances.ravel()[picked]]))
+        self.calls += count
 
     def _try(self, model: Any, state: emcee.State, new: Array, ratio: Array, cost: int) -> tuple[Array, Array]:
         """A Metropolis-Hastings step, in place. Returns which walkers moved, and the log density at `new`."""
@@ -89,7 +112,7 @@ class Sweep(emcee.moves.Move):
 
 
 def advance(
-    problem: Hypothesis,
+    problem: Target,
     kernel: Kernel,
     z: Array,
     stored: int,
@@ -99,7 +122,7 @@ def advance(
 ) -> Mapping[str, Any]:
     """Move the walkers at `z`, which store their state `every` so many steps.
 
-    Returns those states as 'z', with shape (walkers, stored, axes), and `Hypothesis.evaluate` there as 'found'; the
+    Returns those states as 'z', with shape (walkers, stored, axes), and `Target.evaluate` there as 'found'; the
     `Sweep`'s 'fresh'; and the 'calls'.
     """
 
@@ -121,12 +144,13 @@ def advance(
     states = [(state.coords.copy(), state.blobs.copy()) for state in run]
     if kernel.moves is not None and kernel.fresh_every:
         new, void = kernel.blocks[0].mixture.draw(random, max(len(z) * stored * every // kernel.fresh_every, 1))
-        sweep.fresh.append(np.where(void, -np.inf, density(new)[:, 0] - kernel.blocks[0].mixture.log_density(new)))
+        log_weights = np.where(void, -np.inf, density(new)[:, 0] - kernel.blocks[0].mixture.log_density(new))
+        sweep.fresh.append(np.column_stack([log_weights, np.ones(len(new))]))
         sweep.calls += len(new)
     events = max(len(kernel.blocks) - bool(kernel.blocks[-1].shared), 1)
     return {
         "z": np.stack([z for z, _ in states], axis=1),
         "found": np.stack([found for _, found in states], axis=1),
-        "fresh": np.concatenate([np.empty(0), *sweep.fresh]),
+        "fresh": np.concatenate([np.empty((0, 2)), *sweep.fresh]),
         "calls": sweep.calls + len(z) * events * (1 + stored * every * (kernel.moves is not None)),
     }

@@ -16,6 +16,7 @@ from bayesdisk.sampling.proposals.walkers import ENSEMBLES
 from bayesdisk.sampling.samplers.history import History, advance_ensemble
 from bayesdisk.sampling.samplers.pooling import pooled
 from bayesdisk.sampling.stages import Record, Stages
+from bayesdisk.sampling.tuning.training import fit_network
 
 _STEPS_AN_AXIS = 80  # of an ensemble's walkers in all, in each of the first rounds, by mixtures alone
 _GROWTH, _LONGEST = 0.15, 15_000  # a later round's share of all the steps so far, and the most that it has
@@ -46,6 +47,7 @@ class Chains(NamedTuple):
     converged: bool
     weights: dict[str, Weight]
     heaviest: tuple[str, Record]  # the key and the warm-up of the hypothesis with the most weight
+    resolution: dict[str, Any] | None = None  # once the grids have been checked on these draws
 
 
 def sample_chains(stages: Stages, name: str, label: str, starts: Mapping[str, Record], goal: Goal) -> Chains:
@@ -72,6 +74,7 @@ def sample_chains(stages: Stages, name: str, label: str, starts: Mapping[str, Re
                 return Chains(theta, log_likelihood, found, converged, weights, (heaviest, live[heaviest]))
             hopes = {key: _hope(weights[key], history, size) for key, history in histories.items()}
             shares = {key: hope**_FAVOUR for key, hope in hopes.items() if hope > _IDLE} or shares
+        _retrain(stages, f"{name} training {state['rounds']}", [histories[key] for key in shares])
         done = sum(history.state["steps"] * history.step_worth for history in histories.values())
         steps = min(max(_STEPS_AN_AXIS * size / cost, _GROWTH * done), _LONGEST / cost) / sum(shares.values())
         tasks = []
@@ -84,6 +87,13 @@ def sample_chains(stages: Stages, name: str, label: str, starts: Mapping[str, Re
         stages.count(calls := sum(one["calls"] for one in results))
         state |= {"rounds": state["rounds"] + 1, "calls": state["calls"] + calls}
         stages.keep(name, state)
+
+
+def _retrain(stages: Stages, name: str, histories: list[History]) -> None:
+    pairs = zip(histories, stages.seeds(name, len(histories)), strict=True)
+    due = {history: task for history, seed in pairs if (task := history.training_task(seed)) is not None}
+    for history, result in zip(due, stages.workers.map(fit_network, due.values()), strict=True):
+        history.retrained(result)
 
 
 def _hope(weight: Weight, history: History, size: int) -> float:

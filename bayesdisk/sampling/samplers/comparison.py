@@ -8,7 +8,7 @@ from bayesdisk.sampling.evidence import Evidence, total_evidence
 from bayesdisk.sampling.problems import event_key
 from bayesdisk.sampling.proposals.walkers import ENSEMBLES
 from bayesdisk.sampling.samplers.history import History, advance_ensemble
-from bayesdisk.sampling.samplers.single import warm_up
+from bayesdisk.sampling.samplers.single import annealed, search
 from bayesdisk.sampling.stages import Record, Stages
 
 _WALKERS, _ROUNDS, _STEPS = 6, 3, 48
@@ -18,7 +18,7 @@ def _rival_history(problems: dict[str, Any], task: tuple[str, int]) -> Record:
     key, seed = task
     with Workers(problems, 1) as workers:
         stages = Stages(problems, workers, Checkpoint(None, {}), seed)
-        start = warm_up(stages, key, key, surrogates=False)[key]
+        start = annealed(stages, key, key, key, search(stages, key, key))[key]
         history = History.begin(key, start, _WALKERS, stages.random("start"))
         for number in range(_ROUNDS):
             history.add(

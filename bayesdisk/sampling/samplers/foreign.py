@@ -14,7 +14,8 @@ from bayesdisk.model.priors import TURN
 from bayesdisk.sampling.convergence import Mixing, limits, main_parameters, mixing
 from bayesdisk.sampling.draws import Draws
 from bayesdisk.sampling.evidence import Evidence
-from bayesdisk.sampling.problems import WHOLE
+from bayesdisk.sampling.grids import resolution
+from bayesdisk.sampling.problems import TOGETHER, WHOLE
 from bayesdisk.sampling.samplers.weighted import with_hypotheses_weighed
 from bayesdisk.sampling.stages import Stages
 from bayesdisk.sampling.tuning.annealing import resampled
@@ -49,12 +50,14 @@ def foreign_draws(
     flat = kept.reshape(-1, len(space.free))
     log_likelihood = np.concatenate(stages.workers.map(_log_likelihoods, np.array_split(flat, _TASKS)))
     ess = np.minimum(ess, len(flat))
-    converged = (
+    mixed = (
         bool((ess >= limits(main, min_ess)[0]).all())
         if r_hat is None
         else Mixing(ess, r_hat, main).is_converged(min_ess)
     )
-    draws = Draws(kept, space.quantiles(kept), log_likelihood.reshape(kept.shape[:2]), ess, r_hat, converged, 0, whole)
+    log_likelihood = log_likelihood.reshape(kept.shape[:2])
+    found = resolution(stages, TOGETHER, kept, log_likelihood)
+    draws = Draws(kept, space.quantiles(kept), log_likelihood, ess, r_hat, mixed, 0, found, whole)
     equal = np.full(len(flat), 1.0 / len(flat))
     return with_hypotheses_weighed(model, draws, draws.cube.reshape(flat.shape), equal, float(ess[main].min()))
 

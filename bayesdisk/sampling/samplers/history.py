@@ -3,6 +3,8 @@
 Between rounds each ensemble's mixtures are refitted to the draws of the other ensembles. A mixture that was fitted to
 a walker's own past would bend round it when it is far out, it would leave too soon, and the posterior would come out
 narrow. Fitted to the others, it improves all the time, and only a short burn-in is lost.
+
+A walker sticks where a surrogate errs low. So now and then that is trained again, on every point that has been tried.
 """
 
 import math
@@ -15,17 +17,20 @@ from bayesdisk.sampling.evidence import Evidence, bridge
 from bayesdisk.sampling.hypotheses import Hypothesis
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.moves import Block
-from bayesdisk.sampling.proposals.walkers import ENSEMBLES, Kernel, advance
+from bayesdisk.sampling.proposals.walkers import CANDIDATES, ENSEMBLES, Kernel, advance
 from bayesdisk.sampling.stages import Record
 from bayesdisk.sampling.tuning.annealing import ANCHORED
+from bayesdisk.sampling.tuning.examples import Recorder, joined
 from bayesdisk.sampling.tuning.training import refitted_blocks, surrogate_chains
 
 LOG_WEIGHT, LOG_LIKELIHOOD, THETA = 0, 1, slice(2, None)  # in a row of 'found'; the first is ln(posterior / mixture)
 
 _WALKERS, _WALKERS_WITH_SURROGATE = 10, 3  # in each ensemble
 _BURN_IN = 0.2  # of the steps so far
-_FRESH_EVERY, _FRESH_WITH_SURROGATE = 6, 3  # steps
+_FRESH_EVERY, _FRESH_WITH_SURROGATE = 6, 4  # steps
 _SURROGATE_GAIN = 25.0  # the steps by mixtures alone that one with a surrogate is worth
+_FEWEST_NEW = 2000  # points that the chains have tried, before a surrogate is trained on them
+_NEW_SHARE = 0.4  # of all that they have tried, which must be new too
 _FITTED = 2400  # the most draws in a refit
 _WORTH = 0.12  # independent draws for each step by the mixtures, times the number of axes
 
@@ -47,7 +52,8 @@ class Task(NamedTuple):
 
 class History:
     """`start` is the hypothesis's warm-up: its 'draws' and their 'worth' in independent ones, the 'anchors' and
-    'mixtures' of its blocks, and any 'surrogate'. It may set the number of 'walkers', and the share that is 'anchored'.
+    'mixtures' of its blocks, and any 'surrogate' with what it has 'learnt'.
+    It may set the number of 'walkers', and the share that is 'anchored'.
 
     `state` is all that changes, as a checkpoint holds it. Its 'z' and 'found' have shape (ensembles, walkers, states,
     ...), with a state 'every' so many of the 'steps'.
@@ -75,7 +81,11 @@ class History:
 
     def tasks(self, steps: float, moves: Any, seeds: list[int]) -> list[Task]:
         """For `advance_ensemble`, to take about so many steps."""
-        state, start = self.state, {part: value for part, value in self.start.items() if part != "draws"}
+        state = self.state
+        start = {part: value for part, value in self.start.items() if part not in ("draws", "learnt")}
+        start |= state.get("retrained", {})
+        if "surrogate" in start and "learnt" in self.start:
+            start["encodings"] = self.start["learnt"]["encodings"]
         unit = math.lcm(state["every"], _FRESH_WITH_SURROGATE if "surrogate" in start else _FRESH_EVERY)
         stored, tasks = unit * max(round(steps / unit), 1) // state["every"], []
         for ensemble, (z, mixtures) in enumerate(zip(state["last"], state["mixtures"], strict=True)):
@@ -92,10 +102,29 @@ class History:
             new = np.array([one[part] for one in results])
             state[part] = np.concatenate([state[part], new], axis) if part in state else new
         state["last"], state["mixtures"] = state["z"][:, :, -1], [one["mixtures"] for one in results]
+        if "examples" in results[0]:
+            new = [one["examples"] for one in results]
+            state["examples"] = joined([state["examples"], *new] if "examples" in state else new)
+            state["unlearnt"] = state.get("unlearnt", 0) + sum(len(one["z"]) for one in new)
         state["steps"] += state["every"] * results[0]["z"].shape[1]
         while state["steps"] > (6 * state["every"]) ** 2:
             first = (state["z"].shape[2] + 1) % 2
             state |= {part: state[part][:, :, first::2] for part in ("z", "found")} | {"every": 2 * state["every"]}
+
+    def training_task(self, seed: int) -> tuple[Any, ...] | None:
+        """Return a task for `fit_network`, if the chains have tried enough new points for the surrogate to learn."""
+        if self.state.get("unlearnt", 0) < max(
+            _FEWEST_NEW, _NEW_SHARE * len(self.state.get("examples", {}).get("z", ()))
+        ):
+            return None
+        surrogate = self.state.get("retrained", self.start)["surrogate"]
+        examples = joined([self.start["learnt"], self.state["examples"]])
+        draws = self.kept("z").reshape(-1, self.state["z"].shape[-1])
+        return self.key, anchors_of(self.start), surrogate, examples, draws, seed
+
+    def retrained(self, result: Record) -> None:
+        """Take what `fit_network` made of the `training_task`."""
+        self.state |= {"retrained": result, "unlearnt": 0}
 
     def kept(self, part: str = "found") -> Array:
         """Of shape (ensembles, walkers, states, ...), without the burn-in."""
@@ -105,8 +134,12 @@ class History:
         """Chains that are still spreading give a rising ln Z. So its error is no less than the two halves suggest."""
         fresh, kept = self.state["fresh"], self.kept()[..., LOG_WEIGHT]
         fresh = fresh[:, math.floor(_BURN_IN * fresh.shape[1]) :]
+        candidates = CANDIDATES if (fresh[..., 1] < 1.0).any() else 1
         halves = zip(np.array_split(fresh, 2, axis=1), np.array_split(kept, 2, axis=2), strict=True)
-        whole, early, late = (bridge(a.ravel(), b.reshape(ENSEMBLES, -1)) for a, b in [(fresh, kept), *halves])
+        whole, early, late = (
+            bridge(drawn[..., 0].ravel(), own.reshape(ENSEMBLES, -1), drawn[..., 1].ravel(), candidates)
+            for drawn, own in [(fresh, kept), *halves]
+        )
         return whole._replace(error=float(np.fmax(whole.error, 0.5 * abs(late.log_z - early.log_z))))
 
     def _others(self, ensemble: int) -> tuple[Array | None, float]:
@@ -143,7 +176,10 @@ def advance_ensemble(problems: dict[str, Hypothesis], task: Task) -> Record:
     blocks = refitted_blocks(anchors, mixtures, start.get("anchored", ANCHORED))
     chains = surrogate_chains(problem, start, blocks) if "surrogate" in start else []
     fresh_every = 0 if len(blocks) > 1 else _FRESH_WITH_SURROGATE if chains else _FRESH_EVERY
-    moved = dict(advance(problem, Kernel(blocks, chains, fresh_every, moves), z, stored, every, seed))
+    recorder = Recorder(problem, start["encodings"]) if "encodings" in start and moves is None else None
+    moved = dict(advance(recorder or problem, Kernel(blocks, chains, fresh_every, moves), z, stored, every, seed))
+    if recorder is not None:
+        moved["examples"] = recorder.examples()
     rows = moved["found"].reshape(len(z) * stored, -1)
     rows[:, THETA] = problem.completed(rows[:, THETA], np.random.default_rng([seed, 1]))
     if fresh_every:

@@ -8,7 +8,6 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.sampling.convergence import MAIN
 from bayesdisk.sampling.hypotheses import Hypothesis
-from bayesdisk.sampling.old_formats import inherited_draws
 from bayesdisk.sampling.problems import TOGETHER, event_key
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.moves import Block, carry, leading_axes
@@ -26,12 +25,15 @@ _ANCHORED = 0.4  # the share of each event's mixture that stays the one of its o
 _OWN_DRAWS, _OWN_WORTH = 1000, 400.0  # of each event, and how many independent ones they are taken for
 
 
-def joint_start(stages: Stages, name: str, alone: Mapping[str, Chains]) -> Record:
-    """Return what the `History` of all the events together starts from. `alone` has each event's own fit."""
-    return stages.whole(name, lambda: _start(stages, name, alone))
+def joint_start(stages: Stages, name: str, alone: Mapping[str, Chains], earlier: Array | None) -> Record:
+    """Return what the `History` of all the events together starts from.
+
+    `alone` has each event's own fit, and `earlier` any rows of θ from about the same joint posterior.
+    """
+    return stages.whole(name, lambda: _start(stages, name, alone, earlier))
 
 
-def _start(stages: Stages, name: str, alone: Mapping[str, Chains]) -> Record:
+def _start(stages: Stages, name: str, alone: Mapping[str, Chains], earlier: Array | None) -> Record:
     stages.show("all events: warming up")
     problem: Hypothesis = stages.problems[TOGETHER]
     free, random = problem.space.free, stages.random(name)
@@ -40,8 +42,8 @@ def _start(stages: Stages, name: str, alone: Mapping[str, Chains]) -> Record:
     common = np.flatnonzero([p.event is None or (tied and p.key in _SIZES) for p in free])
     events, own = _event_blocks(stages, name, alone, common, random)
     z = _combined(events, own, len(free), random)
-    if (past := inherited_draws(stages, TOGETHER)) is not None:
-        z = random.permutation(np.concatenate([z, past[-len(z) :]]))
+    if earlier is not None:
+        z = random.permutation(np.concatenate([z, problem.z_of(earlier[-len(z) :], random)]))
     # If every posterior is sharp, each event's own axes lie along a narrow ridge in the shared ones, and must follow.
     sharp = all(chains.heaviest[1]["sharp"] for chains in alone.values())
     anchors = [block for block in events if block.axes.size > block.shared]
@@ -53,7 +55,7 @@ def _start(stages: Stages, name: str, alone: Mapping[str, Chains]) -> Record:
 
     learnt = _surrogates(stages, alone) if len(anchors) == len(alone) + bool(common.size) else []
     start = _settled(stages, name, anchors, z, 1 if learnt else _ROUNDS, random)  # training settles them further
-    start |= {"anchors": stored_blocks(anchors), "anchored": _ANCHORED, "walkers": _WALKERS}
+    start |= {"anchors": stored_blocks(anchors), "anchored": _ANCHORED, "walkers": _WALKERS, "log_z": 0.0}
     return _with_surrogate(stages, name, start, learnt, random) if learnt else start
 
 
@@ -64,7 +66,8 @@ def _with_surrogate(
 
     Its own exploring misses where it errs low, as in one event's mirror image, and that is just where walkers stick.
     """
-    problem, anchors, earlier = stages.problems[TOGETHER], anchors_of(start), None
+    problem, anchors = stages.problems[TOGETHER], anchors_of(start)
+    learnt: Record = {}
     for turn in range(2):
         if turn:
             history = History.begin(TOGETHER, start, _WALKERS, random)
@@ -72,10 +75,10 @@ def _with_surrogate(
             history.add(stages.map(f"{name} trial", advance_ensemble, tasks))
             start["draws"] = history.kept("z").reshape(-1, problem.axes.size)
         stages.show("all events: training the surrogate")
-        job = train(TOGETHER, problem, anchors, start["mixtures"], start["draws"], _WANTED, random, alone, earlier)
+        job = train(TOGETHER, problem, anchors, start | learnt, _WANTED, random, alone)
         start = {part: value for part, value in start.items() if part != "surrogate"}
         start |= stages.together(f"{name} training {turn}", {TOGETHER: job})[TOGETHER]
-        earlier = start.pop("learnt")
+        learnt = {"learnt": start.pop("learnt")}
         if "surrogate" not in start:
             break
     return start

@@ -1,4 +1,4 @@
-"""Drawing a model's posterior with emcee."""
+"""Drawing a model's posterior with emcee, on grids that are fine enough for it."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,11 +10,13 @@ from bayesdisk.model.parameters import Space
 from bayesdisk.physics.ranges import DIRECTIONS
 from bayesdisk.sampling.draws import Draws
 from bayesdisk.sampling.evidence import Evidence, total_evidence
+from bayesdisk.sampling.grids import HANDED_ON, TooCoarse, checked_on_draws, finer_grids, on_fine_grids, use_grids
 from bayesdisk.sampling.hypotheses import Hypothesis
-from bayesdisk.sampling.problems import TOGETHER, event_key
+from bayesdisk.sampling.old_formats import inherited_draws
+from bayesdisk.sampling.problems import TOGETHER, WHOLE, event_key
 from bayesdisk.sampling.samplers.chains import Chains, Goal, sample_chains
 from bayesdisk.sampling.samplers.joint import joint_start
-from bayesdisk.sampling.samplers.single import warm_up
+from bayesdisk.sampling.samplers.single import Starts, annealed, draws_of, search, trained
 from bayesdisk.sampling.stages import Stages
 
 _ALONE_ESS = 100  # enough for an event's own contours, and for its part of the joint proposals
@@ -22,7 +24,7 @@ _ALONE_SHARE = 0.5  # of the budget
 
 
 def run_emcee(model: JointProblem, stages: Stages, goal: Goal, *, evidence: bool) -> Draws:
-    """Sample until the `goal` is met. A call is one event's likelihood."""
+    """Sample until the `goal` is met. A call is one event's likelihood. This leaves the `stages` on the grids used."""
     if len(model.events) == 1:
         name = model.events[0].name
         chains = _one_event(stages, 0, name, goal)
@@ -32,16 +34,15 @@ def run_emcee(model: JointProblem, stages: Stages, goal: Goal, *, evidence: bool
         return _draws(model.space, chains, stages.calls, log_evidence=total, **findings)
 
     alone = _each_alone(model, stages, _ALONE_SHARE * goal.call_limit)
-    # A larger budget may take the events alone further, and what follows from them is then made anew.
-    name = f"{TOGETHER} from {stages.calls}"
-    start = joint_start(stages, f"{name} warm-up", alone)
-    chains = sample_chains(stages, name, "all events", {TOGETHER: start}, goal)
+    chains = _together(stages, alone, goal)
     return _draws(model.space, chains, stages.calls, **_findings(stages, alone, evidence), alone=_cubes(model, alone))
 
 
 def with_events_alone(model: JointProblem, stages: Stages, draws: Draws, *, max_calls: int, evidence: bool) -> Draws:
     """Another sampler's joint `draws`, with each event's own posterior and evidences, from the rest of the budget."""
+    grids = stages.problems[WHOLE].grids
     alone = _each_alone(model, stages, max_calls - draws.calls)
+    use_grids(stages, grids)  # an event may have needed finer ones by itself
     return replace(draws, calls=stages.calls, **_findings(stages, alone, evidence), alone=_cubes(model, alone))
 
 
@@ -49,15 +50,51 @@ def with_lost_direction(model: JointProblem, stages: Stages, draws: Draws) -> Dr
     """dynesty's `draws` of one event, with the warm-up's evidence for a direction that its live points lost."""
     [(name, ways)] = draws.evidences.items()
     if lost := [way for way, found in ways.items() if found.is_lower_bound]:
-        starts = warm_up(stages, event_key(0), name, surrogates=False)
+        key = event_key(0)
+        starts = annealed(stages, key, key, name, search(stages, key, name))
         found = _by_direction(stages.problems, {key: Evidence(one["log_z"], 1.0, 0.0) for key, one in starts.items()})
         ways = ways | {way: max(ways[way], found[way]) for way in lost}
     return replace(draws, calls=stages.calls, evidences={name: ways})
 
 
-def _one_event(stages: Stages, index: int, name: str, goal: Goal) -> Chains:
+def _one_event(stages: Stages, index: int, label: str, goal: Goal) -> Chains:
     key = event_key(index)
-    return sample_chains(stages, f"{key} chains", name, warm_up(stages, key, name), goal)
+    inherited = inherited_draws(stages, key)
+    modes = search(stages, key, label)
+
+    def attempt(name: str, earlier: Array | None) -> Chains | TooCoarse:
+        starts = annealed(stages, key, name, label, modes, inherited if earlier is None else earlier)
+        if (too_coarse := _trial(stages, key, name, starts)) is not None:
+            return too_coarse
+        return _sampled(stages, key, name, label, trained(stages, name, label, starts), goal)
+
+    return on_fine_grids(stages, key, attempt)
+
+
+def _together(stages: Stages, alone: Mapping[str, Chains], goal: Goal) -> Chains:
+    inherited = inherited_draws(stages, TOGETHER)
+
+    def attempt(name: str, earlier: Array | None) -> Chains | TooCoarse:
+        starts = {TOGETHER: joint_start(stages, f"{name} warm-up", alone, inherited if earlier is None else earlier)}
+        if (too_coarse := _trial(stages, TOGETHER, name, starts)) is not None:
+            return too_coarse
+        return _sampled(stages, TOGETHER, name, "all events", starts, goal)
+
+    # A larger budget may take the events alone further, and what follows from them is then made anew.
+    return on_fine_grids(stages, f"{TOGETHER} from {stages.calls}", attempt)
+
+
+def _trial(stages: Stages, key: str, name: str, starts: Starts) -> TooCoarse | None:
+    """Try the grids on the warm-up's draws, before the chains spend their calls on a rough likelihood."""
+    theta = draws_of(stages, starts, HANDED_ON, stages.random(f"{name} grids"))
+    grids = stages.whole(f"{name} grids", lambda: {"finer": finer_grids(stages, key, theta)})["finer"]
+    return None if grids is None else TooCoarse(grids, theta)
+
+
+def _sampled(stages: Stages, key: str, name: str, label: str, starts: Starts, goal: Goal) -> Chains | TooCoarse:
+    chains = sample_chains(stages, f"{name} chains", label, starts, goal)
+    found = checked_on_draws(stages, key, chains.theta, chains.log_likelihood, may_go_on=stages.calls < goal.call_limit)
+    return found if isinstance(found, TooCoarse) else chains._replace(resolution=found)
 
 
 def _each_alone(model: JointProblem, stages: Stages, budget: float) -> dict[str, Chains]:
@@ -102,4 +139,5 @@ def _cubes(model: JointProblem, alone: Mapping[str, Chains]) -> dict[str, Array]
 
 def _draws(space: Space, chains: Chains, calls: int, **extras: Any) -> Draws:
     theta, (ess, r_hat, _) = chains.theta, chains.mixing
-    return Draws(theta, space.quantiles(theta), chains.log_likelihood, ess, r_hat, chains.converged, calls, **extras)
+    cube = space.quantiles(theta)
+    return Draws(theta, cube, chains.log_likelihood, ess, r_hat, chains.converged, calls, chains.resolution, **extras)

@@ -4,6 +4,7 @@ import io
 import pickle
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from bayesdisk.model.interface import JointProblem
 from bayesdisk.runtime.workers import shared
 from bayesdisk.sampling.draws import Draws
 from bayesdisk.sampling.evidence import Evidence
-from bayesdisk.sampling.problems import WHOLE
+from bayesdisk.sampling.grids import TooCoarse, checked_on_draws, on_fine_grids
+from bayesdisk.sampling.problems import TOGETHER, WHOLE
 from bayesdisk.sampling.samplers.weighted import with_hypotheses_weighed
 from bayesdisk.sampling.stages import Stages
 from bayesdisk.sampling.tuning.annealing import resampled
@@ -116,8 +118,25 @@ def _new_sampler(model: JointProblem, stages: Stages, live_points: int, options:
 def run_dynesty(
     model: JointProblem, stages: Stages, *, live_points: int, max_calls: int, options: Mapping[str, Any]
 ) -> Draws:
+    """Sample, and check the grids on the draws. A nested run cannot change its likelihood, so it starts again if those
+    prove too coarse. This leaves the `stages` on the grids used."""
+
+    def attempt(name: str, earlier: Array | None) -> Draws | TooCoarse:
+        draws = nested_run(
+            model, stages, f"{name} sampler", live_points=live_points, max_calls=max_calls, options=options
+        )
+        may_go_on = draws.mixed and draws.calls < max_calls
+        found = checked_on_draws(stages, TOGETHER, draws.theta, draws.log_likelihood, may_go_on=may_go_on)
+        return found if isinstance(found, TooCoarse) else replace(draws, resolution=found)
+
+    return on_fine_grids(stages, "nested", attempt)
+
+
+def nested_run(
+    model: JointProblem, stages: Stages, name: str, *, live_points: int, max_calls: int, options: Mapping[str, Any]
+) -> Draws:
     """Static nested sampling with `LiveWalk`, unless `options` say otherwise. A call is one event's likelihood."""
-    cost, state = len(model.events), stages.recall("nested")
+    cost, state, before = len(model.events), stages.recall(name), stages.calls
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         if state is None:
@@ -126,9 +145,9 @@ def run_dynesty(
         else:
             sampler = _restored(state["sampler"], stages)
             stages.count(sampler.ncall * cost)
-        while not state["finished"] and sampler.ncall * cost < max_calls:
+        while not state["finished"] and before + sampler.ncall * cost < max_calls:
             steps = list(sampler.sample(maxiter=_ITERATIONS_A_CHECKPOINT - 1, dlogz=options.get("dlogz", _REMAINING)))
-            stages.count(sampler.ncall * cost - stages.calls)
+            stages.count(before + sampler.ncall * cost - stages.calls)
             if steps:
                 stages.show(f"dynesty: ln Z {steps[-1].logz:.1f}, {steps[-1].delta_logz:.1f} still to gain")
             # Pausing for a checkpoint makes dynesty warn that it stopped short.
@@ -138,11 +157,11 @@ def run_dynesty(
                 "finished": len(steps) < _ITERATIONS_A_CHECKPOINT,
                 "trouble": list(dict.fromkeys(state["trouble"] + said)),
             }
-            stages.keep("nested", state)
+            stages.keep(name, state)
         if "sampler" not in state:  # the live points alone spent the budget; a larger one goes on from them
-            stages.keep("nested", state | {"sampler": pickle.dumps(sampler)})
+            stages.keep(name, state | {"sampler": pickle.dumps(sampler)})
         sampler.add_final_live(print_progress=False)
-    return _draws(model, sampler.results, state, sampler.ncall * cost, stages.random("resample"))
+    return _draws(model, sampler.results, state, before + sampler.ncall * cost, stages.random("resample"))
 
 
 def _draws(model: JointProblem, results: Any, state: dict[str, Any], calls: int, random: np.random.Generator) -> Draws:
@@ -154,7 +173,7 @@ def _draws(model: JointProblem, results: Any, state: dict[str, Any], calls: int,
         results.samples[picked], results.samples_u[picked], results.logl[picked],
         np.full(len(model.space.free), min(effective, count)), None,
         state["finished"] and not any("plateau" in line for line in state["trouble"]), calls,
-        Evidence(float(results.logz[-1]), float(results.logzerr[-1])),
+        log_evidence=Evidence(float(results.logz[-1]), float(results.logzerr[-1])),
         trouble=state["trouble"], nested={key: np.asarray(results[key]) for key in _RUN},
     )  # fmt: skip
     return with_hypotheses_weighed(model, draws, results.samples_u, weights, results.nlive)

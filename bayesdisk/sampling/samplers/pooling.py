@@ -34,7 +34,7 @@ def pooled(
     """About `count` draws. A hypothesis with no history was given up, and has the rough evidence of its warm-up."""
     bridged = all(history.state["fresh"].size for history in histories.values())  # a joint fit has no evidence
     evidences = [
-        histories[key].evidence() if key in histories and bridged else Evidence(start.get("log_z", 0.0), 1.0, 0.0)
+        histories[key].evidence() if key in histories and bridged else Evidence(start["log_z"], 1.0, 0.0)
         for key, start in starts.items()
     ]
     priors = [problem.prior_probability for problem in problems.values()]

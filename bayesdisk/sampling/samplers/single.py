@@ -1,123 +1,174 @@
-"""One event under emcee: from a cold start to a warm-up for each of its hypotheses."""
+"""One event under emcee: from the modes of its search to a warm-up for each of its hypotheses."""
 
 import math
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import softmax
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.sampling.coordinates import Coordinates, axes_with
+from bayesdisk.sampling.coordinates import axes_with
 from bayesdisk.sampling.hypotheses import Hypothesis
-from bayesdisk.sampling.modes.search import NOWHERE, Modes, find_modes
-from bayesdisk.sampling.old_formats import inherited_draws
+from bayesdisk.sampling.modes.descent import Modes
+from bayesdisk.sampling.modes.search import NOWHERE, find_modes
 from bayesdisk.sampling.problems import hypothesis_keys
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.moves import Block, leading_axes
-from bayesdisk.sampling.samplers.history import stored_blocks
+from bayesdisk.sampling.samplers.history import anchors_of, stored_blocks
 from bayesdisk.sampling.stages import Record, Stages
-from bayesdisk.sampling.tuning.annealing import NEGLIGIBLE, anneal
+from bayesdisk.sampling.tuning.annealing import NEGLIGIBLE, anneal, resampled
+from bayesdisk.sampling.tuning.examples import PILOT, near
+from bayesdisk.sampling.tuning.guess import guess_from, modes_for, weighty
 from bayesdisk.sampling.tuning.training import USUAL_DRAWS, train
 
 # A posterior whose best mode is this many nats from the prior is sharp. Its modes are then a good guess at it, and if
 # it has many axes a network learns it in a few thousand calls. A broader one has more shapes than its modes show, so it
 # is annealed from the prior, and mixtures alone are quicker than a network.
-SHARP, MANY_AXES = 17.0, 6
+SHARP = 17.0
+MANY_AXES = 6
 _AN_AXIS = 2.0  # nats; so many for each axis make a posterior of few axes sharp
 _MIMIC = 7.0  # nats more, where the noise can mimic the signal
 _MINOR = 5.0  # nats below the best hypothesis, from which one needs too few draws to repay a surrogate
-_MOST_MODES = 6
-_FROM_PRIOR = 0.3  # of the guess
+_FROM_EARLIER = 0.6  # the share of a guess that is fitted to earlier draws, if there are any
+
+Starts = dict[str, Record]  # what each hypothesis's `History` starts from, by its key
 
 
-def warm_up(
-    stages: Stages, key: str, label: str, *, known: Modes | None = None, surrogates: bool = True
-) -> dict[str, Record]:
-    """For each hypothesis of problem `key`, what a `History` starts from. `known` modes save the search."""
-    name = f"{key} warm-up"
-    return stages.whole(name, lambda: {"starts": _starts(stages, key, name, label, known, surrogates)})["starts"]
+def warm_up(stages: Stages, key: str, label: str, modes: Modes) -> Starts:
+    """Anneal and train each hypothesis of problem `key`, on the grids that it has."""
+    return trained(stages, key, label, annealed(stages, key, key, label, modes))
 
 
-def _starts(
-    stages: Stages, key: str, name: str, label: str, known: Modes | None, surrogates: bool
-) -> dict[str, Record]:
-    problems = {own: stages.problems[own] for own in hypothesis_keys(stages.problems, key) or [key]}
-    if empty := [problem.name for problem in problems.values() if not problem.axes.size]:
+def search(stages: Stages, key: str, label: str) -> Modes:
+    """Return the modes of problem `key`, from a cold start."""
+    if empty := [problem.name for problem in _hypotheses(stages, key).values() if not problem.axes.size]:
         raise InputError(
             f"under the hypothesis '{empty[0]}' every parameter of {label} is fixed, so emcee has nothing to sample; "
             "free one, or use --sampler dynesty"
         )
-    stages.show(f"{label}: searching for modes")
-    whole, (modes, log_z) = stages.problems[key], known or find_modes(stages, key, name)
-    bar = min(SHARP, _AN_AXIS * whole.axes.size) + _MIMIC * axes_with(whole.space, "mimic").any()
-    sharp = _information(modes.select(np.argsort(-log_z)[:1]), whole.coordinates) > bar
-    if (past := inherited_draws(stages, key)) is not None:
-        earlier = Mixture.like_prior(whole.coordinates).refit(past, 0.1 * len(past))
-        modes = Mixture.blend([(1.0, modes), (1.0, earlier)])
-        log_z = np.append(log_z, log_z.max() + np.log(earlier.weights))
 
+    def compute() -> Record:
+        stages.show(f"{label}: searching for modes")
+        modes, log_z = find_modes(stages, key, f"{key} search")
+        return {"modes": modes.state(), "log_z": log_z}
+
+    found = stages.whole(f"{key} search", compute)
+    return Mixture(**found["modes"]), found["log_z"]
+
+
+def annealed(
+    stages: Stages,
+    key: str,
+    name: str,
+    label: str,
+    modes: Modes,
+    earlier: Array | None = None,
+    best_known: float = -math.inf,
+) -> Starts:
+    """Lead a population to each hypothesis of problem `key`, in a stage whose name starts with `name`.
+
+    `earlier` has rows of θ from about the same posterior, such as that on coarser grids. A hypothesis is given up if
+    its ln Z is far below that of another, or below the `best_known`.
+    """
+    stage = f"{name} annealing"
+
+    def compute() -> Record:
+        return {"starts": _annealed(stages, key, stage, label, modes, earlier, best_known)}
+
+    return stages.whole(stage, compute)["starts"]
+
+
+def _annealed(
+    stages: Stages, key: str, stage: str, label: str, modes: Modes, earlier: Array | None, best_known: float
+) -> Starts:
     stages.show(f"{label}: warming up")
-    standing: dict[str, float] = {}
-    jobs = {
-        own: anneal(own, problem, _guess(problem, whole, modes, log_z), sharp, standing, stages.random(f"{own} anneal"))
-        for own, problem in problems.items()
-    }
-    starts, training = stages.together(f"{name} annealing", jobs), {}
-    best = max((start["log_z"] for start in starts.values() if "draws" in start), default=-math.inf)
+    whole, problems = stages.problems[key], _hypotheses(stages, key)
+    sharp = _is_sharp(whole, modes)
+    own_modes = {own: modes_for(problem, whole, modes) for own, problem in problems.items()}
+    past = None if earlier is None else _fitted(whole, earlier, stages.random(f"{stage} earlier"))
+    estimates = {"known": best_known}
+    jobs = {}
+    for own, problem in problems.items():
+        guess = guess_from(problem, own_modes[own])
+        if past is not None and (own_past := modes_for(problem, whole, past)) is not None:
+            guess = Mixture.blend([(_FROM_EARLIER, weighty(own_past)), (1.0 - _FROM_EARLIER, guess)])
+        random, pilot = stages.random(f"{stage} {own}"), None
+        if sharp and problem.axes.size >= MANY_AXES and (found := own_modes[own]) is not None:
+            pilot = near(weighty(found), PILOT, random)
+        jobs[own] = anneal(own, problem, guess, sharp, estimates, random, pilot)
+    starts = stages.together(stage, jobs)
+
+    best = max([best_known, *(start["log_z"] for start in starts.values() if "draws" in start)])
     if best == -math.inf:
         raise InputError(NOWHERE)
-    total = np.logaddexp.reduce([start["log_z"] for start in starts.values()])
     for own, start in starts.items():
         if "draws" not in start or start["log_z"] < best - NEGLIGIBLE:
             starts[own] = {"log_z": start["log_z"]}
             continue
-        space, fitted = problems[own].space, start.pop("mixture")
-        anchors = [Block(np.arange(len(space.free)), 0, leading_axes(space.free), Mixture(**start.pop("anchor")))]
-        start |= {"anchors": stored_blocks(anchors), "mixtures": [fitted], "sharp": bool(sharp)}
-        if surrogates and sharp and len(space.free) >= MANY_AXES and start["log_z"] > best - _MINOR:
-            wanted = USUAL_DRAWS * max(math.exp(start["log_z"] - total), 0.2)  # a rough weight may be too low
-            training[own] = train(
-                own, problems[own], anchors, [fitted], start["draws"], wanted, stages.random(f"{own} train")
-            )
-    if training:
-        stages.show(f"{label}: training the surrogate")
-    for own, trained in stages.together(f"{name} training", training).items():
-        starts[own] |= {part: value for part, value in trained.items() if part != "learnt"}
+        free = problems[own].space.free
+        anchor = Block(np.arange(len(free)), 0, leading_axes(free), Mixture(**start.pop("anchor")))
+        start |= {"anchors": stored_blocks([anchor]), "mixtures": [start.pop("mixture")], "sharp": sharp}
+        if (found := own_modes[own]) is not None:
+            start["modes"] = weighty(found).state()
     return starts
 
 
-def _information(mode: Mixture, coordinates: Coordinates) -> float:
-    """From the prior to the normal approximation at one `mode`, in nats. An angle counts as any other axis."""
-    smooth = ~coordinates.flag
-    covariance, offset = mode.covariances[0][np.ix_(smooth, smooth)], mode.means[0, coordinates.line]
-    return float(0.5 * (np.trace(covariance) - smooth.sum() + offset @ offset - np.linalg.slogdet(covariance)[1]))
+def trained(stages: Stages, name: str, label: str, starts: Starts) -> Starts:
+    """Return the `annealed` starts, with a surrogate for each hypothesis that repays one."""
+    stage = f"{name} training"
+    best = max(start["log_z"] for start in starts.values() if "draws" in start)
+    total = np.logaddexp.reduce([start["log_z"] for start in starts.values()])
+
+    def compute() -> Record:
+        jobs = {}
+        for own, start in starts.items():
+            problem = stages.problems[own]
+            if not start.get("sharp") or problem.axes.size < MANY_AXES or start["log_z"] < best - _MINOR:
+                continue
+            stages.show(f"{label}: training the surrogate")
+            wanted = USUAL_DRAWS * max(math.exp(start["log_z"] - total), 0.2)  # a rough weight may be too low
+            random = stages.random(f"{stage} {own}")
+            jobs[own] = train(own, problem, anchors_of(start), start, wanted, random)
+        return {"found": stages.together(stage, jobs)}
+
+    found = stages.whole(stage, compute)["found"]
+    return {own: start | found.get(own, {}) for own, start in starts.items()}
 
 
-def _guess(problem: Hypothesis, whole: Hypothesis, modes: Mixture, log_z: Array) -> Mixture:
-    """For one hypothesis, from the `modes` of the `whole` and their evidence: those nearest to it, and the prior."""
-    places = {axis: place for place, axis in enumerate(whole.axes.tolist())}
-    own = [places[axis] for axis in problem.axes.tolist()]
-    means, covariances, near = modes.means[:, own], modes.covariances[:, own][:, :, own], np.ones(log_z.size, bool)
-    if problem.is_reversible:
-        factor, shift = (part[problem.axes] for part in problem.reversal())
-        entering = (modes.means[:, whole.coordinates.flag] > 0.0).any(axis=1)
-        means[entering] = means[entering] * factor + shift
-        covariances[entering] *= np.outer(factor, factor)
-    for axis, case in problem.cases.items():
-        z = modes.means[:, places[axis]]
-        if whole.coordinates.flag[places[axis]] or "switch" in whole.space.free[places[axis]].roles:
-            near &= case.holds(ndtr(z))
-        elif axis in problem.axes:  # its deviates are stretched; a mode from outside the case says nothing of it
-            place, inside = own.index(places[axis]), case.holds(ndtr(z))
-            here, there = (ndtri(np.clip(case.share_below(ndtr(z + step)), 1e-9, 1.0 - 1e-9)) for step in (0.0, 1e-3))
-            scale = np.where(inside, (there - here) / 1e-3, 0.0)[:, None]
-            means[:, place] = np.where(inside, here, 0.0)
-            covariances[:, place] *= scale
-            covariances[:, :, place] *= scale
-            covariances[:, place, place] += np.where(scale[:, 0] > 0.0, 0.0, 1.0)
-    prior = Mixture.like_prior(problem.coordinates)
-    if not (best := [n for n in np.argsort(-log_z) if near[n]][:_MOST_MODES]):
-        return prior
-    weights = np.exp(np.maximum(log_z[best] - log_z[best].max(), -12.0) / 3.0)  # poor modes have more than their share
-    found = Mixture(weights, means[best], covariances[best], problem.coordinates.circle)
-    return Mixture.blend([(1.0 - _FROM_PRIOR, found), (_FROM_PRIOR, prior)])
+def draws_of(stages: Stages, starts: Starts, count: int, random: np.random.Generator) -> Array:
+    """Return up to `count` rows of θ from the warm-up's draws, from each hypothesis by its rough weight."""
+    live = [own for own, start in starts.items() if "draws" in start]
+    weights = softmax([starts[own]["log_z"] + math.log(stages.problems[own].prior_probability) for own in live])
+    rows = []
+    for number, times in zip(*np.unique(resampled(weights, count, random), return_counts=True), strict=True):
+        problem = stages.problems[live[number]]
+        z = random.permutation(np.unique(starts[live[number]]["draws"], axis=0))[:times]
+        rows.append(problem.completed(problem.originals(z), random))
+    return random.permutation(np.concatenate(rows))
+
+
+def _hypotheses(stages: Stages, key: str) -> dict[str, Hypothesis]:
+    return {own: stages.problems[own] for own in hypothesis_keys(stages.problems, key) or [key]}
+
+
+def _fitted(whole: Hypothesis, theta: Array, random: np.random.Generator) -> Modes | None:
+    """Return a mixture that is fitted to these draws, as if its components were modes."""
+    z = whole.z_of(theta, random)
+    if not len(z):
+        return None
+    mixture = Mixture.like_prior(whole.coordinates).refit(z, 0.3 * len(z))
+    return mixture, np.log(mixture.weights)
+
+
+def _is_sharp(whole: Hypothesis, modes: Modes) -> bool:
+    """Judge the information that the best mode has gained on the prior, in nats. An angle counts as any other axis."""
+    mixture, log_z = modes
+    best = int(log_z.argmax())
+    smooth = ~whole.coordinates.flag
+    covariance = mixture.covariances[best][np.ix_(smooth, smooth)]
+    offset = mixture.means[best, whole.coordinates.line]
+    information = 0.5 * (np.trace(covariance) - smooth.sum() + offset @ offset - np.linalg.slogdet(covariance)[1])
+    least = min(SHARP, _AN_AXIS * whole.axes.size)
+    if axes_with(whole.space, "mimic").any():
+        least += _MIMIC
+    return bool(information > least)

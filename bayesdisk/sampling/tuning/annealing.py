@@ -18,6 +18,7 @@ from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.moves import Block, leading_axes
 from bayesdisk.sampling.proposals.walkers import ENSEMBLES, Kernel, Tempering, advance
 from bayesdisk.sampling.stages import Job, Record, seeds_from
+from bayesdisk.sampling.tuning.examples import Recorder, find_encodings, joined
 
 NEGLIGIBLE = 8.0  # nats below the best hypothesis, at which one is given up
 ANCHORED = 0.15  # the share of every mixture that stays the guess, so that no minor mode is forgotten
@@ -37,40 +38,51 @@ def _draw(problems: dict[str, Hypothesis], task: tuple[str, Mixture, int, int]) 
     return {"z": z, "log_density": np.where(void, -np.inf, problems[key].evaluate(z)[:, 0]), "calls": len(z)}
 
 
-def _move(problems: dict[str, Hypothesis], task: tuple[str, Kernel, Array, Tempering, int]) -> Record:
-    key, kernel, z, tempering, seed = task
-    moved = advance(problems[key], kernel, z, _STATES, _EVERY, seed, tempering)
-    return {
+def _move(problems: dict[str, Hypothesis], task: tuple[str, Kernel, Array, Tempering, list[Any] | None, int]) -> Record:
+    key, kernel, z, tempering, encodings, seed = task
+    problem = problems[key] if encodings is None else Recorder(problems[key], encodings)
+    moved = advance(problem, kernel, z, _STATES, _EVERY, seed, tempering)
+    found = {
         "z": moved["z"].reshape(-1, z.shape[1]),
         "log_density": moved["found"][..., 0].ravel(),
         "calls": moved["calls"],
     }
+    if isinstance(problem, Recorder):
+        found["examples"] = problem.examples()
+    return found
 
 
 def anneal(
-    key: str, problem: Hypothesis, anchor: Mixture, sharp: bool, standing: dict[str, float], random: np.random.Generator
+    key: str,
+    problem: Hypothesis,
+    anchor: Mixture,
+    sharp: bool,
+    estimates: dict[str, float],
+    random: np.random.Generator,
+    pilot: Array | None = None,
 ) -> Job[Record]:
     """Lead a population to the posterior: from the `anchor` if that is `sharp`, and otherwise from the prior.
 
     Returns ln Z as 'log_z'. Unless the hypothesis is given up, it also returns 'draws', their 'worth' in independent
     ones and their 'mixture'; and a broader 'anchor', which has the mixtures of the last targets on the way. The
-    hypotheses that are annealed side by side each post their best estimate of ln Z in `standing`.
+    hypotheses that are annealed side by side each post their best ln Z in `estimates`.
+
+    Given `pilot` points near the posterior, it also returns what a surrogate has 'learnt' from the walkers' trials.
     """
     guess, walkers = (anchor, _WALKERS_FROM_MODES) if sharp else (Mixture.like_prior(problem.coordinates), _WALKERS)
     results = yield _draw, [(key, guess, walkers * _STATES, seed) for seed in seeds_from(random, ENSEMBLES)]
     power, log_z, mixture = 0.0, 0.0, guess
     path: list[Mixture] = []
+    encodings, examples = None, []
     while True:
         z, log_p = (np.concatenate([one[part] for one in results]) for part in ("z", "log_density"))
         gain = log_p - guess.log_density(z)
         if power == 1.0:
-            broad = Mixture.blend([(1.0, one) for one in (anchor, *path[-3:])])
-            fitted = mixture.improved(z, _WORTH, 2)
-            return {"log_z": log_z, "draws": z, "worth": _WORTH, "mixture": fitted.state(), "anchor": broad.state()}
-        standing[key] = log_z + _log_mean((1.0 - power) * gain)
+            break
+        estimates[key] = log_z + _log_mean((1.0 - power) * gain)
         doubt = _DOUBT * (1.0 - power) if sharp or power > _TELLING else math.inf
-        if not standing[key] > max(standing.values()) - NEGLIGIBLE - doubt:
-            return {"log_z": standing[key]}
+        if not estimates[key] > max(estimates.values()) - NEGLIGIBLE - doubt:
+            return {"log_z": estimates[key]}
         rise = _rise(gain[np.isfinite(gain)], 1.0 - power)
         log_z, power = log_z + _log_mean(rise * gain), min(power + rise, 1.0) if rise < 1.0 - power else 1.0
         shares = np.exp(rise * gain - logsumexp(rise * gain))
@@ -78,10 +90,22 @@ def anneal(
         mixture = mixture.pruned(z, _COMPONENTS).improved(z, _WORTH, 4)
         if power < 1.0 or not path:
             path.append(mixture)
+        if pilot is not None and encodings is None:
+            [found] = yield find_encodings, [(key, pilot)]
+            encodings = found["encodings"]
         block = Block(np.arange(z.shape[1]), 0, leading_axes(problem.space.free), anchored(mixture, anchor))
+        kernel, tempering = Kernel([block]), Tempering(guess, power)
         starts = random.permutation(z[::_STATES]).reshape(ENSEMBLES, walkers, -1)
         tasks = zip(starts, seeds_from(random, ENSEMBLES), strict=True)
-        results = yield _move, [(key, Kernel([block]), own, Tempering(guess, power), seed) for own, seed in tasks]
+        results = yield _move, [(key, kernel, own, tempering, encodings, seed) for own, seed in tasks]
+        examples += [one["examples"] for one in results if "examples" in one]
+
+    broad = Mixture.blend([(1.0, one) for one in (anchor, *path[-3:])])
+    fitted = mixture.improved(z, _WORTH, 2)
+    found = {"log_z": log_z, "draws": z, "worth": _WORTH, "mixture": fitted.state(), "anchor": broad.state()}
+    if examples:
+        found["learnt"] = {"encodings": encodings} | joined(examples)
+    return found
 
 
 def anchored(mixture: Mixture, guess: Mixture, share: float = ANCHORED) -> Mixture:

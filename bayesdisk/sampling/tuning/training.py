@@ -1,12 +1,15 @@
 """Training a surrogate by active learning: where the posterior is, and a little beyond.
 
-Tempered chains explore the surrogate posterior: hot ones reach broad tails, and cold ones narrow necks.
-The true likelihood is taken where they went, and the surrogate is trained again. A false peak draws chains and is
-unlearnt. A network errs low beyond what it has seen, so a true tail is followed only a little further each time.
+Tempered chains explore the surrogate posterior: hot ones reach broad tails, and cold ones narrow necks. The true
+likelihood is taken where they went, and the surrogate is trained again. A false peak draws chains and is unlearnt.
+
+A network errs low beyond what it has seen, so a true tail is followed only a little further each time. That alone would
+lose a long ridge, or a mode that the warm-up's few walkers have lost. So in every round scouts start from the search's
+modes too. They cannot jump away, and so the network and the mixtures learn each of those places.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,21 +26,39 @@ from bayesdisk.sampling.proposals.delayed_acceptance import (
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.moves import Block, jump
 from bayesdisk.sampling.proposals.network import DEEP
-from bayesdisk.sampling.proposals.surrogate import Encoding, Surrogate, encodings_at, targets_at
+from bayesdisk.sampling.proposals.surrogate import Encoding, Surrogate, targets_at
 from bayesdisk.sampling.stages import Job, Record, seeds_from
 from bayesdisk.sampling.tuning.annealing import ANCHORED, anchored, resampled
+from bayesdisk.sampling.tuning.examples import PILOT, find_encodings, joined, near
 
 USUAL_DRAWS = 400.0  # what a surrogate is trained for, whatever the goal, so that a run can be continued
 
-_TASKS, _STATES = 4, 8  # in each round; and the points that each chain leaves
-_POWERS = np.array([*np.ones(16), *np.linspace(0.4, 0.8, 12), *np.full(4, 1.3)])  # of each chain's likelihood
-_PILOT, _DRAWS, _MOST_ROUNDS = 120, 1500, 10
+_TASKS = 4  # in each round
+_STATES = 8  # the points that each chain leaves
+_POWERS = np.array([*np.ones(12), *np.linspace(0.4, 0.8, 9), *np.full(3, 1.3)])  # of each chain's likelihood
+_SCOUTS = 8  # further chains in each task
+_RESEEDED = 0.2  # the share of a mixture that goes back to the search's modes before it is refitted
+_COMPONENTS = 14  # the most that it then keeps
+_DRAWS = 1500  # the most that are kept
+_MOST_ROUNDS = 10
 _USELESS = 0.15  # the share of a surrogate's independent draws that must be accepted, for it to be worth its cost
-_STICKING = 3.3  # an independent draw takes about 2 / acceptance to this power in steps, as measured on fits
+_STICKING = 3.3  # an independent draw takes about 1 / acceptance to this power in steps; that many examples are enough
 _SETTLED = 0.022  # the share of a round's points beyond what was known, under which it found no new ground
 _TYPICAL = 10.0  # nats below the poorest draws, within which a point is no false peak
-_STEPS, _RATE = 900, 0.03  # of training
+_DELUDED = 6.0  # nats by which the surrogate may be too high, before a chain is sent back to its last point
+_STEPS = 900  # of training
+_RATE = 0.03
+_TUNING = 32  # trajectories, from which the length of a leapfrog step is chosen
 _OWN, _TOGETHER = (16, 100), (3, 200)  # a chain's steps, and the most leapfrog steps in one: for one event, and all
+
+
+class _Setting(NamedTuple):
+    """What stays the same through all the rounds of problem `key`."""
+
+    key: str
+    anchors: list[Block]
+    modes: Mixture | None
+    encodings: list[Any]
 
 
 def surrogate_chains(problem: Hypothesis, trained: Record, blocks: Sequence[Block]) -> list[SurrogateChain]:
@@ -55,50 +76,57 @@ def train(
     key: str,
     problem: Hypothesis,
     anchors: list[Block],
-    mixtures: list[Record],
-    draws: Array,
+    start: Record,
     wanted: float,
     random: np.random.Generator,
     alone: Sequence[tuple[Surrogate, Array]] = (),
-    earlier: Record | None = None,
 ) -> Job[Record]:
-    """From `draws` that are nearly from the posterior. Each of the blocks, or `anchors`, has a mixture that fits them.
+    """Train until a round finds no new ground, and the surrogate is good enough for the `wanted` independent draws.
 
-    Training goes on until a round finds no new ground, and sampling the `wanted` independent draws would take fewer
-    calls than it has itself. Returns the 'surrogate' if it is of use, the 'metrics' of its chains, better 'draws', and
-    the blocks' 'mixtures' for those. In a joint fit, `alone` has each event's own surrogate and its axes here.
-    It also returns all that it has 'learnt', and goes on from there if that is given back as `earlier`.
+    `start` has 'draws' that are nearly from the posterior, and 'mixtures' that fit them, one for each of the blocks or
+    `anchors`. It may have the search's 'modes', and what has been 'learnt' so far. In a joint fit, `alone` has each
+    event's own surrogate and its axes here.
+
+    Returns the 'surrogate' if it is of use, the 'metrics' of its chains, better 'draws', the 'mixtures' for those, and
+    all that it has 'learnt'.
     """
-    z = random.permutation(np.unique(draws, axis=0))
-    [pilot] = [earlier] if earlier else (yield _pilot, [(key, z[:_PILOT])])
-    results = yield _targets, [(key, pilot["encodings"], part) for part in np.array_split(z, _TASKS)]
+    modes = Mixture(**start["modes"]) if "modes" in start else None
+    z = random.permutation(np.unique(start["draws"], axis=0))
+    if modes is not None:
+        z = np.concatenate([z, near(modes, len(z) // 2, random)])
+    [learnt] = [start["learnt"]] if "learnt" in start else (yield find_encodings, [(key, z[:PILOT])])
+    setting = _Setting(key, anchors, modes, learnt["encodings"])
+    results = yield _targets, [(setting, part) for part in np.array_split(z, _TASKS)]
     targets = np.concatenate([one["targets"] for one in results])
-    own = anchors[bool(anchors[-1].shared) :]
-    surrogate = Surrogate.untrained(problem.coordinates, [block.axes for block in own], z, random)
-    for event, (learnt_alone, axes) in enumerate(alone):
-        surrogate = surrogate.starting_from(event, learnt_alone, axes)
-    state: Record = {"surrogate": tuple(surrogate), "mixtures": mixtures, "draws": z}
-    log_densities, acceptances, settled = _log_posterior(problem, z, targets), [0.0], False
-    if earlier:
-        state["surrogate"] = earlier["surrogate"]
-        z, targets = np.concatenate([earlier["z"], z]), np.concatenate([earlier["targets"], targets])
+
+    log_densities = _log_posterior(problem, z, targets)
+    good = log_densities > np.median(log_densities) - DEEP
+    draws, log_densities = z[good], log_densities[good]
+    if "surrogate" in learnt:
+        surrogate = Surrogate(*learnt["surrogate"])
+    else:
+        own = anchors[1:] if anchors[-1].shared else anchors
+        surrogate = Surrogate.untrained(problem.coordinates, [block.axes for block in own], draws, random)
+        surrogate = surrogate._replace(level=np.median(targets[good, :, 0], axis=0).astype(float))
+        for event, (learnt_alone, axes) in enumerate(alone):
+            surrogate = surrogate.starting_from(event, learnt_alone, axes)
+    if "z" in learnt:
+        z, targets = np.concatenate([learnt["z"], z]), np.concatenate([learnt["targets"], targets])
+
+    state: Record = {"surrogate": tuple(surrogate), "mixtures": start["mixtures"], "draws": draws}
+    acceptances, settled = [0.0], False
     while True:
-        [state] = yield _fit, [(key, state, anchors, z, targets, *seeds_from(random, 1))]
-        learnt = len(acceptances) > 2 and len(z) * acceptances[-1] ** _STICKING > 2.0 * wanted and settled
-        if learnt or len(acceptances) > _MOST_ROUNDS:
+        [state] = yield _fit, [(setting, state, z, targets, *seeds_from(random, 1))]
+        enough = len(acceptances) > 2 and len(z) * max(acceptances[-2:]) ** _STICKING > wanted and settled
+        if enough or len(acceptances) > _MOST_ROUNDS:
+            learnt = {"encodings": setting.encodings, "surrogate": state["surrogate"]}
+            learnt |= joined([{"z": z, "targets": targets}])
             useful = max(acceptances) > _USELESS
-            state["learnt"] = {
-                "encodings": pilot["encodings"],
-                "surrogate": state["surrogate"],
-                "z": z,
-                "targets": targets,
-            }
-            return {part: value for part, value in state.items() if useful or part != "surrogate"}
-        blocks = refitted_blocks(anchors, state["mixtures"])
-        tasks = [(key, state, blocks, pilot["encodings"], seed) for seed in seeds_from(random, _TASKS)]
-        results = yield _explore, tasks
+            return {part: value for part, value in state.items() if useful or part != "surrogate"} | {"learnt": learnt}
+        results = yield _explore, [(setting, state, seed) for seed in seeds_from(random, _TASKS)]
         new, found, errors = (np.concatenate([one[part] for one in results]) for part in ("z", "targets", "errors"))
-        settled = _beyond(problem, Surrogate(*state["surrogate"]).level, z, targets, new, found) < _SETTLED
+        surrogate = Surrogate(*state["surrogate"])
+        settled = _beyond(problem, surrogate.level, z, targets, new, found) < _SETTLED
         z, targets, cold = np.concatenate([z, new]), np.concatenate([targets, found]), np.isfinite(errors)
         acceptances.append(_acceptance(errors[cold]))
 
@@ -110,9 +138,8 @@ def train(
             kept = log_densities > min(np.quantile(there[picked], 0.01), np.median(log_densities) + DEEP)
             state = state | {"draws": np.concatenate([state["draws"][kept], new[picked]])[-_DRAWS:]}
             log_densities = np.concatenate([log_densities[kept], there[picked]])[-_DRAWS:]
-        surrogate = Surrogate(*state["surrogate"])
-        level = np.maximum(np.median(found[cold, :, 0], axis=0), surrogate.level - DEEP / 7.0)
-        state = state | {"surrogate": tuple(surrogate.at_level(level))}
+            level = np.maximum(np.median(found[good, :, 0], axis=0), surrogate.level - DEEP / 7.0)
+            state = state | {"surrogate": tuple(surrogate.at_level(level))}
 
 
 def refitted_blocks(anchors: Sequence[Block], mixtures: Sequence[Record], share: float = ANCHORED) -> list[Block]:
@@ -121,56 +148,74 @@ def refitted_blocks(anchors: Sequence[Block], mixtures: Sequence[Record], share:
     return [block._replace(mixture=anchored(Mixture(**state), block.mixture, share)) for block, state in pairs]
 
 
-def _pilot(problems: dict[str, Hypothesis], task: tuple[str, Array]) -> Record:
-    found = encodings_at(problems[task[0]], task[1])
-    return {"encodings": [tuple(one) for one in found], "calls": len(task[1]) * len(found)}
+def _targets(problems: dict[str, Hypothesis], task: tuple[_Setting, Array]) -> Record:
+    setting, z = task
+    found = targets_at(problems[setting.key], [Encoding(*one) for one in setting.encodings], z)
+    return {"targets": found, "calls": len(z) * len(setting.encodings)}
 
 
-def _targets(problems: dict[str, Hypothesis], task: tuple[str, list[Any], Array]) -> Record:
-    key, encodings, z = task
-    found = targets_at(problems[key], [Encoding(*one) for one in encodings], z)
-    return {"targets": found, "calls": len(z) * len(encodings)}
+def _fit(problems: dict[str, Hypothesis], task: tuple[_Setting, Record, Array, Array, int]) -> Record:
+    """Train the network, and refit the mixtures."""
+    (key, anchors, modes, _), state, z, targets, seed = task
+    draws = state["draws"]
+    found = fit_network(problems, (key, anchors, state["surrogate"], {"z": z, "targets": targets}, draws, seed))
+    mixtures = [Mixture(**old) for old in state["mixtures"]]
+    if modes is not None:
+        mixtures = [anchored(mixtures[0], modes, _RESEEDED).improved(draws, len(draws), 2).pruned(draws, _COMPONENTS)]
+    pairs = zip(anchors, mixtures, strict=True)
+    refitted = [old.refit(draws[:, block.axes], 0.4 * len(draws)).state() for block, old in pairs]
+    return found | {"mixtures": refitted, "draws": draws, "worth": 0.3 * len(draws), "calls": 0}
 
 
-def _fit(problems: dict[str, Hypothesis], task: tuple[str, Record, list[Block], Array, Array, int]) -> Record:
-    """Train the network, refit the mixtures, and find the steps that Hamiltonian trajectories can take."""
-    key, state, anchors, z, targets, seed = task
-    problem, draws, random = problems[key], state["draws"], np.random.default_rng(seed)
-    surrogate = Surrogate(*state["surrogate"]).trained(z, targets, max(_STEPS, len(z) // 4), _RATE, random)
+def fit_network(problems: dict[str, Hypothesis], task: tuple[str, list[Block], Any, Record, Array, int]) -> Record:
+    """Train a 'surrogate' further on some examples, and find the 'metrics' that suit it at draws of the posterior."""
+    key, anchors, before, examples, draws, seed = task
+    problem, random = problems[key], np.random.default_rng(seed)
+    z = examples["z"].astype(float)
+    surrogate = Surrogate(*before).trained(z, examples["targets"], max(_STEPS, len(z) // 4), _RATE, random)
     bend = curvature(surrogate.network(problem.coordinates.line), draws)
     smooth = np.flatnonzero(~problem.coordinates.flag)
     moving = [np.intersect1d(block.axes[block.shared :], smooth) for block in anchors]
     moving[0] = smooth if anchors[-1].shared else moving[0]
-    pairs = zip(anchors, state["mixtures"], strict=True)
-    found = {
-        "surrogate": tuple(surrogate),
-        "metrics": [metric_of(bend, axes) for axes in moving],
-        "mixtures": [Mixture(**old).refit(draws[:, block.axes], 0.4 * len(draws)).state() for block, old in pairs],
-        "draws": draws,
-        "worth": 0.3 * len(draws),
-        "calls": 0,
-    }
+    found = {"surrogate": tuple(surrogate), "metrics": [metric_of(bend, axes) for axes in moving]}
     chains = surrogate_chains(problem, found, anchors)
-    return found | {"metrics": [tuned(chain, random.choice(draws, _POWERS.size), random).metric for chain in chains]}
+    return found | {"metrics": [tuned(chain, random.choice(draws, _TUNING), random).metric for chain in chains]}
 
 
-def _explore(problems: dict[str, Hypothesis], task: tuple[str, Record, list[Block], list[Any], int]) -> Record:
-    """Where the tempered chains go, and the targets there. The 'errors' of the surrogate are NaN but at power 1."""
-    key, state, blocks, encodings, seed = task
-    problem, random, states = problems[key], np.random.default_rng(seed), []
+def _explore(problems: dict[str, Hypothesis], task: tuple[_Setting, Record, int]) -> Record:
+    """Where the chains go, and the targets there. The 'errors' of the surrogate are NaN but at power 1."""
+    setting, state, seed = task
+    problem, random = problems[setting.key], np.random.default_rng(seed)
+    events = len(setting.encodings)
+    blocks = refitted_blocks(setting.anchors, state["mixtures"])
     chains = surrogate_chains(problem, state, blocks)
-    z, power = random.choice(state["draws"], _POWERS.size), _POWERS ** len(encodings) ** -0.5
-    for _ in range(_STATES):
-        for chain in chains:
-            z = run_chain(chain, chain.steps // 3, z, random, power)[0]
-        states.append(z := run_chain(chains[0]._replace(jump=None), 1, z, random, power)[0])
+    without_jumps = chains[0]._replace(jump=None)
+    level = Surrogate(*state["surrogate"]).level.sum()
+    parts = []
+
+    def follow(z: Array, power: Array, legs: list[tuple[SurrogateChain, int]]) -> Array:
+        """Take chains through so many steps of each kind, again and again. Returns where they end."""
+        for _ in range(_STATES):
+            new = z
+            for chain, steps in legs:
+                new = run_chain(chain, steps, new, random, power)[0]
+            targets = _targets(problems, (setting, new))["targets"]
+            errors = _log_posterior(problem, new, targets) - level - log_density(chains[0].network, new)[0]
+            parts.append((new, targets, np.where(power == 1.0, errors, np.nan)))
+            z = np.where(errors[:, None] > -_DELUDED * events**0.5, new, z)
+        return z
+
+    legs = [*((chain, chain.steps // 3) for chain in chains), (without_jumps, 1)]
+    z = follow(random.choice(state["draws"], _POWERS.size), _POWERS**events**-0.5, legs)
+    if setting.modes is not None:
+        follow(near(setting.modes, _SCOUTS, random), np.ones(_SCOUTS), [(without_jumps, 2)])
     # Jumps by the mixtures show the minor modes that no chain is in.
-    jumps = [jump(block)(z[n :: len(encodings)], random) for n, block in enumerate(blocks[-len(encodings) :])]
-    z = np.concatenate([*states, *(new[np.isfinite(ratio)] for new, ratio in jumps)])
-    found, errors = _targets(problems, (key, encodings, z)), np.full(len(z), np.nan)
-    cold = np.flatnonzero(np.tile(_POWERS == 1.0, _STATES))
-    errors[cold] = _log_posterior(problem, z[cold], found["targets"][cold]) - log_density(chains[0].network, z[cold])[0]
-    return found | {"z": z, "errors": errors}
+    for number, block in enumerate(blocks[-events:]):
+        new, ratio = jump(block)(z[number::events], random)
+        new = new[np.isfinite(ratio)]
+        parts.append((new, _targets(problems, (setting, new))["targets"], np.full(len(new), np.nan)))
+    z, targets, errors = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return {"z": z, "targets": targets, "errors": errors, "calls": len(z) * events}
 
 
 def _log_posterior(problem: Hypothesis, z: Array, targets: Array) -> Array:
