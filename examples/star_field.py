@@ -17,6 +17,6 @@ model = bd.Model(event, redshift=1.695, **simple)
 result = bd.sample(model, seed=1, **({"max_calls": 1, "compare": False} if quick else {}))
 
 print(result.summary())
-print("adequate:", result.summary()["adequate"])
+print("adequate:", result.summary()["adequate"])  # None until the fit has converged
 result.corner(truths=event.truth).savefig("corner.png")
 result.figure("magnification").savefig("magnification.png")

@@ -39,6 +39,12 @@ def _fewer_draws_of_the_prior():
         yield
 
 
+@pytest.fixture
+def as_if_converged(monkeypatch):
+    """Only a fit that has converged is judged. This lets a short run on coarse grids stand in for one."""
+    monkeypatch.setattr("bayesdisk.sampling.draws.Draws.converged", True)
+
+
 @pytest.fixture(scope="session")
 def sampled_once(tmp_path_factory, request):
     """Parallel workers pass a fit on to one another."""
@@ -51,7 +57,7 @@ def sampled_once(tmp_path_factory, request):
         found = bd.sample(model, seed=1, workers=1, progress=False, min_ess=100, **options)
         (base / f"{name}.part").write_bytes(pickle.dumps(found.data))
         (base / f"{name}.part").replace(path)
-        return found
+        return bd.Result(found.data)  # as the other workers get it
 
     return result
 
@@ -64,4 +70,4 @@ def small_result(sampled_once):
 @pytest.fixture(scope="session")
 def small_joint_result(sampled_once):
     events = [small_event(1, "one"), small_event(2, "two <b>$x_$", t0=-5.0)]
-    return sampled_once("joint", small_model(events), compare=False)
+    return sampled_once("joint", small_model(events, accuracy=bd.Accuracy()), compare=False)

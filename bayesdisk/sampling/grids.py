@@ -31,6 +31,7 @@ _FINER_BY = {"rays": 2.0, "basis": 1.0}  # added to factors of 1 or more, to giv
 # Shares of the posterior that the error may move. An sd of 0.5 in ln L moves 0.2, and an interval by about 0.2 sd.
 _TOLERATED = 0.2
 _WANTED = 0.12  # of new grids; it is less, so that they pass the next trial too
+_ALIKE = 1.25  # the factor within which two errors cannot be told apart
 _IMPOSSIBLE = -1e3  # stands for any greater loss in ln L
 
 
@@ -120,8 +121,8 @@ def is_resolved(found: Mapping[str, Any]) -> bool:
 def finer_grids(stages: Stages, key: str, theta: Array, *, are_too_coarse: bool = False) -> Grids | None:
     """Return the cheapest grids that resolve the draws `theta` of problem `key`, with shape (draws, parameters).
 
-    Returns None if the model's own grids do, or if no finer ones may be chosen. If they `are_too_coarse` by another
-    measure, new ones must also halve their error.
+    Returns None if the model's own grids do, or if no finer ones may be chosen or would help. If its own
+    `are_too_coarse` by another measure, new ones must also halve their error.
     """
     model = stages.problems[WHOLE]
     candidates = _candidates(model.grids)
@@ -138,7 +139,16 @@ def finer_grids(stages: Stages, key: str, theta: Array, *, are_too_coarse: bool 
     if own <= _TOLERATED and not are_too_coarse:
         return None
     wanted = min(_WANTED, 0.5 * own) if are_too_coarse else _WANTED
-    return next((grids for grids in candidates[:-1] if error(grids) <= wanted), candidates[-1])
+    errors = []
+    for grids in candidates:
+        errors.append(error(grids))
+        if errors[-1] <= wanted:
+            return grids
+    # The grid at fault has reached its limit, or needs another step. To refine the other one would only cost time.
+    nearly_least = _ALIKE * min(errors)
+    if own <= nearly_least:
+        return None
+    return next(grids for grids, found in zip(candidates, errors, strict=True) if found <= nearly_least)
 
 
 def moved_share(log_weights: Array) -> float:

@@ -139,7 +139,7 @@ class Run:
             draws = run_dynesty(
                 model, stages, live_points=settings.live_points, max_calls=budget, options=self._options
             )
-            if len(model.events) > 1 and draws.converged:
+            if len(model.events) > 1 and draws.mixed:
                 draws = with_events_alone(model, stages, draws, max_calls=budget, evidence=settings.compare)
             elif settings.compare and draws.converged:
                 draws = with_lost_direction(model, stages, draws)

@@ -21,7 +21,8 @@ def fit(task):
     result = bd.sample(bd.Model(event, task["redshift"]), seed=1, progress=False, **task["goal"])
     summary = result.summary()
     (found,) = summary["events"].values()
-    verdict = [f"`{found['verdict']}`", f"{found['log_bayes_fold']:.1f}", found["adequate"]]
+    factor = found["log_bayes_fold"]  # a fit that has not converged has none
+    verdict = [f"`{found['verdict']}`", "-" if factor is None else f"{factor:.1f}", found["adequate"]]
     effort = [summary["converged"], f"{summary['ess_min']:.0f}", f"{summary['likelihood_calls'] / 1000:.0f}k"]
     return [event.time.size, *verdict, *effort]
 

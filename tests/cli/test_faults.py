@@ -207,7 +207,7 @@ class TestOneSampler:
 
     def test_a_foreign_sampler_state_is_refused_until_overwritten(self, whole, stopped, capsys):
         record = records.read(stopped / NEWEST)
-        record["state"]["nested"]["sampler"] = pickle.dumps(SimpleNamespace())
+        record["state"]["nested attempt 0 sampler"]["sampler"] = pickle.dumps(SimpleNamespace())
         (stopped / NEWEST).write_bytes(records.encode(record))
         assert "cannot read the checkpoint" in refusal(capsys, whole.command(stopped))
         assert main(whole.command(stopped, "--overwrite")) == 0

@@ -184,7 +184,7 @@ def test_the_page_is_ordered_self_contained_and_keeps_names_as_text(small_joint_
 
 
 @pytest.mark.slow
-def test_a_joint_fit_of_separate_flexible_disks_quotes_widened_intervals():
+def test_a_joint_fit_of_separate_flexible_disks_quotes_widened_intervals(as_if_converged):
     events = [small_event(1, "one"), small_event(2, "two")]
     shape = {"p": 0.8, "r_in": 4.0, "rim": 0.1, "rim_fade": 3.0, "glow": 0.0}
     corona = {"corona": 0.001, "corona_index": 0.6, "corona_fade": 3.5}

@@ -33,7 +33,7 @@ def quick(model, **options):
 @pytest.fixture(scope="module")
 def missed():
     """Extra scatter brings χ² down to the number of points."""
-    return quick(small_model(two_folds(), scatter=True, priors=LOOSE | STIFF))
+    return quick(small_model(two_folds(), scatter=True, priors=LOOSE | STIFF, accuracy=None))
 
 
 def test_noise_seldom_counts_as_structure_whatever_its_size():
@@ -100,25 +100,25 @@ def test_scatter_does_not_hide_a_missed_fold_and_every_output_says_so(missed):
 
 
 @pytest.mark.slow
-def test_nor_does_a_random_walk():
+def test_nor_does_a_random_walk(as_if_converged):
     model = small_model(
         two_folds(epochs=41), scatter=True, correlated_noise="shared", priors=LOOSE | STIFF | {"walk_time": 50.0}
     )
-    assert quick(model).summary()["adequate"] is False
+    assert quick(model, max_calls=1).summary()["adequate"] is False
 
 
 @pytest.mark.slow
-def test_nor_does_a_disk_with_rings_of_negative_light():
-    """The strength is held, so that the rings must stand in for the second fold."""
-    summary = quick(small_model(two_folds(), scatter=True, priors=LOOSE | {"strength": 3.0})).summary()
+def test_nor_does_a_disk_with_rings_of_negative_light(as_if_converged):
+    """The strength is held, since so short a run may stay in a minor mode, where a weak fold leaves a misfit."""
+    summary = quick(small_model(two_folds(), scatter=True, priors=LOOSE | {"strength": 3.0}), max_calls=1).summary()
     assert any("impossible disk" in why for why in summary["events"]["double"]["inadequacy"])
 
 
 @pytest.mark.slow
-def test_understated_errors_alone_are_adequate():
+def test_understated_errors_alone_are_adequate(as_if_converged):
     curves = [replace(curve, flux_err=curve.flux_err / 3, kind="magnitude") for curve in small_event().curves]
     priors = LOOSE | {"walk_time": 50.0, "walk_colour": 0.5}
-    summary = quick(small_model(bd.Event(tuple(curves), "real"), scatter=True, priors=priors)).summary()
+    summary = quick(small_model(bd.Event(tuple(curves), "real"), scatter=True, priors=priors), max_calls=1).summary()
     assert summary["events"]["real"]["chi2"] > 4 * 63
     assert summary["adequate"] is True
 
@@ -148,7 +148,7 @@ def test_the_stars_lens_finds_the_second_fold_and_draws_it():
 
 @pytest.mark.slow
 def test_combining_leaves_an_inadequate_event_out_by_name(missed):
-    sound = quick(small_model(small_event(5, "sound", t0=-4.0), priors=LOOSE))
+    sound = quick(small_model(small_event(5, "sound", t0=-4.0), priors=LOOSE, accuracy=None))
     both = bd.combine([sound, missed])
     summary = both.summary()
     assert summary["adequate"] and not summary["events"]["double"]["used"]

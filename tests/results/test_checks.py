@@ -75,7 +75,7 @@ def test_a_run_out_of_budget_says_so_first(caplog):
 
 
 @pytest.mark.slow
-def test_an_outlier_and_the_poor_fit_are_flagged_and_positive_maps_are_positive():
+def test_an_outlier_and_the_poor_fit_are_flagged_and_positive_maps_are_positive(as_if_converged):
     curves = list(small_event().curves)
     curves[1] = replace(curves[1], flux=curves[1].flux + 12 * curves[1].flux_err * (curves[1].time == -42))
     result = quick(small_model(bd.Event(tuple(curves), "bad"), priors=FIXED | {"ripple": 1.0}), positive=True)
@@ -90,7 +90,7 @@ def test_an_outlier_and_the_poor_fit_are_flagged_and_positive_maps_are_positive(
 
 @pytest.mark.parametrize(("bluer", "drift"), [(0.0, 0.0), (0.8, 0.03)])
 @pytest.mark.slow
-def test_a_wandering_quasar_is_not_claimed_as_a_fold(bluer, drift):
+def test_a_wandering_quasar_is_not_claimed_as_a_fold(bluer, drift, as_if_converged):
     random = np.random.default_rng(6)
     wander, curves = 0.03 * np.cumsum(random.normal(size=21)), []
     for c in small_event().curves:

@@ -60,6 +60,14 @@ def test_only_the_grid_that_is_at_fault_is_refined(ray_error, basis_error, chose
     assert grids.finer_grids(stages, "event0", np.zeros((80, 4))) == chosen
 
 
+def test_the_basis_is_left_alone_when_the_rays_are_at_fault_and_at_their_limit(monkeypatch):
+    noise = np.random.default_rng(0).normal(size=80)
+    monkeypatch.setattr(grids, "_log_likelihoods", lambda _, key, factors, theta: 30.0 * noise / factors["rays"] ** 2)
+    model = joint_likelihood(small_model(accuracy=None)).on_grids({"rays": 4.0})
+    stages = Stages({WHOLE: model}, None, Checkpoint(None, {}), 0)
+    assert grids.finer_grids(stages, "event0", np.zeros((80, 4)), are_too_coarse=True) is None
+
+
 def test_a_resolved_fit_stores_its_figure(small_result):
     summary = small_result.summary()
     assert summary["settings"]["accuracy"] == {"rays": 1.0, "basis": 1.0, "reach": 1.0}

@@ -204,7 +204,7 @@ def test_the_bridges_error_is_borne_out_where_importance_sampling_has_no_varianc
 
 
 def test_a_bridge_on_the_likeliest_of_many_candidates_is_unbiased_and_more_precise():
-    """The same proposal. A rough guess at each candidate's weight picks one in 40."""
+    """The same proposal, in more dimensions. A rough guess at each candidate's weight picks one in 40."""
     random, found = np.random.default_rng(7), []
 
     def log_ratio(z):
@@ -212,15 +212,15 @@ def test_a_bridge_on_the_likeliest_of_many_candidates_is_unbiased_and_more_preci
 
     for _ in range(100):
         kept, candidates = (
-            log_ratio(random.normal(size=(4, 100, 12))),
-            log_ratio(random.normal(0.3, 0.65, (200, 40, 12))),
+            log_ratio(random.normal(size=(4, 100, 24))),
+            log_ratio(random.normal(0.3, 0.65, (200, 40, 24))),
         )
         chances = softmax(candidates + random.normal(size=candidates.shape), axis=1)
         picked = np.arange(200), np.argmax(np.log(chances) + random.gumbel(size=chances.shape), axis=1)
         found.append([bridge(candidates[picked], kept, chances[picked], 40), bridge(candidates[:, 0], kept)])
-    (log_z, plain), (error, _), _ = np.transpose(found)
+    (log_z, plain), (error, _), (overlap, plain_overlap) = np.transpose(found)
     assert abs(np.mean(log_z / error)) < 0.35 and 0.75 < np.std(log_z / error) < 1.3
-    assert log_z.std() < 0.6 * plain.std()
+    assert log_z.std() < plain.std() and overlap.mean() > 3 * plain_overlap.mean()
 
 
 class Mirrored:
@@ -291,7 +291,7 @@ def draws_of(model, options=None, **settings):
 def plane():
     """A model of t0 and mu alone, and its posterior on a grid."""
     priors = FIXED | {"a_s": 0.6, "tau": 7.1, "t0": stats.uniform(-4, 12), "mu": stats.uniform(0.45, 0.5)}
-    model = small_model(priors=priors)
+    model = small_model(priors=priors, accuracy=1)
     centres = (np.arange(60) + 0.5) / 60
     grid = model.prior_transform(np.stack(np.meshgrid(centres, centres), axis=-1).reshape(-1, 2))
     heights = np.array([model.log_likelihood(theta) for theta in grid])

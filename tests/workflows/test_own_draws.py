@@ -20,7 +20,7 @@ QUIET = {"workers": 1, "progress": False, "min_ess": 100}
 @pytest.fixture(scope="module")
 def grid():
     """A model of t0 and tau alone; and on a fine grid, θ and the log of its share of the evidence."""
-    model = small_model(priors=FIXED | {"mu": TRUTH["mu"], "a_s": TRUTH["a_s"]})
+    model = small_model(priors=FIXED | {"mu": TRUTH["mu"], "a_s": TRUTH["a_s"]}, accuracy=1)
     t0, tau = np.linspace(-3, 7, 40), np.linspace(3, 12, 40)
     theta = np.stack(np.meshgrid(t0, tau), axis=-1).reshape(-1, 2)
     return (
@@ -59,7 +59,7 @@ def test_walkers_that_have_hardly_moved_are_not_converged_in_any_layout(grid, la
         "by name": dict(zip(("t0", "tau"), flat.T, strict=True)),
     }
     summary = bd.Result.from_draws(model, draws[layout], **QUIET).summary()
-    assert summary["warning_details"][0]["code"] == "not_converged" and "run your sampler" in summary["warnings"][0]
+    assert summary["warning_details"][0]["code"] == "not_converged" and "Run your sampler" in summary["warnings"][0]
     assert summary["parameters"]["t0"]["mean"] == pytest.approx(flat[:, 0].mean())
 
 
@@ -92,7 +92,7 @@ def test_warnings_that_a_release_stored_as_sentences_get_their_codes(small_resul
 
 @pytest.fixture(scope="module")
 def worse(small_result):
-    result = altered(small_result, log_evidence=small_result.summary()["log_evidence"] - 7.0, converged=False)
+    result = altered(small_result, log_evidence=small_result.summary()["log_evidence"] - 7.0)
     result.data["log_likelihood"]["flux"].values[..., ::2] -= 0.5
     return result
 
@@ -106,7 +106,14 @@ def test_a_comparison_has_the_differences_and_their_errors(small_result, worse):
     assert (other["loo"]["difference"], other["loo"]["difference_error"]) == pytest.approx((-16, 63**0.5 / 4), rel=1e-3)
     assert other["log_evidence"]["difference"] == pytest.approx(-7.0)
     assert best["sizes"]["size_slope"]["median"] == small_result.summary()["parameters"]["size_slope"]["median"]
-    assert "The evidence prefers better, by 7.0" in str(comparison) and f"{HOSTILE} is NOT CONVERGED" in str(comparison)
+    assert "The evidence prefers better, by 7.0" in str(comparison)
+
+
+def test_a_comparison_prefers_no_fit_that_has_not_converged(small_result, worse):
+    comparison = bd.compare({HOSTILE: altered(small_result, converged=False), "worse": worse, "as bad": worse})
+    text = " ".join(str(comparison).split())
+    assert f"{HOSTILE} is NOT CONVERGED" in text and "does not clearly prefer worse to as bad" in text
+    assert "prefers" not in text and comparison.summary()["fits"]["worse"]["log_evidence"]["difference"] == 0.0
     assert HOSTILE not in comparison.latex() and "NOT CONVERGED" in comparison.latex()
 
 

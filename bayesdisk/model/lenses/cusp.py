@@ -47,7 +47,11 @@ _GAPS = tuple(np.append([0.25, 0.42], np.linspace(0.52, 0.98, 10)))
 # The columns follow the light as the rows do, or a sampler would find the false peaks that a coarse column makes.
 _CORE = 0.14  # within which they are evenly spaced, over the spacing of the central rows times their number
 _REACH = (3.0, 0.15)  # over the disk's size, and over the rays' own reach
-_RAYS_A_COLUMN = 2
+# Rays that are shared among few columns each make them ripple. So on finer grids the rays outgrow the columns.
+_RAYS_A_COLUMN = 2  # at least
+_COLUMNS_A_SIDE = 10  # with the default rays
+_DEFAULT_RAYS = 40  # in a row
+_COLUMNS_GROWTH = 0.2  # the power of the rays by which the columns grow beyond that
 SAME_TIME = 1e-4  # of the data's span. Exposures that lie this close, as those of one night do, meet the cusp alike
 
 
@@ -83,7 +87,8 @@ def point_weights(image: Image, values: Values, points: Points, same_time: float
     """
     x, size, (times, night) = image.sky.x, image.size, _nights(points.epochs, same_time)
     x_c = caustic_position(times, values["t0"], speed(values), values["entering"] > 0.5)
-    count, core = 2 * (image.sky.y.size // (2 * x.size * _RAYS_A_COLUMN)) + 1, _CORE * x.size * x[x.size // 2 + 1]
+    count = _column_count(image.sky.y.size // x.size)
+    core = _CORE * x.size * x[x.size // 2 + 1]
     span = math.asinh(math.hypot(_REACH[0] * size, _REACH[1] * image.sky.y.max()) / core)
     place = np.clip(np.arcsinh(image.sky.y / np.float32(core)) / span + 1.0, 0.0, 2.0) * (0.5 * (count - 1))
     along = core * np.sinh(np.linspace(-span, span, count)) - values["cusp_slide"] * x_c[:, None]
@@ -106,6 +111,12 @@ def cusp_outline(values: Values, along: Array) -> list[Array]:
     _, axis, opening = _shape(values, along)
     half = np.where(opening >= 0.0, 2.0 * np.abs(opening) ** 1.5, np.nan)
     return [axis - half + 1j * along, axis + half + 1j * along]
+
+
+def _column_count(rays: int) -> int:
+    """Return the odd number of columns for rows of so many `rays`."""
+    a_side = int(_COLUMNS_A_SIDE * (rays / _DEFAULT_RAYS) ** _COLUMNS_GROWTH)
+    return 2 * min(a_side, rays // (2 * _RAYS_A_COLUMN)) + 1
 
 
 @kernel
