@@ -200,7 +200,7 @@ def _convergence(events: Summaries) -> Iterator[Notice]:
         yield Notice(
             "not_converged",
             f"NOT CONVERGED: the fit of {' and of '.join(names)} did not converge. Do not quote these intervals; fit "
-            "again with a larger --max-calls, and then combine.",
+            "again as its own warning says, usually with a larger --max-calls, and then combine.",
         )
 
 

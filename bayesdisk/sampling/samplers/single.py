@@ -136,7 +136,7 @@ def trained(stages: Stages, name: str, label: str, starts: Starts) -> Starts:
 
 
 def draws_of(stages: Stages, starts: Starts, count: int, random: np.random.Generator) -> Array:
-    """Return up to `count` rows of θ from the warm-up's draws, from each hypothesis by its rough weight."""
+    """Return rows of θ from the warm-up. Each hypothesis gives its rough share of `count`, or all that it has."""
     live = [own for own, start in starts.items() if "draws" in start]
     weights = softmax([starts[own]["log_z"] + math.log(stages.problems[own].prior_probability) for own in live])
     rows = []
