@@ -30,8 +30,6 @@ DIVISIONS = {"mu": 3, "phi_c": 2, "a_s": 2, "ripple": 2}  # the number of equall
 MATERIAL = 0.1  # the share by evidence from which a part must not be lost
 LOST = 3.0  # a part is lost if it has less than its share, divided by this, in the draws
 
-_MINOR = 5.0  # nats below the whole fit's evidence, from which a part's rough evidence is enough
-
 
 class Part(NamedTuple):
     """The prior of the parameter `name` between two quantiles, and the share of the fit's draws that lie there."""
@@ -66,7 +64,7 @@ def to_be_fitted(parts: Sequence[Part]) -> list[Part]:
 def fit_part(model: JointLikelihood, grids: Grids, part: Part, log_z: float, goal: Goal) -> dict[str, Any]:
     """Return a `part`'s term in the evidence of a `model` of one event, whose own fit found `log_z` on these `grids`.
 
-    The search is on the model's own grids, as a fit's is. The chains run only if the part may have weight.
+    The search is on the model's own grids, as a fit's is. A part that the warm-up gives up has a rough evidence.
     """
     problems = problems_of(model.within(part.name, part.low, part.high))
     log_prior = math.log(part.high - part.low)
@@ -80,7 +78,7 @@ def fit_part(model: JointLikelihood, grids: Grids, part: Part, log_z: float, goa
         priors = [stages.problems[own].prior_probability for own in starts]
         found = total_evidence([Evidence(start["log_z"], 1.0, 0.0) for start in starts.values()], priors)
         converged = True
-        if found.log_z + log_prior > log_z - _MINOR and any("draws" in start for start in starts.values()):
+        if any("draws" in start for start in starts.values()):
             chains = sample_chains(stages, "chains", part.title, trained(stages, key, part.title, starts), goal)
             found = total_evidence([weight.evidence for weight in chains.weights.values()], priors)
             converged = chains.converged
@@ -112,6 +110,12 @@ def is_lost(row: Mapping[str, Any]) -> bool:
     """Judge one of the rows of `shares`. Chains that have not converged give too low an evidence, so they count too."""
     share = row["by_evidence"]
     return share is not None and share >= MATERIAL and row["by_draws"] < share / LOST
+
+
+def is_unconfirmed(row: Mapping[str, Any]) -> bool:
+    """Return whether a part's own fit found far less than the draws have. One of the two fits is then wrong."""
+    share = row["by_evidence"]
+    return share is not None and row["by_draws"] >= MATERIAL and share < row["by_draws"] / LOST
 
 
 def _heaviest(parts: Sequence[Part], name: str) -> Part:

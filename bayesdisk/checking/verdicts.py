@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from bayesdisk._text import listed
-from bayesdisk.checking.parts import is_lost
+from bayesdisk.checking.parts import is_lost, is_unconfirmed
 from bayesdisk.checking.quantities import Estimates, on_its_scale, shifts, spread
 
 _UNLIKELY = 0.02  # a p-value
@@ -87,6 +87,11 @@ def parts(rows: Sequence[Row]) -> dict[str, Any]:
         )
     elif not rows:
         sentence = "The fit has none of the parameters whose priors this check divides."
+    elif unconfirmed := [row["title"] for row in rows if is_unconfirmed(row)]:
+        sentence = (
+            f"Nothing is concluded: fitted apart, {listed(unconfirmed)} had far less weight than the draws give it. "
+            "A search can miss modes of this event, so fit again with another --seed, and compare."
+        )
     elif unsure:
         sentence = f"Nothing is concluded: a fit failed or did not converge, so {listed(unsure)} cannot be weighed."
     else:

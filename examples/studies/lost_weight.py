@@ -50,6 +50,7 @@ def report(rows_by_event):
     refitted = [row for rows in rows_by_event.values() for row in rows if row["refitted"]]
     material = [row for row in refitted if row["by_evidence"] >= parts.MATERIAL]
     print(f"{len(refitted)} parts were fitted, and {sum(not row['converged'] for row in refitted)} did not converge.")
+    print(f"{sum(map(parts.is_unconfirmed, refitted))} found under a third of what the draws have.")
     if material:
         ratios = [row["by_draws"] / row["by_evidence"] for row in material]
         print(

@@ -27,6 +27,12 @@ def test_a_part_with_much_evidence_and_few_draws_is_named():
     assert "Nothing is concluded" in sentence()
 
 
+def test_a_part_whose_own_fit_finds_too_little_is_no_reassurance():
+    halves = [HALVES[0]._replace(drawn=0.6), HALVES[1]._replace(drawn=0.4)]
+    rows = parts.shares(halves, {"high": {"log_z": 5.0, "converged": True}}, 10.0)
+    assert "Nothing is concluded: fitted apart, high had far less" in verdicts.parts(list(rows))["sentence"]
+
+
 @pytest.mark.parametrize("name", ["mu", "phi_c", "a_s", "ripple"])
 def test_a_part_of_a_prior_is_the_whole_one_cut_and_normalised(name):
     whole = joint_likelihood(bd.Model(small_event(), 1.695)).space
