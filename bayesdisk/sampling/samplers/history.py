@@ -103,9 +103,9 @@ class History:
             state[part] = np.concatenate([state[part], new], axis) if part in state else new
         state["last"], state["mixtures"] = state["z"][:, :, -1], [one["mixtures"] for one in results]
         if "examples" in results[0]:
-            new = [one["examples"] for one in results]
-            state["examples"] = joined([state["examples"], *new] if "examples" in state else new)
-            state["unlearnt"] = state.get("unlearnt", 0) + sum(len(one["z"]) for one in new)
+            tried = [one["examples"] for one in results]
+            state["examples"] = joined([state["examples"], *tried] if "examples" in state else tried)
+            state["unlearnt"] = state.get("unlearnt", 0) + sum(len(one["z"]) for one in tried)
         state["steps"] += state["every"] * results[0]["z"].shape[1]
         while state["steps"] > (6 * state["every"]) ** 2:
             first = (state["z"].shape[2] + 1) % 2
