@@ -46,8 +46,10 @@ class TooCoarse(NamedTuple):
 
 
 def use_grids(stages: Stages, grids: Grids) -> None:
-    """Put every problem of the run on these `grids`."""
-    stages.use(problems_of(stages.problems[WHOLE].on_grids(grids)))
+    """Put every problem of the run on these `grids`. If they are new, the workers start again."""
+    model = stages.problems[WHOLE]
+    if grids != model.grids:
+        stages.use(problems_of(model.on_grids(grids)))
 
 
 def on_fine_grids(stages: Stages, name: str, attempt: Callable[[str, Array | None], T | TooCoarse]) -> T:

@@ -113,9 +113,9 @@ class History:
 
     def training_task(self, seed: int) -> tuple[Any, ...] | None:
         """Return a task for `fit_network`, if the chains have tried enough new points for the surrogate to learn."""
-        if self.state.get("unlearnt", 0) < max(
-            _FEWEST_NEW, _NEW_SHARE * len(self.state.get("examples", {}).get("z", ()))
-        ):
+        if "examples" not in self.state:
+            return None
+        if self.state["unlearnt"] < max(_FEWEST_NEW, _NEW_SHARE * len(self.state["examples"]["z"])):
             return None
         surrogate = self.state.get("retrained", self.start)["surrogate"]
         examples = joined([self.start["learnt"], self.state["examples"]])
