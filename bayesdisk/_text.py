@@ -22,7 +22,9 @@ def listed(words: Sequence[str]) -> str:
 
 def warning_lines(warnings: Sequence[str]) -> list[str]:
     """What goes below a table; nothing if there are no warnings."""
-    wrapper = textwrap.TextWrapper(WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
+    wrapper = textwrap.TextWrapper(
+        WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+    )
     return ["", "Warnings:", *map(wrapper.fill, warnings)] if warnings else []
 
 
@@ -34,6 +36,7 @@ def csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
     for row in rows:
         cells = map(row.get, columns)
         writer.writerow(
-            f"'{one}" if isinstance(one, str) and one.startswith(("=", "+", "-", "@")) else one for one in cells
+            f"'{one}" if isinstance(one, str) and one.startswith(("=", "+", "-", "@")) else one
+            for one in cells
         )
     return text.getvalue()

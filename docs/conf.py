@@ -6,8 +6,14 @@ project, release, copyright = "bayesdisk", bayesdisk.__version__, "The bayesdisk
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-nb_execution_mode = "off"  # the notebooks hold their results; `jupyter execute --inplace` renews them
-autodoc_default_options = {"members": True, "member-order": "bysource", "exclude-members": "curve_index, ray_shape"}
+nb_execution_mode = (
+    "off"  # the notebooks hold their results; `jupyter execute --inplace` renews them
+)
+autodoc_default_options = {
+    "members": True,
+    "member-order": "bysource",
+    "exclude-members": "curve_index, ray_shape",
+}
 autodoc_typehints = "none"
 exclude_patterns = ["**/.ipynb_checkpoints"]
 html_theme, html_title = "furo", "bayesdisk"

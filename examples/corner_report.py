@@ -10,7 +10,9 @@ if len(sys.argv) < 2:
 first, *others = sys.argv[1:]
 result = bd.load(first)
 
-corner = result.corner(label=first, others={folder: bd.load(folder) for folder in others}, prior=True)
+corner = result.corner(
+    label=first, others={folder: bd.load(folder) for folder in others}, prior=True
+)
 corner.savefig("corner.pdf")
 result.figure("light_curves").savefig("light-curves.pdf")
 Path("table.tex").write_text(result.latex(), encoding="utf-8")

@@ -18,7 +18,10 @@ def altered(result, draws=None, parameters=None, **summary_keys):
         variable = tree["posterior"][key]
         variable.values[...] = np.reshape(values(variable.size), variable.shape)
         if "event" not in variable.dims:
-            summary["parameters"][key] = statistics(key, variable.values) | {"ess": 500.0, "information": 2.0}
+            summary["parameters"][key] = statistics(key, variable.values) | {
+                "ess": 500.0,
+                "information": 2.0,
+            }
     for name, keys in (parameters or {}).items():
         summary["parameters"][name] |= keys
     tree.attrs["summary"] = json.dumps(summary)
@@ -27,21 +30,30 @@ def altered(result, draws=None, parameters=None, **summary_keys):
 
 def repeated(joint, count):
     """A joint result with `count` events, each a copy of its first."""
-    names, first = [f"event {number}" for number in range(count)], next(iter(joint.summary()["events"]))
+    names, first = (
+        [f"event {number}" for number in range(count)],
+        next(iter(joint.summary()["events"])),
+    )
     given = joint.data["constant_data"]
     curves = np.flatnonzero(given["curve_event"] == first)
     points = np.flatnonzero(np.isin(given["point_curve"], curves))
     picks = {"event": [0] * count, "curve": np.tile(curves, count), "point": np.tile(points, count)}
-    groups = {key: node.to_dataset().isel(picks, missing_dims="ignore") for key, node in joint.data.children.items()}
     groups = {
-        key: group.assign_coords(event=names) if "event" in group.dims else group for key, group in groups.items()
+        key: node.to_dataset().isel(picks, missing_dims="ignore")
+        for key, node in joint.data.children.items()
+    }
+    groups = {
+        key: group.assign_coords(event=names) if "event" in group.dims else group
+        for key, group in groups.items()
     }
     groups["constant_data"]["curve_event"] = "curve", np.repeat(names, curves.size)
     groups["constant_data"]["point_curve"] += np.repeat(np.arange(count) * curves.size, points.size)
     summary = dict(joint.summary())
     summary["events"] = dict.fromkeys(names, summary["events"][first])
     summary["parameters"] = {
-        key.replace(f"[{first}", f"[{name}"): value for key, value in summary["parameters"].items() for name in names
+        key.replace(f"[{first}", f"[{name}"): value
+        for key, value in summary["parameters"].items()
+        for name in names
     }
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = joint.data.attrs | {"summary": json.dumps(summary)}

@@ -70,6 +70,8 @@ def small_result(sampled_once):
 @pytest.fixture(scope="session")
 def small_joint_result(sampled_once):
     events = [small_event(1, "one"), small_event(2, "two <b>$x_$", t0=-5.0)]
-    with pytest.MonkeyPatch.context() as patch:  # its tests are of the reports, so its coarse rays will do
+    with (
+        pytest.MonkeyPatch.context() as patch
+    ):  # its tests are of the reports, so its coarse rays will do
         patch.setattr("bayesdisk.sampling.draws.is_resolved", lambda _: True)
         return sampled_once("joint", small_model(events), compare=False)

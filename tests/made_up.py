@@ -16,7 +16,10 @@ from bayesdisk.results.variables import columns, derived_variables, sampled_vari
 
 CELLS = 500
 MU, SPIN = np.meshgrid(
-    *((low + (high - low) * (np.arange(CELLS) + 0.5) / CELLS) for low, high in ((0.1, 1), (0, 0.998)))
+    *(
+        (low + (high - low) * (np.arange(CELLS) + 0.5) / CELLS)
+        for low, high in ((0.1, 1), (0, 0.998))
+    )
 )
 CELL = np.array([0.9, 0.998]) / CELLS
 
@@ -37,7 +40,17 @@ class Stored(bd.Result):
 
 
 def stored(
-    log_density, seed, *, priors=None, draws=2000, times=None, model=None, bands=None, size=None, slope=None, **summary
+    log_density,
+    seed,
+    *,
+    priors=None,
+    draws=2000,
+    times=None,
+    model=None,
+    bands=None,
+    size=None,
+    slope=None,
+    **summary,
 ):
     """The fit of an event whose posterior of mu and a_s is `log_density`; the other parameters follow their priors.
 
@@ -45,10 +58,19 @@ def stored(
     slope. The fit is as the first release stored one: it has only the sum of the log priors.
     """
     random = np.random.default_rng(seed)
-    time, bands = np.arange(12.0) * 10 + 200 * seed if times is None else times, bands or {"V": 5500.0}
-    curves = [LightCurve(time, 2 + np.sin(time), 0 * time + 0.1, band, Passband((at,))) for band, at in bands.items()]
+    time, bands = (
+        np.arange(12.0) * 10 + 200 * seed if times is None else times,
+        bands or {"V": 5500.0},
+    )
+    curves = [
+        LightCurve(time, 2 + np.sin(time), 0 * time + 0.1, band, Passband((at,)))
+        for band, at in bands.items()
+    ]
     event = bd.Event(curves, f"e{seed}")
-    model = bd.Model(event, **{"redshift": 1.695, "disk": "thin", "priors": priors} | (model or {"lens": "straight"}))
+    model = bd.Model(
+        event,
+        **{"redshift": 1.695, "disk": "thin", "priors": priors} | (model or {"lens": "straight"}),
+    )
     joint = joint_likelihood(model)
     space = joint.space
     prior = model.prior_transform(random.uniform(size=(2, 2000, len(space.names))))
@@ -69,7 +91,12 @@ def stored(
     terms = []
     for p, x in zip(space.free, theta.T, strict=True):
         if p.cut == Edge(tied=True):
-            edges = np.array([thin_edge(a_s) for a_s in own.get("a_s", np.full(draws, (priors or {}).get("a_s")))])
+            edges = np.array(
+                [
+                    thin_edge(a_s)
+                    for a_s in own.get("a_s", np.full(draws, (priors or {}).get("a_s")))
+                ]
+            )
             ratio = np.array([p.prior.quantile(u) for u in random.uniform(size=draws)])
             x[:] = ratio * edges
             terms.append([p.prior.log_density(v) for v in ratio] - np.log(edges))
@@ -79,7 +106,9 @@ def stored(
             terms.append([p.prior.log_density(v) for v in x])
     posterior = sampled_variables(joint, theta[None])
     colours = np.array(list(bands.values())) / 5500.0
-    radii = (own["tau"] * own.get("v_c", 1.0))[:, None] * colours ** own.get("size_slope", slopes)[:, None]
+    radii = (own["tau"] * own.get("v_c", 1.0))[:, None] * colours ** own.get("size_slope", slopes)[
+        :, None
+    ]
     posterior = posterior.assign(derived_variables(joint, posterior, [radii]))
     zero = xr.DataArray(np.zeros((1, draws)), dims=("chain", "draw"))
     tree = xr.DataTree.from_dict({

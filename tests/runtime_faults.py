@@ -18,7 +18,12 @@ posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 def python(arguments, folder, output=subprocess.PIPE):
     """Python in a process group of its own, which is killed afterwards if anything in it still runs."""
     process = psutil.Popen(
-        [sys.executable, *arguments], cwd=folder, stdout=output, stderr=output, text=True, start_new_session=True
+        [sys.executable, *arguments],
+        cwd=folder,
+        stdout=output,
+        stderr=output,
+        text=True,
+        start_new_session=True,
     )
     with process:
         try:

@@ -15,5 +15,13 @@ def small_event(seed=0, name="small", epochs=21, **changes):
 
 
 def small_model(events=None, **options):
-    quick = {"disk": "thin", "lens": "straight", "direction": "leaving", "scatter": False, "priors": FIXED}
-    return bd.Model(events or small_event(), 1.695, **quick | {"accuracy": bd.Accuracy(rays=0.5)} | options)
+    quick = {
+        "disk": "thin",
+        "lens": "straight",
+        "direction": "leaving",
+        "scatter": False,
+        "priors": FIXED,
+    }
+    return bd.Model(
+        events or small_event(), 1.695, **quick | {"accuracy": bd.Accuracy(rays=0.5)} | options
+    )

@@ -22,5 +22,8 @@ def campaign(seed=0, images="ABC", delays=(0, 0, 0), step=0.01, **changes):
     table = {"mjd": np.tile(time, 2), "band": np.repeat(["V", "I"], time.size)}
     for image, delay in zip(images, delays, strict=False):
         bright = np.interp(time - delay, days, quasar) + changes.get(image, np.zeros_like)(time)
-        table |= {f"mag_{image}": random.normal(18.0 - np.append(bright, 0.8 * bright), 0.02), f"err_{image}": 0.014}
+        table |= {
+            f"mag_{image}": random.normal(18.0 - np.append(bright, 0.8 * bright), 0.02),
+            f"err_{image}": 0.014,
+        }
     return pd.DataFrame(table)

@@ -15,7 +15,9 @@ PAGES = {page.name: page for page in (ROOT / "README.md", *sorted((ROOT / "docs"
 
 
 def blocks(page, *languages):
-    fenced = re.findall(r"^```(\S*)\n(.*?)^```", PAGES[page].read_text(encoding="utf-8"), re.S | re.M)
+    fenced = re.findall(
+        r"^```(\S*)\n(.*?)^```", PAGES[page].read_text(encoding="utf-8"), re.S | re.M
+    )
     return [code for language, code in fenced if language in languages]
 
 
@@ -42,12 +44,16 @@ def test_commands_are_understood(page):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page].read_text(encoding="utf-8")):
+    for target, anchor in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page].read_text(encoding="utf-8")
+    ):
         path = PAGES[page].parent / target if target else PAGES[page]
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
 
 
 def test_the_reference_lists_every_public_name():
@@ -55,5 +61,7 @@ def test_the_reference_lists_every_public_name():
     for name in bd.__all__:
         assert getattr(bd, name)
         assert f"`bd.{name}" in reference
-    documented = re.findall(r"^\.\. auto\w+:: bayesdisk\.(\w+)$", PAGES["signatures.md"].read_text("utf-8"), re.M)
+    documented = re.findall(
+        r"^\.\. auto\w+:: bayesdisk\.(\w+)$", PAGES["signatures.md"].read_text("utf-8"), re.M
+    )
     assert {"__version__", *documented} == set(bd.__all__)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from bayesdisk.workflows.fit import FitJob
-from bayesdisk.workflows.runfile import read_plan
+from bayesdisk.fitting.job import FitJob
+from bayesdisk.fitting.runfile import read_plan
 
 pytestmark = pytest.mark.slow
 
@@ -17,7 +17,10 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 def run(script, *arguments, folder):
     done = subprocess.run(
-        [sys.executable, EXAMPLES / script, *arguments], cwd=folder, capture_output=True, encoding="utf-8"
+        [sys.executable, EXAMPLES / script, *arguments],
+        cwd=folder,
+        capture_output=True,
+        encoding="utf-8",
     )
     assert done.returncode == 0, done.stderr
     assert "leaked" not in done.stderr
@@ -45,7 +48,12 @@ def test_script(script, printed, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "study", sorted(path.name for path in (EXAMPLES / "studies").glob("*.py") if "argparse" in path.read_text("utf-8"))
+    "study",
+    sorted(
+        path.name
+        for path in (EXAMPLES / "studies").glob("*.py")
+        if "argparse" in path.read_text("utf-8")
+    ),
 )
 def test_studies_start(study, monkeypatch, capsys):
     monkeypatch.syspath_prepend(EXAMPLES / "studies")

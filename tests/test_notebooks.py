@@ -15,7 +15,11 @@ NOTEBOOKS = Path(__file__).parents[1] / "docs/notebooks"
 
 
 def code_cells(path):
-    return [cell for cell in json.loads(path.read_text(encoding="utf-8"))["cells"] if cell["cell_type"] == "code"]
+    return [
+        cell
+        for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]
+        if cell["cell_type"] == "code"
+    ]
 
 
 def run(name, **parameters):
@@ -32,7 +36,9 @@ def test_a_notebook_holds_the_output_of_one_whole_converged_run(path):
     cells = code_cells(path)
     assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
     shown = json.dumps([cell["outputs"] for cell in cells])
-    assert "The fit converged" in shown and not re.search('NOT CONVERGED|"output_type": "error"', shown)
+    assert "The fit converged" in shown and not re.search(
+        'NOT CONVERGED|"output_type": "error"', shown
+    )
 
 
 @pytest.mark.slow
@@ -42,20 +48,46 @@ def test_from_a_campaign_to_a_paper(tmp_path, monkeypatch, capsys):
     skip_figures(monkeypatch)
     random, time = np.random.default_rng(0), np.linspace(6000.0, 8000.0, 70)
     for curve in bd.simulate(time, ["V", "I"], t0=7400.0, v_c=0.2, noise=False).curves:
-        brightening = {"A": 1.5 / (1 + ((time - 6400) / 80) ** 2), "B": 0 * time, "C": 2.5 * np.log10(curve.flux)}
-        table = {f"mag_{image}": random.normal(18.0 - change, 0.02) for image, change in brightening.items()}
+        brightening = {
+            "A": 1.5 / (1 + ((time - 6400) / 80) ** 2),
+            "B": 0 * time,
+            "C": 2.5 * np.log10(curve.flux),
+        }
+        table = {
+            f"mag_{image}": random.normal(18.0 - change, 0.02)
+            for image, change in brightening.items()
+        }
         table |= {f"err_{image}": 0.02 for image in brightening}
         pd.DataFrame({"time": time} | table).to_csv(f"q2237_{curve.band}.csv", index=False)
-    quick = {"lens": "straight", "direction": "leaving", "scatter": False, "correlated_noise": "none", "accuracy": 0.5}
-    quick |= {"window": (7000, 8000), "seed": 1, "quiet": True, "workers": 1, "compare": False, "max_calls": 1}
-    found = run("campaign", options=quick, checks={"only": ["prior", "predictive"], "progress": False})
+    quick = {
+        "lens": "straight",
+        "direction": "leaving",
+        "scatter": False,
+        "correlated_noise": "none",
+        "accuracy": 0.5,
+    }
+    quick |= {
+        "window": (7000, 8000),
+        "seed": 1,
+        "quiet": True,
+        "workers": 1,
+        "compare": False,
+        "max_calls": 1,
+    }
+    found = run(
+        "campaign", options=quick, checks={"only": ["prior", "predictive"], "progress": False}
+    )
     assert found["run_file"].name.startswith("c-7")
     for result in found["results"].values():
         assert abs(result.summary()["parameters"]["t0"]["median"] - 7400.0) < 100.0
     assert set(bd.load("flexible").summary()["checks"]) == {"prior", "predictive"}
     assert Path("light-curves.pdf").read_bytes().startswith(b"%PDF")
     printed = " ".join(capsys.readouterr().out.split())
-    assert "\\begin{tabular}" in printed and "of image C over B" in printed and "Agol, E. & Krolik" in printed
+    assert (
+        "\\begin{tabular}" in printed
+        and "of image C over B" in printed
+        and "Agol, E. & Krolik" in printed
+    )
 
 
 @pytest.mark.slow

@@ -16,18 +16,36 @@ FLAGS = [
     "--lens", "straight", "--live-points", "30", "--quiet",
     *(word for name, value in HELD.items() for word in ("--fix", f"{name}={value}")),
 ]  # fmt: skip
-QUICKEST = ["--sampler", "dynesty", "--max-calls", "1"]  # stops, unconverged, after drawing its live points
+QUICKEST = [
+    "--sampler",
+    "dynesty",
+    "--max-calls",
+    "1",
+]  # stops, unconverged, after drawing its live points
 
 
 def write_event(path, seed=0, **changes):
-    event = bd.simulate(np.linspace(-60, 60, 12), {"B": 4400.0}, **TRUTH | changes, snr=30, seed=seed)
+    event = bd.simulate(
+        np.linspace(-60, 60, 12), {"B": 4400.0}, **TRUTH | changes, snr=30, seed=seed
+    )
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(plain_table(event))
     return path
 
 
 def fit_command(data, out, *more):
-    return ["fit", str(data), "--redshift", "1.695", "--out", str(out), "--workers", "1", *FLAGS, *more]
+    return [
+        "fit",
+        str(data),
+        "--redshift",
+        "1.695",
+        "--out",
+        str(out),
+        "--workers",
+        "1",
+        *FLAGS,
+        *more,
+    ]
 
 
 def summary_in(folder):
@@ -50,8 +68,8 @@ def refusal(capsys, command, code=1):
 
 def skip_figures(patch):
     """Drawing takes longer than these fits do."""
-    patch.setattr("bayesdisk.workflows.result.drawn_files", lambda fit: iter(()))
+    patch.setattr("bayesdisk.fitting.result.drawn_files", lambda fit: iter(()))
 
 
 def forbid_sampling(patch):
-    patch.setattr("bayesdisk.workflows.run.Run.draws", lambda *_: pytest.fail("sampling started"))
+    patch.setattr("bayesdisk.fitting.run.Run.draws", lambda *_: pytest.fail("sampling started"))

@@ -16,9 +16,15 @@ def toy_chains(problem, means, widths, goal, *, folder=None, seed=3):
     """(the chains, their weights by name, the calls). The search is taken to have found only modes at these `means`."""
     problems = with_hypotheses("toy", whole := Hypothesis(problem))
     covariances = np.array([np.diag(np.square(widths))] * len(means))
-    modes = Mixture(np.ones(len(means)), np.array(means, float), covariances, whole.coordinates.circle)
+    modes = Mixture(
+        np.ones(len(means)), np.array(means, float), covariances, whole.coordinates.circle
+    )
     with Workers(problems, 1) as workers:
         stages = Stages(problems, workers, Checkpoint(folder, {}), seed)
         starts = warm_up(stages, "toy", "toy", (modes, np.zeros(len(means))))
         chains = sample_chains(stages, "chains", "toy", starts, goal)
-    return chains, {problems[key].name: weight for key, weight in chains.weights.items()}, stages.calls
+    return (
+        chains,
+        {problems[key].name: weight for key, weight in chains.weights.items()},
+        stages.calls,
+    )

@@ -26,7 +26,12 @@ from bayesdisk.sampling.samplers.chains import Goal, sample_chains
 from bayesdisk.sampling.samplers.single import annealed, search, trained
 from bayesdisk.sampling.stages import Stages
 
-DIVISIONS = {"mu": 3, "phi_c": 2, "a_s": 2, "ripple": 2}  # the number of equally likely parts of each prior
+DIVISIONS = {
+    "mu": 3,
+    "phi_c": 2,
+    "a_s": 2,
+    "ripple": 2,
+}  # the number of equally likely parts of each prior
 MATERIAL = 0.1  # the share by evidence from which a part must not be lost
 LOST = 3.0  # a part is lost if it has less than its share, divided by this, in the draws
 
@@ -61,7 +66,9 @@ def to_be_fitted(parts: Sequence[Part]) -> list[Part]:
     return [part for part in parts if part != _heaviest(parts, part.name)]
 
 
-def fit_part(model: JointLikelihood, grids: Grids, part: Part, log_z: float, goal: Goal) -> dict[str, Any]:
+def fit_part(
+    model: JointLikelihood, grids: Grids, part: Part, log_z: float, goal: Goal
+) -> dict[str, Any]:
     """Return a `part`'s term in the evidence of a `model` of one event, whose own fit found `log_z` on these `grids`.
 
     The search is on the model's own grids, as a fit's is. A part that the warm-up gives up has a rough evidence.
@@ -76,16 +83,27 @@ def fit_part(model: JointLikelihood, grids: Grids, part: Part, log_z: float, goa
         use_grids(stages, grids)
         starts = annealed(stages, key, key, part.title, modes, best_known=log_z - log_prior)
         priors = [stages.problems[own].prior_probability for own in starts]
-        found = total_evidence([Evidence(start["log_z"], 1.0, 0.0) for start in starts.values()], priors)
+        found = total_evidence(
+            [Evidence(start["log_z"], 1.0, 0.0) for start in starts.values()], priors
+        )
         converged = True
         if any("draws" in start for start in starts.values()):
-            chains = sample_chains(stages, "chains", part.title, trained(stages, key, part.title, starts), goal)
+            chains = sample_chains(
+                stages, "chains", part.title, trained(stages, key, part.title, starts), goal
+            )
             found = total_evidence([weight.evidence for weight in chains.weights.values()], priors)
             converged = chains.converged
-    return {"log_z": found.log_z + log_prior, "error": found.error, "converged": converged, "calls": stages.calls}
+    return {
+        "log_z": found.log_z + log_prior,
+        "error": found.error,
+        "converged": converged,
+        "calls": stages.calls,
+    }
 
 
-def shares(parts: Sequence[Part], fits: Mapping[str, Mapping[str, Any]], log_z: float) -> Iterator[dict[str, Any]]:
+def shares(
+    parts: Sequence[Part], fits: Mapping[str, Mapping[str, Any]], log_z: float
+) -> Iterator[dict[str, Any]]:
     """Yield a row for each part, with its share of the draws and by evidence.
 
     `fits` has `fit_part`'s results by title, and `log_z` is the whole fit's. A parameter with a part that is missing

@@ -19,8 +19,13 @@ def p_values(model: JointLikelihood, theta: Array) -> dict[str, dict[str, float]
     random, found = np.random.default_rng(0), []
     for one in theta[np.linspace(0, len(theta) - 1, _DRAWS).astype(int)]:
         given = Conditional(model, one)
-        for event, system, coefficients in zip(model.events, given.systems, given.draw(random), strict=True):
-            z, pairs = system.matrix @ np.append(-coefficients, 1.0), np.diff(event.curve_index) == 0
+        for event, system, coefficients in zip(
+            model.events, given.systems, given.draw(random), strict=True
+        ):
+            z, pairs = (
+                system.matrix @ np.append(-coefficients, 1.0),
+                np.diff(event.curve_index) == 0,
+            )
             found.append([
                 stats.chi2.sf(z @ z, z.size),
                 stats.norm.sf((z[1:] * z[:-1])[pairs].sum() / np.sqrt(max(pairs.sum(), 1))),

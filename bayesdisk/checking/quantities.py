@@ -13,7 +13,9 @@ LENGTHS = ("half_light_cm", "mass")  # these rest on the velocity
 _SCALES = ("v_c", "half_light_time", *LENGTHS)
 _NINETY = 3.29  # standard deviations across a normal 90% interval
 
-Estimates = Mapping[str, Sequence[float]]  # the `QUANTILES` of each quantity, by its name in a summary
+Estimates = Mapping[
+    str, Sequence[float]
+]  # the `QUANTILES` of each quantity, by its name in a summary
 
 
 def on_its_scale(name: str, values: Any) -> Array:
@@ -29,7 +31,8 @@ def spread(name: str, estimate: Sequence[float]) -> float:
 def shifts(estimates: Estimates, fitted: Estimates) -> dict[str, float]:
     """Return how far each median lies from the `fitted` one, in units of the fitted spread."""
     return {
-        name: float(np.diff(on_its_scale(name, [fitted[name][1], estimate[1]]))[0]) / spread(name, fitted[name])
+        name: float(np.diff(on_its_scale(name, [fitted[name][1], estimate[1]]))[0])
+        / spread(name, fitted[name])
         for name, estimate in estimates.items()
     }
 

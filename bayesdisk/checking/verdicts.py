@@ -11,10 +11,16 @@ from bayesdisk.checking.parts import is_lost, is_unconfirmed
 from bayesdisk.checking.quantities import Estimates, largest_shifts, on_its_scale, shifts, spread
 
 _UNLIKELY = 0.02  # a p-value
-_FEWEST_USABLE = 4  # simulations; with fewer, intervals that always miss can hardly be told from honest ones
+_FEWEST_USABLE = (
+    4  # simulations; with fewer, intervals that always miss can hardly be told from honest ones
+)
 _PRIOR_SHIFT, _DATA_SHIFT = 0.5, 1.0  # standard deviations
 _UNMOVED = "The result does not rest on"
-_SYMPTOMS = {"chi2": "are too large", "correlation": "are correlated", "largest": "include an outlier"}
+_SYMPTOMS = {
+    "chi2": "are too large",
+    "correlation": "are correlated",
+    "largest": "include an outlier",
+}
 
 Row = Mapping[str, Any]
 
@@ -30,7 +36,11 @@ def recovery(fits: Sequence[Row], failed: int, quoted: Collection[str]) -> dict[
         spreads = np.array([spread(name, estimate) for estimate in estimates])
         scores[name] = {
             "held": int(np.sum((estimates[:, 0] <= truths) & (truths <= estimates[:, 2]))),
-            "bias": float(np.mean((on_its_scale(name, estimates[:, 1]) - on_its_scale(name, truths)) / spreads)),
+            "bias": float(
+                np.mean(
+                    (on_its_scale(name, estimates[:, 1]) - on_its_scale(name, truths)) / spreads
+                )
+            ),
             "width": float(np.median(estimates[:, 2] - estimates[:, 0])),
         }
     count, total = len(usable), len(fits) + failed
@@ -44,15 +54,21 @@ def recovery(fits: Sequence[Row], failed: int, quoted: Collection[str]) -> dict[
             f"takes {_FEWEST_USABLE} to judge the intervals. Ask for more simulations."
         )
     elif poor := [
-        f"{name} ({times} times)" for name, times in held.items() if stats.binom.cdf(times, count, 0.9) < _UNLIKELY
+        f"{name} ({times} times)"
+        for name, times in held.items()
+        if stats.binom.cdf(times, count, 0.9) < _UNLIKELY
     ]:
         sentence = f"The intervals are too narrow: {basis}, they held the truth too seldom for {listed(poor)}."
     else:
         share = np.mean(list(held.values())) / count
-        sentence = (
-            f"The 90% intervals held the truth {share:.0%} of the time {basis}, which agrees with 90% within chance."
-        )
-    return {"simulations": total, "usable": count, "quantities": scores, "fits": list(fits), "sentence": sentence}
+        sentence = f"The 90% intervals held the truth {share:.0%} of the time {basis}, which agrees with 90% within chance."
+    return {
+        "simulations": total,
+        "usable": count,
+        "quantities": scores,
+        "fits": list(fits),
+        "sentence": sentence,
+    }
 
 
 def prior(rows: Sequence[Row], fitted: Estimates, quoted: Collection[str]) -> dict[str, Any]:
@@ -74,7 +90,9 @@ def prior(rows: Sequence[Row], fitted: Estimates, quoted: Collection[str]) -> di
 def data(rows: Sequence[Row], fitted: Estimates, quoted: Collection[str]) -> dict[str, Any]:
     """Say which of the `quoted` quantities another window or reference moves."""
     rows = [{**row, "shifts": shifts(row["estimates"], fitted)} for row in rows]
-    sentence = _moves([row for row in rows if row["converged"]], quoted, _DATA_SHIFT, "choice of data")
+    sentence = _moves(
+        [row for row in rows if row["converged"]], quoted, _DATA_SHIFT, "choice of data"
+    )
     if unsure := sum(not row["converged"] for row in rows):
         sentence = f"{sentence[:-1]}; {unsure} of the {len(rows)} refits failed or did not converge, and do not count."
     return {"rows": rows, "sentence": sentence}
@@ -127,7 +145,10 @@ def predictive(events: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:
 
 def _moves(rows: Sequence[Row], quoted: Collection[str], material: float, what: str) -> str:
     moves = [
-        (abs(shift), name, row["title"]) for row in rows for name, shift in row["shifts"].items() if name in quoted
+        (abs(shift), name, row["title"])
+        for row in rows
+        for name, shift in row["shifts"].items()
+        if name in quoted
     ]
     if not moves:
         return (
@@ -139,4 +160,6 @@ def _moves(rows: Sequence[Row], quoted: Collection[str], material: float, what: 
     if largest < material:
         return f"{_UNMOVED} the {what}: no measured quantity moves by more than {largest:.1f} sd."
     names = list(dict.fromkeys(name for shift, name, _ in moves if shift >= material))
-    return f"The {what} matters for {listed(names)}: with {title}, {name} moves by {largest:.1f} sd."
+    return (
+        f"The {what} matters for {listed(names)}: with {title}, {name} moves by {largest:.1f} sd."
+    )

@@ -19,20 +19,21 @@ from bayesdisk._version import __version__
 from bayesdisk.cli.data_options import join_dashed_values
 from bayesdisk.errors import BayesdiskError
 
-COMMANDS = (
-    "demo",
-    "fit",
-    "batch",
-    "inspect",
-    "scan",
-    "invert",
-    "simulate",
-    "forecast",
-    "report",
-    "check",
-    "combine",
-    "compare",
-)
+# Each command, and the folder whose `command.py` has its options and runs it.
+COMMANDS = {
+    "demo": "demo",
+    "fit": "fitting",
+    "batch": "batching",
+    "inspect": "inspecting",
+    "scan": "scanning",
+    "invert": "reference",
+    "simulate": "simulation",
+    "forecast": "forecasting",
+    "report": "loading",
+    "check": "checking",
+    "combine": "combining",
+    "compare": "comparing",
+}
 
 _BROKEN_PIPE = 141  # what a shell reports for a process ended by SIGPIPE
 
@@ -49,11 +50,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Compiled code can turn the interrupt into another exception, so the signal itself decides.
         if received or isinstance(error, KeyboardInterrupt):
             number = received[0] if received else signal.SIGINT
-            _say(f"{'terminated' if number == signal.SIGTERM else 'interrupted'}; run the same command again to resume")
+            _say(
+                f"{'terminated' if number == signal.SIGTERM else 'interrupted'}; run the same command again to resume"
+            )
             return 128 + number
         if isinstance(error, BrokenPipeError):
             with open(os.devnull, "w") as nowhere:
-                os.dup2(nowhere.fileno(), sys.stdout.fileno())  # or the flush at exit would complain
+                os.dup2(
+                    nowhere.fileno(), sys.stdout.fileno()
+                )  # or the flush at exit would complain
             return _BROKEN_PIPE
         if not isinstance(error, BayesdiskError | OSError):
             raise
@@ -92,9 +97,11 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"bayesdisk {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for name in COMMANDS:
-        module = import_module(f"bayesdisk.cli.{name}")
-        command = commands.add_parser(name, help=module.HELP, description=module.HELP, allow_abbrev=False)
+    for name, folder in COMMANDS.items():
+        module = import_module(f"bayesdisk.{folder}.command")
+        command = commands.add_parser(
+            name, help=module.HELP, description=module.HELP, allow_abbrev=False
+        )
         module.add_arguments(command)
         command.set_defaults(_run=module.run, _parser=command)
     return parser
@@ -114,7 +121,9 @@ def _warnings_to_stderr() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             # A notice to programmers who call ArviZ 0.23, on which a user of this command cannot act.
-            warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
+            warnings.filterwarnings(
+                "ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning
+            )
             yield
     finally:
         logger.removeHandler(handler)
@@ -127,8 +136,13 @@ def _signals_unwind(received: list[int]) -> Iterator[None]:
 
     def interrupt(number: int, frame: FrameType | None) -> None:
         received.append(number)
-        packages = {caller.f_globals.get("__package__") for caller, _ in traceback.walk_stack(frame)}
-        if packages & {"emcee", "dynesty"}:  # they print a traceback of whatever ends a likelihood call
+        packages = {
+            caller.f_globals.get("__package__") for caller, _ in traceback.walk_stack(frame)
+        }
+        if packages & {
+            "emcee",
+            "dynesty",
+        }:  # they print a traceback of whatever ends a likelihood call
             restore.enter_context(redirect_stdout(io.StringIO()))
             restore.enter_context(redirect_stderr(io.StringIO()))
         raise KeyboardInterrupt
@@ -145,7 +159,9 @@ def _signals_unwind(received: list[int]) -> Iterator[None]:
     with ExitStack() as restore:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
-                restore.callback(signal.signal, number, signal.signal(number, interrupt) or signal.SIG_DFL)
+                restore.callback(
+                    signal.signal, number, signal.signal(number, interrupt) or signal.SIG_DFL
+                )
             restore.callback(setattr, sys, "unraisablehook", usual_hook)
             sys.unraisablehook = try_again
         yield

@@ -1,6 +1,6 @@
 """The options that describe a simulated disk, its crossing and the campaign that watches it.
 
-`workflows.campaign` turns the plain values returned here into the arguments of `simulate`.
+`simulation.campaign` turns the plain values returned here into the arguments of `simulate`.
 """
 
 import argparse
@@ -20,7 +20,10 @@ _CROSSING: Table = {
     "mu": _number("MU", "the cosine of the inclination (default 0.866)"),
     "phi_c": _number("RAD", "the caustic's angle on the sky (default pi/2)"),
     "a_s": _number("SPIN", "of the black hole (default 0.998)"),
-    "direction": {"choices": ("entering", "leaving"), "help": "of the disk through the caustic (default leaving)"},
+    "direction": {
+        "choices": ("entering", "leaving"),
+        "help": "of the disk through the caustic (default leaving)",
+    },
     "redshift": _number("Z", "of the quasar (default 1.695)"),
     "K": _number("K", "the caustic's strength in r_g^1/2 (default 8)"),
     "A_0": _number("A", "the magnification outside the caustic (default 6)"),
@@ -34,7 +37,11 @@ _DISK: Table = {
     "rim": _number("X", "as --glow, but dark inside the ISCO: a sharp, bright inner edge"),
     "hardening": _number("X", "a colour correction (T / 30,000 K)^X"),
     "rings": _number("N", "bright rings between the ISCO and the edge"),
-    "paper_rings": {"action": "store_true", "default": None, "help": "the paper's ringed disk: --rings 3 --r-out 500"},
+    "paper_rings": {
+        "action": "store_true",
+        "default": None,
+        "help": "the paper's ringed disk: --rings 3 --r-out 500",
+    },
     "edge": _number("X", "the fraction of the light removed beyond an absorption edge"),
     "edge_wavelength": _number("A", "of that edge, as emitted, in angstrom (default 912)"),
     "power_law": _number("X", "add a corona, X times as bright as the disk at 1000 angstrom"),
@@ -42,7 +49,10 @@ _DISK: Table = {
     "power_law_falloff": _number("X", "its brightness is r^-X (default 3)"),
 }
 _LENS: Table = {
-    "system": {"metavar": "NAME", "help": "a known lens, such as Q2237+0305, for kappa, gamma and the Einstein radius"},
+    "system": {
+        "metavar": "NAME",
+        "help": "a known lens, such as Q2237+0305, for kappa, gamma and the Einstein radius",
+    },
     "image": {"metavar": "IMAGE", "help": "of that system"},
     "mean_mass": _number("MSUN", "of that system's stars (default 0.3)"),
     "kappa": _number("X", "the total convergence"),
@@ -53,21 +63,34 @@ _LENS: Table = {
     "mass_ratio": _number("X", "of the heaviest star to the lightest (default 50)"),
     "resolution": _number("X", "multiply the density of the rays each way (default 1)"),
     "stars_seed": {"type": int, "metavar": "N", "help": "keep the same stars whatever --seed is"},
-    "map": {"metavar": "PATH", "help": "in place of stars, a magnification map: a folder, .bin, FITS or .npy"},
-    "mean_magnification": _number("X", "to which the map is scaled, if it holds ray counts or has a mean of 1"),
+    "map": {
+        "metavar": "PATH",
+        "help": "in place of stars, a magnification map: a folder, .bin, FITS or .npy",
+    },
+    "mean_magnification": _number(
+        "X", "to which the map is scaled, if it holds ray counts or has a mean of 1"
+    ),
     "width": _number("RADII", "of the map or the star field, in Einstein radii"),
     "track": _number(
-        "", "the hole's place at t0, in Einstein radii, and its heading (default: across a random caustic)"
+        "",
+        "the hole's place at t0, in Einstein radii, and its heading (default: across a random caustic)",
     )
     | {"nargs": 3, "metavar": ("X", "Y", "RAD")},
-    "slant": _number("RAD", "between a random track and the caustic's normal (default: random, up to 60 degrees)"),
+    "slant": _number(
+        "RAD", "between a random track and the caustic's normal (default: random, up to 60 degrees)"
+    ),
 }
 _CAMPAIGN: Table = {
-    "bands": {"metavar": "BANDS", "help": "filters or angstrom: V,I,2200,UV=1600 (default: the paper's 11)"},
+    "bands": {
+        "metavar": "BANDS",
+        "help": "filters or angstrom: V,I,2200,UV=1600 (default: the paper's 11)",
+    },
     "cadence": _number("DAYS", "between epochs (default 3)"),
     "duration": _number("DAYS", "from the first epoch to the last (default 120)"),
     "start": _number("DAY", "the first epoch (default: half the duration before t0)"),
-    "season": _number("DAYS", "observe for only this much of each year, counted from the first epoch"),
+    "season": _number(
+        "DAYS", "observe for only this much of each year, counted from the first epoch"
+    ),
     "gap": _number("", "no epochs from T1 to T2; may be repeated")
     | {"nargs": 2, "metavar": ("T1", "T2"), "action": "append"},
     "times": {"metavar": "FILE", "help": "take the epochs from the first column of this file"},
@@ -101,17 +124,17 @@ def crossing_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def disk_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords for `workflows.campaign.make_disk` that the user set."""
+    """The keywords for `simulation.campaign.make_disk` that the user set."""
     return _given(args, _DISK)
 
 
 def lens_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords for `workflows.lenses.make_lens` that the user set."""
+    """The keywords for `simulation.lenses.make_lens` that the user set."""
     return _given(args, _LENS)
 
 
 def campaign_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords for `workflows.campaign.make_campaign` that the user set."""
+    """The keywords for `simulation.campaign.make_campaign` that the user set."""
     return _given(args, _CAMPAIGN)
 
 

@@ -61,7 +61,9 @@ def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
         "converged": all(fit.summary["converged"] for fit in shared.used),
         "adequate": all(fit.summary.get("adequate") is not False for fit in shared.used),
         "ess_min": min(events[fit.name]["effective_draws"] for fit in shared.used),
-        "r_hat_max": max(filter(None, (fit.summary["r_hat_max"] for fit in shared.used)), default=None),
+        "r_hat_max": max(
+            filter(None, (fit.summary["r_hat_max"] for fit in shared.used)), default=None
+        ),
         "likelihood_calls": 0,
         "log_evidence": None,
         **stored_notices(notices),
@@ -84,11 +86,17 @@ def _common_settings(summaries: Mapping[str, Mapping[str, Any]]) -> dict[str, An
     assumed = {
         name: {key: each["settings"][key] for key in _SAME}
         | {key.replace("_", " "): each["settings"].get(key) for key in _SAME_IF_GIVEN}
-        | {f"priors of {key}": each["settings"]["priors"][key] for key in HOLE if key in each["priors"]}
+        | {
+            f"priors of {key}": each["settings"]["priors"][key]
+            for key in HOLE
+            if key in each["priors"]
+        }
         for name, each in summaries.items()
     }
     disks = [one["custom disk"] for one in assumed.values() if one["custom disk"]]
-    if not all("probe" in disk for disk in disks):  # some releases stored only the first of its checksums
+    if not all(
+        "probe" in disk for disk in disks
+    ):  # some releases stored only the first of its checksums
         for disk in disks:
             disk.pop("probe", None)
     (first, wanted), *others = assumed.items()
@@ -98,14 +106,26 @@ def _common_settings(summaries: Mapping[str, Mapping[str, Any]]) -> dict[str, An
                 what = {"redshift": "redshifts", "disk": "disk priors"}.get(
                     key, key if "priors" in key else f"settings of {key}"
                 )
-                remedy = "combine only events of one quasar" if key == "redshift" else "fit them again with the same"
-                raise InputError(f"{first} and {name} have different {what} ({wanted.get(key)}; {value}); {remedy}")
+                remedy = (
+                    "combine only events of one quasar"
+                    if key == "redshift"
+                    else "fit them again with the same"
+                )
+                raise InputError(
+                    f"{first} and {name} have different {what} ({wanted.get(key)}; {value}); {remedy}"
+                )
     lenses = {lens_of(each["settings"]) for each in summaries.values()}
     edges = {inner_edge_of(each) for each in summaries.values()}
-    return {key: value for key, value in summaries[first]["settings"].items() if key in _SAME + _SAME_IF_GIVEN} | {
+    return {
+        key: value
+        for key, value in summaries[first]["settings"].items()
+        if key in _SAME + _SAME_IF_GIVEN
+    } | {
         "lens": lenses.pop() if len(lenses) == 1 else "mixed",
         "inner_edge": edges.pop() if len(edges) == 1 else "mixed",
-        "data": {name: next(iter(each["settings"]["data"].values())) for name, each in summaries.items()},
+        "data": {
+            name: next(iter(each["settings"]["data"].values())) for name, each in summaries.items()
+        },
     }
 
 
@@ -125,6 +145,11 @@ def _entry(fit: EventFit, shared: Shared) -> dict[str, Any]:
 def _prior(shared: Shared, random: np.random.Generator) -> xr.Dataset:
     """Return draws of the shared parameters' prior."""
     coordinates = shared.coordinates
-    values = coordinates.parameters(random.normal(size=(np.prod(_PRIOR_DRAWS), len(coordinates.axes))))
+    values = coordinates.parameters(
+        random.normal(size=(np.prod(_PRIOR_DRAWS), len(coordinates.axes)))
+    )
     labels = {"chain": np.arange(_PRIOR_DRAWS[0]), "draw": np.arange(_PRIOR_DRAWS[1])}
-    return xr.Dataset({key: (("chain", "draw"), draws.reshape(_PRIOR_DRAWS)) for key, draws in values.items()}, labels)
+    return xr.Dataset(
+        {key: (("chain", "draw"), draws.reshape(_PRIOR_DRAWS)) for key, draws in values.items()},
+        labels,
+    )

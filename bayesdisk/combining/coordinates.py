@@ -37,14 +37,14 @@ _IN_THE_SPEED = 0.05
 _IN_THE_SIZE = 0.35  # as when the accretion rate changes over the years
 
 
-class Normal(NamedTuple):
+class NormalScores(NamedTuple):
     """The `mean` and the `sd` of a prior, in the logarithm."""
 
     mean: float
     sd: float
 
 
-class Coordinates:
+class SharedCoordinates:
     """The coordinates of some `fits`. Sizes are compared at one `wavelength`, in angstrom.
 
     Attributes
@@ -79,10 +79,14 @@ class Coordinates:
         self.has_size = not users_parameters(first.settings) and all(map(_has_free_size, fits))
         if self.has_size:
             priors = [self._size_prior_draws(fit) for fit in fits]
-            self._size = Normal(*np.mean([(own.mean(), own.std()) for own in priors], axis=0).tolist())
+            self._size = NormalScores(
+                *np.mean([(own.mean(), own.std()) for own in priors], axis=0).tolist()
+            )
             # A round source's size is a crossing time, and so it differs as the speeds do.
             expected = _DRIFT if first.disk.relativistic else math.hypot(_DRIFT, Speeds().own)
-            self.axes.append(Axis(SIZE, min(expected / self._size.sd, 0.9), _IN_THE_SIZE, 1.0 / self._size.sd))
+            self.axes.append(
+                Axis(SIZE, min(expected / self._size.sd, 0.9), _IN_THE_SIZE, 1.0 / self._size.sd)
+            )
 
     def draws_of(self, fit: EventFit) -> Array:
         """Return a fit's draws in these coordinates, with shape (draws, axes)."""
@@ -122,7 +126,10 @@ class Coordinates:
         """Return the values of the shared parameters, fixed ones too, at some `draws` of the coordinates."""
         theta = self.space.transform(ndtr(draws[:, : len(self.space.names)]))
         free = dict(zip(self.space.names, theta.T, strict=True))
-        found = {p.key: free[p.key] if p.key in free else np.full(len(draws), p.prior) for p in self.space.parameters}
+        found = {
+            p.key: free[p.key] if p.key in free else np.full(len(draws), p.prior)
+            for p in self.space.parameters
+        }
         if "mu" in found:
             found["inclination"] = np.degrees(np.arccos(found["mu"]))
         return found
@@ -144,7 +151,9 @@ class Coordinates:
         keys = [key for key in _SCALES if key in fit.priors]
         if keys == ["tau"] and fit.disk.relativistic:
             keys.append(SPEED)
-        ratio = np.mean(fit.log_size_at(self._wavelength) - sum(np.log(fit.draws(key)) for key in keys))
+        ratio = np.mean(
+            fit.log_size_at(self._wavelength) - sum(np.log(fit.draws(key)) for key in keys)
+        )
         return ratio + sum(np.log(fit.prior_draws(key)) for key in keys)
 
 
@@ -156,12 +165,12 @@ def _have_one_prior(fits: Sequence[EventFit], key: str) -> bool:
     return all(fit.priors.get(key) == fits[0].priors[key] for fit in fits)
 
 
-def _speed_prior(fit: EventFit) -> Normal:
+def _speed_prior(fit: EventFit) -> NormalScores:
     record = fit.priors[SPEED]
     if not record["given"]:
-        return Normal(math.log(record["median"]), math.log(record["factor"]))
+        return NormalScores(math.log(record["median"]), math.log(record["factor"]))
     draws = np.log(fit.prior_draws(SPEED))
-    return Normal(float(draws.mean()), float(draws.std()))
+    return NormalScores(float(draws.mean()), float(draws.std()))
 
 
 def _speed_axis(fits: Sequence[EventFit]) -> Axis:

@@ -91,9 +91,13 @@ def fit_density(draws: Array, leading: int, ess: float) -> Density:
     first, rest = draws[:, :leading], draws[:, leading:]
     marginal = _leading_density(first, ess)
     intercepts, slopes, residual = _regression(first, rest, marginal, ess)
-    means = np.hstack([marginal.means, intercepts + np.einsum("kij,kj->ki", slopes, marginal.means)])
+    means = np.hstack(
+        [marginal.means, intercepts + np.einsum("kij,kj->ki", slopes, marginal.means)]
+    )
     across = slopes @ marginal.covariances
-    covariances = np.block([[marginal.covariances, across.mT], [across, residual + across @ slopes.mT]])
+    covariances = np.block(
+        [[marginal.covariances, across.mT], [across, residual + across @ slopes.mT]]
+    )
     return Density(marginal.weights, means, _with_a_peak(means, covariances))
 
 
@@ -106,7 +110,9 @@ def _leading_density(draws: Array, ess: float) -> Density:
     variances, axes = np.linalg.eigh((draws - centre).T @ (draws - centre) / len(draws))
     variances = np.maximum(variances, _LEAST_VARIANCE)
     mean = axes @ _believed(centre @ axes, variances / ess)
-    best = Density(np.ones(1), mean[None], (axes * _believed_variances(variances, ess) @ axes.T)[None])
+    best = Density(
+        np.ones(1), mean[None], (axes * _believed_variances(variances, ess) @ axes.T)[None]
+    )
     if not size:
         return best
 
@@ -115,17 +121,25 @@ def _leading_density(draws: Array, ess: float) -> Density:
     penalty = 0.25 * (size + 1) * (size + 2) * math.log(ess)  # for each component
     best_score = -0.5 * ess * size * math.log(2.0 * math.pi * math.e) - penalty
     for count in range(2, _MOST_COMPONENTS + 1):
-        mixture = GaussianMixture(count, reg_covar=1e-3, tol=3e-4, max_iter=500, random_state=0).fit(white)
+        mixture = GaussianMixture(
+            count, reg_covar=1e-3, tol=3e-4, max_iter=500, random_state=0
+        ).fit(white)
         score = ess * mixture.lower_bound_ - count * penalty
         if score > best_score:
-            best = Density(mixture.weights_, centre + mixture.means_ @ root.T, root @ mixture.covariances_ @ root.T)
+            best = Density(
+                mixture.weights_,
+                centre + mixture.means_ @ root.T,
+                root @ mixture.covariances_ @ root.T,
+            )
             best_score = score
         elif count > best.weights.size + 1:
             break
     return best
 
 
-def _regression(first: Array, rest: Array, marginal: Density, ess: float) -> tuple[Array, Array, Array]:
+def _regression(
+    first: Array, rest: Array, marginal: Density, ess: float
+) -> tuple[Array, Array, Array]:
     """Regress the `rest` of the axes on the `first`, within each component of their `marginal` density.
 
     Returns each component's intercepts and slopes, and the one covariance of the residuals.
@@ -145,7 +159,9 @@ def _regression(first: Array, rest: Array, marginal: Density, ess: float) -> tup
         return fit.basis @ coefficients
 
     common = believed(overall, 1.0)
-    each = np.array([common + believed(fit, share) for fit, share in zip(local, marginal.weights, strict=True)])
+    each = np.array(
+        [common + believed(fit, share) for fit, share in zip(local, marginal.weights, strict=True)]
+    )
     return each[:, 0], each[:, 1:].mT, axes * _believed_variances(variances, ess) @ axes.T
 
 
@@ -169,12 +185,16 @@ class _LinearFit(NamedTuple):
 
 def _believed(estimates: Array, error_variances: Array) -> Array:
     """Shrink estimates that noise could explain to zero, by the non-negative garrote (Breiman 1995)."""
-    return estimates * np.maximum(1.0 - _SIGNIFICANT * error_variances / np.maximum(estimates**2, 1e-100), 0.0)
+    return estimates * np.maximum(
+        1.0 - _SIGNIFICANT * error_variances / np.maximum(estimates**2, 1e-100), 0.0
+    )
 
 
 def _believed_variances(variances: Array, ess: float) -> Array:
     """Shrink a covariance's eigenvalues towards 1. Noise alone spreads them by Marchenko and Pastur's law."""
-    noise = (2.0 * math.sqrt(variances.size / ess)) ** 2  # the square of that spread, in the logarithm
+    noise = (
+        2.0 * math.sqrt(variances.size / ess)
+    ) ** 2  # the square of that spread, in the logarithm
     return np.exp(_believed(np.log(variances), np.array(noise / _SIGNIFICANT)))
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from bayesdisk._arrays import Array
-from bayesdisk.data.overlap import Points
+from bayesdisk.data.overlap import Photometry
+from bayesdisk.migrations.summaries import summary_of
 from bayesdisk.model.disks import disk_class
-from bayesdisk.results.old_summaries import summary_of
 
 SAME_WAVELENGTH = 0.03  # in the logarithm; bands that are nearer than this count as one
 
@@ -58,7 +58,13 @@ class EventFit:
     def wavelengths(self) -> dict[str, float]:
         """That of each band, in angstrom as observed, bluest first."""
         known = self.tree["constant_data"].dataset
-        found = dict(zip(known["curve_band"].values.tolist(), known["curve_wavelength"].values.tolist(), strict=True))
+        found = dict(
+            zip(
+                known["curve_band"].values.tolist(),
+                known["curve_wavelength"].values.tolist(),
+                strict=True,
+            )
+        )
         return dict(sorted(found.items(), key=lambda item: item[1]))
 
     def covers(self, wavelength: float) -> bool:
@@ -88,11 +94,13 @@ class EventFit:
         return expected + np.random.default_rng(0).normal(0.0, _SLOPE_ERROR, len(self._log_sizes))
 
     @property
-    def points(self) -> Points:
+    def points(self) -> Photometry:
         known = self.tree["constant_data"].dataset
         bands = known["curve_band"].values[known["point_curve"].values]
         image = (self.findings.get("origin") or {}).get("image")
-        return Points(known["time"].values, self.tree["observed_data/flux"].to_numpy(), list(bands), image)
+        return Photometry(
+            known["time"].values, self.tree["observed_data/flux"].to_numpy(), list(bands), image
+        )
 
 
 def common_bands(fits: Iterable[EventFit]) -> dict[str, float]:
@@ -107,7 +115,13 @@ def common_bands(fits: Iterable[EventFit]) -> dict[str, float]:
 
 def reference_band(fits: Iterable[EventFit], bands: Mapping[str, float]) -> str:
     """Return the band that the most events cover. Of several, it is the one nearest to their middle."""
-    counts = np.sum([[fit.covers(wavelength) for wavelength in bands.values()] for fit in fits], axis=0)
-    best = {name: np.log(bands[name]) for name, count in zip(bands, counts, strict=True) if count == counts.max()}
+    counts = np.sum(
+        [[fit.covers(wavelength) for wavelength in bands.values()] for fit in fits], axis=0
+    )
+    best = {
+        name: np.log(bands[name])
+        for name, count in zip(bands, counts, strict=True)
+        if count == counts.max()
+    }
     middle = np.mean(list(best.values()))
     return min(best, key=lambda name: abs(best[name] - middle))

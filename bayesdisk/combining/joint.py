@@ -37,7 +37,9 @@ def may_be_sampled_together(model: JointLikelihood, shared: Shared) -> bool:
     if len(shared.used) < len(shared.fits) or has_separate_free_disks(model.settings):
         return False
     allowed = (shared.size_name, "size_slope") if model.drifting or not model.shared_disk else ()
-    disagreements = [notice for notice in warnings.of_the_product(shared) if notice.code == "events_disagree"]
+    disagreements = [
+        notice for notice in warnings.of_the_product(shared) if notice.code == "events_disagree"
+    ]
     return all(notice.parameter in allowed for notice in disagreements)
 
 
@@ -80,7 +82,9 @@ def with_product(tree: xr.DataTree, shared: Shared, *, is_exact: bool) -> xr.Dat
     changed = tree.copy()
     changed["common"] = common
     changed["alone"] = shared.alone()
-    changed.attrs = tree.attrs | {"summary": json.dumps(summary | stored_notices(notices), allow_nan=False)}
+    changed.attrs = tree.attrs | {
+        "summary": json.dumps(summary | stored_notices(notices), allow_nan=False)
+    }
     return changed
 
 
@@ -89,7 +93,9 @@ def _equally_long(alone: Mapping[str, Draws]) -> dict[str, Draws]:
     found = {}
     for name, draws in alone.items():
         rows: Array = np.arange(draws.log_likelihood.size).reshape(draws.log_likelihood.shape)
-        found[name] = _picked(draws, rows[:, np.linspace(0, rows.shape[1] - 1, length).astype(int)], rows.size)
+        found[name] = _picked(
+            draws, rows[:, np.linspace(0, rows.shape[1] - 1, length).astype(int)], rows.size
+        )
     return found
 
 
@@ -105,7 +111,10 @@ def _picked(draws: Draws, rows: Array, size: float) -> Draws:
 
 
 def _side_by_side(
-    model: JointLikelihood, events: Mapping[str, Draws], used: list[str], common: Mapping[str, Array]
+    model: JointLikelihood,
+    events: Mapping[str, Draws],
+    used: list[str],
+    common: Mapping[str, Array],
 ) -> Draws:
     """Join the `events`' own draws. A shared parameter has its `common` draws, or else the mean of the `used` ones'."""
     shape = events[used[0]].log_likelihood.shape
@@ -129,7 +138,10 @@ def _side_by_side(
         r_hat=np.array(r_hat),
         mixed=all(events[name].mixed for name in used),
         calls=0,
-        resolution=max((events[name].resolution or {} for name in used), key=lambda found: found["largest_shift"]),
+        resolution=max(
+            (events[name].resolution or {} for name in used),
+            key=lambda found: found["largest_shift"],
+        ),
         apart=np.concatenate([draws.theta for draws in events.values()], axis=-1),
     )
 
@@ -143,9 +155,14 @@ def _common_group(shared: Shared, posterior: xr.Dataset) -> xr.Dataset:
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
     for key in keys:
         if (variable := shared.posterior.get(key)) is not None:
-            variables[key] = variable.dims, np.resize(variable.values, (*shape, *variable.shape[2:]))
+            variables[key] = (
+                variable.dims,
+                np.resize(variable.values, (*shape, *variable.shape[2:])),
+            )
     common = xr.Dataset(variables, {"chain": posterior["chain"], "draw": posterior["draw"]})
-    return common.assign_coords({dim: shared.posterior[dim] for dim in ("band", "event") if dim in common.dims})
+    return common.assign_coords(
+        {dim: shared.posterior[dim] for dim in ("band", "event") if dim in common.dims}
+    )
 
 
 def _as_judged_alone(summary: dict[str, Any], shared: Shared) -> list[Notice]:

@@ -21,7 +21,9 @@ from bayesdisk.results.variables import columns
 
 Records = Mapping[str, Mapping[str, Any]]  # a summary's priors
 
-_LAWS: dict[str, Any] = {law.kind: law for law in (Uniform, LogUniform, Normal, LogNormal, Johnson, Spin)}
+_LAWS: dict[str, Any] = {
+    law.kind: law for law in (Uniform, LogUniform, Normal, LogNormal, Johnson, Spin)
+}
 _PIECES = 24  # of a spline
 _NODES = 2000
 _EXACT = 0.02  # nats; the rms by which a recovered prior may miss the stored one
@@ -60,7 +62,9 @@ def _recorded_law(record: Mapping[str, Any]) -> Any:
     if not record.keys() >= set(names):
         return None
     law = _LAWS[record["kind"]](*(record[name] for name in names))
-    if record["given"] and not np.allclose([law.cdf(x) for x in record["quantiles"]], [0.05, 0.5, 0.95], atol=1e-3):
+    if record["given"] and not np.allclose(
+        [law.cdf(x) for x in record["quantiles"]], [0.05, 0.5, 0.95], atol=1e-3
+    ):
         return None
     return law
 
@@ -77,9 +81,14 @@ def _recovered(key: str, fits: Sequence[EventFit]) -> RecoveredPrior:
     designs, targets = [], []
     for fit, values in zip(fits, own, strict=True):
         if "log_prior" in fit.tree.children:
-            target, others = fit.tree["log_prior"].dataset[key].values.ravel(), np.ones((values.size, 1))
+            target, others = (
+                fit.tree["log_prior"].dataset[key].values.ravel(),
+                np.ones((values.size, 1)),
+            )
         else:
-            target, others = _log_prior_terms(fit.tree, {name: one for name, one in fit.priors.items() if name != key})
+            target, others = _log_prior_terms(
+                fit.tree, {name: one for name, one in fit.priors.items() if name != key}
+            )
         both = np.column_stack([_basis(values, knots), target])
         both -= others @ np.linalg.lstsq(others, both)[0]
         designs.append(both[:, :-1])
@@ -87,7 +96,9 @@ def _recovered(key: str, fits: Sequence[EventFit]) -> RecoveredPrior:
     design, target = np.concatenate(designs), np.concatenate(targets)
     # Fits whose draws do not overlap leave a step between them free; the slight penalty makes it the smoothest one.
     bends = 1e-4 * np.diff(np.eye(design.shape[1]), 2, axis=0)
-    weights = np.linalg.lstsq(np.vstack([design, bends]), np.append(target, np.zeros(len(bends))), rcond=1e-10)[0]
+    weights = np.linalg.lstsq(
+        np.vstack([design, bends]), np.append(target, np.zeros(len(bends))), rcond=1e-10
+    )[0]
 
     nodes = np.union1d(np.linspace(pooled.min(), pooled.max(), _NODES), knots)
     log_density = _basis(nodes, knots) @ weights
@@ -103,7 +114,9 @@ def _recovered(key: str, fits: Sequence[EventFit]) -> RecoveredPrior:
         1.0 - step * (np.arange(higher.size)[::-1] + 0.5),
     ]
     is_exact = bool(np.std(design @ weights - target) < _EXACT)
-    return RecoveredPrior(np.concatenate([lower, nodes, higher]), np.concatenate(quantiles), is_exact)
+    return RecoveredPrior(
+        np.concatenate([lower, nodes, higher]), np.concatenate(quantiles), is_exact
+    )
 
 
 def _default_kind(record: Mapping[str, Any]) -> str | None:
@@ -119,7 +132,11 @@ def _log_prior_terms(tree: xr.DataTree, priors: Records) -> tuple[Array, Array]:
         kind = _default_kind(record)
         if record.get("tied_to_isco"):  # the one term that is of two parameters
             edges = np.array([thin_edge(a_s) for a_s in draws["a_s"].ravel()])
-            target = target + np.log(edges) - [TIED_EDGE.log_density(x) for x in draws[name].ravel() / edges]
+            target = (
+                target
+                + np.log(edges)
+                - [TIED_EDGE.log_density(x) for x in draws[name].ravel() / edges]
+            )
         elif kind == "loguniform":
             target = target + np.log(draws[name].ravel())
         elif kind == "symmetric_log":

@@ -97,7 +97,11 @@ class _Posterior(NamedTuple):
 
 
 def multiply(
-    densities: Sequence[Density], leading: Array, hypotheses: Hypotheses, count: int, random: np.random.Generator
+    densities: Sequence[Density],
+    leading: Array,
+    hypotheses: Hypotheses,
+    count: int,
+    random: np.random.Generator,
 ) -> Product:
     """Draw from the product of some events.
 
@@ -166,7 +170,9 @@ def _terms(density: Density, grid: _Grid) -> _Terms:
 
     pull = means @ precision
     level = highest + np.log(marginal) + 0.5 * np.square(x).sum(axis=1)
-    level += 0.5 * (np.linalg.slogdet(precision)[1][:, None] - np.einsum("hci,hci->hc", means, pull))
+    level += 0.5 * (
+        np.linalg.slogdet(precision)[1][:, None] - np.einsum("hci,hci->hc", means, pull)
+    )
     return _Terms(level, pull, precision - np.eye(precision.shape[-1]))
 
 
@@ -174,7 +180,9 @@ def _posterior(terms: _Terms, hypotheses: Hypotheses, grid: _Grid) -> _Posterior
     covariances = np.linalg.inv(terms.precision + np.eye(terms.precision.shape[-1]))
     means = terms.pull @ covariances
     log_priors = np.log(grid.areas) - 0.5 * np.square(grid.centres).sum(axis=1)
-    integral = 0.5 * (np.einsum("hci,hci->hc", means, terms.pull) + np.linalg.slogdet(covariances)[1][:, None])
+    integral = 0.5 * (
+        np.einsum("hci,hci->hc", means, terms.pull) + np.linalg.slogdet(covariances)[1][:, None]
+    )
     log_masses = log_priors + terms.level + integral
     highest = log_masses.max(axis=1)
     masses = np.exp(log_masses - highest[:, None])
@@ -192,24 +200,36 @@ def _finer_edges(edges: Sequence[Array], masses: Array, pooled: Array, cells: in
         # The neighbours get a share, since a narrow product may reach into a cell whose centre it misses.
         wanted = np.convolve(np.sqrt(marginal), [0.25, 1.0, 0.25], "same")
         nodes = np.union1d(np.linspace(own[0], own[-1], _NODES), own)
-        below = _TO_THE_PRODUCT * np.interp(nodes, own, np.append(0.0, wanted.cumsum()) / wanted.sum())
+        below = _TO_THE_PRODUCT * np.interp(
+            nodes, own, np.append(0.0, wanted.cumsum()) / wanted.sum()
+        )
         below += _TO_THE_EVENTS * np.searchsorted(np.sort(pooled[:, axis]), nodes) / len(pooled)
         below += (1.0 - _TO_THE_PRODUCT - _TO_THE_EVENTS) * (nodes - own[0]) / (own[-1] - own[0])
         found.append(np.interp(np.linspace(0.0, below[-1], cells + 1), below, nodes))
     return found
 
 
-def _draw(posterior: _Posterior, grid: _Grid, count: int, random: np.random.Generator) -> tuple[Array, Array]:
+def _draw(
+    posterior: _Posterior, grid: _Grid, count: int, random: np.random.Generator
+) -> tuple[Array, Array]:
     """Return draws of all the coordinates, and the hypothesis of each."""
     below = posterior.masses.cumsum()
-    places = random.permutation(np.searchsorted(below, (np.arange(count) + 0.5) / count * below[-1]))
+    places = random.permutation(
+        np.searchsorted(below, (np.arange(count) + 0.5) / count * below[-1])
+    )
     hypothesis, cell = np.unravel_index(places, posterior.masses.shape)
     x = grid.centres[cell] + grid.sides[cell] * random.uniform(-0.5, 0.5, grid.sides[cell].shape)
-    y = _normal_draws(posterior.means[hypothesis, cell], np.linalg.cholesky(posterior.covariances)[hypothesis], random)
+    y = _normal_draws(
+        posterior.means[hypothesis, cell],
+        np.linalg.cholesky(posterior.covariances)[hypothesis],
+        random,
+    )
     return np.hstack([x, y]), hypothesis
 
 
-def _own_draws(density: Density, scatter: Array, draws: Array, hypothesis: Array, random: np.random.Generator) -> Array:
+def _own_draws(
+    density: Density, scatter: Array, draws: Array, hypothesis: Array, random: np.random.Generator
+) -> Array:
     """Draw an event's own coordinates, given each of the `draws` of the common ones."""
     common = density.with_scatter(scatter)
     roots = np.linalg.cholesky(density.covariances)

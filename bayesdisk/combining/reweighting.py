@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from bayesdisk._arrays import Array
-from bayesdisk.combining.coordinates import Coordinates
+from bayesdisk.combining.coordinates import SharedCoordinates
 from bayesdisk.combining.density import fit_density
 from bayesdisk.combining.sizes import Member
 from bayesdisk.sampling.tuning.annealing import resampled
@@ -14,7 +14,7 @@ from bayesdisk.sampling.tuning.annealing import resampled
 _LEAST_SHARE = 0.1  # of an event's draws that must keep an effective weight
 
 
-def weights_of(member: Member, coordinates: Coordinates) -> Array:
+def weights_of(member: Member, coordinates: SharedCoordinates) -> Array:
     """Return a weight for each of an event's draws: its posterior given all the events, over that by itself.
 
     Many sharp events leave too few of its draws with any weight. The weights are then flattened, so that the event's
@@ -37,7 +37,11 @@ def effective_size(weights: Array) -> float:
 
 
 def paired_rows(
-    member: Member, coordinates: Coordinates, weights: Array, shape: tuple[int, int], random: np.random.Generator
+    member: Member,
+    coordinates: SharedCoordinates,
+    weights: Array,
+    shape: tuple[int, int],
+    random: np.random.Generator,
 ) -> Array:
     """Return which of an event's draws go with the first draws of the product, which are laid out in this `shape`.
 
@@ -45,7 +49,10 @@ def paired_rows(
     about its values of the leading coordinates, the speed and the size.
     """
     count = shape[0] * shape[1]
-    axes = [*range(coordinates.leading), *range(len(coordinates.space.names), len(coordinates.axes))]
+    axes = [
+        *range(coordinates.leading),
+        *range(len(coordinates.space.names), len(coordinates.axes)),
+    ]
     widths = member.all[:, axes].std(axis=0)
     wanted = (member.all[np.arange(count) % len(member.all)][:, axes] / widths).reshape(*shape, -1)
     rows = random.permutation(resampled(weights, count, random)).reshape(shape)

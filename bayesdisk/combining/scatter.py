@@ -40,7 +40,11 @@ def hypotheses_for(axes: list[Axis]) -> Hypotheses:
     """Return the hypotheses for these axes. The first has the expected scatter alone."""
     units = np.array([axis.unit for axis in axes])
     may_scatter = np.array([axis.probability > 0.0 for axis in axes])
-    groups = [(axis.probability, own) for axis, own in zip(axes, np.eye(len(axes)), strict=True) if axis.probability]
+    groups = [
+        (axis.probability, own)
+        for axis, own in zip(axes, np.eye(len(axes)), strict=True)
+        if axis.probability
+    ]
     groups.append((_IN_ALL, may_scatter))
 
     further = [np.zeros(len(axes))]

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.special import ndtr
 
 from bayesdisk._arrays import Array
-from bayesdisk.combining.coordinates import HOLE, Coordinates
+from bayesdisk.combining.coordinates import HOLE, SharedCoordinates
 from bayesdisk.combining.events import EventFit, common_bands, reference_band
 from bayesdisk.combining.product import multiply
 from bayesdisk.combining.scatter import hypotheses_for
@@ -49,12 +49,16 @@ class Shared:
         self.size_key = self.used[0].size_key
         self.bands = common_bands(self.used)
         self.reference = reference_band(self.used, self.bands)
-        self.coordinates = coordinates = Coordinates(self.used, self.bands[self.reference])
+        self.coordinates = coordinates = SharedCoordinates(self.used, self.bands[self.reference])
         if not coordinates.axes:
-            raise NothingShared("these fits have no free parameter in common; fit them with mu, a_s or the size free")
+            raise NothingShared(
+                "these fits have no free parameter in common; fit them with mu, a_s or the size free"
+            )
 
         alone = [coordinates.draws_of(fit) for fit in self.used]
-        densities = [coordinates.density_of(fit, draws) for fit, draws in zip(self.used, alone, strict=True)]
+        densities = [
+            coordinates.density_of(fit, draws) for fit, draws in zip(self.used, alone, strict=True)
+        ]
         leading = np.concatenate([draws[:, : coordinates.leading] for draws in alone])
         self.hypotheses = hypotheses_for(coordinates.axes)
         self.product = multiply(densities, leading, self.hypotheses, math.prod(SHAPE), random)
@@ -99,12 +103,19 @@ class Shared:
         found = {}
         for fit in self.fits:
             own = {name: statistics(name, values) for name, values in self._own_draws(fit).items()}
-            found[fit.name] = {"used": False, "share_in_tails": 0.0, "parameters": own, "without": {}}
+            found[fit.name] = {
+                "used": False,
+                "share_in_tails": 0.0,
+                "parameters": own,
+                "without": {},
+            }
         for fit, part in zip(self.used, self.product.contributions, strict=True):
             found[fit.name] |= {"used": True, "share_in_tails": part.share_in_tails}
             if part.without is not None:
                 values = self._values(part.without)
-                found[fit.name]["without"] = {name: statistics(name, draws) for name, draws in values.items()}
+                found[fit.name]["without"] = {
+                    name: statistics(name, draws) for name, draws in values.items()
+                }
         return found
 
     def alone(self) -> xr.Dataset:
@@ -113,7 +124,9 @@ class Shared:
         count = min(_ALONE, *(len(draws) for one in own for draws in one.values()))
         variables = {}
         for name in dict.fromkeys(name for one in own for name in one if name != "inclination"):
-            rows = [_evenly(one[name], count) if name in one else np.full(count, np.nan) for one in own]
+            rows = [
+                _evenly(one[name], count) if name in one else np.full(count, np.nan) for one in own
+            ]
             variables[name.partition("[")[0]] = ("event", "sample"), np.array(rows)
         return xr.Dataset(variables, {"event": [fit.name for fit in self.fits]})
 
@@ -136,24 +149,42 @@ class Shared:
         values = self._values(self.product.draws)
         sizes = Sizes(self.members, random)
         reference = self.bands[self.reference]
-        log_size = np.log(values.pop(self.size_name)) if self.coordinates.has_size else sizes.log_size(reference)
+        log_size = (
+            np.log(values.pop(self.size_name))
+            if self.coordinates.has_size
+            else sizes.log_size(reference)
+        )
         by_band = []
         for band, wavelength in self.bands.items():
             if band == self.reference:
                 by_band.append(log_size)
                 continue
-            slope = values["size_slope"] if "size_slope" in values else sizes.slope_between(reference, wavelength)
+            slope = (
+                values["size_slope"]
+                if "size_slope" in values
+                else sizes.slope_between(reference, wavelength)
+            )
             by_band.append(log_size + slope * math.log(wavelength / reference))
         if "size_slope" not in values and (measured := sizes.slope()) is not None:
             values["size_slope"] = measured
 
-        variables: dict[str, Any] = {key: (("chain", "draw"), draws.reshape(SHAPE)) for key, draws in values.items()}
-        variables[self.size_key] = ("chain", "draw", "band"), np.exp(np.transpose(by_band)).reshape(*SHAPE, -1)
+        variables: dict[str, Any] = {
+            key: (("chain", "draw"), draws.reshape(SHAPE)) for key, draws in values.items()
+        }
+        variables[self.size_key] = (
+            ("chain", "draw", "band"),
+            np.exp(np.transpose(by_band)).reshape(*SHAPE, -1),
+        )
         speeds = np.transpose([self._speed(member, log_size, random) for member in self.members])
         speed_key = "v_c" if self.used[0].disk.relativistic else "relative_speed"
         variables[speed_key] = ("chain", "draw", "event"), speeds.reshape(*SHAPE, -1)
-        labels: Mapping[str, Any] = {"band": list(self.bands), "event": [fit.name for fit in self.used]}
-        return xr.Dataset(variables, {"chain": np.arange(SHAPE[0]), "draw": np.arange(SHAPE[1]), **labels})
+        labels: Mapping[str, Any] = {
+            "band": list(self.bands),
+            "event": [fit.name for fit in self.used],
+        }
+        return xr.Dataset(
+            variables, {"chain": np.arange(SHAPE[0]), "draw": np.arange(SHAPE[1]), **labels}
+        )
 
     def _speed(self, member: Member, log_size: Array, random: np.random.Generator) -> Array:
         """Return an event's v_c. For a round source, return the common crossing time over its own."""
@@ -164,7 +195,9 @@ class Shared:
             return random.choice(fit.draws("v_c"), log_size.size)
         if coordinates.has_size:
             return np.exp(log_size - coordinates.log_sizes(member.all))
-        return np.exp(log_size - random.choice(fit.log_size_at(self.bands[self.reference]), log_size.size))
+        return np.exp(
+            log_size - random.choice(fit.log_size_at(self.bands[self.reference]), log_size.size)
+        )
 
 
 def usable(fits: Sequence[EventFit]) -> list[EventFit]:

@@ -37,11 +37,17 @@ class Sizes:
 
     def log_size(self, wavelength: float) -> Array:
         """Return ln(size) at a wavelength, for a disk whose size is no coordinate."""
-        return self._common({one.fit.name: one.fit.log_size_at(wavelength) for one in self._members})
+        return self._common(
+            {one.fit.name: one.fit.log_size_at(wavelength) for one in self._members}
+        )
 
     def slope(self) -> Array | None:
         """Return d ln(size) / d ln(wavelength), if an event has it."""
-        own = {one.fit.name: one.fit.draws("size_slope") for one in self._members if one.fit.has("size_slope")}
+        own = {
+            one.fit.name: one.fit.draws("size_slope")
+            for one in self._members
+            if one.fit.has("size_slope")
+        }
         return self._common(own) if own else None
 
     def slope_between(self, reference: float, wavelength: float) -> Array:
@@ -50,7 +56,10 @@ class Sizes:
         fits = [fit for fit in fits if fit.covers(reference)] or fits
         span = np.log(wavelength / reference)
         return self._common(
-            {fit.name: (fit.log_size_at(wavelength) - fit.log_size_at(reference)) / span for fit in fits}
+            {
+                fit.name: (fit.log_size_at(wavelength) - fit.log_size_at(reference)) / span
+                for fit in fits
+            }
         )
 
     def _common(self, draws: Mapping[str, Array]) -> Array:
@@ -64,5 +73,7 @@ class Sizes:
                 expected.append(own.mean() + (given_all - centre) @ slopes)
                 errors.append(max(np.std(own - (alone - centre) @ slopes), _LEAST_ERROR))
         unit = max(np.median([own.std() for own in draws.values()]), _LEAST_ERROR)
-        mean = common_value(np.transpose(expected), np.array(errors), unit, self._uniform, self._of_scatter)
+        mean = common_value(
+            np.transpose(expected), np.array(errors), unit, self._uniform, self._of_scatter
+        )
         return mean + np.average(errors, weights=np.power(errors, -2.0)) * self._of_residuals

@@ -12,7 +12,7 @@ from bayesdisk.combining.events import EventFit
 from bayesdisk.combining.priors import RecoveredPrior
 from bayesdisk.combining.shared import Shared
 from bayesdisk.results import adequacy
-from bayesdisk.results.between_events import Comparison, disagreements
+from bayesdisk.results.between_events import Agreement, disagreements
 from bayesdisk.results.checks import parameter_warnings
 from bayesdisk.results.notices import Notice, notices_of
 
@@ -35,7 +35,11 @@ def of_the_events(shared: Shared) -> Iterator[Notice]:
     for fit in shared.fits:
         why = "; and ".join(fit.findings.get("inadequacy", ()))
         if fit not in shared.used:
-            why = f"its model was not adequate: {why}" if fit.summary["converged"] else "its fit has not converged"
+            why = (
+                f"its model was not adequate: {why}"
+                if fit.summary["converged"]
+                else "its fit has not converged"
+            )
             yield Notice("left_out", f"{fit.name} is LEFT OUT, because {why}.", event=fit.name)
         elif fit.summary.get("adequate") is False:
             text = f"{adequacy.PREFIX}: in {fit.name}, {why}. No event is adequate, so do not quote the shared values."
@@ -71,14 +75,20 @@ def of_the_product(shared: Shared) -> list[Notice]:
 def of_the_parameters(shared: Shared) -> Iterator[Notice]:
     """Yield the warnings that a fit would give of the parameters that are quoted."""
     first = shared.used[0]
-    for parameter, deviates in zip(shared.coordinates.space.free, shared.product.draws.T, strict=False):
+    for parameter, deviates in zip(
+        shared.coordinates.space.free, shared.product.draws.T, strict=False
+    ):
         key = parameter.key
         is_default = not first.priors[key]["given"]
         if key in HOLE:
-            parameter = replace(parameter, open_edges=("low",) if key == "mu" and is_default else ())
+            parameter = replace(
+                parameter, open_edges=("low",) if key == "mu" and is_default else ()
+            )
         elif "quoted" in first.summary["parameters"].get(key, {}):
             has_edges = first.priors[key]["kind"] in ("uniform", "loguniform")
-            parameter = replace(parameter, open_edges=("low", "high") if has_edges else (), roles=("quoted",))
+            parameter = replace(
+                parameter, open_edges=("low", "high") if has_edges else (), roles=("quoted",)
+            )
         yield from parameter_warnings(parameter, ndtr(deviates), deviates)
 
 
@@ -87,36 +97,56 @@ def carried_over(shared: Shared) -> Iterator[Notice]:
     names: dict[tuple[str, str], list[str]] = {}
     for fit in shared.used:
         for notice in [*notices_of(fit.summary), *_modes(fit)]:
-            is_about_shared = notice.code != "separate_modes" and notice.parameter in shared.coordinates.space.names
+            is_about_shared = (
+                notice.code != "separate_modes"
+                and notice.parameter in shared.coordinates.space.names
+            )
             if notice.code not in _SUPERSEDED and not is_about_shared:
                 names.setdefault((notice.code, notice.text), []).append(fit.name)
     for (code, text), events in names.items():
-        yield Notice(code, f"In {', '.join(events)}: {text}", event=events[0] if len(events) == 1 else None)
+        yield Notice(
+            code, f"In {', '.join(events)}: {text}", event=events[0] if len(events) == 1 else None
+        )
 
 
 def _modes(fit: EventFit) -> Iterator[Notice]:
     modes = fit.findings.get("modes", ())
-    if len(modes) > 1 and all(notice.code != "separate_modes" for notice in notices_of(fit.summary)):
+    if len(modes) > 1 and all(
+        notice.code != "separate_modes" for notice in notices_of(fit.summary)
+    ):
         weights = listed([f"{mode['weight']:.0%}" for mode in modes])
-        yield Notice("separate_modes", f"The crossing has {len(modes)} separate modes, which hold {weights}.")
+        yield Notice(
+            "separate_modes", f"The crossing has {len(modes)} separate modes, which hold {weights}."
+        )
 
 
-def _comparisons(shared: Shared) -> list[Comparison]:
+def _comparisons(shared: Shared) -> list[Agreement]:
     coordinates, found = shared.coordinates, []
     for number, (axis, name) in enumerate(zip(coordinates.axes, shared.axis_names(), strict=True)):
         if axis.probability:
             found.append(
-                Comparison(name, {one.fit.name: one.alone[:, number] for one in shared.members}, axis.expected)
+                Agreement(
+                    name,
+                    {one.fit.name: one.alone[:, number] for one in shared.members},
+                    axis.expected,
+                )
             )
     if "size_slope" not in coordinates.space.names:
         mean, sd = _SLOPE_PRIOR
-        slopes = {fit.name: (fit.draws("size_slope") - mean) / sd for fit in shared.used if fit.has("size_slope")}
-        found.append(Comparison("size_slope", slopes))
+        slopes = {
+            fit.name: (fit.draws("size_slope") - mean) / sd
+            for fit in shared.used
+            if fit.has("size_slope")
+        }
+        found.append(Agreement("size_slope", slopes))
     if not coordinates.has_size:
         sizes = {fit.name: fit.log_size_at(shared.bands[shared.reference]) for fit in shared.used}
         mean = np.mean([own.mean() for own in sizes.values()])
         found.append(
-            Comparison(shared.size_name, {name: (own - mean) / _LOG_SIZE_PRIOR_SD for name, own in sizes.items()})
+            Agreement(
+                shared.size_name,
+                {name: (own - mean) / _LOG_SIZE_PRIOR_SD for name, own in sizes.items()},
+            )
         )
     return found
 
@@ -126,7 +156,9 @@ def _joint_disagreement(shared: Shared) -> Iterator[Notice]:
     hole = np.isin(shared.axis_names(), HOLE)
     in_the_hole = shared.hypotheses.is_unexpected[:, hole].any(axis=1)
     if shared.product.probabilities @ in_the_hole > _SURE:
-        without = [part.probabilities_without @ in_the_hole for part in shared.product.contributions]
+        without = [
+            part.probabilities_without @ in_the_hole for part in shared.product.contributions
+        ]
         worst = shared.used[int(np.argmin(without))].name
         text = (
             f"The events disagree on the black hole and the disk taken together, and {worst} does most. The common "

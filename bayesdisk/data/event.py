@@ -19,10 +19,14 @@ def _numbers(values: object, what: str) -> Array:
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must be numbers: {error}") from error
     if array.ndim != 1 or array.size == 0:
-        raise InputError(f"{what} must be a list of at least one number, not an array of shape {array.shape}")
+        raise InputError(
+            f"{what} must be a list of at least one number, not an array of shape {array.shape}"
+        )
     bad = np.flatnonzero(~np.isfinite(array))
     if bad.size:
-        raise InputError(f"{what} must be finite, but element {bad[0]} is {array[bad[0]]}; leave it out")
+        raise InputError(
+            f"{what} must be finite, but element {bad[0]} is {array[bad[0]]}; leave it out"
+        )
     return np.asarray(array)
 
 
@@ -37,14 +41,24 @@ class Passband:
     weights: tuple[float, ...] = (1.0,)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "nodes", tuple(_numbers(self.nodes, "a passband's wavelengths").tolist()))
-        object.__setattr__(self, "weights", tuple(_numbers(self.weights, "a passband's weights").tolist()))
+        object.__setattr__(
+            self, "nodes", tuple(_numbers(self.nodes, "a passband's wavelengths").tolist())
+        )
+        object.__setattr__(
+            self, "weights", tuple(_numbers(self.weights, "a passband's weights").tolist())
+        )
         if len(self.nodes) != len(self.weights):
-            raise InputError(f"a passband needs one weight a node, not {len(self.weights)} for {len(self.nodes)}")
+            raise InputError(
+                f"a passband needs one weight a node, not {len(self.weights)} for {len(self.nodes)}"
+            )
         if min(self.nodes) <= 0:
-            raise InputError(f"a passband's wavelengths must be above zero (angstrom), not {min(self.nodes):g}")
+            raise InputError(
+                f"a passband's wavelengths must be above zero (angstrom), not {min(self.nodes):g}"
+            )
         if min(self.weights) <= 0 or abs(sum(self.weights) - 1) > 1e-6:
-            raise InputError(f"a passband's weights must be above zero and sum to one, not {self.weights}")
+            raise InputError(
+                f"a passband's weights must be above zero and sum to one, not {self.weights}"
+            )
 
     @property
     def wavelength(self) -> float:
@@ -79,17 +93,23 @@ class LightCurve:
             object.__setattr__(self, name, _numbers(getattr(self, name), f"{name} in {where}"))
         sizes = (self.time.size, self.flux.size, self.flux_err.size)
         if len(set(sizes)) > 1:
-            raise InputError(f"time, flux and flux_err in {where} must be equally long, not {sizes}")
+            raise InputError(
+                f"time, flux and flux_err in {where} must be equally long, not {sizes}"
+            )
         if any(np.shape(shift) != self.time.shape for shift in (self.delay_shifts or {}).values()):
             raise InputError(f"the delay_shifts in {where} must be as long as its times")
         if self.flux_err.min() <= 0:
             raise InputError(f"flux_err in {where} must be above zero, not {self.flux_err.min():g}")
         if np.any(np.diff(self.time) < 0):
-            raise InputError(f"{where} is not sorted by time; sort it, or pass the arrays to read_event")
+            raise InputError(
+                f"{where} is not sorted by time; sort it, or pass the arrays to read_event"
+            )
         if not isinstance(self.passband, Passband):
             raise InputError(f"the passband of {where} must be a Passband, not {self.passband!r}")
         if self.kind not in get_args(Kind):
-            raise InputError(f"the kind of {where} must be flux, magnitude or ratio, not {self.kind!r}")
+            raise InputError(
+                f"the kind of {where} must be flux, magnitude or ratio, not {self.kind!r}"
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +128,15 @@ class Event:
         object.__setattr__(self, "curves", tuple(self.curves))
         object.__setattr__(self, "notes", tuple(self.notes))
         if not self.curves or not all(isinstance(curve, LightCurve) for curve in self.curves):
-            raise InputError(f"event {self.name} needs one or more LightCurve objects; read_event makes them")
+            raise InputError(
+                f"event {self.name} needs one or more LightCurve objects; read_event makes them"
+            )
         keys = [(curve.band, curve.dataset) for curve in self.curves]
         if len(set(keys)) < len(keys):
             band, dataset = next(key for key in keys if keys.count(key) > 1)
-            raise InputError(f"event {self.name} has band {band} of {dataset} twice; merge or rename the two curves")
+            raise InputError(
+                f"event {self.name} has band {band} of {dataset} twice; merge or rename the two curves"
+            )
 
     @property
     def bands(self) -> tuple[str, ...]:
@@ -148,7 +172,9 @@ class Event:
 
 def refuse_x_rays(event: Event) -> None:
     """They can be read and plotted, but not fitted."""
-    if bands := dict.fromkeys(curve.band for curve in event.curves if curve.passband.wavelength < _X_RAYS):
+    if bands := dict.fromkeys(
+        curve.band for curve in event.curves if curve.passband.wavelength < _X_RAYS
+    ):
         raise InputError(
             f"event {event.name} has X-rays, in band {', '.join(bands)}. They come from the corona, which is not in "
             "the disk's plane, and bayesdisk cannot fit them; keep the other bands with --band"

@@ -10,7 +10,7 @@ from bayesdisk.errors import InputError
 _BY_CHANCE = 2  # points, which may have the same time and flux in different images
 
 
-class Points(NamedTuple):
+class Photometry(NamedTuple):
     """The points of one event, with each one's band. `image` is None if that is not known."""
 
     time: Array
@@ -19,7 +19,7 @@ class Points(NamedTuple):
     image: str | None
 
 
-def refuse_overlaps(events: Mapping[str, Points]) -> None:
+def refuse_overlaps(events: Mapping[str, Photometry]) -> None:
     """Raise if two events have points with the same values; or of the same image, whatever it was divided by."""
     values = {name: set(zip(one.time, one.flux, strict=True)) for name, one in events.items()}
     epochs = {name: set(zip(one.time, one.bands, strict=True)) for name, one in events.items()}

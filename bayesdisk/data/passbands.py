@@ -64,12 +64,16 @@ def filter_name(band: str) -> str | None:
     """The library filter that a band's name stands for, or None."""
     if band in _SHORT_NAMES:
         return _SHORT_NAMES[band]
-    if band == "up":  # Las Cumbres' Sloan u. It is no short name, since in a heading it marks an upper error
+    if (
+        band == "up"
+    ):  # Las Cumbres' Sloan u. It is no short name, since in a heading it marks an upper error
         return _SHORT_NAMES["u"]
     library = _library()
     if re.fullmatch(r"f\d{3,4}(w|m|lp)", band.lower()):  # HST and JWST filters, without the camera
         cameras = ("wfc3_uvis", "wfc3_ir", "acs_wfc", "jwst")
-        return next((name for camera in cameras if (name := f"{camera}_{band.lower()}") in library), None)
+        return next(
+            (name for camera in cameras if (name := f"{camera}_{band.lower()}") in library), None
+        )
     return next((name for name in library if name.lower() == band.lower()), None)
 
 
@@ -87,7 +91,11 @@ def named_passband(band: str) -> Passband:
     if is_wavelength(band) and float(band) >= WAVELENGTH_RANGE[0]:
         return monochromatic(float(band), f"band {band}")
     close = difflib.get_close_matches(band, _library(), n=3)
-    known = ", ".join(close) if close else "U, B, V, R, I, u, g, r, i, z, J, H, K or an astro-sedpy filter"
+    known = (
+        ", ".join(close)
+        if close
+        else "U, B, V, R, I, u, g, r, i, z, J, H, K or an astro-sedpy filter"
+    )
     raise InputError(
         f"unknown band {band!r}: say what it is with --passband {band}=X, where X is a wavelength in angstrom, "
         f"a file with the response curve, or a name such as {known}"
@@ -114,7 +122,9 @@ def vega_zero_point(name: str | None, passband: Passband) -> float:
         return float(AB_ZERO_POINT * 10 ** (0.4 * _filter(name).ab_to_vega))
     from sedpy.reference_spectra import vega
 
-    near = np.outer(passband.nodes, np.linspace(0.93, 1.07, 101))  # wide enough to average over the Balmer lines
+    near = np.outer(
+        passband.nodes, np.linspace(0.93, 1.07, 101)
+    )  # wide enough to average over the Balmer lines
     f_nu = (np.interp(near, *vega.T) * near**2).mean(axis=1) / 2.99792458e-8
     return float(np.dot(passband.weights, f_nu))
 
@@ -140,10 +150,18 @@ def curve_passband(wavelength: Array, response: Array, where: str) -> Passband:
     The response R is linear between the given wavelengths (angstrom). The rule is exact when f_ν is a polynomial of
     degree five in ln λ.
     """
-    if wavelength.size < 2 or wavelength.size != response.size or not np.isfinite([wavelength, response]).all():
-        raise InputError(f"{where}: a response curve needs two or more rows of finite wavelength and response")
+    if (
+        wavelength.size < 2
+        or wavelength.size != response.size
+        or not np.isfinite([wavelength, response]).all()
+    ):
+        raise InputError(
+            f"{where}: a response curve needs two or more rows of finite wavelength and response"
+        )
     if response.max() <= 0 or response.min() < -0.01 * response.max():
-        raise InputError(f"{where}: the response must be above zero somewhere, and negative nowhere")
+        raise InputError(
+            f"{where}: the response must be above zero somewhere, and negative nowhere"
+        )
     order = np.argsort(wavelength, kind="stable")
     wavelength, response = wavelength[order], np.maximum(response[order], 0)
     _check_range(wavelength[0], where)
@@ -152,9 +170,13 @@ def curve_passband(wavelength: Array, response: Array, where: str) -> Passband:
     points, weights = np.polynomial.legendre.leggauss(6)
     fraction, width = (points + 1) / 2, np.diff(wavelength)[:, None]
     fine = wavelength[:-1, None] + width * fraction
-    measure = ((response[:-1, None] + np.diff(response)[:, None] * fraction) * width * weights / fine).ravel()
+    measure = (
+        (response[:-1, None] + np.diff(response)[:, None] * fraction) * width * weights / fine
+    ).ravel()
     if measure.sum() <= 0:
-        raise InputError(f"{where}: the response curve has no width; give the band as one wavelength instead")
+        raise InputError(
+            f"{where}: the response curve has no width; give the band as one wavelength instead"
+        )
     nodes, node_weights = _gauss_rule(np.log(fine).ravel(), measure / measure.sum())
     return Passband(tuple(np.exp(nodes)), tuple(node_weights))
 
@@ -162,7 +184,9 @@ def curve_passband(wavelength: Array, response: Array, where: str) -> Passband:
 def _gauss_rule(x: Array, measure: Array) -> tuple[Array, Array]:
     """Nodes and weights from the Jacobi matrix of the measure's orthonormal polynomials (Golub and Welsch)."""
     centre = measure @ x
-    basis, _ = np.linalg.qr(np.sqrt(measure)[:, None] * np.vander(x - centre, _NODES, increasing=True))
+    basis, _ = np.linalg.qr(
+        np.sqrt(measure)[:, None] * np.vander(x - centre, _NODES, increasing=True)
+    )
     nodes, vectors = np.linalg.eigh(basis.T @ ((x - centre)[:, None] * basis))
     return centre + nodes, vectors[0] ** 2
 
@@ -170,7 +194,9 @@ def _gauss_rule(x: Array, measure: Array) -> tuple[Array, Array]:
 def _check_range(wavelength: float, where: str) -> None:
     low, high = WAVELENGTH_RANGE
     if not low <= wavelength <= high:
-        raise InputError(f"{where}: wavelength {wavelength:g} is outside {low:g} to {high:g}; give it in angstrom")
+        raise InputError(
+            f"{where}: wavelength {wavelength:g} is outside {low:g} to {high:g}; give it in angstrom"
+        )
 
 
 @cache

@@ -15,7 +15,9 @@ MAX_BYTES = 32_000_000
 MAX_ROWS = 200_000
 TITLES = -1
 
-_MISSING = re.compile(r"|-+|\.+|…|—|–|\?|\*+|[+-]?nan|n/?a|n\.a\.|<na>|nat|null|none|indef|#(n/a|[\w/]+[!?])", re.I)
+_MISSING = re.compile(
+    r"|-+|\.+|…|—|–|\?|\*+|[+-]?nan|n/?a|n\.a\.|<na>|nat|null|none|indef|#(n/a|[\w/]+[!?])", re.I
+)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.I)
 _COMMA = re.compile(r"[+-]?\d*,\d+([ed][+-]?\d+)?", re.I)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
@@ -35,7 +37,9 @@ def is_number(cell: str) -> bool:
 def check_rows(count: int, label: str) -> None:
     """Refuse a table past the size limit."""
     if count > MAX_ROWS:
-        raise InputError(f"{label} has {count:,} rows and the limit is {MAX_ROWS:,}: cut it down or bin it first")
+        raise InputError(
+            f"{label} has {count:,} rows and the limit is {MAX_ROWS:,}: cut it down or bin it first"
+        )
 
 
 @dataclass
@@ -86,9 +90,15 @@ class Sheet:
 
     def cells(self, column: int) -> list[str]:
         """One column's text."""
-        return self.titles if column == TITLES else [row[column] if column < len(row) else "" for row in self.rows]
+        return (
+            self.titles
+            if column == TITLES
+            else [row[column] if column < len(row) else "" for row in self.rows]
+        )
 
-    def numbers(self, column: int, rows: Array | None = None, faults: dict[int, str] | None = None) -> Array:
+    def numbers(
+        self, column: int, rows: Array | None = None, faults: dict[int, str] | None = None
+    ) -> Array:
         """A column's finite numbers, in all rows or the given ones, with NaN for missing cells.
 
         A cell that is no number is refused; or, given `faults`, is NaN and has its message put there.
@@ -133,7 +143,9 @@ class Sheet:
     def _decimal_marks(self) -> tuple[bool, bool]:
         """Whether any cell proves that the comma, and that the point, is a decimal mark here."""
         cells = [cell for row in self.rows[:2000] for cell in row if not _EITHER.fullmatch(cell)]
-        return any(map(_COMMA.fullmatch, cells)), any("." in cell and _PLAIN.fullmatch(cell) for cell in cells)
+        return any(map(_COMMA.fullmatch, cells)), any(
+            "." in cell and _PLAIN.fullmatch(cell) for cell in cells
+        )
 
     def misfits(self, needed: int) -> dict[int, str]:
         """A message for each row whose cells may have slipped sideways; the first `needed` columns are in use.
@@ -148,10 +160,14 @@ class Sheet:
             return {}
         shortest = int(widths.min())
         if shortest >= needed:
-            remarks = not any(is_number(cell) for row in self.rows for cell in row[min(shortest, width) :])
+            remarks = not any(
+                is_number(cell) for row in self.rows for cell in row[min(shortest, width) :]
+            )
             one_change = np.count_nonzero(np.diff(widths)) == 1 and 3 <= odd.size <= widths.size - 3
             if (remarks and shortest <= width) or one_change:
-                self.notes.append(f"rows have {shortest} to {widths.max()} columns; those after {needed} are not used")
+                self.notes.append(
+                    f"rows have {shortest} to {widths.max()} columns; those after {needed} are not used"
+                )
                 return {}
         return {
             row: f"{self.where(row)}: {widths[row]} columns where {width} are named; write NaN for a missing value, "

@@ -66,7 +66,11 @@ class ExpectedLikelihood(Likelihood):
         except IMPOSSIBLE:
             return None
         left = marginal.covariance_root(system.scales.size) / system.scales[:, None]
-        return system.matrix, marginal, marginal.log_volume - system.scales.size + float(np.square(left).sum())
+        return (
+            system.matrix,
+            marginal,
+            marginal.log_volume - system.scales.size + float(np.square(left).sum()),
+        )
 
 
 class Expectation(NamedTuple):
@@ -81,7 +85,9 @@ class Expectation(NamedTuple):
     mixed: bool
 
 
-def expect(model: JointLikelihood, truth: Mapping[str, float], effort: float, seed: int) -> Expectation:
+def expect(
+    model: JointLikelihood, truth: Mapping[str, float], effort: float, seed: int
+) -> Expectation:
     key, space = event_key(0), model.space
     problem = ExpectedLikelihood(model.terms[0], space)
     problems = with_hypotheses(key, whole := Hypothesis(problem, model.in_peaks())) | {WHOLE: model}
@@ -95,7 +101,9 @@ def expect(model: JointLikelihood, truth: Mapping[str, float], effort: float, se
         goal = Goal(_ESS * effort, _CALLS * effort, strict=False)
         starts = warm_up(stages, key, "forecast", approximations(modes, whole.coordinates))
         chains, best = sample_chains(stages, "chains", "forecast", starts, goal), modes[0]
-        normal = stages.random("fisher").multivariate_normal(best["z"], best["covariance"], _NORMAL_DRAWS)
+        normal = stages.random("fisher").multivariate_normal(
+            best["z"], best["covariance"], _NORMAL_DRAWS
+        )
         [(residual, _)] = whole.parts(whole.coordinates.theta(best["z"])) or [(np.zeros(0), 0.0)]
         return Expectation(
             _by_name(space, chains.theta),
@@ -120,15 +128,26 @@ def _near(problem: Likelihood, truth: Mapping[str, float], stages: Stages) -> Ar
         parameter.cut == Edge(tied=True) for parameter in space.free
     ):  # `start` takes the spin from the same quantile as the edge
         del guess["r_in"]
-    start = Coordinates(Space(replace(p, start=guess.get(p.key, p.start)) for p in space.parameters)).start()
-    near = start + np.linspace(-0.15, 0.15, 601)[:, None]  # a long campaign needs t0 closer than `start` finds it
+    start = Coordinates(
+        Space(replace(p, start=guess.get(p.key, p.start)) for p in space.parameters)
+    ).start()
+    near = (
+        start + np.linspace(-0.15, 0.15, 601)[:, None]
+    )  # a long campaign needs t0 closer than `start` finds it
     for axis in np.flatnonzero(axes_of(space, FIVE)):
-        start[axis] = near[np.abs(coordinates.theta(near)[:, axis] - truth[space.names[axis]]).argmin(), axis]
+        start[axis] = near[
+            np.abs(coordinates.theta(near)[:, axis] - truth[space.names[axis]]).argmin(), axis
+        ]
     start[coordinates.flag] = PEAK if truth["entering"] else -PEAK
     corona, stiff = axes_of(space, ("corona",)), axes_of(space, (*FIVE, "ripple", "colour"))
     settled = []
-    for guessed in [start, *(np.where(corona, deviate, start) for deviate in _CORONAS if corona.any())]:
-        scales = np.where(axes_of(space, ("tau",)), np.linspace(-2.0, 2.0, _SCALES)[:, None], guessed)
+    for guessed in [
+        start,
+        *(np.where(corona, deviate, start) for deviate in _CORONAS if corona.any()),
+    ]:
+        scales = np.where(
+            axes_of(space, ("tau",)), np.linspace(-2.0, 2.0, _SCALES)[:, None], guessed
+        )
         sized = scales[np.argmax(log_posterior(problem, coordinates, scales))]
         # While the disk is stiff, ripples cannot stand in for a corona.
         settled.append(descend(problem, sized, 6, stiff))
@@ -136,7 +155,14 @@ def _near(problem: Likelihood, truth: Mapping[str, float], stages: Stages) -> Ar
         stages.count(_SCALES)
     for feature in features_of(space):
         for points in scans_of(space, settled[0]["z"], feature):
-            settled.append(descend(problem, points[np.argmax(log_posterior(problem, coordinates, points))], 8, stiff))
+            settled.append(
+                descend(
+                    problem,
+                    points[np.argmax(log_posterior(problem, coordinates, points))],
+                    8,
+                    stiff,
+                )
+            )
             stages.count(len(points))
     stages.count(sum(mode["calls"] for mode in settled))
     return coordinates.theta(max(settled, key=lambda mode: mode["log_posterior"])["z"])
@@ -156,7 +182,9 @@ def _modes(key: str, theta: Array, stages: Stages) -> list[Mode]:
 
 def _sizes(model: JointLikelihood, theta: Array, stages: Stages) -> dict[str, Array]:
     picked = theta[np.linspace(0, len(theta) - 1, _SIZE_DRAWS).astype(int)]
-    task = derived.Task(WHOLE, picked, np.zeros(_SIZE_DRAWS, bool), stages.seeds("sizes", 1)[0])
+    task = derived.DerivedTask(
+        WHOLE, picked, np.zeros(_SIZE_DRAWS, bool), stages.seeds("sizes", 1)[0]
+    )
     radii = [found["radius"] for found in derived.derive(stages.problems, task)]
     posterior = sampled_variables(model, picked[None])
     found = columns(posterior.assign(derived_variables(model, posterior, radii)))

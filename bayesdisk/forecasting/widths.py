@@ -27,15 +27,22 @@ _EDGE = 0.04  # of the prior
 Doubt = tuple[list[str], str]  # the widths that are rough, and why
 
 
-def forecast_widths(model: JointLikelihood, truth: Mapping[str, float], *, effort: float, seed: int) -> dict[str, Any]:
+def forecast_widths(
+    model: JointLikelihood, truth: Mapping[str, float], *, effort: float, seed: int
+) -> dict[str, Any]:
     """A campaign's entry in forecast.json. `model` has one noise-free event, of the five parameters and `entering`."""
     found, event = expect(model, truth, effort, seed), model.events[0]
     free = {parameter.name: parameter for parameter in model.space.free}
-    at_prior = {name for name, cube in found.cube.items() if information(cube, free[name].key) < UNINFORMED}
+    at_prior = {
+        name for name, cube in found.cube.items() if information(cube, free[name].key) < UNINFORMED
+    }
     draws = {name: found.draws[name] for name in FIVE if name in free} | found.sizes
     at_prior |= set(found.sizes) if "tau" in at_prior else set()
     measured = [name for name in draws if name not in at_prior]
-    doubts = [*_doubts_of_data(model, found, measured), *_doubts_of_shape(model.space, found, truth, measured)]
+    doubts = [
+        *_doubts_of_data(model, found, measured),
+        *_doubts_of_shape(model.space, found, truth, measured),
+    ]
     parameters = {
         name: {
             "sd": float(on_scale(name, values).std()),
@@ -61,16 +68,26 @@ def on_scale(name: str, values: Array) -> Array:
     return np.log(values) if name.startswith(("v_c", "half_light_time")) else values
 
 
-def _doubts_of_data(model: JointLikelihood, found: Expectation, measured: list[str]) -> Iterator[Doubt]:
+def _doubts_of_data(
+    model: JointLikelihood, found: Expectation, measured: list[str]
+) -> Iterator[Doubt]:
     event = model.events[0]
-    signal = math.sqrt(sum(np.square((c.flux - c.flux.mean()) / c.flux_err).sum() for c in event.curves))
+    signal = math.sqrt(
+        sum(np.square((c.flux - c.flux.mean()) / c.flux_err).sum() for c in event.curves)
+    )
     if signal < _WEAK:
         yield measured, (
             f"The crossing is weak (signal-to-noise {signal:.0f} in all): noise will decide the widths, and a fit may "
             "not show a fold at all."
         )  # fmt: skip
-    if "entering" in found.draws and claimed_direction(float(np.mean(found.draws["entering"] > 0.5))) == "undecided":
-        yield measured, "The direction stays undecided, and noise will decide how the widths mix the two."
+    if (
+        "entering" in found.draws
+        and claimed_direction(float(np.mean(found.draws["entering"] > 0.5))) == "undecided"
+    ):
+        yield (
+            measured,
+            "The direction stays undecided, and noise will decide how the widths mix the two.",
+        )
     if found.misfit > math.sqrt(2.0 * event.time.size):
         yield measured, (
             f"The disk prior cannot follow these light curves (it leaves χ² = {found.misfit:.0f} without any noise), "
@@ -82,7 +99,9 @@ def _doubts_of_shape(
     space: Space, found: Expectation, truth: Mapping[str, float], measured: list[str]
 ) -> Iterator[Doubt]:
     main = {name: on_scale(name, found.draws[name]) for name in FIVE if name in measured}
-    modes = [angle for angle, _ in angle_modes(found.draws["phi_c"].ravel())] if "phi_c" in main else []
+    modes = (
+        [angle for angle, _ in angle_modes(found.draws["phi_c"].ravel())] if "phi_c" in main else []
+    )
     if len(modes) > 1:
         distance = np.abs((main["phi_c"].ravel()[:, None] - modes + math.pi) % TURN - math.pi)
         within = math.sqrt(np.square(distance[distance.argmin(axis=1) == 0, 0]).mean())
@@ -98,17 +117,24 @@ def _doubts_of_shape(
     cut = [
         p.name
         for p in space.free
-        if p.name in main and any(ends[end](found.cube[p.name]).mean() > _EDGE for end in p.open_edges)
+        if p.name in main
+        and any(ends[end](found.cube[p.name]).mean() > _EDGE for end in p.open_edges)
     ]
     if cut:
         yield cut, f"The edge of the prior, and not the data, bounds {', '.join(cut)} on one side."
-    if off := [name for name, values in main.items() if _distance(name, values, truth[name]) > _BIASED]:
+    if off := [
+        name for name, values in main.items() if _distance(name, values, truth[name]) > _BIASED
+    ]:
         yield off, (
             f"Even without noise the fit misses the true {', '.join(off)} by over {_BIASED:g} sd: the prior does not "
             "suit this disk or crossing, and the width understates the error."
         )  # fmt: skip
     split = ("t0", "phi_c") if len(modes) > 1 else ()
-    if loose := [name for name, values in main.items() if name not in split and _relative_error(values) > _UNSETTLED]:
+    if loose := [
+        name
+        for name, values in main.items()
+        if name not in split and _relative_error(values) > _UNSETTLED
+    ]:
         yield loose, f"The chains disagree on the width of {', '.join(loose)}; raise --effort."
     elif not found.mixed and measured:
         yield measured, "The chains had not mixed when their budget ran out; raise --effort."
@@ -128,7 +154,9 @@ def _relative_error(values: Array) -> float:
     return float(0.5 * max(spread, 0.5 * abs(late - early)) / square.mean())
 
 
-def over_caustics(real: Sequence[Mapping[str, Any]], ideal: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+def over_caustics(
+    real: Sequence[Mapping[str, Any]], ideal: Sequence[Mapping[str, Any]]
+) -> dict[str, Any]:
     """One entry from those of several real caustics, and of an ideal fold as strong as each. Widths are medians."""
     parameters = {}
     for name in real[0]["parameters"]:

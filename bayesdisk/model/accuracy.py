@@ -41,7 +41,10 @@ def parse_accuracy(spec: object) -> Accuracy:
     grids = [field.name for field in fields(Accuracy)]
     usage = f"accuracy must be a factor, or factors for some of {', '.join(grids)} such as rays=2; got {spec!r}"
     if isinstance(spec, str) and "=" in spec:
-        spec = {key.strip(): value for key, _, value in (item.partition("=") for item in spec.split(","))}
+        spec = {
+            key.strip(): value
+            for key, _, value in (item.partition("=") for item in spec.split(","))
+        }
     factors = spec if isinstance(spec, Mapping) else dict.fromkeys(grids, spec)
     if not factors.keys() <= set(grids):
         raise InputError(usage)

@@ -30,8 +30,15 @@ class Conditional:
             for term, (matrix, scales), values in zip(terms, built, self.values, strict=True)
         ]
         self._parts = [Marginal.of(system) for system in self.systems]
-        self.modes = [part.scales.size - term.background_size for part, term in zip(self._parts, terms, strict=True)]
-        self._links = [model.link(i, part, self.values[i]) for i, part in enumerate(self._parts) if model.shared_disk]
+        self.modes = [
+            part.scales.size - term.background_size
+            for part, term in zip(self._parts, terms, strict=True)
+        ]
+        self._links = [
+            model.link(i, part, self.values[i])
+            for i, part in enumerate(self._parts)
+            if model.shared_disk
+        ]
         self._shared = joined(self._links) if self._links else None
         self._one_disk = model.shared_disk and not model.drifting
 
@@ -70,31 +77,45 @@ class Conditional:
         """
         matrix = self.systems[index].matrix
         columns = np.empty_like(matrix)
-        columns[:, :-1], columns[:, -1] = self.spread(index, matrix[:, :-1]), matrix @ np.append(-self.mean(index), 1.0)
+        columns[:, :-1], columns[:, -1] = (
+            self.spread(index, matrix[:, :-1]),
+            matrix @ np.append(-self.mean(index), 1.0),
+        )
         precision = self._terms[index].noise.precision(columns, self.values[index])
-        c = np.maximum(precision - np.einsum("ij,ij->i", columns[:, :-1], columns[:, :-1]), 1e-12 * precision)
+        c = np.maximum(
+            precision - np.einsum("ij,ij->i", columns[:, :-1], columns[:, :-1]), 1e-12 * precision
+        )
         return columns[:, -1] / c, 1.0 / c
 
     def draw(self, random: np.random.Generator) -> list[Array]:
         """Return one draw of every coefficient, as an array for each event."""
         normal = [random.normal(size=part.scales.size) for part in self._parts]
         if self._shared is None:
-            return [part.coefficients(deviates) for part, deviates in zip(self._parts, normal, strict=True)]
+            return [
+                part.coefficients(deviates)
+                for part, deviates in zip(self._parts, normal, strict=True)
+            ]
         common = self._shared.coefficients(random.normal(size=self.modes[0]))
         return [
             part.complete(link.draw(common, random) * part.scales[-common.size :], deviates)
             for part, link, deviates in zip(self._parts, self._links, normal, strict=True)
         ]
 
-    def draw_positive(self, maps: Sequence[tuple[Array, Array]], random: np.random.Generator) -> list[Array]:
+    def draw_positive(
+        self, maps: Sequence[tuple[Array, Array]], random: np.random.Generator
+    ) -> list[Array]:
         """Draw each event's disk coefficients w, given mean + modes @ w ≥ 0 for its (mean, modes) in `maps`."""
         events = range(len(maps))
         found: list[Array] = []
         for group in [list(events)] if self._one_disk else [[index] for index in events]:
             centre, root, _ = self.disk(group[0])
-            mean, modes = (np.concatenate([maps[index][part] for index in group]) for part in (0, 1))
+            mean, modes = (
+                np.concatenate([maps[index][part] for index in group]) for part in (0, 1)
+            )
             size = np.abs(modes).max(axis=1)  # the map spans hundreds of decades
             lit = size > 1e-250
             mean, modes = mean[lit] / size[lit], modes[lit] / size[lit, None]
-            found += [centre + root @ truncated_normal(modes @ root, mean + modes @ centre, random)] * len(group)
+            found += [
+                centre + root @ truncated_normal(modes @ root, mean + modes @ centre, random)
+            ] * len(group)
         return found

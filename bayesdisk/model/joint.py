@@ -24,7 +24,9 @@ from bayesdisk.model.terms import event_parts
 from bayesdisk.model.ties.sharing import DRIFTING, Link, joined, own_change, size_tie
 from bayesdisk.model.ties.speeds import Speeds
 
-_REMEMBERED = 24  # per event: a sampler that moves one event at a time then pays for that event alone
+_REMEMBERED = (
+    24  # per event: a sampler that moves one event at a time then pays for that event alone
+)
 
 
 class JointLikelihood:
@@ -34,11 +36,24 @@ class JointLikelihood:
     """
 
     def __init__(
-        self, disk: Disk, terms: Sequence[EventTerm], disks: Sequence[View], space: Space, settings: dict[str, Any]
+        self,
+        disk: Disk,
+        terms: Sequence[EventTerm],
+        disks: Sequence[View],
+        space: Space,
+        settings: dict[str, Any],
     ) -> None:
-        self.terms, self.disks, self.space, self.settings = tuple(terms), tuple(disks), space, settings
+        self.terms, self.disks, self.space, self.settings = (
+            tuple(terms),
+            tuple(disks),
+            space,
+            settings,
+        )
         self.disk, self.events = disk, tuple(term.event for term in terms)
-        self.shared_disk, self.drifting = bool(settings["shared_disk"]), settings["shared_disk"] == DRIFTING
+        self.shared_disk, self.drifting = (
+            bool(settings["shared_disk"]),
+            settings["shared_disk"] == DRIFTING,
+        )
         self._speeds = Speeds.of(settings)
         self._recent = [Recent[Any](_REMEMBERED) for _ in terms]
 
@@ -56,27 +71,54 @@ class JointLikelihood:
             return -math.inf
 
     def parts(self, theta: Array) -> list[tuple[Array, float]] | None:
-        values, count = [self.values(theta, index) for index in range(len(self.events))], len(self.events)
+        values, count = (
+            [self.values(theta, index) for index in range(len(self.events))],
+            len(self.events),
+        )
         if not self.shared_disk:
-            fits = [fit for term, own in zip(self.terms, values, strict=True) if (fit := term.residuals(own))]
+            fits = [
+                fit
+                for term, own in zip(self.terms, values, strict=True)
+                if (fit := term.residuals(own))
+            ]
             if len(fits) < count or count == 1:
                 return fits if len(fits) == count else None
-            return [(np.append(r, ties), v + more) for (r, v), ties, more in zip(fits, *self._ties(theta), strict=True)]
+            return [
+                (np.append(r, ties), v + more)
+                for (r, v), ties, more in zip(fits, *self._ties(theta), strict=True)
+            ]
         try:
             systems = [term.system(own) for term, own in zip(self.terms, values, strict=True)]
             marginals = [Marginal.of(system) for system in systems]
-            links = [self.link(index, marginal, values[index]) for index, marginal in enumerate(marginals)]
+            links = [
+                self.link(index, marginal, values[index])
+                for index, marginal in enumerate(marginals)
+            ]
             whole = joined(links)
         except IMPOSSIBLE:
             return None
         common, found = whole.coefficients(), []
         together = (whole.log_volume - sum(link.log_noise for link in links)) / count
-        for system, marginal, link, ties, volume in zip(systems, marginals, links, *self._ties(theta), strict=True):
+        for system, marginal, link, ties, volume in zip(
+            systems, marginals, links, *self._ties(theta), strict=True
+        ):
             own = link.mean(common)
-            best = marginal.complete(own * marginal.scales[-own.size :], np.zeros(marginal.scales.size))
+            best = marginal.complete(
+                own * marginal.scales[-own.size :], np.zeros(marginal.scales.size)
+            )
             change = [own_change(own, common, values[0]["drift"])] if self.drifting else []
-            residuals = [system.matrix @ np.append(-best, 1.0), (best / marginal.scales)[: -own.size], *change, ties]
-            found.append((np.concatenate([*residuals, common / math.sqrt(count)]), link.log_noise + together + volume))
+            residuals = [
+                system.matrix @ np.append(-best, 1.0),
+                (best / marginal.scales)[: -own.size],
+                *change,
+                ties,
+            ]
+            found.append(
+                (
+                    np.concatenate([*residuals, common / math.sqrt(count)]),
+                    link.log_noise + together + volume,
+                )
+            )
         return found
 
     def link(self, index: int, marginal: Marginal, values: Values) -> Link:
@@ -92,16 +134,25 @@ class JointLikelihood:
             sizes = np.array([disk.size(own) for disk, own in zip(self.disks, values, strict=True)])
             residuals[:, 0], volumes[:] = size_tie(sizes, values[0]["drift"])
             # There is one size, so the normalisation of its prior counts once, and not once for each event.
-            volumes += 2.0 * (1.0 - 1.0 / sizes.size) * self.space.log_floor_normalisation(theta) / sizes.size
+            volumes += (
+                2.0
+                * (1.0 - 1.0 / sizes.size)
+                * self.space.log_floor_normalisation(theta)
+                / sizes.size
+            )
         if (self.drifting or "mass" in self.settings) and (tied := self._tied_speeds).sum() > 1:
-            residuals[tied, 1], more = self._speeds.tie(np.array([own["v_c"] for own in values])[tied])
+            residuals[tied, 1], more = self._speeds.tie(
+                np.array([own["v_c"] for own in values])[tied]
+            )
             volumes[tied] += more
         return residuals, volumes
 
     @cached_property
     def _tied_speeds(self) -> Array:
         """Which events have the default prior of v_c."""
-        return np.array([p.prior == self._speeds.prior for p in self.space.parameters if p.key == "v_c"])
+        return np.array(
+            [p.prior == self._speeds.prior for p in self.space.parameters if p.key == "v_c"]
+        )
 
     def values(self, theta: Array, index: int) -> Values:
         """What one event sees of θ."""
@@ -123,7 +174,9 @@ class JointLikelihood:
         return bool(self.settings["automatic_accuracy"])
 
     def on_grids(self, grids: Grids) -> "JointLikelihood":
-        accuracy = self.settings["accuracy"] | {name: min(factor, FINEST) for name, factor in grids.items()}
+        accuracy = self.settings["accuracy"] | {
+            name: min(factor, FINEST) for name, factor in grids.items()
+        }
         settings = self.settings | {"accuracy": accuracy}
         parts = [event_parts(event, self.events, self.disk, settings) for event in self.events]
         terms, views = [part.term for part in parts], [part.view for part in parts]
@@ -131,7 +184,9 @@ class JointLikelihood:
 
     def within(self, name: str, low: float, high: float) -> "JointLikelihood":
         """Return the same likelihood, with the prior of one parameter cut to lie between two of its quantiles."""
-        return JointLikelihood(self.disk, self.terms, self.disks, self.space.within(name, low, high), self.settings)
+        return JointLikelihood(
+            self.disk, self.terms, self.disks, self.space.within(name, low, high), self.settings
+        )
 
     def alone(self, index: int) -> Likelihood:
         return Likelihood(self.terms[index], self.space.of_event(self.events[index].name))
@@ -143,8 +198,12 @@ class JointLikelihood:
 
     def apart(self) -> "JointLikelihood":
         names = [event.name for event in self.events]
-        space = Space(replace(p, event=name) for name in names for p in self.space.of_event(name).parameters)
-        return JointLikelihood(self.disk, self.terms, self.disks, space, self.settings | {"shared_disk": False})
+        space = Space(
+            replace(p, event=name) for name in names for p in self.space.of_event(name).parameters
+        )
+        return JointLikelihood(
+            self.disk, self.terms, self.disks, space, self.settings | {"shared_disk": False}
+        )
 
     def in_peaks(self, index: int | None = None) -> InPeaks:
         if index is None:
@@ -164,7 +223,12 @@ class JointLikelihood:
 
     def for_each_event(self, named: dict[str, Any]) -> dict[str, Any]:
         """Return these values by parameter, with those of a drifting disk listed for each event as well."""
-        return named | {f"{key}[{one.name}]": named[key] for key in named if self.drifts(key) for one in self.events}
+        return named | {
+            f"{key}[{one.name}]": named[key]
+            for key in named
+            if self.drifts(key)
+            for one in self.events
+        }
 
     def _remembered(self, index: int, theta: Array) -> Any:
         key = theta[self.space.places(self.events[index].name)].tobytes()
@@ -183,7 +247,9 @@ def _exact(curve: LightCurve) -> list[Array]:
 
 def _rounded(curve: LightCurve) -> list[Array]:
     """Return the numbers without their last digits, in which processors differ when they turn magnitudes to fluxes."""
-    in_errors = [flux / curve.flux_err for flux in (curve.flux, *(curve.delay_shifts or {}).values())]
+    in_errors = [
+        flux / curve.flux_err for flux in (curve.flux, *(curve.delay_shifts or {}).values())
+    ]
     parts = (curve.time, np.log(curve.flux_err), *in_errors)
     return [np.round(part, 5) + 0.0 for part in parts]  # adding 0 turns -0 into 0
 
@@ -192,7 +258,11 @@ def _fingerprint(event: Event, numbers: Callable[[LightCurve], list[Array]]) -> 
     digest = hashlib.sha256()
     for curve in event.curves:
         digest.update(
-            repr((curve.band, curve.dataset, curve.kind, np.round(curve.passband.nodes, 3).tolist())).encode()
+            repr(
+                (curve.band, curve.dataset, curve.kind, np.round(curve.passband.nodes, 3).tolist())
+            ).encode()
         )
         digest.update(np.concatenate(numbers(curve)).tobytes())
-    return f"{event.time.size} points in {', '.join(event.bands)} (checksum {digest.hexdigest()[:12]})"
+    return (
+        f"{event.time.size} points in {', '.join(event.bands)} (checksum {digest.hexdigest()[:12]})"
+    )

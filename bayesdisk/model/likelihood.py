@@ -25,7 +25,14 @@ class EventTerm:
     """
 
     def __init__(
-        self, event: Event, background: Background, source: Source, *, scatter: bool, walk: str, departures: int = 0
+        self,
+        event: Event,
+        background: Background,
+        source: Source,
+        *,
+        scatter: bool,
+        walk: str,
+        departures: int = 0,
     ) -> None:
         self.event, self.background, self.source = event, background, source
         self.points = background.points
@@ -35,12 +42,18 @@ class EventTerm:
         self.background_size = self._under.columns.shape[1] + departures
         self.lens = slice(self.background_size - departures, self.background_size)
 
-    def design(self, values: Values, points: Points | None = None, signal: Signal | None = None) -> tuple[Array, Array]:
+    def design(
+        self, values: Values, points: Points | None = None, signal: Signal | None = None
+    ) -> tuple[Array, Array]:
         """Return ([A | mean], scales), with flux = mean + A w. The default points are the data's."""
-        mean, gain, columns, factors = self._under if points is None else self.background.layer(points)
+        mean, gain, columns, factors = (
+            self._under if points is None else self.background.layer(points)
+        )
         signal = signal or self.source.signal(values, self.points if points is None else points)
         departures = columns[:, :0].copy() if signal.departures is None else signal.departures
-        return _design(mean, gain, columns, factors, signal.mean, departures, signal.modes, signal.scales)
+        return _design(
+            mean, gain, columns, factors, signal.mean, departures, signal.modes, signal.scales
+        )
 
     def log_likelihood(self, values: Values) -> float:
         """Return ln L, or raise one of `IMPOSSIBLE` where the likelihood is zero."""
@@ -62,7 +75,9 @@ class EventTerm:
         except IMPOSSIBLE:
             return None
         best = marginal.coefficients()
-        return np.concatenate([system.matrix @ np.append(-best, 1.0), best / system.scales]), marginal.log_volume
+        return np.concatenate(
+            [system.matrix @ np.append(-best, 1.0), best / system.scales]
+        ), marginal.log_volume
 
 
 @kernel
@@ -76,7 +91,12 @@ def _design(
     for j in range(scales.size):
         widths[count + j] = scales[j]
     for i in range(mean.size):
-        row, scaled, lens, disk = matrix[i], matrix[i, under - factors.shape[1] :], matrix[i, under:], matrix[i, count:]
+        row, scaled, lens, disk = (
+            matrix[i],
+            matrix[i, under - factors.shape[1] :],
+            matrix[i, under:],
+            matrix[i, count:],
+        )
         for j in range(under):
             row[j] = columns[i, j]
         for j in range(factors.shape[1]):

@@ -73,7 +73,9 @@ class Marginal:
     def __init__(self, gram: Array, scales: Array, log_noise: float) -> None:
         size = scales.size
         gram.flat[: size * (size + 2) : size + 2] += scales**-2.0
-        gram[size, size] += 1.0  # taken off again below; it keeps the corner positive when the fit is exact
+        gram[size, size] += (
+            1.0  # taken off again below; it keeps the corner positive when the fit is exact
+        )
         self.factor, failed = lapack.dpotrf(gram.T, lower=1, overwrite_a=1)
         diagonal = self.factor.diagonal()
         if failed or not math.isfinite(diagonal[-1]):

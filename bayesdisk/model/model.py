@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event
 from bayesdisk.errors import InputError
-from bayesdisk.model import old_pickles, prediction
+from bayesdisk.migrations import pickles as old_pickles
+from bayesdisk.model import prediction
 from bayesdisk.model.accuracy import Accuracy
 from bayesdisk.model.assembly import assemble
 from bayesdisk.model.disks.custom import CustomDisk
@@ -103,14 +104,20 @@ class Model:
     ) -> None:
         given = {key: value for key, value in locals().items() if key not in ("self", "events")}
         if not isinstance(priors, Mapping | None):
-            raise InputError(f"priors must map names to priors, such as {{'mu': 'uniform(0.5, 1)'}}, got {priors!r}")
+            raise InputError(
+                f"priors must map names to priors, such as {{'mu': 'uniform(0.5, 1)'}}, got {priors!r}"
+            )
         self.events, given["priors"] = checked_events(events), dict(priors or {})
         if system is not None:
             given["system"] = known = systems.system(system)
             given["redshift"] = known.redshift if redshift is None else redshift
-            given["velocity"] = known.velocity if velocity is None and mass is not None else velocity
+            given["velocity"] = (
+                known.velocity if velocity is None and mass is not None else velocity
+            )
         elif redshift is None:
-            raise InputError("a Model needs the quasar's redshift, or a system such as 'Q2237+0305' that has it")
+            raise InputError(
+                "a Model needs the quasar's redshift, or a system such as 'Q2237+0305' that has it"
+            )
         if velocity is not None:
             velocity_prior(velocity)  # so that a bad one is refused before any sampling
         light = chosen_disk(disk)
@@ -146,7 +153,9 @@ class Model:
         prior = self.log_prior(theta)
         return prior + self.log_likelihood(theta) if prior > -math.inf else prior
 
-    def predict(self, theta: Theta, times: ArrayLike | None = None, *, event: str | None = None) -> Prediction:
+    def predict(
+        self, theta: Theta, times: ArrayLike | None = None, *, event: str | None = None
+    ) -> Prediction:
         """Return the whole model's light curves at θ, given the data: their mean, their sd and their parts.
 
         Without `times` they are at the data's points, in the order of `Event.flux`. With `times`, in days, they have
@@ -166,13 +175,17 @@ class Model:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The inner parts are built anew, and so an older pickle gets the corrections that its model has had."""
-        arguments = state["_given"] if state.get("_format", 1) >= 3 else old_pickles.arguments(state)
+        arguments = (
+            state["_given"] if state.get("_format", 1) >= 3 else old_pickles.arguments(state)
+        )
         self.__dict__ = vars(Model(state["events"], **arguments))
 
     def __repr__(self) -> str:
         names = ", ".join(event.name for event in self.events)
         disk, lens = (self._joint.settings[key] for key in ("disk", "lens"))
-        return f"<Model of {names}: {disk} disk, {lens} lens, {len(self.parameter_names)} parameters>"
+        return (
+            f"<Model of {names}: {disk} disk, {lens} lens, {len(self.parameter_names)} parameters>"
+        )
 
 
 def arguments_of(model: Model) -> dict[str, Any]:
@@ -188,7 +201,11 @@ def joint_likelihood(model: Model, stored: Mapping[str, Any] | None = None) -> J
     joint, given = model._joint, arguments_of(model)  # noqa: SLF001
     then: dict[str, Any] = joint.settings | old_pickles.UNSTATED | dict(stored or {})
     changes = {key: then[key] for key in old_pickles.OPEN if stored and given[key] is None}
-    if kept := old_pickles.lens_priors(then, stored["priors"]) if stored and "priors" in stored else {}:
+    if (
+        kept := old_pickles.lens_priors(then, stored["priors"])
+        if stored and "priors" in stored
+        else {}
+    ):
         changes["priors"] = kept | given["priors"]
     if not changes.items() <= joint.settings.items():
         with suppress(InputError):  # the run is another, and comparing the two will say so

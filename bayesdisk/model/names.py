@@ -20,7 +20,9 @@ def place_of(model: JointLikelihood, parameter: Parameter) -> tuple[str, dict[st
     key, _, dataset = parameter.key.partition("[")
     place = {} if parameter.event is None else {"event": parameter.event}
     if key == "scatter" and any(len(event.datasets) > 1 for event in model.events):
-        place["dataset"] = dataset[:-1] or next(e.datasets[0] for e in model.events if e.name == parameter.event)
+        place["dataset"] = dataset[:-1] or next(
+            e.datasets[0] for e in model.events if e.name == parameter.event
+        )
     return key, place
 
 
@@ -47,20 +49,30 @@ def theta_array(model: JointLikelihood, given: Any) -> Array:
             named.setdefault("entering", float(is_entering(named["direction"])))
         found = {}
         for p in space.parameters:
-            if (name := next((name for name in (p.name, *column_names(model, p)) if name in named), None)) is None:
+            if (
+                name := next(
+                    (name for name in (p.name, *column_names(model, p)) if name in named), None
+                )
+            ) is None:
                 continue
             found[p.name] = value = _unmasked(named[name])
             if isinstance(p.prior, float) and not np.allclose(
                 value, p.prior, 1e-6, 0.5 * (p.key in ("entering", "cusp"))
             ):
-                raise InputError(f"this model fixes {name} at {p.prior:g}, and θ gives it another value")
+                raise InputError(
+                    f"this model fixes {name} at {p.prior:g}, and θ gives it another value"
+                )
         if missing := [name for name in space.names if name not in found]:
-            raise InputError(f"θ lacks {', '.join(missing)}; this model's parameters are {', '.join(space.names)}")
+            raise InputError(
+                f"θ lacks {', '.join(missing)}; this model's parameters are {', '.join(space.names)}"
+            )
         return np.stack(np.broadcast_arrays(*(found[name] for name in space.names)), axis=-1)
     except InputError:
         raise
     except (TypeError, ValueError) as error:
-        raise InputError(f"θ must hold numbers, as many of each parameter as of the others: {error}") from error
+        raise InputError(
+            f"θ must hold numbers, as many of each parameter as of the others: {error}"
+        ) from error
 
 
 def one_theta(model: JointLikelihood, given: Theta) -> Array:

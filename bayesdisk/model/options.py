@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesdisk.data.event import Event, refuse_x_rays
-from bayesdisk.data.overlap import Points, refuse_overlaps
+from bayesdisk.data.overlap import Photometry, refuse_overlaps
 from bayesdisk.errors import InputError
 from bayesdisk.model.accuracy import Accuracy, parse_accuracy
 from bayesdisk.model.background import BACKGROUNDS
@@ -35,11 +35,15 @@ def chosen_disk(choice: object) -> Disk:
     if isinstance(choice, CustomDisk):
         return choice
     if callable(choice):
-        raise InputError("to fit a function of your own, give disk=CustomDisk(function, priors={...})")
+        raise InputError(
+            "to fit a function of your own, give disk=CustomDisk(function, priors={...})"
+        )
     return disk_class(_choice("disk", choice, tuple(DISKS)))()
 
 
-def checked_settings(events: tuple[Event, ...], disk: Disk, given: Mapping[str, Any]) -> dict[str, Any]:
+def checked_settings(
+    events: tuple[Event, ...], disk: Disk, given: Mapping[str, Any]
+) -> dict[str, Any]:
     """Return the settings that a result stores, from the arguments that were `given` to `Model`.
 
     An option that came after the first release is stored only where it differs from its default. Stored runs, which
@@ -59,19 +63,35 @@ def checked_settings(events: tuple[Event, ...], disk: Disk, given: Mapping[str, 
         "correlated_noise": _choice("correlated_noise", given["correlated_noise"], (None, *WALKS)),
         "trend": _choice("trend", given["trend"], (None, *range(6))),
         "band_amplitude": _choice("band_amplitude", given["band_amplitude"], _SWITCH),
-        "accuracy": asdict(Accuracy() if given["accuracy"] is None else parse_accuracy(given["accuracy"])),
+        "accuracy": asdict(
+            Accuracy() if given["accuracy"] is None else parse_accuracy(given["accuracy"])
+        ),
         "automatic_accuracy": given["accuracy"] is None,
     }
     for key, default in (("limb_darkening", False), ("modulation", disk.modulated)):
         if _choice(key, given[key], _SWITCH) not in (None, default):
             settings[key] = not default
     defaults = {"isco": False, "inner_edge": "isco", "limb_darkening": None, "modulation": None}
-    if refused := [key for key, value in defaults.items() if settings.get(key) != value and key not in disk.options]:
-        raise InputError(f"{refused[0]} does not apply to the {name} disk, which is {disk.description}")
+    if refused := [
+        key
+        for key, value in defaults.items()
+        if settings.get(key) != value and key not in disk.options
+    ]:
+        raise InputError(
+            f"{refused[0]} does not apply to the {name} disk, which is {disk.description}"
+        )
     if not disk.relativistic and given["mass"] is not None:
-        raise InputError(f"mass does not apply to the {name} disk, which has no lengths in r_g; leave it out")
-    if not disk.relativistic and settings["band_amplitude"] is False and not all(map(is_published, events)):
-        raise InputError(f"the {name} disk has no spectrum, so each band's amplitude must be free; leave it so")
+        raise InputError(
+            f"mass does not apply to the {name} disk, which has no lengths in r_g; leave it out"
+        )
+    if (
+        not disk.relativistic
+        and settings["band_amplitude"] is False
+        and not all(map(is_published, events))
+    ):
+        raise InputError(
+            f"the {name} disk has no spectrum, so each band's amplitude must be free; leave it so"
+        )
     for event in events:
         if name != "paper" and not _FLUXES[0] < (greatest := np.abs(event.flux).max()) < _FLUXES[1]:
             raise InputError(
@@ -83,7 +103,9 @@ def checked_settings(events: tuple[Event, ...], disk: Disk, given: Mapping[str, 
             rest_frequency(reference_wavelength(events), settings["redshift"]).item()
         )
     colours = colour_settings(events, given["reddening"], given["unlensed"], given["chromatic"])
-    settings |= {"background": _background(given["background"], events, disk, settings, colours)} | colours
+    settings |= {
+        "background": _background(given["background"], events, disk, settings, colours)
+    } | colours
     if "reddening" in colours and given["system"] is not None:
         settings["lens_redshift"] = given["system"].lens_redshift
     return settings | mass_settings(given["mass"], given["velocity"], given["priors"], len(events))
@@ -99,7 +121,9 @@ def directions(direction: str | Sequence[str | None] | None, count: int) -> list
     if not isinstance(direction, list | tuple):
         return [direction] * count  # type: ignore[list-item]
     if len(direction) != count:
-        raise InputError(f"direction must have one entry for each of the {count} events, got {len(direction)}")
+        raise InputError(
+            f"direction must have one entry for each of the {count} events, got {len(direction)}"
+        )
     return list(direction)
 
 
@@ -117,8 +141,13 @@ def checked_events(events: Event | Sequence[Event]) -> tuple[Event, ...]:
                 f"too few points in {event.name}: a fit needs at least {FEWEST_POINTS} at {FEWEST_EPOCHS} different "
                 f"epochs, got {points} at {epochs}; widen the window or add data"
             )
-        if any(np.array_equal(event.flux, other.flux) and np.array_equal(event.time, other.time) for other in named):
-            raise InputError(f"event {number} ({event.name}) repeats an earlier one, whose data would count twice")
+        if any(
+            np.array_equal(event.flux, other.flux) and np.array_equal(event.time, other.time)
+            for other in named
+        ):
+            raise InputError(
+                f"event {number} ({event.name}) repeats an earlier one, whose data would count twice"
+            )
         name = event.name
         while sum(name == other.name for other in (*listed, *named) if other is not event) > 0:
             name = f"{name}-{number}"
@@ -127,9 +156,9 @@ def checked_events(events: Event | Sequence[Event]) -> tuple[Event, ...]:
     return tuple(named)
 
 
-def _points(event: Event) -> Points:
+def _points(event: Event) -> Photometry:
     bands = [event.curves[index].band for index in event.curve_index]
-    return Points(event.time, event.flux, bands, (event.origin or {}).get("image"))
+    return Photometry(event.time, event.flux, bands, (event.origin or {}).get("image"))
 
 
 def _sharing(shared_disk: bool | str | None, disk: Disk, events: int) -> bool | str:
@@ -137,30 +166,44 @@ def _sharing(shared_disk: bool | str | None, disk: Disk, events: int) -> bool | 
     if events == 1 or not (disk.has_envelope or choice):
         return False
     if not disk.has_envelope:
-        raise InputError("shared_disk needs another disk than the paper's, whose prior depends on the event")
+        raise InputError(
+            "shared_disk needs another disk than the paper's, whose prior depends on the event"
+        )
     if choice == DRIFTING and not disk.drifts:
-        raise InputError("only the flexible and the thin disk can drift; make shared_disk True or False")
+        raise InputError(
+            "only the flexible and the thin disk can drift; make shared_disk True or False"
+        )
     return (DRIFTING if disk.drifts else True) if choice is None else choice
 
 
 def _background(
-    background: str | None, events: Sequence[Event], disk: Disk, settings: Mapping[str, Any], colours: Mapping[str, Any]
+    background: str | None,
+    events: Sequence[Event],
+    disk: Disk,
+    settings: Mapping[str, Any],
+    colours: Mapping[str, Any],
 ) -> str:
     obstacles = {
         "background='free'": _choice("background", background, (None, *BACKGROUNDS)) == "free",
         "band_amplitude": settings["band_amplitude"] is not None,
         "the paper's prior": not disk.has_envelope,
-        "calibrated fluxes (if they are not, give --kind magnitude or ratio)": not any(map(is_published, events)),
+        "calibrated fluxes (if they are not, give --kind magnitude or ratio)": not any(
+            map(is_published, events)
+        ),
     }
     obstacle = next((what for what, stands in obstacles.items() if stands), None)
     if obstacle and (colours or background == "physical"):
-        raise InputError(f"{next(iter(colours), 'the physical background')} cannot go with {obstacle}")
+        raise InputError(
+            f"{next(iter(colours), 'the physical background')} cannot go with {obstacle}"
+        )
     return "free" if obstacle else "physical"
 
 
 def _lens(lens: str | None, disk: Disk) -> str:
     if _choice("lens", lens, (None, *LENSES)) not in (None, "straight") and not disk.has_envelope:
-        raise InputError(f"lens={lens!r} needs another disk than the paper's, which has no envelope to act on")
+        raise InputError(
+            f"lens={lens!r} needs another disk than the paper's, which has no envelope to act on"
+        )
     return lens or ("stars" if disk.has_envelope else "straight")
 
 

@@ -117,7 +117,9 @@ def with_priors(parameters: Iterable[Parameter], choices: Mapping[str, object]) 
         known.update(spellings)
         if name := next((name for name in spellings if name in choices), None):
             if parameter.key == "entering":
-                raise InputError("entering takes no prior; fix the direction with direction='entering' or 'leaving'")
+                raise InputError(
+                    "entering takes no prior; fix the direction with direction='entering' or 'leaving'"
+                )
             prior = user_prior(name, choices[name], parameter.limits, parameter.periodic)
             parameter = parameter.given(prior)
         chosen.append(parameter)
@@ -136,7 +138,9 @@ def _without_reversals(parameters: list[Parameter], keys: set[str]) -> list[Para
     """
     changed = {p.feature for p in parameters if p.key in keys or "phi_c" in keys}
     return [
-        replace(p, cases=tuple(replace(case, reversal=()) for case in p.cases)) if p.feature in changed else p
+        replace(p, cases=tuple(replace(case, reversal=()) for case in p.cases))
+        if p.feature in changed
+        else p
         for p in parameters
     ]
 
@@ -149,20 +153,36 @@ class Space:
         self.free = tuple(p for p in self.parameters if not isinstance(p.prior, float))
         self.names = tuple(p.name for p in self.free)
         self._priors = [p.prior for p in self.parameters if not isinstance(p.prior, float)]
-        limits = np.nan_to_num(np.array([p.limits for p in self.free], float))  # so that infinity lies outside them
+        limits = np.nan_to_num(
+            np.array([p.limits for p in self.free], float)
+        )  # so that infinity lies outside them
         self._low, self._high = limits.reshape(-1, 2).T.tolist()
-        self._slow = [i for i, prior in enumerate(self._priors) if isinstance(prior, Truncated) and not prior.quick]
+        self._slow = [
+            i
+            for i, prior in enumerate(self._priors)
+            if isinstance(prior, Truncated) and not prior.quick
+        ]
         self._quantiles: list[Any] = [
-            float if self.free[i].cut or i in self._slow else prior.quantile for i, prior in enumerate(self._priors)
+            float if self.free[i].cut or i in self._slow else prior.quantile
+            for i, prior in enumerate(self._priors)
         ]
         # A floor depends on the edge, and so comes after it.
         self._cuts: list[tuple[int, Any]] = [
-            (i, p) for kind in (Edge, Floor) for i, p in enumerate(self.free) if isinstance(p.cut, kind)
+            (i, p)
+            for kind in (Edge, Floor)
+            for i, p in enumerate(self.free)
+            if isinstance(p.cut, kind)
         ]
-        self._views = {event: self._view(event) for event in {None, *(p.event for p in self.parameters)}}
+        self._views = {
+            event: self._view(event) for event in {None, *(p.event for p in self.parameters)}
+        }
 
     def _view(self, event: str | None) -> tuple[Values, list[str], Array]:
-        fixed = {p.key: p.prior for p in self.parameters if p.event in (None, event) and isinstance(p.prior, float)}
+        fixed = {
+            p.key: p.prior
+            for p in self.parameters
+            if p.event in (None, event) and isinstance(p.prior, float)
+        }
         places = [i for i, p in enumerate(self.free) if p.event in (None, event)]
         return fixed, [self.free[i].key for i in places], np.array(places, int)
 
@@ -177,31 +197,44 @@ class Space:
     def within(self, name: str, low: float, high: float) -> "Space":
         """Return the space in which the prior of one free parameter is cut to lie between two of its quantiles."""
         whole: Any = self.free[self.names.index(name)]
-        part = replace(whole, prior=Between(whole.prior, low, high), ridge=(0.25, 0.75) if whole.ridge else ())
-        return Space(_without_reversals([part if p is whole else p for p in self.parameters], {whole.key}))
+        part = replace(
+            whole, prior=Between(whole.prior, low, high), ridge=(0.25, 0.75) if whole.ridge else ()
+        )
+        return Space(
+            _without_reversals([part if p is whole else p for p in self.parameters], {whole.key})
+        )
 
     def values(self, theta: Array, event: str | None = None) -> Values:
         """What one event sees of θ, fixed parameters included."""
         fixed, keys, places = self._views.get(event, self._views[None])
-        values = dict(zip(keys, (theta if len(keys) == theta.size else theta[places]).tolist(), strict=True))
+        values = dict(
+            zip(keys, (theta if len(keys) == theta.size else theta[places]).tolist(), strict=True)
+        )
         return fixed | values if fixed else values
 
     def vector(self, theta: ArrayLike) -> Array:
         """θ as an array, if it has the right length."""
         vector = np.asarray(theta, float)
         if vector.shape[-1:] != (len(self.free),):
-            raise InputError(f"expected {len(self.free)} values ({', '.join(self.names)}), got shape {vector.shape}")
+            raise InputError(
+                f"expected {len(self.free)} values ({', '.join(self.names)}), got shape {vector.shape}"
+            )
         return vector
 
     def is_physical(self, theta: Array) -> bool:
         values = theta.tolist()
-        return all(map(operator.le, self._low, values)) and all(map(operator.le, values, self._high))
+        return all(map(operator.le, self._low, values)) and all(
+            map(operator.le, values, self._high)
+        )
 
     def transform(self, u: ArrayLike) -> Array:
         """From the unit cube to θ, along the last axis."""
         cube = self.vector(u)
         rows = cube.reshape(math.prod(cube.shape[:-1]), len(self.free))
-        found = [[quantile(one) for quantile, one in zip(self._quantiles, row, strict=True)] for row in rows.tolist()]
+        found = [
+            [quantile(one) for quantile, one in zip(self._quantiles, row, strict=True)]
+            for row in rows.tolist()
+        ]
         theta = np.array(found).reshape(rows.shape)
         for i in self._slow:
             theta[:, i] = self._priors[i].quantile(rows[:, i])  # type: ignore[arg-type]
@@ -214,7 +247,9 @@ class Space:
         """The inverse of `transform`."""
         if theta.ndim > 1:
             return np.array([self.quantiles(part) for part in theta]).reshape(theta.shape)
-        found = np.array([prior.cdf(value) for prior, value in zip(self._priors, theta.tolist(), strict=True)])
+        found = np.array(
+            [prior.cdf(value) for prior, value in zip(self._priors, theta.tolist(), strict=True)]
+        )
         for i, p in self._cuts:
             found[i] = p.cut.cdf(p.prior, float(theta[i]), self.values(theta, p.event))
         return found
@@ -222,7 +257,10 @@ class Space:
     def log_floor_normalisation(self, theta: Array) -> float:
         """The sum over the disks' scales of the second of `Floor.log_factors`."""
         floors = [(i, p) for i, p in self._cuts if isinstance(p.cut, Floor)]
-        return sum(p.cut.log_factors(p.prior, float(theta[i]), self.values(theta, p.event))[1] for i, p in floors)
+        return sum(
+            p.cut.log_factors(p.prior, float(theta[i]), self.values(theta, p.event))[1]
+            for i, p in floors
+        )
 
     def log_priors(self, theta: Array, axes: Iterable[int] | None = None) -> list[float]:
         """The log prior density of each entry of a physical θ, or of those on `axes`, given any that it depends on."""
@@ -231,7 +269,9 @@ class Space:
             p: Any = self.free[axis]
             given = p.cut and self.values(theta, p.event)
             found.append(
-                p.cut.log_density(p.prior, values[axis], given) if given else p.prior.log_density(values[axis])
+                p.cut.log_density(p.prior, values[axis], given)
+                if given
+                else p.prior.log_density(values[axis])
             )
         return found
 
@@ -241,7 +281,10 @@ class Space:
 
     def records(self) -> dict[str, dict[str, Any]]:
         """Return each parameter's prior as data, with any cut that keeps the disk physical."""
-        return {p.name: prior_record(p.prior) | (p.cut.record() if p.cut else {}) for p in self.parameters}
+        return {
+            p.name: prior_record(p.prior) | (p.cut.record() if p.cut else {})
+            for p in self.parameters
+        }
 
     def describe(self) -> dict[str, str]:
         """Return each parameter's prior in words."""

@@ -60,18 +60,30 @@ class InPeaks:
             if not isinstance(disk, TracedView) or not isinstance(priors.get("t0"), Uniform):
                 continue
             span, middle = float(np.ptp(event.time)), 0.5 * (priors["t0"].low + priors["t0"].high)
-            new[own["t0"]] = Parameter("peak_time", Normal(middle, 0.4 * span), ANY, roles=("time",))
+            new[own["t0"]] = Parameter(
+                "peak_time", Normal(middle, 0.4 * span), ANY, roles=("time",)
+            )
             wide = isinstance(priors.get("v_c"), LogNormal) and priors["v_c"].factor > _WIDE
-            if scaled := wide and (disk.scale is None or (disk.scale in own and free[own[disk.scale]].cut)):
+            if scaled := wide and (
+                disk.scale is None or (disk.scale in own and free[own[disk.scale]].cut)
+            ):
                 new[own["v_c"]] = Parameter("peak_width", LogNormal(0.04 * span, 5.0))
                 if disk.scale == "tau":
                     new[own["tau"]] = Parameter("size", _SIZE, roles=("degenerate", "rays"))
-            v_c, tau = (own["v_c"], own["tau"] if disk.scale == "tau" else None) if scaled else (None, None)
+            v_c, tau = (
+                (own["v_c"], own["tau"] if disk.scale == "tau" else None)
+                if scaled
+                else (None, None)
+            )
             second = own["t_second"] if isinstance(priors.get("t_second"), Uniform) else None
             self._crossings.append(_Crossing(event.name, disk, own["t0"], v_c, tau, second))
         renamed = {free[axis].name: replace(p, event=free[axis].event) for axis, p in new.items()}
         # A floor that is left depends on the old axes, and so is a part of the ratio too.
-        floors = [axis for axis, p in enumerate(free) if p.key in ("tau", "size") and p.cut and axis not in new]
+        floors = [
+            axis
+            for axis, p in enumerate(free)
+            if p.key in ("tau", "size") and p.cut and axis not in new
+        ]
         renamed |= {free[axis].name: replace(free[axis], cut=None) for axis in floors}
         self.space = Space(renamed.get(p.name, p) for p in original.parameters)
         self._axes = [*new, *floors]
@@ -88,12 +100,17 @@ class InPeaks:
                 found[v_c] = values["v_c"] = width / values["peak_width"]
                 log_jacobian += math.log(values["v_c"] / values["peak_width"])
             if tau is not None:
-                found[tau] = values["size"] * projection(values["mu"], values["phi_c"]) / values["v_c"]
+                found[tau] = (
+                    values["size"] * projection(values["mu"], values["phi_c"]) / values["v_c"]
+                )
                 log_jacobian += math.log(found[tau] / values["size"])
             lag = (centre if values["entering"] > 0.5 else -centre) / values["v_c"]
             found[t0] = values["peak_time"] + lag
             self._shift_second(found, t_second, _second_lag(disk, values))
-        true, stand_in = self._original.log_priors(found, self._axes), self.space.log_priors(theta, self._axes)
+        true, stand_in = (
+            self._original.log_priors(found, self._axes),
+            self.space.log_priors(theta, self._axes),
+        )
         return found, log_jacobian + sum(true) - sum(stand_in)
 
     def changed(self, theta: Array) -> Array | None:
@@ -136,4 +153,6 @@ def _second_lag(disk: TracedView, values: Values) -> float:
         centre = disk.peak(values, values["turn_second"])[0]
     except Unseen:  # the likelihood is zero too
         return 0.0
-    return (centre if values["entering"] > 0.5 else -centre) / (values["v_c"] * values["speed_second"])
+    return (centre if values["entering"] > 0.5 else -centre) / (
+        values["v_c"] * values["speed_second"]
+    )

@@ -33,7 +33,9 @@ class Edge(NamedTuple):
         unit, inside = self._cut(law, values["a_s"])
         return (law.cdf(r_in / unit) - inside) / (1.0 - inside)
 
-    def log_density(self, law: Johnson | LogNormal, r_in: float, values: Mapping[str, float]) -> float:
+    def log_density(
+        self, law: Johnson | LogNormal, r_in: float, values: Mapping[str, float]
+    ) -> float:
         unit, inside = self._cut(law, values["a_s"])
         if r_in < horizon_radius(values["a_s"]):
             return -math.inf
@@ -64,7 +66,10 @@ class Floor(NamedTuple):
     def quantile(self, law: LogUniform, u: float, values: Mapping[str, float]) -> float:
         floor, low, high = self._cut(law, values)
         area = low + (high - low) * u
-        return min(max(math.exp(floor + _SOFTNESS * (area + math.log(-math.expm1(-area)))), law.low), law.high)
+        return min(
+            max(math.exp(floor + _SOFTNESS * (area + math.log(-math.expm1(-area)))), law.low),
+            law.high,
+        )
 
     def cdf(self, law: LogUniform, scale: float, values: Mapping[str, float]) -> float:
         floor, low, high = self._cut(law, values)
@@ -73,7 +78,9 @@ class Floor(NamedTuple):
     def log_density(self, law: LogUniform, scale: float, values: Mapping[str, float]) -> float:
         return law.log_density(scale) + sum(self.log_factors(law, scale, values))
 
-    def log_factors(self, law: LogUniform, scale: float, values: Mapping[str, float]) -> tuple[float, float]:
+    def log_factors(
+        self, law: LogUniform, scale: float, values: Mapping[str, float]
+    ) -> tuple[float, float]:
         """The two factors by which the density differs from the law's: its fading, and its normalisation."""
         floor, low, high = self._cut(law, values)
         fading = -_softplus((floor - math.log(scale)) / _SOFTNESS)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesdisk._arrays import Array
-from bayesdisk._days import in_days
+from bayesdisk._inputs import in_days
 from bayesdisk.data.event import Event
 from bayesdisk.errors import InputError
 from bayesdisk.model.conditional import Conditional
@@ -37,31 +37,52 @@ class Prediction:
     dataset: Array
 
 
-def predict(model: JointLikelihood, theta: Array, times: ArrayLike | None, event: str | None) -> Prediction:
+def predict(
+    model: JointLikelihood, theta: Array, times: ArrayLike | None, event: str | None
+) -> Prediction:
     """See `Model.predict`."""
     names = [one.name for one in model.events]
     if event not in names and (event is not None or names[1:]):
-        raise InputError(f"name one of the model's events ({', '.join(names)}) as event=, got {event!r}")
+        raise InputError(
+            f"name one of the model's events ({', '.join(names)}) as event=, got {event!r}"
+        )
     index = names.index(event) if event else 0
     term, curves = model.terms[index], model.events[index].curves
     points = term.points if times is None else Points.grid(_checked_times(times), len(curves))
     parts, sd = curves_at(model, _conditional(model, theta), index, points)
-    labels = [np.array([getattr(curve, key) for curve in curves])[points.curve] for key in ("band", "dataset")]
+    labels = [
+        np.array([getattr(curve, key) for curve in curves])[points.curve]
+        for key in ("band", "dataset")
+    ]
     shape = (-1,) if times is None else (len(curves), -1)
-    mean, sd, time, band, dataset = (np.reshape(one, shape) for one in (sum(parts.values()), sd, points.time, *labels))
-    return Prediction(mean, sd, {name: part.reshape(shape) for name, part in parts.items()}, time, band, dataset)
+    mean, sd, time, band, dataset = (
+        np.reshape(one, shape) for one in (sum(parts.values()), sd, points.time, *labels)
+    )
+    return Prediction(
+        mean, sd, {name: part.reshape(shape) for name, part in parts.items()}, time, band, dataset
+    )
 
 
-def curves_at(model: JointLikelihood, given: Conditional, index: int, points: Points) -> tuple[dict[str, Array], Array]:
+def curves_at(
+    model: JointLikelihood, given: Conditional, index: int, points: Points
+) -> tuple[dict[str, Array], Array]:
     """Return the means of one event's parts at `points`, by name, and the standard deviation of their sum.
 
     With the walk's covariance K between the data and the points, and the noise's N, the walk's mean is Kᵀ N⁻¹ times the
     residuals. That depends on the linear coefficients w, so the sum's design is A - Kᵀ N⁻¹ A_data.
     """
     term, values, mean = model.terms[index], given.values[index], given.mean(index)
-    design, under, system = term.design(values, points)[0], term.background.layer(points), given.systems[index].matrix
+    design, under, system = (
+        term.design(values, points)[0],
+        term.background.layer(points),
+        given.systems[index].matrix,
+    )
     background = under.mean + under.columns @ mean[: under.columns.shape[1]]
-    parts = {"caustic": design @ np.append(mean, 1.0) - background, "background": background, "walk": 0.0 * background}
+    parts = {
+        "caustic": design @ np.append(mean, 1.0) - background,
+        "background": background,
+        "walk": 0.0 * background,
+    }
     rows, variance = design[:, :-1], np.zeros(len(design))
     if walk := term.noise.random_walk:
         variance, residual = walk.sd(values, points) ** 2, system @ np.append(-mean, 1.0)
@@ -70,7 +91,9 @@ def curves_at(model: JointLikelihood, given: Conditional, index: int, points: Po
             parts["walk"][chosen] = residual @ covariance
             rows[chosen] -= covariance.T @ system[:, :-1]
             variance[chosen] -= np.square(covariance).sum(axis=0)
-    return parts, np.sqrt(np.maximum(variance, 0.0) + np.square(given.spread(index, rows)).sum(axis=1))
+    return parts, np.sqrt(
+        np.maximum(variance, 0.0) + np.square(given.spread(index, rows)).sum(axis=1)
+    )
 
 
 def derived(model: JointLikelihood, theta: Array) -> dict[str, float]:
@@ -81,7 +104,9 @@ def derived(model: JointLikelihood, theta: Array) -> dict[str, float]:
         own = [event.name] * (len(model.events) > 1)
         for band, radius in zip(event.bands, radii.tolist(), strict=True):
             found[f"half_light_time[{','.join([*own, band])}]"] = radius / speed(values)
-            found |= {f"half_light_radius[{','.join([*own, band])}]": radius} if "v_c" in values else {}
+            found |= (
+                {f"half_light_radius[{','.join([*own, band])}]": radius} if "v_c" in values else {}
+            )
         if "size_slope" in values or math.isfinite(slope):
             key = (
                 f"size_slope[{event.name}]"
@@ -89,7 +114,9 @@ def derived(model: JointLikelihood, theta: Array) -> dict[str, float]:
                 else "size_slope"
             )
             found[key] = values.get("size_slope", float(slope))
-    return found | ({"inclination": math.degrees(math.acos(values["mu"]))} if "mu" in values else {})
+    return found | (
+        {"inclination": math.degrees(math.acos(values["mu"]))} if "mu" in values else {}
+    )
 
 
 def band_sizes(event: Event, radii: Array) -> tuple[Array, Array]:
@@ -98,7 +125,10 @@ def band_sizes(event: Event, radii: Array) -> tuple[Array, Array]:
     The bands are in the order of `event.bands`. The slope is NaN if they all have about one wavelength.
     """
     firsts = [[curve.band for curve in event.curves].index(band) for band in event.bands]
-    colour, radii = np.log([event.curves[first].passband.wavelength for first in firsts]), radii[..., firsts]
+    colour, radii = (
+        np.log([event.curves[first].passband.wavelength for first in firsts]),
+        radii[..., firsts],
+    )
     colour -= colour.mean()
     spread = colour @ colour if np.ptp(colour) > _LEAST_BAND_SPREAD else math.nan
     return radii, np.log(radii) @ colour / spread
@@ -107,7 +137,9 @@ def band_sizes(event: Event, radii: Array) -> tuple[Array, Array]:
 def _conditional(model: JointLikelihood, theta: Array) -> Conditional:
     for parameter, value in zip(model.space.free, theta, strict=True):
         if not (math.isfinite(value) and parameter.limits[0] <= value <= parameter.limits[1]):
-            raise InputError(f"θ has {parameter.name} = {value:g}, which is outside its physical range")
+            raise InputError(
+                f"θ has {parameter.name} = {value:g}, which is outside its physical range"
+            )
     try:
         return Conditional(model, theta)
     except IMPOSSIBLE as error:

@@ -19,7 +19,9 @@ def parse_prior(name: str, spec: object) -> object:
         return spec
     where = f"the prior {name}={spec}"
     if (call := re.fullmatch(r"\s*(\w+)\s*\(([^()]*)\)\s*", spec)) is None:
-        return finite_number(spec, f"{where} must be a number, or a distribution of numbers such as uniform(0.5,1)")
+        return finite_number(
+            spec, f"{where} must be a number, or a distribution of numbers such as uniform(0.5,1)"
+        )
     family = call[1]
     if family not in _PLAIN:
         return _from_scipy(family, call[2], where)
@@ -29,21 +31,35 @@ def parse_prior(name: str, spec: object) -> object:
             raise InputError(f"{where}: normal(mean,sd) needs sd above 0")
         return stats.norm(first, second)
     if first >= second or (family == "loguniform" and first <= 0):
-        raise InputError(f"{where}: {family}(low,high) needs {'' if family == 'uniform' else '0 < '}low < high")
-    return stats.uniform(first, second - first) if family == "uniform" else stats.loguniform(first, second)
+        raise InputError(
+            f"{where}: {family}(low,high) needs {'' if family == 'uniform' else '0 < '}low < high"
+        )
+    return (
+        stats.uniform(first, second - first)
+        if family == "uniform"
+        else stats.loguniform(first, second)
+    )
 
 
 def _from_scipy(family: str, text: str, where: str) -> Any:
-    known = {name: found for name, found in vars(stats).items() if isinstance(found, stats.rv_continuous)}
+    known = {
+        name: found for name, found in vars(stats).items() if isinstance(found, stats.rv_continuous)
+    }
     if family not in known:
         close = difflib.get_close_matches(family.lower(), [*_PLAIN, *known], 1)
-        hint = f"did you mean {close[0]}?" if close else f"use {', '.join(_PLAIN)} or a continuous one of scipy.stats"
+        hint = (
+            f"did you mean {close[0]}?"
+            if close
+            else f"use {', '.join(_PLAIN)} or a continuous one of scipy.stats"
+        )
         raise InputError(f"{where}: there is no distribution {family}; {hint}")
     shapes = tuple(re.findall(r"\w+", known[family].shapes or ""))
     return known[family](**_arguments(family, text, shapes, ("loc", "scale"), where))
 
 
-def _arguments(family: str, text: str, needed: tuple[str, ...], named: tuple[str, ...], where: str) -> dict[str, float]:
+def _arguments(
+    family: str, text: str, needed: tuple[str, ...], named: tuple[str, ...], where: str
+) -> dict[str, float]:
     """Return the `needed` arguments, in order, given by place or by name; then those that can only be `named`."""
     usage = f"{where}: write {family}({','.join([*needed, *(f'{key}=X' for key in named)])}) with finite numbers"
     given: dict[str, float] = {}

@@ -62,7 +62,11 @@ class LogUniform:
         return math.log(value / self.low) / math.log(self.high / self.low)
 
     def log_density(self, value: float) -> float:
-        return -math.log(value * math.log(self.high / self.low)) if self.low <= value <= self.high else -math.inf
+        return (
+            -math.log(value * math.log(self.high / self.low))
+            if self.low <= value <= self.high
+            else -math.inf
+        )
 
     def describe(self) -> str:
         return f"log-uniform from {self.low:.10g} to {self.high:.10g}"
@@ -106,7 +110,9 @@ class LogNormal:
         value, width = value - self.floor, math.log(self.factor)
         if value <= 0.0:
             return -math.inf
-        return -0.5 * (math.log(value / self.median) / width) ** 2 - math.log(value * width * math.sqrt(TURN))
+        return -0.5 * (math.log(value / self.median) / width) ** 2 - math.log(
+            value * width * math.sqrt(TURN)
+        )
 
     def describe(self) -> str:
         text = f"log-normal about {self.median:.10g}, by a factor of {self.factor:.10g}"
@@ -130,10 +136,16 @@ class SymmetricLog:
 
     def log_density(self, value: float) -> float:
         width = 2.0 * math.asinh(self.high / self.core)
-        return -math.log(width * math.hypot(value, self.core)) if abs(value) <= self.high else -math.inf
+        return (
+            -math.log(width * math.hypot(value, self.core))
+            if abs(value) <= self.high
+            else -math.inf
+        )
 
     def describe(self) -> str:
-        return f"of either sign, log-uniform in size from about {self.core:.10g} to {self.high:.10g}"
+        return (
+            f"of either sign, log-uniform in size from about {self.core:.10g} to {self.high:.10g}"
+        )
 
 
 @dataclass(frozen=True)
@@ -151,11 +163,16 @@ class Johnson:
         return self.median * math.exp(min(ln_ratio, 12.0))
 
     def cdf(self, value: float) -> float:
-        return _NORMAL.cdf(math.asinh(math.log(value / self.median) / self.scale + math.sinh(self.skew)) - self.skew)
+        return _NORMAL.cdf(
+            math.asinh(math.log(value / self.median) / self.scale + math.sinh(self.skew))
+            - self.skew
+        )
 
     def log_density(self, value: float) -> float:
         x = math.log(value / self.median) / self.scale + math.sinh(self.skew)
-        return -0.5 * (math.asinh(x) - self.skew) ** 2 - math.log(value * self.scale * math.sqrt(TURN * (1.0 + x * x)))
+        return -0.5 * (math.asinh(x) - self.skew) ** 2 - math.log(
+            value * self.scale * math.sqrt(TURN * (1.0 + x * x))
+        )
 
     def describe(self) -> str:
         low, high = self.quantile(0.05), self.quantile(0.95)
@@ -178,7 +195,9 @@ class Spin:
         shrinking = span * u * u  # ln(6 / r), by Newton's method
         for _ in range(5):
             spin, slope = _spin_at(shrinking)
-            shrinking -= (spin / self.high + shrinking / span - 2.0 * u) / (slope / self.high + 1.0 / span)
+            shrinking -= (spin / self.high + shrinking / span - 2.0 * u) / (
+                slope / self.high + 1.0 / span
+            )
         return min(max(_spin_at(shrinking)[0], 0.0), self.high)
 
     def cdf(self, value: float) -> float:
@@ -187,7 +206,9 @@ class Spin:
     def log_density(self, value: float) -> float:
         if not 0.0 <= value <= self.high:
             return -math.inf
-        return math.log(0.5 / self.high + 0.5 / (self._span() * _spin_at(math.log(6.0 / isco_radius(value)))[1]))
+        return math.log(
+            0.5 / self.high + 0.5 / (self._span() * _spin_at(math.log(6.0 / isco_radius(value)))[1])
+        )
 
     def describe(self) -> str:
         return f"half uniform from 0 to {self.high:.10g}, and half log-uniform in the radius of the ISCO"
@@ -210,8 +231,12 @@ class Truncated:
     An angle is instead cut half a turn either side of its median, and wrapped to [0, 2π).
     """
 
-    def __init__(self, name: str, distribution: Any, limits: tuple[float, float], periodic: bool) -> None:
-        if not hasattr(distribution, "logpdf") or not (hasattr(distribution, "ppf") or hasattr(distribution, "icdf")):
+    def __init__(
+        self, name: str, distribution: Any, limits: tuple[float, float], periodic: bool
+    ) -> None:
+        if not hasattr(distribution, "logpdf") or not (
+            hasattr(distribution, "ppf") or hasattr(distribution, "icdf")
+        ):
             raise InputError(
                 f"the prior of {name} must be a number, text such as 'uniform(0.5, 1)', or a continuous scipy.stats "
                 f"distribution, got {distribution!r}"
@@ -222,29 +247,47 @@ class Truncated:
         except TypeError:
             middle = math.nan
         if not math.isfinite(middle):
-            raise InputError(f"the prior of {name} has missing or invalid arguments, such as a scale of zero or less")
+            raise InputError(
+                f"the prior of {name} has missing or invalid arguments, such as a scale of zero or less"
+            )
         self._low, self._high = (middle - math.pi, middle + math.pi) if periodic else limits
         self._below = float(distribution.cdf(self._low))
         self._mass = float(distribution.cdf(self._high)) - self._below
         # A very wide prior has little of its weight in the range, but is nearly flat there.
-        inside = np.linspace(self._low, self._high, 9)[1:-1] if math.isfinite(self._high - self._low) else None
+        inside = (
+            np.linspace(self._low, self._high, 9)[1:-1]
+            if math.isfinite(self._high - self._low)
+            else None
+        )
         if not (
             self._mass > 0.01
-            or (inside is not None and self._mass > 1e-9 and np.ptp(distribution.logpdf(inside)) < 2.0)
+            or (
+                inside is not None
+                and self._mass > 1e-9
+                and np.ptp(distribution.logpdf(inside)) < 2.0
+            )
         ):
-            raise InputError(f"the prior of {name} lies outside its range, {self._low:.3g} to {self._high:.3g}")
-        self._family = getattr(getattr(distribution, "dist", None), "name", type(distribution).__name__)
+            raise InputError(
+                f"the prior of {name} lies outside its range, {self._low:.3g} to {self._high:.3g}"
+            )
+        self._family = getattr(
+            getattr(distribution, "dist", None), "name", type(distribution).__name__
+        )
         self.quick = _quick_law(self._family, distribution)
         self.kind = self.quick.kind if self.quick else self._family
 
     def _inverse(self, u: Array | float) -> Array:
-        return getattr(self._distribution, "ppf" if hasattr(self._distribution, "ppf") else "icdf")(u)
+        return getattr(self._distribution, "ppf" if hasattr(self._distribution, "ppf") else "icdf")(
+            u
+        )
 
     def quantile(self, u: Any) -> Any:
         """Return the values at quantiles `u`. Unless the law is a `quick` one, ask for many at once: scipy is slow."""
         value: Any
         if self.quick and isinstance(u, float):
-            value = min(max(self.quick.quantile(self._below + self._mass * u), self._low), self._high)
+            value = min(
+                max(self.quick.quantile(self._below + self._mass * u), self._low), self._high
+            )
         else:
             value = np.clip(self._inverse(self._below + self._mass * u), self._low, self._high)
         return value % TURN if self._periodic else value
@@ -275,7 +318,9 @@ class Truncated:
         if (family := getattr(self._distribution, "dist", None)) is None:
             return found
         names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-        arguments = dict(zip(names, self._distribution.args, strict=False)) | self._distribution.kwds
+        arguments = (
+            dict(zip(names, self._distribution.args, strict=False)) | self._distribution.kwds
+        )
         return {"arguments": {name: float(value) for name, value in arguments.items()}} | found
 
 
@@ -284,7 +329,9 @@ def _quick_law(family: str, distribution: Any) -> Uniform | LogUniform | Normal 
         return Normal(float(distribution.mean()), float(distribution.std()))
     if family == "uniform":
         return Uniform(*map(float, distribution.support()))
-    unshifted = family == "loguniform" and len(distribution.args) <= 2 and not distribution.kwds.get("loc")
+    unshifted = (
+        family == "loguniform" and len(distribution.args) <= 2 and not distribution.kwds.get("loc")
+    )
     return LogUniform(*map(float, distribution.support())) if unshifted else None
 
 
@@ -313,7 +360,9 @@ class Between:
         return f"{self.whole.describe()}, from its quantile {self.low:.3g} to {self.high:.3g}"
 
 
-Prior = Uniform | LogUniform | Normal | LogNormal | SymmetricLog | Johnson | Spin | Truncated | Between
+Prior = (
+    Uniform | LogUniform | Normal | LogNormal | SymmetricLog | Johnson | Spin | Truncated | Between
+)
 
 
 def prior_record(prior: Prior | float) -> dict[str, Any]:
@@ -325,7 +374,9 @@ def prior_record(prior: Prior | float) -> dict[str, Any]:
     return {"kind": prior.kind, **asdict(prior), "given": False}
 
 
-def user_prior(name: str, choice: object, limits: tuple[float, float], periodic: bool) -> Prior | float:
+def user_prior(
+    name: str, choice: object, limits: tuple[float, float], periodic: bool
+) -> Prior | float:
     """Return the prior that a user's `choice` gives the parameter `name`, whose physical range is `limits`.
 
     A number fixes the parameter. A distribution, or text that names one, is cut to the range.

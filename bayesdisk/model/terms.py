@@ -20,14 +20,18 @@ class EventParts(NamedTuple):
     lens: Fold
 
 
-def event_parts(event: Event, events: Sequence[Event], disk: Disk, settings: Settings) -> EventParts:
+def event_parts(
+    event: Event, events: Sequence[Event], disk: Disk, settings: Settings
+) -> EventParts:
     """Return the parts of one `event`, in a model of these `events`."""
     background = _background(event, disk, settings)
     lens = lens_class(settings["lens"])(event)
     view = disk.seen_in(event, background, events if settings["shared_disk"] else [event], settings)
     walk = settings["correlated_noise"] or ("shared" if is_published(event) else "none")
     source = view.behind(lens)
-    term = EventTerm(event, background, source, scatter=settings["scatter"], walk=walk, departures=lens.columns)
+    term = EventTerm(
+        event, background, source, scatter=settings["scatter"], walk=walk, departures=lens.columns
+    )
     return EventParts(term, view, lens)
 
 
@@ -37,5 +41,7 @@ def _background(event: Event, disk: Disk, settings: Settings) -> Background:
         event,
         trend=int(published if trend is None else trend),
         band_amplitude=(published or not disk.relativistic) if amplitude is None else amplitude,
-        physical=Colours.of(event, settings) if published and settings["background"] == "physical" else None,
+        physical=Colours.of(event, settings)
+        if published and settings["background"] == "physical"
+        else None,
     )

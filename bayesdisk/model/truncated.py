@@ -20,7 +20,10 @@ def truncated_normal(walls: Array, offsets: Array, random: np.random.Generator) 
     region's point nearest the origin: the particle moves on ellipses and is reflected at the walls.
     """
     length = np.linalg.norm(walls, axis=1)
-    walls, offsets = walls[length > 0] / length[length > 0, None], offsets[length > 0] / length[length > 0]
+    walls, offsets = (
+        walls[length > 0] / length[length > 0, None],
+        offsets[length > 0] / length[length > 0],
+    )
     tries = random.normal(size=(_PLAIN_TRIES, walls.shape[1]))
     inside = (tries @ walls.T + offsets >= 0.0).all(axis=1)
     if inside.any():
@@ -43,9 +46,14 @@ def _trajectory(walls: Array, offsets: Array, start: Array, velocity: Array) -> 
         swing = np.sqrt(along * along + across * across)
         near = np.flatnonzero(swing > np.abs(offsets))
         # When each wall is next crossed on the way out.
-        times = (np.arctan2(across[near], along[near]) + np.arccos(-offsets[near] / swing[near])) % (2.0 * math.pi)
+        times = (
+            np.arctan2(across[near], along[near]) + np.arccos(-offsets[near] / swing[near])
+        ) % (2.0 * math.pi)
         time = min(times.min(initial=math.inf), left)
-        x, velocity = x * math.cos(time) + velocity * math.sin(time), velocity * math.cos(time) - x * math.sin(time)
+        x, velocity = (
+            x * math.cos(time) + velocity * math.sin(time),
+            velocity * math.cos(time) - x * math.sin(time),
+        )
         if time == left:
             return x if (walls @ x + offsets >= 0.0).all() else start
         wall, left = walls[near[times.argmin()]], left - time

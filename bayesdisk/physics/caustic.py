@@ -60,7 +60,9 @@ def cusp_weights(x: Array, axis: Array, p: Array) -> Array:
                 z = np.float64(root[j])
                 z = (2.0 * z * z * z + distance[j]) / (3.0 * z * z + here)
                 apart = max(-3.0 * z * z - 4.0 * here, 0.0)
-                primitive[j] = z * (distance[j] - z * (0.25 * z * z + 0.5 * here) + 0.25 * apart * math.sqrt(apart))
+                primitive[j] = z * (
+                    distance[j] - z * (0.25 * z * z + 0.5 * here) + 0.25 * apart * math.sqrt(apart)
+                )
         _node_weights(primitive, inverse_step, curvature, hat, weights[t])
     return weights
 
@@ -72,7 +74,9 @@ def _largest_roots(q: Array, p: np.float32, root: Array) -> None:
     for j in range(q.size):
         own = np.float32(q[j])
         # It starts from a rough cube root, whose bits are a third of its argument's, plus a bias.
-        rough = np.int32(np.float32(own.view(np.int32)) * np.float32(1.0 / 3.0) + np.float32(709921077.0))
+        rough = np.int32(
+            np.float32(own.view(np.int32)) * np.float32(1.0 / 3.0) + np.float32(709921077.0)
+        )
         square = rough.view(np.float32) * rough.view(np.float32) + abs(p)
         z = own / square if p > 0.0 else np.sqrt(square)
         z = (two * z * z * z + own) / (three * z * z + p)
@@ -91,7 +95,9 @@ def _spacing(x: Array) -> tuple[Array, Array]:
 
 
 @inline
-def _node_weights(primitive: Array, inverse_step: Array, curvature: Array, hat: Array, weights: Array) -> None:
+def _node_weights(
+    primitive: Array, inverse_step: Array, curvature: Array, hat: Array, weights: Array
+) -> None:
     """Fill in the `weights` of a magnification whose second integral is `primitive`. `hat` is room to work in."""
     # Each loop counts from zero, so that it needs no test for negative indices, and divides into vectors.
     for j in range(primitive.size - 2):
@@ -116,8 +122,14 @@ def column_shares(light: Array, place: Array, rows: int, columns: int) -> Array:
         for j in range(per_row):
             first[j] = min(max(int(place[row * per_row + j]) - 1, 0), columns - 4)
             t = place[row * per_row + j] - first[j]
-            parts[j, 0], parts[j, 1] = (1.0 - t) * (t - 2.0) * (t - 3.0) / 6.0, t * (t - 2.0) * (t - 3.0) / 2.0
-            parts[j, 2], parts[j, 3] = t * (1.0 - t) * (t - 3.0) / 2.0, t * (t - 1.0) * (t - 2.0) / 6.0
+            parts[j, 0], parts[j, 1] = (
+                (1.0 - t) * (t - 2.0) * (t - 3.0) / 6.0,
+                t * (t - 2.0) * (t - 3.0) / 2.0,
+            )
+            parts[j, 2], parts[j, 3] = (
+                t * (1.0 - t) * (t - 3.0) / 2.0,
+                t * (t - 1.0) * (t - 2.0) / 6.0,
+            )
         for curve in range(len(light)):
             sums[:] = 0.0
             for j in range(per_row):

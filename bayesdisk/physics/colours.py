@@ -29,7 +29,9 @@ def _centred(values: Array) -> Array:
     return values - values.mean(axis=0)
 
 
-def dust(wavelength: Array, reddening: Uncertain, lens_redshift: float | None = None) -> tuple[Array, Array]:
+def dust(
+    wavelength: Array, reddening: Uncertain, lens_redshift: float | None = None
+) -> tuple[Array, Array]:
     """Return the mean and the columns of ln(flux), for so many magnitudes of extinction at 5500 Å as observed.
 
     The law is the Milky Way's in the frame of the lens (Gordon et al. 2023), and may lean towards the Small Magellanic
@@ -42,11 +44,19 @@ def dust(wavelength: Array, reddening: Uncertain, lens_redshift: float | None = 
         from dust_extinction.parameter_averages import G23
 
         rest = np.append(wavelength, _PIVOT) / (1.0 + lens_redshift)
-        curves = [model(np.clip(rest, 1001.0, 3.3e4) * units.AA) for model in (G23(Rv=3.1), G03_SMCBar())]
+        curves = [
+            model(np.clip(rest, 1001.0, 3.3e4) * units.AA) for model in (G23(Rv=3.1), G03_SMCBar())
+        ]
         law, other = (curve[:-1] / curve[-1] for curve in curves)
     size = math.hypot(*reddening)
-    columns = [reddening[1] * law, _LAW * size * law * np.log(wavelength / _PIVOT), _TOWARDS_SMC * size * (other - law)]
-    return -_MAGNITUDE * _centred(reddening[0] * law), -_MAGNITUDE * _centred(np.column_stack(columns))
+    columns = [
+        reddening[1] * law,
+        _LAW * size * law * np.log(wavelength / _PIVOT),
+        _TOWARDS_SMC * size * (other - law),
+    ]
+    return -_MAGNITUDE * _centred(reddening[0] * law), -_MAGNITUDE * _centred(
+        np.column_stack(columns)
+    )
 
 
 def dilution(wavelength: Array, shares: Sequence[Uncertain | None]) -> tuple[Array, Array]:

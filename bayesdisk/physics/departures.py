@@ -31,23 +31,35 @@ _ONE = np.float32(1.0)
 
 
 @single_kernel
-def moments(light: Array, x: Array, y: Array, length: float, areas: Array, radii: Array) -> tuple[Array, Array]:
+def moments(
+    light: Array, x: Array, y: Array, length: float, areas: Array, radii: Array
+) -> tuple[Array, Array]:
     """Each curve's m_0, m_1 and m_2, with shape (curves, 3, rows); and its light within about each of the `radii` on
     the sky, with shape (curves, radii).
 
     `light`, with shape (curves, rays), is each ray's share of its row's strip profile. `areas` integrate over the rows.
     """
     curves, rays, per_row = len(light), y.size, y.size // x.size
-    along, square, area = np.empty(rays, np.float32), np.empty(rays, np.float32), np.empty(rays, np.float32)
+    along, square, area = (
+        np.empty(rays, np.float32),
+        np.empty(rays, np.float32),
+        np.empty(rays, np.float32),
+    )
     inverse = np.float32(1.0 / length)
     for row in range(x.size):
-        square[row * per_row : (row + 1) * per_row], area[row * per_row : (row + 1) * per_row] = x[row] ** 2, areas[row]
+        square[row * per_row : (row + 1) * per_row], area[row * per_row : (row + 1) * per_row] = (
+            x[row] ** 2,
+            areas[row],
+        )
     for ray in range(rays):
         ratio = y[ray] * inverse
         along[ray] = ratio / np.sqrt(1.0 + ratio * ratio)
         square[ray] += y[ray] * y[ray]
 
-    profiles, within = np.empty((curves, 3, x.size), np.float32), np.empty((curves, radii.size), np.float32)
+    profiles, within = (
+        np.empty((curves, 3, x.size), np.float32),
+        np.empty((curves, radii.size), np.float32),
+    )
     grid, bent = light.reshape(curves, x.size, per_row), along.reshape(x.size, per_row)
     for curve in range(curves):
         for row in range(x.size):
@@ -60,7 +72,9 @@ def moments(light: Array, x: Array, y: Array, length: float, areas: Array, radii
     for k in range(radii.size):
         inverse = np.float32(1.0 / radii[k] ** 2)
         for ray in range(rays):
-            fall = min(1.0 + square[ray] * inverse, 1e3)  # held off subnormal numbers, which are slow
+            fall = min(
+                1.0 + square[ray] * inverse, 1e3
+            )  # held off subnormal numbers, which are slow
             window[ray] = area[ray] / (fall * fall)
         for curve in range(curves):
             total = 0.0
@@ -76,7 +90,9 @@ def _bent(ratio: float) -> float:
 
 
 @kernel
-def fold_terms(profiles: Array, x: Array, length: float, x_c: Array, fold: Array, epoch: Array, bounds: Array) -> Array:
+def fold_terms(
+    profiles: Array, x: Array, length: float, x_c: Array, fold: Array, epoch: Array, bounds: Array
+) -> Array:
     """The terms above, in their order: shape (points, TERMS).
 
     `profiles` holds each curve's m_0, m_1 and m_2 at the symmetric nodes `x`, and `fold` is `fold_weights` at `x_c`.
@@ -89,7 +105,10 @@ def fold_terms(profiles: Array, x: Array, length: float, x_c: Array, fold: Array
         bent[t] = _bent(x_c[t] / length)
         for j in range(n):
             u = np.float32(max(x[j] - x_c[t], 0.0) / length)
-            plain[t, j], rooted[t, j] = fold[t, j], np.float32(fold[t, j]) * u / np.sqrt(_ONE + u * u)
+            plain[t, j], rooted[t, j] = (
+                fold[t, j],
+                np.float32(fold[t, j]) * u / np.sqrt(_ONE + u * u),
+            )
     found, m = np.empty((epoch.size, TERMS)), np.zeros((7, n), np.float32)
     for curve in range(bounds.size - 1):
         for k in range(3):
@@ -101,13 +120,35 @@ def fold_terms(profiles: Array, x: Array, length: float, x_c: Array, fold: Array
         for i in range(bounds[curve], bounds[curve + 1]):
             t = epoch[i]
             f0 = f1 = f2 = d0 = d1 = d2 = side = root = np.float32(0.0)
-            for j in range(n - 1):  # the last node holds no light, and without it the loop divides into vectors
+            for j in range(
+                n - 1
+            ):  # the last node holds no light, and without it the loop divides into vectors
                 w = plain[t, j]
-                f0, f1, f2, side = f0 + w * m[0, j], f1 + w * m[1, j], f2 + w * m[2, j], side + w * m[6, j]
-                d0, d1, d2, root = d0 + w * m[3, j], d1 + w * m[4, j], d2 + w * m[5, j], root + rooted[t, j] * m[0, j]
+                f0, f1, f2, side = (
+                    f0 + w * m[0, j],
+                    f1 + w * m[1, j],
+                    f2 + w * m[2, j],
+                    side + w * m[6, j],
+                )
+                d0, d1, d2, root = (
+                    d0 + w * m[3, j],
+                    d1 + w * m[4, j],
+                    d2 + w * m[5, j],
+                    root + rooted[t, j] * m[0, j],
+                )
             s = bent[t]
-            found[i, 0], found[i, 1], found[i, 2], found[i, 3], found[i, 4] = s * f0, s * s * f0, root, f1, f2
-            found[i, 5], found[i, 6], found[i, 7] = 0.5 * length * d2, s * length * d1, 0.5 * s * s * length * d0
+            found[i, 0], found[i, 1], found[i, 2], found[i, 3], found[i, 4] = (
+                s * f0,
+                s * s * f0,
+                root,
+                f1,
+                f2,
+            )
+            found[i, 5], found[i, 6], found[i, 7] = (
+                0.5 * length * d2,
+                s * length * d1,
+                0.5 * s * s * length * d0,
+            )
             found[i, 8], found[i, 9] = x_c[t] * d0, side
     return found
 

@@ -12,7 +12,7 @@ from bayesdisk.physics.kerr import isco_radius
 from bayesdisk.physics.ranges import NOT_NEGATIVE, POSITIVE, checked, plausible
 
 
-class Disk(Protocol):
+class EmittingDisk(Protocol):
     """Any axisymmetric disk: an outer radius in r_g and a rest-frame intensity."""
 
     @property
@@ -48,7 +48,11 @@ def page_thorne_factor(r: Array, a_s: float) -> Array:
     x0 = math.sqrt(isco_radius(a_s))
     x = np.maximum(np.sqrt(r), x0)
     third = math.acos(a_s) / 3.0
-    roots = [2.0 * math.cos(third - math.pi / 3), 2.0 * math.cos(third + math.pi / 3), -2.0 * math.cos(third)]
+    roots = [
+        2.0 * math.cos(third - math.pi / 3),
+        2.0 * math.cos(third + math.pi / 3),
+        -2.0 * math.cos(third),
+    ]
     torque = x - x0 - 1.5 * a_s * np.log(x / x0)
     for root in roots:
         # 3 (x_i - a)² / (x_i Π(x_i - x_j)), simplified with x_i³ - 3 x_i + 2a = 0 so that it holds at a = 0.
@@ -140,8 +144,21 @@ class ModifiedDisk(ThinDisk):
             pivot = rest_frequency(1000.0, 0.0)
             radii = np.geomspace(isco, self.r_out, 400)
             thermal = np.trapezoid(planck(pivot, self.temperature(radii, a_s)) * radii, radii)
-            scale = self.power_law * thermal / np.trapezoid(radii ** (1.0 - self.power_law_falloff), radii)
-            light = light + scale * (r >= isco) * r**-self.power_law_falloff * (pivot / nu) ** self.power_law_index
+            scale = (
+                self.power_law
+                * thermal
+                / np.trapezoid(radii ** (1.0 - self.power_law_falloff), radii)
+            )
+            light = (
+                light
+                + scale
+                * (r >= isco)
+                * r**-self.power_law_falloff
+                * (pivot / nu) ** self.power_law_index
+            )
         if self.rings:
-            light = light * (1.0 + np.sin(2.0 * np.pi * self.rings * np.log(r / isco) / np.log(self.r_out / isco)))
+            light = light * (
+                1.0
+                + np.sin(2.0 * np.pi * self.rings * np.log(r / isco) / np.log(self.r_out / isco))
+            )
         return light * (1.0 - self.edge * (nu > rest_frequency(self.edge_wavelength, 0.0)))

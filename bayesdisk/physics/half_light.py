@@ -40,5 +40,7 @@ def _half_places(place: Array, flux: Array) -> Array:
             rings[ring + 1] += outer
         growth = np.cumsum(rings) / rings.sum()
         ring = int(np.argmax(growth >= 0.5))
-        found[curve] = ring + 0.5 - ((growth[ring] - 0.5) / (growth[ring] - growth[ring - 1]) if ring else 0.0)
+        found[curve] = (
+            ring + 0.5 - ((growth[ring] - 0.5) / (growth[ring] - growth[ring - 1]) if ring else 0.0)
+        )
     return found

@@ -13,7 +13,10 @@ from typing import Any
 import numba
 
 # No 'nnan' or 'ninf': captured rays are NaN. 'numpy' errors keep divisions free of branches, so loops vectorise.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp", "reassoc", "nsz"}}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "arcp", "reassoc", "nsz"},
+}
 
 inline = numba.njit(inline="always", **_OPTIONS)
 

@@ -36,9 +36,13 @@ def trace_rays(alpha: ArrayLike, beta: ArrayLike, mu: float, a_s: float) -> tupl
     try:
         alphas, betas = np.broadcast_arrays(np.asarray(alpha, float), np.asarray(beta, float))
     except (TypeError, ValueError) as error:
-        raise InputError(f"alpha and beta must be arrays of numbers that broadcast together: {error}") from None
+        raise InputError(
+            f"alpha and beta must be arrays of numbers that broadcast together: {error}"
+        ) from None
     if not (np.isfinite(alphas).all() and np.isfinite(betas).all()):
-        raise InputError("alpha and beta must be finite; NaN in the result is kept for captured rays")
+        raise InputError(
+            "alpha and beta must be finite; NaN in the result is kept for captured rays"
+        )
     r, g = trace(alphas.flatten(), betas.flatten(), mu, a_s)
     return r.reshape(alphas.shape), g.reshape(alphas.shape)
 
@@ -72,7 +76,11 @@ def _carlson_rf(x: float, y: float, z: float) -> float:
     inverse_mean = 3.0 / (x + y + z)
     dx, dy = 1.0 - x * inverse_mean, 1.0 - y * inverse_mean
     e2, e3 = dx * dy - (dx + dy) ** 2, -dx * dy * (dx + dy)
-    series = 1.0 + e2 * (-1 / 10 + e2 * (1 / 24 - 5 / 208 * e2 + e3 / 16) - 3 / 44 * e3) + e3 * (1 / 14 + 3 / 104 * e3)
+    series = (
+        1.0
+        + e2 * (-1 / 10 + e2 * (1 / 24 - 5 / 208 * e2 + e3 / 16) - 3 / 44 * e3)
+        + e3 * (1 / 14 + 3 / 104 * e3)
+    )
     return series * math.sqrt(inverse_mean)
 
 
@@ -97,7 +105,9 @@ def _mino_times(alpha: Array, beta: Array, mu: float, a: float, out: Array) -> N
         below = sn2 / (1.0 + cn) if cn > 0.0 else 1.0 - cn
         half_sn2 = below / (1.0 + dn)
         half_cn2 = (dn + cn) / (1.0 + dn)
-        half = math.sqrt(half_sn2 / q) * _carlson_rf(half_cn2, 1.0 + a * a * top2 / q * half_sn2, 1.0)
+        half = math.sqrt(half_sn2 / q) * _carlson_rf(
+            half_cn2, 1.0 + a * a * top2 / q * half_sn2, 1.0
+        )
         out[i] = 2.0 * half if eta > 0.0 else np.nan
 
 
@@ -110,7 +120,11 @@ def _weierstrass(z: float, g2: float, g3: float) -> tuple[float, float]:
     c7, c8 = 2.0 / 33.0 * c2 * c2 * c3, 5.0 / 7293.0 * c2 * (11.0 * c2**3 + 36.0 * c3 * c3)
     inverse = 1.0 / z
     value = (1.0 + c2 + c3 + c4 + c5 + c6 + c7 + c8) * inverse * inverse
-    slope = 2.0 * (-1.0 + c2 + 2.0 * c3 + 3.0 * c4 + 4.0 * c5 + 5.0 * c6 + 6.0 * c7 + 7.0 * c8) * inverse**3
+    slope = (
+        2.0
+        * (-1.0 + c2 + 2.0 * c3 + 3.0 * c4 + 4.0 * c5 + 5.0 * c6 + 6.0 * c7 + 7.0 * c8)
+        * inverse**3
+    )
     return value, slope
 
 
@@ -123,7 +137,9 @@ def _doubled(value: float, slope: float, g2: float) -> tuple[float, float]:
 
 
 @kernel
-def _inverse_radii(alpha: Array, beta: Array, mu: float, a: float, horizon: float, u: Array, rate: Array) -> None:
+def _inverse_radii(
+    alpha: Array, beta: Array, mu: float, a: float, horizon: float, u: Array, rate: Array
+) -> None:
     """Replace the Mino times in `u` by 1/r (NaN if captured), and put du/dτ in `rate`.
 
     (du/dτ)² = f(u) = 1 + 6 a2 u² + 4 a1 u³ + a0 u⁴ with u(0) = 0, which Biermann and Weierstrass solved.
@@ -170,9 +186,14 @@ def _redshifts(alpha: Array, mu: float, a: float, isco: float, r: Array, g: Arra
         delta = 1.0 - 2.0 * u + a * a * u * u
         photon, gas = 1.0 + a * (a - lam) * u * u, energy + a * (a * energy - momentum) * u * u
         radial = g[i] * infall * inside * math.sqrt(abs(inside))
-        plunging = delta / (photon * gas + radial - delta * (lam - a) * (momentum - a * energy) * u * u)
+        plunging = delta / (
+            photon * gas + radial - delta * (lam - a) * (momentum - a * energy) * u * u
+        )
         r[i] = 1.0 / u
         g[i] = plunging if inside > 0.0 else circular
 
 
-_BY_PRECISION = {8: (_mino_times, _redshifts), 4: (single_kernel(_mino_times), single_kernel(_redshifts))}  # by bytes
+_BY_PRECISION = {
+    8: (_mino_times, _redshifts),
+    4: (single_kernel(_mino_times), single_kernel(_redshifts)),
+}  # by bytes

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 from bayesdisk.physics.caustic import caustic_position, fold_weights
-from bayesdisk.physics.disk import Disk, ThinDisk, rest_frequency
+from bayesdisk.physics.disk import EmittingDisk, ThinDisk, rest_frequency
 from bayesdisk.physics.ranges import NOT_NEGATIVE, checked, is_entering
 from bayesdisk.physics.sky import lay_rays
 
@@ -15,7 +15,13 @@ _EPOCHS_AT_ONCE = 2048
 
 
 def strip_profiles(
-    disk: Disk, nu: Array, *, mu: float, phi_c: float, a_s: float, rays: tuple[int, int] = FINE_RAYS
+    disk: EmittingDisk,
+    nu: Array,
+    *,
+    mu: float,
+    phi_c: float,
+    a_s: float,
+    rays: tuple[int, int] = FINE_RAYS,
 ) -> tuple[Array, Array]:
     """Nodes x, and P(x) = ∫ g³ I(r, ν / g) dy for each frequency `nu` of the quasar's frame: shape (nu, x)."""
     sky = lay_rays(mu, phi_c, a_s, r_out=disk.r_out, shape=rays)
@@ -41,7 +47,7 @@ def lensed_flux(
     redshift: float,
     K: float,
     A_0: float,
-    disk: Disk,
+    disk: EmittingDisk,
 ) -> tuple[Array, Array]:
     """∫ A g³ I dα dβ with shape (bands, times), and the same without the lens, with shape (bands, 1)."""
     epochs, bands = _vector("times", times), _vector("wavelengths", wavelengths)
@@ -50,7 +56,9 @@ def lensed_flux(
     x_c = caustic_position(epochs, checked("t0", t0), checked("v_c", v_c), is_entering(direction))
     K, A_0 = checked("K", K, NOT_NEGATIVE), checked("A_0", A_0, NOT_NEGATIVE)
     nu = rest_frequency(bands, checked("redshift", redshift))
-    x, profiles = strip_profiles(disk, nu, mu=checked("mu", mu), phi_c=checked("phi_c", phi_c), a_s=checked("a_s", a_s))
+    x, profiles = strip_profiles(
+        disk, nu, mu=checked("mu", mu), phi_c=checked("phi_c", phi_c), a_s=checked("a_s", a_s)
+    )
     unlensed = profiles @ fold_weights(x, x_c[:0]).T
     if not (unlensed > 0).all():
         raise InputError(f"the disk emits no light at {bands[np.argmin(unlensed > 0)]:g} angstrom")
@@ -72,7 +80,7 @@ def magnification(
     redshift: float,
     K: float = 8.0,
     A_0: float = 6.0,
-    disk: Disk | None = None,
+    disk: EmittingDisk | None = None,
 ) -> Array:
     """Flux over unlensed flux as a fold A = A_0 + K / sqrt(x - x_c) crosses `disk`; shape (bands, times).
 

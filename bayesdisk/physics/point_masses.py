@@ -18,13 +18,15 @@ from bayesdisk._arrays import Array
 from bayesdisk.physics.jit import inline, kernel
 
 TILE = 2.0
-_NEAR = 3.0 * TILE / math.sqrt(2.0)  # so that each term of the series is at most a third of the one before
+_NEAR = (
+    3.0 * TILE / math.sqrt(2.0)
+)  # so that each term of the series is at most a third of the one before
 _TERMS = 20
 _NEGLIGIBLE = 1e-11
 _FAINT = 0.12  # a cell this much smaller than it need be in the source plane holds too little light to split
 
 
-class Fold(NamedTuple):
+class CausticPoint(NamedTuple):
     """A point of a caustic. The unit `normal` points to the bright side, where A = A_0 + `strength` / sqrt(u)."""
 
     position: complex
@@ -60,7 +62,14 @@ class PointMasses:
         return positions, masses, series, centre, 1.0 - self.smooth, self.shear
 
     def rays(
-        self, origin: complex, turn: complex, stops: Array, *, core: float, reach: float, fineness: float
+        self,
+        origin: complex,
+        turn: complex,
+        stops: Array,
+        *,
+        core: float,
+        reach: float,
+        fineness: float,
     ) -> Iterator[tuple[Array, Array]]:
         """For each tile, where its cells land and their areas, in the frame (w - `origin`) × `turn`.
 
@@ -73,13 +82,17 @@ class PointMasses:
     def caustics(self, tiles: Array, steps: int) -> Caustics:
         """The images of the Jacobian's zero contour, found on a grid of `steps` × `steps` in each of the `tiles`."""
         found = [_contour(self._local(centre), steps) for centre in tiles]
-        ends, images, bend = np.concatenate([np.empty((0, 3, 2), complex), *found]).transpose(1, 0, 2)
+        ends, images, bend = np.concatenate([np.empty((0, 3, 2), complex), *found]).transpose(
+            1, 0, 2
+        )
         return Caustics(ends, images, bend.real, np.repeat(tiles, [len(part) for part in found]))
 
-    def fold(self, image: complex) -> Fold:
+    def fold(self, image: complex) -> CausticPoint:
         """The fold of the critical point nearest to `image`."""
         position, normal, bend = _fold(self._local(image), image)
-        return Fold(position, normal * math.copysign(1.0, bend), strength(bend, self.smooth))
+        return CausticPoint(
+            position, normal * math.copysign(1.0, bend), strength(bend, self.smooth)
+        )
 
 
 def strength(bend: float, smooth: float) -> float:
@@ -89,7 +102,10 @@ def strength(bend: float, smooth: float) -> float:
 
 def tiles_over(half_width: float, half_height: float) -> Array:
     """The centres of the tiles that cover a rectangle about the origin."""
-    x, y = (TILE * (np.arange(-n, n) + 0.5) for n in (math.ceil(half / TILE) for half in (half_width, half_height)))
+    x, y = (
+        TILE * (np.arange(-n, n) + 0.5)
+        for n in (math.ceil(half / TILE) for half in (half_width, half_height))
+    )
     return np.ravel(x[:, None] + 1j * y)
 
 
@@ -127,12 +143,22 @@ def _map(local: tuple, z: complex) -> tuple[complex, complex, complex]:
         inverse = offset.conjugate() * (1.0 / (offset.real**2 + offset.imag**2))
         term = masses[i] * inverse
         f, slope, curve = f + term, slope - term * inverse, curve + 2.0 * term * inverse * inverse
-    return sheet * z - shear * z.conjugate() - f.conjugate(), -shear - slope.conjugate(), -curve.conjugate()
+    return (
+        sheet * z - shear * z.conjugate() - f.conjugate(),
+        -shear - slope.conjugate(),
+        -curve.conjugate(),
+    )
 
 
 @kernel
 def _shoot(
-    local: tuple, origin: complex, turn: complex, stops: Array, core: float, reach: float, fineness: float
+    local: tuple,
+    origin: complex,
+    turn: complex,
+    stops: Array,
+    core: float,
+    reach: float,
+    fineness: float,
 ) -> tuple[Array, Array]:
     positions, masses, _, centre, sheet, _ = local
     places, sides, top = np.empty(256, np.complex128), np.empty(256), 1
@@ -144,16 +170,23 @@ def _shoot(
         w, shear, _ = _map(local, z)
         w = (w - origin) * turn
         # A bound on how much the lens stretches the cell, which is infinite if the cell holds a mass.
-        stretch, corner = abs(sheet) + math.sqrt(shear.real**2 + shear.imag**2), side / math.sqrt(2.0)
+        stretch, corner = (
+            abs(sheet) + math.sqrt(shear.real**2 + shear.imag**2),
+            side / math.sqrt(2.0),
+        )
         for i in range(positions.size):
             square = (z.real - positions[i].real) ** 2 + (z.imag - positions[i].imag) ** 2
-            stretch += masses[i] * (1.0 / max(math.sqrt(square) - corner, 1e-30) ** 2 - 1.0 / (square + 1e-60))
+            stretch += masses[i] * (
+                1.0 / max(math.sqrt(square) - corner, 1e-30) ** 2 - 1.0 / (square + 1e-60)
+            )
         after = min(np.searchsorted(stops, w.real), stops.size - 1)
         along = min(abs(w.real - stops[after]), abs(w.real - stops[max(after - 1, 0)]))
         distance = max(math.sqrt(along * along + w.imag**2) - stretch * corner, 0.0)
         if distance > reach:
             continue
-        if side * min(stretch, 1.0 / _FAINT) > fineness * math.sqrt(core * core + distance * distance):
+        if side * min(stretch, 1.0 / _FAINT) > fineness * math.sqrt(
+            core * core + distance * distance
+        ):
             for quarter in (1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j):
                 places[top], sides[top] = z + 0.25 * side * quarter, 0.5 * side
                 top += 1
@@ -200,10 +233,16 @@ def _contour(local: tuple, steps: int) -> Array:
                 here, there = level[i + a, j + b], level[i + c, j + d]
                 if (here > 0.0) == (there > 0.0):
                     continue
-                z = first + step * (complex(i + a, j + b) + here / (here - there) * complex(c - a, d - b))
+                z = first + step * (
+                    complex(i + a, j + b) + here / (here - there) * complex(c - a, d - b)
+                )
                 z, w, null, bend = _polished(local, z)
                 # The null direction has no sign of its own; keep one along a segment, so that a cusp shows as a change.
                 turned = end == 1 and (null * before.conjugate()).real < 0.0
-                found[count, 0, end], found[count, 1, end], found[count, 2, end] = w, z, -bend if turned else bend
+                found[count, 0, end], found[count, 1, end], found[count, 2, end] = (
+                    w,
+                    z,
+                    -bend if turned else bend,
+                )
                 count, end, before = count + end, 1 - end, null
     return found[:count].copy()

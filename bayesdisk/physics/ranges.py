@@ -11,7 +11,12 @@ DIRECTIONS = ("leaving", "entering")
 T0_MARGIN = 0.1  # of a campaign's length, by which its crossing may come before the first epoch or after the last
 
 # Closed intervals. A name that is absent may take any finite value.
-RANGES = {"v_c": (TINY, math.inf), "mu": (TINY, 1.0), "a_s": (0.0, MAX_SPIN), "redshift": (0.0, math.inf)}
+RANGES = {
+    "v_c": (TINY, math.inf),
+    "mu": (TINY, 1.0),
+    "a_s": (0.0, MAX_SPIN),
+    "redshift": (0.0, math.inf),
+}
 POSITIVE = (TINY, math.inf)
 NOT_NEGATIVE = (0.0, math.inf)
 ANY = (-math.inf, math.inf)
@@ -49,7 +54,9 @@ def plausible(name: str, value: object) -> float:
 
 def checked_seed(seed: object) -> None:
     """Raise unless `seed` is None or a whole number that is not negative."""
-    if seed is not None and (isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0):
+    if seed is not None and (
+        isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0
+    ):
         raise InputError(f"seed must be a whole number, at least 0, got {seed!r}")
 
 
@@ -63,8 +70,13 @@ def is_entering(direction: str) -> bool:
 def checked_range(name: str, value: object) -> tuple[float, float]:
     """Return two rising values of the mass or the velocity, or one twice."""
     if not isinstance(value, list | tuple | Real):
-        raise InputError(f"{name} must be a number, or two that bound the central 68% of a log-normal; got {value!r}")
-    ends = [plausible(name, end) for end in (value if isinstance(value, list | tuple) else [value, value])]
+        raise InputError(
+            f"{name} must be a number, or two that bound the central 68% of a log-normal; got {value!r}"
+        )
+    ends = [
+        plausible(name, end)
+        for end in (value if isinstance(value, list | tuple) else [value, value])
+    ]
     if len(ends) != 2 or ends[0] > ends[1]:
         raise InputError(f"a range of {name} is two rising numbers, got {value!r}")
     return ends[0], ends[1]

@@ -17,7 +17,9 @@ from bayesdisk.physics.jit import inline, kernel
 from bayesdisk.physics.single_precision import LANES, add_scaled, log, single_kernel
 
 # The four cubic B-splines that are not zero between two knots, by powers of the place between them.
-_CUBIC = (np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6).astype(np.float32)
+_CUBIC = (np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6).astype(
+    np.float32
+)
 _ONE = np.float32(1.0)
 
 
@@ -54,11 +56,17 @@ def _add(total: Array, part: Array, factor: float) -> None:
 
 
 @inline
-def _features(r: Array, g: Array, weight: Array, knots: Array) -> tuple[Array, Array, Array, Array, Array]:
+def _features(
+    r: Array, g: Array, weight: Array, knots: Array
+) -> tuple[Array, Array, Array, Array, Array]:
     """For each ray: its first spline, and `weight` times that and the next three; ln g; and its lower hat, and `weight`
     times the upper one."""
     rays = r.size
-    ring, tilt, hat = np.empty(rays, np.float32), np.empty(rays, np.float32), np.empty(rays, np.float32)
+    ring, tilt, hat = (
+        np.empty(rays, np.float32),
+        np.empty(rays, np.float32),
+        np.empty(rays, np.float32),
+    )
     first, step, last = knots[0, 0], knots[0, 1], knots[0, 2] - 1e-4
     for ray in range(rays):
         ring[ray] = min(max((log(r[ray]) - first) / step, 0.0), last)
@@ -66,14 +74,23 @@ def _features(r: Array, g: Array, weight: Array, knots: Array) -> tuple[Array, A
     for ray in range(rays):
         tilt[ray] = log(g[ray])
         hat[ray] = min(max((tilt[ray] - first) / step, 0.0), last)
-    rings, nodes, heights = np.empty(rays, np.int32), np.empty(rays, np.int32), np.empty((4, rays), np.float32)
+    rings, nodes, heights = (
+        np.empty(rays, np.int32),
+        np.empty(rays, np.int32),
+        np.empty((4, rays), np.float32),
+    )
     for ray in range(rays):
         rings[ray], nodes[ray] = ring[ray], hat[ray]
-        ring[ray], hat[ray] = ring[ray] - np.floor(ring[ray]), (hat[ray] - np.floor(hat[ray])) * weight[ray]
+        ring[ray], hat[ray] = (
+            ring[ray] - np.floor(ring[ray]),
+            (hat[ray] - np.floor(hat[ray])) * weight[ray],
+        )
     for k in range(4):
         c0, c1, c2, c3 = _CUBIC[k]
         for ray in range(rays):
-            heights[k, ray] = weight[ray] * (c0 + ring[ray] * (c1 + ring[ray] * (c2 + ring[ray] * c3)))
+            heights[k, ray] = weight[ray] * (
+                c0 + ring[ray] * (c1 + ring[ray] * (c2 + ring[ray] * c3))
+            )
     return rings, heights, tilt, nodes, hat
 
 
@@ -84,7 +101,11 @@ def modulation_at(r: Array, g: Array, knots: Array, amounts: Array) -> Array:
     rings, heights, tilt, nodes, hat = _features(r, g, np.ones_like(r), knots)
     found, splines = np.ones((r.size, amounts.shape[1]), np.float32), int(knots[0, 2]) + 3
     for ray in range(r.size):
-        lower, upper, own = amounts[2 * splines + nodes[ray]], amounts[2 * splines + nodes[ray] + 1], found[ray]
+        lower, upper, own = (
+            amounts[2 * splines + nodes[ray]],
+            amounts[2 * splines + nodes[ray] + 1],
+            found[ray],
+        )
         for channel in range(own.size):
             own[channel] += lower[channel] + hat[ray] * (upper[channel] - lower[channel])
         for k in range(4):
@@ -96,7 +117,14 @@ def modulation_at(r: Array, g: Array, knots: Array, amounts: Array) -> Array:
 
 @single_kernel
 def mode_profiles(
-    light: Array, weight: Array, r: Array, g: Array, knots: Array, basis: Basis, mixing: Array, rows: int
+    light: Array,
+    weight: Array,
+    r: Array,
+    g: Array,
+    knots: Array,
+    basis: Basis,
+    mixing: Array,
+    rows: int,
 ) -> Array:
     """Sum weight × light × mode along each row of rays: shape (curves, rows, modes).
 
@@ -104,20 +132,29 @@ def mode_profiles(
     `mixing`, with shape (curves, channels), is each channel's share of each curve.
     """
     rays, channels, splines = weight.size, light.shape[1], int(knots[0, 2]) + 3
-    lanes = (channels + LANES - 1) // LANES * LANES  # lanes past the last channel gather rubbish, and are ignored
+    lanes = (
+        (channels + LANES - 1) // LANES * LANES
+    )  # lanes past the last channel gather rubbish, and are ignored
     per_row, hats, curves = rays // rows, basis.colours.shape[1], len(mixing)
 
     # The sums are in the order splines, splines × ln g, hats.
     rings, heights, tilt, nodes, hat = _features(r, g, weight, knots)
     room = np.empty((2 * splines + hats + 1) * lanes, np.float32)
-    sums = room[-(np.int64(room.ctypes.data) // 4) % LANES :]  # no vector then straddles two cache lines
-    plain, tilted = np.empty((channels, rows, splines), np.float32), np.empty((channels, rows, splines), np.float32)
+    sums = room[
+        -(np.int64(room.ctypes.data) // 4) % LANES :
+    ]  # no vector then straddles two cache lines
+    plain, tilted = (
+        np.empty((channels, rows, splines), np.float32),
+        np.empty((channels, rows, splines), np.float32),
+    )
     shifted = np.empty((channels, rows, hats), np.float32)
     for row in range(rows):
         sums[:] = 0.0
         for lane in range(0, lanes, LANES):
             for j in range(per_row):
-                ray = np.uint64(row * per_row + j)  # an unsigned index needs no test for wrapping round
+                ray = np.uint64(
+                    row * per_row + j
+                )  # an unsigned index needs no test for wrapping round
                 source, at = np.int64(ray) * channels + lane, rings[ray] * lanes + lane
                 for k in range(4):
                     height = heights[k, ray]
@@ -130,13 +167,19 @@ def mode_profiles(
             for k in range(splines):
                 own = sums[np.uint64(k * lanes + channel)]
                 plain[channel, row, k] = own
-                tilted[channel, row, k] = basis.u[channel] * own - sums[np.uint64((splines + k) * lanes + channel)]
+                tilted[channel, row, k] = (
+                    basis.u[channel] * own - sums[np.uint64((splines + k) * lanes + channel)]
+                )
             for k in range(hats):
                 shifted[channel, row, k] = sums[np.uint64((2 * splines + k) * lanes + channel)]
 
     # The radial modes are the same in every channel, so the channels are added up first.
-    radial = np.dot(np.dot(mixing, plain.reshape(channels, -1)).reshape(curves * rows, splines), basis.radial)
-    tilts = np.dot(np.dot(mixing, tilted.reshape(channels, -1)).reshape(curves * rows, splines), basis.tilts)
+    radial = np.dot(
+        np.dot(mixing, plain.reshape(channels, -1)).reshape(curves * rows, splines), basis.radial
+    )
+    tilts = np.dot(
+        np.dot(mixing, tilted.reshape(channels, -1)).reshape(curves * rows, splines), basis.tilts
+    )
     first_tilt, first_colour = radial.shape[1], radial.shape[1] + tilts.shape[1]
     found = np.zeros((curves * rows, first_colour + basis.colours.shape[2]), np.float32)
     for i in range(curves * rows):
@@ -147,13 +190,23 @@ def mode_profiles(
         for curve in range(curves):
             if mixing[curve, channel] > 0.0:
                 for row in range(rows):
-                    _add(found[curve * rows + row, first_colour:], colours[row], mixing[curve, channel])
+                    _add(
+                        found[curve * rows + row, first_colour:],
+                        colours[row],
+                        mixing[curve, channel],
+                    )
     return found.reshape(curves, rows, -1)
 
 
 @kernel
 def normalise(
-    profiles: Array, areas: Array, light: Array, weight: Array, mixing: Array, gain: Array, relative: bool
+    profiles: Array,
+    areas: Array,
+    light: Array,
+    weight: Array,
+    mixing: Array,
+    gain: Array,
+    relative: bool,
 ) -> tuple[Array, Array, float]:
     """In place, multiply `profiles` by each curve's `gain`, and divide them by the brightest curve's unlensed flux.
 
@@ -164,7 +217,11 @@ def normalise(
     (curves, rays); and the least unlensed flux of a curve over the sum of its `mixing`, or NaN if any overflowed.
     """
     curves, rows, modes = profiles.shape
-    offsets, unlensed, shares = np.zeros((curves, modes), np.float32), np.empty(curves), mixing.copy()
+    offsets, unlensed, shares = (
+        np.zeros((curves, modes), np.float32),
+        np.empty(curves),
+        mixing.copy(),
+    )
     for curve in range(curves):
         for row in range(rows):
             _add(offsets[curve], profiles[curve, row], np.float32(areas[row]))
@@ -195,7 +252,9 @@ def peak_of(profiles: Array, x: Array) -> tuple[float, float]:
         weights[row] = np.float64(profiles[:, row, 0].sum()) ** 4 * (x[row + 1] - x[row - 1])
         total, centre = total + weights[row], centre + weights[row] * x[row]
     for row in range(1, x.size - 1):
-        width += weights[row] * math.sqrt((x[row] - centre / total) ** 2 + (0.25 * (x[row + 1] - x[row - 1])) ** 2)
+        width += weights[row] * math.sqrt(
+            (x[row] - centre / total) ** 2 + (0.25 * (x[row + 1] - x[row - 1])) ** 2
+        )
     return centre / total, width / total
 
 

@@ -31,7 +31,9 @@ def _with_single_literals(function: Any) -> FunctionType:
     for name in code.co_names:
         if hasattr(scope.get(name), "py_func"):
             scope[name] = inline(_with_single_literals(scope[name].py_func))
-    literals = tuple(np.float32(value) if isinstance(value, float) else value for value in code.co_consts)
+    literals = tuple(
+        np.float32(value) if isinstance(value, float) else value for value in code.co_consts
+    )
     copy = FunctionType(code.replace(co_consts=literals), scope)
     copy.__qualname__ += "_single"  # so that it has a cache file of its own
     return copy
@@ -43,7 +45,9 @@ def exp(x: float) -> Any:
     doublings = min(max(x, -80.0), 80.0) * 1.4426950409
     whole = np.floor(doublings + 0.5)
     y = (doublings - whole) * 0.6931471806
-    series = 1.0 + y * (1.0 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720))))))
+    series = 1.0 + y * (
+        1.0 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720)))))
+    )
     return series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
 
 
@@ -51,10 +55,14 @@ def exp(x: float) -> Any:
 def log(x: float) -> Any:
     """ln x for a `single_kernel`, where x is positive and finite."""
     bits = np.float32(x).view(np.int32)
-    doublings = np.int32(np.int32(bits - 0x3F3504F3) >> 23)  # the constant is the bit pattern of 1 / sqrt(2)
+    doublings = np.int32(
+        np.int32(bits - 0x3F3504F3) >> 23
+    )  # the constant is the bit pattern of 1 / sqrt(2)
     rest = np.int32(bits - (doublings << 23)).view(np.float32)
     s = (rest - 1.0) / (rest + 1.0)
-    return np.float32(doublings) * 0.6931471806 + s * (2.0 + s * s * (2 / 3 + s * s * (2 / 5 + s * s * (2 / 7))))
+    return np.float32(doublings) * 0.6931471806 + s * (
+        2.0 + s * s * (2 / 3 + s * s * (2 / 5 + s * s * (2 / 7)))
+    )
 
 
 def _vector_operation(add: bool) -> Any:
@@ -67,14 +75,20 @@ def _vector_operation(add: bool) -> Any:
         vector = ir.VectorType(ir.FloatType(), LANES)
 
         def address(position: int) -> Any:
-            data = context.make_array(signature.args[position])(context, builder, arguments[position]).data
-            return builder.bitcast(builder.gep(data, [arguments[position + 1]]), vector.as_pointer())
+            data = context.make_array(signature.args[position])(
+                context, builder, arguments[position]
+            ).data
+            return builder.bitcast(
+                builder.gep(data, [arguments[position + 1]]), vector.as_pointer()
+            )
 
         factor = ir.Constant(vector, ir.Undefined)
         for lane in range(LANES):
             factor = builder.insert_element(factor, arguments[4], ir.Constant(ir.IntType(32), lane))
         out = address(0)
-        value = builder.fmul(factor, builder.load(address(2), align=4, typ=vector), flags=["contract"])
+        value = builder.fmul(
+            factor, builder.load(address(2), align=4, typ=vector), flags=["contract"]
+        )
         if add:
             value = builder.fadd(builder.load(out, align=4, typ=vector), value, flags=["contract"])
         builder.store(value, out, align=4)

@@ -65,7 +65,11 @@ def lay_rays(
     The layout is a smooth function of every argument, so whatever is summed over it is smooth too. All but `x` have
     the `dtype`.
     """
-    mu, phi_c, spacing = float(mu), float(phi_c), spacing or Spacing(1.75 * (1.0 + projection(mu, phi_c)))
+    mu, phi_c, spacing = (
+        float(mu),
+        float(phi_c),
+        spacing or Spacing(1.75 * (1.0 + projection(mu, phi_c))),
+    )
     rays: Array = np.empty((4, shape[0] * shape[1]), dtype)
     rows = _rows(mu, phi_c, float(r_out), *spacing, shape[0], alpha := rays[0])
     _lay(phi_c, spacing.y_power, rows, np.exp(alpha), rays)
@@ -118,7 +122,9 @@ def _rows(
     """
     cos, sin = math.cos(phi), math.sin(phi)
     reach = math.hypot(cos, mu * sin)
-    lifted = 6.0 + 4.0 / (mu + 2.0 / math.sqrt(r_out))  # light bending raises the far side by less than this
+    lifted = 6.0 + 4.0 / (
+        mu + 2.0 / math.sqrt(r_out)
+    )  # light bending raises the far side by less than this
     rows, per_row = np.empty((5, count)), exponents.size // count
     x_span = math.asinh((r_out * reach + lifted) / x_core)
     x_linear = _capped(x_span, x_even)

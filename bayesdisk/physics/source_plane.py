@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.physics.disk import Disk
+from bayesdisk.physics.disk import EmittingDisk
 from bayesdisk.physics.jit import kernel
 from bayesdisk.physics.kerr import trace
 
@@ -27,12 +27,23 @@ class DiskImage:
     sky. `core` is the scale below which the light has little structure, and `reach` the radius that holds all of it.
     """
 
-    def __init__(self, disk: Disk, nu: Array, *, mu: float, a_s: float, heading: float, resolution: float) -> None:
+    def __init__(
+        self,
+        disk: EmittingDisk,
+        nu: Array,
+        *,
+        mu: float,
+        a_s: float,
+        heading: float,
+        resolution: float,
+    ) -> None:
         self._view = disk, nu, mu, a_s, complex(math.cos(heading), math.sin(heading))
         self.step = _STEP / resolution
         nodes = _nodes(1.5, disk.r_out + 20.0, 0.12)
         radius = np.hypot(nodes[:, None], nodes).ravel()
-        flux = (self._light(nodes) * np.outer(*[np.gradient(nodes)] * 2)).reshape(nu.size, -1)[:, np.argsort(radius)]
+        flux = (self._light(nodes) * np.outer(*[np.gradient(nodes)] * 2)).reshape(nu.size, -1)[
+            :, np.argsort(radius)
+        ]
         if not (flux.sum(axis=1) > 0.0).all():
             raise InputError("the disk emits no light in one of the bands")
         growth, radius = np.cumsum(flux, axis=1) / flux.sum(axis=1, keepdims=True), np.sort(radius)
@@ -70,8 +81,12 @@ class Pattern:
         """Take the `magnification` at places no further apart than `spacing`, or than the nodes."""
         along, across = (_cells(nodes, spacing) for nodes in (self._along, self._image.nodes))
         firsts = np.flatnonzero(np.diff(across[2], prepend=-1))
-        for rows in np.array_split(np.arange(along[0].size), 1 + along[0].size * across[0].size // 500_000):
-            sums = np.add.reduceat(magnification(along[0][rows, None] + 1j * across[0]) * across[1], firsts, axis=1)
+        for rows in np.array_split(
+            np.arange(along[0].size), 1 + along[0].size * across[0].size // 500_000
+        ):
+            sums = np.add.reduceat(
+                magnification(along[0][rows, None] + 1j * across[0]) * across[1], firsts, axis=1
+            )
             np.add.at(self._weights, along[2][rows], sums * along[1][rows, None])
 
     def flux(self) -> Array:
@@ -79,7 +94,9 @@ class Pattern:
         image = self._image
         lensed = _convolve(self._weights, self._along, image.nodes, self._stops, image.light)
         unlensed = np.outer(np.gradient(self._along), np.gradient(image.nodes))
-        return np.asarray(lensed / _convolve(unlensed, self._along, image.nodes, self._stops, image.light))
+        return np.asarray(
+            lensed / _convolve(unlensed, self._along, image.nodes, self._stops, image.light)
+        )
 
 
 def _nodes(core: float, reach: float, step: float) -> Array:
@@ -92,7 +109,9 @@ def _cells(nodes: Array, spacing: float) -> tuple[Array, Array, Array]:
     widths = np.gradient(nodes)
     counts = np.minimum(np.ceil(widths / spacing), _MOST_PARTS).astype(int)
     owner = np.repeat(np.arange(nodes.size), counts)
-    share = (np.arange(owner.size) - (np.cumsum(counts) - counts)[owner] + 0.5) / counts[owner] - 0.5
+    share = (np.arange(owner.size) - (np.cumsum(counts) - counts)[owner] + 0.5) / counts[
+        owner
+    ] - 0.5
     return nodes[owner] + share * widths[owner], (widths / counts)[owner], owner
 
 
@@ -110,7 +129,10 @@ def _deposit(grid: Array, along: Array, across: Array, places: Array, weights: A
         s, q = places[k].real, places[k].imag
         if along[0] < s < along[-1] and across[0] < q < across[-1]:
             i, j = np.searchsorted(along, s) - 1, np.searchsorted(across, q) - 1
-            a, b = (s - along[i]) / (along[i + 1] - along[i]), (q - across[j]) / (across[j + 1] - across[j])
+            a, b = (
+                (s - along[i]) / (along[i + 1] - along[i]),
+                (q - across[j]) / (across[j + 1] - across[j]),
+            )
             grid[i, j] += weights[k] * (1.0 - a) * (1.0 - b)
             grid[i, j + 1] += weights[k] * (1.0 - a) * b
             grid[i + 1, j] += weights[k] * a * (1.0 - b)

@@ -15,7 +15,10 @@ from bayesdisk.errors import InputError
 from bayesdisk.physics.constants import M_SUN, C, G
 from bayesdisk.physics.ranges import ANY, POSITIVE, checked, plausible
 
-_DIPOLE, _APEX = 369.8, (167.942, -6.944)  # the Sun's km/s against the CMB, and whither (Planck Collaboration 2020)
+_DIPOLE, _APEX = (
+    369.8,
+    (167.942, -6.944),
+)  # the Sun's km/s against the CMB, and whither (Planck Collaboration 2020)
 _PECULIAR = 235.0  # km/s along one axis, today (Kochanek 2004)
 _DISPERSION = 200.0  # km/s, of a typical lens galaxy
 _BLENDED = 5.0  # days
@@ -42,7 +45,9 @@ class System:
     dispersion: float = _DISPERSION
     name: str | None = None
     images: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
-    delays: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False, compare=False)
+    delays: Mapping[str, tuple[float, float]] = field(
+        default_factory=dict, repr=False, compare=False
+    )
     sources: tuple[str, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
@@ -56,10 +61,6 @@ class System:
             )
         object.__setattr__(self, "position", _degrees(self.position))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A stored model's system may have no delays."""
-        self.__dict__.update({"delays": {}} | state)
-
     @staticmethod
     def named(name: str) -> "System":
         """Such as 'HE0435-1223' or 'RXJ1131'. Case, spaces and punctuation do not count.
@@ -70,7 +71,9 @@ class System:
         digits = re.fullmatch(r"([a-z]*)(\d{4,})", spelt)
         for key, known in _catalogue().items():
             own = re.sub(r"[^a-z]", "", key.lower()).rstrip("jb")
-            named = digits and (digits[1].rstrip("jb") in (own, "", "q", "qso") or len(digits[2]) > 5)
+            named = digits and (
+                digits[1].rstrip("jb") in (own, "", "q", "qso") or len(digits[2]) > 5
+            )
             if re.fullmatch(_ALIASES.get(key, "-"), spelt) or (
                 digits and named and re.sub(r"\D", "", key).startswith(digits[2])
             ):
@@ -83,9 +86,13 @@ class System:
     def macro_lens(self, image: str) -> tuple[float, float]:
         """κ and γ."""
         if not self.images:
-            raise InputError(f"the images of {self.name or 'this system'} are not listed; give their kappa and gamma")
+            raise InputError(
+                f"the images of {self.name or 'this system'} are not listed; give their kappa and gamma"
+            )
         if not isinstance(image, str) or image.upper() not in self.images:
-            raise InputError(f"the images of {self.name} are {', '.join(self.images)}, not {image!r}")
+            raise InputError(
+                f"the images of {self.name} are {', '.join(self.images)}, not {image!r}"
+            )
         kappa, gamma = self.images[image.upper()]
         return kappa, gamma
 
@@ -107,7 +114,9 @@ class System:
         """Of a star of `mean_mass`, in the source plane: in cm, or in the r_g of a hole of `mass`. In solar masses."""
         lens, source, between = self._distances
         solar = G * M_SUN / C**2
-        radius = math.sqrt(4.0 * plausible("mean_mass", mean_mass) * solar * source * between / lens)
+        radius = math.sqrt(
+            4.0 * plausible("mean_mass", mean_mass) * solar * source * between / lens
+        )
         return radius if mass is None else radius / (plausible("mass", mass) * solar)
 
     @cached_property
@@ -124,24 +133,37 @@ class System:
         z = np.array([self.lens_redshift, self.redshift])
         peculiar = _PECULIAR * (Planck18.Om(z) / Planck18.Om0) ** 0.55 / np.sqrt(1.0 + z)
         lever = source / lens / (1.0 + z[0])
-        spread = math.hypot(lever * peculiar[0], lever * self.dispersion, peculiar[1] / (1.0 + z[1]))
+        spread = math.hypot(
+            lever * peculiar[0], lever * self.dispersion, peculiar[1] / (1.0 + z[1])
+        )
         (ra, dec), (apex_ra, apex_dec) = np.radians(self.position), np.radians(_APEX)
-        along = math.sin(dec) * math.sin(apex_dec) + math.cos(dec) * math.cos(apex_dec) * math.cos(ra - apex_ra)
+        along = math.sin(dec) * math.sin(apex_dec) + math.cos(dec) * math.cos(apex_dec) * math.cos(
+            ra - apex_ra
+        )
         drift = _DIPOLE * math.sqrt(max(1.0 - along**2, 0.0)) * between / lens / (1.0 + z[0])
 
         step = (drift + 7.0 * spread) / 4000
-        speed, facing = step * (np.arange(4000) + 0.5), np.cos((np.arange(64) + 0.5) * math.pi / 64)[:, None]
-        below = np.cumsum(speed * np.exp(-0.5 * ((speed - drift * facing) / spread) ** 2).sum(axis=0))
+        speed, facing = (
+            step * (np.arange(4000) + 0.5),
+            np.cos((np.arange(64) + 0.5) * math.pi / 64)[:, None],
+        )
+        below = np.cumsum(
+            speed * np.exp(-0.5 * ((speed - drift * facing) / spread) ** 2).sum(axis=0)
+        )
         low, high = np.interp([0.05, 0.95], below / below[-1], speed + 0.5 * step)
         median, factor = math.sqrt(low * high), (high / low) ** (0.5 / 1.6449)
-        return float(f"{median / factor:.3g}"), float(f"{median * factor:.3g}")  # so that every machine agrees
+        return float(f"{median / factor:.3g}"), float(
+            f"{median * factor:.3g}"
+        )  # so that every machine agrees
 
     @cached_property
     def _distances(self) -> tuple[float, float, float]:
         """Of angular diameter, in cm: to the lens, to the quasar, and between them."""
         from astropy.cosmology import Planck18
 
-        lens, source = Planck18.comoving_distance([self.lens_redshift, self.redshift]).to_value("cm")
+        lens, source = Planck18.comoving_distance([self.lens_redshift, self.redshift]).to_value(
+            "cm"
+        )
         return (
             lens / (1.0 + self.lens_redshift),
             source / (1.0 + self.redshift),
@@ -156,7 +178,10 @@ def _degrees(position: Any) -> tuple[float, float]:
             from astropy.coordinates import SkyCoord
 
             position = SkyCoord(" ".join(parts), unit=("hourangle", "deg"))
-        ra, dec = map(float, (position.icrs.ra.deg, position.icrs.dec.deg) if hasattr(position, "icrs") else parts)
+        ra, dec = map(
+            float,
+            (position.icrs.ra.deg, position.icrs.dec.deg) if hasattr(position, "icrs") else parts,
+        )
     except (TypeError, ValueError):
         raise InputError(
             f"position must be right ascension and declination, as 69.56,-12.29 in degrees or as '04:38:15 -12:17:14'; "
@@ -168,11 +193,15 @@ def _degrees(position: Any) -> tuple[float, float]:
 @cache
 def _catalogue() -> dict[str, System]:
     found = {}
-    for name, row in tomllib.loads(files(__package__).joinpath("systems.toml").read_text("utf-8")).items():
+    for name, row in tomllib.loads(
+        files(__package__).joinpath("systems.toml").read_text("utf-8")
+    ).items():
         sources = {"dispersion": f"not known; {_DISPERSION:g} km/s is assumed"} | row.pop("sources")
         found[name] = System(
             name=name,
-            sources=tuple(f"{key.capitalize()}: {sources[key]}" for key in sorted(sources, reverse=True)),
+            sources=tuple(
+                f"{key.capitalize()}: {sources[key]}" for key in sorted(sources, reverse=True)
+            ),
             **row,
         )
     return found

@@ -8,8 +8,8 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.model.disks.paper_grid import Strips
-from bayesdisk.reference.problem import Problem, Zeta
-from bayesdisk.reference.solver import Solution, System
+from bayesdisk.reference.problem import InversionProblem, Zeta
+from bayesdisk.reference.solver import LinearSystem, Solution
 
 _DIFFERENCE = 2e-3  # in the units of `_scales`
 _SETTLED = 0.01  # a fall in χ² that ends the descent
@@ -20,7 +20,7 @@ class Point(NamedTuple):
 
     zeta: Zeta
     strips: Strips
-    system: System
+    system: LinearSystem
     solution: Solution
     frozen: frozenset[int] = frozenset()
 
@@ -29,16 +29,26 @@ class Point(NamedTuple):
         return self.solution.chi2
 
 
-def evaluate(problem: Problem, data: Array, lam: float, zeta: Zeta, near: Point | None = None) -> Point | None:
+def evaluate(
+    problem: InversionProblem, data: Array, lam: float, zeta: Zeta, near: Point | None = None
+) -> Point | None:
     """Solve at `zeta`; None where A_I has no positive fixed point."""
     strips = problem.strips(zeta)
     system = problem.system(zeta, strips)
-    solution = system.solve(data, lam, start=near.solution.amplitude if near else None, tolerance=3e-3)
+    solution = system.solve(
+        data, lam, start=near.solution.amplitude if near else None, tolerance=3e-3
+    )
     return solution and Point(zeta, strips, system, solution)
 
 
 def descend(
-    problem: Problem, data: Array, lam: float, point: Point, *, fixed: Iterable[int] = (), steps: int = 40
+    problem: InversionProblem,
+    data: Array,
+    lam: float,
+    point: Point,
+    *,
+    fixed: Iterable[int] = (),
+    steps: int = 40,
 ) -> Point:
     """Go downhill from `point`. A parameter that leaves its bounds is put on the bound and stays there."""
     point = point._replace(frozen=point.frozen | frozenset(fixed))
@@ -64,7 +74,9 @@ def descend(
                 return point
             values = np.array(point.zeta[:5])
             values[free] += step * _scales(point.zeta)[free]
-            trial = evaluate(problem, data, lam, _moved(point.zeta, np.clip(values, low, high)), point)
+            trial = evaluate(
+                problem, data, lam, _moved(point.zeta, np.clip(values, low, high)), point
+            )
             if trial and trial.chi2 < point.chi2:
                 break
             damping = max(4.0 * damping, promised / (step @ step))
@@ -89,7 +101,7 @@ def _moved(zeta: Zeta, values: Array) -> Zeta:
     return Zeta(t0, v_c, mu, phi_c % math.tau, a_s, zeta.entering)
 
 
-def _slopes(problem: Problem, point: Point, free: list[int]) -> Array:
+def _slopes(problem: InversionProblem, point: Point, free: list[int]) -> Array:
     """The residual's derivatives. T is differenced; the change of the map and of A_I follows from it exactly."""
     zeta, solution = point.zeta, point.solution
     scales, high = _scales(zeta), problem.bounds[1]
@@ -98,11 +110,17 @@ def _slopes(problem: Problem, point: Point, free: list[int]) -> Array:
     pushed, pulled = np.empty((fitted.size, len(free))), np.empty((pull.size, len(free)))
     for column, index in enumerate(free):
         values = np.array(zeta[:5])
-        step = _DIFFERENCE if values[index] + _DIFFERENCE * scales[index] <= high[index] else -_DIFFERENCE
+        step = (
+            _DIFFERENCE
+            if values[index] + _DIFFERENCE * scales[index] <= high[index]
+            else -_DIFFERENCE
+        )
         values[index] += step * scales[index]
         beside = _moved(zeta, values)
         response = problem.response(beside, point.strips if index < 2 else None)
         weights = problem.grid_at(beside.a_s).weights
-        pushed[:, column] = (problem.project(response @ (solution.y / weights) / problem.sigma) - fitted) / step
+        pushed[:, column] = (
+            problem.project(response @ (solution.y / weights) / problem.sigma) - fitted
+        ) / step
         pulled[:, column] = (weighted @ response / weights - pull) / step
     return point.system.residual_slopes(solution, pushed, pulled)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.reference.descent import Point
-from bayesdisk.reference.problem import NAMES, Problem, Zeta
+from bayesdisk.reference.problem import NAMES, InversionProblem, Zeta
 from bayesdisk.reference.search import search
 from bayesdisk.reference.solver import Solution, Tuning
 
@@ -39,7 +39,9 @@ class Estimate(NamedTuple):
         return np.asarray(self.solution.y / self.weights)
 
 
-def estimate(problem: Problem, flux: Array, starts: Sequence[Zeta], *, explore: bool = True) -> Estimate:
+def estimate(
+    problem: InversionProblem, flux: Array, starts: Sequence[Zeta], *, explore: bool = True
+) -> Estimate:
     """Search from `starts`, and tune λ at the best minimum."""
     data = problem.data(flux)
     minima, search_lambda = search(problem, data, starts, explore=explore)

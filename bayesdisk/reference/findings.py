@@ -14,7 +14,7 @@ from bayesdisk.errors import RunError
 from bayesdisk.physics.ranges import DIRECTIONS
 from bayesdisk.reference.estimate import Estimate, estimate
 from bayesdisk.reference.grieger import grieger_inversion
-from bayesdisk.reference.problem import NAMES, Problem, Zeta
+from bayesdisk.reference.problem import NAMES, InversionProblem, Zeta
 from bayesdisk.reference.profiles import chi2_profile
 from bayesdisk.reference.search import coarse_starts
 from bayesdisk.runtime.batch import run_batch
@@ -81,7 +81,7 @@ def _ratio(values: Array, errors: Array) -> Array:
 
 
 def find(
-    problem: Problem, entering: list[bool], *, realisations: int, profiles: bool, seed: int, workers: int | None,
+    problem: InversionProblem, entering: list[bool], *, realisations: int, profiles: bool, seed: int, workers: int | None,
     progress: bool,
 ) -> dict[str, Any]:  # fmt: skip
     """Run the whole method. Returns the fields of `Findings`, except `event` and `settings`."""
@@ -91,13 +91,25 @@ def find(
 
     tasks: dict[str, Callable[[], Any]] = {}
     if realisations:
-        fluxes = np.random.default_rng(seed).normal(fields["fitted_flux"], problem.sigma, (realisations, flux.size))
-        starts = coarse_starts(problem, np.array([problem.data(row) for row in fluxes]), [best.zeta.entering])
-        tasks |= {f"realisation {i}": partial(_realise, problem, fluxes[i], starts[i]) for i in range(realisations)}
+        fluxes = np.random.default_rng(seed).normal(
+            fields["fitted_flux"], problem.sigma, (realisations, flux.size)
+        )
+        starts = coarse_starts(
+            problem, np.array([problem.data(row) for row in fluxes]), [best.zeta.entering]
+        )
+        tasks |= {
+            f"realisation {i}": partial(_realise, problem, fluxes[i], starts[i])
+            for i in range(realisations)
+        }
     if profiles:
-        minima = [point.zeta for point in best.minima[:3] if point.zeta.entering == best.zeta.entering]
+        minima = [
+            point.zeta for point in best.minima[:3] if point.zeta.entering == best.zeta.entering
+        ]
         along = partial(
-            chi2_profile, problem, problem.data(flux), best.lam if fields["reached"] else best.search_lambda
+            chi2_profile,
+            problem,
+            problem.data(flux),
+            best.lam if fields["reached"] else best.search_lambda,
         )
         tasks |= {name: partial(along, minima, index) for index, name in enumerate(NAMES)}
     batch = run_batch(_call, tasks, workers=workers, progress=progress)
@@ -106,10 +118,14 @@ def find(
 
     done = [row for name, row in batch.results.items() if name not in NAMES and row is not None]
     if len(done) < realisations:
-        fields["warnings"].append(f"no crossing fits {realisations - len(done)} of {realisations} realisations")
+        fields["warnings"].append(
+            f"no crossing fits {realisations - len(done)} of {realisations} realisations"
+        )
     return fields | {
         "profiles": {name: _from_lowest(batch.results[name]) for name in NAMES if profiles},
-        "realisations": {key: np.array([row[key] for row in done]) for key in done[0]} if len(done) > 1 else {},
+        "realisations": {key: np.array([row[key] for row in done]) for key in done[0]}
+        if len(done) > 1
+        else {},
     }
 
 
@@ -117,7 +133,7 @@ def _call(task: Callable[[], Any]) -> Any:
     return task()
 
 
-def _realise(problem: Problem, flux: Array, starts: list[Zeta]) -> dict[str, Any] | None:
+def _realise(problem: InversionProblem, flux: Array, starts: list[Zeta]) -> dict[str, Any] | None:
     try:
         found = estimate(problem, flux, starts[:_REALISATION_STARTS])
     except RunError:
@@ -134,10 +150,14 @@ def _named(zeta: Zeta) -> dict[str, float]:
     return {name: float(value) for name, value in zip(NAMES, zeta[:5], strict=True)}
 
 
-def _describe(problem: Problem, best: Estimate) -> dict[str, Any]:
+def _describe(problem: InversionProblem, best: Estimate) -> dict[str, Any]:
     minima = [
         _named(point.zeta)
-        | {"direction": DIRECTIONS[point.zeta.entering], "chi2": point.chi2, "negativity": point.solution.negativity}
+        | {
+            "direction": DIRECTIONS[point.zeta.entering],
+            "chi2": point.chi2,
+            "negativity": point.solution.negativity,
+        }
         for point in best.minima
     ]
     return {
@@ -154,7 +174,7 @@ def _describe(problem: Problem, best: Estimate) -> dict[str, Any]:
     }
 
 
-def _warnings(problem: Problem, best: Estimate, minima: list[dict[str, Any]]) -> list[str]:
+def _warnings(problem: InversionProblem, best: Estimate, minima: list[dict[str, Any]]) -> list[str]:
     count, chi2, warnings = problem.sigma.size, best.solution.chi2, []
     if best.tuning == "too high":
         warnings.append(
@@ -171,21 +191,31 @@ def _warnings(problem: Problem, best: Estimate, minima: list[dict[str, Any]]) ->
             f"{best.solution.negativity:.0%} of the map's light is negative; suspect a false minimum or baseline"
         )
     if len(minima) > 1 and (gap := minima[1]["chi2"] - minima[0]["chi2"]) < _RIVAL:
-        where = ", ".join(f"{name} = {minima[1][name]:.{7 if name == 't0' else 3}g}" for name in NAMES)
-        warnings.append(f"another minimum differs by only {gap:.1f} in chi2: {where}, {minima[1]['direction']}")
+        where = ", ".join(
+            f"{name} = {minima[1][name]:.{7 if name == 't0' else 3}g}" for name in NAMES
+        )
+        warnings.append(
+            f"another minimum differs by only {gap:.1f} in chi2: {where}, {minima[1]['direction']}"
+        )
     if edges := [name for name in best.frozen if name in ("t0", "v_c")]:
-        warnings.append(f"{' and '.join(edges)} ran to the edge of the search; the window may not hold the crossing")
+        warnings.append(
+            f"{' and '.join(edges)} ran to the edge of the search; the window may not hold the crossing"
+        )
     if len(problem.event.bands) < 5:
-        warnings.append("with fewer than five bands, v_c, mu, phi_c and a_s are set mostly by the smoothing")
+        warnings.append(
+            "with fewer than five bands, v_c, mu, phi_c and a_s are set mostly by the smoothing"
+        )
     return warnings
 
 
-def _maps(problem: Problem, best: Estimate) -> dict[str, Array]:
+def _maps(problem: InversionProblem, best: Estimate) -> dict[str, Array]:
     point, event, zeta = best.minima[0], problem.event, best.zeta
     grid = problem.grid_at(zeta.a_s)
     signal = problem.response(zeta, point.strips) @ best.intensity
     baseline = problem.baseline(event.flux, signal)
-    x, grieger = grieger_inversion(event, baseline, t0=zeta.t0, v_c=zeta.v_c, entering=zeta.entering)
+    x, grieger = grieger_inversion(
+        event, baseline, t0=zeta.t0, v_c=zeta.v_c, entering=zeta.entering
+    )
     strips = problem.strips(zeta, (241, 96))
     unseen = np.where(point.system.matrix.any(axis=0), 0.0, np.inf)
     maps = {
@@ -199,6 +229,8 @@ def _maps(problem: Problem, best: Estimate) -> dict[str, Array]:
         "baseline": baseline,
         "fitted_flux": signal + baseline[event.curve_index],
         "strip_x": x,
-        "strip_profiles": np.array([np.interp(x, strips.x, row) for row in strips.profiles @ best.intensity]),
+        "strip_profiles": np.array(
+            [np.interp(x, strips.x, row) for row in strips.profiles @ best.intensity]
+        ),
         "grieger_profiles": grieger,
     }

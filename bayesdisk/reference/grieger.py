@@ -5,13 +5,15 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event
 from bayesdisk.physics.caustic import caustic_position, fold_weights
-from bayesdisk.reference.solver import System
+from bayesdisk.reference.solver import LinearSystem
 
 _MOST_NODES = 81
 _TAIL = np.cumsum(1.5 ** np.arange(12))  # in steps: light beyond the swept range is still magnified
 
 
-def grieger_inversion(event: Event, baseline: Array, *, t0: float, v_c: float, entering: bool) -> tuple[Array, Array]:
+def grieger_inversion(
+    event: Event, baseline: Array, *, t0: float, v_c: float, entering: bool
+) -> tuple[Array, Array]:
     """Nodes x over the range that the caustic swept, in r_g, and K P(x) with shape (curves, x).
 
     Each curve minimises χ² + λ Σ (ΔP)² with λ tuned until χ² is its number of points, or as near as can be.
@@ -26,7 +28,7 @@ def grieger_inversion(event: Event, baseline: Array, *, t0: float, v_c: float, e
         fold = fold_weights(nodes, caustic_position(curve.time, t0, v_c, entering))
         matrix = fold[:-1, 1:-1] / curve.flux_err[:, None]
         data = (curve.flux - baseline[index]) / curve.flux_err
-        system = System(matrix, matrix.T @ matrix, slopes.T @ slopes)
+        system = LinearSystem(matrix, matrix.T @ matrix, slopes.T @ slopes)
         if start := system.at_strength(data, float(np.mean(matrix**2)) * matrix.shape[0]):
             profiles[index] = system.tune(data, start)[0].y[: x.size]
     return x, profiles

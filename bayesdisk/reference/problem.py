@@ -14,7 +14,7 @@ from bayesdisk.model.disks.paper_grid import RAYS, PaperGrid, Strips
 from bayesdisk.physics.caustic import caustic_position, fold_weights
 from bayesdisk.physics.jit import kernel
 from bayesdisk.physics.ranges import MAX_SPIN, checked
-from bayesdisk.reference.solver import System
+from bayesdisk.reference.solver import LinearSystem
 
 NAMES = ("t0", "v_c", "mu", "phi_c", "a_s")
 SEARCH_LAMBDA = 10.0
@@ -50,7 +50,7 @@ class Method:
         checked("search_lambda", self.search_lambda, (1e-6, 1e3))
 
 
-class Problem:
+class InversionProblem:
     """The epochs, bands and errors of `event`. Fluxes are passed separately, so that realisations share the rest.
 
     The baseline of each curve is `baseline` if that is given, or the weighted mean between the two times `outside`,
@@ -62,18 +62,31 @@ class Problem:
         baseline: Baseline = None, outside: tuple[float, float] | None = None,
     ) -> None:  # fmt: skip
         if not isinstance(event, Event):
-            raise InputError(f"the paper's method takes one Event, not a {type(event).__name__}; read_event makes one")
+            raise InputError(
+                f"the paper's method takes one Event, not a {type(event).__name__}; read_event makes one"
+            )
         refuse_x_rays(event)
         epochs, self._epoch = np.unique(event.time, return_inverse=True)
         if epochs.size < _LEAST_EPOCHS:
-            raise InputError(f"the paper's method needs at least {_LEAST_EPOCHS} epochs, got {epochs.size}")
+            raise InputError(
+                f"the paper's method needs at least {_LEAST_EPOCHS} epochs, got {epochs.size}"
+            )
         if baseline is not None and outside is not None:
-            raise InputError("give either the baseline or the times outside the caustic that measure it, not both")
-        self.event, self.redshift, self.method = event, checked("redshift", redshift), method or Method()
+            raise InputError(
+                "give either the baseline or the times outside the caustic that measure it, not both"
+            )
+        self.event, self.redshift, self.method = (
+            event,
+            checked("redshift", redshift),
+            method or Method(),
+        )
         self.grid = self.method.grid.covering(event, redshift)
         self.first, self.span = float(epochs[0]), float(epochs[-1] - epochs[0])
         self.sigma, self._curve = event.flux_err, event.curve_index
-        self._epochs, self._edges = epochs, np.searchsorted(self._curve, np.arange(len(event.curves) + 1))
+        self._epochs, self._edges = (
+            epochs,
+            np.searchsorted(self._curve, np.arange(len(event.curves) + 1)),
+        )
         self.free_baseline = baseline is None and outside is None
         self._given = None if baseline is None else _given_baseline(event, baseline)
         self._members = (self._curve[:, None] == np.arange(len(event.curves))) / self.sigma[:, None]
@@ -84,7 +97,9 @@ class Problem:
     def bounds(self) -> tuple[Array, Array]:
         """Limits of `NAMES`: t0 within half the campaign of its ends, and 1 to 2,000 r_g swept during it."""
         low = [self.first - 0.5 * self.span, 1.0 / self.span, 0.05, -math.inf, 0.0]
-        return np.array(low), np.array([self.first + 1.5 * self.span, 2000.0 / self.span, 1.0, math.inf, MAX_SPIN])
+        return np.array(low), np.array(
+            [self.first + 1.5 * self.span, 2000.0 / self.span, 1.0, math.inf, MAX_SPIN]
+        )
 
     def baseline(self, flux: Array, signal: Array | float = 0.0) -> Array:
         """Each curve's baseline. A free one depends on the `signal`, T I."""
@@ -98,39 +113,67 @@ class Problem:
 
     def project(self, whitened: Array) -> Array:
         """Columns of whitened fluxes, less what a free baseline absorbs."""
-        return whitened - self._members @ (self._means @ whitened) if self.free_baseline else whitened
+        return (
+            whitened - self._members @ (self._means @ whitened) if self.free_baseline else whitened
+        )
 
     def grid_at(self, a_s: float) -> PaperGrid:
         return self.grid.from_isco(a_s) if self.method.isco else self.grid
 
     def strips(self, zeta: Zeta, rays: tuple[int, int] = RAYS) -> Strips:
         return self.grid_at(zeta.a_s).strips(
-            self.event, self.redshift, mu=zeta.mu, phi_c=zeta.phi_c, a_s=zeta.a_s, rays=rays, isco=self.method.isco
+            self.event,
+            self.redshift,
+            mu=zeta.mu,
+            phi_c=zeta.phi_c,
+            a_s=zeta.a_s,
+            rays=rays,
+            isco=self.method.isco,
         )
 
     def response(self, zeta: Zeta, strips: Strips | None = None) -> Array:
         """T, from `strips` if they are at hand."""
-        return self.grid.fold(strips or self.strips(zeta), self.event, t0=zeta.t0, v_c=zeta.v_c, entering=zeta.entering)
+        return self.grid.fold(
+            strips or self.strips(zeta),
+            self.event,
+            t0=zeta.t0,
+            v_c=zeta.v_c,
+            entering=zeta.entering,
+        )
 
-    def system(self, zeta: Zeta, strips: Strips | None = None) -> System:
+    def system(self, zeta: Zeta, strips: Strips | None = None) -> LinearSystem:
         """The normal equations for `project(response / σ w)`."""
         strips = strips or self.strips(zeta)
-        fold = fold_weights(strips.x, caustic_position(self._epochs, zeta.t0, zeta.v_c, zeta.entering))
+        fold = fold_weights(
+            strips.x, caustic_position(self._epochs, zeta.t0, zeta.v_c, zeta.entering)
+        )
         matrix, gram, unseen = _equations(
             strips.profiles, fold, self._epoch, self._edges, self.sigma, self.grid_at(zeta.a_s).weights,
             self.free_baseline,
         )  # fmt: skip
-        smoothing = self.grid.smoothing(unseen, order=self.method.order, free_outer=self.method.free_outer)
-        return System(matrix, gram, smoothing)
+        smoothing = self.grid.smoothing(
+            unseen, order=self.method.order, free_outer=self.method.free_outer
+        )
+        return LinearSystem(matrix, gram, smoothing)
 
 
 @kernel
 def _equations(
-    profiles: Array, fold: Array, epoch: Array, edges: Array, sigma: Array, weights: Array, free_baseline: bool
+    profiles: Array,
+    fold: Array,
+    epoch: Array,
+    edges: Array,
+    sigma: Array,
+    weights: Array,
+    free_baseline: bool,
 ) -> tuple[Array, Array, Array]:
     """M, MᵀM and the unseen cells. A band sees a third of the cells, so each curve works on its own columns only."""
     rows, cells = profiles.shape[1:]
-    matrix, gram, unseen = np.zeros((sigma.size, cells)), np.zeros((cells, cells)), np.ones(cells, np.bool_)
+    matrix, gram, unseen = (
+        np.zeros((sigma.size, cells)),
+        np.zeros((cells, cells)),
+        np.ones(cells, np.bool_),
+    )
     for curve in range(edges.size - 1):
         first, count, profile = edges[curve], edges[curve + 1] - edges[curve], profiles[curve]
         light = np.zeros(cells)
@@ -167,8 +210,12 @@ def _given_baseline(event: Event, baseline: float | Mapping[str, float]) -> Arra
         return np.full(len(event.curves), checked("baseline", baseline))
     if set(baseline) != set(event.bands):
         got = ", ".join(map(str, baseline))
-        raise InputError(f"baseline needs one flux for each of the bands {', '.join(event.bands)}, got {got}")
-    return np.array([checked(f"the baseline of {curve.band}", baseline[curve.band]) for curve in event.curves])
+        raise InputError(
+            f"baseline needs one flux for each of the bands {', '.join(event.bands)}, got {got}"
+        )
+    return np.array(
+        [checked(f"the baseline of {curve.band}", baseline[curve.band]) for curve in event.curves]
+    )
 
 
 def _outside_points(event: Event, outside: tuple[float, float] | None) -> Array:

@@ -8,13 +8,17 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.reference.descent import descend, evaluate
-from bayesdisk.reference.problem import NAMES, Problem, Zeta
+from bayesdisk.reference.problem import NAMES, InversionProblem, Zeta
 
-_REACH = np.array([0.015, 0.05, 0.12, 0.23, 0.38, 0.56, 0.77, 1.0])  # close near the minimum, which may be narrow
+_REACH = np.array(
+    [0.015, 0.05, 0.12, 0.23, 0.38, 0.56, 0.77, 1.0]
+)  # close near the minimum, which may be narrow
 _STEPS = 6
 
 
-def chi2_profile(problem: Problem, data: Array, lam: float, minima: Sequence[Zeta], index: int) -> Array:
+def chi2_profile(
+    problem: InversionProblem, data: Array, lam: float, minima: Sequence[Zeta], index: int
+) -> Array:
     """Rows of (value, χ², negativity) by rising value of parameter `index`; NaN where no positive light fits.
 
     The profile walks outwards from the first of `minima`. Each descent starts from the previous one's end, or from
@@ -38,7 +42,7 @@ def chi2_profile(problem: Problem, data: Array, lam: float, minima: Sequence[Zet
     return np.array(sorted(rows.values()))
 
 
-def _walks(problem: Problem, best: Zeta, index: int) -> list[list[float]]:
+def _walks(problem: InversionProblem, best: Zeta, index: int) -> list[list[float]]:
     centre, reach = best[index], np.append(0.0, _REACH)
     ends = {
         "t0": (centre - 6.0 / best.v_c, centre + 6.0 / best.v_c),
@@ -48,4 +52,7 @@ def _walks(problem: Problem, best: Zeta, index: int) -> list[list[float]]:
         "a_s": (0.0, 1.0),
     }[NAMES[index]]
     low, high = (bound[index] for bound in problem.bounds)
-    return [(centre + reach * (np.clip(end, low, high) - centre)).clip(low, high).tolist() for end in ends]
+    return [
+        (centre + reach * (np.clip(end, low, high) - centre)).clip(low, high).tolist()
+        for end in ends
+    ]

@@ -13,7 +13,7 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.errors import RunError
 from bayesdisk.reference.descent import Point, descend, evaluate
-from bayesdisk.reference.problem import Problem, Zeta
+from bayesdisk.reference.problem import InversionProblem, Zeta
 
 # v_c × the length of the campaign, in r_g, and how many values of t0 go with it.
 _SWEEPS = {13.0: 6, 26.0: 10, 52.0: 16, 104.0: 22}
@@ -27,17 +27,25 @@ _ROUNDS = ((8, 3), (4, 40))  # how many of the best descents go on, and for how 
 _FALSE_NEGATIVITY = 0.25
 
 
-def coarse_grid(problem: Problem, entering: bool) -> list[Zeta]:
+def coarse_grid(problem: InversionProblem, entering: bool) -> list[Zeta]:
     """The nodes, with those of one mu, phi_c and a_s together. The two directions' are each other's reverse in time."""
     pairs = [
-        (problem.first + problem.span * (k + (0.6 if entering else 0.4)) / count, sweep / problem.span)
+        (
+            problem.first + problem.span * (k + (0.6 if entering else 0.4)) / count,
+            sweep / problem.span,
+        )
         for sweep, count in _SWEEPS.items()
         for k in range(count)
     ]
-    return [Zeta(*pair, mu, phi_c, a_s, entering) for mu, phi_c, a_s, pair in product(_MUS, _ANGLES, _SPINS, pairs)]
+    return [
+        Zeta(*pair, mu, phi_c, a_s, entering)
+        for mu, phi_c, a_s, pair in product(_MUS, _ANGLES, _SPINS, pairs)
+    ]
 
 
-def coarse_starts(problem: Problem, data: Array, entering: Sequence[bool]) -> list[list[Zeta]]:
+def coarse_starts(
+    problem: InversionProblem, data: Array, entering: Sequence[bool]
+) -> list[list[Zeta]]:
     """For each row of `data`, the best node for each spin and each value of one other parameter, best first.
 
     `entering` lists the directions to try. The A_I of the first row serves them all.
@@ -56,12 +64,17 @@ def coarse_starts(problem: Problem, data: Array, entering: Sequence[bool]) -> li
         for value, a_s in product(np.unique(axis), _SPINS)
     ]
     return [
-        [nodes[index] for index in sorted({part[row[part].argmin()] for part in slices}, key=row.__getitem__)]
+        [
+            nodes[index]
+            for index in sorted({part[row[part].argmin()] for part in slices}, key=row.__getitem__)
+        ]
         for row in chi2.T
     ]
 
 
-def _coarse_chi2(problem: Problem, data: Array, lam: float, nodes: Sequence[Zeta]) -> Array:
+def _coarse_chi2(
+    problem: InversionProblem, data: Array, lam: float, nodes: Sequence[Zeta]
+) -> Array:
     chi2 = np.full((len(nodes), len(data)), np.inf)
     for _, block in groupby(enumerate(nodes), key=lambda item: item[1][2:]):
         strips, amplitude = None, None
@@ -76,11 +89,13 @@ def _coarse_chi2(problem: Problem, data: Array, lam: float, nodes: Sequence[Zeta
     return chi2
 
 
-def _lambdas(problem: Problem) -> list[float]:
+def _lambdas(problem: InversionProblem) -> list[float]:
     return [problem.method.search_lambda / weaker for weaker in (1, 10, 100)]
 
 
-def search(problem: Problem, data: Array, starts: Sequence[Zeta], *, explore: bool = True) -> tuple[list[Point], float]:
+def search(
+    problem: InversionProblem, data: Array, starts: Sequence[Zeta], *, explore: bool = True
+) -> tuple[list[Point], float]:
     """The minima of χ² found from `starts`, best first, and the λ at which they were found.
 
     A weak λ lets a wrong ζ win through the extra cells that it brings into play, so the search begins at the
@@ -90,12 +105,16 @@ def search(problem: Problem, data: Array, starts: Sequence[Zeta], *, explore: bo
     acceptable = data.size + 3.0 * math.sqrt(2.0 * data.size)
     found: tuple[list[Point], float] | None = None
     for lam in _lambdas(problem):
-        points = _ranked(_descents(problem, data, lam, starts[:_STARTED], steps=2 if explore else 40))
+        points = _ranked(
+            _descents(problem, data, lam, starts[:_STARTED], steps=2 if explore else 40)
+        )
         if not points:
             continue
         if explore:
             for kept, steps in _ROUNDS:
-                points = _ranked([descend(problem, data, lam, point, steps=steps) for point in points[:kept]])
+                points = _ranked(
+                    [descend(problem, data, lam, point, steps=steps) for point in points[:kept]]
+                )
             points = _ranked(points + _descents(problem, data, lam, [_mirrored(points[0].zeta)]))
             points = _ranked(points + _descents(problem, data, lam, _neighbours(points[0].zeta)))
         found = points, lam
@@ -109,7 +128,9 @@ def search(problem: Problem, data: Array, starts: Sequence[Zeta], *, explore: bo
     return found
 
 
-def _descents(problem: Problem, data: Array, lam: float, starts: Sequence[Zeta], steps: int = 40) -> list[Point]:
+def _descents(
+    problem: InversionProblem, data: Array, lam: float, starts: Sequence[Zeta], steps: int = 40
+) -> list[Point]:
     points = (evaluate(problem, data, lam, zeta) for zeta in starts)
     return [descend(problem, data, lam, point, steps=steps) for point in points if point]
 
@@ -124,19 +145,31 @@ def _mirrored(zeta: Zeta) -> Zeta:
 def _neighbours(zeta: Zeta) -> list[Zeta]:
     """Starts along the valley of v_c, where the radial grid leaves ripples, with mu and a_s off their bounds."""
     mu, other_spin = min(zeta.mu, 0.97), 0.9 if zeta.a_s < 0.5 else 0.3
-    return [zeta._replace(v_c=zeta.v_c * factor, mu=mu, a_s=a_s) for factor, a_s in ((0.75, 0.8), (1.3, other_spin))]
+    return [
+        zeta._replace(v_c=zeta.v_c * factor, mu=mu, a_s=a_s)
+        for factor, a_s in ((0.75, 0.8), (1.3, other_spin))
+    ]
 
 
 def _ranked(points: Sequence[Point]) -> list[Point]:
     """Distinct points by rising χ², with those that need much negative light after all the rest."""
     distinct: list[Point] = []
-    for point in sorted(points, key=lambda point: (point.solution.negativity > _FALSE_NEGATIVITY, point.chi2)):
+    for point in sorted(
+        points, key=lambda point: (point.solution.negativity > _FALSE_NEGATIVITY, point.chi2)
+    ):
         if not any(_alike(point.zeta, other.zeta) for other in distinct):
             distinct.append(point)
     return distinct
 
 
 def _alike(one: Zeta, other: Zeta) -> bool:
-    turn = abs(math.remainder(one.phi_c - other.phi_c, math.tau)) * math.sqrt(1.0 - max(one.mu, other.mu) ** 2)
-    gaps = (one.t0 - other.t0) * one.v_c, math.log(one.v_c / other.v_c) / 0.2, (one.mu - other.mu) / 0.1, turn / 0.2
+    turn = abs(math.remainder(one.phi_c - other.phi_c, math.tau)) * math.sqrt(
+        1.0 - max(one.mu, other.mu) ** 2
+    )
+    gaps = (
+        (one.t0 - other.t0) * one.v_c,
+        math.log(one.v_c / other.v_c) / 0.2,
+        (one.mu - other.mu) / 0.1,
+        turn / 0.2,
+    )
     return one.entering == other.entering and max(map(abs, gaps)) < 1.0

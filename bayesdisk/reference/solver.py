@@ -39,14 +39,16 @@ class Solution(NamedTuple):
     @property
     def negativity(self) -> float:
         """The share of Σ |w I| that is negative, from 0 to 1. It is large in false minima."""
-        return float(-np.minimum(self.y, 0.0).sum() / max(np.abs(self.y).sum(), np.finfo(float).tiny))
+        return float(
+            -np.minimum(self.y, 0.0).sum() / max(np.abs(self.y).sum(), np.finfo(float).tiny)
+        )
 
     def inverse(self, vectors: Array) -> Array:
         """Q applied to `vectors`."""
         return np.asarray(dpotrs(self.factor, vectors, lower=True)[0])
 
 
-class System:
+class LinearSystem:
     """The normal equations of one ζ; `gram` is MᵀM."""
 
     def __init__(self, matrix: Array, gram: Array, smoothing: Array) -> None:
@@ -54,13 +56,17 @@ class System:
 
     def at_strength(self, data: Array, strength: float) -> Solution | None:
         """The solution for a given κ; None if rounding leaves the equations singular."""
-        factor, failed = dpotrf((self._gram + strength * self.smoothing).T, lower=True, overwrite_a=True, clean=False)
+        factor, failed = dpotrf(
+            (self._gram + strength * self.smoothing).T, lower=True, overwrite_a=True, clean=False
+        )
         if failed:
             return None
         y = dpotrs(factor, data @ self.matrix, lower=True)[0]
         return Solution(y, data - self.matrix @ y, strength, factor)
 
-    def solve(self, data: Array, lam: float, *, start: float | None = None, tolerance: float = 1e-3) -> Solution | None:
+    def solve(
+        self, data: Array, lam: float, *, start: float | None = None, tolerance: float = 1e-3
+    ) -> Solution | None:
         """Iterate A_I to its fixed point at a given λ; None if there is none, for the data want negative light.
 
         An iteration that makes A_I negative is redone with a tenth of the previous value. Near the fixed point,
@@ -71,13 +77,17 @@ class System:
         unit = float(np.linalg.norm(data)) / flat if flat else 0.0
         amplitude = start or unit
         for _ in range(_MAX_ITERATIONS):
-            if amplitude <= 1e-3 * unit or not (solution := self.at_strength(data, lam / amplitude**2)):
+            if amplitude <= 1e-3 * unit or not (
+                solution := self.at_strength(data, lam / amplitude**2)
+            ):
                 return None
             found = solution.amplitude
             if found <= 0.0:
                 amplitude *= 0.1
                 continue
-            drift = solution.inverse(self.smoothing @ solution.y) * (2.0 * solution.strength / amplitude)  # dy/dA_I
+            drift = solution.inverse(self.smoothing @ solution.y) * (
+                2.0 * solution.strength / amplitude
+            )  # dy/dA_I
             slope = float(drift.mean())
             step = (found - amplitude) / (1.0 - slope if slope < 0.7 else 1.0)
             amplitude += step
@@ -103,12 +113,16 @@ class System:
             return at(low), "too high"
         if at(high).chi2 < data.size:
             return start, "too low"
-        return at(brentq(lambda ln_strength: at(ln_strength).chi2 - data.size, low, high, xtol=1e-8)), "reached"
+        return at(
+            brentq(lambda ln_strength: at(ln_strength).chi2 - data.size, low, high, xtol=1e-8)
+        ), "reached"
 
     def residual_slopes(self, solution: Solution, pushed: Array, pulled: Array) -> Array:
         """d(residual)/dζ at fixed λ, one column a parameter, from the columns (dM/dζ) y and (dM/dζ)ᵀ residual."""
         moves = solution.inverse(pulled - self.matrix.T @ pushed)
-        drift = solution.inverse(self.smoothing @ solution.y) * (2.0 * solution.strength / solution.amplitude)
+        drift = solution.inverse(self.smoothing @ solution.y) * (
+            2.0 * solution.strength / solution.amplitude
+        )
         moves += np.outer(drift, moves.mean(axis=0) / (1.0 - drift.mean()))
         return -pushed - self.matrix @ moves
 
@@ -121,4 +135,6 @@ class System:
         rows, cells = self.matrix.shape
         padded = np.vstack([self.matrix, np.zeros((max(cells - rows, 0), cells))])
         _, values, vectors = np.linalg.svd(padded, full_matrices=False)
-        return np.asarray(np.linalg.norm(vectors / np.maximum(values, 1e-8 * values[0])[:, None], axis=0))
+        return np.asarray(
+            np.linalg.norm(vectors / np.maximum(values, 1e-8 * values[0])[:, None], axis=0)
+        )

@@ -21,7 +21,12 @@ def write_findings(findings: Findings, path: Path) -> None:
     event = findings.event
     arrays = {f"event/{name}": getattr(event, name) for name in (*_COLUMNS, "curve_index")}
     curves = [
-        {"band": c.band, "dataset": c.dataset, "kind": c.kind, "passband": [c.passband.nodes, c.passband.weights]}
+        {
+            "band": c.band,
+            "dataset": c.dataset,
+            "kind": c.kind,
+            "passband": [c.passband.nodes, c.passband.weights],
+        }
         for c in event.curves
     ]
     values: dict[str, Any] = {}
@@ -31,7 +36,12 @@ def write_findings(findings: Findings, path: Path) -> None:
             arrays |= {f"{field.name}/{key}": array for key, array in value.items()}
         elif field.name != "event":
             (arrays if isinstance(value, np.ndarray) else values)[field.name] = value
-    header = {"format_version": FORMAT_VERSION, "name": event.name, "notes": event.notes, "curves": curves}
+    header = {
+        "format_version": FORMAT_VERSION,
+        "name": event.name,
+        "notes": event.notes,
+        "curves": curves,
+    }
     np.savez_compressed(path, header=json.dumps(header | {"values": values}), **arrays)
 
 
@@ -45,9 +55,13 @@ def read_findings(path: Path) -> dict[str, Any]:
     except FileNotFoundError:
         raise InputError(f"{path} does not exist; name the output folder of an inversion") from None
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} cannot be read as an inversion ({error}); run the inversion again") from error
+        raise InputError(
+            f"{path} cannot be read as an inversion ({error}); run the inversion again"
+        ) from error
     if version > FORMAT_VERSION:
-        raise InputError(f"{path} has format {version}, and this release reads up to {FORMAT_VERSION}; upgrade it")
+        raise InputError(
+            f"{path} has format {version}, and this release reads up to {FORMAT_VERSION}; upgrade it"
+        )
 
     groups: dict[str, dict[str, Any]] = {name: {} for name in (*_GROUPS, "event", "")}
     for key, array in arrays.items():

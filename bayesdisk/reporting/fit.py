@@ -13,13 +13,13 @@ import xarray as xr
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
+from bayesdisk.migrations.summaries import summary_of
 from bayesdisk.model.disks import disk_class
 from bayesdisk.physics.ranges import checked
 from bayesdisk.results.adequacy import has_second_fold
 from bayesdisk.results.checks import UNINFORMED
 from bayesdisk.results.modes import Mode, crossing_modes
 from bayesdisk.results.notices import notices_of
-from bayesdisk.results.old_summaries import summary_of
 from bayesdisk.results.summary import lens_of, statistics, users_parameters
 from bayesdisk.results.widening import is_widened
 
@@ -32,7 +32,11 @@ FIGURES = {
 }  # fmt: skip
 CROSSING = ("t0", "v_c", "mu", "phi_c", "a_s")
 
-_SIZES = ("half_light_cm", "half_light_radius", "half_light_time")  # in the order in which they are preferred
+_SIZES = (
+    "half_light_cm",
+    "half_light_radius",
+    "half_light_time",
+)  # in the order in which they are preferred
 _FOLLOWS = {"inclination": "mu", "mass": "v_c", "r_g": "v_c", "half_light_radius": "v_c"}
 _FOLLOWS |= dict.fromkeys(("half_light_cm", "half_light_light_days"), "half_light_time")
 # Derived quantities have no draws from the prior. These are the default priors' widths, less UNINFORMED nats.
@@ -83,7 +87,9 @@ class Fit:
             disk_class(self.settings["disk"]),
             notices_of(self.summary),
         )
-        self.widened = any(is_widened(found) for found in self.parameters.values())  # beside the posterior
+        self.widened = any(
+            is_widened(found) for found in self.parameters.values()
+        )  # beside the posterior
         self.adequate: bool = (
             self.summary.get("adequate") is not False
         )  # a result that was never judged raises no alarm
@@ -100,9 +106,9 @@ class Fit:
         if self.interval == Fit.interval:
             return dict(found["widened"] if widened else found)
         for group in ["widened"] if widened else self._groups_of_draws:
-            if (variable := self.groups[group].get(column.key)) is not None and column.place.keys() <= set(
-                variable.dims
-            ):
+            if (
+                variable := self.groups[group].get(column.key)
+            ) is not None and column.place.keys() <= set(variable.dims):
                 values = variable.sel(column.place).values
                 return statistics(column.key, values[np.isfinite(values)], self.interval)
         raise KeyError(column.name)
@@ -119,15 +125,29 @@ class Fit:
     @property
     def left_out(self) -> list[str]:
         """The events that its shared values do not rest on."""
-        return [name for name, event in self.summary["events"].items() if not event.get("used", True)]
+        return [
+            name for name, event in self.summary["events"].items() if not event.get("used", True)
+        ]
 
     @cached_property
     def shared_columns(self) -> list[Column]:
         """The main quantities that several events share. Their size is in one band, and in cm if it has lengths."""
         keys = dict.fromkeys([*self.main_keys, "size_slope"])
-        found = [column for key in keys for column in self.of(key) if not column.place and not self.is_fixed(column)]
+        found = [
+            column
+            for key in keys
+            for column in self.of(key)
+            if not column.place and not self.is_fixed(column)
+        ]
         sizes = [column for key in _SIZES for column in self.common_sizes(key)]
-        return found + [column for column in sizes if column.place["band"] == self.summary.get("reference_band")][:1]
+        return (
+            found
+            + [
+                column
+                for column in sizes
+                if column.place["band"] == self.summary.get("reference_band")
+            ][:1]
+        )
 
     def common_sizes(self, key: str) -> list[Column]:
         """The columns of one kind of size that several events share, bluest first."""
@@ -136,13 +156,21 @@ class Fit:
     @property
     def inadequacy(self) -> list[str]:
         """Why the model is not adequate, and what may still be quoted."""
-        return [] if self.adequate else [one.text for one in self.notices if one.code == "not_adequate"]
+        return (
+            []
+            if self.adequate
+            else [one.text for one in self.notices if one.code == "not_adequate"]
+        )
 
     @property
     def with_second_fold(self) -> list[str]:
         """The events, of those that count, whose intervals a second fold puts in doubt."""
         events = self.summary["events"]
-        return [name for name, event in events.items() if has_second_fold(event) and event.get("used", True)]
+        return [
+            name
+            for name, event in events.items()
+            if has_second_fold(event) and event.get("used", True)
+        ]
 
     @property
     def other_warnings(self) -> list[str]:
@@ -161,7 +189,11 @@ class Fit:
                 for labels in product(*(map(str, variable[dim].values) for dim in dims)):
                     name = f"{key}[{','.join(labels)}]" if labels else str(key)
                     if name in self.parameters:
-                        found.append(Column(name, str(key), dict(zip(dims, labels, strict=True)), key in users))
+                        found.append(
+                            Column(
+                                name, str(key), dict(zip(dims, labels, strict=True)), key in users
+                            )
+                        )
         return found
 
     @property
@@ -193,7 +225,9 @@ class Fit:
         """The columns that a user asks for, each by its full name or by its variable's."""
         found: dict[str, Column] = {}
         for name in [names] if isinstance(names, str) else names:
-            matches = [column for column in self.columns if column.name == name] or self.of(name, event)
+            matches = [column for column in self.columns if column.name == name] or self.of(
+                name, event
+            )
             if not matches:
                 keys = list(dict.fromkeys(column.key for column in self.columns))
                 close = difflib.get_close_matches(str(name), [*keys, *self.parameters], 1)
@@ -223,7 +257,9 @@ class Fit:
         """Of each event that has several. They come from the draws, since an older summary lists none."""
         posterior = self.groups["posterior"]
         events = self.events if "t0" in posterior else []
-        found = {event: crossing_modes(posterior, event, self.summary["ess_min"]) for event in events}
+        found = {
+            event: crossing_modes(posterior, event, self.summary["ess_min"]) for event in events
+        }
         return {event: modes for event, modes in found.items() if len(modes) > 1}
 
     def chosen(self, event: str | None) -> list[str]:
@@ -269,25 +305,39 @@ class Fit:
         """Whether the posterior stays close to the prior. A derived quantity follows what it comes from."""
         found = self.parameters[column.name]
         if "information" in found:
-            return bool(found["information"] < UNINFORMED and column.key not in ("entering", "cusp"))
+            return bool(
+                found["information"] < UNINFORMED and column.key not in ("entering", "cusp")
+            )
         if column.key in _FOLLOWS and (parents := self.of(_FOLLOWS[column.key], column.event)):
-            if "band" in column.place and column.event is None and any(parent.event for parent in parents):
-                parents = [parent for parent in parents if parent.event is None or parent.key == "v_c"] or parents
+            if (
+                "band" in column.place
+                and column.event is None
+                and any(parent.event for parent in parents)
+            ):
+                parents = [
+                    parent for parent in parents if parent.event is None or parent.key == "v_c"
+                ] or parents
                 return all(map(self.is_uninformed, parents))
             return all(
-                self.is_uninformed(c) for c in parents if c.place.items() <= column.place.items() or not column.place
+                self.is_uninformed(c)
+                for c in parents
+                if c.place.items() <= column.place.items() or not column.place
             )
         if column.key in ("half_light_time", "half_light_cm", "half_light_light_days"):
             return bool(found["q95"] > _WIDEST_TIMES * found["q05"])
         if column.key == "size_slope":
             return bool(found["q95"] - found["q05"] > _WIDEST_SLOPES)
-        if column.key == "temperature_slope" and any(map(self.is_uninformed, self.of("size_slope", column.event))):
+        if column.key == "temperature_slope" and any(
+            map(self.is_uninformed, self.of("size_slope", column.event))
+        ):
             return True
         return bool(found["sd"] > _WIDEST_SD.get(column.key, math.inf))
 
     def is_warned(self, column: Column, code: str) -> bool:
         """Whether there is a warning with this `code` about the column, or about the parameter that it comes from."""
-        names = [each.name for each in (column, *self.of(_FOLLOWS.get(column.key, ""), column.event))]
+        names = [
+            each.name for each in (column, *self.of(_FOLLOWS.get(column.key, ""), column.event))
+        ]
         return any(notice.code == code and notice.parameter in names for notice in self.notices)
 
     def figures(self) -> list[str]:
@@ -301,4 +351,6 @@ class Fit:
         absent["magnification"] = "smooth_straight" not in self.groups.get("fit", ())
         absent["lens"] = "caustic_x" not in self.groups.get("fit", ())
         absent["temperature"] = not self.of("temperature_slope")
-        return [name for name, group in FIGURES.items() if group in self.groups and not absent.get(name)]
+        return [
+            name for name, group in FIGURES.items() if group in self.groups and not absent.get(name)
+        ]

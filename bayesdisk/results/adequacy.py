@@ -36,7 +36,10 @@ def judge(event: Event, derived: Mapping[str, Array], draws: Mapping[str, Array]
     """An event's keys in the summary, from `derived.derive` and the draws of its own parameters."""
     structure, where = misfit(event, derived["residual"], float(np.median(draws["t0"])))
     # What the data demand, and not what the prior allows.
-    least = {name: float(np.quantile(derived[name], 0.05)) for name in ("departure", "fold_departure", "negative")}
+    least = {
+        name: float(np.quantile(derived[name], 0.05))
+        for name in ("departure", "fold_departure", "negative")
+    }
     departure, negative = least["fold_departure"], least["negative"]
     reasons = []
     if structure > _MATERIAL:
@@ -45,13 +48,19 @@ def judge(event: Event, derived: Mapping[str, Array], draws: Mapping[str, Array]
             f"{structure:.2f})"
         )
     if negative > _IMPOSSIBLE:
-        reasons.append(f"the fit needs an impossible disk (at least {negative:.0%} of its light is negative)")
+        reasons.append(
+            f"the fit needs an impossible disk (at least {negative:.0%} of its light is negative)"
+        )
     if departure > CROWDED:
         reasons.append(
             f"the lens is far from a fold, as where several caustics meet (departures from one make at least "
             f"{departure:.0%} of the bluest band's variation)"
         )
-    elif departure > _SOMEWHAT_CROWDED and np.ptp(rim := draws.get("rim", 0.0)) > 0.0 and np.median(rim) > _BRIGHT_RIM:
+    elif (
+        departure > _SOMEWHAT_CROWDED
+        and np.ptp(rim := draws.get("rim", 0.0)) > 0.0
+        and np.median(rim) > _BRIGHT_RIM
+    ):
         reasons.append(
             f"the lens is somewhat far from a fold (departures from one make at least {departure:.0%} of the bluest "
             "band's variation), and the disk's sharp inner edge may be standing in for a cusp"
@@ -78,7 +87,10 @@ def misfit(event: Event, residual: Array, t0: float) -> tuple[float, str]:
     """
     curve, distance = event.curve_index, np.abs(event.time - t0)
     wavelength = np.array([each.passband.wavelength for each in event.curves])[curve]
-    blue, near = wavelength <= np.quantile(wavelength, 0.25), distance <= np.quantile(distance, 0.35)
+    blue, near = (
+        wavelength <= np.quantile(wavelength, 0.25),
+        distance <= np.quantile(distance, 0.35),
+    )
     # Exposures of one night share its errors, which says nothing of the model.
     pairs = (curve[1:] == curve[:-1]) & (np.diff(event.time) > min(0.5, 1e-3 * np.ptp(event.time)))
     parts = {"overall": blue | ~blue, "in the bluest bands": blue, "near the crossing": near}
@@ -100,16 +112,29 @@ def departure_share(event: Event, signal: Array, departures: Array) -> float:
     curve, squares = event.curve_index, np.zeros(2)
     for index, each in enumerate(event.curves):
         if each.band == event.bands[0] and each.time.size > 2:
-            own, line = curve == index, np.column_stack([np.ones(each.time.size), each.time - each.time.mean()])
+            own, line = (
+                curve == index,
+                np.column_stack([np.ones(each.time.size), each.time - each.time.mean()]),
+            )
             left = departures[own] - line @ np.linalg.lstsq(line, departures[own])[0]
             squares += left @ left, signal[own].var() * each.time.size
     return math.sqrt(squares[0] / (squares[1] + 1e-300))
 
 
-def warnings(events: Mapping[str, Mapping[str, Any]], *, relativistic: bool = True) -> Iterator[Notice]:
+def warnings(
+    events: Mapping[str, Mapping[str, Any]], *, relativistic: bool = True
+) -> Iterator[Notice]:
     """Yield a warning for each of a summary's `events` that is not adequate."""
     for name, event in events.items():
         if not event["adequate"]:
             why = "; and ".join(event["inadequacy"]) + "."
-            why = why if len(events) == 1 else f"in {name}, {why} It may mislead the others, so fit them without it."
-            yield Notice("not_adequate", f"{PREFIX}: {why} {QUOTABLE if relativistic else _ROUGH}", event=name)
+            why = (
+                why
+                if len(events) == 1
+                else f"in {name}, {why} It may mislead the others, so fit them without it."
+            )
+            yield Notice(
+                "not_adequate",
+                f"{PREFIX}: {why} {QUOTABLE if relativistic else _ROUGH}",
+                event=name,
+            )

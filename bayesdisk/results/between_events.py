@@ -10,11 +10,13 @@ from bayesdisk._arrays import Array
 from bayesdisk.results.notices import Notice
 
 _FALSE_ALARMS = 0.01  # for all the events and quantities together
-_SCATTERS = np.append(0.0, 0.25 * 2.0 ** np.arange(9))  # beyond the events' errors, in the unit that the caller gives
+_SCATTERS = np.append(
+    0.0, 0.25 * 2.0 ** np.arange(9)
+)  # beyond the events' errors, in the unit that the caller gives
 _SCATTER_PRIORS = np.append(2.0, 0.6 ** np.arange(9))
 
 
-class Comparison(NamedTuple):
+class Agreement(NamedTuple):
     """Each event's own `draws` of a quantity, in units in which its prior is about a unit normal.
 
     The events may differ by an sd of `allowance` without disagreeing.
@@ -56,11 +58,14 @@ def common_value(values: Array, errors: Array, unit: float, uniform: Array, norm
     count = values.shape[1]
     offsets = values - values.mean(axis=1, keepdims=True)
     scatters = unit * _SCATTERS
-    precisions = 1.0 / (errors**2 + offsets.var(axis=0) * count / (count - 1) + scatters[:, None] ** 2 + 1e-12)
+    precisions = 1.0 / (
+        errors**2 + offsets.var(axis=0) * count / (count - 1) + scatters[:, None] ** 2 + 1e-12
+    )
     weights = precisions / precisions.sum(axis=1, keepdims=True)
     residuals = offsets.mean(axis=0) - weights @ offsets.mean(axis=0)[:, None]
     log_evidences = 0.5 * (
-        (np.log(precisions) - precisions * residuals**2).sum(axis=1) - np.log(precisions.sum(axis=1))
+        (np.log(precisions) - precisions * residuals**2).sum(axis=1)
+        - np.log(precisions.sum(axis=1))
     )
     below = scatter_probabilities(log_evidences, _SCATTER_PRIORS).cumsum()
     picked = np.searchsorted(below[:-1], uniform)
@@ -68,7 +73,7 @@ def common_value(values: Array, errors: Array, unit: float, uniform: Array, norm
     return (weights[picked] * values).sum(axis=1) + widths[picked] * normal
 
 
-def disagreements(comparisons: list[Comparison]) -> Iterator[Notice]:
+def disagreements(comparisons: list[Agreement]) -> Iterator[Notice]:
     """Yield a warning for each event whose value of a quantity is surely not that of the others together."""
     tests = sum(len(one.draws) if len(one.draws) > 2 else 1 for one in comparisons)
     limit = -ndtri(0.5 * _FALSE_ALARMS / max(tests, 1))
@@ -76,7 +81,9 @@ def disagreements(comparisons: list[Comparison]) -> Iterator[Notice]:
         left = {event: np.quantile(own, [0.025, 0.5, 0.975]) for event, own in draws.items()}
         # One odd event pulls the rest away from all the others too, so it is set aside before the next is sought.
         while len(left) > max(1, len(draws) // 2):
-            distances = dict(zip(left, _distances(np.array(list(left.values())), allowance), strict=True))
+            distances = dict(
+                zip(left, _distances(np.array(list(left.values())), allowance), strict=True)
+            )
             worst = max(left, key=lambda event: round(abs(distances[event]), 6))
             if abs(distances[worst]) < limit:
                 break
@@ -95,8 +102,12 @@ def _distances(quantiles: Array, allowance: float) -> Array:
     low, median, high = quantiles.T
     centre = np.median(median)
     # A posterior may be skewed, so its width is that of the side that faces the others.
-    variances = (np.where(median > centre, median - low, high - median) / 1.96) ** 2 + allowance**2 + 1e-12
-    gains = np.maximum(1.0 / variances - 1.0, 0.0)  # on the prior's precision, which is to count once
+    variances = (
+        (np.where(median > centre, median - low, high - median) / 1.96) ** 2 + allowance**2 + 1e-12
+    )
+    gains = np.maximum(
+        1.0 / variances - 1.0, 0.0
+    )  # on the prior's precision, which is to count once
     rest = 1.0 + gains.sum() - gains
     pulls = np.where(gains > 1.0, median / variances, 2.0 * gains * median)
     return (median - (pulls.sum() - pulls) / rest) / np.sqrt(variances + 1.0 / rest)

@@ -32,9 +32,7 @@ _ADVICE = {
     "v_c": "Only relativity separates v_c from the disk's size; quote the half-light crossing times",
     "t0": "Check that the window holds the crossing",
 }
-_WHY_UNDECIDED = (
-    "A claim needs ln B to pass 5 by twice its error, small departures, and no doubt whether a cusp was only passed. "
-)
+_WHY_UNDECIDED = "A claim needs ln B to pass 5 by twice its error, small departures, and no doubt whether a cusp was only passed. "
 _TOO_NARROW = (
     "These draws of mu and a_s are too narrow: they take the events' errors to be independent, and the disk makes them "
     "alike. Let the events share a disk, as they do by default, or combine their own fits."
@@ -74,7 +72,11 @@ def warnings(space: Space, draws: Draws, summary: Mapping[str, Any]) -> list[Not
             one._replace(text=f"{name}: " * several + one.text, event=name)
             for one in _event_warnings(event, disk.free_profile)
         ]
-    if several and summary["settings"]["sampler"] == OTHER_SAMPLER and has_separate_free_disks(summary["settings"]):
+    if (
+        several
+        and summary["settings"]["sampler"] == OTHER_SAMPLER
+        and has_separate_free_disks(summary["settings"])
+    ):
         found.append(Notice("too_narrow", _TOO_NARROW))
     found += _drift(summary["parameters"])
     for axis, parameter in enumerate(space.free):
@@ -84,7 +86,11 @@ def warnings(space: Space, draws: Draws, summary: Mapping[str, Any]) -> list[Not
 
 
 def _drift(parameters: Mapping[str, Any]) -> Iterator[Notice]:
-    if "drift" in parameters and parameters["drift"]["q05"] > _GREAT_DRIFT and parameters["drift"]["sd"] > 0.0:
+    if (
+        "drift" in parameters
+        and parameters["drift"]["q05"] > _GREAT_DRIFT
+        and parameters["drift"]["sd"] > 0.0
+    ):
         yield Notice(
             "great_drift",
             f"The disk differs greatly between the events (drift = {parameters['drift']['median']:.2f}). Check each "
@@ -94,7 +100,9 @@ def _drift(parameters: Mapping[str, Any]) -> Iterator[Notice]:
 
 def _has_unreached_rival(evidence: Mapping[str, Any]) -> bool:
     """Whether one direction's evidence is only a lower bound, and yet near the other's."""
-    ways = sorted((evidence[way] for way in DIRECTIONS if way in evidence), key=lambda way: way["lower_bound"])
+    ways = sorted(
+        (evidence[way] for way in DIRECTIONS if way in evidence), key=lambda way: way["lower_bound"]
+    )
     if [way["lower_bound"] for way in ways] != [False, True]:
         return False
     return bool((ways[1]["log_evidence"] or -math.inf) > ways[0]["log_evidence"] - 2.0)
@@ -103,7 +111,11 @@ def _has_unreached_rival(evidence: Mapping[str, Any]) -> bool:
 def _event_warnings(event: Mapping[str, Any], free_profile: bool) -> Iterator[Notice]:
     count = event["n_data"]
     if event["verdict"] in _VERDICTS:
-        factor = "" if event["log_bayes_fold"] is None else f" (ln B = {event['log_bayes_fold']:.1f} for one)"
+        factor = (
+            ""
+            if event["log_bayes_fold"] is None
+            else f" (ln B = {event['log_bayes_fold']:.1f} for one)"
+        )
         yield Notice(
             "no_caustic",
             f"No caustic is claimed: {_VERDICTS[event['verdict']]}{factor}. Every parameter assumes one. "
@@ -156,7 +168,11 @@ def _event_warnings(event: Mapping[str, Any], free_profile: bool) -> Iterator[No
             "noise makes up the rest. Look at the residuals for structure that the model misses.",
         )
     if event["residual_correlation"] > max(3.0 / math.sqrt(count), 0.15):
-        remedy = "a higher --trend" if event["correlated_noise"] != "none" else "--correlated-noise shared"
+        remedy = (
+            "a higher --trend"
+            if event["correlated_noise"] != "none"
+            else "--correlated-noise shared"
+        )
         yield Notice(
             "correlated_residuals",
             f"Neighbouring residuals are correlated ({event['residual_correlation']:.2f}), so the intervals are too "
@@ -166,7 +182,8 @@ def _event_warnings(event: Mapping[str, Any], free_profile: bool) -> Iterator[No
         listed = ", ".join(f"{point['time']:.3f} in {point['band']}" for point in outliers[:5])
         more = f" and {len(outliers) - 5} more" if len(outliers) > 5 else ""
         yield Notice(
-            "outliers", f"Outliers beyond 4 sd: {listed}{more}. Check them, and leave out bad ones with --mask."
+            "outliers",
+            f"Outliers beyond 4 sd: {listed}{more}. Check them, and leave out bad ones with --mask.",
         )
     if event["negative_flux"] > _NEGATIVE_FLUX:
         yield Notice(
@@ -182,7 +199,9 @@ def parameter_warnings(
     """Yield the warnings about one parameter, from its draws as prior `quantiles` and as `values`."""
     name, main = parameter.name, parameter.key in _ADVICE or "quoted" in parameter.roles
     if main and information(quantiles, parameter.key) < UNINFORMED:
-        advice = _ADVICE.get(parameter.key, "More bands, or nights closer to the peak, may measure it")
+        advice = _ADVICE.get(
+            parameter.key, "More bands, or nights closer to the peak, may measure it"
+        )
         yield Notice(
             "uninformed",
             f"The data did not inform {name}: it stays close to its prior, so do not quote it. {advice}.",

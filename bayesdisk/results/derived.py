@@ -15,17 +15,28 @@ from bayesdisk.results.adequacy import departure_share
 from bayesdisk.sampling.problems import WHOLE
 
 SUMS = ("fitted", "whole", "residual", "variance")
-_LISTED = ("radius", "negative", "chi2", "departure", "fold_departure", "replica", "pointwise", "left_out")
+_LISTED = (
+    "radius",
+    "negative",
+    "chi2",
+    "departure",
+    "fold_departure",
+    "replica",
+    "pointwise",
+    "left_out",
+)
 
 
-class Task(NamedTuple):
+class DerivedTask(NamedTuple):
     key: str  # of the model
     theta: Array
-    predict: Array  # which of the draws need replicated data, and each point's leave-one-out density
+    predict: (
+        Array  # which of the draws need replicated data, and each point's leave-one-out density
+    )
     seed: int
 
 
-def derive(problems: dict[str, Any], task: Task) -> list[dict[str, Array]]:
+def derive(problems: dict[str, Any], task: DerivedTask) -> list[dict[str, Array]]:
     """For each event, arrays over the task's draws; but the `SUMS` are sums over them."""
     model: JointLikelihood = problems[task.key]
     random, fluxes = np.random.default_rng(task.seed), [event.flux for event in model.events]
@@ -43,17 +54,28 @@ def derive(problems: dict[str, Any], task: Task) -> list[dict[str, Array]]:
             lists[index]["chi2"].append(residual @ residual)
             lens = model.terms[index].lens
             terms = given.designs[index][:, lens] * coefficients[lens]
-            for name, own in (("departure", terms), ("fold_departure", terms[:, : FIRST_TERMS + TERMS])):
-                lists[index][name].append(departure_share(model.events[index], fitted, own.sum(axis=1)))
+            for name, own in (
+                ("departure", terms),
+                ("fold_departure", terms[:, : FIRST_TERMS + TERMS]),
+            ):
+                lists[index][name].append(
+                    departure_share(model.events[index], fitted, own.sum(axis=1))
+                )
             if predict:
-                lists[index]["replica"].append((fitted + noise.draw(values, random)).astype(np.float32))
+                lists[index]["replica"].append(
+                    (fitted + noise.draw(values, random)).astype(np.float32)
+                )
                 offset, variance = given.given_the_others(index)
                 lists[index]["pointwise"].append(
                     np.float32(-0.5 * (np.log(math.tau * variance) + offset**2 / variance))
                 )
-                lists[index]["left_out"].append(np.float32(random.normal(fluxes[index] - offset, np.sqrt(variance))))
+                lists[index]["left_out"].append(
+                    np.float32(random.normal(fluxes[index] - offset, np.sqrt(variance)))
+                )
             white, pull = noise.white_variance(values), residual[:, None].copy()
-            noise.precision(pull, values)  # the data less the model with its walk, over the white noise's variance
+            noise.precision(
+                pull, values
+            )  # the data less the model with its walk, over the white noise's variance
             sums[index]["whole"] += fluxes[index] - white * pull[:, 0]
             sums[index]["fitted"] += fitted
             sums[index]["residual"] += residual
@@ -71,5 +93,7 @@ def prior_radii(problems: dict[str, Any], task: tuple[Array, list[int]]) -> list
     found = [np.full((len(theta), len(event.curves)), np.nan) for event in model.events]
     for row, index in np.ndindex(len(theta), len(found)):
         with suppress(*IMPOSSIBLE):
-            found[index][row] = model.disks[index].sizes(model.values(theta[row], index), np.zeros(modes[index]))[0]
+            found[index][row] = model.disks[index].sizes(
+                model.values(theta[row], index), np.zeros(modes[index])
+            )[0]
     return [{"radius": radii} for radii in found]

@@ -40,14 +40,20 @@ def to_arviz(tree: xr.DataTree) -> Any:
                         )
         groups[name] = xr.Dataset(kept)
     arviz = import_arviz()
-    return arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(groups)
+    return (
+        arviz.InferenceData(**groups)
+        if arviz.__version__.startswith("0.")
+        else xr.DataTree.from_dict(groups)
+    )
 
 
 def to_dataframe(tree: xr.DataTree) -> Any:
     import pandas
 
     draws = tree["posterior"].to_dataset()
-    index = pandas.MultiIndex.from_product([draws["chain"].values, draws["draw"].values], names=["chain", "draw"])
+    index = pandas.MultiIndex.from_product(
+        [draws["chain"].values, draws["draw"].values], names=["chain", "draw"]
+    )
     return pandas.DataFrame({name: values.ravel() for name, values in columns(draws)}, index)
 
 
@@ -58,4 +64,6 @@ def to_dynesty(tree: xr.DataTree) -> Any:
         raise InputError("this result holds no nested run; sample with sampler='dynesty'")
     run = {str(key): variable.values for key, variable in tree["nested"].to_dataset().items()}
     live, count = json.loads(tree.attrs["summary"])["settings"]["live_points"], run["logl"].size
-    return Results(run | {"nlive": live, "niter": count - live, "eff": 100.0 * count / run["ncall"].sum()})
+    return Results(
+        run | {"nlive": live, "niter": count - live, "eff": 100.0 * count / run["ncall"].sum()}
+    )

@@ -8,7 +8,12 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.model.lenses.two_folds import FAINTEST_SECOND
 
-ONE_FOLD, TWO_FOLDS, CUSP_CROSSED, CUSP_PASSED = KINDS = ("one fold", "two folds", "cusp crossed", "cusp passed")
+ONE_FOLD, TWO_FOLDS, CUSP_CROSSED, CUSP_PASSED = KINDS = (
+    "one fold",
+    "two folds",
+    "cusp crossed",
+    "cusp passed",
+)
 SECOND_FOLD = 0.1  # of the first's K, from which a second fold is a crossing in its own right
 
 _FEWEST = 20  # draws, for an interval
@@ -41,7 +46,11 @@ def second_crossing(draws: Mapping[str, Array]) -> dict[str, Array]:
         return {}
     own = {key: values.ravel()[rows] for key, values in draws.items() if values.size == rows.size}
     opposed = own["k_second"] < 0.0
-    found = {"t0": own["t_second"], "entering": 1.0 * (own["entering"] != opposed), "k": np.abs(own["k_second"])}
+    found = {
+        "t0": own["t_second"],
+        "entering": 1.0 * (own["entering"] != opposed),
+        "k": np.abs(own["k_second"]),
+    }
     if "v_c" in own:
         found["v_c"] = own["v_c"] * own["speed_second"]
         found["phi_c"] = (own["phi_c"] + own["turn_second"] + math.pi * opposed) % math.tau

@@ -15,7 +15,9 @@ from bayesdisk.physics.half_light import ray_flux
 EPOCHS = 240
 _FOLDS, _NODES = 2, 81  # of a drawn lens
 _NAMES = ("curves", "straight", "whole", "caustic", "caustics", "map", "strip", "constraint")
-_WITH_THE_WALK = 3  # each mean and sd of the whole model serves so many draws, for it costs the most
+_WITH_THE_WALK = (
+    3  # each mean and sd of the whole model serves so many draws, for it costs the most
+)
 _FREE_DISK = {"ripple": 0.5, "colour": 0.5}
 
 
@@ -31,7 +33,7 @@ class Grids(NamedTuple):
     strip_days: Array
 
 
-class Task(NamedTuple):
+class MapTask(NamedTuple):
     key: str  # of the model
     theta: Array
     grids: Grids
@@ -44,7 +46,7 @@ def smooth_times(model: JointLikelihood, index: int) -> Array:
     return np.linspace(time.min(), time.max(), EPOCHS)
 
 
-def draw_maps(problems: dict[str, Any], task: Task) -> list[dict[str, Array]]:
+def draw_maps(problems: dict[str, Any], task: MapTask) -> list[dict[str, Array]]:
     """For each event, arrays over the task's draws. Maps stack the radii in r_g and then those in days."""
     model: JointLikelihood = problems[task.key]
     random, grids = np.random.default_rng(task.seed), task.grids
@@ -59,33 +61,62 @@ def draw_maps(problems: dict[str, Any], task: Task) -> list[dict[str, Array]]:
             mean, modes = disk.intensity_modes(values, radii, grids.frequency)
             maps.append((mean.ravel(), modes.reshape(mean.size, -1)))
         everything = given.draw(random)
-        disks = [coefficients[-count:] for coefficients, count in zip(everything, given.modes, strict=True)]
-        for index, coefficients in enumerate(given.draw_positive(maps, random) if task.positive else disks):
-            values, (mean, modes), curves = given.values[index], maps[index], len(model.events[index].curves)
+        disks = [
+            coefficients[-count:]
+            for coefficients, count in zip(everything, given.modes, strict=True)
+        ]
+        for index, coefficients in enumerate(
+            given.draw_positive(maps, random) if task.positive else disks
+        ):
+            values, (mean, modes), curves = (
+                given.values[index],
+                maps[index],
+                len(model.events[index].curves),
+            )
             points = Points.grid(smooth_times(model, index), curves)
             for name, straight in (("curves", False), ("straight", True)):
                 signal = model.terms[index].source.signal(values, points, straight=straight)  # type: ignore[call-arg]
                 design, _ = model.terms[index].design(values, points, signal)
-                found[index][name].append((design @ np.append(everything[index], 1.0)).reshape(curves, EPOCHS))
+                found[index][name].append(
+                    (design @ np.append(everything[index], 1.0)).reshape(curves, EPOCHS)
+                )
 
             under = model.terms[index].background.layer(points)
             background = under.mean + under.columns @ everything[index][: under.columns.shape[1]]
-            found[index]["caustic"].append(found[index]["curves"][-1] - background.reshape(curves, EPOCHS))
+            found[index]["caustic"].append(
+                found[index]["curves"][-1] - background.reshape(curves, EPOCHS)
+            )
             whole = found[index]["curves"][-1]
             if model.terms[index].noise.random_walk:
                 if number % _WITH_THE_WALK == 0:
                     wholes[index] = curves_at(model, given, index, points)
-                whole = sum(wholes[index][0].values(), wholes[index][1] * random.normal()).reshape(curves, EPOCHS)
+                whole = sum(wholes[index][0].values(), wholes[index][1] * random.normal()).reshape(
+                    curves, EPOCHS
+                )
             found[index]["whole"].append(whole)
-            found[index]["caustics"].append(_caustics(model.terms[index].source, values, grids.strip_days[-1]))
+            found[index]["caustics"].append(
+                _caustics(model.terms[index].source, values, grids.strip_days[-1])
+            )
             light = model.disks[index].light(values, coefficients)
             totals = np.abs(ray_flux(*light).sum(axis=1))
-            area = np.repeat([1.0, speed(values) ** 2], [grids.radius.size, grids.days.size])[:, None]
-            found[index]["map"].append((mean + modes @ coefficients).reshape(len(area), -1) * area / totals.mean())
-            rows = light.rays.reshape(curves, light.sky.x.size, -1).sum(axis=2) * speed(values) / totals[:, None]
+            area = np.repeat([1.0, speed(values) ** 2], [grids.radius.size, grids.days.size])[
+                :, None
+            ]
+            found[index]["map"].append(
+                (mean + modes @ coefficients).reshape(len(area), -1) * area / totals.mean()
+            )
+            rows = (
+                light.rays.reshape(curves, light.sky.x.size, -1).sum(axis=2)
+                * speed(values)
+                / totals[:, None]
+            )
             x = grids.strip_days * speed(values)
-            found[index]["strip"].append(np.array([np.interp(x, light.sky.x, row, 0.0, 0.0) for row in rows]))
-            found[index]["constraint"].append(_constraint(modes, *free.disk(index)[1:]).reshape(len(area), -1))
+            found[index]["strip"].append(
+                np.array([np.interp(x, light.sky.x, row, 0.0, 0.0) for row in rows])
+            )
+            found[index]["constraint"].append(
+                _constraint(modes, *free.disk(index)[1:]).reshape(len(area), -1)
+            )
     return [{name: np.array(rows, np.float32) for name, rows in event.items()} for event in found]
 
 

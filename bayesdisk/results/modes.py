@@ -34,11 +34,25 @@ def crossing_modes(posterior: xr.Dataset, event: str, ess: float) -> list[Mode]:
     """The heaviest first. A direction with too few of the draws has none, so weights may add up to less than one."""
     own = of_event(posterior, event)
     entering, t0 = (own[key].values.ravel() for key in ("entering", "t0"))
-    groups, least = [np.flatnonzero(entering == way) for way in (0, 1)], _least_share(ess) * entering.size
-    for values, periodic in [(own[key].values.ravel(), key == "phi_c") for key in ("phi_c", "t0") if key in own]:
-        groups = [rows[part] for rows in groups if rows.size >= least for part in peaks(values[rows], least, periodic)]
+    groups, least = (
+        [np.flatnonzero(entering == way) for way in (0, 1)],
+        _least_share(ess) * entering.size,
+    )
+    for values, periodic in [
+        (own[key].values.ravel(), key == "phi_c") for key in ("phi_c", "t0") if key in own
+    ]:
+        groups = [
+            rows[part]
+            for rows in groups
+            if rows.size >= least
+            for part in peaks(values[rows], least, periodic)
+        ]
     return [
-        Mode(rows.size / t0.size, ("leaving", "entering")[int(entering[rows[0]])], np.isin(np.arange(t0.size), rows))
+        Mode(
+            rows.size / t0.size,
+            ("leaving", "entering")[int(entering[rows[0]])],
+            np.isin(np.arange(t0.size), rows),
+        )
         for rows in sorted(groups, key=lambda rows: -rows.size)
     ]
 
@@ -48,9 +62,9 @@ def peaks(values: Array, least: float, periodic: bool) -> list[Array]:
     low, high = (0.0, math.tau) if periodic else np.quantile(values, [0.005, 0.995])
     if not high > low:
         return [np.arange(values.size)]
-    place = np.clip(((values % math.tau if periodic else values) - low) / (high - low) * _BINS, 0, _BINS - 1).astype(
-        int
-    )
+    place = np.clip(
+        ((values % math.tau if periodic else values) - low) / (high - low) * _BINS, 0, _BINS - 1
+    ).astype(int)
     counts = np.bincount(place, periodic | ((values >= low) & (values <= high)), _BINS)
     density = gaussian_filter1d(counts, _SMOOTHING, mode="wrap" if periodic else "nearest")
     start = int(density.argmin()) * periodic  # a circle is opened where it is emptiest
@@ -59,7 +73,9 @@ def peaks(values: Array, least: float, periodic: bool) -> list[Array]:
     def cuts(first: int, last: int) -> list[int]:
         part, below = density[first:last], np.cumsum(counts[first:last])
         lower = np.minimum(np.maximum.accumulate(part), np.maximum.accumulate(part[::-1])[::-1])
-        depth = np.where((below >= least) & (below[-1] - below >= least), part / np.maximum(lower, 1e-300), 1.0)
+        depth = np.where(
+            (below >= least) & (below[-1] - below >= least), part / np.maximum(lower, 1e-300), 1.0
+        )
         depth[lower < max(_FAINTEST * part.max(), least / _WIDEST)] = 1.0
         if depth.min() > _VALLEY:
             return []
@@ -74,4 +90,6 @@ def angle_modes(angles: Array, ess: float = math.inf) -> list[tuple[float, float
     """The centre and the weight of each, the heaviest first."""
     least = _least_share(ess) * angles.size
     groups = sorted((angles[rows] for rows in peaks(angles, least, True)), key=lambda g: -g.size)
-    return [(float(np.angle(np.exp(1j * g).mean()) % math.tau), g.size / angles.size) for g in groups]
+    return [
+        (float(np.angle(np.exp(1j * g).mean()) % math.tau), g.size / angles.size) for g in groups
+    ]

@@ -20,16 +20,22 @@ from scipy.special import ndtr
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
+from bayesdisk.migrations.summaries import summary_of
 from bayesdisk.model.priors import Truncated
 from bayesdisk.model.ties.sharing import DRIFTING
-from bayesdisk.model.ties.speeds import COMMON_SHARE, SOLAR_SPEED, log_normal, narrowing, velocity_prior
+from bayesdisk.model.ties.speeds import (
+    COMMON_SHARE,
+    SOLAR_SPEED,
+    log_normal,
+    narrowing,
+    velocity_prior,
+)
 from bayesdisk.physics import systems
 from bayesdisk.physics.constants import DAY, C
 from bayesdisk.physics.ranges import checked_range
-from bayesdisk.results.between_events import Comparison, common_value, disagreements
+from bayesdisk.results.between_events import Agreement, common_value, disagreements
 from bayesdisk.results.checks import UNINFORMED
 from bayesdisk.results.notices import Notice, notices_of, stored_notices
-from bayesdisk.results.old_summaries import summary_of
 from bayesdisk.results.summary import statistics
 from bayesdisk.results.variables import columns
 
@@ -39,8 +45,15 @@ _CM_A_DAY = 1e5 * DAY  # at 1 km/s
 _FURTHER_SCATTER = 0.2  # in ln v_c, beyond that which the prior of V allows
 _LOG_SPEED_PRIOR_SD = 2.0
 _SAME_REDSHIFT = 0.01
-_DERIVED = "Velocity: from the redshifts, the position and the stars' dispersion, after Kochanek (2004)"
-_CODES = ("other_redshift", "no_common_mass", "speeds_disagree", "velocities_differ")  # of the warnings decided here
+_DERIVED = (
+    "Velocity: from the redshifts, the position and the stars' dispersion, after Kochanek (2004)"
+)
+_CODES = (
+    "other_redshift",
+    "no_common_mass",
+    "speeds_disagree",
+    "velocities_differ",
+)  # of the warnings decided here
 
 Prior = Truncated | float  # of V, in km/s
 
@@ -52,8 +65,12 @@ def with_system(tree: xr.DataTree, name: str | systems.System | None, velocity: 
     if "mass" in settings:
         velocity = _as_fitted(settings["velocity"], velocity)
     elif system is None and velocity is None:
-        raise InputError("give a system's name, such as 'Q2237+0305', or the caustic's velocity in km/s")
-    derived = system is not None and (velocity is None or (isinstance(velocity, tuple) and velocity == system.velocity))
+        raise InputError(
+            "give a system's name, such as 'Q2237+0305', or the caustic's velocity in km/s"
+        )
+    derived = system is not None and (
+        velocity is None or (isinstance(velocity, tuple) and velocity == system.velocity)
+    )
     prior = velocity_prior(system.velocity if system and derived else velocity)
     warnings = []
     if system and abs(system.redshift - settings["redshift"]) > _SAME_REDSHIFT:
@@ -88,7 +105,9 @@ def described_velocity(prior: Prior) -> str:
     return f"{middle:.0f} km/s (90% between {low:.0f} and {high:.0f})"
 
 
-def _with_lengths(tree: xr.DataTree, prior: Prior, record: Mapping[str, Any], warnings: list[Notice]) -> xr.DataTree:
+def _with_lengths(
+    tree: xr.DataTree, prior: Prior, record: Mapping[str, Any], warnings: list[Notice]
+) -> xr.DataTree:
     summary = summary_of(tree)
     settings = summary["settings"]
     random = np.random.default_rng([settings.get("seed") or 0, *b"velocity"])
@@ -97,7 +116,9 @@ def _with_lengths(tree: xr.DataTree, prior: Prior, record: Mapping[str, Any], wa
     is_fit = summary["kind"] == "posterior"
     if is_fit:
         for key in ("posterior", "prior"):
-            groups[key] = _with_own_lengths(groups[key], prior, settings, random, one_mass=key == "posterior")
+            groups[key] = _with_own_lengths(
+                groups[key], prior, settings, random, one_mass=key == "posterior"
+            )
     if len(summary["events"]) > 1 and (speeds := _speeds(groups, summary)) is not None:
         home = "common" if is_fit else "posterior"
         shared = groups.get(home, xr.Dataset())
@@ -114,7 +135,11 @@ def _with_lengths(tree: xr.DataTree, prior: Prior, record: Mapping[str, Any], wa
     if "half_light_time" in groups.get("alone", ()):
         groups["alone"] = _alone_with_lengths(groups["alone"], summary, prior, random)
 
-    parameters = {key: value for key, value in summary["parameters"].items() if key.partition("[")[0] not in VARIABLES}
+    parameters = {
+        key: value
+        for key, value in summary["parameters"].items()
+        if key.partition("[")[0] not in VARIABLES
+    }
     for group in (groups[key] for key in ("posterior", "common") if key in groups):
         added = group[[key for key in VARIABLES if key in group]]
         parameters |= {key: statistics(key, values) for key, values in columns(added)}
@@ -150,7 +175,12 @@ def _own_sd(prior: Prior) -> float:
 
 
 def _with_own_lengths(
-    draws: xr.Dataset, prior: Prior, settings: Mapping[str, Any], random: np.random.Generator, *, one_mass: bool
+    draws: xr.Dataset,
+    prior: Prior,
+    settings: Mapping[str, Any],
+    random: np.random.Generator,
+    *,
+    one_mass: bool,
 ) -> xr.Dataset:
     """Return a fit's draws with each event's own velocity, and the lengths that follow from it."""
     if "mass" in settings and not isinstance(prior, float):
@@ -164,13 +194,18 @@ def _with_own_lengths(
         velocity = draws["t0"].copy(data=_quantiles(prior, random.uniform(size=draws["t0"].shape)))
     found = {"velocity": velocity}
     if "v_c" in draws:
-        found |= {"mass": velocity * SOLAR_SPEED / draws["v_c"], "r_g": velocity * _CM_A_DAY / draws["v_c"]}
+        found |= {
+            "mass": velocity * SOLAR_SPEED / draws["v_c"],
+            "r_g": velocity * _CM_A_DAY / draws["v_c"],
+        }
     if "half_light_time" in draws:
         found |= _lengths(draws["half_light_time"] * velocity * _CM_A_DAY)
     return draws.assign(found)
 
 
-def _r_g_given_a_mass(log_speed: Any, count: int, settings: Mapping[str, Any], random: np.random.Generator) -> Any:
+def _r_g_given_a_mass(
+    log_speed: Any, count: int, settings: Mapping[str, Any], random: np.random.Generator
+) -> Any:
     """Draw r_g in cm under a fit's priors of the mass and of V, given the mean ln v_c of so many events."""
     mass, mass_sd = log_normal(settings["mass"])
     velocity, velocity_sd = log_normal(settings["velocity"])
@@ -192,10 +227,17 @@ def _speeds(groups: Mapping[str, xr.Dataset], summary: Mapping[str, Any]) -> xr.
         return None
     names = [name for name, event in summary["events"].items() if event.get("used", True)]
     settings = summary["settings"]
-    are_tied = summary.get("method") == "product" or settings["shared_disk"] == DRIFTING or "mass" in settings
+    are_tied = (
+        summary.get("method") == "product"
+        or settings["shared_disk"] == DRIFTING
+        or "mass" in settings
+    )
     if found[0].name == "v_c" and not are_tied:
         # Each event that does not measure its speed repeats the prior, which is to count once.
-        gains = {name: summary["parameters"][f"v_c[{name}]"].get("information", math.inf) for name in names}
+        gains = {
+            name: summary["parameters"][f"v_c[{name}]"].get("information", math.inf)
+            for name in names
+        }
         names = [name for name in names if gains[name] >= UNINFORMED] or names[:1]
     return found[0].sel(event=names)
 
@@ -207,7 +249,9 @@ def _common_unit(
     count = speeds.sizes["event"]
     logarithms = np.log(speeds.values).reshape(-1, count)
     deviates = random.uniform(size=len(logarithms)), random.normal(size=len(logarithms))
-    log_speed = common_value(logarithms, np.full(count, _own_sd(prior)), _FURTHER_SCATTER, *deviates)
+    log_speed = common_value(
+        logarithms, np.full(count, _own_sd(prior)), _FURTHER_SCATTER, *deviates
+    )
     if "mass" in settings:
         unit = _r_g_given_a_mass(log_speed, count, settings, random)
     else:
@@ -216,7 +260,9 @@ def _common_unit(
     return speeds.isel(event=0, drop=True).copy(data=unit.reshape(speeds.shape[:2]))
 
 
-def _common_lengths(shared: xr.Dataset, unit: xr.DataArray, *, is_r_g: bool) -> dict[str, xr.DataArray]:
+def _common_lengths(
+    shared: xr.Dataset, unit: xr.DataArray, *, is_r_g: bool
+) -> dict[str, xr.DataArray]:
     found = {"mass": unit * SOLAR_SPEED / _CM_A_DAY, "r_g": unit} if is_r_g else {}
     size_key = "half_light_radius" if is_r_g else "half_light_time"
     return found | _lengths(shared[size_key] * unit) if size_key in shared else found
@@ -227,12 +273,15 @@ def _disagreements(speeds: xr.DataArray, prior: Prior) -> list[Notice]:
     logarithms = np.log(speeds.values).reshape(-1, speeds.sizes["event"])
     offsets = (logarithms - logarithms.mean(axis=1, keepdims=True)).T / _LOG_SPEED_PRIOR_SD
     draws = dict(zip(speeds["event"].values.tolist(), offsets, strict=True))
-    comparison = Comparison("speed", draws, _own_sd(prior) / _LOG_SPEED_PRIOR_SD)
+    comparison = Agreement("speed", draws, _own_sd(prior) / _LOG_SPEED_PRIOR_SD)
     text = (
         "The events disagree: for one size, the caustic of {} must have a speed that the prior of the velocity does "
         "not allow beside the others'. The common lengths allow for that scatter. Check its fit, or widen that prior."
     )
-    return [Notice("speeds_disagree", text.format(one.event), event=one.event) for one in disagreements([comparison])]
+    return [
+        Notice("speeds_disagree", text.format(one.event), event=one.event)
+        for one in disagreements([comparison])
+    ]
 
 
 def _alone_with_lengths(

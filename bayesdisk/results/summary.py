@@ -49,8 +49,16 @@ def statistics(name: str, values: Array, interval: float = 90.0) -> dict[str, An
     if name.partition("[")[0] == "phi_c":
         values = unwrapped(values)
         values -= 2.0 * math.pi * math.floor(values.mean() / (2.0 * math.pi))
-    q05, median, q95 = np.quantile(values, [(100.0 - interval) / 200.0, 0.5, (100.0 + interval) / 200.0]).tolist()
-    return {"mean": float(values.mean()), "sd": float(values.std(ddof=1)), "q05": q05, "median": median, "q95": q95}
+    q05, median, q95 = np.quantile(
+        values, [(100.0 - interval) / 200.0, 0.5, (100.0 + interval) / 200.0]
+    ).tolist()
+    return {
+        "mean": float(values.mean()),
+        "sd": float(values.std(ddof=1)),
+        "q05": q05,
+        "median": median,
+        "q95": q95,
+    }
 
 
 def lens_of(settings: Mapping[str, Any]) -> str:
@@ -61,9 +69,17 @@ def lens_of(settings: Mapping[str, Any]) -> str:
 def inner_edge_of(summary: Mapping[str, Any]) -> str:
     """Return 'isco', 'free' or 'mixed', for the inner edge of a stored result. A user's prior for r_in frees it."""
     settings, priors = summary["settings"], summary["priors"]
-    tied = {one.get("tied_to_isco", False) for name, one in priors.items() if name.partition("[")[0] == "r_in"}
+    tied = {
+        one.get("tied_to_isco", False)
+        for name, one in priors.items()
+        if name.partition("[")[0] == "r_in"
+    }
     if not tied:  # a combination lists only the priors that its events share
-        return str(settings.get("inner_edge", "free" if disk_class(settings["disk"]).free_profile else "isco"))
+        return str(
+            settings.get(
+                "inner_edge", "free" if disk_class(settings["disk"]).free_profile else "isco"
+            )
+        )
     return "mixed" if len(tied) > 1 else "isco" if tied.pop() else "free"
 
 
@@ -73,7 +89,13 @@ def users_parameters(settings: Mapping[str, Any]) -> list[str]:
 
 
 def claimed_direction(p_entering: float) -> str:
-    return "entering" if p_entering >= CERTAIN else "leaving" if p_entering <= 1.0 - CERTAIN else "undecided"
+    return (
+        "entering"
+        if p_entering >= CERTAIN
+        else "leaving"
+        if p_entering <= 1.0 - CERTAIN
+        else "undecided"
+    )
 
 
 def summarise(
@@ -99,17 +121,27 @@ def summarise(
     events, ess = {}, _number(draws.ess[main].min()) or 0.0
     for term, derived in zip(model.terms, found, strict=True):
         event = term.event
-        entering = parameters["entering" if len(model.events) == 1 else f"entering[{event.name}]"]["mean"]
+        entering = parameters["entering" if len(model.events) == 1 else f"entering[{event.name}]"][
+            "mean"
+        ]
         own = _own_draws(posterior.drop_vars(users_parameters(description)), event.name)
         judged, lenses = adequacy.judge(event, derived, own), lens_weights(own)
         events[event.name] = {
             "direction": claimed_direction(entering),
             "p_entering": entering,
             "modes": _modes(posterior, event.name, ess),
-            "hypotheses": {name: _hypothesis(one) for name, one in draws.weights.get(event.name, {}).items()},
+            "hypotheses": {
+                name: _hypothesis(one) for name, one in draws.weights.get(event.name, {}).items()
+            },
             "lenses": lenses,
-            "second_crossing": {key: statistics(key, values) for key, values in second_crossing(own).items()},
-            **_comparison(draws.evidences.get(event.name, {}), lenses, crowded=judged["departure"] > adequacy.CROWDED),
+            "second_crossing": {
+                key: statistics(key, values) for key, values in second_crossing(own).items()
+            },
+            **_comparison(
+                draws.evidences.get(event.name, {}),
+                lenses,
+                crowded=judged["departure"] > adequacy.CROWDED,
+            ),
             **_goodness(event, derived),
             **judged,
             "correlated_noise": term.noise.walk,
@@ -117,12 +149,16 @@ def summarise(
             "origin": event.origin,
         }
         if not draws.converged:
-            events[event.name] |= _unjudged(has_given_direction="entering" not in space.of_event(event.name).names)
+            events[event.name] |= _unjudged(
+                has_given_direction="entering" not in space.of_event(event.name).names
+            )
     summary = {
         "format_version": FORMAT_VERSION,
         "kind": "posterior",
         "converged": draws.converged,
-        "adequate": all(event["adequate"] for event in events.values()) if draws.converged else None,
+        "adequate": all(event["adequate"] for event in events.values())
+        if draws.converged
+        else None,
         "ess_min": ess,
         "r_hat_max": None if draws.r_hat is None else _number(draws.r_hat[main].max()),
         "likelihood_calls": int(draws.calls),
@@ -154,12 +190,17 @@ def _unjudged(*, has_given_direction: bool) -> dict[str, Any]:
 
 def _modes(posterior: xr.Dataset, event: str, ess: float) -> list[dict[str, Any]]:
     own = of_event(posterior, event)
-    wanted = dict(columns(own[[key for key in (*MAIN, *_SIZES) if key in own and key != "entering"]]))
+    wanted = dict(
+        columns(own[[key for key in (*MAIN, *_SIZES) if key in own and key != "entering"]])
+    )
     return [
         {
             "weight": mode.weight,
             "direction": mode.direction,
-            "parameters": {name: statistics(name, values.ravel()[mode.members]) for name, values in wanted.items()},
+            "parameters": {
+                name: statistics(name, values.ravel()[mode.members])
+                for name, values in wanted.items()
+            },
         }
         for mode in crossing_modes(posterior, event, ess)
     ]
@@ -202,13 +243,19 @@ def _comparison(
     peak, nothing = evidences["smooth_peak"], evidences["no_event"]
 
     def beats(one: Evidence, other: Evidence, by: float = DECISIVE) -> bool:
-        doubt = _UNSURE if other.is_lower_bound else 2.0 * math.hypot(*np.nan_to_num([one.error, other.error], nan=1.0))
+        doubt = (
+            _UNSURE
+            if other.is_lower_bound
+            else 2.0 * math.hypot(*np.nan_to_num([one.error, other.error], nan=1.0))
+        )
         return one.log_z - other.log_z > by + doubt
 
     verdict = "undecided"
     if beats(fold, peak) and beats(fold, nothing):
         passed, crossed = (lenses.get(kind, 0.0) for kind in (CUSP_PASSED, CUSP_CROSSED))
-        caustic = "cusp" if passed + crossed > _SURE else "fold" if passed < 1.0 - _SURE else "undecided"
+        caustic = (
+            "cusp" if passed + crossed > _SURE else "fold" if passed < 1.0 - _SURE else "undecided"
+        )
         verdict = "undecided" if crowded else caustic
     elif beats(peak, fold) and beats(peak, nothing):
         verdict = "smooth_peak"
@@ -225,7 +272,9 @@ def _peaks(event: Event, fitted: Array) -> int:
     """Return how many strong peaks the fitted model has, in the curve with the most points."""
     longest = np.bincount(event.curve_index).argmax()
     flux, errors = fitted[event.curve_index == longest], event.curves[longest].flux_err
-    return int(find_peaks(flux, prominence=max(_STRONG * np.ptp(flux), 5.0 * np.median(errors)))[0].size)
+    return int(
+        find_peaks(flux, prominence=max(_STRONG * np.ptp(flux), 5.0 * np.median(errors)))[0].size
+    )
 
 
 def _goodness(event: Event, derived: dict[str, Array]) -> dict[str, Any]:
@@ -242,7 +291,13 @@ def _goodness(event: Event, derived: dict[str, Array]) -> dict[str, Any]:
         "residual_correlation": float(neighbours.sum() / (residual @ residual)),
         "negative_flux": float(np.mean(derived["negative"])),
         "outliers": [
-            {"time": float(time[i]), "band": event.curves[curve[i]].band, "sigma": float(residual[i])}
-            for i in np.flatnonzero(np.abs(residual) > max(_OUTLIER, math.sqrt(2.0 * math.log(10.0 * residual.size))))
+            {
+                "time": float(time[i]),
+                "band": event.curves[curve[i]].band,
+                "sigma": float(residual[i]),
+            }
+            for i in np.flatnonzero(
+                np.abs(residual) > max(_OUTLIER, math.sqrt(2.0 * math.log(10.0 * residual.size)))
+            )
         ],
     }

@@ -22,7 +22,9 @@ from bayesdisk.sampling.stages import Stages
 _TASKS = 8
 _MAP_DRAWS = 96
 _PRIOR_DRAWS = 2000
-_MOST_POINTWISE = 2_000_000  # numbers in each variable of posterior_predictive and of log_likelihood
+_MOST_POINTWISE = (
+    2_000_000  # numbers in each variable of posterior_predictive and of log_likelihood
+)
 
 
 def build_tree(draws: Draws, stages: Stages, description: dict[str, Any]) -> xr.DataTree:
@@ -45,16 +47,19 @@ def build_tree(draws: Draws, stages: Stages, description: dict[str, Any]) -> xr.
     picked = np.linspace(0, len(flat) - 1, _MAP_DRAWS).round().astype(int)
     grids = _grids(model, posterior)
     parts = zip(np.array_split(flat[picked], _TASKS), stages.seeds("maps", _TASKS), strict=True)
-    tasks = [maps.Task(key, rows, grids, description["positive"], seed) for rows, seed in parts]
+    tasks = [maps.MapTask(key, rows, grids, description["positive"], seed) for rows, seed in parts]
     drawn = _by_event(stages.workers.map(maps.draw_maps, tasks))
     point, chain = {"point": np.arange(points)}, posterior.coords["chain"]
 
     def by_point(**sources: str) -> xr.Dataset:
         arrays = {
-            name: np.hstack([one[key] for one in found]).reshape(chains, -1, points) for name, key in sources.items()
+            name: np.hstack([one[key] for one in found]).reshape(chains, -1, points)
+            for name, key in sources.items()
         }
         places = {"chain": chain, "draw": np.arange(0, length, step)} | point
-        return xr.Dataset({name: (("chain", "draw", "point"), values) for name, values in arrays.items()}, places)
+        return xr.Dataset(
+            {name: (("chain", "draw", "point"), values) for name, values in arrays.items()}, places
+        )
 
     groups |= {
         "prior": _prior(model, stages, Conditional(stages.problems[key], flat[0]).modes),
@@ -66,7 +71,9 @@ def build_tree(draws: Draws, stages: Stages, description: dict[str, Any]) -> xr.
     if model.terms[0].lens.stop > model.terms[0].lens.start:
         straight = np.concatenate([event["straight"] for event in drawn], axis=1)
         groups["fit"]["smooth_straight"] = ("sample", "curve", "epoch"), straight
-        for name, places in zip("xy", np.moveaxis(np.array([event["caustics"] for event in drawn]), 2, 0), strict=True):
+        for name, places in zip(
+            "xy", np.moveaxis(np.array([event["caustics"] for event in drawn]), 2, 0), strict=True
+        ):
             groups["fit"][f"caustic_{name}"] = ("lens_event", "sample", "fold", "node"), places
     if draws.nested:
         groups["nested"] = xr.Dataset(
@@ -94,19 +101,28 @@ def _tree(groups: dict[str, xr.Dataset], summary: dict[str, Any]) -> xr.DataTree
 def _derived(stages: Stages, key: str, theta: Array, predict: Array) -> list[dict[str, Array]]:
     """Return `derived.derive` for all the rows of `theta`, with means in the place of its sums."""
     parts = zip(
-        np.array_split(theta, _TASKS), np.array_split(predict, _TASKS), stages.seeds("derive", _TASKS), strict=True
+        np.array_split(theta, _TASKS),
+        np.array_split(predict, _TASKS),
+        stages.seeds("derive", _TASKS),
+        strict=True,
     )
-    found = _by_event(stages.workers.map(derived.derive, [derived.Task(key, *part) for part in parts]))
+    found = _by_event(
+        stages.workers.map(derived.derive, [derived.DerivedTask(key, *part) for part in parts])
+    )
     for event in found:
         for name in derived.SUMS:
             event[name] = event[name].reshape(_TASKS, -1).sum(axis=0) / len(theta)
     return found
 
 
-def _first_groups(model: JointLikelihood, draws: Draws, found: list[dict[str, Array]]) -> dict[str, xr.Dataset]:
+def _first_groups(
+    model: JointLikelihood, draws: Draws, found: list[dict[str, Array]]
+) -> dict[str, xr.Dataset]:
     """Return the groups that hold the data, the draws and their densities."""
     posterior = sampled_variables(model, draws.theta)
-    posterior = posterior.assign(derived_variables(model, posterior, [event["radius"] for event in found]))
+    posterior = posterior.assign(
+        derived_variables(model, posterior, [event["radius"] for event in found])
+    )
     rows = draws.theta.reshape(draws.log_likelihood.size, -1)
     terms = np.array([model.space.log_priors(theta) for theta in rows]).reshape(draws.theta.shape)
     log_priors = {name: terms[..., axis] for axis, name in enumerate(model.space.names)}
@@ -115,7 +131,9 @@ def _first_groups(model: JointLikelihood, draws: Draws, found: list[dict[str, Ar
 
     def by_draw(variables: dict[str, Array]) -> xr.Dataset:
         labels = {dim: posterior.coords[dim] for dim in ("chain", "draw")}
-        return xr.Dataset({name: (("chain", "draw"), values) for name, values in variables.items()}, labels)
+        return xr.Dataset(
+            {name: (("chain", "draw"), values) for name, values in variables.items()}, labels
+        )
 
     flux = np.concatenate([event.flux for event in model.events])
     point = {"point": np.arange(flux.size)}
@@ -124,12 +142,16 @@ def _first_groups(model: JointLikelihood, draws: Draws, found: list[dict[str, Ar
         "sample_stats": by_draw(stats),
         "observed_data": xr.Dataset({"flux": ("point", flux)}, point),
         "constant_data": _constant_data(model).assign_coords(point),
-        "log_prior": by_draw({name.replace("/", "|"): values for name, values in log_priors.items()}),
+        "log_prior": by_draw(
+            {name.replace("/", "|"): values for name, values in log_priors.items()}
+        ),
     }
 
 
 def _prior_theta(model: JointLikelihood, stages: Stages) -> Array:
-    return model.space.transform(stages.random("prior").uniform(size=(1, _PRIOR_DRAWS, len(model.space.free))))
+    return model.space.transform(
+        stages.random("prior").uniform(size=(1, _PRIOR_DRAWS, len(model.space.free)))
+    )
 
 
 def _prior(model: JointLikelihood, stages: Stages, modes: list[int]) -> xr.Dataset:
@@ -139,7 +161,9 @@ def _prior(model: JointLikelihood, stages: Stages, modes: list[int]) -> xr.Datas
     if not model.disk.has_envelope:
         return prior
     found = _by_event(
-        stages.workers.map(derived.prior_radii, [(part, modes) for part in np.array_split(theta[0], _TASKS)])
+        stages.workers.map(
+            derived.prior_radii, [(part, modes) for part in np.array_split(theta[0], _TASKS)]
+        )
     )
     radii = [event["radius"] for event in found]
     lit = np.all([(np.isfinite(one) & (one > 0.0)).all(axis=1) for one in radii], axis=0)
@@ -153,16 +177,23 @@ def _prior(model: JointLikelihood, stages: Stages, modes: list[int]) -> xr.Datas
 def _by_event(results: Sequence[list[dict[str, Array]]]) -> list[dict[str, Array]]:
     """Join the tasks' arrays for each event."""
     return [
-        {name: np.concatenate([part[name] for part in parts if part[name].size]) for name in parts[0]}
+        {
+            name: np.concatenate([part[name] for part in parts if part[name].size])
+            for name in parts[0]
+        }
         for parts in zip(*results, strict=True)
     ]
 
 
 def _grids(model: JointLikelihood, posterior: xr.Dataset) -> maps.Grids:
     """Grids that reach well past the light of every band."""
-    days, radii = np.nanquantile(posterior["half_light_time"], [0.03, 0.97]), posterior.get("half_light_radius")
+    days, radii = (
+        np.nanquantile(posterior["half_light_time"], [0.03, 0.97]),
+        posterior.get("half_light_radius"),
+    )
     nu = rest_frequency(
-        np.array([c.passband.wavelength for event in model.events for c in event.curves]), model.settings["redshift"]
+        np.array([c.passband.wavelength for event in model.events for c in event.curves]),
+        model.settings["redshift"],
     )
     return maps.Grids(
         np.empty(0) if radii is None else np.geomspace(1.0, 6.0 * np.nanquantile(radii, 0.97), 56),
@@ -188,11 +219,17 @@ def _constant_data(model: JointLikelihood) -> xr.Dataset:
     }, {"band": list(band_table(model))})  # fmt: skip
 
 
-def _fit(model: JointLikelihood, found: list[dict[str, Array]], drawn: list[dict[str, Array]]) -> xr.Dataset:
+def _fit(
+    model: JointLikelihood, found: list[dict[str, Array]], drawn: list[dict[str, Array]]
+) -> xr.Dataset:
     def joined(name: str) -> Array:
         return np.concatenate([event[name] for event in found])
 
-    times = [maps.smooth_times(model, index) for index, event in enumerate(model.events) for _ in event.curves]
+    times = [
+        maps.smooth_times(model, index)
+        for index, event in enumerate(model.events)
+        for _ in event.curves
+    ]
     return xr.Dataset({
         "fitted_flux": ("point", joined("fitted")),
         "whole_flux": ("point", joined("whole")),
@@ -217,6 +254,8 @@ def _disk(model: JointLikelihood, grids: maps.Grids, drawn: list[dict[str, Array
         "constraint_by_days": (("event", "days", "frequency"), constraint[:, count:]),
         "strip_profile": (("sample", "curve", "strip_days"), strips),
     }, {"event": [event.name for event in model.events], **grids._asdict()})  # fmt: skip
-    if not model.disks[0].modulation.parameters() and model.disk.has_envelope:  # the map is just the assumed form
+    if (
+        not model.disks[0].modulation.parameters() and model.disk.has_envelope
+    ):  # the map is just the assumed form
         found = found.drop_vars(["constraint", "constraint_by_days"])
     return found if count else found.drop_dims("radius")

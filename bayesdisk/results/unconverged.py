@@ -25,7 +25,10 @@ def not_converged(space: Space, draws: Draws, summary: Mapping[str, Any]) -> lis
         f"{found['largest_shift']:.1f} sd, and ln L changes by over 1 in {found['share_over_1']:.0%} of the draws."
     )
     return [
-        Notice("not_converged", f"NOT CONVERGED: the grids do not resolve this posterior. {_NO_JUDGEMENT}"),
+        Notice(
+            "not_converged",
+            f"NOT CONVERGED: the grids do not resolve this posterior. {_NO_JUDGEMENT}",
+        ),
         Notice("coarse_grids", f"{cause} {_how_to_resolve(draws, summary)}"),
     ]
 
@@ -55,7 +58,9 @@ def _how_to_mix(settings: Mapping[str, Any]) -> str:
 
 def _how_to_resolve(draws: Draws, summary: Mapping[str, Any]) -> str:
     settings = summary["settings"]
-    finer = ",".join(f"{grid}={factor:g}" for grid, factor in summary["resolution"]["accuracy"].items())
+    finer = ",".join(
+        f"{grid}={factor:g}" for grid, factor in summary["resolution"]["accuracy"].items()
+    )
     if settings["sampler"] == OTHER_SAMPLER:
         return f"Sample again, with a Model that has accuracy='{finer}'."
     if not settings["automatic_accuracy"]:

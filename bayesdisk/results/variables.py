@@ -15,7 +15,10 @@ from bayesdisk.model.prediction import band_sizes
 
 def band_table(model: JointLikelihood) -> dict[str, float]:
     """Every band's wavelength, bluest first."""
-    curves = sorted((curve for event in model.events for curve in event.curves), key=lambda c: c.passband.wavelength)
+    curves = sorted(
+        (curve for event in model.events for curve in event.curves),
+        key=lambda c: c.passband.wavelength,
+    )
     return {curve.band: curve.passband.wavelength for curve in curves}
 
 
@@ -32,27 +35,50 @@ def sampled_variables(model: JointLikelihood, theta: Array) -> xr.Dataset:
         along = ["event"] if model.drifts(key) else list(place)
         empty = np.full((*shape, *(len(labels[dim]) for dim in along)), np.nan)
         _, values = variables.setdefault(key, (("chain", "draw", *along), empty))
-        column = parameter.prior if isinstance(parameter.prior, float) else theta[..., space.free.index(parameter)]
+        column = (
+            parameter.prior
+            if isinstance(parameter.prior, float)
+            else theta[..., space.free.index(parameter)]
+        )
         index: Any = (..., *(labels[dim].index(label) for dim, label in place.items()))
         values[index] = np.expand_dims(column, -1) if model.drifts(key) else column
     dims, entering = variables["entering"]
     variables["entering"] = dims, (entering > 0.5).astype(np.int64)
     if "cusp" in variables:
-        variables["cusp"] = variables["cusp"][0], (variables["cusp"][1] > CUSP_FROM).astype(np.int64)
+        variables["cusp"] = (
+            variables["cusp"][0],
+            (variables["cusp"][1] > CUSP_FROM).astype(np.int64),
+        )
     if "mu" in variables:
         variables["inclination"] = ("chain", "draw"), np.degrees(np.arccos(variables["mu"][1]))
-    used = {dim: names for dim, names in labels.items() if any(dim in dims for dims, _ in variables.values())}
+    used = {
+        dim: names
+        for dim, names in labels.items()
+        if any(dim in dims for dims, _ in variables.values())
+    }
     return xr.Dataset(variables, {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])} | used)
 
 
-def derived_variables(model: JointLikelihood, posterior: xr.Dataset, radii: Sequence[Array]) -> dict[str, xr.DataArray]:
+def derived_variables(
+    model: JointLikelihood, posterior: xr.Dataset, radii: Sequence[Array]
+) -> dict[str, xr.DataArray]:
     """Half-light radii and times by band, and their slope with wavelength. `radii` is (draws, curves) an event."""
-    bands, shape = list(band_table(model)), (posterior.sizes["chain"], posterior.sizes["draw"], len(model.events))
+    bands, shape = (
+        list(band_table(model)),
+        (posterior.sizes["chain"], posterior.sizes["draw"], len(model.events)),
+    )
     radius, slope = np.full((*shape, len(bands)), np.nan), np.full(shape, np.nan)
     for index, (event, found) in enumerate(zip(model.events, radii, strict=True)):
         own, slopes = band_sizes(event, found.reshape(*shape[:2], -1))
-        radius[:, :, index, [bands.index(band) for band in event.bands]], slope[:, :, index] = own, slopes
-    arrays = {"half_light_radius": xr.DataArray(radius, {"band": bands}, ("chain", "draw", "event", "band"))}
+        radius[:, :, index, [bands.index(band) for band in event.bands]], slope[:, :, index] = (
+            own,
+            slopes,
+        )
+    arrays = {
+        "half_light_radius": xr.DataArray(
+            radius, {"band": bands}, ("chain", "draw", "event", "band")
+        )
+    }
     if np.isfinite(slope).any() and "size_slope" not in posterior:
         arrays["size_slope"] = xr.DataArray(slope, dims=("chain", "draw", "event"))
     if len(model.events) == 1:

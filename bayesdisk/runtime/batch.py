@@ -62,7 +62,9 @@ def run_batch(
     `distributed.Client`. `progress` draws a bar on standard error.
     """
     if not isinstance(tasks, Mapping) or not all(isinstance(name, str) for name in tasks):
-        raise InputError('tasks must be a dict with a string for each name, such as {"first": 1, "second": 2}')
+        raise InputError(
+            'tasks must be a dict with a string for each name, such as {"first": 1, "second": 2}'
+        )
     if not callable(function):
         raise InputError(f"a batch needs a function to call on each task, not {function!r}")
     executor = _executor(workers, scheduler, client)
@@ -72,13 +74,20 @@ def run_batch(
         store = None
         if folder is not None:
             identities = {name: _identity(function, name, task) for name, task in tasks.items()}
-            store = _Store(stack.enter_context(claim(stack.enter_context(claim(folder)) / _STORE)), identities)
+            store = _Store(
+                stack.enter_context(claim(stack.enter_context(claim(folder)) / _STORE)), identities
+            )
             results = store.finished()
         if names := [name for name in tasks if name not in results]:
-            outcomes = stack.enter_context(executor).run(partial(_attempt, function), [tasks[name] for name in names])
+            outcomes = stack.enter_context(executor).run(
+                partial(_attempt, function), [tasks[name] for name in names]
+            )
             bar = stack.enter_context(_bar(len(results), len(tasks))) if progress else None
             for index, outcome in outcomes:
-                name, value = names[index], outcome.value if outcome.error is None else _failure(outcome.error)
+                name, value = (
+                    names[index],
+                    outcome.value if outcome.error is None else _failure(outcome.error),
+                )
                 if store is not None:
                     value = store.keep(name, value)
                 if isinstance(value, _Failure):
@@ -98,29 +107,39 @@ def run_batch(
 
 def safe_name(name: str) -> str:
     """A file name for any text. Different texts get different names, even where the file system ignores case."""
-    if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,59}", name) and not re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", name):
+    if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,59}", name) and not re.fullmatch(
+        r"con|prn|aux|nul|(com|lpt)\d", name
+    ):
         return name
     readable = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:48] or "task"
     return f"{readable}+{hashlib.sha256(name.encode(errors='surrogatepass')).hexdigest()[:12]}"
 
 
-def _executor(workers: int | None, scheduler: str | None, client: Any) -> AbstractContextManager[Any]:
+def _executor(
+    workers: int | None, scheduler: str | None, client: Any
+) -> AbstractContextManager[Any]:
     """A context that gives an object whose `run(function, items)` yields (index, Outcome) as each item finishes."""
     places = {"workers": workers, "scheduler": scheduler, "client": client}
     if len(given := [key for key, value in places.items() if value is not None]) > 1:
-        raise InputError(f"give only one of {' and '.join(given)}: a Dask cluster has its own workers")
+        raise InputError(
+            f"give only one of {' and '.join(given)}: a Dask cluster has its own workers"
+        )
     if scheduler is not None or client is not None:
         return Cluster.joined(scheduler, client)
     count = worker_count(workers)
     if multiprocessing.current_process().daemon:
         return nullcontext(_ThisProcess())
-    return closing(Processes(count, nullcontext))  # even one worker is a process, so that a task cannot kill the batch
+    return closing(
+        Processes(count, nullcontext)
+    )  # even one worker is a process, so that a task cannot kill the batch
 
 
 class _ThisProcess:
     """For a batch inside a worker, which cannot start processes."""
 
-    def run(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[tuple[int, Outcome]]:
+    def run(
+        self, function: Callable[[Any], Any], items: Sequence[Any]
+    ) -> Iterator[tuple[int, Outcome]]:
         return ((index, Outcome(function(item))) for index, item in enumerate(items))
 
 
@@ -149,7 +168,9 @@ def _identity(function: Callable[..., Any], name: str, task: Any) -> dict[str, A
         identity |= {"arguments": function.args, "keywords": function.keywords}
         function = function.func
     try:
-        return describe(identity | {"function": getattr(function, "__name__", type(function).__name__)})
+        return describe(
+            identity | {"function": getattr(function, "__name__", type(function).__name__)}
+        )
     except InputError as error:
         raise InputError(f"task {name!r}: {error}") from None
 
@@ -189,7 +210,9 @@ class _Store:
         """Store a value or a failure and return it. A value that cannot be stored becomes a failure."""
         if not isinstance(value, _Failure):
             try:
-                content = records.encode({"name": name, "identity": self._identities[name], "value": value})
+                content = records.encode(
+                    {"name": name, "identity": self._identities[name], "value": value}
+                )
             except InputError as error:
                 value = _failure(error)
             else:

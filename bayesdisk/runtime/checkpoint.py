@@ -11,7 +11,14 @@ from bayesdisk.runtime import records
 from bayesdisk.runtime.folder import make_folder, sweep, write_atomically
 from bayesdisk.runtime.identity import describe, differences
 
-__all__ = ["Checkpoint", "differences", "discard", "keep_for_continuing", "stored_identity", "take_up"]
+__all__ = [
+    "Checkpoint",
+    "differences",
+    "discard",
+    "keep_for_continuing",
+    "stored_identity",
+    "take_up",
+]
 
 logger = logging.getLogger("bayesdisk")
 
@@ -30,7 +37,10 @@ class Checkpoint:
     """
 
     def __init__(
-        self, folder: Path | None, identity: Mapping[str, Any], upgrade: Callable[[Record], Record] = dict
+        self,
+        folder: Path | None,
+        identity: Mapping[str, Any],
+        upgrade: Callable[[Record], Record] = dict,
     ) -> None:
         self._upgrade = upgrade
         self.folder = None if folder is None else Path(folder)
@@ -50,7 +60,9 @@ class Checkpoint:
                 "restore them to resume, choose another folder, or start afresh with --overwrite"
             )
         if fell_back:
-            logger.warning("%s is damaged; resuming from the checkpoint before it", self.folder / _NEWEST)
+            logger.warning(
+                "%s is damaged; resuming from the checkpoint before it", self.folder / _NEWEST
+            )
         return record["state"]
 
     def save(self, state: dict[str, Any]) -> None:
@@ -62,7 +74,9 @@ class Checkpoint:
 
         def write(temporary: Path) -> None:
             temporary.write_bytes(content)
-            with suppress(FileNotFoundError, records.DamagedRecord):  # a damaged file must not displace a good one
+            with suppress(
+                FileNotFoundError, records.DamagedRecord
+            ):  # a damaged file must not displace a good one
                 records.read(newest)
                 newest.replace(previous)
 

@@ -35,28 +35,38 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError as error:
-            raise InputError("a scheduler needs Dask, which is missing; run: pip install 'bayesdisk[dask]'") from error
+            raise InputError(
+                "a scheduler needs Dask, which is missing; run: pip install 'bayesdisk[dask]'"
+            ) from error
         with ExitStack() as stack:
             if client is None:
                 if not isinstance(address, str) or not address.strip():
-                    raise InputError(f"scheduler must be an address such as tcp://HOST:8786, not {address!r}")
+                    raise InputError(
+                        f"scheduler must be an address such as tcp://HOST:8786, not {address!r}"
+                    )
                 gc.collect()  # a client that failed to connect deadlocks the next if it is collected while that starts
                 try:
                     client = Client(address, timeout=_PATIENCE, set_as_default=False)
                 except (ValueError, TypeError) as error:
-                    raise InputError(f"{address!r} is no scheduler address ({error}); use tcp://HOST:8786") from error
+                    raise InputError(
+                        f"{address!r} is no scheduler address ({error}); use tcp://HOST:8786"
+                    ) from error
                 except OSError as error:
                     raise RunError(
                         f"cannot reach a Dask scheduler at {address}; check the address, and that it is running"
                     ) from error
                 stack.callback(client.close)
             elif not isinstance(client, Client):
-                raise InputError(f"client must be a distributed.Client, not a {type(client).__name__}")
+                raise InputError(
+                    f"client must be a distributed.Client, not a {type(client).__name__}"
+                )
             cluster = cls(client)
             stack.callback(cluster._cancel)
             yield cluster
 
-    def run(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[tuple[int, Outcome]]:
+    def run(
+        self, function: Callable[[Any], Any], items: Sequence[Any]
+    ) -> Iterator[tuple[int, Outcome]]:
         """Yield each item's index and outcome as it finishes. Dask moves a dead worker's calls to another."""
         from distributed import KilledWorker
 
@@ -74,7 +84,9 @@ class Cluster:
                 [(_, outcome)] = self._gather({index: calls[index]})
             if len(suspects) == 1 or isinstance(outcome.error, KilledWorker):
                 outcome = Outcome(
-                    error=RunError("each Dask worker that took this task died, perhaps for lack of memory")
+                    error=RunError(
+                        "each Dask worker that took this task died, perhaps for lack of memory"
+                    )
                 )
             yield index, outcome
 
@@ -83,7 +95,9 @@ class Cluster:
         batch = uuid.uuid4().hex
         for index, call in calls.items():
             self._check_connection()
-            self._futures[index] = future = self._client.submit(_call, call, key=(f"bayesdisk-{batch}", index))
+            self._futures[index] = future = self._client.submit(
+                _call, call, key=(f"bayesdisk-{batch}", index)
+            )
             future.add_done_callback(partial(lambda index, _: finished.put(index), index))
         while self._futures:
             try:
@@ -108,7 +122,9 @@ class Cluster:
 
     def _check_connection(self) -> None:
         if self._client.status != "running":
-            raise RunError("no connection to the Dask scheduler; restart it, then run the same command again to resume")
+            raise RunError(
+                "no connection to the Dask scheduler; restart it, then run the same command again to resume"
+            )
 
     def _mention_missing_workers(self) -> None:
         if not self._said_waiting and not self._client.nthreads():

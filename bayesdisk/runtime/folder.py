@@ -16,11 +16,18 @@ from bayesdisk.errors import RunError
 logger = logging.getLogger("bayesdisk")
 
 _LOCK = ".bayesdisk.lock"
-_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, 524)  # the last is the kernel's ENOTSUPP, as from Lustre
+_NO_LOCKS = (
+    errno.ENOSYS,
+    errno.ENOLCK,
+    errno.EOPNOTSUPP,
+    524,
+)  # the last is the kernel's ENOTSUPP, as from Lustre
 _TEMPORARY = ".bayesdisk-tmp-"
 
 _guard = threading.Lock()
-_claims: dict[Path, tuple[ExitStack, int]] = {}  # this process's locks, and how many claims rest on each
+_claims: dict[
+    Path, tuple[ExitStack, int]
+] = {}  # this process's locks, and how many claims rest on each
 
 
 def write_atomically(path: str | os.PathLike[str], write: Callable[[Path], object]) -> None:
@@ -101,7 +108,9 @@ def _take(folder: Path) -> ExitStack:
                     sweep(folder)
             return stack.pop_all()
     except (BlockingIOError, FileExistsError):
-        raise RunError(f"another run is writing to {folder}; wait for it to end, or choose another folder") from None
+        raise RunError(
+            f"another run is writing to {folder}; wait for it to end, or choose another folder"
+        ) from None
     except OSError as error:
         raise _write_error(folder, error) from error
 
@@ -123,7 +132,8 @@ def _locked(path: Path) -> Iterator[None]:
                 if error.errno not in _NO_LOCKS:
                     raise
                 logger.warning(
-                    "the file system of %s has no locks; take care to start no second run there", path.parent
+                    "the file system of %s has no locks; take care to start no second run there",
+                    path.parent,
                 )
             try:
                 if not os.path.samestat(os.fstat(file.fileno()), path.stat()):
@@ -141,5 +151,7 @@ def _locked(path: Path) -> Iterator[None]:
 def _write_error(path: Path, error: OSError) -> RunError:
     cause = os.strerror(error.errno) if error.errno else " ".join(str(error).split())
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return RunError(f"cannot write {path}: {cause}; free some space, then run the same command again to resume")
+        return RunError(
+            f"cannot write {path}: {cause}; free some space, then run the same command again to resume"
+        )
     return RunError(f"cannot write {path}: {cause}; choose a folder that you can write to")

@@ -43,10 +43,14 @@ def differences(old: Any, new: Any) -> list[str]:
 def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
-            yield from _differences(old.get(name, _ABSENT), new.get(name, _ABSENT), f"{key}.{name}" if key else name)
+            yield from _differences(
+                old.get(name, _ABSENT), new.get(name, _ABSENT), f"{key}.{name}" if key else name
+            )
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         pairs = enumerate(zip(old, new, strict=True))
-        changed = [found for i, (a, b) in pairs if (found := list(_differences(a, b, f"{key}[{i}]")))]
+        changed = [
+            found for i, (a, b) in pairs if (found := list(_differences(a, b, f"{key}[{i}]")))
+        ]
         for found in changed[:_LISTED_ELEMENTS]:
             yield from found
         if len(changed) > _LISTED_ELEMENTS:

@@ -35,7 +35,9 @@ def pack(thing: Any) -> bytes:
     try:
         return cloudpickle.dumps(thing)
     except (pickle.PicklingError, TypeError, AttributeError) as error:
-        raise InputError(f"cannot send the work to other processes ({error}); remove what cannot be pickled") from error
+        raise InputError(
+            f"cannot send the work to other processes ({error}); remove what cannot be pickled"
+        ) from error
 
 
 class Processes:
@@ -46,9 +48,13 @@ class Processes:
         self._setting = pack(setting)
         self._workers: list[_Worker] = []
 
-    def run(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[tuple[int, Outcome]]:
+    def run(
+        self, function: Callable[[Any], Any], items: Sequence[Any]
+    ) -> Iterator[tuple[int, Outcome]]:
         """Yield each item's index and outcome as it finishes. A death fails only the call that was being served."""
-        self._retire([worker for worker in self._workers if worker.index is not None])  # from an abandoned run
+        self._retire(
+            [worker for worker in self._workers if worker.index is not None]
+        )  # from an abandoned run
         packed = pack(function)
         waiting = deque(enumerate(items))
         while True:
@@ -108,7 +114,10 @@ class _Worker:
         far_lifeline, self.lifeline = multiprocessing.Pipe(duplex=False)
         with far_pipe, far_lifeline:
             self.process = get_context("loky").Process(
-                target=_serve, args=(far_pipe, far_lifeline), env=ONE_THREAD_ENVIRONMENT, daemon=True
+                target=_serve,
+                args=(far_pipe, far_lifeline),
+                env=ONE_THREAD_ENVIRONMENT,
+                daemon=True,
             )
             self.process.start()
 
@@ -131,7 +140,9 @@ class _Worker:
         code = self.process.exitcode
         cause = f"signal {-code}" if code is not None and code < 0 else f"exit code {code}"
         hint = ", perhaps for lack of memory" if code == -9 else ""
-        return RunError(f"a worker process died ({cause}{hint}); run the same command again to resume")
+        return RunError(
+            f"a worker process died ({cause}{hint}); run the same command again to resume"
+        )
 
 
 @contextmanager
@@ -149,8 +160,14 @@ def _interrupts_held() -> Iterator[None]:
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     # Another thread may still take a signal, and its handler would then abandon a child that is half started.
     main, held = threading.current_thread() is threading.main_thread(), list[int]()
-    handled = [number for number in (signal.SIGINT, signal.SIGTERM) if main and callable(signal.getsignal(number))]
-    handlers = {number: signal.signal(number, lambda caught, _: held.append(caught)) for number in handled}
+    handled = [
+        number
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if main and callable(signal.getsignal(number))
+    ]
+    handlers = {
+        number: signal.signal(number, lambda caught, _: held.append(caught)) for number in handled
+    }
     try:
         yield
     finally:

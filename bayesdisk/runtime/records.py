@@ -67,11 +67,19 @@ def _tagged(value: Any, arrays: io.BytesIO) -> Any:
         npy.write_array(arrays, np.frombuffer(value, np.uint8), allow_pickle=False)
         return ["bytes", None]
     if isinstance(value, Mapping):
-        return ["dict", [[_tagged(key, arrays), _tagged(item, arrays)] for key, item in value.items()]]
+        return [
+            "dict",
+            [[_tagged(key, arrays), _tagged(item, arrays)] for key, item in value.items()],
+        ]
     if isinstance(value, list | tuple):
-        return ["list" if isinstance(value, list) else "tuple", [_tagged(item, arrays) for item in value]]
+        return [
+            "list" if isinstance(value, list) else "tuple",
+            [_tagged(item, arrays) for item in value],
+        ]
     kind = "array of objects" if type(value) is np.ndarray else type(value).__name__
-    raise InputError(f"cannot store this {kind}; use dicts and lists of plain arrays, numbers, strings and None")
+    raise InputError(
+        f"cannot store this {kind}; use dicts and lists of plain arrays, numbers, strings and None"
+    )
 
 
 def _untagged(node: list[Any], arrays: io.BytesIO) -> Any:

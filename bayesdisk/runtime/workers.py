@@ -34,9 +34,14 @@ def worker_count(count: int | None) -> int:
 
         return 1 if _in_task.get() or multiprocessing.current_process().daemon else cpu_count()
     if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
-        raise InputError(f"workers must be a whole number, 1 or more, not {count!r}; leave it out to use every core")
+        raise InputError(
+            f"workers must be a whole number, 1 or more, not {count!r}; leave it out to use every core"
+        )
     if count > 1 and multiprocessing.current_process().daemon:
-        logger.warning("using 1 worker, not %d: this process is itself a worker, and cannot start others", count)
+        logger.warning(
+            "using 1 worker, not %d: this process is itself a worker, and cannot start others",
+            count,
+        )
         return 1
     return int(count)
 

@@ -41,12 +41,16 @@ class Mixing(NamedTuple):
 
 def limits(main: Array, min_ess: float) -> tuple[Array, Array]:
     """The effective size that each parameter must reach, and the R-hat that it must stay under."""
-    return np.where(main, min_ess, min_ess / 3.0), np.where(main, _R_HAT_LIMIT, _NUISANCE_R_HAT_LIMIT)
+    return np.where(main, min_ess, min_ess / 3.0), np.where(
+        main, _R_HAT_LIMIT, _NUISANCE_R_HAT_LIMIT
+    )
 
 
 def main_parameters(space: Space) -> Array:
     """Which of the free parameters are main ones; all of them if every main one is fixed."""
-    main = np.array([parameter.key in MAIN or "quoted" in parameter.roles for parameter in space.free])
+    main = np.array(
+        [parameter.key in MAIN or "quoted" in parameter.roles for parameter in space.free]
+    )
     return main if main.any() else ~main
 
 
@@ -61,7 +65,9 @@ def effective_size(chains: Array, method: str = "bulk") -> float:
     return float(np.nan_to_num(import_arviz().ess(chains, method=method), nan=1.0))
 
 
-def mixing(theta: Array, space: Space, labels: Array | None = None, spread: Array | None = None) -> Mixing:
+def mixing(
+    theta: Array, space: Space, labels: Array | None = None, spread: Array | None = None
+) -> Mixing:
     """Bulk ESS and rank-normalised split R-hat of `theta` with shape (chain, draw, parameters), as ArviZ gives them.
 
     If the draws mix hypotheses, `labels` numbers each draw's, and `spread` is each one's weight times the error of its
@@ -74,7 +80,10 @@ def mixing(theta: Array, space: Space, labels: Array | None = None, spread: Arra
     if labels is not None and spread is not None and spread.any():
         ranks = rankdata(chains["x"].values.reshape(labels.size, -1), axis=0)
         ranks = (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1e-300)
-        shifts = [spread[label] * ranks[labels.ravel() == label].mean(axis=0) for label in np.unique(labels)]
+        shifts = [
+            spread[label] * ranks[labels.ravel() == label].mean(axis=0)
+            for label in np.unique(labels)
+        ]
         doubt = np.square(shifts).sum(axis=0)
         # The draws have each direction in just the measure of its weight, so the evidences are its only error.
         direction = np.array([space.free[axis].key == "entering" for axis in owners])
@@ -86,7 +95,11 @@ def mixing(theta: Array, space: Space, labels: Array | None = None, spread: Arra
 def r_hat_of(theta: Array, space: Space) -> Array:
     (chains, owners), r_hat = _views(theta, space), np.ones(len(space.free))
     with np.errstate(all="ignore"):
-        np.maximum.at(r_hat, owners, np.nan_to_num(import_arviz().rhat(chains)["x"].values, nan=_STILL, posinf=_STILL))
+        np.maximum.at(
+            r_hat,
+            owners,
+            np.nan_to_num(import_arviz().rhat(chains)["x"].values, nan=_STILL, posinf=_STILL),
+        )
     return np.minimum(r_hat, _STILL)
 
 
@@ -97,7 +110,9 @@ def _views(theta: Array, space: Space) -> tuple["xarray.Dataset", list[int]]:
     columns, owners = [], []
     for axis, parameter in enumerate(space.free):
         values = theta[..., axis]
-        views = [unwrapped(values), np.sin(values), np.cos(values)] if parameter.periodic else [values]
+        views = (
+            [unwrapped(values), np.sin(values), np.cos(values)] if parameter.periodic else [values]
+        )
         if parameter.key == "entering":  # one direction alone has nothing to mix
             views = [1.0 * (values > 0.5)] if 0.0 < np.mean(values > 0.5) < 1.0 else []
         columns += views

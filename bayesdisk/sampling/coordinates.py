@@ -27,7 +27,10 @@ class Coordinates:
         self.flag = np.array([p.key == "entering" for p in space.free], bool)
         self.line, self._has_flag = ~(self.circle | self.flag), bool(self.flag.any())
         self._halves = 0.5 * ~self.circle
-        self._log_peak = -0.5 * math.log(TURN) * (self.size + self.circle.sum()) - math.log(2.0) * self.flag.sum()
+        self._log_peak = (
+            -0.5 * math.log(TURN) * (self.size + self.circle.sum())
+            - math.log(2.0) * self.flag.sum()
+        )
 
     def cube(self, z: Array) -> Array:
         u = np.where(self.circle, z / TURN % 1.0, 1e-14 + (1.0 - 2e-14) * ndtr(z))
@@ -36,7 +39,9 @@ class Coordinates:
     def from_cube(self, u: Array, random: np.random.Generator) -> Array:
         """The inverse of `cube`. The direction's axis says more than `u` does, so it is drawn within its peak."""
         flag = np.where(u > 0.5, PEAK, -PEAK) + random.normal(size=u.shape)
-        return np.where(self.circle, u * TURN, np.where(self.flag, flag, ndtri(np.clip(u, 1e-14, 1.0 - 1e-14))))
+        return np.where(
+            self.circle, u * TURN, np.where(self.flag, flag, ndtri(np.clip(u, 1e-14, 1.0 - 1e-14)))
+        )
 
     def theta(self, z: Array) -> Array:
         return self._space.transform(self.cube(z))
@@ -49,7 +54,9 @@ class Coordinates:
         """The point nearest to each parameter's `start`, or its prior's median if it has none."""
         z = np.linspace(-3.0, 3.0, 241)[:, None] + np.where(self.circle, math.pi, 0.0)
         theta = self.theta(z)
-        wanted = [theta[120, i] if p.start is None else p.start for i, p in enumerate(self._space.free)]
+        wanted = [
+            theta[120, i] if p.start is None else p.start for i, p in enumerate(self._space.free)
+        ]
         return z[np.abs(theta - wanted).argmin(axis=0), np.arange(self.size)]
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
@@ -61,7 +68,9 @@ class Coordinates:
 
 def log_posterior(problem: Problem, coordinates: Coordinates, z: Array) -> Array:
     """The unnormalised log density of each row of `z`. Its integral is the evidence."""
-    return np.array([problem.log_likelihood(theta) for theta in coordinates.theta(z)]) + coordinates.log_prior(z)
+    return np.array(
+        [problem.log_likelihood(theta) for theta in coordinates.theta(z)]
+    ) + coordinates.log_prior(z)
 
 
 def axes_of(space: Space, keys: tuple[str, ...]) -> Array:
@@ -69,7 +78,9 @@ def axes_of(space: Space, keys: tuple[str, ...]) -> Array:
 
 
 def axes_with(space: Space, *roles: Role) -> Array:
-    return np.array([any(role in parameter.roles for role in roles) for parameter in space.free], bool)
+    return np.array(
+        [any(role in parameter.roles for role in roles) for parameter in space.free], bool
+    )
 
 
 def wrapped(offset: Array, circle: Array) -> Array:

@@ -15,7 +15,9 @@ from scipy.special import expit
 from bayesdisk._arrays import Array
 from bayesdisk.sampling.convergence import effective_size
 
-_FEWEST_SHARED = 2.0  # draws in a bridge; with fewer, an evidence errs low by more than its error says
+_FEWEST_SHARED = (
+    2.0  # draws in a bridge; with fewer, an evidence errs low by more than its error says
+)
 
 
 class Evidence(NamedTuple):
@@ -42,7 +44,9 @@ class Weight(NamedTuple):
     evidence: Evidence
 
 
-def total_evidence(alternatives: Sequence[Evidence], priors: Sequence[float] | None = None) -> Evidence:
+def total_evidence(
+    alternatives: Sequence[Evidence], priors: Sequence[float] | None = None
+) -> Evidence:
     """Of a model made of these alternatives, which are equally likely unless they have `priors`.
 
     It has the overlap of the one that weighs most.
@@ -55,10 +59,15 @@ def weights_of(alternatives: Sequence[Evidence], priors: Sequence[float]) -> lis
     """The errors are to first order in those of the evidences, which are independent."""
     share, spread, _ = _shares(alternatives, priors)
     errors = np.linalg.norm((np.eye(share.size) - share[:, None]) * spread, axis=1)
-    return [Weight(*one) for one in zip(priors, share.tolist(), errors.tolist(), alternatives, strict=True)]
+    return [
+        Weight(*one)
+        for one in zip(priors, share.tolist(), errors.tolist(), alternatives, strict=True)
+    ]
 
 
-def _shares(alternatives: Sequence[Evidence], priors: Sequence[float]) -> tuple[Array, Array, float]:
+def _shares(
+    alternatives: Sequence[Evidence], priors: Sequence[float]
+) -> tuple[Array, Array, float]:
     """Each one's share of the total evidence, that times its error, and the total's logarithm."""
     log_z = np.array([one.log_z for one in alternatives]) + np.log(np.divide(priors, sum(priors)))
     total = float(np.logaddexp.reduce(log_z))
@@ -66,7 +75,9 @@ def _shares(alternatives: Sequence[Evidence], priors: Sequence[float]) -> tuple[
     return share, share * np.where(share > 0.0, [one.error for one in alternatives], 0.0), total
 
 
-def bridge(drawn: Array, kept: Array, chances: Array | float = 1.0, candidates: float = 1.0) -> Evidence:
+def bridge(
+    drawn: Array, kept: Array, chances: Array | float = 1.0, candidates: float = 1.0
+) -> Evidence:
     """From ln(posterior / proposal) at the proposal's own draws, and at the posterior's, with shape (chain, draw).
 
     Each of the first may have been picked from so many `candidates`, with one of these `chances`.

@@ -27,7 +27,10 @@ _TRIAL_DRAWS = 80  # on which grids are chosen
 _DRAWS = 240  # on which a fit is judged
 _TASKS = 2
 _CHOICES = {"rays": (1.0, 1.5, 2.0, 3.0, 4.0), "basis": (1.0, 1.5, 2.0, 3.0)}
-_FINER_BY = {"rays": 2.0, "basis": 1.0}  # added to factors of 1 or more, to give the grids that judge them
+_FINER_BY = {
+    "rays": 2.0,
+    "basis": 1.0,
+}  # added to factors of 1 or more, to give the grids that judge them
 # Shares of the posterior that the error may move. An sd of 0.5 in ln L moves 0.2, and an interval by about 0.2 sd.
 _TOLERATED = 0.2
 _WANTED = 0.12  # of new grids; it is less, so that they pass the next trial too
@@ -52,7 +55,9 @@ def use_grids(stages: Stages, grids: Grids) -> None:
         stages.use(problems_of(model.on_grids(grids)))
 
 
-def on_fine_grids(stages: Stages, name: str, attempt: Callable[[str, Array | None], T | TooCoarse]) -> T:
+def on_fine_grids(
+    stages: Stages, name: str, attempt: Callable[[str, Array | None], T | TooCoarse]
+) -> T:
     """Repeat an `attempt` to sample, on finer grids each time, until it no longer finds them `TooCoarse`.
 
     It is given a name for its stages, and the draws of the attempt before. In the checkpoint, those draws then take the
@@ -82,7 +87,9 @@ def checked_on_draws(
     """Return the `resolution` of a sampler's draws; or finer grids, if they need them and the run `may_go_on`."""
     found = resolution(stages, key, theta, log_likelihood)
     if may_go_on and not is_resolved(found):
-        theta = stages.random("finer grids").permutation(theta.reshape(log_likelihood.size, -1))[:HANDED_ON]
+        theta = stages.random("finer grids").permutation(theta.reshape(log_likelihood.size, -1))[
+            :HANDED_ON
+        ]
         if (grids := finer_grids(stages, key, theta, are_too_coarse=True)) is not None:
             return TooCoarse(grids, theta)
     return found
@@ -98,7 +105,9 @@ def resolution(stages: Stages, key: str, theta: Array, log_likelihood: Array) ->
     finer = _reference(model.grids)
     picked = _evenly(log_likelihood.size, _DRAWS)
     theta = theta.reshape(log_likelihood.size, -1)[picked]
-    change = np.fmax(_log_likelihoods(stages, key, finer, theta) - log_likelihood.ravel()[picked], _IMPOSSIBLE)
+    change = np.fmax(
+        _log_likelihoods(stages, key, finer, theta) - log_likelihood.ravel()[picked], _IMPOSSIBLE
+    )
     shifts = {
         p.name: interval_shift(unwrapped(values) if p.periodic else values, change)
         for p, values in zip(stages.problems[key].source.space.free, theta.T, strict=True)
@@ -120,7 +129,9 @@ def is_resolved(found: Mapping[str, Any]) -> bool:
     return bool(found["largest_shift"] <= LARGEST_SHIFT)
 
 
-def finer_grids(stages: Stages, key: str, theta: Array, *, are_too_coarse: bool = False) -> Grids | None:
+def finer_grids(
+    stages: Stages, key: str, theta: Array, *, are_too_coarse: bool = False
+) -> Grids | None:
     """Return the cheapest grids that resolve the draws `theta` of problem `key`, with shape (draws, parameters).
 
     Returns None if the model's own grids do, or if no finer ones may be chosen or would help. If its own
@@ -135,7 +146,9 @@ def finer_grids(stages: Stages, key: str, theta: Array, *, are_too_coarse: bool 
     exact = _log_likelihoods(stages, key, _reference(model.grids), theta)
 
     def error(grids: Grids) -> float:
-        return moved_share(np.fmax(exact - _log_likelihoods(stages, key, grids, theta), _IMPOSSIBLE))
+        return moved_share(
+            np.fmax(exact - _log_likelihoods(stages, key, grids, theta), _IMPOSSIBLE)
+        )
 
     own = error(model.grids)
     if own <= _TOLERATED and not are_too_coarse:
@@ -150,7 +163,9 @@ def finer_grids(stages: Stages, key: str, theta: Array, *, are_too_coarse: bool 
     nearly_least = _ALIKE * min(errors)
     if own <= nearly_least:
         return None
-    return next(grids for grids, found in zip(candidates, errors, strict=True) if found <= nearly_least)
+    return next(
+        grids for grids, found in zip(candidates, errors, strict=True) if found <= nearly_least
+    )
 
 
 def moved_share(log_weights: Array) -> float:
@@ -165,7 +180,10 @@ def interval_shift(values: Array, log_weights: Array) -> float:
     """
     scores, weights = ndtri((rankdata(values) - 0.5) / values.size), softmax(log_weights)
     mean = weights @ scores
-    return float(abs(mean - scores.mean()) + 1.645 * abs(math.sqrt(weights @ (scores - mean) ** 2) - scores.std()))
+    return float(
+        abs(mean - scores.mean())
+        + 1.645 * abs(math.sqrt(weights @ (scores - mean) ** 2) - scores.std())
+    )
 
 
 def _reference(own: Grids) -> Grids:
@@ -175,7 +193,10 @@ def _reference(own: Grids) -> Grids:
 def _candidates(own: Grids) -> list[Grids]:
     """Return the grids that are finer than a model's `own`, and no finer than those it is judged by, cheapest first."""
     reference = _reference(own)
-    factors = [[factor for factor in _CHOICES[grid] if own[grid] <= factor <= reference[grid]] for grid in own]
+    factors = [
+        [factor for factor in _CHOICES[grid] if own[grid] <= factor <= reference[grid]]
+        for grid in own
+    ]
     every = [dict(zip(own, one, strict=True)) for one in itertools.product(*factors)]
     return sorted((grids for grids in every if grids != own), key=_cost)
 
@@ -190,7 +211,11 @@ def _evenly(total: int, count: int) -> Array:
 
 
 def _log_likelihoods(stages: Stages, key: str, grids: Grids, theta: Array) -> Array:
-    return np.concatenate(stages.workers.map(_evaluate, [(key, grids, part) for part in np.array_split(theta, _TASKS)]))
+    return np.concatenate(
+        stages.workers.map(
+            _evaluate, [(key, grids, part) for part in np.array_split(theta, _TASKS)]
+        )
+    )
 
 
 def _evaluate(problems: dict[str, Any], task: tuple[str, Grids, Array]) -> Array:

@@ -44,7 +44,10 @@ class Hypothesis:
     """
 
     def __init__(
-        self, source: Problem, change: ChangeOfVariables | None = None, cases: Mapping[int, Case] | None = None
+        self,
+        source: Problem,
+        change: ChangeOfVariables | None = None,
+        cases: Mapping[int, Case] | None = None,
     ) -> None:
         self.source, self.change, self.cases = source, change, dict(cases or {})
         self.name = ", ".join(case.name for case in self.cases.values() if case.name)
@@ -57,11 +60,15 @@ class Hypothesis:
         events = list(dict.fromkeys([None, *(p.event for p in free)]))
         ranks = [(events.index(p.event), "rays" not in p.roles, p.key != "size") for p in free]
         self.axes = np.array(
-            [i for i in sorted(range(len(free)), key=ranks.__getitem__) if free[i].key not in idle], int
+            [i for i in sorted(range(len(free)), key=ranks.__getitem__) if free[i].key not in idle],
+            int,
         )
         self._idle = np.setdiff1d(np.arange(len(free)), self.axes)
         self._typical = whole.transform(self._within_cases(np.full(len(free), 0.5)))
-        parts = {axis: replace(free[axis], prior=_Part(free[axis].prior, case)) for axis, case in self.cases.items()}  # type: ignore[arg-type]
+        parts = {
+            axis: replace(free[axis], prior=_Part(free[axis].prior, case))
+            for axis, case in self.cases.items()
+        }  # type: ignore[arg-type]
         self.space = Space([
             *(parts.get(axis, free[axis]) for axis in self.axes),
             *(replace(free[axis], prior=float(self._typical[axis])) for axis in self._idle),
@@ -71,7 +78,11 @@ class Hypothesis:
 
     def divided(self) -> list["Hypothesis"]:
         """Return one for each combination of the parameters' cases, but for those of a parameter that another idles."""
-        cases = {axis: parameter.cases for axis, parameter in enumerate(self._whole.free) if parameter.cases}
+        cases = {
+            axis: parameter.cases
+            for axis, parameter in enumerate(self._whole.free)
+            if parameter.cases
+        }
         combinations: list[dict[int, Case]] = []
         for one in itertools.product(*cases.values()):
             chosen = dict(zip(cases, one, strict=True))
@@ -85,7 +96,11 @@ class Hypothesis:
         return {
             axis: case
             for axis, case in cases.items()
-            if not any(self._whole.free[axis].key in _idle_under(other) for by, other in others.items() if by != axis)
+            if not any(
+                self._whole.free[axis].key in _idle_under(other)
+                for by, other in others.items()
+                if by != axis
+            )
         }
 
     def share_in(self, axis: int, case: Case) -> float:
@@ -101,7 +116,11 @@ class Hypothesis:
 
     def log_likelihood(self, theta: Array) -> float:
         original, log_factor = self._original(theta)
-        return log_factor + self.source.log_likelihood(original) if log_factor > -math.inf else -math.inf
+        return (
+            log_factor + self.source.log_likelihood(original)
+            if log_factor > -math.inf
+            else -math.inf
+        )
 
     def parts(self, theta: Array) -> Parts | None:
         original, log_factor = self._original(theta)
@@ -126,8 +145,13 @@ class Hypothesis:
         every: list[Parts | None] = [None] * len(z)
         for number, theta in enumerate(self.coordinates.theta(z)):
             found[number, 2:], log_factor = self._original(theta)
-            if log_factor > -math.inf and (parts := self.source.parts(found[number, 2:])) is not None:
-                log_likelihood = -0.5 * sum(residuals @ residuals + volume for residuals, volume in parts)
+            if (
+                log_factor > -math.inf
+                and (parts := self.source.parts(found[number, 2:])) is not None
+            ):
+                log_likelihood = -0.5 * sum(
+                    residuals @ residuals + volume for residuals, volume in parts
+                )
                 found[number, :2] = log_likelihood + log_factor, log_likelihood
                 every[number] = _times(parts, log_factor)
         found[:, 0] += self.coordinates.log_prior(z)
@@ -143,9 +167,14 @@ class Hypothesis:
         found = theta.copy()
         if self._idle.size:
             drawn = Space(self._whole.free[axis] for axis in self._idle)
-            found[:, self._idle] = drawn.transform(self._within_cases(random.uniform(size=theta.shape))[:, self._idle])
+            found[:, self._idle] = drawn.transform(
+                self._within_cases(random.uniform(size=theta.shape))[:, self._idle]
+            )
         if self.is_reversible:  # it was sampled as leaving
-            (factor, shift), entering = self.reversal(), found[:, self._whole.names.index("entering")] > 0.5
+            (factor, shift), entering = (
+                self.reversal(),
+                found[:, self._whole.names.index("entering")] > 0.5,
+            )
             turned = found[entering] * factor + shift
             found[entering] = np.where(shift > 0.0, turned % math.tau, turned)
         return found
@@ -153,7 +182,9 @@ class Hypothesis:
     def z_of(self, theta: Array, random: np.random.Generator) -> Array:
         """The coordinates of those rows of the source's θ that have any. There must be no cases."""
         changed = [self.change.changed(row) for row in theta] if self.change else list(theta)
-        cube = self._whole.quantiles(np.reshape([row for row in changed if row is not None], (-1, theta.shape[1])))
+        cube = self._whole.quantiles(
+            np.reshape([row for row in changed if row is not None], (-1, theta.shape[1]))
+        )
         return self.coordinates.from_cube(cube[:, self.axes], random)
 
     def relabelled(self, z: Array, random: np.random.Generator) -> list[Array]:
@@ -161,7 +192,9 @@ class Hypothesis:
         theta = self._typical.copy()
         theta[self.axes] = self.coordinates.theta(z)
         others = self.change.relabelled(theta) if self.change else []
-        cubes = [np.clip(self._whole.quantiles(other)[self.axes], 1e-3, 1.0 - 1e-3) for other in others]
+        cubes = [
+            np.clip(self._whole.quantiles(other)[self.axes], 1e-3, 1.0 - 1e-3) for other in others
+        ]
         return [self.coordinates.from_cube(cube, random) for cube in cubes]
 
     def _within_cases(self, cube: Array) -> Array:

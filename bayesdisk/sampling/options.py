@@ -15,7 +15,17 @@ _DYNESTY = (
     "bound", "sample", "periodic", "reflective", "update_interval", "first_update", "queue_size", "enlarge",
     "bootstrap", "walks", "facc", "slices", "ncdim", "dlogz",
 )  # fmt: skip
-_NUMBERS = ("dlogz", "enlarge", "bootstrap", "walks", "facc", "slices", "ncdim", "queue_size", "update_interval")
+_NUMBERS = (
+    "dlogz",
+    "enlarge",
+    "bootstrap",
+    "walks",
+    "facc",
+    "slices",
+    "ncdim",
+    "queue_size",
+    "update_interval",
+)
 _INSTEAD = {
     "nlive": "live_points",
     "pool": "workers",
@@ -27,7 +37,9 @@ _INSTEAD = {
 
 def checked_options(sampler: str, options: Mapping[str, Any] | None, axes: int) -> dict[str, Any]:
     if not isinstance(options, Mapping | None):
-        raise InputError(f"sampler_options must be a dict of {sampler}'s keyword arguments, got {options!r}")
+        raise InputError(
+            f"sampler_options must be a dict of {sampler}'s keyword arguments, got {options!r}"
+        )
     found, known = dict(options or {}), _EMCEE if sampler == "emcee" else _DYNESTY
     for key in found:
         if key not in known:
@@ -45,7 +57,9 @@ def checked_options(sampler: str, options: Mapping[str, Any] | None, axes: int) 
         if not moves or not all(hasattr(move, "propose") for move in moves):
             raise InputError("moves must be an emcee move, or a list of them or of (move, weight)")
         if kind := next((move for move in moves if inspect.isclass(move)), None):
-            raise InputError(f"moves has the class {kind.__name__}, and needs an instance: write {kind.__name__}()")
+            raise InputError(
+                f"moves has the class {kind.__name__}, and needs an instance: write {kind.__name__}()"
+            )
     return found
 
 
@@ -61,5 +75,9 @@ def described_options(value: Any) -> Any:
         return value
     if inspect.isroutine(value):
         return value.__name__
-    plain = {key: item for key, item in getattr(value, "__dict__", {}).items() if isinstance(item, str | int | float)}
+    plain = {
+        key: item
+        for key, item in getattr(value, "__dict__", {}).items()
+        if isinstance(item, str | int | float)
+    }
     return {type(value).__name__: plain}

@@ -32,9 +32,13 @@ def problems_of(model: JointProblem) -> dict[str, Any]:
     problems: dict[str, Any] = {WHOLE: model, TOGETHER: Hypothesis(model, model.in_peaks())}
     if len(model.events) > 1:
         problems[APART] = model.apart()
-        problems |= {event_model_key(index): model.of_event(index) for index in range(len(model.events))}
+        problems |= {
+            event_model_key(index): model.of_event(index) for index in range(len(model.events))
+        }
     for index in range(len(model.events)):
-        problems |= with_hypotheses(event_key(index), Hypothesis(model.alone(index), model.in_peaks(index)))
+        problems |= with_hypotheses(
+            event_key(index), Hypothesis(model.alone(index), model.in_peaks(index))
+        )
         for name, rival in model.rivals(index).items():
             problems[f"{event_key(index)}/{name}"] = Hypothesis(rival)
     return problems

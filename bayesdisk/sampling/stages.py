@@ -15,7 +15,9 @@ from bayesdisk.runtime.checkpoint import Checkpoint
 from bayesdisk.runtime.workers import Workers
 
 Record = dict[str, Any]  # of arrays and plain values, as a checkpoint holds them
-Function = Callable[[Any, Any], Record]  # of the problems and a task; the result says how many `calls` it took
+Function = Callable[
+    [Any, Any], Record
+]  # of the problems and a task; the result says how many `calls` it took
 T = TypeVar("T")
 # Work that yields a function and its tasks whenever it needs the workers, and is sent their results.
 Job = Generator[tuple[Function, Sequence[Any]], list[Record], T]
@@ -28,9 +30,20 @@ class Stages:
     """
 
     def __init__(
-        self, problems: dict[str, Any], workers: Workers, checkpoint: Checkpoint, seed: int, bar: tqdm | None = None
+        self,
+        problems: dict[str, Any],
+        workers: Workers,
+        checkpoint: Checkpoint,
+        seed: int,
+        bar: tqdm | None = None,
     ) -> None:
-        self.problems, self.workers, self._checkpoint, self._seed, self._bar = problems, workers, checkpoint, seed, bar
+        self.problems, self.workers, self._checkpoint, self._seed, self._bar = (
+            problems,
+            workers,
+            checkpoint,
+            seed,
+            bar,
+        )
         self._done: dict[str, Any] = checkpoint.load() or {}
         self.calls = 0
 
@@ -58,7 +71,9 @@ class Stages:
 
     def keep_in_place_of_parts(self, name: str, value: Any) -> None:
         """Keep a stage, and forget those whose names start with its own."""
-        self._done = {key: kept for key, kept in self._done.items() if not key.startswith(f"{name} ")}
+        self._done = {
+            key: kept for key, kept in self._done.items() if not key.startswith(f"{name} ")
+        }
         self.keep(name, value)
 
     def use(self, problems: dict[str, Any]) -> None:
@@ -84,7 +99,10 @@ class Stages:
                     wanted[key] = jobs[key].send(reply)
                 except StopIteration as end:
                     ended[key] = end.value
-            tasks, turn = [(function, task) for function, own in wanted.values() for task in own], turn + 1
+            tasks, turn = (
+                [(function, task) for function, own in wanted.values() for task in own],
+                turn + 1,
+            )
             results = iter(self.map(f"{name} {turn}", _call, tasks) if tasks else ())
             replies = {key: [next(results) for _ in own] for key, (_, own) in wanted.items()}
         return {key: ended[key] for key in jobs}

@@ -26,7 +26,9 @@ class Activity(NamedTuple):
 
 def activity(campaign: Campaign, gain: Array, sd: float, time_scale: float) -> Activity:
     """Compare the quasar with a damped random walk of this `sd` and `time_scale`. It has some `gain` at each point."""
-    changes = np.ma.stack([_changes(campaign, gain, image) for image in range(len(campaign.images))])
+    changes = np.ma.stack(
+        [_changes(campaign, gain, image) for image in range(len(campaign.images))]
+    )
     seen = 1.0 - np.ma.getmaskarray(changes)
     counts = seen @ seen.T
     # Averaging within the bins takes a third of a bin off the lag.

@@ -17,7 +17,10 @@ _DRAWS = 200
 _NEAR = 15.0  # days, within which two images show about the same moment of the quasar
 _SURE = 0.95  # of the image
 _SHORTEST, _LONGEST = 120.0, 800.0  # days, of each side of a window
-_WIDTHS, _BASELINE = 4.0, 2.0  # where a window ends and its baseline begins, over the time of a fall by half
+_WIDTHS, _BASELINE = (
+    4.0,
+    2.0,
+)  # where a window ends and its baseline begins, over the time of a fall by half
 
 
 def search(
@@ -40,51 +43,84 @@ def search(
         separator = Separator(campaign := split_at(campaign, breaks))
         found = separator.separate(campaign.brightness, random, _DRAWS)
     scores = scores_of(peaks_of(campaign, found), separator, found, delay_errors, random)
-    peaks = [peak for peak, score in scores.items() if score >= min_score and _p_image(found, peak) > 1.0 - _SURE]
+    peaks = [
+        peak
+        for peak, score in scores.items()
+        if score >= min_score and _p_image(found, peak) > 1.0 - _SURE
+    ]
     peaks = [peak for peak in peaks if not _is_in_a_listed_peak(peak, peaks)]
     peaks.sort(key=lambda peak: -scores[peak])
     listed = [
-        _described(campaign, found, peak, _window(campaign, found, peak, peaks, breaks), scores[peak]) for peak in peaks
+        _described(
+            campaign, found, peak, _window(campaign, found, peak, peaks, breaks), scores[peak]
+        )
+        for peak in peaks
     ]
-    return listed, {name: _curve(campaign, found, image) for image, name in enumerate(campaign.images)}
+    return listed, {
+        name: _curve(campaign, found, image) for image, name in enumerate(campaign.images)
+    }
 
 
 def _is_in_a_listed_peak(peak: Peak, peaks: Sequence[Peak]) -> bool:
     """Whether this is a rise that has a listed peak within it, and so has already turned."""
-    return peak.under_way and any(peak.image == other.image and peak.left < other.node < peak.node for other in peaks)
+    return peak.under_way and any(
+        peak.image == other.image and peak.left < other.node < peak.node for other in peaks
+    )
 
 
 def _p_image(found: Separation, peak: Peak) -> float:
     """Return the probability that this image brightened by more than the others, on average, faded."""
-    change = found.draws[..., peak.node] - found.draws[..., [peak.left, peak.right][: 2 - peak.under_way]].mean(axis=-1)
-    return float(np.mean(change[:, peak.image] + np.delete(change, peak.image, axis=1).mean(axis=1) > 0.0))
+    change = found.draws[..., peak.node] - found.draws[
+        ..., [peak.left, peak.right][: 2 - peak.under_way]
+    ].mean(axis=-1)
+    return float(
+        np.mean(change[:, peak.image] + np.delete(change, peak.image, axis=1).mean(axis=1) > 0.0)
+    )
 
 
 def _window(
     campaign: Campaign, found: Separation, peak: Peak, peaks: Sequence[Peak], breaks: list[float]
 ) -> tuple[float, float]:
     """Return the first and last time of a window that holds the peak and some baseline, but no other listed peak."""
-    curve, grid, nights = seen_curves(found.microlensing)[peak.image], found.grid, campaign.nights(peak.image)
+    curve, grid, nights = (
+        seen_curves(found.microlensing)[peak.image],
+        found.grid,
+        campaign.nights(peak.image),
+    )
     time, ends = grid[peak.node], []
     for sign in (-1.0, 1.0):
         away = sign * (grid - time)
-        others = [away[one.node] for one in peaks if one.image == peak.image and away[one.node] > 0.0]
+        others = [
+            away[one.node] for one in peaks if one.image == peak.image and away[one.node] > 0.0
+        ]
         side = np.flatnonzero((away >= 0.0) & (away <= min([_LONGEST, *others])))[:: int(sign)]
         fall = curve[peak.node] - curve[side]
-        half, trough = away[side[np.argmax(fall >= 0.5 * min(fall.max(), peak.amplitude))]], away[side[fall.argmax()]]
-        reach = min(max(_WIDTHS * half, _SHORTEST), trough if min(others, default=np.inf) < _LONGEST else _LONGEST)
+        half, trough = (
+            away[side[np.argmax(fall >= 0.5 * min(fall.max(), peak.amplitude))]],
+            away[side[fall.argmax()]],
+        )
+        reach = min(
+            max(_WIDTHS * half, _SHORTEST),
+            trough if min(others, default=np.inf) < _LONGEST else _LONGEST,
+        )
         # A side whose baseline lies in a gap goes on to the nights beyond it.
         beyond = np.sort(sign * (nights - time))
         beyond = beyond[beyond > min(_BASELINE * half, 0.5 * reach)][: FEWEST_NIGHTS // 2]
         walls = [sign * (one - time) for one in breaks if sign * (one - time) > 0.0]
-        ends.append(time + sign * min([max([reach, *beyond]), *walls, *(0.8 * one for one in others)]))
+        ends.append(
+            time + sign * min([max([reach, *beyond]), *walls, *(0.8 * one for one in others)])
+        )
     return max(ends[0], nights[0]), min(ends[1], nights[-1])
 
 
 def _described(
     campaign: Campaign, found: Separation, peak: Peak, window: tuple[float, float], score: float
 ) -> dict[str, Any]:
-    delay, nights, p_image = campaign.delays[peak.image], campaign.nights(peak.image), _p_image(found, peak)
+    delay, nights, p_image = (
+        campaign.delays[peak.image],
+        campaign.nights(peak.image),
+        _p_image(found, peak),
+    )
     time = float(np.clip(found.grid[peak.node], nights[0], nights[-1]))
     curve, nights = seen_curves(found.microlensing)[peak.image], np.unique(np.round(nights))
     inside = nights[(nights >= window[0] - 0.5) & (nights <= window[1] + 0.5)]
@@ -114,21 +150,34 @@ def _colour_change(
 ) -> tuple[float | None, float | None]:
     """Return the peak's amplitude in the bluest band of the window less that in the reddest, and its error."""
     shape = np.interp(campaign.time, found.grid, seen_curves(found.microlensing)[peak.image])
-    inside = (campaign.image == peak.image) & (campaign.time >= window[0]) & (campaign.time <= window[1])
+    inside = (
+        (campaign.image == peak.image) & (campaign.time >= window[0]) & (campaign.time <= window[1])
+    )
     slopes = []
     for band in np.unique(campaign.band[inside]):
-        own, brightening, variance = _against_the_others(campaign, found, inside & (campaign.band == band))
+        own, brightening, variance = _against_the_others(
+            campaign, found, inside & (campaign.band == band)
+        )
         curve, weight = np.unique(campaign.curve[own], return_inverse=True)[1], 1.0 / variance
-        x = shape[own] - (np.bincount(curve, weight * shape[own]) / np.bincount(curve, weight))[curve]
-        if (precision := weight @ x**2) > 25.0:  # the band sees the peak at five standard deviations
+        x = (
+            shape[own]
+            - (np.bincount(curve, weight * shape[own]) / np.bincount(curve, weight))[curve]
+        )
+        if (
+            precision := weight @ x**2
+        ) > 25.0:  # the band sees the peak at five standard deviations
             slopes.append(((weight * x) @ brightening / precision, 1.0 / precision))
     if len(slopes) < 2:
         return None, None
     (blue, first), (red, last) = slopes[0], slopes[-1]
-    return round(float(peak.amplitude * (blue - red)), 3), round(float(peak.amplitude * np.sqrt(first + last)), 3)
+    return round(float(peak.amplitude * (blue - red)), 3), round(
+        float(peak.amplitude * np.sqrt(first + last)), 3
+    )
 
 
-def _against_the_others(campaign: Campaign, found: Separation, wanted: Array) -> tuple[Array, Array, Array]:
+def _against_the_others(
+    campaign: Campaign, found: Separation, wanted: Array
+) -> tuple[Array, Array, Array]:
     """Return those of one image's `wanted` points, in one band, that can be set against the other images.
 
     Also returns each one's brightening beyond theirs, and its variance. The quasar's curve may have taken up a part of
@@ -141,7 +190,9 @@ def _against_the_others(campaign: Campaign, found: Separation, wanted: Array) ->
     for curve in np.unique(campaign.curve[others]):
         at = np.flatnonzero(campaign.curve == curve)
         nearest = at[np.abs(campaign.time[at] - campaign.time[own, None]).argmin(axis=1)]
-        weight = (np.abs(campaign.time[nearest] - campaign.time[own]) < _NEAR) * found.error[nearest] ** -2.0
+        weight = (np.abs(campaign.time[nearest] - campaign.time[own]) < _NEAR) * found.error[
+            nearest
+        ] ** -2.0
         total += weight * left[nearest]
         precision += weight
     seen = precision > 0.0
@@ -156,9 +207,14 @@ def _curve(campaign: Campaign, found: Separation, image: int) -> dict[str, Any]:
     seen = (found.grid > nights[0] - step) & (found.grid < nights[-1] + step)
     mean, draws = seen_curves(found.microlensing)[image], seen_curves(found.draws)[:, image]
     # A constant is not measured, so it is left out of the band. With two images, the points show their difference too.
-    sd, level = (draws - draws[:, seen].mean(axis=1, keepdims=True)).std(axis=0), np.median(mean[seen])
+    sd, level = (
+        (draws - draws[:, seen].mean(axis=1, keepdims=True)).std(axis=0),
+        np.median(mean[seen]),
+    )
     gain = gains(campaign)[1]
-    shown = found.own + gain * np.interp(campaign.time, found.grid, mean - found.microlensing[image] - level)
+    shown = found.own + gain * np.interp(
+        campaign.time, found.grid, mean - found.microlensing[image] - level
+    )
 
     def listed(values: Array, decimals: int) -> list[float]:
         return list(np.round(values, decimals).tolist())

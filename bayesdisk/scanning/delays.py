@@ -13,7 +13,11 @@ from scipy.signal import correlate, correlation_lags
 from bayesdisk._arrays import Array
 from bayesdisk.scanning.campaign import Campaign
 
-_SLOW = (12.0, 25.0, 50.0)  # days; slower changes are taken out. Dense data suit the first, and sparse data the last
+_SLOW = (
+    12.0,
+    25.0,
+    50.0,
+)  # days; slower changes are taken out. Dense data suit the first, and sparse data the last
 _ALIKE = 4.0  # days within which two points show about the same moment of the quasar
 _CLIP = 2.0  # standard deviations, beyond which a point counts no more
 _LONGEST = 1000.0  # days, of a delay that is sought
@@ -40,7 +44,9 @@ def estimate_delays(campaign: Campaign) -> dict[str, Delay | None]:
     The `campaign` must have been made with no delays.
     """
     images = range(len(campaign.images))
-    zero = int(np.argmax([np.sum(campaign.error[campaign.image == image] ** -2.0) for image in images]))
+    zero = int(
+        np.argmax([np.sum(campaign.error[campaign.image == image] ** -2.0) for image in images])
+    )
     found: dict[str, Delay | None] = dict.fromkeys(campaign.images)
     found[campaign.images[zero]] = _ZERO
     for slow in _SLOW:
@@ -57,7 +63,9 @@ def _quick_changes(campaign: Campaign, image: int, slow: float) -> Array:
     found = np.zeros(days.max() + 1)
     for curve in np.unique(campaign.curve[campaign.image == image]):
         own = campaign.curve == curve
-        left = campaign.brightness[own] - _slow_curve(days[own], campaign.brightness[own], found.size, slow)
+        left = campaign.brightness[own] - _slow_curve(
+            days[own], campaign.brightness[own], found.size, slow
+        )
         spread = np.hypot(1.48 * np.median(np.abs(left)), campaign.error[own])
         found += np.bincount(days[own], np.clip(left / spread, -_CLIP, _CLIP), found.size)
     return found
@@ -72,7 +80,9 @@ def _slow_curve(days: Array, values: Array, length: int, slow: float) -> Array:
     time = days.astype(float)
     count = local(np.ones(days.size))
     mean_time, mean = local(time) / count, local(values) / count
-    slope = (local(time * values) / count - mean_time * mean) / (local(time**2) / count - mean_time**2 + 1.0)
+    slope = (local(time * values) / count - mean_time * mean) / (
+        local(time**2) / count - mean_time**2 + 1.0
+    )
     return mean + slope * (time - mean_time)
 
 

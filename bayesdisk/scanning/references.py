@@ -26,4 +26,7 @@ def reference_shares(
             noise = np.median(found.error[own]) ** 2 * max(wanted / own.sum(), 1.0)
             weights[name] = 1.0 / (_NIGHTS_ALIKE * wander + noise)
     total = sum(weights.values())
-    return {name: float(weights[name] / total) for name in sorted(weights, key=weights.__getitem__, reverse=True)}
+    return {
+        name: float(weights[name] / total)
+        for name in sorted(weights, key=weights.__getitem__, reverse=True)
+    }

@@ -29,7 +29,9 @@ def find_steps(campaign: Campaign, found: Separation) -> list[tuple[int, float, 
         x = (t - middle[:, None]) / np.ptp(t, axis=1, keepdims=True)
         stepped, size = _fit([x**0, x, 1.0 * (x > 0.0)], y, weight)
         gain = _fit([x**0, x, x**2, x**3], y, weight)[0] - stepped
-        abrupt = (t[:, _NIGHTS] - t[:, _NIGHTS - 1] < _WIDEST_GAP) & (stepped < _MISFIT * (2 * _NIGHTS - 3))
+        abrupt = (t[:, _NIGHTS] - t[:, _NIGHTS - 1] < _WIDEST_GAP) & (
+            stepped < _MISFIT * (2 * _NIGHTS - 3)
+        )
         steps += [
             (gain[at], image, middle[at], size[at])
             for at in np.flatnonzero(abrupt & (gain > _BETTER) & (np.abs(size) > _LEAST))
@@ -45,10 +47,14 @@ def find_steps(campaign: Campaign, found: Separation) -> list[tuple[int, float, 
 def split_at(campaign: Campaign, times: list[float]) -> Campaign:
     """Return the campaign with a new curve, and so a new zero point, for every image from each of these times."""
     part = np.searchsorted(np.sort(times), campaign.time)
-    return campaign._replace(curve=np.unique(campaign.curve * (len(times) + 1) + part, return_inverse=True)[1])
+    return campaign._replace(
+        curve=np.unique(campaign.curve * (len(times) + 1) + part, return_inverse=True)[1]
+    )
 
 
-def _against_the_others(campaign: Campaign, found: Separation, image: int) -> tuple[Array, Array, Array]:
+def _against_the_others(
+    campaign: Campaign, found: Separation, image: int
+) -> tuple[Array, Array, Array]:
     """Return one image's nights, with its own brightness and the error of that, over all bands.
 
     The quasar's curve takes up part of a step, which the other images' residuals then show. That part is put back.
@@ -57,7 +63,10 @@ def _against_the_others(campaign: Campaign, found: Separation, image: int) -> tu
     own, weight = campaign.image == image, (found.error**-2.0)
     mine, others = (np.bincount(night, weight * part) for part in (own, ~own))
     seen = mine > 0.0
-    time, value = (np.bincount(night, weight * own * one)[seen] / mine[seen] for one in (campaign.time, found.own))
+    time, value = (
+        np.bincount(night, weight * own * one)[seen] / mine[seen]
+        for one in (campaign.time, found.own)
+    )
     beside = np.where(others > 0.0, others, np.inf)[seen]
     left = np.bincount(night, weight * ~own * found.residual)[seen] / beside
     return time, value - left, np.sqrt(1.0 / mine[seen] + 1.0 / beside)

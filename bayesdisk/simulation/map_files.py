@@ -43,13 +43,17 @@ def open_map(path: Path) -> Pixels:
         if start == b"SIMPLE":
             return _fits(path)
         if start[:2] in (b"\x1f\x8b", b"PK", b"BZ"):
-            raise InputError(f"{path} is compressed, and so cannot be memory-mapped; unpack it first")
+            raise InputError(
+                f"{path} is compressed, and so cannot be memory-mapped; unpack it first"
+            )
         if path.suffix.lower() == ".bin":
             return _binary(path)
     except InputError:
         raise
     except OSError as error:
-        raise InputError(f"cannot read {error.filename or path}: {error.strerror or error}") from None
+        raise InputError(
+            f"cannot read {error.filename or path}: {error.strerror or error}"
+        ) from None
     except (ValueError, TypeError, EOFError) as error:
         raise InputError(f"{path} is damaged or cut short ({error}); copy it again") from None
     raise InputError(
@@ -83,14 +87,24 @@ def _weisenbach(path: Path, shape: tuple[int, int], depth: int) -> Pixels:
     """
     values = np.memmap(path, f"<f{depth}", "r", 8, shape)[::-1]
     info = path.with_name(path.name.removesuffix(_IPM) + _IPM_INFO)
-    given = {words[0]: words[1] for words in _lines(info) if len(words) == 2} if info.is_file() else {}
+    given = (
+        {words[0]: words[1] for words in _lines(info) if len(words) == 2} if info.is_file() else {}
+    )
     mean_mass = float(given.get("mean_mass_actual", given.get("mean_mass", 1.0)))
     einstein_radius = float(given.get("theta_star", 1.0)) * math.sqrt(mean_mass)
-    width = 2.0 * float(given["half_length_y1"]) / einstein_radius if "half_length_y1" in given else None
+    width = (
+        2.0 * float(given["half_length_y1"]) / einstein_radius
+        if "half_length_y1" in given
+        else None
+    )
     if width and not math.isclose(
-        float(given.get("half_length_y2", 0.0)) * shape[1], float(given["half_length_y1"]) * shape[0], rel_tol=0.01
+        float(given.get("half_length_y2", 0.0)) * shape[1],
+        float(given["half_length_y1"]) * shape[0],
+        rel_tol=0.01,
     ):
-        raise InputError(f"the pixels of {path} are not square, by {info.name}; make a map whose pixels are")
+        raise InputError(
+            f"the pixels of {path} are not square, by {info.name}; make a map whose pixels are"
+        )
     if depth == 4 and not _are_floats(counts := values.view("<i4")):
         rays = float(given.get("num_rays_y", 0.0))
         return Pixels(counts, 1.0 / (rays or 1.0), width=width, known=bool(rays))
@@ -98,16 +112,24 @@ def _weisenbach(path: Path, shape: tuple[int, int], depth: int) -> Pixels:
 
 
 def _lines(path: Path) -> list[list[str]]:
-    return [words for line in as_text(read_bytes(path))[0].splitlines() if (words := line.partition("#")[0].split())]
+    return [
+        words
+        for line in as_text(read_bytes(path))[0].splitlines()
+        if (words := line.partition("#")[0].split())
+    ]
 
 
 def _gerlumph(path: Path) -> Pixels:
     size, meta = path.stat().st_size, path.with_name(_META)
     if not meta.is_file():
-        raise InputError(f"{path} has no {_META} beside it, which gives a GERLUMPH map's size and scale")
+        raise InputError(
+            f"{path} has no {_META} beside it, which gives a GERLUMPH map's size and scale"
+        )
     lines = _lines(meta)
     try:
-        (magnification, count), (side,), (width,) = ([float(word) for word in words] for words in lines[:3])
+        (magnification, count), (side,), (width,) = (
+            [float(word) for word in words] for words in lines[:3]
+        )
         usable = all(0.0 < number < math.inf for number in (abs(magnification), count, side, width))
     except ValueError:
         usable = False
@@ -117,7 +139,9 @@ def _gerlumph(path: Path) -> Pixels:
             "pixels along a side; and the width in Einstein radii"
         )
     if size != 4 * side**2:
-        raise InputError(f"{path} has {size:,} bytes, but {meta.name} promises {side:g}² counts of 4 bytes each")
+        raise InputError(
+            f"{path} has {size:,} bytes, but {meta.name} promises {side:g}² counts of 4 bytes each"
+        )
     if _are_floats(values := np.memmap(path, "<i4", "r", shape=(int(side),) * 2)):
         return Pixels(values.view("<f4"), width=width)
     return Pixels(values, abs(magnification / count), width=width, known=True)
@@ -130,7 +154,8 @@ def _fits(path: Path) -> Pixels:
         for unit in units:
             if unit.is_image and unit.header.get("NAXIS", 0) >= 2:
                 scale, zero, blank = (
-                    unit.header.get(*key) for key in (("BSCALE", 1.0), ("BZERO", 0.0), ("BLANK", None))
+                    unit.header.get(*key)
+                    for key in (("BSCALE", 1.0), ("BZERO", 0.0), ("BLANK", None))
                 )
                 return Pixels(np.squeeze(unit.data), scale, zero, blank=blank)
     raise InputError(f"{path} holds no image")

@@ -8,7 +8,7 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.data.event import LightCurve, Passband
 from bayesdisk.errors import InputError
-from bayesdisk.physics.disk import Disk, ThinDisk
+from bayesdisk.physics.disk import EmittingDisk, ThinDisk
 from bayesdisk.physics.ranges import POSITIVE, checked
 
 # The campaign of the paper's run A1. The paper does not name its three ultraviolet bands.
@@ -22,7 +22,7 @@ Bands = Mapping[str, float | Passband] | Sequence[str | float]
 
 
 def observe(
-    epochs: Array, passbands: Mapping[str, Passband], lensed: Array, outside: tuple[float, Array] | None, *, disk: Disk,
+    epochs: Array, passbands: Mapping[str, Passband], lensed: Array, outside: tuple[float, Array] | None, *, disk: EmittingDisk,
     redshift: float, snr: float, random: np.random.Generator | None,
 ) -> tuple[LightCurve, ...]:  # fmt: skip
     """`lensed` is ∫ A g³ I dα dβ with shape (passband nodes, epochs), and `outside` holds A_0 and the unlensed light.
@@ -38,9 +38,14 @@ def observe(
         weights: Array = to_mjy * np.array(passband.weights)
         flux = weights @ lensed[nodes]
         error = np.full(
-            epochs.size, (flux.min() if outside is None else outside[0] * weights @ outside[1][nodes]) / snr
+            epochs.size,
+            (flux.min() if outside is None else outside[0] * weights @ outside[1][nodes]) / snr,
         )
-        curves.append(LightCurve(epochs, flux + (random.normal(0.0, error) if random else 0.0), error, band, passband))
+        curves.append(
+            LightCurve(
+                epochs, flux + (random.normal(0.0, error) if random else 0.0), error, band, passband
+            )
+        )
     return tuple(curves)
 
 
@@ -50,9 +55,14 @@ def passbands_of(bands: Bands) -> dict[str, Passband]:
     if not isinstance(bands, Mapping):
         from bayesdisk.data.passbands import named_passband
 
-        bands = dict((band, named_passband(band)) if isinstance(band, str) else (f"{band:g}", band) for band in bands)
+        bands = dict(
+            (band, named_passband(band)) if isinstance(band, str) else (f"{band:g}", band)
+            for band in bands
+        )
     return {
-        name: band if isinstance(band, Passband) else Passband((checked(f"the wavelength of {name}", band, POSITIVE),))
+        name: band
+        if isinstance(band, Passband)
+        else Passband((checked(f"the wavelength of {name}", band, POSITIVE),))
         for name, band in bands.items()
     }
 

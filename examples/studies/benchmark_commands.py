@@ -29,20 +29,47 @@ ONE_CALL = (
 def measure(label, *arguments, environment=None):
     start, peak = time.perf_counter(), 0
     process = psutil.Popen(
-        [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, env=os.environ | (environment or {})
+        [sys.executable, *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        env=os.environ | (environment or {}),
     )
     while process.poll() is None:
         with contextlib.suppress(psutil.NoSuchProcess):
-            peak = max(peak, *(one.memory_info().rss for one in (process, *process.children(recursive=True))))
+            peak = max(
+                peak,
+                *(one.memory_info().rss for one in (process, *process.children(recursive=True))),
+            )
         with contextlib.suppress(psutil.TimeoutExpired):
             process.wait(0.25)
-    print(f"{label}: {time.perf_counter() - start:.2f} s, at most {peak / 1e6:.0f} MB a process", flush=True)
+    print(
+        f"{label}: {time.perf_counter() - start:.2f} s, at most {peak / 1e6:.0f} MB a process",
+        flush=True,
+    )
 
 
 def fit(label, out, *arguments):
-    measure(label, "-m", "bayesdisk", "fit", *arguments, "--seed", 1, "--quiet", "--overwrite", "--out", out)
+    measure(
+        label,
+        "-m",
+        "bayesdisk",
+        "fit",
+        *arguments,
+        "--seed",
+        1,
+        "--quiet",
+        "--overwrite",
+        "--out",
+        out,
+    )
     summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
-    keys = ("converged", "ess_min", "r_hat_max", "likelihood_calls", "log_evidence", "log_evidence_error")
+    keys = (
+        "converged",
+        "ess_min",
+        "r_hat_max",
+        "likelihood_calls",
+        "log_evidence",
+        "log_evidence_error",
+    )
     print("   ", {key: summary[key] for key in keys})
     for name in ("t0", "v_c", "mu", "phi_c", "a_s"):
         if found := summary["parameters"].get(name):
@@ -50,21 +77,41 @@ def fit(label, out, *arguments):
 
 
 def main():
-    wanted, out = sys.argv[1:] or ["help", "compile", "emcee", "invert", "forecast"], Path("runs/benchmarks")
+    wanted, out = (
+        sys.argv[1:] or ["help", "compile", "emcee", "invert", "forecast"],
+        Path("runs/benchmarks"),
+    )
     with threadpool_limits(1):
         matrix = np.ones((256, 256))
-        print(f"one 256³ matrix product: {10.0 * min(timeit.repeat(lambda: matrix @ matrix, number=100)):.2f} ms")
+        print(
+            f"one 256³ matrix product: {10.0 * min(timeit.repeat(lambda: matrix @ matrix, number=100)):.2f} ms"
+        )
     if "help" in wanted:
         measure("--help", "-m", "bayesdisk", "--help")
     if "compile" in wanted:
         with tempfile.TemporaryDirectory() as cache:
             for state in ("cold", "warm"):
-                measure(f"one likelihood, {state} cache", "-c", ONE_CALL, environment={"NUMBA_CACHE_DIR": cache})
+                measure(
+                    f"one likelihood, {state} cache",
+                    "-c",
+                    ONE_CALL,
+                    environment={"NUMBA_CACHE_DIR": cache},
+                )
     for sampler in ("emcee", "dynesty"):
         if sampler in wanted:
             fit(sampler, out / sampler, FIDUCIAL, "--redshift", 1.695, "--sampler", sampler)
     if "invert" in wanted:
-        command = ("invert", FIDUCIAL, "--redshift", 1.695, "--seed", 1, "--overwrite", "--out", out / "invert")
+        command = (
+            "invert",
+            FIDUCIAL,
+            "--redshift",
+            1.695,
+            "--seed",
+            1,
+            "--overwrite",
+            "--out",
+            out / "invert",
+        )
         for label in ("invert, which may compile", "invert, the search and the map alone"):
             measure(label, "-m", "bayesdisk", *command, "--realisations", 0, "--no-profiles")
         measure("invert", "-m", "bayesdisk", *command)

@@ -20,12 +20,19 @@ def main():
     alpha, beta = sky.T.copy()
     calls = {
         "bayesdisk (r, g)": lambda: bd.trace_rays(alpha, beta, mu=MU, a_s=SPIN)[0],
-        "aart (r, t, φ)": lambda: calculate_observables(sky, np.ones(RAYS, bool), np.arccos(MU), SPIN, 0, 1e10)[0],
+        "aart (r, t, φ)": lambda: calculate_observables(
+            sky, np.ones(RAYS, bool), np.arccos(MU), SPIN, 0, 1e10
+        )[0],
     }
     with threadpool_limits(1):
         ours, theirs = (call() for call in calls.values())
-        times = {name: min(timeit.repeat(call, number=1, repeat=5)) / RAYS for name, call in calls.items()}
-    print(table(["Code", "ns a ray"], [[name, f"{1e9 * time:.0f}"] for name, time in times.items()]))
+        times = {
+            name: min(timeit.repeat(call, number=1, repeat=5)) / RAYS
+            for name, call in calls.items()
+        }
+    print(
+        table(["Code", "ns a ray"], [[name, f"{1e9 * time:.0f}"] for name, time in times.items()])
+    )
     print(f"ratio {max(times.values()) / min(times.values()):.0f}")
     print(f"median relative difference in r: {np.nanmedian(np.abs(ours / theirs - 1)):.1e}")
 

@@ -20,14 +20,14 @@ from scoring import table
 
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
+from bayesdisk.fitting.job import FitJob
+from bayesdisk.fitting.run import Run, Settings
+from bayesdisk.fitting.runfile import read_plan
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.model.peaks import InPeaks
 from bayesdisk.sampling.convergence import main_parameters, mixing
 from bayesdisk.sampling.samplers.chains import Goal
 from bayesdisk.sampling.samplers.mcmc import run_emcee
-from bayesdisk.workflows.fit import FitJob
-from bayesdisk.workflows.run import Run, Settings
-from bayesdisk.workflows.runfile import read_plan
 
 FIDUCIAL = Path(__file__).parents[2] / "tests/data/fiducial.csv"
 SIMULATED = {
@@ -58,7 +58,10 @@ class Cube:
 
     def __init__(self, model, seconds):
         self.model, self.size, self.calls = model, len(model.parameter_names), 0
-        self.periodic, self.end = [model.parameter_names.index("phi_c")], time.process_time() + seconds
+        self.periodic, self.end = (
+            [model.parameter_names.index("phi_c")],
+            time.process_time() + seconds,
+        )
 
     def __call__(self, u):
         if not ((u > 0.0) & (u < 1.0)).all():
@@ -80,7 +83,11 @@ def chains(cube, u):
     """From `u` with shape (chain, draw, axes)."""
     space = joint_likelihood(cube.model).space
     state = mixing(space.transform(u), space)
-    return {"u": u.reshape(-1, cube.size), "ess": state.ess_min, "finished": state.is_converged(400)}
+    return {
+        "u": u.reshape(-1, cube.size),
+        "ess": state.ess_min,
+        "finished": state.is_converged(400),
+    }
 
 
 def ours(cube, seed, off, calls):
@@ -90,7 +97,9 @@ def ours(cube, seed, off, calls):
         stages = stack.enter_context(Run(cube.model, Settings(seed=seed)).stages(1, False))
         draws = run_emcee(joint_likelihood(cube.model), stages, Goal(400, calls), evidence=True)
     cube.calls = draws.calls
-    ess = draws.ess[main_parameters(joint_likelihood(cube.model).space)].min()  # with the error of the weights
+    ess = draws.ess[
+        main_parameters(joint_likelihood(cube.model).space)
+    ].min()  # with the error of the weights
     found = {"u": draws.cube.reshape(-1, cube.size), "ess": ess, "finished": draws.converged}
     return found | {"log_z": draws.log_evidence.log_z, "error": draws.log_evidence.error}
 
@@ -98,14 +107,19 @@ def ours(cube, seed, off, calls):
 def with_emcee(cube, seed):
     import emcee
 
-    moves = [(emcee.moves.DEMove(), 0.9), (emcee.moves.DEMove(gamma0=1.0), 0.1)]  # the long ones pass between modes
+    moves = [
+        (emcee.moves.DEMove(), 0.9),
+        (emcee.moves.DEMove(gamma0=1.0), 0.1),
+    ]  # the long ones pass between modes
     sampler = emcee.EnsembleSampler(3 * cube.size, cube.size, cube, moves=moves)
     start = np.random.default_rng(seed).uniform(size=(3 * cube.size, cube.size))
     state = emcee.State(start, random_state=np.random.RandomState(seed).get_state())
     while not cube.late():
         state = sampler.run_mcmc(state, 5, thin_by=10)
     found = chains(cube, sampler.get_chain(discard=sampler.iteration // 2).swapaxes(0, 1))
-    return found | {"ess": found["ess"] * found["finished"]}  # walkers that never met still count as one draw each
+    return found | {
+        "ess": found["ess"] * found["finished"]
+    }  # walkers that never met still count as one draw each
 
 
 def with_dynesty(cube, seed):
@@ -123,7 +137,9 @@ def with_dynesty(cube, seed):
 def with_nautilus(cube, seed):
     import nautilus
 
-    sampler = nautilus.Sampler(np.copy, cube, n_dim=cube.size, periodic=np.array(cube.periodic), seed=seed)
+    sampler = nautilus.Sampler(
+        np.copy, cube, n_dim=cube.size, periodic=np.array(cube.periodic), seed=seed
+    )
     finished = sampler.run(n_eff=400, timeout=cube.end - time.process_time())
     return weighted(*sampler.posterior()[:2], sampler.log_z, finished, seed)
 
@@ -137,7 +153,9 @@ def with_pocomc(cube, seed):
         return cube(u)
 
     prior, finished = pocomc.Prior([stats.uniform()] * cube.size), False
-    sampler = pocomc.Sampler(prior, in_time, periodic=cube.periodic, random_state=seed, pytorch_threads=1)
+    sampler = pocomc.Sampler(
+        prior, in_time, periodic=cube.periodic, random_state=seed, pytorch_threads=1
+    )
     with contextlib.suppress(OutOfTime):
         sampler.run(n_total=1024, n_evidence=0, progress=False)
         finished = True
@@ -145,7 +163,12 @@ def with_pocomc(cube, seed):
     return weighted(sampler.particles.get("x", flat=True), log_weights, log_z, finished, seed)
 
 
-LIBRARIES = {"emcee": with_emcee, "dynesty": with_dynesty, "nautilus": with_nautilus, "pocomc": with_pocomc}
+LIBRARIES = {
+    "emcee": with_emcee,
+    "dynesty": with_dynesty,
+    "nautilus": with_nautilus,
+    "pocomc": with_pocomc,
+}
 
 
 def run(task):
@@ -153,9 +176,15 @@ def run(task):
         model = bd.Model(bd.read_event(FIDUCIAL), 1.695, **SIMULATED[task["event"]])
     else:
         model = FitJob(read_plan([task["event"]], {})).model()
-    model.log_likelihood(model.prior_transform(np.full(len(model.parameter_names), 0.5)))  # loads the kernels
+    model.log_likelihood(
+        model.prior_transform(np.full(len(model.parameter_names), 0.5))
+    )  # loads the kernels
     began, cube, name = time.process_time(), Cube(model, task["seconds"]), task["sampler"]
-    found = LIBRARIES[name](cube, task["seed"]) if name in LIBRARIES else ours(cube, task["seed"], name, task["calls"])
+    found = (
+        LIBRARIES[name](cube, task["seed"])
+        if name in LIBRARIES
+        else ours(cube, task["seed"], name, task["calls"])
+    )
     seconds, theta = time.process_time() - began, model.prior_transform(found.pop("u"))
     values = dict(zip(model.parameter_names, theta.T, strict=True))
     found |= {key: np.quantile(values[key], [0.05, 0.5, 0.95]) for key in ("mu", "v_c")}
@@ -180,10 +209,15 @@ def row(name, one):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("events", nargs="+", metavar="RUN_FILE")
-    parser.add_argument("--samplers", nargs="+", choices=(names := ["bayesdisk", *LIBRARIES, *PARTS]), default=names)
+    parser.add_argument(
+        "--samplers", nargs="+", choices=(names := ["bayesdisk", *LIBRARIES, *PARTS]), default=names
+    )
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument(
-        "--seconds", type=float, default=330.0, help="of processor time, after which a library is stopped"
+        "--seconds",
+        type=float,
+        default=330.0,
+        help="of processor time, after which a library is stopped",
     )
     parser.add_argument("--calls", type=int, default=400_000, help="after which our own sampler is")
     parser.add_argument("--out", default="runs/samplers")
@@ -191,13 +225,25 @@ def main():
     args = parser.parse_args()
     limits = {"seconds": args.seconds, "calls": args.calls}
     tasks = {
-        f"{Path(event).stem} {name} {seed}": {"event": event, "sampler": name, "seed": seed} | limits
+        f"{Path(event).stem} {name} {seed}": {"event": event, "sampler": name, "seed": seed}
+        | limits
         for event in args.events
         for name in args.samplers
         for seed in range(1, args.seeds + 1)
     }
     results = bd.run_batch(run, tasks, folder=args.out, **batch_options(args)).results
-    header = ["Run", "Finished", "CPU s", "Calls", "Draws a second", "P(entering)", "P(sin φ > 0)", "mu", "v_c", "ln Z"]
+    header = [
+        "Run",
+        "Finished",
+        "CPU s",
+        "Calls",
+        "Draws a second",
+        "P(entering)",
+        "P(sin φ > 0)",
+        "mu",
+        "v_c",
+        "ln Z",
+    ]
     print(table(header, [row(name, one) for name, one in results.items()]))
 
 

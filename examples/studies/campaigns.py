@@ -23,12 +23,18 @@ BULK_SPEED, STARS_SPEED = 2460.0, 1760.0
 
 def magnifications(nights, image, **options):
     """(over the macro-magnification, with shape (bands, nights); the simulation)."""
-    logging.getLogger("bayesdisk").setLevel(logging.ERROR)  # the reference image seldom crosses a caustic
+    logging.getLogger("bayesdisk").setLevel(
+        logging.ERROR
+    )  # the reference image seldom crosses a caustic
     stars = bd.StarField.of_system("Q2237+0305", image, **FIELD)
     lensed = bd.simulate(nights, list(BANDS), lens=stars, noise=False, **options)
-    plain = bd.simulate(nights[:1], list(BANDS), A_0=1.0, snr=1.0, noise=False, **options | {"track": None})
+    plain = bd.simulate(
+        nights[:1], list(BANDS), A_0=1.0, snr=1.0, noise=False, **options | {"track": None}
+    )
     macro = 1.0 / abs((1.0 - stars.kappa) ** 2 - stars.gamma**2)
-    return np.array([a.flux / b.flux_err[0] for a, b in zip(lensed.curves, plain.curves, strict=True)]) / macro, lensed
+    return np.array(
+        [a.flux / b.flux_err[0] for a, b in zip(lensed.curves, plain.curves, strict=True)]
+    ) / macro, lensed
 
 
 def microlensing(random, kind, quasar=dict):
@@ -68,12 +74,19 @@ def observed(random, nights, c, b, wavelengths):
     understated, columns = random.uniform(1.0, 1.5), {}
     for image, magnification in (("C", c), ("B", b)):
         flux = quasar * magnification + unlensed
-        flux += random.normal(0.0, 0.04) * np.median(flux[1]) * np.exp(2.0 * colour)  # the galaxy, mis-subtracted
+        flux += (
+            random.normal(0.0, 0.04) * np.median(flux[1]) * np.exp(2.0 * colour)
+        )  # the galaxy, mis-subtracted
         dust = random.uniform(0.0, 1.0) * np.exp(-random.uniform(0.8, 1.5) * colour)
         error = np.repeat(list(BANDS.values()), nights.size) * 1.086 / math.sqrt(2.0)
-        magnitude = (17.5 + dust - 2.5 * np.log10(flux)).ravel() + random.normal(0.0, understated * error)
+        magnitude = (17.5 + dust - 2.5 * np.log10(flux)).ravel() + random.normal(
+            0.0, understated * error
+        )
         columns |= {f"mag_{image}": magnitude, f"magerr_{image}": error}
-    table = {"time": np.tile(nights, len(BANDS)), "band": np.repeat(list(BANDS), nights.size)} | columns
+    table = {
+        "time": np.tile(nights, len(BANDS)),
+        "band": np.repeat(list(BANDS), nights.size),
+    } | columns
     return bd.read_event(table, image="C", reference="B")
 
 
@@ -95,7 +108,9 @@ def campaign_of_hole(seed, number, kind):
     def quasar():
         """Caustics face every way, and are met in proportion to their speed."""
         angles = random.uniform(0.0, math.tau, 1000)
-        speeds = np.abs(bulk @ [np.cos(angles), np.sin(angles)] + random.normal(0.0, STARS_SPEED, angles.size))
+        speeds = np.abs(
+            bulk @ [np.cos(angles), np.sin(angles)] + random.normal(0.0, STARS_SPEED, angles.size)
+        )
         return hole | {"v_c": random.choice(speeds, p=speeds / speeds.sum()) * 1e5 * 86400.0 / R_G}
 
     nights, c, b, disk, crossing = microlensing(random, kind, quasar)

@@ -22,19 +22,41 @@ def fit(task):
     summary = result.summary()
     (found,) = summary["events"].values()
     factor = found["log_bayes_fold"]  # a fit that has not converged has none
-    verdict = [f"`{found['verdict']}`", "-" if factor is None else f"{factor:.1f}", found["adequate"]]
-    effort = [summary["converged"], f"{summary['ess_min']:.0f}", f"{summary['likelihood_calls'] / 1000:.0f}k"]
+    verdict = [
+        f"`{found['verdict']}`",
+        "-" if factor is None else f"{factor:.1f}",
+        found["adequate"],
+    ]
+    effort = [
+        summary["converged"],
+        f"{summary['ess_min']:.0f}",
+        f"{summary['likelihood_calls'] / 1000:.0f}k",
+    ]
     return [event.time.size, *verdict, *effort]
 
 
 def tasks(folder):
     """It holds he1104-blackburne2015/ (Blackburne et al. 2015) and he0435-ricci2011-cds/ (Ricci et al. 2011)."""
     return {
-        name: {"files": sorted(map(str, folder.glob(pattern))), "redshift": redshift, "options": options, "goal": GOAL}
+        name: {
+            "files": sorted(map(str, folder.glob(pattern))),
+            "redshift": redshift,
+            "options": options,
+            "goal": GOAL,
+        }
         for name, (pattern, redshift, options) in CONTROLS.items()
     }
 
 
 def report(results):
-    header = ["Control", "Points", "Verdict", "ln B of a fold", "Adequate", "Converged", "Effective draws", "Calls"]
+    header = [
+        "Control",
+        "Points",
+        "Verdict",
+        "ln B of a fold",
+        "Adequate",
+        "Converged",
+        "Effective draws",
+        "Calls",
+    ]
     print(table(header, [[name, *row] for name, row in results.items()]))

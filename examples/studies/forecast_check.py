@@ -15,9 +15,9 @@ from scoring import posterior_only, score, table
 
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
+from bayesdisk.forecasting.forecast import forecast
 from bayesdisk.runtime import records
 from bayesdisk.simulation.photometry import PAPER_TIMES
-from bayesdisk.workflows.forecast import forecast
 
 CROSSING = {"t0": 2.0, "v_c": 0.4, "mu": 0.6, "phi_c": 0.8, "a_s": 0.7}
 OTHER = {
@@ -29,14 +29,22 @@ OTHER = {
 
 def stored(folder, count):
     """The first `count` well mixed fits: for each, the keys of its campaign and its widths."""
-    paths = sorted(Path(folder, "ideal").glob("batch.tasks/*.state"), key=lambda path: int(path.stem.split("-")[1]))
+    paths = sorted(
+        Path(folder, "ideal").glob("batch.tasks/*.state"),
+        key=lambda path: int(path.stem.split("-")[1]),
+    )
     found = {}
     for path in paths:
         if (fit := records.read(path)["value"])["converged"] and len(found) < count:
             keys = {key: fit["truth"][key] for key in (*FIVE, "direction")} | fit["disk"]
-            found[path.stem] = keys | {"times": PAPER_TIMES}, {name: fit["scores"][name]["sd"] for name in FIVE}
+            found[path.stem] = (
+                keys | {"times": PAPER_TIMES},
+                {name: fit["scores"][name]["sd"] for name in FIVE},
+            )
     if not found:
-        sys.exit(f"{folder} holds no fits of ideal folds; run validate.py first, or give --validation")
+        sys.exit(
+            f"{folder} holds no fits of ideal folds; run validate.py first, or give --validation"
+        )
     return found
 
 
@@ -70,35 +78,71 @@ def main():
         batch = bd.run_batch(fit_widths, tasks, folder=args.out, **batch_options(args))
         others = {name: (CROSSING | OTHER[name], widths) for name, widths in batch.results.items()}
     cases = events | others
-    found = forecast({name: keys for name, (keys, _) in cases.items()}, effort=args.effort, **batch_options(args))
+    found = forecast(
+        {name: keys for name, (keys, _) in cases.items()}, effort=args.effort, **batch_options(args)
+    )
     found.save(args.out, overwrite=True)
     campaigns = found.summary()["campaigns"]
 
     def ratios(names, key, width="sd", rough=(False, True)):
         entries = {name: campaigns[name]["parameters"][key] for name in names}
-        return [entry[width] / cases[name][1][key] for name, entry in entries.items() if entry["rough"] in rough]
+        return [
+            entry[width] / cases[name][1][key]
+            for name, entry in entries.items()
+            if entry["rough"] in rough
+        ]
 
     rows = [
-        [f"Fisher matrix, {len(events)} events", *(spread(ratios(events, key, "fisher_sd")) for key in FIVE)],
+        [
+            f"Fisher matrix, {len(events)} events",
+            *(spread(ratios(events, key, "fisher_sd")) for key in FIVE),
+        ],
         [f"Forecast, {len(events)} events", *(spread(ratios(events, key)) for key in FIVE)],
     ]
     for name, (_, widths) in others.items():
-        cells = ["~" * campaigns[name]["parameters"][key]["rough"] + spread(ratios([name], key)) for key in FIVE]
-        rows.append([f"Forecast, {name}" + " (fit not converged)" * (not widths["converged"]), *cells])
+        cells = [
+            "~" * campaigns[name]["parameters"][key]["rough"] + spread(ratios([name], key))
+            for key in FIVE
+        ]
+        rows.append(
+            [f"Forecast, {name}" + " (fit not converged)" * (not widths["converged"]), *cells]
+        )
     print(table(["sd over the full fit's", "t0", "ln v_c", *FIVE[2:]], rows))
 
-    rows, measured = [], {key: [n for n in cases if not campaigns[n]["parameters"][key]["at_prior"]] for key in FIVE}
+    rows, measured = (
+        [],
+        {
+            key: [n for n in cases if not campaigns[n]["parameters"][key]["at_prior"]]
+            for key in FIVE
+        },
+    )
     for label, width, rough in (
         ("Fisher matrix", "fisher_sd", (False, True)),
         ("Forecast", "sd", (False, True)),
         ("of which unmarked", "sd", (False,)),
         ("of which marked `~`", "sd", (True,)),
     ):
-        factors = np.exp(np.abs(np.log([r for key in FIVE for r in ratios(measured[key], key, width, rough)])))
+        factors = np.exp(
+            np.abs(np.log([r for key in FIVE for r in ratios(measured[key], key, width, rough)]))
+        )
         counts = [int(np.sum(factors < limit)) for limit in (1.25, 1.5, 2.0)]
         rows.append([label, factors.size, *counts, f"{factors.max():.1f}" if factors.size else "-"])
-    print(table(["Widths not at the prior", "Number", "Within a factor of 1.25", "1.5", "2", "Worst factor"], rows))
-    print(f"median likelihood calls: {np.median([one['likelihood_calls'] for one in campaigns.values()]):.0f}")
+    print(
+        table(
+            [
+                "Widths not at the prior",
+                "Number",
+                "Within a factor of 1.25",
+                "1.5",
+                "2",
+                "Worst factor",
+            ],
+            rows,
+        )
+    )
+    print(
+        f"median likelihood calls: {np.median([one['likelihood_calls'] for one in campaigns.values()]):.0f}"
+    )
 
 
 if __name__ == "__main__":

@@ -17,7 +17,9 @@ def main():
     figure = Figure(figsize=(6.6, 4.5), layout="constrained")
     axes = figure.subplots()
     axes.pcolormesh(alpha, beta, np.where(np.isnan(r), 1, np.nan), cmap="gray_r", vmin=0, vmax=1)
-    image = axes.pcolormesh(alpha, beta, np.where(r < 18, g, np.nan), cmap="RdBu", vmin=0.6, vmax=1.4)
+    image = axes.pcolormesh(
+        alpha, beta, np.where(r < 18, g, np.nan), cmap="RdBu", vmin=0.6, vmax=1.4
+    )
     figure.colorbar(image, label="redshift factor $g$", shrink=0.8, extend="min")
 
     across, along = np.array([np.cos(PHI), np.sin(PHI)]), np.array([-np.sin(PHI), np.cos(PHI)])
@@ -34,7 +36,13 @@ def main():
     }  # fmt: skip
     for text, place in labels.items():
         axes.text(*place, text, ha="center", va="center")
-    axes.set(aspect=1, xlim=(-24, 24), ylim=(-17, 19), xlabel=r"$\alpha$ [$r_g$]", ylabel=r"$\beta$ [$r_g$]")
+    axes.set(
+        aspect=1,
+        xlim=(-24, 24),
+        ylim=(-17, 19),
+        xlabel=r"$\alpha$ [$r_g$]",
+        ylabel=r"$\beta$ [$r_g$]",
+    )
     figure.savefig(sys.argv[1], dpi=100)
 
 

@@ -7,7 +7,11 @@ PARTS = {
     "star-triples": (6, 3, {"kind": "stars", "population": 32}),
     "seasonal-triples": (12, 3, {"kind": "seasonal", "population": 33}),
 }
-NOT_OF_THE_FITTED_FORM = (2, 3, 4)  # the holes whose disks are ringed, hardened, and with a spectral edge
+NOT_OF_THE_FITTED_FORM = (
+    2,
+    3,
+    4,
+)  # the holes whose disks are ringed, hardened, and with a spectral edge
 ROUND_SOURCES = ("gaussian", "shakura-sunyaev", "power-law")
 
 
@@ -17,13 +21,21 @@ def hole_tasks(part, count, population, out):
     numbers = NOT_OF_THE_FITTED_FORM if part == "tens" else range(holes)
     found = {}
     for number in numbers[:count]:
-        disk = ROUND_SOURCES[number % len(ROUND_SOURCES)] if common["kind"] == "seasonal" else "flexible"
+        disk = (
+            ROUND_SOURCES[number % len(ROUND_SOURCES)]
+            if common["kind"] == "seasonal"
+            else "flexible"
+        )
         task = common | {"number": number, "model": {"disk": disk}}
         task["population"] += 100 * population
         names = [f"{common['kind']}-hole-{number}-{crossing}" for crossing in range(crossings)]
         found[number] = {
             name: task
-            | {"crossing": crossing, "checkpoint": str(out / "checkpoints" / name), "keep": str(out / "fits" / name)}
+            | {
+                "crossing": crossing,
+                "checkpoint": str(out / "checkpoints" / name),
+                "keep": str(out / "fits" / name),
+            }
             for crossing, name in enumerate(names)
         }
     return found

@@ -18,22 +18,27 @@ from single_events import CLEAR
 
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
+from bayesdisk.fitting.run import Run, Settings
 from bayesdisk.model.lenses.cusp import is_cusp
 from bayesdisk.model.lenses.stars import has_second_fold
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.sampling.modes.search import find_modes
-from bayesdisk.workflows.run import Run, Settings
 
 LENSES = ("one fold", "two folds", "cusp")
 FITS = 30.0
-SHAPES = {"two folds": ("k_second", "turn_second", "speed_second"), "cusp": ("cusp_gap", "cusp_taper", "cusp_slide")}
+SHAPES = {
+    "two folds": ("k_second", "turn_second", "speed_second"),
+    "cusp": ("cusp_gap", "cusp_taper", "cusp_slide"),
+}
 
 
 def noiseless(task):
     if task["campaign"] == "paper":
         return star_field_event(task["seed"], noise=False)[0]
     event = microlensing(np.random.default_rng(task["seed"]), "thin")[-1]
-    return replace(event, curves=[replace(c, flux_err=BANDS[c.band] * c.flux) for c in event.curves])
+    return replace(
+        event, curves=[replace(c, flux_err=BANDS[c.band] * c.flux) for c in event.curves]
+    )
 
 
 def best_modes(task):
@@ -47,28 +52,46 @@ def best_modes(task):
     for z, own in zip(modes.means, log_z, strict=True):
         values = joint.values(problem.originals(z[None])[0], 0)
         residuals = joint.terms[0].residuals(values)[0]
-        entry = {"log_z": own, "misfit": float(np.square(residuals[: event.time.size]).sum()), "values": values}
+        entry = {
+            "log_z": own,
+            "misfit": float(np.square(residuals[: event.time.size]).sum()),
+            "values": values,
+        }
         lens = LENSES[2 if is_cusp(values) else has_second_fold(values)]
         found[lens] = max(found.get(lens, entry), entry, key=lambda one: one["log_z"])
-    return {"lenses": found, "crowded": event.truth["clearance"] < CLEAR, "span": float(np.ptp(event.time))}
+    return {
+        "lenses": found,
+        "crowded": event.truth["clearance"] < CLEAR,
+        "span": float(np.ptp(event.time)),
+    }
 
 
 def report(title, events):
     misfits, log_z = (
-        np.array([[one["lenses"].get(lens, {}).get(key, absent) for lens in LENSES] for one in events])
+        np.array(
+            [[one["lenses"].get(lens, {}).get(key, absent) for lens in LENSES] for one in events]
+        )
         for key, absent in (("misfit", np.inf), ("log_z", -np.inf))
     )
-    crowded, best = np.array([one["crowded"] for one in events]), np.minimum.accumulate(misfits, axis=1)
+    crowded, best = (
+        np.array([one["crowded"] for one in events]),
+        np.minimum.accumulate(misfits, axis=1),
+    )
     rows = [
         [name, part.sum(), *(f"{np.sum(m < FITS)} / {np.median(m):.0f}" for m in best[part].T)]
         for name, part in (("Clear", ~crowded), ("Crowded", crowded))
         if part.any()
     ]
     print(table([title, "Count", "One fold: fits / median χ²", "or two folds", "or a cusp"], rows))
-    print("Best by evidence:", dict(zip(LENSES, np.bincount(log_z.argmax(axis=1), minlength=3).tolist(), strict=True)))
+    print(
+        "Best by evidence:",
+        dict(zip(LENSES, np.bincount(log_z.argmax(axis=1), minlength=3).tolist(), strict=True)),
+    )
     for lens, keys in SHAPES.items():
         chosen = [
-            one["lenses"][lens]["values"] for one, z in zip(events, log_z, strict=True) if LENSES[z.argmax()] == lens
+            one["lenses"][lens]["values"]
+            for one, z in zip(events, log_z, strict=True)
+            if LENSES[z.argmax()] == lens
         ]
         for key in keys if chosen else ():
             print(f"  {key}: {np.round(np.sort([values[key] for values in chosen]), 2).tolist()}")
@@ -76,14 +99,20 @@ def report(title, events):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=32, help="of the paper's campaigns; half as many are seasonal")
-    parser.add_argument("--population", type=int, default=11, help="another number draws other events")
+    parser.add_argument(
+        "--count", type=int, default=32, help="of the paper's campaigns; half as many are seasonal"
+    )
+    parser.add_argument(
+        "--population", type=int, default=11, help="another number draws other events"
+    )
     parser.add_argument("--out", default="runs/lens-choice")
     add_batch_options(parser)
     args = parser.parse_args()
     for campaign, count in (("paper", args.count), ("seasonal", args.count // 2)):
         tasks = {str(n): {"campaign": campaign, "seed": [args.population, n]} for n in range(count)}
-        found = bd.run_batch(best_modes, tasks, folder=f"{args.out}/{campaign}", **batch_options(args))
+        found = bd.run_batch(
+            best_modes, tasks, folder=f"{args.out}/{campaign}", **batch_options(args)
+        )
         report(campaign.capitalize(), list(found.results.values()))
 
 

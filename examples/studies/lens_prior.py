@@ -35,11 +35,15 @@ SECOND = ("a second fold's speed", "its angle")
 def measure(event, truth):
     """Sums for each kind of term, and ln L over TIMES × TIMES."""
     held = {name: truth[name] for name in FIVE}
-    model = bd.Model(event, REDSHIFT, direction=truth["direction"], scatter=False, priors=held | lens.AS_RELEASED)
+    model = bd.Model(
+        event, REDSHIFT, direction=truth["direction"], scatter=False, priors=held | lens.AS_RELEASED
+    )
     problem = joint_likelihood(model).alone(0)
     space, guess = problem.space, {"p": 0.75, "r_in": isco_radius(truth["a_s"]), "corona": 1e-3}
     coordinates = Coordinates(space)
-    z = Coordinates(type(space)(replace(p, start=guess.get(p.key, p.start)) for p in space.parameters)).start()
+    z = Coordinates(
+        type(space)(replace(p, start=guess.get(p.key, p.start)) for p in space.parameters)
+    ).start()
 
     def climb(z, key, steps):
         tried = np.where(axes_of(space, (key,)), np.linspace(-2.0, 2.0, 51)[:, None], z)
@@ -47,14 +51,24 @@ def measure(event, truth):
         return descend(problem, best, steps, axes_of(space, ("ripple", "colour")))
 
     z = climb(climb(z, "tau", 0)["z"], "field_time", 0)["z"]
-    tops = [climb(np.where(axes_of(space, ("k_second",)), k, z), "t_second", 10) for k in (0.0, -1.75, 1.75)]
+    tops = [
+        climb(np.where(axes_of(space, ("k_second",)), k, z), "t_second", 10)
+        for k in (0.0, -1.75, 1.75)
+    ]
     z = max(tops, key=lambda top: top["log_posterior"])["z"]
     values, term = space.values(coordinates.theta(z)), problem.term
     marginal = Marginal.of(term.system(values))
-    determined = 1.0 - np.square(marginal.covariance_root(marginal.scales.size)).sum(axis=1)[term.lens]
+    determined = (
+        1.0 - np.square(marginal.covariance_root(marginal.scales.size)).sum(axis=1)[term.lens]
+    )
     kind = np.concatenate([np.arange(8), np.arange(10), 10 + lens.Field(event).rung])
     grid = [
-        [Marginal.of(term.system(values | {"fold_time": fold, "field_time": field})).log_likelihood for field in TIMES]
+        [
+            Marginal.of(
+                term.system(values | {"fold_time": fold, "field_time": field})
+            ).log_likelihood
+            for field in TIMES
+        ]
         for fold in TIMES
     ]
     return {
@@ -74,7 +88,11 @@ def simulate_and_measure(number):
 
 def log_normals(grids):
     """The mean and sd of ln fold_time and of ln field_time, by expectation-maximisation."""
-    axes, mean, sd = np.array(np.meshgrid(*[np.log(TIMES)] * 2, indexing="ij")).reshape(2, -1), np.full(2, 6.0), 3.0
+    axes, mean, sd = (
+        np.array(np.meshgrid(*[np.log(TIMES)] * 2, indexing="ij")).reshape(2, -1),
+        np.full(2, 6.0),
+        3.0,
+    )
     for _ in range(200):
         prior = -0.5 * np.square((axes.T - mean) / sd).sum(axis=1)
         weight = softmax(grids.reshape(len(grids), -1) + prior, axis=1).mean(axis=0)
@@ -86,10 +104,16 @@ def log_normals(grids):
 def report(found):
     fitted = [one for one in found if one["misfit"] < 1.25]
     second = sum(one["k_second"] > 0.1 for one in found)
-    print(f"{len(fitted)} of {len(found)} events are fitted to the noise; {second} have k_second over 0.1\n")
-    squares, determined = (np.sum([one[part] for one in fitted], axis=0) for part in ("squares", "determined"))
+    print(
+        f"{len(fitted)} of {len(found)} events are fitted to the noise; {second} have k_second over 0.1\n"
+    )
+    squares, determined = (
+        np.sum([one[part] for one in fitted], axis=0) for part in ("squares", "determined")
+    )
     names = [*FOLD, *SECOND, *(f"other images, rung {rung}" for rung in range(len(squares) - 10))]
-    print(table(["Term", "Factor"], zip(names, np.sqrt(squares / determined).round(2), strict=True)))
+    print(
+        table(["Term", "Factor"], zip(names, np.sqrt(squares / determined).round(2), strict=True))
+    )
     fits = zip(*np.exp(log_normals(np.array([one["grid"] for one in found]))), strict=True)
     rows = [
         [name, f"{median:.0f} days, by a factor of {factor:.1f}", prior.describe()]
@@ -107,7 +131,13 @@ def main():
     add_batch_options(parser)
     args = parser.parse_args()
     tasks = {f"event-{number}": number for number in range(100, 100 + args.events)}
-    report(list(bd.run_batch(simulate_and_measure, tasks, folder=args.out, **batch_options(args)).results.values()))
+    report(
+        list(
+            bd.run_batch(
+                simulate_and_measure, tasks, folder=args.out, **batch_options(args)
+            ).results.values()
+        )
+    )
 
 
 if __name__ == "__main__":

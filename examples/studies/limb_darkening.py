@@ -29,7 +29,8 @@ def main():
     args = parser.parse_args()
     cases = [(mu, darkened) for mu in (0.3, 0.6, 0.9) for darkened in (False, True)]
     tasks = {
-        f"{args.disk} {mu} {darkened}": {"disk": args.disk, "mu": mu, "darkened": darkened} for mu, darkened in cases
+        f"{args.disk} {mu} {darkened}": {"disk": args.disk, "mu": mu, "darkened": darkened}
+        for mu, darkened in cases
     }
     found = list(bd.run_batch(fit, tasks, folder=args.out, **batch_options(args)).results.values())
     rows = [[mu, *found[2 * n : 2 * n + 2]] for n, (mu, _) in enumerate(cases[::2])]

@@ -20,8 +20,8 @@ from validate import single_tasks
 import bayesdisk as bd
 from bayesdisk.checking import parts
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
+from bayesdisk.fitting.run import rough_goal
 from bayesdisk.model.model import joint_likelihood
-from bayesdisk.workflows.run import rough_goal
 
 
 def model_of(task):
@@ -30,7 +30,9 @@ def model_of(task):
 
 def parts_of(task, fit):
     space = model_of(task).space
-    return parts.parts_of(space, np.column_stack([fit["theta"][name].ravel() for name in space.names]))
+    return parts.parts_of(
+        space, np.column_stack([fit["theta"][name].ravel() for name in space.names])
+    )
 
 
 def fit_part(task):
@@ -45,13 +47,22 @@ def report(rows_by_event):
     """A row for each event, with the part whose two shares differ most."""
     lines = []
     for name, rows in rows_by_event.items():
-        worst = max(rows, key=lambda row: (parts.is_lost(row), row["by_evidence"] - row["by_draws"]))
+        worst = max(
+            rows, key=lambda row: (parts.is_lost(row), row["by_evidence"] - row["by_draws"])
+        )
         shares = [f"{worst[key]:.1%}" for key in ("by_draws", "by_evidence")]
         lines.append([name, worst["title"], *shares, "LOST" if parts.is_lost(worst) else ""])
-    print(table(["Event", "The part that gains most by evidence", "Of the draws", "By evidence", ""], lines))
+    print(
+        table(
+            ["Event", "The part that gains most by evidence", "Of the draws", "By evidence", ""],
+            lines,
+        )
+    )
     refitted = [row for rows in rows_by_event.values() for row in rows if row["refitted"]]
     material = [row for row in refitted if row["by_evidence"] >= parts.MATERIAL]
-    print(f"{len(refitted)} parts were fitted, and {sum(not row['converged'] for row in refitted)} did not converge.")
+    print(
+        f"{len(refitted)} parts were fitted, and {sum(not row['converged'] for row in refitted)} did not converge."
+    )
     print(f"{sum(map(parts.is_unconfirmed, refitted))} found under a third of what the draws have.")
     if material:
         ratios = [row["by_draws"] / row["by_evidence"] for row in material]
@@ -64,10 +75,16 @@ def report(rows_by_event):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--ideal", type=int, default=8, metavar="N", help="events behind a straight fold")
+    parser.add_argument(
+        "--ideal", type=int, default=8, metavar="N", help="events behind a straight fold"
+    )
     parser.add_argument("--stars", type=int, default=8, metavar="N", help="events behind stars")
-    parser.add_argument("--crossings", action="store_true", help="take the first crossing of so many triples")
-    parser.add_argument("--population", type=int, default=5, help="another number draws other events")
+    parser.add_argument(
+        "--crossings", action="store_true", help="take the first crossing of so many triples"
+    )
+    parser.add_argument(
+        "--population", type=int, default=5, help="another number draws other events"
+    )
     parser.add_argument("--out", type=Path, default="runs/validation")
     add_batch_options(parser)
     args = parser.parse_args()
@@ -77,19 +94,27 @@ def main():
         events = single_tasks(kind, count, args.population, "flexible", args.out)
         folder = kind
         if args.crossings:
-            triples = hole_tasks("triples" if kind == "ideal" else "star-triples", count, args.population, args.out)
+            triples = hole_tasks(
+                "triples" if kind == "ideal" else "star-triples", count, args.population, args.out
+            )
             events, folder = dict(next(iter(own.items())) for own in triples.values()), "crossings"
         if not events:
             continue
-        fits = bd.run_batch(single_events.fit, events, folder=args.out / folder, **batch_options(args)).results
-        every = {name: parts_of(events[name], fit) for name, fit in fits.items() if fit["converged"]}
+        fits = bd.run_batch(
+            single_events.fit, events, folder=args.out / folder, **batch_options(args)
+        ).results
+        every = {
+            name: parts_of(events[name], fit) for name, fit in fits.items() if fit["converged"]
+        }
         tasks = {
             f"{name}: {part.title}": {"event": events[name], "part": tuple(part)}
             | {key: fits[name][key] for key in ("grids", "log_z")}
             for name in every
             for part in parts.to_be_fitted(every[name])
         }
-        done = bd.run_batch(fit_part, tasks, folder=args.out / f"{kind}-parts", **batch_options(args)).results
+        done = bd.run_batch(
+            fit_part, tasks, folder=args.out / f"{kind}-parts", **batch_options(args)
+        ).results
         for name, own in every.items():
             found = {part.title: done[f"{name}: {part.title}"] for part in parts.to_be_fitted(own)}
             rows_by_event[name] = list(parts.shares(own, found, fits[name]["log_z"]))

@@ -37,12 +37,16 @@ class TruncatedDisk(bd.ModifiedDisk):
 def random_disk(kind, random):
     """Only 'thin' and 'other slope' are close to the envelope's family."""
     if kind == TRUNCATED:
-        return TruncatedDisk(accretion_rate=math.exp(random.uniform(-0.5, 0.7)), cut=random.uniform(2.0, 3.0))
+        return TruncatedDisk(
+            accretion_rate=math.exp(random.uniform(-0.5, 0.7)), cut=random.uniform(2.0, 3.0)
+        )
     edge = random.choice([912.0, 3646.0, random.uniform(700.0, 3000.0)])
     departures = {
         "thin": {},
         "other slope": {"tilt": random.choice([-1, 1]) * random.uniform(0.08, 0.2)},
-        "ringed": {"rings": random.uniform(3.0, 4.5)},  # to 5,000 r_g; 4.5 is the paper's three to 500
+        "ringed": {
+            "rings": random.uniform(3.0, 4.5)
+        },  # to 5,000 r_g; 4.5 is the paper's three to 500
         "hardened": {"hardening": random.uniform(0.3, 0.8)},
         "spectral edge": {"edge": random.uniform(0.3, 0.7), "edge_wavelength": edge},
         "non-thermal": {
@@ -103,7 +107,9 @@ def star_field_event(seed, einstein_radius=670.0, resolution=1.0, noise=True):
     random = np.random.default_rng(seed)
     lens = random_stars(random, einstein_radius, resolution)
     disk = bd.ThinDisk(accretion_rate=math.exp(random.uniform(-0.7, 0.7)), r_out=2000.0)
-    return noticed(random, random_hole(random) | random_crossing(random), noise, disk=disk, lens=lens), disk
+    return noticed(
+        random, random_hole(random) | random_crossing(random), noise, disk=disk, lens=lens
+    ), disk
 
 
 def crossing_of_hole(seed, number, kind, drifts):

@@ -17,7 +17,9 @@ def picture(figure, width=None, height=None):
     figure.savefig(content := io.BytesIO(), format="png", dpi=200, bbox_inches="tight")
     image = Image.open(content).convert("RGB")
     scale = width / image.width if width else height / image.height
-    return image.resize((round(scale * image.width), round(scale * image.height)), Image.Resampling.LANCZOS)
+    return image.resize(
+        (round(scale * image.width), round(scale * image.height)), Image.Resampling.LANCZOS
+    )
 
 
 def two_panels(figure):
@@ -32,10 +34,15 @@ def two_panels(figure):
 
 
 def main(path):
-    event = bd.simulate(mu=0.6, phi_c=0.8, a_s=0.7, lens=bd.StarField.of_system("Q2237+0305", "A"), seed=1)
+    event = bd.simulate(
+        mu=0.6, phi_c=0.8, a_s=0.7, lens=bd.StarField.of_system("Q2237+0305", "A"), seed=1
+    )
     result = bd.sample(bd.Model(event, redshift=1.695), seed=1, compare=False)
     lens, disk = picture(two_panels(event.figure()), WIDTH), picture(result.figure("map"), WIDTH)
-    corner = picture(result.corner(["mu", "phi_c", "a_s"], truths=event.truth), height=lens.height + disk.height + 20)
+    corner = picture(
+        result.corner(["mu", "phi_c", "a_s"], truths=event.truth),
+        height=lens.height + disk.height + 20,
+    )
     sheet = Image.new("RGB", (WIDTH + 30 + corner.width, corner.height), "white")
     for image, place in ((lens, (0, 0)), (disk, (0, lens.height + 20)), (corner, (WIDTH + 30, 0))):
         sheet.paste(image, place)

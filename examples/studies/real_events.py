@@ -16,8 +16,8 @@ from pathlib import Path
 from scoring import table
 
 import bayesdisk as bd
-from bayesdisk.workflows.fit import FitJob
-from bayesdisk.workflows.runfile import read_plan
+from bayesdisk.fitting.job import FitJob
+from bayesdisk.fitting.runfile import read_plan
 
 FIDUCIAL = Path(__file__).parents[2] / "tests/data/fiducial.csv"
 
@@ -56,7 +56,9 @@ def main():
     parser.add_argument("sources", nargs="+", metavar="RUN_FILE")
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--min-ess", type=int, default=400)
-    parser.add_argument("--dynesty", type=int, nargs=2, metavar=("LIVE_POINTS", "WALKS"), help="add such a run")
+    parser.add_argument(
+        "--dynesty", type=int, nargs=2, metavar=("LIVE_POINTS", "WALKS"), help="add such a run"
+    )
     parser.add_argument("--out", type=Path, default="runs/real-events")
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
@@ -88,8 +90,13 @@ def main():
             folder = args.out / f"{name}-dynesty"
 
             def nested(model=model, folder=folder):
-                options = {"live_points": args.dynesty[0], "sampler_options": {"walks": args.dynesty[1]}}
-                result = bd.sample(model, "dynesty", seed=1, compare=False, checkpoint=folder, **options)
+                options = {
+                    "live_points": args.dynesty[0],
+                    "sampler_options": {"walks": args.dynesty[1]},
+                }
+                result = bd.sample(
+                    model, "dynesty", seed=1, compare=False, checkpoint=folder, **options
+                )
                 result.save(folder, overwrite=True)
 
             rows.append(row(f"{name}, dynesty", folder, nested, model))

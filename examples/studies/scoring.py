@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy import stats
 
+from bayesdisk.fitting.run import Run, Settings
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.results.variables import sampled_variables
 from bayesdisk.sampling.convergence import unwrapped
 from bayesdisk.sampling.samplers.chains import Goal
 from bayesdisk.sampling.samplers.mcmc import run_emcee
-from bayesdisk.workflows.run import Run, Settings
 
 LOGARITHMIC = ("v_c", "half_light_time", "half_light_radius", "half_light_cm", "temperature")
 
@@ -39,7 +39,11 @@ def score(name, values, truth):
     if name == "phi_c":
         values = unwrapped(values)
         truth += 2 * math.pi * round((values.mean() - truth) / (2 * math.pi))
-    return {"rank": np.mean(values < truth), "z": (values.mean() - truth) / values.std(), "sd": values.std()}
+    return {
+        "rank": np.mean(values < truth),
+        "z": (values.mean() - truth) / values.std(),
+        "sd": values.std(),
+    }
 
 
 def column(fits, name, what):
@@ -64,9 +68,27 @@ def table(header, rows):
 def pp_plot(axes, fits, names, title):
     """Ranks of the truth against the uniform, with the band that holds 95% of calibrated curves at each point."""
     count, grid = len(fits), np.linspace(0, 1, 201)
-    axes.fill_between(grid, *(stats.binom.ppf(q, count, grid).clip(0) / count for q in (0.025, 0.975)), color="0.88")
+    axes.fill_between(
+        grid,
+        *(stats.binom.ppf(q, count, grid).clip(0) / count for q in (0.025, 0.975)),
+        color="0.88",
+    )
     axes.plot([0, 1], [0, 1], color="0.5", lw=0.8)
-    for name, colour in zip(names, ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00"), strict=False):
+    for name, colour in zip(
+        names, ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00"), strict=False
+    ):
         ranks = np.sort(column([fit for fit in fits if name in fit["scores"]], name, "rank"))
-        axes.step([0, *ranks, 1], [*np.linspace(0, 1, ranks.size + 1), 1], where="post", color=colour, label=name)
-    axes.set(xlim=(0, 1), ylim=(0, 1), aspect=1, title=f"{title} ({count})", xlabel="posterior quantile of the truth")
+        axes.step(
+            [0, *ranks, 1],
+            [*np.linspace(0, 1, ranks.size + 1), 1],
+            where="post",
+            color=colour,
+            label=name,
+        )
+    axes.set(
+        xlim=(0, 1),
+        ylim=(0, 1),
+        aspect=1,
+        title=f"{title} ({count})",
+        xlabel="posterior quantile of the truth",
+    )

@@ -14,12 +14,12 @@ from scoring import cell, column, score, table
 
 import bayesdisk as bd
 from bayesdisk.checking.mocks import true_radii
+from bayesdisk.fitting.run import Run, Settings
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.results import adequacy
+from bayesdisk.results.folder import write_result
 from bayesdisk.results.temperature import fit_temperature, seen_frequencies
 from bayesdisk.results.tree import build_tree
-from bayesdisk.workflows.result_files import write_result
-from bayesdisk.workflows.run import Run, Settings
 
 CLEAR = 15.0  # r_g to another caustic or a cusp
 QUOTED = ("mu", "a_s", "half_light_time")
@@ -34,7 +34,11 @@ def simulated(task):
     if task["kind"] == "seasonal":
         event, disk, truth = campaign(*seed)
         return event, disk, as_fitted(truth)
-    event, disk = star_field_event(seed) if task["kind"] == "stars" else random_event(kind, seed, **task["fixed"])
+    event, disk = (
+        star_field_event(seed)
+        if task["kind"] == "stars"
+        else random_event(kind, seed, **task["fixed"])
+    )
     return event, disk, as_fitted(event.truth)
 
 
@@ -44,14 +48,20 @@ def _crossing(task, seed, kind):
         event, disk, truth = campaign_of_hole(seed, task["crossing"], kind)
     else:
         drifts = (task["number"] + task["number"] // len(KINDS)) % 2 == 1
-        event, disk = crossing_of_hole(seed, task["crossing"], "stars" if task["kind"] == "stars" else kind, drifts)
+        event, disk = crossing_of_hole(
+            seed, task["crossing"], "stars" if task["kind"] == "stars" else kind, drifts
+        )
         truth = event.truth
     return replace(event, name=f"crossing{task['crossing']}"), disk, as_fitted(truth)
 
 
 def as_fitted(truth):
     """A fit's t0, v_c, phi_c and direction are those of the strongest fold that the hole crosses."""
-    return truth | {"drawn": {key: truth[key] for key in FIVE}} | next(iter(truth.get("folds", ())), {})
+    return (
+        truth
+        | {"drawn": {key: truth[key] for key in FIVE}}
+        | next(iter(truth.get("folds", ())), {})
+    )
 
 
 def fitted(model, seed, checkpoint=None, every=4):
@@ -59,7 +69,9 @@ def fitted(model, seed, checkpoint=None, every=4):
     run = Run(model, Settings(seed=seed, compare=False), checkpoint and Path(checkpoint))
     with run.stages(workers=None, progress=False) as stages:
         draws = run.draws(stages)
-        fewer = {key: getattr(draws, key)[:, ::every] for key in ("theta", "cube", "log_likelihood")}
+        fewer = {
+            key: getattr(draws, key)[:, ::every] for key in ("theta", "cube", "log_likelihood")
+        }
         return bd.Result(build_tree(replace(draws, **fewer), stages, run.description)), draws
 
 
@@ -69,7 +81,11 @@ def true_sizes(event, disk, truth):
     radii = true_radii(disk, truth, wavelengths, REDSHIFT)
     radius = radii[event.bands.index("V")]
     slope = np.polyfit(np.log(wavelengths), np.log(radii), 1)[0]
-    return {"half_light_radius": radius, "half_light_time": radius / truth["v_c"], "size_slope": slope}
+    return {
+        "half_light_radius": radius,
+        "half_light_time": radius / truth["v_c"],
+        "size_slope": slope,
+    }
 
 
 def map_scores(data, event, disk, truth):
@@ -79,7 +95,9 @@ def map_scores(data, event, disk, truth):
     seen = seen_frequencies(nu, [curve.passband.wavelength for curve in event.curves], REDSHIFT)
     r = days[:, None] * truth["v_c"]
     true = disk.intensity(r, nu[seen], truth["a_s"]) * (r <= disk.r_out)
-    shares = np.concatenate([true[None], data["disk"]["intensity_by_days"].values[0][..., seen]]) * r**2
+    shares = (
+        np.concatenate([true[None], data["disk"]["intensity_by_days"].values[0][..., seen]]) * r**2
+    )
     shares /= np.abs(shares).sum(axis=1, keepdims=True)
     lit = np.abs(np.cumsum(shares[0], axis=0) - 0.5 * shares[0] - 0.5) < 0.45
     held = np.abs((shares[1:] < shares[0]).mean(axis=0) - 0.5) <= 0.45
@@ -110,13 +128,20 @@ def fit(task):
         write_result(result.data, (), task["keep"], overwrite=True)
     if not joint_likelihood(model).disk.relativistic:
         return {"truth": truth, "converged": draws.converged, "seconds": seconds}
-    [verdict], posterior = json.loads(result.data.attrs["summary"])["events"].values(), result.data["posterior"]
+    [verdict], posterior = (
+        json.loads(result.data.attrs["summary"])["events"].values(),
+        result.data["posterior"],
+    )
     held, scores = map_scores(result.data, event, disk, truth)
-    scores |= {name: score(name, draws.theta[..., model.parameter_names.index(name)], truth[name]) for name in FIVE}
+    scores |= {
+        name: score(name, draws.theta[..., model.parameter_names.index(name)], truth[name])
+        for name in FIVE
+    }
     return {
         "truth": truth,
         "disk": asdict(disk),
-        "scores": scores | {name: score(name, posterior.sel(band="V")[name].values, sizes[name]) for name in sizes},
+        "scores": scores
+        | {name: score(name, posterior.sel(band="V")[name].values, sizes[name]) for name in sizes},
         "map": held,
         "adequate": verdict["adequate"],
         "summary": verdict,
@@ -126,7 +151,10 @@ def fit(task):
         "calls": draws.calls,
         "seconds": seconds,
         "log_z": draws.log_evidence.log_z,
-        "grids": {grid: result.summary()["settings"]["accuracy"][grid] for grid in joint_likelihood(model).grids},
+        "grids": {
+            grid: result.summary()["settings"]["accuracy"][grid]
+            for grid in joint_likelihood(model).grids
+        },
         "resolution": draws.resolution,
         "slope": np.quantile(posterior["size_slope"], [0.05, 0.5, 0.95]),
         "theta": dict(zip(model.parameter_names, draws.theta.T, strict=True)),
@@ -158,13 +186,23 @@ def report(groups):
     """Of lists of fits, by their titles. A column for each, and one more for those that a user could quote."""
     columns = {}
     for title, fits in groups.items():
-        columns |= {title: fits} | ({f"{title}, usable": usable(fits)} if 0 < len(usable(fits)) < len(fits) else {})
+        columns |= {title: fits} | (
+            {f"{title}, usable": usable(fits)} if 0 < len(usable(fits)) < len(fits) else {}
+        )
     rows = [["Count", *map(len, columns.values())]]
     for name in (*FIVE, *DERIVED):
         scored = [[one for one in fits if name in one["scores"]] for fits in columns.values()]
-        cells = [f"{cell(fits, name)} / {np.median(column(fits, name, 'sd')):.2g}" if fits else "" for fits in scored]
+        cells = [
+            f"{cell(fits, name)} / {np.median(column(fits, name, 'sd')):.2g}" if fits else ""
+            for fits in scored
+        ]
         rows.append([f"`{name}`", *cells])
-    rows.append(["The map's bands", *(f"{np.mean([one['map'] for one in fits]):.0%}" for fits in columns.values())])
+    rows.append(
+        [
+            "The map's bands",
+            *(f"{np.mean([one['map'] for one in fits]):.0%}" for fits in columns.values()),
+        ]
+    )
     print(table(["", *columns], rows))
     names = (*FIVE, "half_light_time")
     if rows := [
@@ -182,7 +220,9 @@ def report(groups):
             f"{title}: {counts[0]} converged and {counts[1]} adequate; median calls "
             f"{np.median([one['calls'] for one in fits]):.0f}; median width of the size slope's interval {width:.2f}"
         )
-        grids = Counter("rays={rays:g},basis={basis:g}".format(**{"basis": 1.0} | one["grids"]) for one in fits)
+        grids = Counter(
+            "rays={rays:g},basis={basis:g}".format(**{"basis": 1.0} | one["grids"]) for one in fits
+        )
         shifts = [one["resolution"]["largest_shift"] for one in fits]
         worst = [max(abs(one["scores"][name]["z"]) for name in QUOTED) for one in usable(fits)]
         print(
@@ -202,4 +242,6 @@ def report_special(groups):
     print(table(["", "Count", *(f"`{name}`" for name in FIVE), "Mean z of `v_c`", "of `mu`"], rows))
     for title, fits in groups.items():
         spins = [np.median(one["theta"]["a_s"]) for one in fits]
-        print(f"{title}: {len(usable(fits))} usable; medians of a_s from {min(spins):.2f} to {max(spins):.2f}")
+        print(
+            f"{title}: {len(usable(fits))} usable; medians of a_s from {min(spins):.2f} to {max(spins):.2f}"
+        )

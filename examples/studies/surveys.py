@@ -36,21 +36,29 @@ def track(task):
         "v_c": random.uniform(0.2, 0.5),
         "disk": bd.ThinDisk(r_out=2000.0),
     }
-    event = bd.simulate(DAYS, BANDS, lens=stars, track=path, noise=False, seed=random.integers(2**32), **options)
+    event = bd.simulate(
+        DAYS, BANDS, lens=stars, track=path, noise=False, seed=random.integers(2**32), **options
+    )
     return np.array([2.5 * np.log10(curve.flux) for curve in event.curves])
 
 
 def drifts(random):
     """Four images that have no event."""
     waves = np.sin(
-        math.tau * DAYS / random.uniform(2500.0, 8000.0, (4, 2, 1)) + random.uniform(0.0, math.tau, (4, 2, 1))
+        math.tau * DAYS / random.uniform(2500.0, 8000.0, (4, 2, 1))
+        + random.uniform(0.0, math.tau, (4, 2, 1))
     )
     return (random.normal(0.0, 0.08, (4, 2, 1)) * waves).sum(axis=1)[:, None].repeat(2, axis=1)
 
 
 def observed(curves, random, nights=33):
     """A table of the images whose brightenings are `curves`, with shape (images, bands, DAYS)."""
-    time = np.concatenate([np.sort(random.uniform(0.0, 220.0, nights)) + DAYS[0] + 365.25 * year for year in range(12)])
+    time = np.concatenate(
+        [
+            np.sort(random.uniform(0.0, 220.0, nights)) + DAYS[0] + 365.25 * year
+            for year in range(12)
+        ]
+    )
     walk = [0.0]
     for keep in np.exp(-np.diff(time, prepend=-np.inf) / 500.0):
         walk.append(keep * walk[-1] + 0.2 * random.normal() * math.sqrt(1.0 - keep * keep))
@@ -59,7 +67,10 @@ def observed(curves, random, nights=33):
     for image, curve in zip("ABCD", curves, strict=False):
         error = random.uniform(0.012, 0.04) * random.uniform(0.75, 1.25, 2 * time.size)
         magnitude = 20.0 - (CubicSpline(DAYS, curve, axis=1)(time) + quasar).ravel()
-        columns |= {f"mag_{image}": random.normal(magnitude, understated * error), f"mag_{image}_err": error}
+        columns |= {
+            f"mag_{image}": random.normal(magnitude, understated * error),
+            f"mag_{image}_err": error,
+        }
     return columns
 
 
@@ -69,11 +80,19 @@ def true_peaks(curves, end=DAYS[0] + 11 * 365.25 + 220.0):
         (image, *find_peaks(curve[0, end >= DAYS], prominence=0.1, wlen=101))
         for image, curve in zip("ABCD", curves, strict=False)
     ]
-    return [(image, DAYS[n], p) for image, nodes, own in found for n, p in zip(nodes, own["prominences"], strict=True)]
+    return [
+        (image, DAYS[n], p)
+        for image, nodes, own in found
+        for n, p in zip(nodes, own["prominences"], strict=True)
+    ]
 
 
 def matches(candidate, peaks):
-    return [peak for peak in peaks if peak[0] == candidate["image"] and abs(peak[1] - candidate["time"]) <= MATCH]
+    return [
+        peak
+        for peak in peaks
+        if peak[0] == candidate["image"] and abs(peak[1] - candidate["time"]) <= MATCH
+    ]
 
 
 def scanned(task):
@@ -85,8 +104,19 @@ def scanned(task):
     past = [one for one in listed if not one["under_way"]]
     found = {peak for one in past for peak in matches(one, peaks)}
     strong = [peak for peak in peaks if peak[2] >= 0.3]
-    counts = {"strong": len(strong), "found": len(found & set(strong)), "listed": len(listed), "past": len(past)}
-    counts |= {"false": sum(not matches(one, peaks) for one in past), "early": 0, "due": 0, "warnings": 0, "idle": 0}
+    counts = {
+        "strong": len(strong),
+        "found": len(found & set(strong)),
+        "listed": len(listed),
+        "past": len(past),
+    }
+    counts |= {
+        "false": sum(not matches(one, peaks) for one in past),
+        "early": 0,
+        "due": 0,
+        "warnings": 0,
+        "idle": 0,
+    }
 
     def warnings(last):
         return [
@@ -99,36 +129,64 @@ def scanned(task):
         counts["due"] += 1
         counts["early"] += image in warnings(time - EARLY)
     for last in random.choice(
-        data["mjd"][(data["mjd"] > DAYS[0] + 730.0) & (data["mjd"] < DAYS[-1] - 730.0)], task["cuts"]
+        data["mjd"][(data["mjd"] > DAYS[0] + 730.0) & (data["mjd"] < DAYS[-1] - 730.0)],
+        task["cuts"],
     ):
         for image in warnings(last):
             counts["warnings"] += 1
-            counts["idle"] += not any(peak[0] == image and -MATCH < peak[1] - last < 365.0 for peak in peaks)
+            counts["idle"] += not any(
+                peak[0] == image and -MATCH < peak[1] - last < 365.0 for peak in peaks
+            )
     return counts
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tracks", type=int, default=16, help="of each image, and so the number of campaigns")
-    parser.add_argument("--population", type=int, default=2, help="another number draws other stars")
-    parser.add_argument("--cuts", type=int, default=3, help="random nights on which each campaign is cut short")
+    parser.add_argument(
+        "--tracks", type=int, default=16, help="of each image, and so the number of campaigns"
+    )
+    parser.add_argument(
+        "--population", type=int, default=2, help="another number draws other stars"
+    )
+    parser.add_argument(
+        "--cuts", type=int, default=3, help="random nights on which each campaign is cut short"
+    )
     parser.add_argument("--out", default="runs/surveys")
     add_batch_options(parser)
     args = parser.parse_args()
 
     def run(function, tasks, folder=None):
-        return list(bd.run_batch(function, tasks, folder=folder, **batch_options(args)).results.values())
+        return list(
+            bd.run_batch(function, tasks, folder=folder, **batch_options(args)).results.values()
+        )
 
-    seeds = [(n, image, [args.population, n, ord(image)]) for n in range(args.tracks) for image in "ABCD"]
+    seeds = [
+        (n, image, [args.population, n, ord(image)]) for n in range(args.tracks) for image in "ABCD"
+    ]
     tasks = {f"{n}{image}".lower(): {"image": image, "seed": seed} for n, image, seed in seeds}
-    lenses = np.reshape(run(track, tasks, f"{args.out}/tracks-{args.population}"), (args.tracks, 4, 2, -1))
+    lenses = np.reshape(
+        run(track, tasks, f"{args.out}/tracks-{args.population}"), (args.tracks, 4, 2, -1)
+    )
     rows = []
-    for title, campaigns, cuts in (("Four images", lenses, args.cuts), ("Controls", [None] * args.tracks, 0)):
-        tasks = {str(n): {"curves": one, "seed": [args.population, n], "cuts": cuts} for n, one in enumerate(campaigns)}
+    for title, campaigns, cuts in (
+        ("Four images", lenses, args.cuts),
+        ("Controls", [None] * args.tracks, 0),
+    ):
+        tasks = {
+            str(n): {"curves": one, "seed": [args.population, n], "cuts": cuts}
+            for n, one in enumerate(campaigns)
+        }
         each = run(scanned, tasks)
         total = {key: sum(one[key] for one in each) for key in each[0]}
         pairs = (("found", "strong"), ("false", "past"), ("early", "due"), ("idle", "warnings"))
-        rows.append([title, len(each), total["listed"], *(f"{total[part]} of {total[whole]}" for part, whole in pairs)])
+        rows.append(
+            [
+                title,
+                len(each),
+                total["listed"],
+                *(f"{total[part]} of {total[whole]}" for part, whole in pairs),
+            ]
+        )
     header = [
         "",
         "Campaigns",

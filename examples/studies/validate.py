@@ -25,7 +25,11 @@ SINGLE = {
 }
 SPECIAL = {
     "spin": ("The highest spin", 16, {"kind": "ideal", "population": 24, "fixed": {"a_s": 0.998}}),
-    "paper": ("The paper's prior", 8, {"kind": "ideal", "population": 21, "model": {"disk": "paper"}}),
+    "paper": (
+        "The paper's prior",
+        8,
+        {"kind": "ideal", "population": 21, "model": {"disk": "paper"}},
+    ),
 }
 PARTS = (*SINGLE, *SPECIAL, "controls")
 
@@ -59,8 +63,12 @@ def main():
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--count", type=int, metavar="N", help="of fits in each simulated part")
     parser.add_argument("--photometry", type=Path, default="../shared/photometry", metavar="DIR")
-    parser.add_argument("--disk", choices=("flexible", "thin", "paper"), default="flexible", help="of single fits")
-    parser.add_argument("--population", type=int, default=5, help="another number draws other events")
+    parser.add_argument(
+        "--disk", choices=("flexible", "thin", "paper"), default="flexible", help="of single fits"
+    )
+    parser.add_argument(
+        "--population", type=int, default=5, help="another number draws other events"
+    )
     parser.add_argument("--out", type=Path, default="runs/validation")
     add_batch_options(parser)
     args = parser.parse_args()
@@ -81,7 +89,11 @@ def main():
         return groups
 
     groups, special = single(SINGLE), single(SPECIAL)
-    found = results(controls.fit, controls.tasks(args.photometry) if args.photometry.is_dir() else {}, "controls")
+    found = results(
+        controls.fit,
+        controls.tasks(args.photometry) if args.photometry.is_dir() else {},
+        "controls",
+    )
     for report, part in (
         (single_events.report, groups),
         (single_events.report_special, special),

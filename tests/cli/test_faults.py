@@ -29,7 +29,7 @@ STALLING = f"""
 import sys, time
 from bayesdisk.cli.main import main
 from bayesdisk.sampling.samplers import nested
-from bayesdisk.workflows import result
+from bayesdisk.fitting import result
 
 def stall(fit):
     while True:
@@ -66,7 +66,9 @@ def whole(request, tmp_path_factory):
         patch.setattr(Checkpoint, "save", save_and_copy)
         assert main(command(home / "whole")) == 0
     assert summary_in(home / "whole")["converged"] and len(stops) > 5
-    return SimpleNamespace(sampler=request.param, folder=home / "whole", data=data, command=command, stops=stops)
+    return SimpleNamespace(
+        sampler=request.param, folder=home / "whole", data=data, command=command, stops=stops
+    )
 
 
 @pytest.fixture
@@ -115,14 +117,22 @@ def test_one_fit_survives_every_way_of_being_stopped(whole, tmp_path, capsys):
             wait_for(lambda: (out / ".bayesdisk.lock").exists() and advanced())
             family = [run, *run.children(recursive=True)]
             if fault == "worker":
-                pool = [child for child in family[1:] if "resource_tracker" not in " ".join(child.cmdline())]
+                pool = [
+                    child
+                    for child in family[1:]
+                    if "resource_tracker" not in " ".join(child.cmdline())
+                ]
                 pool[0].kill()
             elif fault == "while saving":
-                assert "another run is writing to" in refusal(capsys, whole.command(out, "--overwrite"))
+                assert "another run is writing to" in refusal(
+                    capsys, whole.command(out, "--overwrite")
+                )
                 run.kill()
             else:
                 time.sleep(moments.uniform(0.0, 0.05))
-                (os.killpg if fault == signal.SIGINT else os.kill)(run.pid, fault)  # a terminal signals the group
+                (os.killpg if fault == signal.SIGINT else os.kill)(
+                    run.pid, fault
+                )  # a terminal signals the group
             printed, said = run.communicate(timeout=120)
             assert_all_end(family)
         assert (run.returncode, printed) == (code, ""), said
@@ -130,7 +140,9 @@ def test_one_fit_survives_every_way_of_being_stopped(whole, tmp_path, capsys):
         assert [message in line for line in lines] == ([True] if message else []), said
         assert not (out / "summary.json").exists()
         if fault != "while saving":
-            (out / "posterior.nc").unlink(missing_ok=True)  # on a busy machine, a fault can come this late
+            (out / "posterior.nc").unlink(
+                missing_ok=True
+            )  # on a busy machine, a fault can come this late
     assert_resumes(whole, out, capsys)
 
 
@@ -180,13 +192,17 @@ def test_changed_data_are_named_and_refused(whole, stopped, tmp_path, capsys):
     assert "data.event was" in refusal(capsys, command)
 
 
-def test_an_interrupted_overwrite_keeps_the_old_result_and_resumes(whole, tmp_path, capsys, monkeypatch):
+def test_an_interrupted_overwrite_keeps_the_old_result_and_resumes(
+    whole, tmp_path, capsys, monkeypatch
+):
     out = shutil.copytree(whole.folder, tmp_path / "run")
     (out / "summary.json").write_text('{"an": "older result"}')
     old = contents(out)
     shutil.copytree(whole.stops[-2], out, dirs_exist_ok=True)
     with monkeypatch.context() as patch:
-        patch.setattr("bayesdisk.results.tree.build_tree", lambda *_: signal.raise_signal(signal.SIGINT))
+        patch.setattr(
+            "bayesdisk.results.tree.build_tree", lambda *_: signal.raise_signal(signal.SIGINT)
+        )
         assert main(whole.command(out, "--overwrite")) == 130
     assert old.items() <= contents(out).items()
     assert "--overwrite" in refusal(capsys, whole.command(out))

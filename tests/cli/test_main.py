@@ -19,7 +19,9 @@ def command(monkeypatch):
     """Makes `bayesdisk try` call the function that it is given."""
 
     def install(run):
-        module = SimpleNamespace(HELP="try", add_arguments=add_data_options, run=run, __spec__=ModuleSpec("try", None))
+        module = SimpleNamespace(
+            HELP="try", add_arguments=add_data_options, run=run, __spec__=ModuleSpec("try", None)
+        )
         monkeypatch.setitem(sys.modules, "bayesdisk.cli.try", module)
         monkeypatch.setattr(entry, "COMMANDS", ("try",))
 
@@ -42,7 +44,9 @@ sys.exit(entry.main(["try"]))
 
 
 def test_version_and_help(capsys):
-    done = subprocess.run([sys.executable, "-m", "bayesdisk", "--version"], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-m", "bayesdisk", "--version"], capture_output=True, text=True
+    )
     assert (done.returncode, done.stdout) == (0, f"bayesdisk {bayesdisk.__version__}\n")
     assert entry.main([]) == 0
     assert "usage: bayesdisk" in capsys.readouterr().out
@@ -102,7 +106,9 @@ def test_wrong_usage_is_one_line(command, capsys, argv):
 
 @posix_only
 @pytest.mark.parametrize(
-    ("number", "send"), [("SIGINT", "killpg"), ("SIGTERM", "kill"), ("SIGTERM", "killpg")], ids=lambda value: value
+    ("number", "send"),
+    [("SIGINT", "killpg"), ("SIGTERM", "kill"), ("SIGTERM", "killpg")],
+    ids=lambda value: value,
 )
 @pytest.mark.slow
 def test_signals_unwind_a_parallel_run(tmp_path, number, send):
@@ -131,7 +137,10 @@ def test_a_signal_that_lands_in_a_finaliser_is_not_lost(tmp_path):
     Doomed()
     time.sleep(600)"""
     with script(as_command(body), tmp_path) as run:
-        assert run.communicate(timeout=60)[1] == "bayesdisk: terminated; run the same command again to resume\n"
+        assert (
+            run.communicate(timeout=60)[1]
+            == "bayesdisk: terminated; run the same command again to resume\n"
+        )
     assert run.returncode == 143
 
 

@@ -13,19 +13,23 @@ from tiny_fit import contents, refusal
 
 import bayesdisk as bd
 from bayesdisk.cli.main import main
+from bayesdisk.combining.combine import combine
 from bayesdisk.combining.events import EventFit
 from bayesdisk.combining.priors import stored_parameter
 from bayesdisk.model import assembly
 from bayesdisk.model.priors import Uniform
-from bayesdisk.workflows.combine import combine
-from bayesdisk.workflows.result_files import write_result
+from bayesdisk.results.folder import write_result
 
 
 @pytest.fixture(autouse=True, scope="module")
 def _spin_as_released():
     """The grids of these tests are even in the spin."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(assembly, "_HOLE", (assembly._HOLE[0], replace(assembly._HOLE[1], prior=Uniform(0.0, 0.998))))
+        patch.setattr(
+            assembly,
+            "_HOLE",
+            (assembly._HOLE[0], replace(assembly._HOLE[1], prior=Uniform(0.0, 0.998))),
+        )
         yield
 
 
@@ -60,7 +64,10 @@ def test_two_normals_multiply_in_closed_form(both):
 TWO_MODES = np.logaddexp(blob(0.4, 0.03, 0.3, 0.1), blob(0.75, 0.03, 0.7, 0.1))
 PRODUCTS = {
     "piled against mu = 1 and a_s = 0": [blob(1.0, 0.05, 0.0, 0.2), blob(1.03, 0.08, 0.1, 0.2)],
-    "piled against a_s = 0.998": [normal(MU - 0.5, 0.1) + SPIN / 0.05, normal(MU - 0.55, 0.1) + SPIN / 0.1],
+    "piled against a_s = 0.998": [
+        normal(MU - 0.5, 0.1) + SPIN / 0.05,
+        normal(MU - 0.55, 0.1) + SPIN / 0.1,
+    ],
     "a thin curved ridge": [
         normal(SPIN - 0.2 - 6 * (MU - 0.55) ** 2, 0.025) + normal(MU - 0.55, 0.13),
         normal(MU - 0.65, 0.04),
@@ -72,7 +79,11 @@ PRODUCTS = {
 
 def test_a_mode_beyond_another_events_last_draw_errs_on_the_heavy_side():
     """The lesser mode lies 3.75 sd out in the second event, where 2,000 draws say nothing. Its true weight is 0.17%."""
-    mu = combine([stored(TWO_MODES, 0), stored(blob(0.7, 0.08, 0.6, 0.3), 1)]).data["posterior"]["mu"].values
+    mu = (
+        combine([stored(TWO_MODES, 0), stored(blob(0.7, 0.08, 0.6, 0.3), 1)])
+        .data["posterior"]["mu"]
+        .values
+    )
     assert 0.0017 < (mu < 0.6).mean() < 0.025
     assert mu[mu > 0.6].std() == pytest.approx(0.028, rel=0.1)
 
@@ -90,10 +101,17 @@ def test_products_match_quadrature(name):
 
 @pytest.mark.slow
 def test_a_users_prior_counts_once():
-    priors = {"mu": stats.norm(0.5, 0.05), "a_s": stats.beta(3, 1.5), "v_c": stats.lognorm(1.0), "t0": stats.norm(0, 9)}
+    priors = {
+        "mu": stats.norm(0.5, 0.05),
+        "a_s": stats.beta(3, 1.5),
+        "v_c": stats.lognorm(1.0),
+        "t0": stats.norm(0, 9),
+    }
     prior = priors["mu"].logpdf(MU) + priors["a_s"].logpdf(SPIN)
     likelihoods = [normal(MU - 0.62, 0.1), blob(0.6, 0.12, 0.5, 0.4), normal(MU - 0.66, 0.1)]
-    combination = combine([stored(prior + each, seed, priors=priors) for seed, each in enumerate(likelihoods)])
+    combination = combine(
+        [stored(prior + each, seed, priors=priors) for seed, each in enumerate(likelihoods)]
+    )
     assert_matches(combination, prior + sum(likelihoods))
     assert not warned(combination, "recovered")
 
@@ -101,20 +119,27 @@ def test_a_users_prior_counts_once():
 @pytest.mark.slow
 def test_an_event_that_says_nothing_widens_nothing():
     factors = [blob(0.6, 0.02, 0.5, 0.1), 0 * MU, 0 * MU]
-    combination = combine([stored(each, seed, model={"disk": "flexible"}) for seed, each in enumerate(factors)])
+    combination = combine(
+        [stored(each, seed, model={"disk": "flexible"}) for seed, each in enumerate(factors)]
+    )
     assert_matches(combination, factors[0])
 
 
 @pytest.mark.slow
 def test_a_jagged_prior_earns_a_warning():
     jagged = stats.rv_histogram((np.tile([1.0, 3.0], 20), np.linspace(0.1, 1.0, 41)), density=True)
-    fits = [stored(jagged.logpdf(MU) + blob(0.5, 0.1, 0.5, 0.2), seed, priors={"mu": jagged}) for seed in (1, 2)]
+    fits = [
+        stored(jagged.logpdf(MU) + blob(0.5, 0.1, 0.5, 0.2), seed, priors={"mu": jagged})
+        for seed in (1, 2)
+    ]
     assert warned(combine(fits), "The prior of mu was recovered only roughly")
 
 
 def test_one_parameter_may_be_fixed():
     factors = [normal(MU - 0.95, 0.06), normal(MU - 1.0, 0.1)]
-    combination = combine([stored(factor, seed, priors={"a_s": 0.9}) for seed, factor in enumerate(factors)])
+    combination = combine(
+        [stored(factor, seed, priors={"a_s": 0.9}) for seed, factor in enumerate(factors)]
+    )
     assert_matches(combination, sum(factors), ["mu"])
     assert (combination.data["posterior"]["a_s"] == 0.9).all()
     assert re.search(r"a_s +0.9 +fixed", str(combination))
@@ -137,7 +162,11 @@ def test_parallel_ridges_disagree_though_their_marginals_do_not():
 
 
 def test_each_events_own_notes_carry_over(pair):
-    lines = ["The fit is poor.", "The data did not inform a_s: it stays", "phi_c has separate modes, near 1 and 5."]
+    lines = [
+        "The fit is poor.",
+        "The data did not inform a_s: it stays",
+        "phi_c has separate modes, near 1 and 5.",
+    ]
     combination = combine([pair[0], stored(blob(0.5, 0.3, 0.5, 0.5), 3, warnings=lines)])
     assert combination.summary()["warnings"] == [f"In e3: {lines[0]}", f"In e3: {lines[2]}"]
 
@@ -160,7 +189,9 @@ def test_the_result_without_one_of_two_events_is_the_other(pair, both):
     for end in ("q05", "median", "q95"):
         assert without[end] == pytest.approx(other[end], abs=0.25 * other["sd"])
     assert (
-        "without e1" in str(both) and "likelihood_power" not in both.summary() and "widened" not in both.data.children
+        "without e1" in str(both)
+        and "likelihood_power" not in both.summary()
+        and "widened" not in both.data.children
     )
 
 
@@ -206,7 +237,9 @@ def test_a_real_fit_is_unchanged_by_an_event_that_says_nothing():
     assert list(found["events"]) == ["real <b>$x_$", "silent"]
     for key in ("mu", "a_s"):
         alone = small_result.summary()["parameters"][key]
-        assert found["parameters"][key]["mean"] == pytest.approx(alone["mean"], abs=0.15 * alone["sd"])
+        assert found["parameters"][key]["mean"] == pytest.approx(
+            alone["mean"], abs=0.15 * alone["sd"]
+        )
         assert found["parameters"][key]["sd"] == pytest.approx(alone["sd"], rel=0.1)
 
 
@@ -234,11 +267,20 @@ def test_the_command_saves_what_arviz_reads_and_replaces_nothing(pair, both, tmp
     assert summary == both.summary() == bd.load(out).summary()
     assert (summary["kind"], summary["format_version"]) == ("combination", 2)
     table = arviz.summary(arviz.from_netcdf(out / "posterior.nc"))
-    assert set(table.index) > {"mu", "a_s", "inclination", "ripple", "half_light_radius[V]", "v_c[e1]"}
+    assert set(table.index) > {
+        "mu",
+        "a_s",
+        "inclination",
+        "ripple",
+        "half_light_radius[V]",
+        "v_c[e1]",
+    }
 
     before = contents(out), contents(tmp_path / "a")
     assert "--overwrite" in refusal(capsys, ["combine", *folders, "--out", out])
-    assert "never replaces" in refusal(capsys, ["combine", *folders, "--out", folders[0], "--overwrite"])
+    assert "never replaces" in refusal(
+        capsys, ["combine", *folders, "--out", folders[0], "--overwrite"]
+    )
     assert "does not exist" in refusal(capsys, ["combine", folders[0], tmp_path / "c"])
     assert (contents(out), contents(tmp_path / "a")) == before
     (out / "corner.png").unlink()

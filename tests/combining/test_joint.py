@@ -16,7 +16,9 @@ EVENTS = [small_event(1, "one"), small_event(2, "two <b>$x_$", t0=-5.0)]
 
 
 def sampled(model, **options):
-    return bd.sample(model, seed=1, workers=1, progress=False, min_ess=100, compare=False, **options)
+    return bd.sample(
+        model, seed=1, workers=1, progress=False, min_ess=100, compare=False, **options
+    )
 
 
 @pytest.fixture
@@ -27,7 +29,11 @@ def _resolved(monkeypatch):
 def test_the_product_is_a_whole_result(small_joint_result):
     result = small_joint_result.with_system("Q2237")
     summary = result.summary()
-    assert summary["method"] == "product" and summary["converged"] and "half_light_cm[B]" in summary["parameters"]
+    assert (
+        summary["method"] == "product"
+        and summary["converged"]
+        and "half_light_cm[B]" in summary["parameters"]
+    )
     for event in summary["events"].values():
         assert summary["parameters"]["mu"]["sd"] < 0.8 * event["parameters"]["mu"]["sd"]
         assert event["chi2"] < 1.3 * event["n_data"]
@@ -40,10 +46,14 @@ def test_chains_that_do_not_converge_give_way_to_the_product(small_joint_result,
     tried = []
 
     def cut_short(stages, alone, product, goal):
-        tried.append(nested_run(stages.problems[WHOLE], stages, "short", live_points=30, max_calls=1, options={}))
+        tried.append(
+            nested_run(
+                stages.problems[WHOLE], stages, "short", live_points=30, max_calls=1, options={}
+            )
+        )
         return tried[-1]
 
-    monkeypatch.setattr("bayesdisk.workflows.run.run_together", cut_short)
+    monkeypatch.setattr("bayesdisk.fitting.run.run_together", cut_short)
     result = sampled(small_model(EVENTS))
     assert not tried[0].converged and result.summary()["converged"]
     assert result.summary()["parameters"]["mu"] == small_joint_result.summary()["parameters"]["mu"]
@@ -59,7 +69,9 @@ def test_an_event_that_is_not_adequate_is_left_out_by_name():
     assert summary["converged"] and summary["adequate"] and summary["method"] == "product"
     assert summary["warnings"][0].startswith("odd is LEFT OUT, because its model was not adequate")
     alone = summary["events"]["one"]["parameters"]["mu"]
-    assert summary["parameters"]["mu"]["mean"] == pytest.approx(alone["mean"], abs=0.2 * alone["sd"])
+    assert summary["parameters"]["mu"]["mean"] == pytest.approx(
+        alone["mean"], abs=0.2 * alone["sd"]
+    )
     assert "do not quote: left out" in result.latex()
 
 
@@ -74,16 +86,23 @@ def test_separate_flexible_disks_report_the_product_that_shares_one():
         "corona_index": 0.5,
         "corona_fade": 3.0,
     }
-    result = sampled(small_model(EVENTS, disk="flexible", shared_disk=False, priors=FIXED | shape | {"a_s": 0.6}))
+    result = sampled(
+        small_model(EVENTS, disk="flexible", shared_disk=False, priors=FIXED | shape | {"a_s": 0.6})
+    )
     assert result.summary()["method"] == "product" and "too narrow" not in str(result)
-    assert result.summary()["parameters"]["p[one]"] != result.summary()["parameters"]["p[two <b>$x_$]"]
+    assert (
+        result.summary()["parameters"]["p[one]"] != result.summary()["parameters"]["p[two <b>$x_$]"]
+    )
 
 
 @pytest.mark.usefixtures("_resolved")
 def test_round_sources_have_one_size(tmp_path):
     result = sampled(small_model(EVENTS, disk="shakura-sunyaev", priors={}, system="Q2237"))
     found = result.summary()["parameters"]
-    widths = [np.log(found[name]["q95"] / found[name]["q05"]) for name in ("half_light_cm[B]", "half_light_cm[one,B]")]
+    widths = [
+        np.log(found[name]["q95"] / found[name]["q05"])
+        for name in ("half_light_cm[B]", "half_light_cm[one,B]")
+    ]
     assert widths[0] == pytest.approx(0.75**0.5 * widths[1], rel=0.12)
     result.save(tmp_path)
     assert len(result.corner().axes) == 1 and (tmp_path / "common_sizes.png").exists()

@@ -25,9 +25,13 @@ def posterior(precision, pull):
 
 def product_of(draws, hypotheses=None, ess=None):
     size = draws[0].shape[1]
-    hypotheses = hypotheses or Hypotheses(np.zeros((1, size)), np.zeros((1, size), bool), np.ones(1))
+    hypotheses = hypotheses or Hypotheses(
+        np.zeros((1, size)), np.zeros((1, size), bool), np.ones(1)
+    )
     densities = [fit_density(own, 2, ess or len(own)) for own in draws]
-    return multiply(densities, np.concatenate(draws)[:, :2], hypotheses, 4000, np.random.default_rng(0))
+    return multiply(
+        densities, np.concatenate(draws)[:, :2], hypotheses, 4000, np.random.default_rng(0)
+    )
 
 
 def assert_drawn_from(draws, mean, covariance):
@@ -43,7 +47,9 @@ def test_correlated_normals_multiply_and_each_can_be_left_out(seed):
     events = likelihoods(random, 3, 6, 1.5)
     found = product_of([random.multivariate_normal(*posterior(*one), 4000) for one in events])
     assert_drawn_from(found.draws, *posterior(*map(sum, zip(*events, strict=True))))
-    assert_drawn_from(found.contributions[0].without, *posterior(*map(sum, zip(*events[1:], strict=True))))
+    assert_drawn_from(
+        found.contributions[0].without, *posterior(*map(sum, zip(*events[1:], strict=True)))
+    )
     np.testing.assert_allclose(found.contributions[0].own, found.draws, atol=1e-6)
 
 
@@ -52,7 +58,9 @@ def test_a_known_scatter_gives_the_hierarchical_solution():
     random, scatter = np.random.default_rng(4), np.array([0.2, 0.0, 0.5, 0.3]) + 1e-3
     events = likelihoods(random, 2, 4, 2.0)
     kept = np.diag(np.sqrt(1.0 - scatter**2))
-    mixing = np.block([[np.eye(4), np.zeros((4, 8))], [np.vstack([kept, kept]), np.diag(np.tile(scatter, 2))]])
+    mixing = np.block(
+        [[np.eye(4), np.zeros((4, 8))], [np.vstack([kept, kept]), np.diag(np.tile(scatter, 2))]]
+    )
     precision, pull = np.linalg.inv(mixing @ mixing.T), np.zeros(12)
     for own, (own_precision, own_pull) in zip((slice(4, 8), slice(8, 12)), events, strict=True):
         precision[own, own] += own_precision
@@ -60,17 +68,31 @@ def test_a_known_scatter_gives_the_hierarchical_solution():
     draws = [random.multivariate_normal(*posterior(*one), 4000) for one in events]
     found = product_of(draws, Hypotheses(scatter[None], np.zeros((1, 4), bool), np.ones(1)))
     covariance = np.linalg.inv(precision)
-    assert_drawn_from(np.hstack([found.draws, found.contributions[0].own]), (covariance @ pull)[:8], covariance[:8, :8])
+    assert_drawn_from(
+        np.hstack([found.draws, found.contributions[0].own]),
+        (covariance @ pull)[:8],
+        covariance[:8, :8],
+    )
 
 
 def test_another_prior_leaves_the_likelihood_as_it_was():
     random = np.random.default_rng(5)
     roots = random.normal(size=(2, 3, 3))
-    own = Density(np.array([0.3, 0.7]), random.normal(size=(2, 3)), np.linalg.inv(np.eye(3) + roots @ roots.mT))
-    matrix, offset, z = random.normal(size=(3, 3)), random.normal(size=3), random.normal(size=(9, 3))
+    own = Density(
+        np.array([0.3, 0.7]),
+        random.normal(size=(2, 3)),
+        np.linalg.inv(np.eye(3) + roots @ roots.mT),
+    )
+    matrix, offset, z = (
+        random.normal(size=(3, 3)),
+        random.normal(size=3),
+        random.normal(size=(9, 3)),
+    )
     u = z @ matrix.T + offset
     before = own.log_density(u) - stats.norm.logpdf(u).sum(axis=1)
-    after = own.in_other_coordinates(matrix, offset).log_density(z) - stats.norm.logpdf(z).sum(axis=1)
+    after = own.in_other_coordinates(matrix, offset).log_density(z) - stats.norm.logpdf(z).sum(
+        axis=1
+    )
     assert np.ptp(before - after) < 1e-9
 
 
@@ -99,4 +121,6 @@ def test_scatter_is_inferred_in_the_quantity_that_has_it():
     assert hypotheses.priors.sum() == pytest.approx(1.0)
     found = product_of([random.normal(centre, 0.05, (1000, 3)) for centre in centres], hypotheses)
     assert (found.probabilities @ hypotheses.is_unexpected).round().tolist() == [0.0, 0.0, 1.0]
-    np.testing.assert_allclose(found.draws.std(axis=0), np.array([0.05, 0.05, 0.35]) / 12**0.5, rtol=0.15)
+    np.testing.assert_allclose(
+        found.draws.std(axis=0), np.array([0.05, 0.05, 0.35]) / 12**0.5, rtol=0.15
+    )

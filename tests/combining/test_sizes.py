@@ -17,7 +17,9 @@ def log_sd(result, key, band="V"):
 
 def test_radii_that_agree_narrow_as_far_as_their_drift_allows():
     both = bd.combine([stored(HOLE, seed, size=(20.0, 0.2)) for seed in (1, 2, 3)])
-    assert both.summary()["parameters"]["half_light_radius[V]"]["median"] == pytest.approx(20.0, rel=0.03)
+    assert both.summary()["parameters"]["half_light_radius[V]"]["median"] == pytest.approx(
+        20.0, rel=0.03
+    )
     assert log_sd(both, "half_light_radius") == pytest.approx(np.hypot(0.2, 0.03) / 3**0.5, rel=0.1)
     assert not warned(both, "disagree")
 
@@ -32,11 +34,14 @@ def test_radii_that_disagree_widen_the_interval_and_are_named():
 
 def test_the_odd_one_of_several_is_named_and_the_result_without_it_is_narrow():
     sizes = (20.0, 21.0, 60.0, 19.0)
-    summary = bd.combine([stored(HOLE, seed, size=(size, 0.05)) for seed, size in enumerate(sizes)]).summary()
+    summary = bd.combine(
+        [stored(HOLE, seed, size=(size, 0.05)) for seed, size in enumerate(sizes)]
+    ).summary()
     [notice] = [one for one in summary["warning_details"] if one["code"] == "events_disagree"]
     assert (notice["event"], notice["parameter"]) == ("e2", "half_light_radius[V]")
     without, together = (
-        one["half_light_radius[V]"] for one in (summary["events"]["e2"]["without"], summary["parameters"])
+        one["half_light_radius[V]"]
+        for one in (summary["events"]["e2"]["without"], summary["parameters"])
     )
     assert 16.5 < without["q05"] < 20.0 < without["q95"] < 24.0 and together["q95"] > 35.0
 
@@ -44,7 +49,10 @@ def test_the_odd_one_of_several_is_named_and_the_result_without_it_is_narrow():
 def test_slopes_that_disagree_widen_the_interval_and_are_named():
     bands = {"B": 4400.0, "I": 7900.0}
     both = bd.combine(
-        [stored(HOLE, n, bands=bands, size=(20.0, 0.1), slope=(s, 0.05)) for n, s in enumerate((1.0, 1.6))]
+        [
+            stored(HOLE, n, bands=bands, size=(20.0, 0.1), slope=(s, 0.05))
+            for n, s in enumerate((1.0, 1.6))
+        ]
     )
     found = both.summary()["parameters"]["size_slope"]
     assert found["q05"] < 1.1 and found["q95"] > 1.5 and warned(both, "size_slope than")
@@ -55,37 +63,56 @@ def test_bands_are_matched_by_wavelength(model):
     """The two events have one disk, but they give the name V to different bands, and two names to one."""
     bands = [{"V": 3000.0, "mid": 5500.0}, {"V": 5520.0, "I": 8000.0}]
     fits = [
-        stored(HOLE, n, model=model, bands=own, size=(20.0, 0.05), slope=(1.2, 0.03)) for n, own in enumerate(bands)
+        stored(HOLE, n, model=model, bands=own, size=(20.0, 0.05), slope=(1.2, 0.03))
+        for n, own in enumerate(bands)
     ]
     summary = bd.combine(fits).summary()
-    assert summary["wavelengths"] == {"V": 3000.0, "mid": 5500.0, "I": 8000.0} and summary["reference_band"] == "mid"
+    assert (
+        summary["wavelengths"] == {"V": 3000.0, "mid": 5500.0, "I": 8000.0}
+        and summary["reference_band"] == "mid"
+    )
     key = "half_light_time" if model else "half_light_radius"
     for band, wavelength in summary["wavelengths"].items():
         expected = 20.0 * (wavelength / 5500.0) ** 1.2
-        assert summary["parameters"][f"{key}[{band}]"]["median"] == pytest.approx(expected, rel=0.05)
+        assert summary["parameters"][f"{key}[{band}]"]["median"] == pytest.approx(
+            expected, rel=0.05
+        )
     assert not any("disagree" in line for line in summary["warnings"])
 
 
 def test_the_bulk_motion_of_one_lens_does_not_average_away():
     times = np.exp(0.35 * np.array([-1.0, 0.0, 1.0, -0.5, 0.5])) * 20.0
-    fits = [stored(0 * MU, n, model=ROUND, size=(time, 0.02), slope=(1.3, 0.2)) for n, time in enumerate(times)]
+    fits = [
+        stored(0 * MU, n, model=ROUND, size=(time, 0.02), slope=(1.3, 0.2))
+        for n, time in enumerate(times)
+    ]
     together = bd.combine(fits).with_system(velocity=(2000, 5400))
     found = together.summary()["parameters"]
     width = 0.5 * np.log(2.7)
-    assert log_sd(together, "half_light_cm") == pytest.approx(width * (0.5 + 0.5 / 5) ** 0.5, rel=0.08)
-    assert found["half_light_cm[V]"]["median"] == pytest.approx(20.0 * 86400e5 * (2000 * 5400) ** 0.5, rel=0.04)
+    assert log_sd(together, "half_light_cm") == pytest.approx(
+        width * (0.5 + 0.5 / 5) ** 0.5, rel=0.08
+    )
+    assert found["half_light_cm[V]"]["median"] == pytest.approx(
+        20.0 * 86400e5 * (2000 * 5400) ** 0.5, rel=0.04
+    )
     assert found["size_slope"]["sd"] == pytest.approx(0.2 / 5**0.5, rel=0.15)
-    assert "mass" not in found and "bulk motion" in str(together) and not warned(together, "disagree")
+    assert (
+        "mass" not in found and "bulk motion" in str(together) and not warned(together, "disagree")
+    )
 
 
 def test_crossing_times_that_one_velocity_cannot_explain_widen_the_length():
-    fits = [stored(0 * MU, n, model=ROUND, size=(time, 0.05)) for n, time in enumerate((16.5, 25.8))]
+    fits = [
+        stored(0 * MU, n, model=ROUND, size=(time, 0.05)) for n, time in enumerate((16.5, 25.8))
+    ]
     both = bd.combine(fits)
     assert not warned(both, "disagree")
     fixed = both.with_system(velocity=4000)
     found = fixed.summary()["parameters"]["half_light_cm[V]"]
     assert found["q05"] < 17.5 * 4000 * 86400e5 and found["q95"] > 24.0 * 4000 * 86400e5
-    assert warned(fixed, "The events disagree") and not warned(fixed.with_system("Q2237"), "disagree")
+    assert warned(fixed, "The events disagree") and not warned(
+        fixed.with_system("Q2237"), "disagree"
+    )
 
 
 def test_fits_with_a_system_give_lengths_and_a_mass():
@@ -102,10 +129,17 @@ def test_real_fits_with_a_system_have_a_narrower_size_in_their_report(small_resu
     fits = [one.with_system("Q2237") for one in (small_result, other)]
     both = bd.combine(fits)
     found, alone = (one.summary()["parameters"] for one in (both, fits[0]))
-    assert all(found[name]["sd"] < 0.9 * alone[name]["sd"] for name in ("half_light_radius[B]", "mu"))
+    assert all(
+        found[name]["sd"] < 0.9 * alone[name]["sd"] for name in ("half_light_radius[B]", "mu")
+    )
     assert log_sd(both, "half_light_cm", "B") < 0.92 * log_sd(fits[0], "half_light_cm", "B")
     both.save(tmp_path)
-    assert "half_light_cm[B] (cm)" in (tmp_path / "report.html").read_text("utf-8") and "log_{10}" in both.latex()
-    assert {"events.png", "common_sizes.pdf", "table-68.tex"} <= {path.name for path in tmp_path.iterdir()}
+    assert (
+        "half_light_cm[B] (cm)" in (tmp_path / "report.html").read_text("utf-8")
+        and "log_{10}" in both.latex()
+    )
+    assert {"events.png", "common_sizes.pdf", "table-68.tex"} <= {
+        path.name for path in tmp_path.iterdir()
+    }
     assert "mixture of normals" in both.methods().replace("\n", " ")
     assert warned(bd.combine([fits[0], other.with_system(velocity=3000)]), "different velocities")

@@ -12,15 +12,22 @@ from tiny_fit import contents, refusal
 
 import bayesdisk as bd
 from bayesdisk.cli.main import main
+from bayesdisk.forecasting import forecast as workflow
 from bayesdisk.forecasting.expectation import ExpectedLikelihood
+from bayesdisk.forecasting.forecast import forecast
+from bayesdisk.forecasting.plans import campaign_keys, known_keys, prepared
 from bayesdisk.forecasting.widths import forecast_widths
 from bayesdisk.model.model import joint_likelihood
-from bayesdisk.workflows import forecast as workflow
-from bayesdisk.workflows.forecast import forecast
-from bayesdisk.workflows.forecast_plans import campaign_keys, known_keys, prepared
 
 TIMES = np.linspace(-60, 60, 21)
-SMALL = TRUTH | {"bands": BANDS, "times": TIMES, "disk": "thin", "lens": "straight", "accuracy": 0.5, "priors": FIXED}
+SMALL = TRUTH | {
+    "bands": BANDS,
+    "times": TIMES,
+    "disk": "thin",
+    "lens": "straight",
+    "accuracy": 0.5,
+    "priors": FIXED,
+}
 
 
 def widths(effort=0.5, **changes):
@@ -44,7 +51,9 @@ def test_the_expected_likelihood_is_the_mean_over_noise():
     model = small_model(clean, priors={})
     term = joint_likelihood(model).terms[0]
     expected, exact = ExpectedLikelihood(term, joint_likelihood(model).space), []
-    thetas = model.prior_transform(np.random.default_rng(0).uniform(0.3, 0.7, (3, len(model.parameter_names))))
+    thetas = model.prior_transform(
+        np.random.default_rng(0).uniform(0.3, 0.7, (3, len(model.parameter_names)))
+    )
     for theta in thetas:
         term._flux = clean.flux
         centre, total = model.log_likelihood(theta), 0.0
@@ -65,10 +74,14 @@ def test_widths_match_quadrature():
     priors = FIXED | {"mu": TRUTH["mu"], "a_s": TRUTH["a_s"]}
     found = widths(priors=priors, effort=6.0)["parameters"]  # an sd to 3%
     model = small_model(bd.simulate(TIMES, BANDS, **TRUTH, noise=False), priors=priors)
-    likelihood = ExpectedLikelihood(joint_likelihood(model).terms[0], joint_likelihood(model).space).log_likelihood
+    likelihood = ExpectedLikelihood(
+        joint_likelihood(model).terms[0], joint_likelihood(model).space
+    ).log_likelihood
     scan = np.geomspace(1, 300, 120)
     best = scan[np.argmax([likelihood([TRUTH["t0"], tau]) for tau in scan])]
-    t0, tau = np.meshgrid(TRUTH["t0"] + np.linspace(-4, 4, 41), best * np.exp(np.linspace(-0.5, 0.5, 41)))
+    t0, tau = np.meshgrid(
+        TRUTH["t0"] + np.linspace(-4, 4, 41), best * np.exp(np.linspace(-0.5, 0.5, 41))
+    )
     weight = softmax([likelihood(theta) for theta in zip(t0.ravel(), tau.ravel(), strict=True)])
     sd = math.sqrt(np.cov(t0.ravel(), aweights=weight, ddof=0))
     assert found["t0"]["sd"] == pytest.approx(sd, rel=0.15)
@@ -95,7 +108,9 @@ def test_noise_alone_leaves_the_prior():
 
 @pytest.mark.slow
 def test_a_nearly_face_on_disk_has_mirror_modes():
-    found = widths(mu=0.97, phi_c=1.5, snr=200, priors={"strength": 0.12, "ripple": 0.1, "colour": 0.1})
+    found = widths(
+        mu=0.97, phi_c=1.5, snr=200, priors={"strength": 0.12, "ripple": 0.1, "colour": 0.1}
+    )
     assert warned(found, "separate modes") and warned(found, "face-on")
     angle = found["parameters"]["phi_c"]
     assert angle["rough"] and angle["sd"] > 2 * angle["fisher_sd"]
@@ -109,13 +124,21 @@ def test_a_prior_that_does_not_suit_the_disk_is_told():
 
 @pytest.mark.slow
 def test_real_caustics_are_set_beside_an_ideal_fold():
-    held = {key: TRUTH[key] for key in ("mu", "a_s", "v_c", "phi_c")} | {"ripple": 0.1, "colour": 0.1}
+    held = {key: TRUTH[key] for key in ("mu", "a_s", "v_c", "phi_c")} | {
+        "ripple": 0.1,
+        "colour": 0.1,
+    }
     lens = bd.StarField(0.3, 0.2, 670, width=10, resolution=0.4)
-    found = forecast(**SMALL | {"lens": lens, "priors": held}, caustics=1, effort=0.5, workers=1, progress=False)
+    found = forecast(
+        **SMALL | {"lens": lens, "priors": held}, caustics=1, effort=0.5, workers=1, progress=False
+    )
     (campaign,) = found.summary()["campaigns"].values()
     t0 = campaign["parameters"]["t0"]
     assert t0["widening"] == pytest.approx(t0["sd"] / t0["ideal_sd"]) and 0.8 < t0["widening"] < 30
-    assert (campaign["settings"]["fit"]["lens"], campaign["settings"]["true_lens"]["kind"]) == ("stars", "stars")
+    assert (campaign["settings"]["fit"]["lens"], campaign["settings"]["true_lens"]["kind"]) == (
+        "stars",
+        "stars",
+    )
     assert f"x{t0['widening']:.1f}" in str(found)
 
 
@@ -127,7 +150,12 @@ def test_a_campaigns_keys_beat_the_flags_which_beat_the_top_of_the_file(tmp_path
         '[[campaign]]\ntimes = "nights.txt"\nA-S = 0.3\ntilt = 0.1\npriors = { mu = "uniform(0.4,0.9)" }\n'
     )
     first, second = planned(path, snr=20).values()
-    assert (first["snr"], second["snr"], second["crossing"]["mu"], second["crossing"]["a_s"]) == (30, 20, 0.5, 0.3)
+    assert (first["snr"], second["snr"], second["crossing"]["mu"], second["crossing"]["a_s"]) == (
+        30,
+        20,
+        0.5,
+        0.3,
+    )
     assert first["times"] == [t for t in range(-60, 61, 10) if t not in (-20, -10)]
     assert second["times"] == list(range(-6, 6)) and second["true_disk"]["tilt"] == 0.1
     assert "0.65" in second["fit"]["priors"]["mu"]
@@ -142,7 +170,10 @@ def test_the_example_file_and_no_arguments_describe_campaigns():
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
-        ('[[campaign]]\nname = "x"\ncadance = 1', "campaign 'x': unknown key 'cadance'; did you mean 'cadence'?"),
+        (
+            '[[campaign]]\nname = "x"\ncadance = 1',
+            "campaign 'x': unknown key 'cadance'; did you mean 'cadence'?",
+        ),
         ("spin = 0.5", "did you mean 'a_s'?"),
         ("effort = 2", "as --effort"),
         ("bands = V", "not valid TOML"),

@@ -13,24 +13,41 @@ from bayesdisk.physics.colours import dust
 
 TIMES = np.linspace(-60, 60, 31)
 WAVELENGTHS = np.array(list(BANDS.values()))
-QUICK = {"disk": "thin", "lens": "straight", "direction": "leaving", "scatter": False, "correlated_noise": "none"}
+QUICK = {
+    "disk": "thin",
+    "lens": "straight",
+    "direction": "leaving",
+    "scatter": False,
+    "correlated_noise": "none",
+}
 
 
 def ratios(unlensed=(0.0, 0.0, 0.0), dust=0.0, kind="ratio"):
     """Noise-free, with an error of 0.5%. `unlensed` is the share of the flux outside the caustic."""
     lensed = bd.magnification(TIMES, WAVELENGTHS, **TRUTH, redshift=1.695) / 6.0
-    flux = (1.0 + (1.0 - np.array(unlensed))[:, None] * (lensed - 1.0)) * 10 ** (-0.4 * dust * 5500 / WAVELENGTHS)[
-        :, None
-    ]
+    flux = (1.0 + (1.0 - np.array(unlensed))[:, None] * (lensed - 1.0)) * 10 ** (
+        -0.4 * dust * 5500 / WAVELENGTHS
+    )[:, None]
     curves = bd.simulate(TIMES, BANDS, noise=False).curves
-    return bd.Event([replace(c, flux=f, flux_err=0.005 * f, kind=kind) for c, f in zip(curves, flux, strict=True)])
+    return bd.Event(
+        [
+            replace(c, flux=f, flux_err=0.005 * f, kind=kind)
+            for c, f in zip(curves, flux, strict=True)
+        ]
+    )
 
 
 def best(event, **options):
     """The highest ln L over size and strength at the true crossing, less that of the errors alone."""
     priors = TRUTH | {key: FIXED[key] for key in ("ripple", "colour")}
-    model = bd.Model(event, 1.695, **QUICK, priors=priors, accuracy=bd.Accuracy(rays=0.5), **options)
-    grid = [(strength, tau) for tau in np.geomspace(8, 60, 16) for strength in np.geomspace(0.05, 0.2, 7)]
+    model = bd.Model(
+        event, 1.695, **QUICK, priors=priors, accuracy=bd.Accuracy(rays=0.5), **options
+    )
+    grid = [
+        (strength, tau)
+        for tau in np.geomspace(8, 60, 16)
+        for strength in np.geomspace(0.05, 0.2, 7)
+    ]
     return max(map(model.log_likelihood, grid)) + np.log(event.flux_err).sum()
 
 
@@ -46,7 +63,9 @@ def test_a_known_reddening_is_used():
 def test_the_right_unlensed_shares_fit_best():
     event, right = ratios((0.0, 0.1, 0.6)), {"UV": 0.0, "B": 0.1, "I": 0.6}
     assert best(event, unlensed=right) > best(event, unlensed=0.0) + 10.0
-    assert best(event, unlensed=right) > best(event, unlensed={"UV": 0.6, "B": 0.1, "I": 0.0}) + 10.0
+    assert (
+        best(event, unlensed=right) > best(event, unlensed={"UV": 0.6, "B": 0.1, "I": 0.0}) + 10.0
+    )
 
 
 @pytest.mark.parametrize("kind", ["ratio", "magnitude"])
@@ -61,7 +80,9 @@ def test_the_dilutions_columns_have_the_covariance_of_drawn_shares():
     drawn = np.log1p(-np.random.default_rng(0).normal(*np.transpose(shares), (100_000, 3)))
     np.testing.assert_allclose(lensed, np.array([0.9, 0.7, 0.5]) / 0.7)
     columns = colours.compact(columns)
-    np.testing.assert_allclose(columns @ columns.T, np.cov((drawn - drawn.mean(axis=1, keepdims=True)).T), atol=2e-5)
+    np.testing.assert_allclose(
+        columns @ columns.T, np.cov((drawn - drawn.mean(axis=1, keepdims=True)).T), atol=2e-5
+    )
     assert columns.shape == (3, 2)
 
 
@@ -72,12 +93,17 @@ def test_released_options_keep_their_model():
     assert settings(ratios()) == "physical"
     assert settings(ratios(), band_amplitude=True) == settings(ratios(kind="flux")) == "free"
     assert best(ratios(), band_amplitude=True) == best(ratios(), background="free")
-    assert joint_likelihood(bd.Model(ratios(), 1.695), {"disk": "flexible"}).settings["background"] == "free"
+    assert (
+        joint_likelihood(bd.Model(ratios(), 1.695), {"disk": "flexible"}).settings["background"]
+        == "free"
+    )
 
 
 def test_text_and_numbers_set_the_same_priors():
     spelt = bd.Model(ratios(), 1.695, unlensed="UV=0.1, I=0.3+-0.05", reddening="0.2±0.1")
-    plain = bd.Model(ratios(), 1.695, unlensed={"UV": 0.1, "I": (0.3, 0.05)}, reddening={"event": (0.2, 0.1)})
+    plain = bd.Model(
+        ratios(), 1.695, unlensed={"UV": 0.1, "I": (0.3, 0.05)}, reddening={"event": (0.2, 0.1)}
+    )
     assert joint_likelihood(spelt).describe() == joint_likelihood(plain).describe()
 
 
@@ -104,4 +130,9 @@ def test_the_bump_of_the_lenses_dust_falls_where_its_redshift_puts_it():
     extinction = -dust(wavelengths, (0.5, 0.0), lens_redshift=1.0)[0]
     bump = extinction - np.polyval(np.polyfit(1 / wavelengths, extinction, 1), 1 / wavelengths)
     assert wavelengths[bump.argmax()] == pytest.approx(2 * 2175, rel=0.02)
-    assert joint_likelihood(bd.Model(ratios(), system="HE0435", reddening=0.3)).settings["lens_redshift"] > 0.45
+    assert (
+        joint_likelihood(bd.Model(ratios(), system="HE0435", reddening=0.3)).settings[
+            "lens_redshift"
+        ]
+        > 0.45
+    )

@@ -13,8 +13,8 @@ from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.kerr import trace_rays
 from bayesdisk.physics.point_masses import PointMasses, tiles_over
 from bayesdisk.physics.source_plane import DiskImage
-from bayesdisk.simulation.stars import Stars
-from bayesdisk.simulation.tracks import Track
+from bayesdisk.physics.star_field import Stars
+from bayesdisk.physics.tracks import Track
 
 VALUES = TRUTH | {
     "entering": 1.0, "strength": 0.12, "tau": 7.0, "fold_time": 2e5, "field_time": 500.0, "t_second": 0.0,
@@ -28,14 +28,23 @@ def test_the_weights_integrate_over_the_images(p):
     x, z = 3 * np.sinh(np.linspace(-2.5, 2.5, 201)), np.linspace(-5, 5, 200_001)
     axes = np.array([-7.0, -0.4, 0.0, 2.0, 30.0])
     expected = [np.trapezoid(np.exp(-0.5 * (axis - z**3 - p * z) ** 2 / 4), z) for axis in axes]
-    np.testing.assert_allclose(cusp_weights(x, axes, np.full(5, p)) @ np.exp(-0.5 * x**2 / 4), expected, rtol=1e-4)
+    np.testing.assert_allclose(
+        cusp_weights(x, axes, np.full(5, p)) @ np.exp(-0.5 * x**2 / 4), expected, rtol=1e-4
+    )
 
 
-@pytest.mark.parametrize(("gap", "taper", "slide"), [(25.0, 0.08, 0.0), (8.0, -0.12, 1.0), (-10.0, 0.1, -0.5)])
+@pytest.mark.parametrize(
+    ("gap", "taper", "slide"), [(25.0, 0.08, 0.0), (8.0, -0.12, 1.0), (-10.0, 0.1, -0.5)]
+)
 def test_a_disk_behind_a_cusp_is_the_sum_of_its_rays(gap, taper, slide):
     held = {key: TRUTH[key] for key in ("v_c", "phi_c")}
-    joint = joint_likelihood(small_model(lens="stars", priors=held, modulation=False, accuracy=bd.Accuracy(rays=2)))
-    values, term = VALUES | {"cusp_gap": gap, "cusp_taper": taper, "cusp_slide": slide}, joint.terms[0]
+    joint = joint_likelihood(
+        small_model(lens="stars", priors=held, modulation=False, accuracy=bd.Accuracy(rays=2))
+    )
+    values, term = (
+        VALUES | {"cusp_gap": gap, "cusp_taper": taper, "cusp_slide": slide},
+        joint.terms[0],
+    )
     found = term.source.signal(values, term.points).mean.reshape(3, -1)[1]
 
     x, y = 3 * np.sinh(np.linspace(-6.5, 6.5, 500)), 3 * np.sinh(np.linspace(-6.5, 6.5, 200))
@@ -50,9 +59,20 @@ def test_a_disk_behind_a_cusp_is_the_sum_of_its_rays(gap, taper, slide):
     z, expected = np.linspace(-20, 20, 4000), []
     for x_c in -0.4 * (term.points.epochs - TRUTH["t0"]):
         w = (y - slide * x_c)[:, None]
-        lands = x_c + np.sqrt(max(middle, 0)) * (2 * middle + 3 * b * w) - z**3 + 3 * (middle + b * w) * z
+        lands = (
+            x_c
+            + np.sqrt(max(middle, 0)) * (2 * middle + 3 * b * w)
+            - z**3
+            + 3 * (middle + b * w) * z
+        )
         expected.append(
-            np.trapezoid([np.interp(row, x, own, 0, 0).sum() for row, own in zip(lands, light.T, strict=True)], y)
+            np.trapezoid(
+                [
+                    np.interp(row, x, own, 0, 0).sum()
+                    for row, own in zip(lands, light.T, strict=True)
+                ],
+                y,
+            )
         )
     expected = np.array(expected) * found.sum() / np.sum(expected)
     assert np.abs(found - expected).max() < 0.01 * expected.max()
@@ -69,9 +89,18 @@ def test_a_track_near_the_cusp_of_a_star_with_shear_needs_a_cusp(inside, start):
     """The track is square to the cusp's axis, so many Einstein radii `inside` its tip."""
     joint = joint_likelihood(small_model(lens="stars", priors={}, modulation=False))
     term, disk = joint.terms[0], bd.ThinDisk(r_out=1000)
-    star = Stars(PointMasses(np.zeros(1, complex), np.ones(1), 0.0, 0.4, tiles_over(6, 6)), 0.0, 10.0)
+    star = Stars(
+        PointMasses(np.zeros(1, complex), np.ones(1), 0.0, 0.4, tiles_over(6, 6)), 0.0, 10.0
+    )
     track = Track(0.8 / np.sqrt(1.4) - inside + 0j, 1j, 0.0, 0.4, 0.8, 670.0)
-    image = DiskImage(disk, rest_frequency(np.array([1600.0]), 1.695), mu=0.7, a_s=0.6, heading=0.8, resolution=0.5)
+    image = DiskImage(
+        disk,
+        rest_frequency(np.array([1600.0]), 1.695),
+        mu=0.7,
+        a_s=0.6,
+        heading=0.8,
+        resolution=0.5,
+    )
     true = star.magnification(track, track.stops(term.points.epochs), image)[0]
 
     def misfit(start):
@@ -84,11 +113,15 @@ def test_a_track_near_the_cusp_of_a_star_with_shear_needs_a_cusp(inside, start):
 
         def residuals(numbers):
             values = held | dict(zip(["tau", *start], numbers, strict=True))
-            design = np.column_stack([np.ones(21), term.source.signal(values, term.points).mean[:21]])
+            design = np.column_stack(
+                [np.ones(21), term.source.signal(values, term.points).mean[:21]]
+            )
             return (true - design @ np.linalg.lstsq(design, true)[0]) / np.ptp(true)
 
         steps = np.array([9.0, *start.values()])
         lowest = [3.0, *[-np.inf] * len(start)]
-        return least_squares(residuals, steps + 1e-2, diff_step=1e-2, bounds=(lowest, np.inf), max_nfev=25).fun.std()
+        return least_squares(
+            residuals, steps + 1e-2, diff_step=1e-2, bounds=(lowest, np.inf), max_nfev=25
+        ).fun.std()
 
     assert misfit(start) < 0.02 < 0.06 < misfit({"t0": start["t0"] - 1.0, "phi_c": 0.8})

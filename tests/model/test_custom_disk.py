@@ -31,7 +31,9 @@ class Simulated:
 
 
 def model_of(function, priors=PRIORS, **options):
-    return bd.Model(small_event(), 1.695, disk=bd.CustomDisk(function, priors), lens="straight", **options)
+    return bd.Model(
+        small_event(), 1.695, disk=bd.CustomDisk(function, priors), lens="straight", **options
+    )
 
 
 def mean_curves(model, **changes):
@@ -42,7 +44,14 @@ def mean_curves(model, **changes):
 @pytest.mark.parametrize(("radius", "slope"), [(8.0, 0.8), (60.0, 1.2), (4.0, 0.55)])
 def test_its_light_curves_are_the_fine_forward_model_s(radius, slope):
     fast = mean_curves(model_of(intensity), radius=radius, slope=slope)
-    fine = bd.simulate(np.linspace(-60, 60, 21), BANDS, **TRUTH, A_0=1e-9, noise=False, disk=Simulated(radius, slope))
+    fine = bd.simulate(
+        np.linspace(-60, 60, 21),
+        BANDS,
+        **TRUTH,
+        A_0=1e-9,
+        noise=False,
+        disk=Simulated(radius, slope),
+    )
     fine = fine.flux.reshape(3, -1) * fast.sum() / fine.flux.sum()
     assert (np.abs(fast - fine).max(axis=1) < 0.005 * fine.max(axis=1)).all()
 
@@ -62,14 +71,20 @@ def test_limb_darkening_is_what_a_function_of_the_angle_gives():
     def darkened(r, nu, a_s, *, radius, slope, cos_emission):
         return intensity(r, nu, a_s, radius=radius, slope=slope) * (1 + 2.06 * cos_emission)
 
-    plain, option = mean_curves(model_of(intensity)), mean_curves(model_of(intensity, limb_darkening=True))
+    plain, option = (
+        mean_curves(model_of(intensity)),
+        mean_curves(model_of(intensity, limb_darkening=True)),
+    )
     np.testing.assert_allclose(mean_curves(model_of(darkened)), option, atol=1e-4 * option.max())
     assert np.abs(option - plain).max() > 0.005 * plain.max()
 
 
 def test_no_modulation_is_a_modulation_of_zero():
     held = {key: FIXED[key] for key in ("v_c", "phi_c", "strength")}
-    none, zero = small_model(priors=held, modulation=False), small_model(priors=held | {"ripple": 0, "colour": 0})
+    none, zero = (
+        small_model(priors=held, modulation=False),
+        small_model(priors=held | {"ripple": 0, "colour": 0}),
+    )
     theta = {"t0": 2.0, "mu": 0.7, "a_s": 0.6, "tau": 7.0}
     assert none.log_likelihood(theta) == pytest.approx(zero.log_likelihood(theta), rel=1e-4)
     assert none.derived(theta) == pytest.approx(zero.derived(theta), rel=1e-4)
@@ -113,7 +128,9 @@ def test_a_changed_function_is_another_model():
         return intensity(r, nu, a_s, radius=radius, slope=slope) * (r > 6)
 
     changed.__name__ = "intensity"
-    first, again, other = (joint_likelihood(model_of(one)).describe() for one in (intensity, intensity, changed))
+    first, again, other = (
+        joint_likelihood(model_of(one)).describe() for one in (intensity, intensity, changed)
+    )
     assert first == again != other
 
 
@@ -141,7 +158,9 @@ bd.sample(model, seed=1, workers=2, min_ess=100, compare=False).save("run")
 @pytest.mark.slow
 def test_a_script_fits_its_own_disk_on_two_workers_and_the_result_opens_without_it(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
-    done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, encoding="utf-8")
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, encoding="utf-8"
+    )
     assert done.returncode == 0, done.stderr
     result = bd.load(tmp_path / "run")
     for name, value in (("size", 8.0), ("p", 0.8)):
@@ -173,6 +192,8 @@ def test_what_a_function_masks_is_dark():
         return intensity(r, nu, a_s, **own) * (r >= 10.0)
 
     def given(function):
-        return model_of(lambda r, nu, a_s, *, radius, slope: function(r, nu, a_s, radius=radius, slope=slope))
+        return model_of(
+            lambda r, nu, a_s, *, radius, slope: function(r, nu, a_s, radius=radius, slope=slope)
+        )
 
     assert mean_curves(given(masked)) == pytest.approx(mean_curves(given(dark)))

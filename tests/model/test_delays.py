@@ -17,16 +17,22 @@ def smooth(time):
 
 def wandering(time):
     days = np.arange(-100.0, 100.0, 0.25)
-    return 1.0 + np.interp(time, days, np.random.default_rng(5).normal(0.0, 0.003, days.size).cumsum())
+    return 1.0 + np.interp(
+        time, days, np.random.default_rng(5).normal(0.0, 0.003, days.size).cumsum()
+    )
 
 
 def read(delays, quasar=smooth):
     lensed = bd.magnification(TIMES, [4400.0], **TRUTH, redshift=1.695)[0]
     table = {"time": TIMES}
-    for seed, (image, flux) in enumerate((("A", lensed * quasar(TIMES)), ("B", quasar(TIMES - DELAY)))):
+    for seed, (image, flux) in enumerate(
+        (("A", lensed * quasar(TIMES)), ("B", quasar(TIMES - DELAY)))
+    ):
         noise = np.random.default_rng(seed).normal(1.0, 0.001, TIMES.size)
         table |= {f"flux_{image}": flux * noise, f"flux_err_{image}": 0.001 * flux}
-    return bd.read_event(table, image="A", reference="B", delays=delays, band="4400", window=(-60, 60))
+    return bd.read_event(
+        table, image="A", reference="B", delays=delays, band="4400", window=(-60, 60)
+    )
 
 
 @pytest.mark.parametrize("delays", [{"B": (DELAY, 1.0)}, "B=10+-1", "A=-10±1"])
@@ -42,16 +48,23 @@ def test_a_wrong_delay_spoils_the_fit_unless_its_error_is_given():
     def best(delay):
         priors = TRUTH | {key: FIXED[key] for key in ("ripple", "colour")}
         model = small_model(read({"B": delay}, wandering), priors=priors, correlated_noise="none")
-        return -minimize(lambda x: -model.log_likelihood(np.exp(x)), np.log([0.12, 25.0]), method="Nelder-Mead").fun
+        return -minimize(
+            lambda x: -model.log_likelihood(np.exp(x)), np.log([0.12, 25.0]), method="Nelder-Mead"
+        ).fun
 
     assert best(DELAY + 5.0) < best((DELAY + 5.0, 5.0)) - 20.0
     assert best(DELAY) > best((DELAY, 5.0)) + 20.0
 
 
 def test_the_errors_hold_what_wrong_delays_do():
-    true, misfits = bd.magnification(TIMES[np.abs(TIMES) <= 60], [4400.0], **TRUTH, redshift=1.695)[0], []
+    true, misfits = (
+        bd.magnification(TIMES[np.abs(TIMES) <= 60], [4400.0], **TRUTH, redshift=1.695)[0],
+        [],
+    )
     for wrong in norm.ppf((np.arange(12) + 0.5) / 12, 0.0, 3.0):
         [curve] = read({"B": (DELAY + wrong, 3.0)}, wandering).curves
         covariance = np.diag(curve.flux_err**2) + np.outer(*[curve.delay_shifts["B"]] * 2)
-        misfits.append((curve.flux - true) @ np.linalg.solve(covariance, curve.flux - true) / true.size)
+        misfits.append(
+            (curve.flux - true) @ np.linalg.solve(covariance, curve.flux - true) / true.size
+        )
     assert 0.5 < np.mean(misfits) < 1.2

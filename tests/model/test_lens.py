@@ -35,9 +35,12 @@ def ray_by_ray(joint, distance, strength=lambda u, y, x_c: 1.0):
     light = joint.disks[0].light(VALUES, np.zeros(signal_of(joint).scales.size))
     steps = np.pad(np.diff(light.sky.x), 1, "edge")
     x, below, above = (
-        np.repeat(part, light.sky.y.size // light.sky.x.size) for part in (light.sky.x, steps[:-1], steps[1:])
+        np.repeat(part, light.sky.y.size // light.sky.x.size)
+        for part in (light.sky.x, steps[:-1], steps[1:])
     )
-    x_c = caustic_position(joint.events[0].curves[0].time, VALUES["t0"], VALUES["v_c"], False)[:, None]
+    x_c = caustic_position(joint.events[0].curves[0].time, VALUES["t0"], VALUES["v_c"], False)[
+        :, None
+    ]
     y = light.sky.y.astype(float)
     u = distance(x, y, x_c)
     low, middle, high = (4 / 3 * np.maximum(u + shift, 0) ** 1.5 for shift in (-below, 0, above))
@@ -86,22 +89,34 @@ def test_two_folds_are_the_sum_of_two_straight_ones(joint, second, turned):
         """The straight fold's light curves, for a K that does not depend on its geometry."""
         crossing = TRUTH | {key: value for key, value in changes.items() if key != "entering"}
         direction = "entering" if changes.get("entering") else "leaving"
-        return bd.simulate(np.linspace(-60, 60, 21), BANDS, **crossing, direction=direction, A_0=1e-9, noise=False).flux
+        return bd.simulate(
+            np.linspace(-60, 60, 21), BANDS, **crossing, direction=direction, A_0=1e-9, noise=False
+        ).flux
 
     hot = 4.799243e-11 * 2.99792458e18 * 2.695 / np.sqrt(1600.0 * 7900.0)
     size = 1e9 * (bd.ThinDisk().temperature(np.array(1e9), TRUTH["a_s"]) / hot) ** (4 / 3)
     tau = size * np.hypot(np.cos(0.8), 0.7 * np.sin(0.8)) / 0.4
-    both, expected = signal_of(joint, tau=tau, **second).mean, unit() + 0.6 * unit(t0=20.0, **turned)
-    np.testing.assert_allclose(both * expected.sum() / both.sum(), expected, atol=0.004 * expected.max())
-    first = joint.terms[0].source.signal(VALUES | {"tau": tau} | second, joint.terms[0].points, straight=True)
-    np.testing.assert_allclose(first.mean * expected.sum() / both.sum(), unit(), atol=0.004 * expected.max())
+    both, expected = (
+        signal_of(joint, tau=tau, **second).mean,
+        unit() + 0.6 * unit(t0=20.0, **turned),
+    )
+    np.testing.assert_allclose(
+        both * expected.sum() / both.sum(), expected, atol=0.004 * expected.max()
+    )
+    first = joint.terms[0].source.signal(
+        VALUES | {"tau": tau} | second, joint.terms[0].points, straight=True
+    )
+    np.testing.assert_allclose(
+        first.mean * expected.sum() / both.sum(), unit(), atol=0.004 * expected.max()
+    )
 
 
 def test_each_of_two_folds_has_its_own_mirror_image():
     images = mirrored({"phi_c": 0.6, "turn_second": 2.0})
     angles = [(one["phi_c"], one["phi_c"] + one["turn_second"]) for one in images]
     np.testing.assert_allclose(
-        np.exp(1j * np.array(angles)), np.exp(1j * np.array([(-0.6, 2.6), (0.6, -2.6), (-0.6, -2.6)]))
+        np.exp(1j * np.array(angles)),
+        np.exp(1j * np.array([(-0.6, 2.6), (0.6, -2.6), (-0.6, -2.6)])),
     )
     assert all(abs(one["turn_second"]) <= np.pi for one in images)
 
@@ -109,13 +124,17 @@ def test_each_of_two_folds_has_its_own_mirror_image():
 def test_without_departures_the_likelihood_is_the_straight_fold_s(joint):
     straight = joint_likelihood(small_model(accuracy=bd.Accuracy(rays=2)))
     heights = [
-        Marginal.of(each.terms[0].system(VALUES | {"fold_time": 1e10, "field_time": 1e10})).log_likelihood
+        Marginal.of(
+            each.terms[0].system(VALUES | {"fold_time": 1e10, "field_time": 1e10})
+        ).log_likelihood
         for each in (joint, straight)
     ]
     assert heights[0] == pytest.approx(heights[1], abs=1e-3)
 
 
-@pytest.mark.parametrize(("name", "width"), [("k_second", 1e-3), ("t_second", 0.2), ("fold_time", 2.0)])
+@pytest.mark.parametrize(
+    ("name", "width"), [("k_second", 1e-3), ("t_second", 0.2), ("fold_time", 2.0)]
+)
 def test_the_likelihood_has_no_steps(joint, name, width):
     """Not even where the second fold begins to count."""
     centre = VALUES | {"fold_time": 100.0, "k_second": 0.02 if name == "k_second" else 0.05}
@@ -152,16 +171,18 @@ def test_fixing_the_kind_of_lens_fixes_what_it_leaves_idle(priors, left):
 def test_the_prior_of_k_second_is_normalised_and_matches_its_quantiles():
     prior = SymmetricLog(1e-3, 1.0)
     values = [prior.quantile(u) for u in np.linspace(0, 1, 4001)]
-    assert np.trapezoid(np.exp([prior.log_density(value) for value in values[:3001]]), values[:3001]) == pytest.approx(
-        0.75, abs=1e-4
-    )
+    assert np.trapezoid(
+        np.exp([prior.log_density(value) for value in values[:3001]]), values[:3001]
+    ) == pytest.approx(0.75, abs=1e-4)
     assert (values[0], values[-1]) == pytest.approx((-1, 1)) and prior.log_density(1.01) == -np.inf
 
 
 def test_the_default_is_stars_unless_a_stored_run_or_the_disk_says_otherwise():
     event = small_event()
     model = pickle.loads(pickle.dumps(bd.Model(event, 1.695, direction="leaving", priors=FIXED)))
-    straight = bd.Model(event, 1.695, lens="straight", inner_edge="free", direction="leaving", priors=FIXED)
+    straight = bd.Model(
+        event, 1.695, lens="straight", inner_edge="free", direction="leaving", priors=FIXED
+    )
     assert model.parameter_names[:-8] == [*straight.parameter_names, "fold_time", "field_time"]
     assert joint_likelihood(model, {"seed": 1}).describe() == joint_likelihood(straight).describe()
     assert joint_likelihood(model, {"lens": "stars"}).settings["lens"] == "stars"

@@ -16,7 +16,7 @@ from bayesdisk.model.model import joint_likelihood
 from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.half_light import half_light_radii, ray_flux
 from bayesdisk.physics.kerr import isco_radius
-from bayesdisk.reference.problem import Problem, Zeta
+from bayesdisk.reference.problem import InversionProblem, Zeta
 
 TYPICAL = TRUTH | {
     "entering": 0.0, "strength": 0.12, "scatter": 0.003, "tau": 15.0, "size": 7.0, "p": 0.75, "r_in": 4.0, "glow": 0.2,
@@ -36,7 +36,12 @@ def ragged_event(seed=0, name="ragged", kind="flux"):
     random = np.random.default_rng(seed)
     broad = Passband((4000.0, 4400.0, 4900.0), (0.25, 0.5, 0.25))
     curves = []
-    for band, passband, dataset in (("UV", 1600.0, "a"), ("B", broad, "a"), ("B", broad, "b"), ("J", 12000.0, "b")):
+    for band, passband, dataset in (
+        ("UV", 1600.0, "a"),
+        ("B", broad, "a"),
+        ("B", broad, "b"),
+        ("J", 12000.0, "b"),
+    ):
         times = random.uniform(-60, 60, random.integers(12, 25))
         [curve] = bd.simulate(times, {band: passband}, **TRUTH, seed=random.integers(999)).curves
         curves.append(replace(curve, dataset=dataset, kind=kind))
@@ -51,9 +56,15 @@ def ragged():
 @pytest.mark.parametrize("disk", ["flexible", "thin", "paper"])
 @pytest.mark.parametrize("isco", [False, True])
 def test_fast_likelihood_is_the_dense_one_on_the_fiducial_event(disk, isco):
-    model = bd.Model(bd.read_event(Path(__file__).parents[1] / "data/fiducial.csv"), 1.695, disk=disk, isco=isco)
-    theta = typical(model, t0=60000.0, t_second=60020.0, k_second=-0.05, phi_c=1.57, mu=0.85, a_s=0.9)
-    assert model.log_likelihood(theta) == pytest.approx(dense_log_likelihood(model, theta), abs=1e-6)
+    model = bd.Model(
+        bd.read_event(Path(__file__).parents[1] / "data/fiducial.csv"), 1.695, disk=disk, isco=isco
+    )
+    theta = typical(
+        model, t0=60000.0, t_second=60020.0, k_second=-0.05, phi_c=1.57, mu=0.85, a_s=0.9
+    )
+    assert model.log_likelihood(theta) == pytest.approx(
+        dense_log_likelihood(model, theta), abs=1e-6
+    )
 
 
 @pytest.mark.parametrize(
@@ -71,14 +82,21 @@ def test_fast_likelihood_is_the_dense_one_with_every_option(ragged, options):
     random = np.random.default_rng(2)
     for events in (ragged[0], ragged[1], ragged):
         model = bd.Model(events, 1.695, **options)
-        for theta in (typical(model), model.prior_transform(random.uniform(0.3, 0.7, len(model.parameter_names)))):
-            assert model.log_likelihood(theta) == pytest.approx(dense_log_likelihood(model, theta), abs=1e-6, rel=1e-9)
+        for theta in (
+            typical(model),
+            model.prior_transform(random.uniform(0.3, 0.7, len(model.parameter_names))),
+        ):
+            assert model.log_likelihood(theta) == pytest.approx(
+                dense_log_likelihood(model, theta), abs=1e-6, rel=1e-9
+            )
 
 
 @pytest.mark.parametrize("shared_disk", [None, True, False])
 def test_the_events_parts_add_up_to_the_likelihood(ragged, shared_disk):
     model = bd.Model(ragged, 1.695, shared_disk=shared_disk)
-    theta = model.prior_transform(np.random.default_rng(3).uniform(0.3, 0.7, len(model.parameter_names)))
+    theta = model.prior_transform(
+        np.random.default_rng(3).uniform(0.3, 0.7, len(model.parameter_names))
+    )
     total = sum(-0.5 * (r @ r + v) for r, v in joint_likelihood(model).parts(theta))
     assert total == pytest.approx(model.log_likelihood(theta), rel=1e-8)
 
@@ -97,7 +115,9 @@ def test_each_points_leave_one_out_density_is_the_dense_conditional(ragged, walk
         rest = np.arange(offset.size) != point
         gain = np.linalg.solve(covariance[np.ix_(rest, rest)], covariance[point, rest])
         sd = np.sqrt(covariance[point, point] - gain @ covariance[point, rest])
-        assert found[point] == pytest.approx(norm.logpdf(offset[point], gain @ offset[rest], sd), abs=1e-4)
+        assert found[point] == pytest.approx(
+            norm.logpdf(offset[point], gain @ offset[rest], sd), abs=1e-4
+        )
 
 
 class MappedDisk:
@@ -117,11 +137,16 @@ class MappedDisk:
 
 
 @pytest.mark.parametrize("disk", ["flexible", "thin"])
-@pytest.mark.parametrize(("basis", "colour"), [(1, 0.07), (3, 0.3)])  # a rough spectrum needs finer knots in ln g
+@pytest.mark.parametrize(
+    ("basis", "colour"), [(1, 0.07), (3, 0.3)]
+)  # a rough spectrum needs finer knots in ln g
 def test_response_is_the_fine_forward_model_of_the_reported_map(disk, basis, colour):
     event = small_event()
     model = bd.Model(event, 1.695, disk=disk, accuracy=bd.Accuracy(basis=basis))
-    values, term = joint_likelihood(model).values(typical(model, colour=colour), 0), joint_likelihood(model).terms[0]
+    values, term = (
+        joint_likelihood(model).values(typical(model, colour=colour), 0),
+        joint_likelihood(model).terms[0],
+    )
     signal = term.source.signal(values, term.points)
     coefficients = np.random.default_rng(0).normal(0, signal.scales)
     fast = (signal.mean + signal.modes @ coefficients).reshape(3, -1)
@@ -139,11 +164,14 @@ def test_ratios_do_not_see_the_spectrum():
     event = bd.Event(tuple(replace(curve, kind="ratio") for curve in small_event().curves))
     scaled = bd.Event(
         tuple(
-            replace(c, flux=c.flux * k, flux_err=c.flux_err * k) for c, k in zip(event.curves, (9, 1, 0.1), strict=True)
+            replace(c, flux=c.flux * k, flux_err=c.flux_err * k)
+            for c, k in zip(event.curves, (9, 1, 0.1), strict=True)
         )
     )
     models = [bd.Model(one, 1.695) for one in (event, scaled)]
-    changes = [m.log_likelihood(typical(m, tau=11.0, p=0.9)) - m.log_likelihood(typical(m)) for m in models]
+    changes = [
+        m.log_likelihood(typical(m, tau=11.0, p=0.9)) - m.log_likelihood(typical(m)) for m in models
+    ]
     assert changes[0] == pytest.approx(changes[1], abs=1e-2)
     assert abs(changes[0]) > 1
 
@@ -162,9 +190,9 @@ def test_ratio_response_is_the_magnification_of_the_envelope():
     size = 1e9 * (disk.temperature(np.array(1e9), TRUTH["a_s"]) / hot) ** (4 / 3)
     tau = size * np.hypot(np.cos(0.8), 0.7 * np.sin(0.8)) / 0.4
     term = joint_likelihood(model).terms[0]
-    fast = term.source.signal(joint_likelihood(model).values(typical(model, tau=tau), 0), term.points).mean.reshape(
-        3, -1
-    )
+    fast = term.source.signal(
+        joint_likelihood(model).values(typical(model, tau=tau), 0), term.points
+    ).mean.reshape(3, -1)
     np.testing.assert_allclose(fast * true.sum() / fast.sum(), true, atol=0.004 * true.max())
 
 
@@ -199,7 +227,8 @@ def test_conditional_draws_have_the_dense_mean_and_covariance(ragged):
     covariance = np.linalg.inv(design.T @ np.linalg.solve(noise, design) + np.diag(scales**-2.0))
     mean = covariance @ design.T @ np.linalg.solve(noise, ragged[0].flux - given.designs[0][:, -1])
     white = np.linalg.solve(
-        np.linalg.cholesky(covariance), (np.array([given.draw(random)[0] for _ in range(3000)]) - mean).T
+        np.linalg.cholesky(covariance),
+        (np.array([given.draw(random)[0] for _ in range(3000)]) - mean).T,
     )
     assert np.abs(white.mean(axis=1)).max() < 0.09
     assert np.abs(np.cov(white) - np.eye(len(white))).max() < 0.12
@@ -208,7 +237,9 @@ def test_conditional_draws_have_the_dense_mean_and_covariance(ragged):
 def test_replicated_noise_has_the_model_s_covariance(ragged):
     model = bd.Model(ragged[0], 1.695, correlated_noise="shared")
     values, random = joint_likelihood(model).values(typical(model), 0), np.random.default_rng(4)
-    draws = np.array([joint_likelihood(model).terms[0].noise.draw(values, random) for _ in range(4000)])
+    draws = np.array(
+        [joint_likelihood(model).terms[0].noise.draw(values, random) for _ in range(4000)]
+    )
     white = np.linalg.solve(np.linalg.cholesky(noise_covariance(model, 0, values)), draws.T)
     assert np.abs(np.cov(white) - np.eye(len(white))).max() < 0.1
 
@@ -222,14 +253,20 @@ def test_paper_prior_s_conditional_mean_is_the_paper_s_solution():
     coefficients = Marginal.of(given.systems[0]).coefficients()
     level = term.background.gain[0]
     posterior_map = level * term.source.cells(given.values[0], coefficients[11:])
-    baseline = term.background.layer(term.points).mean + given.designs[0][:, :11] @ coefficients[:11]
+    baseline = (
+        term.background.layer(term.points).mean + given.designs[0][:, :11] @ coefficients[:11]
+    )
 
-    problem = Problem(event, 1.695, baseline=dict(zip(event.bands, baseline[::41], strict=True)))
+    problem = InversionProblem(
+        event, 1.695, baseline=dict(zip(event.bands, baseline[::41], strict=True))
+    )
     zeta = Zeta(**TRUTH, entering=False)
     system = problem.system(zeta, problem.strips(zeta, bd.Accuracy().ray_shape))
     lam = (np.mean(posterior_map * problem.grid.weights) / (0.02 * level)) ** 2
     solution = system.solve(problem.data(event.flux), lam, tolerance=1e-9)
-    np.testing.assert_allclose(posterior_map * problem.grid.weights, solution.y, atol=1e-6 * solution.y.max())
+    np.testing.assert_allclose(
+        posterior_map * problem.grid.weights, solution.y, atol=1e-6 * solution.y.max()
+    )
 
 
 def test_half_light_radius_of_a_large_face_on_disk_is_the_newtonian_one():
@@ -241,4 +278,6 @@ def test_half_light_radius_of_a_large_face_on_disk_is_the_newtonian_one():
         .light(values, np.zeros(joint_likelihood(model).disks[0].modulation.scales(values).size))
     )
     scale = 1e5 * (np.array([1600.0, 4400.0, 7900.0]) / np.sqrt(1600.0 * 7900.0)) ** (4 / 3)
-    np.testing.assert_allclose(half_light_radii(light.sky.r, ray_flux(*light)), 2.44 * scale, rtol=0.03)
+    np.testing.assert_allclose(
+        half_light_radii(light.sky.r, ray_flux(*light)), 2.44 * scale, rtol=0.03
+    )

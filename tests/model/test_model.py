@@ -7,9 +7,9 @@ from scipy import stats
 from small import small_event
 
 import bayesdisk as bd
+from bayesdisk.fitting.run import in_todays_terms
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.model.truncated import truncated_normal
-from bayesdisk.workflows.run import in_todays_terms
 
 
 @pytest.fixture(scope="module")
@@ -28,26 +28,47 @@ def middle(model):
 
 @pytest.mark.parametrize(
     "priors",
-    [{}, {"mu": stats.norm(0.9, 0.2), "phi_c": stats.norm(0.1, 0.5), "v_c": stats.lognorm(0.5), "t0": stats.Normal()}],
+    [
+        {},
+        {
+            "mu": stats.norm(0.9, 0.2),
+            "phi_c": stats.norm(0.1, 0.5),
+            "v_c": stats.lognorm(0.5),
+            "t0": stats.Normal(),
+        },
+    ],
 )
 def test_log_prior_is_the_density_that_prior_transform_makes(event, priors):
     model, random = bd.Model(event, 1.695, priors=priors), np.random.default_rng(0)
     for u in random.uniform(0.02, 0.98, (20, len(model.parameter_names))):
         nudges = 1e-6 * np.eye(u.size)  # the Jacobian is triangular
-        slopes = np.diagonal(model.prior_transform(u + nudges) - model.prior_transform(u - nudges)) / 2e-6
-        assert model.log_prior(model.prior_transform(u)) == pytest.approx(-np.log(slopes).sum(), abs=1e-5)
+        slopes = (
+            np.diagonal(model.prior_transform(u + nudges) - model.prior_transform(u - nudges))
+            / 2e-6
+        )
+        assert model.log_prior(model.prior_transform(u)) == pytest.approx(
+            -np.log(slopes).sum(), abs=1e-5
+        )
 
 
 def test_the_drift_is_log_normal_above_its_floor(pair):
-    prior = next(p.prior for p in joint_likelihood(bd.Model(pair, 1.695)).space.free if p.key == "drift")
+    prior = next(
+        p.prior for p in joint_likelihood(bd.Model(pair, 1.695)).space.free if p.key == "drift"
+    )
     law, u = stats.lognorm(np.log(3.3), loc=0.06, scale=0.04), np.array([1e-9, 0.05, 0.5, 0.95])
     np.testing.assert_allclose(prior.quantile(u), law.ppf(u))
-    np.testing.assert_allclose([prior.log_density(x) for x in (0.05, 0.07, 0.4)], law.logpdf([0.05, 0.07, 0.4]))
+    np.testing.assert_allclose(
+        [prior.log_density(x) for x in (0.05, 0.07, 0.4)], law.logpdf([0.05, 0.07, 0.4])
+    )
 
 
 def test_a_user_s_prior_is_cut_to_the_physical_range_and_an_angle_s_is_wrapped(event):
-    model = bd.Model(event, 1.695, priors={"mu": stats.norm(1.0, 0.2), "phi_c": stats.norm(0.0, 0.3)})
-    theta = model.prior_transform(np.random.default_rng(1).uniform(size=(4000, len(model.parameter_names))))
+    model = bd.Model(
+        event, 1.695, priors={"mu": stats.norm(1.0, 0.2), "phi_c": stats.norm(0.0, 0.3)}
+    )
+    theta = model.prior_transform(
+        np.random.default_rng(1).uniform(size=(4000, len(model.parameter_names)))
+    )
     mu, phi_c = theta[:, 2], theta[:, 3]
     assert stats.kstest(1 - mu, stats.halfnorm(scale=0.2).cdf).pvalue > 0.01
     assert phi_c.min() >= 0
@@ -70,7 +91,9 @@ def test_likelihood_is_never_nan_and_mostly_finite_in_the_prior(event, disk):
     cube = np.vstack([random.uniform(size=(150, size)), random.integers(2, size=(50, size))])
     heights = np.array([model.log_likelihood(theta) for theta in model.prior_transform(cube)])
     assert (heights < np.inf).all()
-    assert np.isfinite(heights[:150]).mean() > 0.5  # the rest is disks too cold to shine in the ultraviolet
+    assert (
+        np.isfinite(heights[:150]).mean() > 0.5
+    )  # the rest is disks too cold to shine in the ultraviolet
 
 
 def test_unphysical_values_have_no_density(event):
@@ -78,13 +101,19 @@ def test_unphysical_values_have_no_density(event):
     for axis, value in ((1, -1.0), (2, 1.2), (4, 1.0), (0, np.nan)):
         theta = middle(model)
         theta[axis] = value
-        assert model.log_prior(theta) == model.log_likelihood(theta) == model.log_posterior(theta) == -np.inf
+        assert (
+            model.log_prior(theta)
+            == model.log_likelihood(theta)
+            == model.log_posterior(theta)
+            == -np.inf
+        )
 
 
 def test_the_likelihood_does_not_depend_on_units_or_on_the_origin_of_time(event):
     moved = bd.Event(
         tuple(
-            replace(c, time=c.time + 2459000.0, flux=c.flux * 1e-26, flux_err=c.flux_err * 1e-26) for c in event.curves
+            replace(c, time=c.time + 2459000.0, flux=c.flux * 1e-26, flux_err=c.flux_err * 1e-26)
+            for c in event.curves
         )
     )
     one, other = bd.Model(event, 1.695), bd.Model(moved, 1.695)
@@ -93,7 +122,9 @@ def test_the_likelihood_does_not_depend_on_units_or_on_the_origin_of_time(event)
 
 
 def test_events_with_separate_disks_share_the_hole_and_their_likelihoods_add(pair):
-    joint = bd.Model(pair, 1.695, priors={"v_c[other]": 0.5}, direction=["leaving", None], shared_disk=False)
+    joint = bd.Model(
+        pair, 1.695, priors={"v_c[other]": 0.5}, direction=["leaving", None], shared_disk=False
+    )
     names = joint.parameter_names
     assert names[:2] == ["mu", "a_s"]
     assert {"v_c[small]", "entering[other]"} <= set(names)
@@ -101,7 +132,10 @@ def test_events_with_separate_disks_share_the_hole_and_their_likelihoods_add(pai
     theta = middle(joint)
     total = 0.0
     for event in pair:
-        alone, values = bd.Model(event, 1.695), joint_likelihood(joint).space.values(theta, event.name)
+        alone, values = (
+            bd.Model(event, 1.695),
+            joint_likelihood(joint).space.values(theta, event.name),
+        )
         total += alone.log_likelihood([values[name] for name in alone.parameter_names])
     assert joint.log_likelihood(theta) == pytest.approx(total)
     assert pickle.loads(pickle.dumps(joint)).log_likelihood(theta) == joint.log_likelihood(theta)
@@ -129,7 +163,9 @@ def test_bad_settings_are_named(event, options, message):
 
 
 def in_other_unit(event, factor):
-    curves = [replace(one, flux=one.flux * factor, flux_err=one.flux_err * factor) for one in event.curves]
+    curves = [
+        replace(one, flux=one.flux * factor, flux_err=one.flux_err * factor) for one in event.curves
+    ]
     return bd.Event(curves)
 
 
@@ -139,7 +175,9 @@ def test_the_unit_of_flux_changes_nothing_or_is_refused(event, disk):
     theta = model.prior_transform(np.full(len(model.parameter_names), 0.45))
     for factor in (1e-30, 1e30):
         found = bd.Model(in_other_unit(event, factor), 1.695, disk=disk).log_likelihood(theta)
-        assert found + event.flux.size * np.log(factor) == pytest.approx(model.log_likelihood(theta), rel=1e-4)
+        assert found + event.flux.size * np.log(factor) == pytest.approx(
+            model.log_likelihood(theta), rel=1e-4
+        )
     for factor in (1e-40, 1e46):
         with pytest.raises(bd.InputError, match="give them in another unit"):
             bd.Model(in_other_unit(event, factor), 1.695, disk=disk)
@@ -147,7 +185,8 @@ def test_the_unit_of_flux_changes_nothing_or_is_refused(event, disk):
 
 def test_data_are_still_the_same_if_another_processor_rounded_them_otherwise(event):
     stored, same, other = (
-        joint_likelihood(bd.Model(in_other_unit(event, factor), 1.695)).describe() for factor in (1, 1 + 4e-16, 1.001)
+        joint_likelihood(bd.Model(in_other_unit(event, factor), 1.695)).describe()
+        for factor in (1, 1 + 4e-16, 1.001)
     )
     assert stored["data"] != same["data"] and in_todays_terms(stored, same) == same
     assert in_todays_terms(stored, other) != other

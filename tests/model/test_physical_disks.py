@@ -26,7 +26,9 @@ def season(seed=0, name="season"):
 
 
 def prior_draws(model, count, seed=0):
-    return model.prior_transform(np.random.default_rng(seed).uniform(size=(count, len(model.parameter_names))))
+    return model.prior_transform(
+        np.random.default_rng(seed).uniform(size=(count, len(model.parameter_names)))
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"inner_edge": "free"}, {"priors": {"a_s": 0.998}}])
@@ -39,7 +41,9 @@ def test_no_draw_has_its_edge_inside_the_horizon(options):
     assert model.log_prior(theta) == -np.inf
 
 
-@pytest.mark.parametrize("options", [{}, {"disk": "thin"}, {"priors": {"tau": 3.0, "r_in": 1.0, "v_c": 0.2}}])
+@pytest.mark.parametrize(
+    "options", [{}, {"disk": "thin"}, {"priors": {"tau": 3.0, "r_in": 1.0, "v_c": 0.2}}]
+)
 def test_the_light_of_every_draw_lies_outside_its_edge_however_short_the_crossing(options):
     """Without `glow`. Even a user's own values cannot put the edge inside the horizon."""
     joint = joint_likelihood(model := bd.Model(season(), 1.695, **options))
@@ -63,7 +67,10 @@ def test_a_short_crossing_time_needs_a_fast_caustic_and_the_five_keep_their_prio
     assert np.mean(sizes < 0.5 * draws["r_in"]) < 0.01
     assert np.median(draws["v_c"][draws["tau"] < 3.0]) > 1.0
     assert stats.kstest(draws["v_c"], stats.lognorm(np.log(3.5), scale=0.25).cdf).pvalue > 0.01
-    assert "a short crossing time needs a fast caustic" in joint_likelihood(model).describe()["priors"]["tau"]
+    assert (
+        "a short crossing time needs a fast caustic"
+        in joint_likelihood(model).describe()["priors"]["tau"]
+    )
 
 
 @pytest.mark.parametrize("name", ["tau", "r_in"])
@@ -72,7 +79,9 @@ def test_each_cut_prior_is_normalised_and_matches_its_transform(name, quantile):
     """Whatever the other parameters are: here all at one quantile."""
     space = joint_likelihood(bd.Model(season(), 1.695)).space
     axis, u = space.names.index(name), np.full(len(space.names), quantile)
-    low, high = (space.transform(np.where(np.arange(u.size) == axis, share, u)) for share in (0.001, 0.9))
+    low, high = (
+        space.transform(np.where(np.arange(u.size) == axis, share, u)) for share in (0.001, 0.9)
+    )
 
     def density(ln_value):
         theta = np.where(np.arange(u.size) == axis, np.exp(ln_value), low)
@@ -88,17 +97,24 @@ def test_each_cut_prior_is_normalised_and_matches_its_transform(name, quantile):
 )
 def test_the_peaks_coordinates_have_the_same_posterior(events, options):
     """The factor on the likelihood must be the ratio of the priors times the Jacobian, here by finite differences."""
-    joint = joint_likelihood(model := bd.Model([season(n, f"e{n}") for n in range(events)], 1.695, **options))
+    joint = joint_likelihood(
+        model := bd.Model([season(n, f"e{n}") for n in range(events)], 1.695, **options)
+    )
     change = joint.in_peaks()
-    for theta in model.prior_transform(np.random.default_rng(1).uniform(0.3, 0.7, (3, len(model.parameter_names)))):
+    for theta in model.prior_transform(
+        np.random.default_rng(1).uniform(0.3, 0.7, (3, len(model.parameter_names)))
+    ):
         new = change.changed(theta)
         back, log_factor = change.original(new)
         np.testing.assert_allclose(back, theta, rtol=1e-5)
         steps = 1e-3 * np.maximum(np.abs(new), 0.01) * np.eye(new.size)
         slopes = [
-            (change.original(new + step)[0] - change.original(new - step)[0]) / (2 * step.sum()) for step in steps
+            (change.original(new + step)[0] - change.original(new - step)[0]) / (2 * step.sum())
+            for step in steps
         ]
-        expected = model.log_prior(back) + np.linalg.slogdet(slopes)[1] - change.space.log_prior(new)
+        expected = (
+            model.log_prior(back) + np.linalg.slogdet(slopes)[1] - change.space.log_prior(new)
+        )
         assert log_factor == pytest.approx(expected, abs=0.01)
 
 
@@ -110,8 +126,12 @@ def test_a_faint_second_fold_is_none():
         found = found[np.isfinite(found[:, 0])]
         theta = one.completed(found[:, 2:], random)
         if not one.is_reversible:
-            assert len(theta) and [joint.log_likelihood(row) for row in theta] == found[:, 1].tolist()
-        assert [has_second_fold(joint.values(row, 0)) for row in theta] == ["two folds" in one.name] * len(theta)
+            assert (
+                len(theta) and [joint.log_likelihood(row) for row in theta] == found[:, 1].tolist()
+            )
+        assert [has_second_fold(joint.values(row, 0)) for row in theta] == [
+            "two folds" in one.name
+        ] * len(theta)
     assert sum(one.prior_probability for one in whole.divided()) == pytest.approx(1.0)
 
 
@@ -129,7 +149,9 @@ def test_a_passage_outside_a_cusp_is_sampled_once_for_both_directions(disk):
     assert all(np.isfinite(joint.space.log_prior(row)) for row in theta)
 
 
-@pytest.mark.parametrize("priors", [{"phi_c": "normal(1, 0.3)"}, {"cusp_taper": 0.05}, {"cusp": "uniform(0.5, 1)"}])
+@pytest.mark.parametrize(
+    "priors", [{"phi_c": "normal(1, 0.3)"}, {"cusp_taper": 0.05}, {"cusp": "uniform(0.5, 1)"}]
+)
 def test_a_prior_that_tells_the_directions_apart_gives_a_passage_both(priors):
     hypotheses = Hypothesis(joint_likelihood(bd.Model(season(), 1.695, priors=priors))).divided()
     assert not any(one.is_reversible for one in hypotheses)
@@ -137,12 +159,19 @@ def test_a_prior_that_tells_the_directions_apart_gives_a_passage_both(priors):
 
 
 @pytest.mark.parametrize(
-    ("disk", "cusp", "share"), [("flexible", 0.0, 0.02), ("thin", 0.0, 0.02), ("flexible", 1.0, 0.06)]
+    ("disk", "cusp", "share"),
+    [("flexible", 0.0, 0.02), ("thin", 0.0, 0.02), ("flexible", 1.0, 0.06)],
 )
-def test_three_times_the_rays_hardly_change_the_likelihood_of_draws_from_the_prior(disk, cusp, share):
+def test_three_times_the_rays_hardly_change_the_likelihood_of_draws_from_the_prior(
+    disk, cusp, share
+):
     """Each draw makes its own data, so that it is a draw from their posterior. It has a crossing of the usual
     height. A cusp is less well resolved than folds are, as docs/model.md says."""
-    model, random, changes = bd.Model(season(), 1.695, disk=disk, priors={"cusp": cusp}), np.random.default_rng(3), []
+    model, random, changes = (
+        bd.Model(season(), 1.695, disk=disk, priors={"cusp": cusp}),
+        np.random.default_rng(3),
+        [],
+    )
     joint = joint_likelihood(model)
     [coarse], [fine] = joint.terms, joint.on_grids({"rays": 3.0}).terms
     for theta in prior_draws(model, 300):
@@ -151,7 +180,9 @@ def test_three_times_the_rays_hardly_change_the_likelihood_of_draws_from_the_pri
             matrix, scales = fine.design(values)
         except IMPOSSIBLE:
             continue
-        coarse._flux = fine._flux = matrix @ np.append(random.normal(0, scales), 1) + fine.noise.draw(values, random)
+        coarse._flux = fine._flux = matrix @ np.append(
+            random.normal(0, scales), 1
+        ) + fine.noise.draw(values, random)
         changes.append(abs(fine.log_likelihood(values) - coarse.log_likelihood(values)))
     assert len(changes) > 290
     assert np.median(changes) < 1.5 * share and np.mean(np.array(changes) > 1.0) < share

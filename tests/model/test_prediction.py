@@ -10,13 +10,15 @@ from scipy import stats
 from small import TRUTH, small_event, small_model
 
 import bayesdisk as bd
+from bayesdisk.migrations.summaries import prior_records
 from bayesdisk.model.lenses.stars import AS_RELEASED
 from bayesdisk.model.model import joint_likelihood
-from bayesdisk.results.old_summaries import prior_records
 
 
 def magnitudes(seed=0, name="one"):
-    return bd.Event(tuple(replace(curve, kind="magnitude") for curve in small_event(seed).curves), name)
+    return bd.Event(
+        tuple(replace(curve, kind="magnitude") for curve in small_event(seed).curves), name
+    )
 
 
 def middle(model):
@@ -26,7 +28,9 @@ def middle(model):
 @pytest.mark.parametrize("walk", ["none", "shared", "separate"])
 @pytest.mark.parametrize("count", [1, 2])
 def test_the_prediction_is_the_dense_gaussian_process(walk, count):
-    model = bd.Model([magnitudes(n, f"e{n}") for n in range(count)], 1.695, correlated_noise=walk, scatter=False)
+    model = bd.Model(
+        [magnitudes(n, f"e{n}") for n in range(count)], 1.695, correlated_noise=walk, scatter=False
+    )
     offset, covariance = dense_normal(model, theta := middle(model))
     white = np.concatenate([event.flux_err for event in model.events]) ** 2
     inverse, found = np.linalg.inv(covariance), model.predict(theta, event="e0")
@@ -39,7 +43,11 @@ def test_the_prediction_is_the_dense_gaussian_process(walk, count):
 
     epochs = model.events[0].curves[0].time
     other = model.predict(theta, [epochs[9], 500.0, epochs[3]], event="e0")
-    assert other.band[:, 0].tolist() == ["UV", "B", "I"] and other.time[1].tolist() == [epochs[9], 500.0, epochs[3]]
+    assert other.band[:, 0].tolist() == ["UV", "B", "I"] and other.time[1].tolist() == [
+        epochs[9],
+        500.0,
+        epochs[3],
+    ]
     np.testing.assert_allclose(other.mean[:, ::2], found.mean.reshape(3, -1)[:, [9, 3]], rtol=1e-4)
     np.testing.assert_allclose(other.sd[:, ::2], found.sd.reshape(3, -1)[:, [9, 3]], rtol=1e-3)
     assert (other.sd[:, 1] > other.sd[:, 0]).all()
@@ -48,7 +56,9 @@ def test_the_prediction_is_the_dense_gaussian_process(walk, count):
 def test_the_derived_sizes_are_those_of_a_result(small_result):
     row, found = small_result.to_dataframe().median(), small_result.summary()["parameters"]
     sizes = small_model(accuracy=bd.Accuracy()).derived(row)
-    assert {"half_light_time[B]", "half_light_radius[UV]", "size_slope", "inclination"} <= set(sizes)
+    assert {"half_light_time[B]", "half_light_radius[UV]", "size_slope", "inclination"} <= set(
+        sizes
+    )
     for name, value in sizes.items():
         assert value == pytest.approx(found[name]["median"], abs=0.7 * found[name]["sd"])
 
@@ -75,21 +85,37 @@ def test_priors_may_be_text_and_a_system_brings_its_redshift():
         "a_s": stats.beta(2, 5),
         "t0": stats.uniform(-8, 16),
     }
-    texts = {"mu": "normal(0.9, 0.2)", "v_c": "loguniform(0.1,2)", "a_s": "beta(2,5)", "t0": "uniform(-8, 8)"}
+    texts = {
+        "mu": "normal(0.9, 0.2)",
+        "v_c": "loguniform(0.1,2)",
+        "a_s": "beta(2,5)",
+        "t0": "uniform(-8, 8)",
+    }
     model = bd.Model(small_event(), system="Q2237+0305", priors=texts)
     space = joint_likelihood(model).space
     assert (
-        joint_likelihood(model).describe() == joint_likelihood(bd.Model(small_event(), 1.695, priors=laws)).describe()
+        joint_likelihood(model).describe()
+        == joint_likelihood(bd.Model(small_event(), 1.695, priors=laws)).describe()
     )
     for name, law in laws.items():
-        axis, mass = space.names.index(name), np.diff(law.cdf(space.free[space.names.index(name)].limits))[0]
-        assert space.log_priors(middle(model))[axis] == pytest.approx(law.logpdf(middle(model)[axis]) - np.log(mass))
-    assert space.records()["a_s"].items() >= {"kind": "beta", "arguments": {"a": 2.0, "b": 5.0}, "given": True}.items()
+        axis, mass = (
+            space.names.index(name),
+            np.diff(law.cdf(space.free[space.names.index(name)].limits))[0],
+        )
+        assert space.log_priors(middle(model))[axis] == pytest.approx(
+            law.logpdf(middle(model)[axis]) - np.log(mass)
+        )
+    assert (
+        space.records()["a_s"].items()
+        >= {"kind": "beta", "arguments": {"a": 2.0, "b": 5.0}, "given": True}.items()
+    )
 
 
 def test_the_priors_of_a_released_summary_are_read_as_today_s():
     events = [magnitudes(0, "a"), magnitudes(1, "b")]
-    space = joint_likelihood(bd.Model(events, 1.695, priors={"mu": "beta(2,5)", "a_s": 0.5} | AS_RELEASED)).space
+    space = joint_likelihood(
+        bd.Model(events, 1.695, priors={"mu": "beta(2,5)", "a_s": 0.5} | AS_RELEASED)
+    ).space
     for name, record in prior_records(space.describe()).items():
         for key, value in record.items():
             assert space.records()[name][key] == pytest.approx(value)

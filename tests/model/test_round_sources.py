@@ -21,7 +21,10 @@ VALUES = {"t0": 2.5, "tau": 12.0, "strength": 0.1, "entering": 0.0}
 def light_curves(disk, **values):
     """For a fold of unit strength in each band, up to one factor; and the hole's distance inside the fold, in days."""
     term = joint_likelihood(bd.Model(small_event(), 1.695, disk=disk, lens="straight")).terms[0]
-    found = term.source.signal(VALUES | values, term.points).mean.reshape(3, -1) / term.background.gain[:, None]
+    found = (
+        term.source.signal(VALUES | values, term.points).mean.reshape(3, -1)
+        / term.background.gain[:, None]
+    )
     return found, (VALUES["t0"] - term.points.epochs) * (-1 if values.get("entering") else 1)
 
 
@@ -35,7 +38,11 @@ def test_a_gaussian_gives_the_parabolic_cylinder_function(slope, entering):
     found, inside = light_curves("gaussian", size_slope=slope, entering=entering)
     sigma = (12.0 * RATIOS**slope / np.sqrt(2 * np.log(2)))[:, None]
     z = np.maximum(inside / sigma, -30.0)
-    near = np.exp(-(np.minimum(z, 30) ** 2) / 4) * pbdv(-0.5, -np.minimum(z, 30))[0] / np.sqrt(2 * sigma)
+    near = (
+        np.exp(-(np.minimum(z, 30) ** 2) / 4)
+        * pbdv(-0.5, -np.minimum(z, 30))[0]
+        / np.sqrt(2 * sigma)
+    )
     assert_alike(found, np.where(z > 30, np.abs(inside) ** -0.5, near), 1e-3)
 
 
@@ -54,7 +61,9 @@ def enclosed(ln_r, slope):
     return quad(blackbody_light, -40, ln_r, (slope,), limit=200)[0]
 
 
-@pytest.mark.parametrize(("disk", "slope"), [("shakura-sunyaev", 4 / 3), ("power-law", 0.75), ("power-law", 2.9)])
+@pytest.mark.parametrize(
+    ("disk", "slope"), [("shakura-sunyaev", 4 / 3), ("power-law", 0.75), ("power-law", 2.9)]
+)
 def test_a_blackbody_gives_the_quadrature_of_its_rings(disk, slope):
     found, inside = light_curves(disk, size_slope=slope)
     last = slope * np.log(60)
@@ -66,10 +75,14 @@ def test_a_blackbody_gives_the_quadrature_of_its_rings(disk, slope):
         def lensed(ln_r):
             return blackbody_light(ln_r, slope) * ring_behind_fold(scale * np.exp(ln_r), distance)
 
-        return quad(lensed, -20, last, points=[min(np.log(abs(distance) / scale), last - 0.1)], limit=200)[0]
+        return quad(
+            lensed, -20, last, points=[min(np.log(abs(distance) / scale), last - 0.1)], limit=200
+        )[0]
 
     scales = 12.0 * RATIOS**slope / np.exp(half)
-    assert_alike(found, np.array([[flux(scale, distance) for distance in inside] for scale in scales]), 5e-3)
+    assert_alike(
+        found, np.array([[flux(scale, distance) for distance in inside] for scale in scales]), 5e-3
+    )
 
 
 def test_shakura_sunyaev_has_the_published_half_light_radius():
@@ -85,14 +98,24 @@ def test_they_have_only_their_own_parameters_and_the_dense_likelihood(disk):
     for each in (model, bd.Model([event, small_event(1, "two")], 1.695, disk=disk)):
         for u in np.random.default_rng(0).uniform(0.05, 0.95, (5, len(each.parameter_names))):
             theta = each.prior_transform(u)
-            assert each.log_likelihood(theta) == pytest.approx(dense_log_likelihood(each, theta), rel=1e-8)
+            assert each.log_likelihood(theta) == pytest.approx(
+                dense_log_likelihood(each, theta), rel=1e-8
+            )
 
 
 @pytest.mark.parametrize(
-    "option", [{"isco": True}, {"limb_darkening": True}, {"modulation": True}, {"mass": 1e9, "velocity": 3000}]
+    "option",
+    [
+        {"isco": True},
+        {"limb_darkening": True},
+        {"modulation": True},
+        {"mass": 1e9, "velocity": 3000},
+    ],
 )
 def test_an_option_of_relativistic_disks_is_refused(option):
-    with pytest.raises(bd.InputError, match=f"{next(iter(option))} does not apply to the gaussian disk"):
+    with pytest.raises(
+        bd.InputError, match=f"{next(iter(option))} does not apply to the gaussian disk"
+    ):
         bd.Model(small_event(), 1.695, disk="gaussian", **option)
 
 
@@ -100,16 +123,32 @@ def test_an_option_of_relativistic_disks_is_refused(option):
 def test_a_fit_finds_the_size_and_reports_nothing_that_the_source_lacks(tmp_path):
     true, random = light_curves("gaussian", size_slope=1.2)[0], np.random.default_rng(0)
     curves = [
-        replace(curve, flux=1 + row + random.normal(0, 0.01, 21), flux_err=np.full(21, 0.01), kind="magnitude")
+        replace(
+            curve,
+            flux=1 + row + random.normal(0, 0.01, 21),
+            flux_err=np.full(21, 0.01),
+            kind="magnitude",
+        )
         for curve, row in zip(small_event().curves, 2 * true, strict=True)
     ]
-    options = {"lens": "straight", "correlated_noise": "none", "scatter": False, "system": "Q2237+0305"}
+    options = {
+        "lens": "straight",
+        "correlated_noise": "none",
+        "scatter": False,
+        "system": "Q2237+0305",
+    }
     model = bd.Model(bd.Event(tuple(curves)), disk="gaussian", **options)
     result = bd.sample(model, seed=1, workers=1, progress=False, min_ess=100, compare=False)
     found = result.summary()["parameters"]
-    for name, value in (("half_light_time[B]", 12.0 * RATIOS[1] ** 1.2), ("size_slope", 1.2), ("t0", 2.5)):
+    for name, value in (
+        ("half_light_time[B]", 12.0 * RATIOS[1] ** 1.2),
+        ("size_slope", 1.2),
+        ("t0", 2.5),
+    ):
         assert abs(found[name]["mean"] - value) < 3 * found[name]["sd"] < 0.5 * value
-    assert "half_light_cm[B]" in found and not {"mu", "a_s", "v_c", "mass", "inclination"} & set(found)
+    assert "half_light_cm[B]" in found and not {"mu", "a_s", "v_c", "mass", "inclination"} & set(
+        found
+    )
     result.save(tmp_path)
     assert "spin" not in (tmp_path / "report.html").read_text("utf-8").partition("<img")[0]
     assert bd.load(tmp_path).summary() == result.summary()

@@ -21,12 +21,17 @@ def events():
 
 def edge_of(model):
     return inner_edge_of(
-        {"settings": joint_likelihood(model).settings, "priors": joint_likelihood(model).space.records()}
+        {
+            "settings": joint_likelihood(model).settings,
+            "priors": joint_likelihood(model).space.records(),
+        }
     )
 
 
 def prior_draws(model, count=4000):
-    theta = model.prior_transform(np.random.default_rng(0).uniform(size=(count, len(model.parameter_names))))
+    theta = model.prior_transform(
+        np.random.default_rng(0).uniform(size=(count, len(model.parameter_names)))
+    )
     return dict(zip(model.parameter_names, theta.T, strict=True))
 
 
@@ -58,7 +63,9 @@ def test_the_tied_priors_density_is_that_of_its_transform(events):
     axis, u = model.parameter_names.index("r_in"), np.full(len(model.parameter_names), 0.8)
 
     def mass(low, high):
-        ends = [model.prior_transform(np.where(np.arange(u.size) == axis, q, u)) for q in (low, high)]
+        ends = [
+            model.prior_transform(np.where(np.arange(u.size) == axis, q, u)) for q in (low, high)
+        ]
         density = lambda r: np.exp(model.log_prior(np.where(np.arange(u.size) == axis, r, ends[0])))  # noqa: E731
         return quad(density, ends[0][axis], ends[1][axis], epsabs=0)[0]
 
@@ -69,7 +76,11 @@ def test_moving_one_event_costs_one_events_likelihood(events, monkeypatch):
     model, built, system = bd.Model(events, 1.695), [], EventTerm.system
     theta = model.prior_transform(np.full(len(model.parameter_names), 0.5))
     before = model.log_likelihood(theta)
-    monkeypatch.setattr(EventTerm, "system", lambda term, values: built.append(term.event.name) or system(term, values))
+    monkeypatch.setattr(
+        EventTerm,
+        "system",
+        lambda term, values: built.append(term.event.name) or system(term, values),
+    )
     theta[model.parameter_names.index("t0[e1]")] += 1.0
     assert model.log_likelihood(theta) != before and built == ["e1"]
 
@@ -78,7 +89,8 @@ def test_a_shared_disks_variables_keep_their_event_dimension(events):
     def dimensions(**options):
         model = bd.Model(events, 1.695, **options)
         found = sampled_variables(
-            joint_likelihood(model), model.prior_transform(np.full((1, 2, len(model.parameter_names)), 0.5))
+            joint_likelihood(model),
+            model.prior_transform(np.full((1, 2, len(model.parameter_names)), 0.5)),
         )
         return {key: variable.dims for key, variable in found.items()}
 

@@ -30,14 +30,19 @@ def stepped_radius(alpha, beta, mu, a):
     events = [lambda _, y: y[2], lambda _, y: y[0] - 1 / horizon_radius(a)]
     for event in events:
         event.terminal = True
-    path = solve_ivp(rates, (0, 50), [0, 1, mu, beta * sin_i], "DOP853", events=events, rtol=1e-12, atol=1e-14)
+    path = solve_ivp(
+        rates, (0, 50), [0, 1, mu, beta * sin_i], "DOP853", events=events, rtol=1e-12, atol=1e-14
+    )
     return 1 / path.y_events[0][0, 0] if path.t_events[0].size else np.nan
 
 
 def test_random_rays_near_the_hole_match_stepping():
     random = np.random.default_rng(1)
     for _ in range(400):
-        a_s, mu = random.choice([0, 0.998, random.uniform(0, 0.998)]), random.choice([1, 0.02, random.uniform()])
+        a_s, mu = (
+            random.choice([0, 0.998, random.uniform(0, 0.998)]),
+            random.choice([1, 0.02, random.uniform()]),
+        )
         alpha, beta = random.normal(size=2) * random.choice([0.5, 2, 5])
         r, _ = bd.trace_rays(alpha, beta, mu, a_s)
         np.testing.assert_allclose(r, stepped_radius(alpha, beta, mu, a_s), rtol=1e-7)
@@ -56,7 +61,9 @@ def test_redshift_is_continuous_at_the_isco(a_s):
     assert abs(g[first] - g[first - 1]) < 1e-4
 
 
-@pytest.mark.parametrize("bad", [{"mu": 0}, {"mu": 1.1}, {"a_s": 1}, {"a_s": -0.1}, {"mu": np.nan}, {"alpha": np.inf}])
+@pytest.mark.parametrize(
+    "bad", [{"mu": 0}, {"mu": 1.1}, {"a_s": 1}, {"a_s": -0.1}, {"mu": np.nan}, {"alpha": np.inf}]
+)
 def test_bad_arguments_are_named(bad):
     with pytest.raises(bd.InputError, match=next(iter(bad))):
         bd.trace_rays(**{"alpha": 5, "beta": 5, "mu": 0.5, "a_s": 0.5} | bad)

@@ -24,7 +24,11 @@ def test_exp_and_log_match_the_librarys():
 @pytest.mark.parametrize(("mu", "a_s"), [(0.1, 0.998), (0.5, 0.5), (1.0, 0.0)])
 def test_rays_in_single_precision_are_those_in_double(mu, a_s):
     random = np.random.default_rng(0)
-    ray = (np.exp(random.uniform(0, 18, 20_000) + 1j * random.uniform(0, 7, 20_000))).astype(np.complex64)
-    single, double = (np.array(trace(ray.real.astype(kind), ray.imag.astype(kind), mu, a_s)) for kind in "fd")
+    ray = (np.exp(random.uniform(0, 18, 20_000) + 1j * random.uniform(0, 7, 20_000))).astype(
+        np.complex64
+    )
+    single, double = (
+        np.array(trace(ray.real.astype(kind), ray.imag.astype(kind), mu, a_s)) for kind in "fd"
+    )
     assert np.mean(np.isnan(single) != np.isnan(double)) < 2e-4
     assert np.nanquantile(np.abs(single / double - 1), 0.999) < 3e-5

@@ -12,14 +12,24 @@ from bayesdisk.cli.main import main
 FOLDER = Path(__file__).parents[1] / "data/reader-cases"
 CASES = {case["file"]: case for case in json.loads((FOLDER / "cases.json").read_text())}
 REFUSED = ("stacked-tables.txt", "several-objects.csv", "wavelengths-without-unit.csv")
-TOLERANCES = {"time_span": 1e-4, "flux_ratio": 0.005, "relative_error": 0.04, "first_flux": 0.03, "wavelengths": 0.03}
+TOLERANCES = {
+    "time_span": 1e-4,
+    "flux_ratio": 0.005,
+    "relative_error": 0.04,
+    "first_flux": 0.03,
+    "wavelengths": 0.03,
+}
 
 
 def measured(table):
     rows = list(csv.DictReader(io.StringIO(table)))
     assert not any(cell.startswith(("=", "+", "@")) for row in rows for cell in row.values())
     times, first = [float(row["time"]) for row in rows], min(row["band"] for row in rows)
-    curve = sorted([float(row[key]) for key in ("time", "flux", "flux_err")] for row in rows if row["band"] == first)
+    curve = sorted(
+        [float(row[key]) for key in ("time", "flux", "flux_err")]
+        for row in rows
+        if row["band"] == first
+    )
     return {
         "n_points": len(rows),
         "n_bands": len({row["band"] for row in rows}),

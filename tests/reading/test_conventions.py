@@ -10,7 +10,7 @@ from one_curve import ERR, FLUX, MAG, TIME, assert_is_the_curve
 
 import bayesdisk as bd
 from bayesdisk.data.formats.plain import plain_table
-from bayesdisk.workflows.campaign import make_campaign
+from bayesdisk.simulation.campaign import make_campaign
 
 LAST_TWO = np.arange(12) >= 10
 NJY = (FLUX * 1e6, ERR * 1e6)
@@ -58,13 +58,19 @@ def test_it_is_read_as_its_makers_mean_it(read, header, mark):
 
 @pytest.mark.parametrize(
     "header",
-    ["MJD,gmag,e_gmag,MJD,rmag,e_rmag", "mjd1,gmag,e_gmag,mjd2,rmag,e_rmag", "MJD_g,gmag,e_gmag,MJD_r,rmag,e_rmag"],
+    [
+        "MJD,gmag,e_gmag,MJD,rmag,e_rmag",
+        "mjd1,gmag,e_gmag,mjd2,rmag,e_rmag",
+        "MJD_g,gmag,e_gmag,MJD_r,rmag,e_rmag",
+    ],
 )
 def test_curves_side_by_side_keep_their_own_times(read, header):
     columns = (TIME + 5, MAG + 1, 0.05, TIME, MAG, 0.02)
     assert_is_the_curve(read(header, *columns, band="r"))
     order = (1, 2, 0, 4, 5, 3)  # each time after its values
-    assert_is_the_curve(read(",".join(header.split(",")[n] for n in order), *(columns[n] for n in order), band="r"))
+    assert_is_the_curve(
+        read(",".join(header.split(",")[n] for n in order), *(columns[n] for n in order), band="r")
+    )
 
 
 def slipped(values, value):
@@ -74,16 +80,28 @@ def slipped(values, value):
 @pytest.mark.parametrize(
     ("complaint", "header", "columns"),
     [
-        ("psfFlux is only the difference", "diaSourceId,midpointMjdTai,psfFlux,psfFluxErr", (1, TIME, *NJY)),
+        (
+            "psfFlux is only the difference",
+            "diaSourceId,midpointMjdTai,psfFlux,psfFluxErr",
+            (1, TIME, *NJY),
+        ),
         ("mag is only the difference", "mjd,fid,isdiffpos,mag,e_mag", (TIME, 1, 1, MAG, 0.02)),
         ("mask is true on 50%", "mjd,mag,err,mask", (TIME, MAG, 0.02, np.arange(12) % 2)),
         ("zero point in column zp", "mjd,mag,err,zp", (TIME, MAG - ZP, 0.02, ZP)),
         ("smoother without the zero points", "mjd,flux,err,zp", (TIME, FLUX, ERR, ZP)),
         ("line 7, column flux: '1221²'", "mjd,flux,err", (TIME, slipped(FLUX, "1221²"), ERR)),
         ("line 7, column flux: 1e\\+09 cannot", "mjd,flux,err", (TIME, slipped(FLUX, "1e9"), ERR)),
-        ("line 7: a block of zero bytes", "mjd,flux,err", (TIME, slipped(FLUX, "1." + "\0" * 4 + "5"), ERR)),
+        (
+            "line 7: a block of zero bytes",
+            "mjd,flux,err",
+            (TIME, slipped(FLUX, "1." + "\0" * 4 + "5"), ERR),
+        ),
         *(
-            (f"line 7, column time: time {time} does not fit", "time,flux,err", (slipped(TIME, time), FLUX, ERR))
+            (
+                f"line 7, column time: time {time} does not fit",
+                "time,flux,err",
+                (slipped(TIME, time), FLUX, ERR),
+            )
             for time in ("590661", "5906", "95066")
         ),
     ],
@@ -101,12 +119,21 @@ def test_what_was_left_in_or_out_is_told(read):
 
 
 def test_the_hint_for_a_time_offset_serves_all_the_files(tmp_path):
-    for name, heading, zero in (("old_V", "jd", 50000), ("old_I", "jd", 50000), ("new_V", "mjd", 0)):
-        (tmp_path / f"{name}.csv").write_text(f"{heading},mag,err\n" + "".join(f"{t - zero},17,0.1\n" for t in TIME))
+    for name, heading, zero in (
+        ("old_V", "jd", 50000),
+        ("old_I", "jd", 50000),
+        ("new_V", "mjd", 0),
+    ):
+        (tmp_path / f"{name}.csv").write_text(
+            f"{heading},mag,err\n" + "".join(f"{t - zero},17,0.1\n" for t in TIME)
+        )
     with pytest.raises(bd.InputError, match=r"'old_\*.csv=49999.5'") as refusal:
         bd.read_event(sorted(tmp_path.iterdir()))
     offset = shlex.split(str(refusal.value).rpartition("--time-offset")[2])[0]
-    assert np.ptp(bd.read_event(sorted(tmp_path.iterdir()), time_offset=offset).time) == np.ptp(TIME) + 0.5
+    assert (
+        np.ptp(bd.read_event(sorted(tmp_path.iterdir()), time_offset=offset).time)
+        == np.ptp(TIME) + 0.5
+    )
 
 
 def test_numbers_in_arrays_and_fits_tables_stay_numbers(tmp_path):
@@ -134,12 +161,19 @@ def test_the_plain_table_keeps_an_uncertain_delay(read, tmp_path):
         delays="B=3+-2",
     )
     (tmp_path / "plain.csv").write_text(plain_table(event))
-    [first], [again] = event.curves, bd.read_event(tmp_path / "plain.csv", window=(TIME[2], TIME[-1])).curves
-    assert first.delay_shifts["B"].any() and again.delay_shifts["B"].tolist() == first.delay_shifts["B"][2:].tolist()
+    [first], [again] = (
+        event.curves,
+        bd.read_event(tmp_path / "plain.csv", window=(TIME[2], TIME[-1])).curves,
+    )
+    assert (
+        first.delay_shifts["B"].any()
+        and again.delay_shifts["B"].tolist() == first.delay_shifts["B"][2:].tolist()
+    )
 
 
 @pytest.mark.parametrize(
-    "text", ["1,5\n3\n", "t;x\n1,5;7\n3,0;8\n", "t,x\n1.5,7\n3,8\n", '"1,5",V\n"3,0",V\n', "1,5 V\n3,0 V"]
+    "text",
+    ["1,5\n3\n", "t;x\n1,5;7\n3,0;8\n", "t,x\n1.5,7\n3,8\n", '"1,5",V\n"3,0",V\n', "1,5 V\n3,0 V"],
 )
 def test_a_list_of_times_may_have_decimal_commas(tmp_path, text):
     (tmp_path / "times.txt").write_text(text)

@@ -20,14 +20,20 @@ def images(**curves):
     return {"time": time, "image": image, "flux": flux, "flux_err": error, "wavelength": 5000}
 
 
-@pytest.mark.parametrize("band", ["U", "V", "R", "I", "g", "r", "Ks", "F814W", "UVW2", "lsst_y", "gaia_g"])
+@pytest.mark.parametrize(
+    "band", ["U", "V", "R", "I", "g", "r", "Ks", "F814W", "UVW2", "lsst_y", "gaia_g"]
+)
 def test_three_nodes_match_synthetic_photometry(band):
     passband, curve = named_passband(band), Filter(filter_name(band))
     grid = np.linspace(curve.wavelength[0], curve.wavelength[-1], 20000)
     for slope in (-2, 1 / 3, 2):
         f_nu = (grid / 5000) ** slope
-        expected = 10 ** (-0.4 * (curve.ab_mag(grid, f_nu / grid**2) - curve.ab_mag(grid, 1 / grid**2)))
-        assert np.dot(passband.weights, (np.array(passband.nodes) / 5000) ** slope) == pytest.approx(expected, 1e-4)
+        expected = 10 ** (
+            -0.4 * (curve.ab_mag(grid, f_nu / grid**2) - curve.ab_mag(grid, 1 / grid**2))
+        )
+        assert np.dot(
+            passband.weights, (np.array(passband.nodes) / 5000) ** slope
+        ) == pytest.approx(expected, 1e-4)
 
 
 @pytest.mark.parametrize(("band", "jansky"), [("V", 3636), ("I", 2416), ("J", 1594), ("r", 3631)])
@@ -52,7 +58,9 @@ def test_own_passbands(tmp_path):
 
 def test_ratios_at_shared_epochs_have_the_textbook_error():
     time = np.arange(6.0)
-    event = read_event(images(A=(time, 6, 0.3), B=(time, 1, 0.03), C=(time, 2, 0.04)), reference="B,C")
+    event = read_event(
+        images(A=(time, 6, 0.3), B=(time, 1, 0.03), C=(time, 2, 0.04)), reference="B,C"
+    )
     np.testing.assert_allclose(event.flux, 2)
     np.testing.assert_allclose(event.flux_err, 2 * np.hypot(0.3 / 6, 0.05 / 3))
 
@@ -60,10 +68,14 @@ def test_ratios_at_shared_epochs_have_the_textbook_error():
 @pytest.mark.parametrize("delays", [{"B": 12.5}, "A=-12.5", ["A=1", "B=13.5"]])
 def test_delays_remove_the_quasars_variability_and_gaps_are_not_bridged(delays):
     time = np.r_[0:100:2.0, 200:300:2.0]
-    table = images(A=(time, 2 * (3 + np.sin(time / 20)), 0.01), B=(time, 3 + np.sin((time - 12.5) / 20), 0.01))
+    table = images(
+        A=(time, 2 * (3 + np.sin(time / 20)), 0.01), B=(time, 3 + np.sin((time - 12.5) / 20), 0.01)
+    )
     event = read_event(table, image="A", reference="B", delays=delays)
     np.testing.assert_allclose(event.flux[event.time != 86], 2, 1e-3)
-    assert (np.abs(event.flux - 2) < event.flux_err).all()  # day 86 too, whose reference is half a night away
+    assert (
+        np.abs(event.flux - 2) < event.flux_err
+    ).all()  # day 86 too, whose reference is half a night away
     assert event.time.tolist() == [*range(0, 88, 2), *range(200, 288, 2)]
     assert any("dropped 12 points" in note for note in event.notes)
     assert read_event(table, reference="B", delays=delays, window=(0, 10)).time.size == 6
@@ -75,14 +87,23 @@ def test_interpolation_errors_match_a_dense_covariance():
     random = np.random.default_rng(3)
     time, variance = np.cumsum(random.uniform(1, 9, 20)), random.uniform(0.5, 2, 20)
     flux = np.cumsum(random.normal(size=20)) * 3
-    at = np.sort(np.r_[random.uniform(time[0], time[-1], 50), time[4:6], time[0] - [0.2, 0.4], time[-1] + [0.1, 0.3]])
+    at = np.sort(
+        np.r_[
+            random.uniform(time[0], time[-1], 50),
+            time[4:6],
+            time[0] - [0.2, 0.4],
+            time[-1] + [0.1, 0.3],
+        ]
+    )
     value, own, shared = interpolate(time, flux, variance, at, 20)
 
     weights = np.array([np.interp(at, time, unit) for unit in np.eye(20)]).T
     both, miss = np.r_[time, at] + 10, np.c_[weights, -np.eye(at.size)]
     walk = walk_rate(time, flux, variance) * np.minimum.outer(both, both)
     covariance = weights * variance @ weights.T + miss @ walk @ miss.T
-    np.testing.assert_allclose([value, own, shared], [weights @ flux, covariance.diagonal(), covariance.sum(1)])
+    np.testing.assert_allclose(
+        [value, own, shared], [weights @ flux, covariance.diagonal(), covariance.sum(1)]
+    )
     assert np.linalg.eigvalsh(np.diag(shared) - covariance).min() > -1e-9
 
 
@@ -91,18 +112,33 @@ def test_the_mean_ratio_is_calibrated_when_many_points_share_a_sparse_reference(
     time, pulls = np.arange(301.0), []
     for _ in range(100):
         quasar = 1 + np.cumsum(random.normal(0, 0.004, time.size))
-        image, reference = 2 * quasar + random.normal(0, 0.01, time.size), quasar[::10] + random.normal(0, 0.01, 31)
-        event = read_event(images(A=(time, image, 0.01), B=(time[::10], reference, 0.01)), reference="B")
+        image, reference = (
+            2 * quasar + random.normal(0, 0.01, time.size),
+            quasar[::10] + random.normal(0, 0.01, 31),
+        )
+        event = read_event(
+            images(A=(time, image, 0.01), B=(time[::10], reference, 0.01)), reference="B"
+        )
         weight = event.flux_err**-2
         pulls.append((np.average(event.flux, weights=weight) - 2) * np.sqrt(weight.sum()))
     assert np.sqrt(np.mean(np.square(pulls))) == pytest.approx(1, abs=0.22)  # three standard errors
 
 
 @pytest.mark.parametrize(
-    "mask", ["2.13,4:5.5,V=0.1", [2.13, [4, 5.5], {"V": [0.1]}], {"V": [0.1, 2.13, [4, 6]], "I": ["2", "4:6"]}]
+    "mask",
+    [
+        "2.13,4:5.5,V=0.1",
+        [2.13, [4, 5.5], {"V": [0.1]}],
+        {"V": [0.1, 2.13, [4, 6]], "I": ["2", "4:6"]},
+    ],
 )
 def test_masks(mask):
-    table = {"time": np.tile(np.arange(7) + 0.127, 2), "band": np.repeat(["V", "I"], 7), "flux": 1, "flux_err": 1}
+    table = {
+        "time": np.tile(np.arange(7) + 0.127, 2),
+        "band": np.repeat(["V", "I"], 7),
+        "flux": 1,
+        "flux_err": 1,
+    }
     event = read_event(table, mask=mask)
     assert [curve.time.astype(int).tolist() for curve in event.curves] == [[1, 3, 6], [0, 1, 3, 6]]
     assert sum("masked" in note for note in event.notes) == 2
@@ -113,7 +149,9 @@ def test_clipping_drops_lone_outliers_of_image_and_reference():
     time = np.arange(100.0)
     image, reference = 1 + random.normal(0, 0.01, (2, 100))
     image[20], image[50], reference[70] = 1.3, 0.8, 1.2
-    event = read_event(images(A=(time, image, 0.01), B=(time, reference, 0.01)), reference="B", clip=5)
+    event = read_event(
+        images(A=(time, image, 0.01), B=(time, reference, 0.01)), reference="B", clip=5
+    )
     assert set(time) - set(event.time) == {20, 50}
     assert np.abs(event.flux - 1).max() < 0.06
     assert any("clipped 2 isolated outliers at 20, 50" in note for note in event.notes)
@@ -125,5 +163,11 @@ def test_clipping_spares_even_a_point_sources_peak(direction):
     time = np.arange(60.0)
     for _ in range(300):
         inside = direction * (random.uniform(25, 35) - time)
-        flux = 100 + 10 ** random.uniform(1, 3) * (inside > 0) / np.sqrt(np.abs(inside)) + random.normal(size=60)
-        assert not isolated_outliers(LightCurve(time, flux, np.ones(60), "V", Passband((5500,))), 5).any()
+        flux = (
+            100
+            + 10 ** random.uniform(1, 3) * (inside > 0) / np.sqrt(np.abs(inside))
+            + random.normal(size=60)
+        )
+        assert not isolated_outliers(
+            LightCurve(time, flux, np.ones(60), "V", Passband((5500,))), 5
+        ).any()

@@ -42,7 +42,9 @@ SAME = {
     "cr": CLEAN.replace("\n", "\r"),
     "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "spaces and decimal commas": CLEAN.replace(",", "  ").replace(".", ","),
-    "quoted decimal commas": each_line(lambda line: '"' + line.replace(",", '","').replace(".", ",") + '"'),
+    "quoted decimal commas": each_line(
+        lambda line: '"' + line.replace(",", '","').replace(".", ",") + '"'
+    ),
     "thousands": CLEAN.replace(",", ";").replace(".", ",").replace("\n59", "\n59.", 12),
     "title": "Flux and time of Q2237, 1999, 2000\nExported,2024-01-02\n\n" + CLEAN,
     "comments": "# one\n" + HEADER + "% two\n" + "".join(ROWS).replace("\n", " # three\n", 1),
@@ -54,7 +56,9 @@ SAME = {
     "nanometres": CLEAN.replace("wavelength", "wavelength_nm").replace("00.0,", "0.0,"),
     "rdb": (HEADER + "N,S,N,N,N\n" + "".join(ROWS)).replace(",", "\t"),
     "aligning tabs": CLEAN.replace(",", "\t").replace("time", "time\t"),
-    "markdown": each_line(lambda line: f"| {line.replace(',', ' | ')} |").replace("|\n", "|\n|--|--|--|--|--|\n", 1),
+    "markdown": each_line(lambda line: f"| {line.replace(',', ' | ')} |").replace(
+        "|\n", "|\n|--|--|--|--|--|\n", 1
+    ),
     "trailing separator": each_line(lambda line: line + ","),
     "reversed columns": each_line(lambda line: ",".join(reversed(line.split(",")))),
     "unsorted": HEADER + "".join(reversed(ROWS)),
@@ -68,7 +72,9 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, form):
     assert plain_table(read_event(saved(tmp_path, SAME[form]))) == CLEAN
 
 
-@pytest.mark.parametrize("form", ["fits", "votable", "ascii.ecsv", "ascii.mrt", "ascii.ipac", "ascii.rdb"])
+@pytest.mark.parametrize(
+    "form", ["fits", "votable", "ascii.ecsv", "ascii.mrt", "ascii.ipac", "ascii.rdb"]
+)
 def test_astropy_formats_are_told_by_content(tmp_path, form):
     table = Table.read(CLEAN + "59100.5,V,5500.0,1.0,0.5", format="ascii.csv")
     table["flux"] = MaskedColumn(table["flux"], mask=np.arange(13) == 12, unit="mJy")
@@ -81,10 +87,19 @@ def test_astropy_formats_are_told_by_content(tmp_path, form):
 def test_tables_in_memory():
     table = Table.read(CLEAN, format="ascii.csv")
     frame = table.to_pandas()
-    for source in (table, frame, frame.set_index("time"), frame.convert_dtypes(), dict(table), table.as_array()):
+    for source in (
+        table,
+        frame,
+        frame.set_index("time"),
+        frame.convert_dtypes(),
+        dict(table),
+        table.as_array(),
+    ):
         assert plain_table(read_event(source)) == CLEAN
     arrays = np.column_stack([table["time"], table["flux"], table["flux_err"]])[:6]
-    assert read_event(arrays, columns="time,flux,flux_err", band=5500).curves[0].passband.nodes == (5500,)
+    assert read_event(arrays, columns="time,flux,flux_err", band=5500).curves[0].passband.nodes == (
+        5500,
+    )
 
 
 def test_quantities_and_dates_in_memory():
@@ -93,7 +108,9 @@ def test_quantities_and_dates_in_memory():
     frame = pd.DataFrame({"flux": [1e3, 2e3], "err": [10, 20]}, index=pd.to_datetime(times.iso))
     for source in (table, frame, {**dict(table), "band": "V"}):
         event = read_event(source, band="V")
-        np.testing.assert_allclose([event.time, event.flux, event.flux_err], [times.mjd, [1e3, 2e3], [10, 20]], 1e-12)
+        np.testing.assert_allclose(
+            [event.time, event.flux, event.flux_err], [times.mjd, [1e3, 2e3], [10, 20]], 1e-12
+        )
 
 
 def test_flux_per_wavelength_becomes_flux_per_frequency():
@@ -104,35 +121,57 @@ def test_flux_per_wavelength_becomes_flux_per_frequency():
 @pytest.mark.parametrize("band", ["uvot_w2", "gaia_g", "bessell_V"])
 def test_flux_per_wavelength_converts_at_the_pivot_wavelength(band):
     event = read_event({"time": [1], "flux (erg/s/cm2/A)": [1e-16], "flux_err": [1e-18]}, band=band)
-    assert event.flux[0] == pytest.approx(1e-16 * Filter(band).wave_pivot ** 2 / 2.99792458e-8, rel=0.004)
+    assert event.flux[0] == pytest.approx(
+        1e-16 * Filter(band).wave_pivot ** 2 / 2.99792458e-8, rel=0.004
+    )
 
 
 def test_the_plain_table_keeps_every_bit(tmp_path):
     random = np.random.default_rng(1)
     curves = [
-        LightCurve(np.sort(random.uniform(-50, 50, 30)), *random.lognormal(-9, 1, (2, 30)), band, Passband((node,)))
+        LightCurve(
+            np.sort(random.uniform(-50, 50, 30)),
+            *random.lognormal(-9, 1, (2, 30)),
+            band,
+            Passband((node,)),
+        )
         for band, node in (('a "b", c', 1234.56789012), ("r", 6000.1), ("R", 6500.2))
     ]
     text = plain_table(Event(tuple(curves)))
     assert plain_table(read_event(saved(tmp_path, text))) == text
 
 
-@pytest.mark.parametrize("cell", ["", "NaN", "n/a", "--", "#DIV/0!", "99.99", "-99", "-999.0", "9999"])
-@pytest.mark.parametrize("row", ["59100,V,5500,{},0.01\n", "59100,V,5500,1.2,{}\n", "{},V,5500,1.2,0.01\n"])
+@pytest.mark.parametrize(
+    "cell", ["", "NaN", "n/a", "--", "#DIV/0!", "99.99", "-99", "-999.0", "9999"]
+)
+@pytest.mark.parametrize(
+    "row", ["59100,V,5500,{},0.01\n", "59100,V,5500,1.2,{}\n", "{},V,5500,1.2,0.01\n"]
+)
 def test_missing_values_are_dropped_and_counted(tmp_path, cell, row):
     event = read_event(saved(tmp_path, HEADER + row.format(cell) + "".join(ROWS)))
     assert plain_table(event) == CLEAN
-    assert any("dropped 1 point with a missing value (first on line 2)" in note for note in event.notes)
+    assert any(
+        "dropped 1 point with a missing value (first on line 2)" in note for note in event.notes
+    )
 
 
 def test_nines_among_their_like_are_data():
-    flux = read_event({"time": [97, 98, 99], "flux": [101, 99.99, 98], "flux_err": [9.8, 9.9, 9.7]}, band=5000).flux
+    flux = read_event(
+        {"time": [97, 98, 99], "flux": [101, 99.99, 98], "flux_err": [9.8, 9.9, 9.7]}, band=5000
+    ).flux
     assert flux.tolist() == [101, 99.99, 98]
-    assert read_event({"time": [1, 2], "mag": [-9.999, -10.01], "err": [0.1, 0.1]}, band=5000).flux.size == 2
+    assert (
+        read_event(
+            {"time": [1, 2], "mag": [-9.999, -10.01], "err": [0.1, 0.1]}, band=5000
+        ).flux.size
+        == 2
+    )
 
 
 def test_other_placeholders_can_be_named(tmp_path):
-    assert plain_table(read_event(saved(tmp_path, CLEAN + "59100,V,5500,0,-1\n"), missing=-1)) == CLEAN
+    assert (
+        plain_table(read_event(saved(tmp_path, CLEAN + "59100,V,5500,0,-1\n"), missing=-1)) == CLEAN
+    )
 
 
 REFUSED = {
@@ -193,7 +232,14 @@ def test_size_limits_and_absent_files(tmp_path):
 
 @pytest.mark.parametrize("serialised", ["tabledata", "binary", "binary2"])
 def test_an_oversized_votable_is_refused_before_it_is_parsed(tmp_path, monkeypatch, serialised):
-    table = Table({"time": np.arange(400.0), "flux": np.ones(400), "flux_err": np.ones(400), "band": ["V"] * 400})
+    table = Table(
+        {
+            "time": np.arange(400.0),
+            "flux": np.ones(400),
+            "flux_err": np.ones(400),
+            "band": ["V"] * 400,
+        }
+    )
     table.write(tmp_path / "lens.vot", format="votable", tabledata_format=serialised)
     monkeypatch.setattr("bayesdisk.data.sheet.MAX_ROWS", 400)
     assert read_event(tmp_path / "lens.vot").time.size == 400

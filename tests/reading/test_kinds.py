@@ -57,7 +57,8 @@ def test_values_and_errors(read, names):
 
 
 @pytest.mark.parametrize(
-    ("name", "band", "offset"), [("mag (Vega)", "i", 0.37), ("vegamag", "UVW2", 1.73), ("mag (AB)", "J", 0.0)]
+    ("name", "band", "offset"),
+    [("mag (Vega)", "i", 0.37), ("vegamag", "UVW2", 1.73), ("mag (AB)", "J", 0.0)],
 )
 def test_a_stated_system_beats_the_bands_usual_one(read, name, band, offset):
     event = read(f"mjd,{name},err", TIME, MAG, 0.02, band=band)
@@ -76,17 +77,22 @@ def test_a_logarithm_with_a_doubtful_error_is_refused(read):
 
 @pytest.mark.parametrize("mark", [",", ";", "\t", " ", " & "])
 @pytest.mark.parametrize(
-    "form", ["{} ± 0.02", "{}+/-0.02", "{} +- 0.02", "{:.3f}(20)", "{} (0.02)", "{}^{{+0.03}}_{{-0.01}}"]
+    "form",
+    ["{} ± 0.02", "{}+/-0.02", "{} +- 0.02", "{:.3f}(20)", "{} (0.02)", "{}^{{+0.03}}_{{-0.01}}"],
 )
 def test_a_value_and_its_error_in_one_cell(read, mark, form):
     cells = [[form.format(m) for m in column] for column in (MAG + 1, MAG)]
-    assert_is_the_curve(read(mark.join(["MJD", "magA", "magB"]), TIME, *cells, mark=mark, band="r", image="B"))
+    assert_is_the_curve(
+        read(mark.join(["MJD", "magA", "magB"]), TIME, *cells, mark=mark, band="r", image="B")
+    )
 
 
 @pytest.mark.parametrize("header", ["MJD mag err", "MJD mag +/- err", "# MJD mag"])
 def test_a_header_may_name_the_error_of_such_a_cell_or_not(read, header):
     assert_is_the_curve(read(header, TIME, MAG, "+/-", 0.02, mark=" ", band="r"))
-    assert_is_the_curve(read("", TIME, MAG, "+/-", 0.02, mark=" ", band="r", columns="time,mag,-,err"))
+    assert_is_the_curve(
+        read("", TIME, MAG, "+/-", 0.02, mark=" ", band="r", columns="time,mag,-,err")
+    )
 
 
 def test_a_whole_latex_table(read):
@@ -96,18 +102,30 @@ def test_a_whole_latex_table(read):
 \colhead{$m_\mathrm{B}$}}
 \startdata"""
     cells = [rf"${m}\pm0.02$ \\" for m in MAG]
-    event = read(head, TIME, r"\nodata", cells, mark=" & ", more="\\enddata\n\\end{deluxetable}\n", band="r", image="B")
+    event = read(
+        head,
+        TIME,
+        r"\nodata",
+        cells,
+        mark=" & ",
+        more="\\enddata\n\\end{deluxetable}\n",
+        band="r",
+        image="B",
+    )
     assert_is_the_curve(event)
 
 
 @pytest.mark.parametrize(
-    "pair", ["mag{}{} err{}{}", "m{}{} e{}{}", "mag_{}{} magerr_{}{}", "{}{} {}{}_err", "{}_{} e_{}_{}"]
+    "pair",
+    ["mag{}{} err{}{}", "m{}{} e{}{}", "mag_{}{} magerr_{}{}", "{}{} {}{}_err", "{}_{} e_{}_{}"],
 )
 @pytest.mark.parametrize("bands", ["gr", "Br"])
 def test_image_and_band_in_one_name(read, pair, bands):
     names = [pair.format(image, band, image, band) for image in "AB" for band in bands]
     columns = (MAG + 1, 0.05, MAG + 2, 0.05, MAG + 3, 0.05, MAG, 0.02)
-    assert_is_the_curve(read(" ".join(["MJD", *names]), TIME, *columns, mark=" ", image="B", band="r"))
+    assert_is_the_curve(
+        read(" ".join(["MJD", *names]), TIME, *columns, mark=" ", image="B", band="r")
+    )
 
 
 SURVEYS = {
@@ -143,7 +161,9 @@ def test_lightcurver_has_an_image_d(read):
 
 
 def others(form):
-    return "".join(form.format(time=time + 1, mag=mag + 1) + "\n" for time, mag in zip(TIME, MAG, strict=True))
+    return "".join(
+        form.format(time=time + 1, mag=mag + 1) + "\n" for time, mag in zip(TIME, MAG, strict=True)
+    )
 
 
 @pytest.mark.parametrize("name", ["objectId", "Target", "source_id", "name", "which"])
@@ -165,9 +185,14 @@ def test_ztf_gives_one_object_an_oid_in_each_filter(read):
         read(*table, more=others("12,{time},{mag},0.02,zr"))
 
 
-@pytest.mark.parametrize("between", ["# second", "Second telescope", "\n", "mjd mag err", "# image B\n# mjd mag err"])
+@pytest.mark.parametrize(
+    "between", ["# second", "Second telescope", "\n", "mjd mag err", "# image B\n# mjd mag err"]
+)
 def test_stacked_tables_are_not_one_curve(read, between):
-    table, more = ("# first\nmjd mag err", TIME, MAG, 0.02), f"{between}\n" + others("{time} {mag} 0.02")
+    table, more = (
+        ("# first\nmjd mag err", TIME, MAG, 0.02),
+        f"{between}\n" + others("{time} {mag} 0.02"),
+    )
     with pytest.raises(bd.InputError, match="stacked tables"):
         read(*table, mark=" ", more=more, band="r")
     assert len(read(*table, mark=" ", more=more, band="r", split_by="table").curves) == 2
@@ -176,7 +201,14 @@ def test_stacked_tables_are_not_one_curve(read, between):
 
 def test_a_second_header_with_other_names_is_refused(read):
     with pytest.raises(bd.InputError, match="line 14: another header"):
-        read("mjd,mag_A,err", TIME, MAG, 0.02, more="mjd,mag_B,err\n" + others("{time},{mag},0.02"), band="r")
+        read(
+            "mjd,mag_A,err",
+            TIME,
+            MAG,
+            0.02,
+            more="mjd,mag_B,err\n" + others("{time},{mag},0.02"),
+            band="r",
+        )
 
 
 @pytest.mark.parametrize(
@@ -187,17 +219,33 @@ def test_a_second_header_with_other_names_is_refused(read):
 )  # fmt: skip
 def test_limits_and_bad_rows_are_dropped(read, name, good, bad):
     header = f"mjd,rmag,e_rmag,{name}"
-    assert_is_the_curve(read(header, TIME, MAG, 0.02, good, more=f"59500,19.5,0,{bad}\n59501,>19.5,,{good}\n"))
+    assert_is_the_curve(
+        read(header, TIME, MAG, 0.02, good, more=f"59500,19.5,0,{bad}\n59501,>19.5,,{good}\n")
+    )
 
 
 def test_a_flag_that_may_not_mean_bad_drops_nothing(read):
-    for name, cells in (("flags", [2, 3] * 6), ("limit", 20 + MAG / 10), ("flag_g", [0] * 11 + [1])):
+    for name, cells in (
+        ("flags", [2, 3] * 6),
+        ("limit", 20 + MAG / 10),
+        ("flag_g", [0] * 11 + [1]),
+    ):
         assert_is_the_curve(read(f"mjd,rmag,e_rmag,{name}", TIME, MAG, 0.02, cells))
-    assert_is_the_curve(read("mjd,rmag,e_rmag,flag", TIME, MAG, 0.02, [0] * 11 + [1], select="flag=0,1"))
+    assert_is_the_curve(
+        read("mjd,rmag,e_rmag,flag", TIME, MAG, 0.02, [0] * 11 + [1], select="flag=0,1")
+    )
 
 
 @pytest.mark.parametrize(
-    "row", ["59500,r,17,0", "59500,r,cloudy,0.1", "59500,r,0,0.1", "59500,r,17", "59500,r,inf,-1", "59500,Q,17,0.1"]
+    "row",
+    [
+        "59500,r,17,0",
+        "59500,r,cloudy,0.1",
+        "59500,r,0,0.1",
+        "59500,r,17",
+        "59500,r,inf,-1",
+        "59500,Q,17,0.1",
+    ],
 )
 def test_a_bad_row_blocks_the_file_only_if_it_is_in_use(read, row):
     table = ("mjd,band,mag,err", TIME, "r", MAG, 0.02)
@@ -209,29 +257,41 @@ def test_a_bad_row_blocks_the_file_only_if_it_is_in_use(read, row):
 
 
 @pytest.mark.parametrize(
-    ("name", "form"), [("date", "%y%m%d"), ("UT", "%y%m%d.0"), ("ddmmyy", "%d%m%y"), ("night", "%m%d%y")]
+    ("name", "form"),
+    [("date", "%y%m%d"), ("UT", "%y%m%d.0"), ("ddmmyy", "%d%m%y"), ("night", "%m%d%y")],
 )
 def test_six_digit_dates(read, name, form):
-    assert_is_the_curve(read(f"{name},mag,err", Time(TIME, format="mjd").strftime(form), MAG, 0.02, band="r"))
+    assert_is_the_curve(
+        read(f"{name},mag,err", Time(TIME, format="mjd").strftime(form), MAG, 0.02, band="r")
+    )
 
 
 def test_dates_that_lost_their_first_zero_are_not_taken_for_mjds(read):
     dates = [int(text) for text in Time(TIME - 5100, format="mjd").strftime("%y%m%d")]
     with pytest.raises(bd.InputError, match="yymmdd"):
         read("date,mag,err", dates, MAG, 0.02, band="r")
-    assert read("date,mag,err", dates, MAG, 0.02, band="r", date_order="ymd").time.tolist() == (TIME - 5100).tolist()
+    assert (
+        read("date,mag,err", dates, MAG, 0.02, band="r", date_order="ymd").time.tolist()
+        == (TIME - 5100).tolist()
+    )
 
 
 @pytest.mark.parametrize(
     ("keywords", "unit", "times"),
     [
         ({"MJDREF": 50814.0}, "s", (TIME - 50814) * 86400),
-        ({"MJDREFI": 51910, "MJDREFF": 0.5, "TIMEZERO": 100.0}, None, (TIME - 51910.5) * 86400 - 100),
+        (
+            {"MJDREFI": 51910, "MJDREFF": 0.5, "TIMEZERO": 100.0},
+            None,
+            (TIME - 51910.5) * 86400 - 100,
+        ),
         ({"BJDREFI": 2457000, "BJDREFF": 0.0, "TIMEUNIT": "d"}, None, TIME - 56999.5),
     ],
 )
 def test_fits_times_count_from_the_headers_reference(tmp_path, keywords, unit, times):
-    table = fits.table_to_hdu(Table({"TIME": times, "RATE": FLUX, "ERROR": ERR}, units={"TIME": unit}, meta=keywords))
+    table = fits.table_to_hdu(
+        Table({"TIME": times, "RATE": FLUX, "ERROR": ERR}, units={"TIME": unit}, meta=keywords)
+    )
     intervals = fits.table_to_hdu(Table({"START": [0.0], "STOP": [1.0]}))
     fits.HDUList([fits.PrimaryHDU(), intervals, table]).writeto(tmp_path / "curve.fits")
     assert_is_the_curve(bd.read_event(tmp_path / "curve.fits", band="0.5-2keV"))
@@ -264,8 +324,17 @@ def test_wavelengths_and_energies(read, header, value, angstrom):
 
 
 def test_a_bands_name_tells_an_unstated_unit(read):
-    assert read("mjd,band,wavelength,flux,err", TIME, "H", 1650, FLUX, ERR).curves[0].passband.wavelength == 16500
-    for header, value, cause in (("wavelength", 620, "nm"), ("band", 620, "nm"), ("energy", 2, "keV")):
+    assert (
+        read("mjd,band,wavelength,flux,err", TIME, "H", 1650, FLUX, ERR)
+        .curves[0]
+        .passband.wavelength
+        == 16500
+    )
+    for header, value, cause in (
+        ("wavelength", 620, "nm"),
+        ("band", 620, "nm"),
+        ("energy", 2, "keV"),
+    ):
         with pytest.raises(bd.InputError, match=cause):
             read(f"mjd,{header},flux,err", TIME, value, FLUX, ERR)
 
@@ -288,15 +357,21 @@ def test_the_plain_table_reads_back_as_the_same_fit(tmp_path):
     ]
     sets = ["=SUM(A1)", "'quoted", "+a, b", "north", "north"]
     curves = [
-        LightCurve(TIME + n, FLUX * (1 + n / 7), ERR, *band, name, "magnitude" if n % 2 else "ratio")
+        LightCurve(
+            TIME + n, FLUX * (1 + n / 7), ERR, *band, name, "magnitude" if n % 2 else "ratio"
+        )
         for n, (band, name) in enumerate(zip(bands, sets, strict=True))
     ]
     event = Event(tuple(curves), "event")
     (tmp_path / "plain.csv").write_text(text := plain_table(event))
     assert not any(f",{mark}" in text.replace('"', "") for mark in "=+-@")
-    models = [bd.Model(one, 1.695) for one in (event, bd.read_event(tmp_path / "plain.csv", name="event"))]
+    models = [
+        bd.Model(one, 1.695) for one in (event, bd.read_event(tmp_path / "plain.csv", name="event"))
+    ]
     assert joint_likelihood(models[0]).describe() == joint_likelihood(models[1]).describe()
-    assert [curve.passband for curve in models[1].events[0].curves] == [curve.passband for curve in curves]
+    assert [curve.passband for curve in models[1].events[0].curves] == [
+        curve.passband for curve in curves
+    ]
     assert plain_table(Event((LightCurve(TIME, FLUX, ERR, *bands[2]),))).startswith(
         "time,band,wavelength,flux,flux_err\n"
     )

@@ -74,9 +74,17 @@ def test_a_long_table_and_its_selections():
     table = dict(zip(("mjd", "Image", "Filter", "telescope"), zip(*rows, strict=True), strict=True))
     table |= {"mag": [17 + (row[1] == "B") for row in rows], "magerr": 0.01}
     assert read_event(table, image="a").bands == ("V", "i", "I")
-    assert keys(read_event(table, image="A", band="I", split_by="Telescope")) == [("data/x", "I"), ("data/y", "I")]
+    assert keys(read_event(table, image="A", band="I", split_by="Telescope")) == [
+        ("data/x", "I"),
+        ("data/y", "I"),
+    ]
     np.testing.assert_allclose(read_event(table, reference="B").flux, 10**0.4)
-    assert read_event(table, image="B", band=["v", "i"], window=[1, 2]).time.tolist() == [1, 2, 1, 2]
+    assert read_event(table, image="B", band=["v", "i"], window=[1, 2]).time.tolist() == [
+        1,
+        2,
+        1,
+        2,
+    ]
     for options, message in [
         ({}, "images A, B: choose one with --image"),
         ({"image": "C"}, "no image C"),
@@ -94,7 +102,9 @@ def test_tables_that_hold_ratios():
         ("ratio", 2.5, {}),
         ("mag", -0.99485, {"kind": "ratio"}),
     ]:
-        (curve,) = read_event({"time": [1], column: [value], "err": [0.1]}, band=5000, **options).curves
+        (curve,) = read_event(
+            {"time": [1], column: [value], "err": [0.1]}, band=5000, **options
+        ).curves
         assert (curve.kind, curve.flux[0]) == ("ratio", pytest.approx(2.5))
 
 
@@ -105,10 +115,20 @@ def test_file_names_give_bands_and_images(tmp_path):
     assert keys(read_event(files("V", "B"))) == [("lens_B", "B"), ("lens_V", "V")]
     assert keys(read_event(files("V", "I"), band="V")) == [("lens_V", "V")]
     assert keys(read_event(files("A", "B"), band="V", image="A", reference="B")) == [("lens", "V")]
-    assert keys(read_event(files("B_A", "B_B", "V_A", "V_B"), reference="B")) == [("lens_B", "B"), ("lens_V", "V")]
+    assert keys(read_event(files("B_A", "B_B", "V_A", "V_B"), reference="B")) == [
+        ("lens_B", "B"),
+        ("lens_V", "V"),
+    ]
     assert keys(read_event(files("other", "I"), band="V")) == [("lens_other", "V")]
     assert read_event(files("other", "I"), band={"lens_other": "V"}).bands == ("V", "I")
-    assert len(read_event([*files("B"), write(tmp_path, "x_V.dat", "time mag err")], band="V", image="B").curves) == 2
+    assert (
+        len(
+            read_event(
+                [*files("B"), write(tmp_path, "x_V.dat", "time mag err")], band="V", image="B"
+            ).curves
+        )
+        == 2
+    )
     with pytest.raises(InputError, match="may be a band or an image"):
         read_event(files("B"))
     with pytest.raises(InputError, match="no image C"):
@@ -125,7 +145,10 @@ def test_files_of_one_name_stay_apart(tmp_path):
 def test_columns_name_the_files_that_need_it(tmp_path):
     bare, wide = write(tmp_path, "a.dat", ""), write(tmp_path, "b.dat", "", values="1.3 17.0 0.01")
     headed = write(tmp_path, "c.dat", "time err mag", values="0.01 17.0")
-    for columns in (["time,mag,err", "b.dat=time,-,mag,err"], {"a": ["time", "mag", "err"], "b*": "time,-,mag,err"}):
+    for columns in (
+        ["time,mag,err", "b.dat=time,-,mag,err"],
+        {"a": ["time", "mag", "err"], "b*": "time,-,mag,err"},
+    ):
         assert np.unique(read_event([bare, wide, headed], columns=columns, band="V").flux).size == 1
     with pytest.raises(InputError, match=r"names 3 columns but b\.dat has 4"):
         read_event(wide, columns="time,mag,err", band="V")
@@ -155,10 +178,17 @@ def test_dates_agree_with_astropy(cell, iso, order):
 
 @pytest.mark.parametrize(
     "columns",
-    [{"year": [2000.5]}, {"year": [2000], "month": [7], "day": [2]}, {"date": ["2000-07-01"], "time": ["24:00"]}],
+    [
+        {"year": [2000.5]},
+        {"year": [2000], "month": [7], "day": [2]},
+        {"date": ["2000-07-01"], "time": ["24:00"]},
+    ],
 )
 def test_dates_in_other_columns(columns):
-    assert read_event({**columns, "flux": 1, "flux_err": 1}, band=5000).time[0] == Time("2000-07-02").mjd
+    assert (
+        read_event({**columns, "flux": 1, "flux_err": 1}, band=5000).time[0]
+        == Time("2000-07-02").mjd
+    )
 
 
 @pytest.mark.parametrize(
@@ -176,8 +206,17 @@ def test_doubtful_times_are_refused(name, cell, message):
 
 
 def test_zero_points_are_reconciled_or_refused(tmp_path):
-    forms = {"HJD": 2455000.5, "mjd": 55000, "HJD - 2450000": 5000.5, "MJD-50000": 5000, "date": "2009-06-18"}
-    paths = [write(tmp_path, f"{i}.dat", f"{name} mag err", [time]) for i, (name, time) in enumerate(forms.items())]
+    forms = {
+        "HJD": 2455000.5,
+        "mjd": 55000,
+        "HJD - 2450000": 5000.5,
+        "MJD-50000": 5000,
+        "date": "2009-06-18",
+    }
+    paths = [
+        write(tmp_path, f"{i}.dat", f"{name} mag err", [time])
+        for i, (name, time) in enumerate(forms.items())
+    ]
     event = read_event(paths, band="V")
     assert event.time.tolist() == [55000] * 5
     assert any("now MJD" in note for note in event.notes)
@@ -187,7 +226,10 @@ def test_zero_points_are_reconciled_or_refused(tmp_path):
     both = [paths[0], write(tmp_path, "short.dat", "MJD mag err", [5000])]
     with pytest.raises(InputError, match=r"--time-offset short\.dat=2450000\.5 if"):
         read_event(both, band="V")
-    assert read_event(both, band="V", time_offset="short.dat=2450000.5").time.tolist() == [2455000.5] * 2
+    assert (
+        read_event(both, band="V", time_offset="short.dat=2450000.5").time.tolist()
+        == [2455000.5] * 2
+    )
     with pytest.raises(InputError, match="one zero point"):
         read_event(both, band="V", time_offset={"short": 50000})
 
@@ -201,7 +243,13 @@ def test_zero_points_are_reconciled_or_refused(tmp_path):
         *({"mask": value} for value in ("x", [[1, 2, 3]], {"Z": [1]}, 7.5, True, [[0, 9]])),
         *(
             {"passband": value}
-            for value in ({"V": True}, {"Z": 5000}, {"V": "nowhere"}, {"V": -3}, {"V": [[1], [1, 2]]})
+            for value in (
+                {"V": True},
+                {"Z": 5000},
+                {"V": "nowhere"},
+                {"V": -3},
+                {"V": [[1], [1, 2]]},
+            )
         ),
         {"delays": {"B": 1}},
         {"image": "A", "reference": "A"},
@@ -224,4 +272,6 @@ def test_bad_options_name_their_flag(options):
 def test_flags_mirror_the_keywords():
     parser = ArgumentParser()
     add_data_options(parser)
-    assert set(vars(parser.parse_args([]))) == set(inspect.signature(read_event).parameters) - {"source"}
+    assert set(vars(parser.parse_args([]))) == set(inspect.signature(read_event).parameters) - {
+        "source"
+    }

@@ -16,7 +16,15 @@ def table(headings, magnitudes=(18.0, 19.0, 20.0)):
 
 @pytest.mark.parametrize(
     "pair",
-    ["{0},{0}_err", "{0}mag,e_{0}mag", "mag_{0},err_{0}", "{0},err", "{0}_mag,{0}_err", "m{0},dm{0}", "{0},e{0}"],
+    [
+        "{0},{0}_err",
+        "{0}mag,e_{0}mag",
+        "mag_{0},err_{0}",
+        "{0},err",
+        "{0}_mag,{0}_err",
+        "m{0},dm{0}",
+        "{0},e{0}",
+    ],
 )
 @pytest.mark.parametrize("images", [("A", "D", "E"), ("A+D", "B", "C"), ("A1+A2", "C", "E")])
 def test_every_image_and_blend_is_read(tmp_path, pair, images):
@@ -35,7 +43,9 @@ def test_a_blend_is_not_an_image_in_a_band(read):
 def test_references_are_summed_with_their_factors(read):
     columns = ("mjd,flux_A,err_A,flux_B,err_B,flux_C,err_C", DAYS, 6.0, 0.06, 1.0, 0.03, 4.0, 0.08)
     event = read(*columns, image="A", reference="B=1,C=0.5", band="R")
-    assert event.flux == pytest.approx(2.0) and event.flux_err == pytest.approx(2.0 * np.hypot(0.01, 0.05 / 3.0))
+    assert event.flux == pytest.approx(2.0) and event.flux_err == pytest.approx(
+        2.0 * np.hypot(0.01, 0.05 / 3.0)
+    )
 
 
 @pytest.mark.parametrize(("other", "wavelength"), [("gp", 6200), ("V", 6200), ("BP", 7800)])
@@ -52,27 +62,46 @@ def test_rp_alone_must_be_explained(read):
 
 def test_a_readme_describes_the_files_of_a_folder(tmp_path):
     rule = "-" * 80
-    described = [" 1- 7  F7.1  d    MJD     Date", " 9-13  F5.2  mag  Rmag    R", "14-17  F4.2  mag  e_Rmag  Its error"]
-    lines = ["Byte-by-byte Description of file: lc/*", rule, " Bytes Format Units Label Explanations", rule]
-    (tmp_path / "ReadMe").write_text("\n".join([*lines, *(f" {line}" for line in described), rule, ""]))
+    described = [
+        " 1- 7  F7.1  d    MJD     Date",
+        " 9-13  F5.2  mag  Rmag    R",
+        "14-17  F4.2  mag  e_Rmag  Its error",
+    ]
+    lines = [
+        "Byte-by-byte Description of file: lc/*",
+        rule,
+        " Bytes Format Units Label Explanations",
+        rule,
+    ]
+    (tmp_path / "ReadMe").write_text(
+        "\n".join([*lines, *(f" {line}" for line in described), rule, ""])
+    )
     (tmp_path / "lc").mkdir()
     (tmp_path / "lc/one.dat").write_text("".join(f"{day} 18.500.02\n" for day in DAYS))
     event = bd.read_event(tmp_path / "lc/one.dat")
-    assert event.time.tolist() == DAYS.tolist() and event.flux_err / event.flux == pytest.approx(0.0184, rel=0.01)
+    assert event.time.tolist() == DAYS.tolist() and event.flux_err / event.flux == pytest.approx(
+        0.0184, rel=0.01
+    )
 
 
 def test_uvot_s_unfilled_time_gives_way_to_met(read):
     header = "MET,TIME,FILTER,MAG,MAG_ERR,AB_MAG,AB_MAG_ERR,FLUX_AA,FLUX_AA_ERR"
-    event = read(header, 6e8 + 86400.0 * np.arange(12), 0.0, "UVW2", 16.0, 0.02, 17.7, 0.02, 2e-15, 4e-17)
+    event = read(
+        header, 6e8 + 86400.0 * np.arange(12), 0.0, "UVW2", 16.0, 0.02, 17.7, 0.02, 2e-15, 4e-17
+    )
     assert np.diff(event.time) == pytest.approx(1.0)
 
 
 def test_atlas_magnitudes_get_the_caution_about_difference_images(read):
-    assert any("difference images" in note for note in read("MJD,m,dm,F", DAYS, 18.0, 0.02, "o").notes)
+    assert any(
+        "difference images" in note for note in read("MJD,m,dm,F", DAYS, 18.0, 0.02, "o").notes
+    )
 
 
 def test_a_stated_encoding_is_obeyed_though_the_bytes_are_utf_8_too(tmp_path):
     rows = "".join(f"{day},Ã©,5500,1.0,0.01\n" for day in DAYS)
-    (tmp_path / "lens.csv").write_bytes(f"mjd,band,wavelength,flux,flux_err\n{rows}".encode("cp1252"))
+    (tmp_path / "lens.csv").write_bytes(
+        f"mjd,band,wavelength,flux,flux_err\n{rows}".encode("cp1252")
+    )
     assert bd.read_event(tmp_path / "lens.csv", encoding="cp1252").bands == ("Ã©",)
     assert bd.read_event(tmp_path / "lens.csv").bands == ("é",)

@@ -19,7 +19,12 @@ def uneven_event():
     random = np.random.default_rng(0)
     bands = {"a": Passband((1800.0,)), "b": Passband((4000.0, 5000.0, 6500.0), (0.2, 0.5, 0.3))}
     times = {"a": np.sort(random.uniform(-60, 60, 17)), "b": np.sort(random.uniform(-40, 70, 9))}
-    return Event([LightCurve(t, np.ones_like(t), np.ones_like(t), band, bands[band]) for band, t in times.items()])
+    return Event(
+        [
+            LightCurve(t, np.ones_like(t), np.ones_like(t), band, bands[band])
+            for band, t in times.items()
+        ]
+    )
 
 
 @pytest.mark.parametrize(("direction", "isco"), [("leaving", False), ("entering", True)])
@@ -27,18 +32,25 @@ def test_response_is_the_light_curve_of_the_interpolated_map(direction, isco):
     event = uneven_event()
     cells = np.random.default_rng(1).uniform(0.5, 1.5, GRID.size) / GRID.weights
     inner = isco_radius(ZETA["a_s"]) if isco else 0.0
-    disk = SimpleNamespace(r_out=620.0, intensity=lambda r, nu, a_s: GRID.interpolate(cells, r, nu) * (r > inner))
+    disk = SimpleNamespace(
+        r_out=620.0, intensity=lambda r, nu, a_s: GRID.interpolate(cells, r, nu) * (r > inner)
+    )
     lens = {"direction": direction, "redshift": 1.695, "K": 1.0, "A_0": 0.0, "disk": disk}
     expected = [
-        np.array(c.passband.weights) @ lensed_flux(c.time, c.passband.nodes, **ZETA, **lens)[0] for c in event.curves
+        np.array(c.passband.weights) @ lensed_flux(c.time, c.passband.nodes, **ZETA, **lens)[0]
+        for c in event.curves
     ]
-    response = GRID.response(event, 1.695, **ZETA, entering=direction == "entering", isco=isco, rays=(241, 120))
+    response = GRID.response(
+        event, 1.695, **ZETA, entering=direction == "entering", isco=isco, rays=(241, 120)
+    )
     np.testing.assert_allclose(response @ cells, np.concatenate(expected), rtol=0.01)
 
 
 def test_interpolation_returns_the_nodes():
     cells = np.random.default_rng(2).normal(size=(15, 10))
-    np.testing.assert_allclose(GRID.interpolate(cells, GRID.radii[:-1, None], GRID.frequencies), cells[:-1], atol=1e-7)
+    np.testing.assert_allclose(
+        GRID.interpolate(cells, GRID.radii[:-1, None], GRID.frequencies), cells[:-1], atol=1e-7
+    )
 
 
 @pytest.mark.parametrize("order", [1, 2])
@@ -69,7 +81,9 @@ def test_grid_stretches_only_for_bands_beyond_it():
     assert GRID.covering(uneven_event(), 6.0).nu_max > 3e18 * 7 / 1800
 
 
-@pytest.mark.parametrize("options", [{"n_radii": 2}, {"n_frequencies": 4.5}, {"r_out": 3.0}, {"nu_max": 1e14}])
+@pytest.mark.parametrize(
+    "options", [{"n_radii": 2}, {"n_frequencies": 4.5}, {"r_out": 3.0}, {"nu_max": 1e14}]
+)
 def test_bad_grids_are_refused(options):
     with pytest.raises(bd.InputError, match=next(iter(options))):
         PaperGrid(**options)

@@ -10,7 +10,7 @@ import pytest
 import bayesdisk as bd
 from bayesdisk.cli.main import main
 from bayesdisk.data.event import Event
-from bayesdisk.workflows.invert import Inversion, invert
+from bayesdisk.reference.invert import Inversion, invert
 
 FIDUCIAL = Path(__file__).parents[1] / "data" / "fiducial.csv"
 QUICK = {"redshift": 1.695, "direction": "leaving", "realisations": 0, "profiles": False}
@@ -18,7 +18,9 @@ QUICK = {"redshift": 1.695, "direction": "leaving", "realisations": 0, "profiles
 
 @pytest.fixture(scope="module")
 def small():
-    return bd.simulate(np.linspace(-60, 60, 13), {"$x_{": 1600, "_b": 2800, "V": 5500}, seed=2, name=r"$\bad{$")
+    return bd.simulate(
+        np.linspace(-60, 60, 13), {"$x_{": 1600, "_b": 2800, "V": 5500}, seed=2, name=r"$\bad{$"
+    )
 
 
 @pytest.fixture(scope="module")
@@ -28,11 +30,24 @@ def found(small):
 
 @pytest.mark.slow
 def test_command_finds_an_independent_simulation_from_cold(tmp_path, capsys):
-    command = ["invert", str(FIDUCIAL), "--redshift", "1.695", "--out", str(tmp_path), "--realisations", "0"]
+    command = [
+        "invert",
+        str(FIDUCIAL),
+        "--redshift",
+        "1.695",
+        "--out",
+        str(tmp_path),
+        "--realisations",
+        "0",
+    ]
     assert main([*command, "--no-profiles"]) == 0
     text = (tmp_path / "summary.json").read_text()
     summary = json.loads(text)
-    assert (summary["kind"], summary["direction"], summary["n_data"]) == ("inversion", "leaving", 451)
+    assert (summary["kind"], summary["direction"], summary["n_data"]) == (
+        "inversion",
+        "leaving",
+        451,
+    )
     assert summary["chi2"] == pytest.approx(451) and summary["lambda"] > 0
     for name, truth, tolerance in (
         ("t0", 60000, 1.5),
@@ -98,9 +113,13 @@ def test_missing_damaged_and_newer_files_are_refused(tmp_path):
 
 def test_an_unreachable_chi2_is_reported():
     event = bd.simulate(bands={"UV": 1600, "V": 5500}, seed=3)
-    found = invert(Event([replace(curve, flux_err=curve.flux_err / 4) for curve in event.curves]), **QUICK)
+    found = invert(
+        Event([replace(curve, flux_err=curve.flux_err / 4) for curve in event.curves]), **QUICK
+    )
     assert not found.reached and found.chi2 > 82
-    assert found.chi2 == pytest.approx((((found.fitted_flux - event.flux) / found.event.flux_err) ** 2).sum())
+    assert found.chi2 == pytest.approx(
+        (((found.fitted_flux - event.flux) / found.event.flux_err) ** 2).sum()
+    )
     assert f"the best is {found.chi2:.1f}" in found.warnings[0]
 
 

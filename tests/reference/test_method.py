@@ -13,9 +13,9 @@ from bayesdisk.data.event import Event, LightCurve, Passband
 from bayesdisk.reference.descent import _DIFFERENCE, _moved, _scales, _slopes, descend, evaluate
 from bayesdisk.reference.estimate import estimate
 from bayesdisk.reference.grieger import grieger_inversion
-from bayesdisk.reference.problem import Method, Problem, Zeta
+from bayesdisk.reference.problem import InversionProblem, Method, Zeta
 from bayesdisk.reference.search import coarse_grid
-from bayesdisk.reference.solver import System
+from bayesdisk.reference.solver import LinearSystem
 
 TRUTH = Zeta(0.0, 1 / 3, 0.866, math.pi / 2, 0.998, False)
 ASIDE = Zeta(0.5, 0.36, 0.8, 1.4, 0.7, False)
@@ -28,21 +28,26 @@ def a1(noise=True):
 
 def known(event, **choices):
     levels = {curve.band: 100 * curve.flux_err[0] for curve in a1().curves}
-    return Problem(event, 1.695, Method(**choices), baseline=levels)
+    return InversionProblem(event, 1.695, Method(**choices), baseline=levels)
 
 
 @pytest.mark.parametrize("free", [False, True])
 def test_solution_is_the_papers_iteration_written_out(free):
     event = a1()
-    problem = Problem(event, 1.695) if free else known(event)
+    problem = InversionProblem(event, 1.695) if free else known(event)
     response, weights = problem.response(ASIDE), problem.grid.weights
     operator = problem.grid.smoothing(~response.any(axis=0)) * np.outer(weights, weights)
     matrix, flux = response, event.flux - 100 * event.flux_err
     if free:
-        matrix, operator = np.hstack([response, np.eye(11)[event.curve_index]]), np.pad(operator, (0, 11))
+        matrix, operator = (
+            np.hstack([response, np.eye(11)[event.curve_index]]),
+            np.pad(operator, (0, 11)),
+        )
     matrix, amplitude = matrix / event.flux_err[:, None], 1.0
     for _ in range(40):
-        cells = np.linalg.solve(matrix.T @ matrix + 3.0 / amplitude**2 * operator, matrix.T @ (flux / event.flux_err))
+        cells = np.linalg.solve(
+            matrix.T @ matrix + 3.0 / amplitude**2 * operator, matrix.T @ (flux / event.flux_err)
+        )
         found = (cells[:150] * weights).mean()
         amplitude = found if found > 0 else 0.1 * amplitude
     solution = problem.system(ASIDE).solve(problem.data(event.flux), 3.0, tolerance=1e-9)
@@ -52,7 +57,7 @@ def test_solution_is_the_papers_iteration_written_out(free):
 
 def test_a_negative_amplitude_is_retried_with_more_smoothing():
     matrix, smoothing = np.diag([1.0, 0.01]), np.eye(2)
-    system, data = System(matrix, matrix.T @ matrix, smoothing), np.array([1.0, -0.05])
+    system, data = LinearSystem(matrix, matrix.T @ matrix, smoothing), np.array([1.0, -0.05])
     assert system.at_strength(data, 1e-2 / 100.0**2).amplitude < 0
     assert system.solve(data, 1e-2, start=100.0).amplitude == pytest.approx(0.47, abs=0.01)
     assert system.solve(-np.abs(data), 1e-2) is None
@@ -60,21 +65,35 @@ def test_a_negative_amplitude_is_retried_with_more_smoothing():
 
 def test_flux_units_do_not_matter():
     event = a1()
-    scaled = Event([replace(c, flux=1e-26 * c.flux, flux_err=1e-26 * c.flux_err) for c in event.curves])
-    one, other = (estimate(Problem(e, 1.695), e.flux, [ASIDE], explore=False) for e in (event, scaled))
+    scaled = Event(
+        [replace(c, flux=1e-26 * c.flux, flux_err=1e-26 * c.flux_err) for c in event.curves]
+    )
+    one, other = (
+        estimate(InversionProblem(e, 1.695), e.flux, [ASIDE], explore=False)
+        for e in (event, scaled)
+    )
     assert other.zeta == pytest.approx(one.zeta, abs=1e-4)
     assert other.lam == pytest.approx(one.lam, rel=1e-3)
 
 
-@pytest.mark.parametrize(("errors", "verdict"), [(1.0, "reached"), (0.5, "too high"), (300.0, "too low")])
+@pytest.mark.parametrize(
+    ("errors", "verdict"), [(1.0, "reached"), (0.5, "too high"), (300.0, "too low")]
+)
 def test_tuning_reaches_the_number_of_points_or_says_so(errors, verdict):
-    problem = known(Event([replace(curve, flux_err=errors * curve.flux_err) for curve in a1().curves]))
+    problem = known(
+        Event([replace(curve, flux_err=errors * curve.flux_err) for curve in a1().curves])
+    )
     system, data = problem.system(TRUTH), problem.data(a1().flux)
     solution, tuning = system.tune(data, system.solve(data, 1e-3))
     assert tuning == verdict
-    assert np.sign(round(solution.chi2 - 451, 3)) == {"reached": 0, "too high": 1, "too low": -1}[verdict]
+    assert (
+        np.sign(round(solution.chi2 - 451, 3))
+        == {"reached": 0, "too high": 1, "too low": -1}[verdict]
+    )
     if verdict == "reached":
-        assert system.solve(data, solution.strength * solution.amplitude**2).chi2 == pytest.approx(451, abs=0.01)
+        assert system.solve(data, solution.strength * solution.amplitude**2).chi2 == pytest.approx(
+            451, abs=0.01
+        )
 
 
 def test_formal_errors_are_the_scatter_under_noise():
@@ -88,14 +107,16 @@ def test_formal_errors_are_the_scatter_under_noise():
 
 def test_unregularised_errors_are_those_of_least_squares():
     matrix = np.random.default_rng(2).normal(size=(30, 5)) * [1, 1, 1, 1, 0]
-    errors = System(matrix, matrix.T @ matrix, np.eye(5)).unregularised_error()
-    np.testing.assert_allclose(errors[:4] ** 2, np.diag(np.linalg.inv(matrix[:, :4].T @ matrix[:, :4])))
+    errors = LinearSystem(matrix, matrix.T @ matrix, np.eye(5)).unregularised_error()
+    np.testing.assert_allclose(
+        errors[:4] ** 2, np.diag(np.linalg.inv(matrix[:, :4].T @ matrix[:, :4]))
+    )
     assert errors[4] > 1e6
 
 
 @pytest.mark.parametrize("isco", [False, True])
 def test_slopes_match_differences_of_whole_solutions(isco):
-    problem = Problem(a1(), 1.695, Method(isco=isco))
+    problem = InversionProblem(a1(), 1.695, Method(isco=isco))
     data = problem.data(a1().flux)
 
     def residual(values):
@@ -103,16 +124,21 @@ def test_slopes_match_differences_of_whole_solutions(isco):
 
     here = np.array(ASIDE[:5])
     expected = [
-        (residual(here + step) - residual(here)) / _DIFFERENCE for step in np.diag(_DIFFERENCE * _scales(ASIDE))
+        (residual(here + step) - residual(here)) / _DIFFERENCE
+        for step in np.diag(_DIFFERENCE * _scales(ASIDE))
     ]
     slopes = _slopes(problem, evaluate(problem, data, 10.0, ASIDE), list(range(5))).T
-    assert (np.linalg.norm(slopes - expected, axis=1) < 0.03 * np.linalg.norm(expected, axis=1)).all()
+    assert (
+        np.linalg.norm(slopes - expected, axis=1) < 0.03 * np.linalg.norm(expected, axis=1)
+    ).all()
 
 
 def test_descent_ends_at_a_minimum_and_freezes_the_spin():
     problem = known(a1(False))
     data = problem.data(a1(False).flux)
-    point = descend(problem, data, 10.0, evaluate(problem, data, 10.0, ASIDE._replace(v_c=0.3, a_s=0.9)))
+    point = descend(
+        problem, data, 10.0, evaluate(problem, data, 10.0, ASIDE._replace(v_c=0.3, a_s=0.9))
+    )
     assert (point.frozen, point.zeta.a_s) == ({4}, 0.998)
     polished = minimize(
         lambda values: evaluate(problem, data, 10.0, Zeta(*values, 0.998, False)).chi2,
@@ -123,20 +149,34 @@ def test_descent_ends_at_a_minimum_and_freezes_the_spin():
 
 def test_the_coarse_grid_holds_no_input_of_the_paper():
     nodes = np.array(coarse_grid(known(a1()), False))
-    inputs = [(0, 15), (1 / 6, 1 / 3, 2 / 3), (0.5, 0.866, 1), np.arange(8) * math.pi / 4, (0, 0.5, 0.998)]
-    assert all(np.abs(nodes[:, index, None] - values).min() > 0.02 for index, values in enumerate(inputs))
+    inputs = [
+        (0, 15),
+        (1 / 6, 1 / 3, 2 / 3),
+        (0.5, 0.866, 1),
+        np.arange(8) * math.pi / 4,
+        (0, 0.5, 0.998),
+    ]
+    assert all(
+        np.abs(nodes[:, index, None] - values).min() > 0.02 for index, values in enumerate(inputs)
+    )
 
 
 def test_baseline_is_the_weighted_mean_outside_the_caustic():
-    curve = LightCurve(np.arange(6.0), [9, 9, 9, 9, 1, 2], [1, 1, 1, 1, 1, 2], "V", Passband((5500.0,)))
-    assert Problem(Event([curve]), 1.0, outside=(3.5, 9)).baseline(curve.flux) == pytest.approx([1.2])
+    curve = LightCurve(
+        np.arange(6.0), [9, 9, 9, 9, 1, 2], [1, 1, 1, 1, 1, 2], "V", Passband((5500.0,))
+    )
+    assert InversionProblem(Event([curve]), 1.0, outside=(3.5, 9)).baseline(
+        curve.flux
+    ) == pytest.approx([1.2])
 
 
 @pytest.mark.parametrize("entering", [False, True])
 def test_grieger_recovers_a_gaussian_strip(entering):
     times = np.linspace(-30, 30, 61)
     x_c, root = times * (-0.5 if entering else 0.5), np.linspace(0, 10, 4001)
-    flux = 2 * np.trapezoid(np.exp(-0.5 * ((x_c[:, None] + root**2 - 2) / 3) ** 2), root)  # x = x_c + root²
+    flux = 2 * np.trapezoid(
+        np.exp(-0.5 * ((x_c[:, None] + root**2 - 2) / 3) ** 2), root
+    )  # x = x_c + root²
     noisy = 7 + np.random.default_rng(3).normal(flux, 0.01)
     event = Event([LightCurve(times, noisy, np.full(61, 0.01), "V", Passband((5500.0,)))])
     x, profiles = grieger_inversion(event, np.array([7.0]), t0=0.0, v_c=0.5, entering=entering)

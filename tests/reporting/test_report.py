@@ -42,11 +42,17 @@ def test_the_printed_and_latex_tables_hold_the_draws_quantiles(small_result):
     result = small_result.with_system("Q2237")
     for name, symbol in (("mu", r"\mu"), ("t0", "t_0"), ("mass", "M")):
         draws = result.data["posterior"][name].values
-        expected = pytest.approx(np.quantile(draws, [0.5, 0.05, 0.95]).tolist(), abs=0.2 * draws.std())
-        printed = re.search(rf"^{name} +(\S+) +(\S+) to (\S+)", str(result.summary()), re.MULTILINE).groups()
+        expected = pytest.approx(
+            np.quantile(draws, [0.5, 0.05, 0.95]).tolist(), abs=0.2 * draws.std()
+        )
+        printed = re.search(
+            rf"^{name} +(\S+) +(\S+) to (\S+)", str(result.summary()), re.MULTILINE
+        ).groups()
         assert [float(number) for number in printed] == expected
         pattern = rf"\${re.escape(symbol)}\$ & \$(\S+)\^{{\+(\S+)}}_{{-(\S+)}}(?: \\times 10\^{{(\d+)}})?\$"
-        middle, up, down, power = (float(number or 0) for number in re.search(pattern, result.latex()).groups())
+        middle, up, down, power = (
+            float(number or 0) for number in re.search(pattern, result.latex()).groups()
+        )
         assert [number * 10**power for number in (middle, middle - down, middle + up)] == expected
 
 
@@ -68,7 +74,11 @@ def test_an_unconverged_fit_says_so_everywhere(small_result, converged):
 
 def test_an_uninformed_parameter_is_marked_with_what_follows_from_it(small_result):
     result = altered(small_result, parameters={"mu": {"information": 0.05}})
-    marked = [line.split()[0] for line in str(result.summary()).splitlines() if line.endswith("close to its prior")]
+    marked = [
+        line.split()[0]
+        for line in str(result.summary()).splitlines()
+        if line.endswith("close to its prior")
+    ]
     assert marked == ["mu", "inclination"] and result.latex().count("close to its prior") == 2
     assert "say little about the inclination" in bare_page(result)
     assert texts(result.corner()).count("close to its prior") == 1
@@ -76,7 +86,9 @@ def test_an_uninformed_parameter_is_marked_with_what_follows_from_it(small_resul
 
 def shares_within_contours(result):
     ax = result.corner(["mu", "a_s"]).axes[1]
-    points = np.column_stack([result.data["posterior"][key].values.ravel() for key in ("mu", "a_s")])
+    points = np.column_stack(
+        [result.data["posterior"][key].values.ravel() for key in ("mu", "a_s")]
+    )
     (lines,) = [found for found in ax.findobj(ContourSet) if not found.filled]
     return [path.contains_points(points).mean() for path in lines.get_paths()]
 
@@ -88,26 +100,35 @@ def test_contours_hold_68_and_95_percent(small_result):
 @pytest.mark.parametrize("seed", range(8))
 def test_contours_hold_their_shares_of_any_few_draws(small_result, seed):
     random = np.random.default_rng(seed)
-    result = altered(small_result, {"mu": lambda size: random.normal(0.5, 0.03, size), "a_s": random.random})
+    result = altered(
+        small_result, {"mu": lambda size: random.normal(0.5, 0.03, size), "a_s": random.random}
+    )
     assert shares_within_contours(result) == pytest.approx([0.95, 0.68], abs=0.015)
 
 
 def test_draws_that_nearly_all_repeat_are_still_drawn(small_result):
-    stuck = dict.fromkeys(("mu", "a_s"), lambda size: np.resize(np.repeat([0.2, 0.8], [99, 1]), size))
+    stuck = dict.fromkeys(
+        ("mu", "a_s"), lambda size: np.resize(np.repeat([0.2, 0.8], [99, 1]), size)
+    )
     assert shares_within_contours(altered(small_result, stuck))[0] == pytest.approx(0.99, abs=0.002)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_contours_are_smoothed_along_a_ridge_and_not_across_it(seed):
     random = np.random.default_rng(seed)
-    values = [np.repeat(draws, 4) for draws in (random.normal(0.5, 0.03, 500), random.random(500))]  # a sticky chain
+    values = [
+        np.repeat(draws, 4) for draws in (random.normal(0.5, 0.03, 500), random.random(500))
+    ]  # a sticky chain
     across, along = smoothing(values, [np.linspace(0.0, 1.0, 31)] * 2)
     assert across == 1.0 and along > 2.0
 
 
 @pytest.mark.parametrize("centre", [0.0, 0.05, 3.0, 6.25])
 def test_an_angle_and_its_truth_are_not_split_at_the_wrap(small_result, centre):
-    result = altered(small_result, {"phi_c": lambda size: np.random.default_rng(0).normal(centre, 0.1, size) % TURN})
+    result = altered(
+        small_result,
+        {"phi_c": lambda size: np.random.default_rng(0).normal(centre, 0.1, size) % TURN},
+    )
     ax = result.corner(["phi_c"], truths={"phi_c": (centre - 0.1) % TURN}).axes[0]
     low, high = ax.get_xlim()
     assert high - low < 1.0 and low < vertical_lines(ax)[0] < high
@@ -129,13 +150,19 @@ def test_fixed_parameters_are_left_out_or_drawn_as_lines(small_result):
 @pytest.mark.slow
 def test_overlays(small_result, small_joint_result):
     estimate = dict.fromkeys(field.name for field in fields(bd.Inversion))
-    inversion = bd.Inversion(**estimate | {"event": small_event(), "parameters": TRUTH | {"mu": 0.5}})
+    inversion = bd.Inversion(
+        **estimate | {"event": small_event(), "parameters": TRUTH | {"mu": 0.5}}
+    )
     others = {HOSTILE: small_joint_result, "_paper": inversion}
-    figure = small_result.corner(["inclination", "t0"], others=others, truths=TRUTH | {"disk": "thin"}, prior=True)
+    figure = small_result.corner(
+        ["inclination", "t0"], others=others, truths=TRUTH | {"disk": "thin"}, prior=True
+    )
     assert figure._repr_png_().startswith(b"\x89PNG")
     labels = [text.get_text() for text in figure.legends[0].texts]
     assert labels == ["this fit", r"two <b>\$x_\$", "_paper", "truth", "prior"]
-    assert vertical_lines(figure.axes[0]) == pytest.approx([60.0, np.degrees(np.arccos(TRUTH["mu"]))])
+    assert vertical_lines(figure.axes[0]) == pytest.approx(
+        [60.0, np.degrees(np.arccos(TRUTH["mu"]))]
+    )
     # The joint fit's times belong to other events, so only its inclination is drawn.
     assert (len(figure.axes[0].patches), len(figure.axes[2].patches)) == (2, 1)
 
@@ -180,7 +207,9 @@ def test_the_page_is_ordered_self_contained_and_keeps_names_as_text(small_joint_
     ]  # fmt: skip
     assert "<b>" not in text and "<script" not in text and HOSTILE in html.unescape(text)
     assert set(re.findall(r'(?:src|href)="(\w+)', text)) == {"data"}
-    assert r"two \textless{}b\textgreater{}\$x\_\$" in result.latex() and HOSTILE not in result.latex()
+    assert (
+        r"two \textless{}b\textgreater{}\$x\_\$" in result.latex() and HOSTILE not in result.latex()
+    )
 
 
 @pytest.mark.slow
@@ -188,10 +217,15 @@ def test_a_stored_joint_fit_of_separate_flexible_disks_quotes_its_widened_interv
     result = bd.load(Path(__file__).parents[1] / "data/stored-3/joint")
     mu = result.summary()["parameters"]["mu"]
     quoted, sampled = sections(Fit(result.data), brief=False)["The black hole"][:2]
-    assert (float(quoted.low), float(sampled.low)) == (round(mu["widened"]["q05"], 2), round(mu["q05"], 2))
+    assert (float(quoted.low), float(sampled.low)) == (
+        round(mu["widened"]["q05"], 2),
+        round(mu["q05"], 2),
+    )
     assert quoted.interval in str(result.summary()) and "too narrow" not in result.latex()
     assert "as sampled: too narrow" in bare_page(result) and "widened" in texts(result.corner())
-    without = Fit(result.data)  # as a fit that did not converge, or was stored before intervals were widened
+    without = Fit(
+        result.data
+    )  # as a fit that did not converge, or was stored before intervals were widened
     del without.parameters["mu"]["widened"]
     assert "too narrow" in latex_table(without, ["mu"])
 
@@ -201,9 +235,16 @@ def test_ten_events_stay_readable(small_joint_result):
     result = repeated(small_joint_result, 10)
     assert len(result.corner().legends[0].texts) == 11
     findings = str(result.summary()).partition("90% interval  ")[0]
-    assert "<h1>10 events</h1>" in bare_page(result) and "all 10 events" in findings and "event 3" not in findings
+    assert (
+        "<h1>10 events</h1>" in bare_page(result)
+        and "all 10 events" in findings
+        and "event 3" not in findings
+    )
     chains = altered(result, method="chains")
-    assert rendered(Fit(chains.data), "traces")[1].startswith(b"%PDF") and len(chains.figure("traces").axes) <= 12
+    assert (
+        rendered(Fit(chains.data), "traces")[1].startswith(b"%PDF")
+        and len(chains.figure("traces").axes) <= 12
+    )
 
 
 @pytest.mark.parametrize("disk", ["flexible", "thin", "paper"])
@@ -214,7 +255,9 @@ def test_every_parameter_has_a_label(disk):
 
 def test_an_unconverged_fit_claims_nothing(small_result):
     assert "data constrain" in str(altered(small_result, converged=True))
-    assert not re.search("data constrain|data show|Size goes", str(altered(small_result, converged=False)))
+    assert not re.search(
+        "data constrain|data show|Size goes", str(altered(small_result, converged=False))
+    )
 
 
 def test_a_table_at_68_percent_has_the_draws_quantiles_and_their_logarithms(small_result):
@@ -222,7 +265,9 @@ def test_a_table_at_68_percent_has_the_draws_quantiles_and_their_logarithms(smal
     pattern = r"log_\{10\}\$ \$r_\{1/2\}\$ \(B\) & \$(\S+)\^\{\+(\S+)\}_\{-(\S+)\}\$ & cm"
     middle, up, down = map(float, re.search(pattern, result.latex(interval=68)).groups())
     draws = np.log10(result.data["posterior"]["half_light_cm"].sel(band="B"))
-    assert [middle - down, middle, middle + up] == pytest.approx(np.quantile(draws, [0.16, 0.5, 0.84]), abs=0.011)
+    assert [middle - down, middle, middle + up] == pytest.approx(
+        np.quantile(draws, [0.16, 0.5, 0.84]), abs=0.011
+    )
 
 
 @pytest.mark.slow
@@ -237,7 +282,9 @@ def test_magnitudes_are_drawn_as_such_and_pdfs_suit_a_journal(small_result):
     result.data["constant_data"]["curve_zero_point"].values[:] = 3.631e6
     upper = result.figure("light_curves").axes[0]
     flux = result.data["observed_data"]["flux"].values[:21]
-    assert upper.yaxis_inverted() and upper.lines[2].get_ydata() == pytest.approx(-2.5 * np.log10(flux / 3.631e6))
+    assert upper.yaxis_inverted() and upper.lines[2].get_ydata() == pytest.approx(
+        -2.5 * np.log10(flux / 3.631e6)
+    )
     assert all(result.figure(name).get_figwidth() < 7.11 for name in Fit(result.data).figures())
     result.figure("sizes").savefig(pdf := io.BytesIO(), format="pdf")
     assert b"/Type3" not in pdf.getvalue()

@@ -21,8 +21,13 @@ STIFF = {"ripple": 0.003, "colour": 0.003}
 def two_folds(name="double", seed=0, epochs=21):
     """The disk leaves the first fold at day 2, and enters an opposed one of half the strength at day 35."""
     first = small_event(seed, name, epochs)
-    second = small_event(epochs=epochs, t0=35.0, phi_c=0.8 + np.pi, direction="entering", K=4, A_0=1e-9, noise=False)
-    curves = [replace(one, flux=one.flux + other.flux) for one, other in zip(first.curves, second.curves, strict=True)]
+    second = small_event(
+        epochs=epochs, t0=35.0, phi_c=0.8 + np.pi, direction="entering", K=4, A_0=1e-9, noise=False
+    )
+    curves = [
+        replace(one, flux=one.flux + other.flux)
+        for one, other in zip(first.curves, second.curves, strict=True)
+    ]
     return bd.Event(tuple(curves), name)
 
 
@@ -38,15 +43,22 @@ def missed():
 
 def test_noise_seldom_counts_as_structure_whatever_its_size():
     event, random = bd.Event(small_event().curves), np.random.default_rng(0)
-    sizes = np.exp(2 * event.flux / event.flux.max())  # as when understated errors grow with the flux
-    flagged = [adequacy.misfit(event, sizes * random.normal(size=sizes.size), 2.0)[0] > 0 for _ in range(2000)]
+    sizes = np.exp(
+        2 * event.flux / event.flux.max()
+    )  # as when understated errors grow with the flux
+    flagged = [
+        adequacy.misfit(event, sizes * random.normal(size=sizes.size), 2.0)[0] > 0
+        for _ in range(2000)
+    ]
     assert np.mean(flagged) < 0.005
 
 
 def test_structure_in_one_band_near_the_crossing_is_found_among_many():
     event = bd.simulate(bands=np.geomspace(1600, 9000, 8).tolist(), disk=bd.ThinDisk(r_out=100))
     bump = 4 * np.exp(-0.5 * (event.time / 9) ** 2) * (event.curve_index < 2)
-    structure, where = adequacy.misfit(event, bump + np.random.default_rng(1).normal(size=bump.size), 0.0)
+    structure, where = adequacy.misfit(
+        event, bump + np.random.default_rng(1).normal(size=bump.size), 0.0
+    )
     assert structure > 0.7 and where == "in the bluest bands near the crossing"
 
 
@@ -69,7 +81,9 @@ def test_crowding_is_what_the_data_demand_beyond_a_trend():
 def judged(rim=0.0, **shares):
     """The verdict on a fit whose residuals have no structure."""
     derived = dict.fromkeys(("departure", "fold_departure", "negative"), np.zeros(99)) | shares
-    return adequacy.judge(small_event(), derived | {"residual": (-1.0) ** np.arange(63)}, {"t0": [0.0], "rim": rim})
+    return adequacy.judge(
+        small_event(), derived | {"residual": (-1.0) ** np.arange(63)}, {"t0": [0.0], "rim": rim}
+    )
 
 
 def test_a_second_fold_or_a_cusp_that_the_lens_holds_is_adequate():
@@ -79,10 +93,19 @@ def test_a_second_fold_or_a_cusp_that_the_lens_holds_is_adequate():
 
 @pytest.mark.parametrize(
     ("departure", "rim", "adequate"),
-    [(0.1, (0.6, 1.0), False), (0.1, (0.05, 1.0), True), (0.02, (0.6, 1.0), True), (0.1, (0.9, 0.9), True)],
+    [
+        (0.1, (0.6, 1.0), False),
+        (0.1, (0.05, 1.0), True),
+        (0.02, (0.6, 1.0), True),
+        (0.1, (0.9, 0.9), True),
+    ],
 )
-def test_a_bright_rim_that_was_fitted_behind_a_somewhat_bent_fold_is_doubted(departure, rim, adequate):
-    assert judged(np.linspace(*rim, 9), fold_departure=np.full(99, departure))["adequate"] is adequate
+def test_a_bright_rim_that_was_fitted_behind_a_somewhat_bent_fold_is_doubted(
+    departure, rim, adequate
+):
+    assert (
+        judged(np.linspace(*rim, 9), fold_departure=np.full(99, departure))["adequate"] is adequate
+    )
 
 
 @pytest.mark.slow
@@ -92,7 +115,11 @@ def test_scatter_does_not_hide_a_missed_fold_and_every_output_says_so(missed):
     assert summary["adequate"] is False
     text = html.unescape(page(Fit(missed.data), {}))
     banner = next(each.get_text() for each in missed.corner().texts if each.get_gid() == "banner")
-    for said in (str(summary)[:500], text[text.index("<body>") : text.index('id="findings"')], banner):
+    for said in (
+        str(summary)[:500],
+        text[text.index("<body>") : text.index('id="findings"')],
+        banner,
+    ):
         said = " ".join(said.split())
         assert "NOT ADEQUATE: the model misses structure" in said and "may be quoted" in said
     assert "NOT ADEQUATE" in missed.latex()
@@ -102,7 +129,10 @@ def test_scatter_does_not_hide_a_missed_fold_and_every_output_says_so(missed):
 @pytest.mark.slow
 def test_nor_does_a_random_walk(as_if_converged):
     model = small_model(
-        two_folds(epochs=41), scatter=True, correlated_noise="shared", priors=LOOSE | STIFF | {"walk_time": 50.0}
+        two_folds(epochs=41),
+        scatter=True,
+        correlated_noise="shared",
+        priors=LOOSE | STIFF | {"walk_time": 50.0},
     )
     assert quick(model, max_calls=1).summary()["adequate"] is False
 
@@ -110,22 +140,31 @@ def test_nor_does_a_random_walk(as_if_converged):
 @pytest.mark.slow
 def test_nor_does_a_disk_with_rings_of_negative_light(as_if_converged):
     """The strength is held, since so short a run may stay in a minor mode, where a weak fold leaves a misfit."""
-    summary = quick(small_model(two_folds(), scatter=True, priors=LOOSE | {"strength": 3.0}), max_calls=1).summary()
+    summary = quick(
+        small_model(two_folds(), scatter=True, priors=LOOSE | {"strength": 3.0}), max_calls=1
+    ).summary()
     assert any("impossible disk" in why for why in summary["events"]["double"]["inadequacy"])
 
 
 @pytest.mark.slow
 def test_understated_errors_alone_are_adequate(as_if_converged):
-    curves = [replace(curve, flux_err=curve.flux_err / 3, kind="magnitude") for curve in small_event().curves]
+    curves = [
+        replace(curve, flux_err=curve.flux_err / 3, kind="magnitude")
+        for curve in small_event().curves
+    ]
     priors = LOOSE | {"walk_time": 50.0, "walk_colour": 0.5}
-    summary = quick(small_model(bd.Event(tuple(curves), "real"), scatter=True, priors=priors), max_calls=1).summary()
+    summary = quick(
+        small_model(bd.Event(tuple(curves), "real"), scatter=True, priors=priors), max_calls=1
+    ).summary()
     assert summary["events"]["real"]["chi2"] > 4 * 63
     assert summary["adequate"] is True
 
 
 @pytest.mark.slow
 def test_the_stars_lens_finds_the_second_fold_and_draws_it():
-    result = quick(small_model(two_folds(), lens="stars", priors=LOOSE | {"fold_time": 1e4} | AS_RELEASED))
+    result = quick(
+        small_model(two_folds(), lens="stars", priors=LOOSE | {"fold_time": 1e4} | AS_RELEASED)
+    )
     summary = result.summary()
     assert summary["adequate"] and summary["settings"]["lens"] == "stars"
     assert any(line.startswith("A second fold") for line in summary["warnings"])
@@ -133,10 +172,17 @@ def test_the_stars_lens_finds_the_second_fold_and_draws_it():
     for name in ("mu", "t0", "half_light_time"):
         assert "second fold: may be too narrow" in result.latex([name])
     assert "second fold:" not in result.latex(["k_second"])
-    assert "A SECOND FOLD" in next(each.get_text() for each in result.corner().texts if each.get_gid() == "banner")
+    assert "A SECOND FOLD" in next(
+        each.get_text() for each in result.corner().texts if each.get_gid() == "banner"
+    )
     unsure = {"double": summary["events"]["double"] | {"p_second_fold": 0.5}}
     assert "second fold" not in altered(result, events=unsure).latex()
-    for name, truth, widest in (("k_second", -0.5, 0.1), ("t_second", 35.0, 2.0), ("t0", 2.0, 2.0), ("mu", 0.7, 0.15)):
+    for name, truth, widest in (
+        ("k_second", -0.5, 0.1),
+        ("t_second", 35.0, 2.0),
+        ("t0", 2.0, 2.0),
+        ("mu", 0.7, 0.15),
+    ):
         found = summary["parameters"][name]
         assert abs(found["mean"] - truth) < 3.5 * found["sd"] < 3.5 * widest
     fit = result.data["fit"]
@@ -152,13 +198,20 @@ def test_combining_leaves_an_inadequate_event_out_by_name(missed):
     both = bd.combine([sound, missed])
     summary = both.summary()
     assert summary["adequate"] and not summary["events"]["double"]["used"]
-    assert "double is LEFT OUT" in summary["warnings"][0] and "double alone (left out)" in str(summary)
+    assert "double is LEFT OUT" in summary["warnings"][0] and "double alone (left out)" in str(
+        summary
+    )
     for part in ("mean", "sd"):
-        assert summary["parameters"]["mu"][part] == pytest.approx(sound.summary()["parameters"]["mu"][part], rel=0.1)
+        assert summary["parameters"]["mu"][part] == pytest.approx(
+            sound.summary()["parameters"]["mu"][part], rel=0.1
+        )
     assert both.corner()
 
     def doubled(result):
-        events = {name: event | {"p_second_fold": 1.0} for name, event in result.summary()["events"].items()}
+        events = {
+            name: event | {"p_second_fold": 1.0}
+            for name, event in result.summary()["events"].items()
+        }
         return altered(result, events=events)
 
     assert "second fold" not in bd.combine([sound, doubled(missed)]).latex()
@@ -177,11 +230,17 @@ def test_the_same_fit_judges_nothing_until_it_has_converged(missed):
     assert warning.startswith("NOT CONVERGED") and "--max-calls" in warning
     for said in (str(summary), page(Fit(result.data), {}), result.latex()):
         assert "NOT CONVERGED" in said
-        assert not any(words in said for words in ("NOT ADEQUATE", "may be quoted", "--mask", "--accuracy"))
+        assert not any(
+            words in said for words in ("NOT ADEQUATE", "may be quoted", "--mask", "--accuracy")
+        )
 
     comparison = bd.compare({"short": result, "long": missed})
-    assert "not compared: short" in " ".join(str(comparison).split()) and "prefer" not in str(comparison)
-    assert comparison.summary()["fits"]["short"]["log_evidence"] is None and comparison.figure().axes
+    assert "not compared: short" in " ".join(str(comparison).split()) and "prefer" not in str(
+        comparison
+    )
+    assert (
+        comparison.summary()["fits"]["short"]["log_evidence"] is None and comparison.figure().axes
+    )
 
 
 def test_a_joint_fit_names_its_inadequate_event():

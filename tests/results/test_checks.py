@@ -18,7 +18,9 @@ from bayesdisk.sampling.draws import Draws
 
 
 def quick(model, **options):
-    return bd.sample(model, seed=2, workers=1, progress=False, **{"min_ess": 50, "compare": False} | options)
+    return bd.sample(
+        model, seed=2, workers=1, progress=False, **{"min_ess": 50, "compare": False} | options
+    )
 
 
 def said(summary, words):
@@ -34,9 +36,12 @@ def test_a_good_fit_is_a_fold_with_no_warning(small_result):
 
 
 @pytest.mark.parametrize(
-    ("p_entering", "bound", "words"), [(0.0, 99.0, "did not reach"), (0.0, 90.0, None), (0.24, 99.0, "undecided")]
+    ("p_entering", "bound", "words"),
+    [(0.0, 99.0, "did not reach"), (0.0, 90.0, None), (0.24, 99.0, "undecided")],
 )
-def test_a_direction_is_called_unreached_only_if_the_draws_lack_it(small_result, p_entering, bound, words):
+def test_a_direction_is_called_unreached_only_if_the_draws_lack_it(
+    small_result, p_entering, bound, words
+):
     event = small_result.summary()["events"]["small"] | {
         "direction": claimed_direction(p_entering),
         "p_entering": p_entering,
@@ -59,7 +64,9 @@ def test_a_direction_is_called_unreached_only_if_the_draws_lack_it(small_result,
 )
 def test_an_unconverged_fit_names_the_parameter_furthest_from_its_own_limit(nuisance, named):
     space = joint_likelihood(small_model()).space
-    ess, r_hat = np.array([{"mu": (276.0, 1.027), "tau": nuisance}.get(name, (900.0, 1.0)) for name in space.names]).T
+    ess, r_hat = np.array(
+        [{"mu": (276.0, 1.027), "tau": nuisance}.get(name, (900.0, 1.0)) for name in space.names]
+    ).T
     draws = Draws(*[np.zeros(0)] * 3, ess, r_hat, mixed=False, calls=1)
     [line] = not_converged(space, draws, {"settings": {"min_ess": 400, "sampler": "emcee"}})
     assert named in line.text
@@ -76,10 +83,16 @@ def test_a_run_out_of_budget_says_so_first(caplog):
 @pytest.mark.slow
 def test_an_outlier_and_the_poor_fit_are_flagged_and_positive_maps_are_positive(as_if_converged):
     curves = list(small_event().curves)
-    curves[1] = replace(curves[1], flux=curves[1].flux + 12 * curves[1].flux_err * (curves[1].time == -42))
-    result = quick(small_model(bd.Event(tuple(curves), "bad"), priors=FIXED | {"ripple": 1.0}), positive=True)
+    curves[1] = replace(
+        curves[1], flux=curves[1].flux + 12 * curves[1].flux_err * (curves[1].time == -42)
+    )
+    result = quick(
+        small_model(bd.Event(tuple(curves), "bad"), priors=FIXED | {"ripple": 1.0}), positive=True
+    )
     summary = result.summary()
-    assert [(point["time"], point["band"]) for point in summary["events"]["bad"]["outliers"]] == [(-42, "B")]
+    assert [(point["time"], point["band"]) for point in summary["events"]["bad"]["outliers"]] == [
+        (-42, "B")
+    ]
     assert said(summary, "The fit is poor")
     assert said(summary, "--mask")
     intensity = result.data["disk"]["intensity"].values
@@ -93,9 +106,13 @@ def test_a_wandering_quasar_is_not_claimed_as_a_fold(bluer, drift, as_if_converg
     random = np.random.default_rng(6)
     wander, curves = 0.03 * np.cumsum(random.normal(size=21)), []
     for c in small_event().curves:
-        change = wander * (c.passband.wavelength / 4400) ** -bluer + drift * np.sin(c.time / 40 + c.passband.wavelength)
+        change = wander * (c.passband.wavelength / 4400) ** -bluer + drift * np.sin(
+            c.time / 40 + c.passband.wavelength
+        )
         curves.append(replace(c, flux=c.flux[-1] * (1 + change) + random.normal(0, c.flux_err)))
-    model = small_model(bd.Event(tuple(curves), "control"), scatter=True, direction=None, priors={"a_s": 0.5})
+    model = small_model(
+        bd.Event(tuple(curves), "control"), scatter=True, direction=None, priors={"a_s": 0.5}
+    )
     summary = quick(model, compare=True, max_calls=100).summary()
     assert summary["events"]["control"]["verdict"] == "no_event"
     assert said(summary, "No caustic is claimed")
@@ -109,13 +126,17 @@ def test_magnitudes_and_ratios_get_a_random_walk_unless_told_otherwise():
         ("flux", None, False),
     ):
         event = bd.Event(tuple(replace(curve, kind=kind) for curve in small_event().curves))
-        assert ("walk_sd" in bd.Model(event, 1.695, correlated_noise=option).parameter_names) == expected
+        assert (
+            "walk_sd" in bd.Model(event, 1.695, correlated_noise=option).parameter_names
+        ) == expected
 
 
 def test_information_is_the_kullback_leibler_divergence():
     random, mu = np.random.default_rng(0), Parameter("mu", Uniform(0.0, 1.0))
     assert information(random.uniform(size=4000), mu) < 0.01
-    assert information(random.normal(0.5, 0.02, 4000), mu) == pytest.approx(-stats.norm(scale=0.02).entropy(), abs=0.05)
+    assert information(random.normal(0.5, 0.02, 4000), mu) == pytest.approx(
+        -stats.norm(scale=0.02).entropy(), abs=0.05
+    )
 
 
 @pytest.mark.parametrize(
@@ -132,7 +153,9 @@ def test_information_is_the_kullback_leibler_divergence():
 def test_parameter_warnings(key, quantiles, words):
     u = quantiles.rvs(2000, random_state=1) % 1.0
     found = list(
-        parameter_warnings(Parameter(key, Uniform(0.0, 1.0), open_edges=("low",) * (key == "mu")), u, u * TURN)
+        parameter_warnings(
+            Parameter(key, Uniform(0.0, 1.0), open_edges=("low",) * (key == "mu")), u, u * TURN
+        )
     )
     assert len(found) == (words is not None)
     assert all(words in line.text for line in found)
@@ -140,7 +163,9 @@ def test_parameter_warnings(key, quantiles, words):
 
 @pytest.mark.parametrize(("speed", "words"), [(0.01, "low tail"), (0.6, None), (5.0, "high tail")])
 def test_a_speed_far_out_in_its_prior_is_flagged(speed, words):
-    (v_c,) = [p for p in joint_likelihood(bd.Model(small_event(), 1.695)).space.free if p.key == "v_c"]
+    (v_c,) = [
+        p for p in joint_likelihood(bd.Model(small_event(), 1.695)).space.free if p.key == "v_c"
+    ]
     values = speed * np.random.default_rng(1).lognormal(0.0, 0.1, 2000)
     quantiles = stats.lognorm(np.log(v_c.prior.factor), scale=v_c.prior.median).cdf(values)
     found = list(parameter_warnings(v_c, quantiles, values))

@@ -28,13 +28,17 @@ def test_arviz_and_corner_take_a_result(small_result):
 
     data, found = small_result.to_arviz(), small_result.summary()["parameters"]
     table = arviz.summary(data, round_to="none")
-    assert "v_c" not in table.index and np.isfinite(table[["mean", "ess_bulk", "r_hat"]]).all(axis=None)
+    assert "v_c" not in table.index and np.isfinite(table[["mean", "ess_bulk", "r_hat"]]).all(
+        axis=None
+    )
     assert table["ess_bulk"]["mu"] == pytest.approx(found["mu"]["ess"])
     assert arviz.plot_trace(data, var_names=["mu", "t0"]) is not None
     assert len(corner.corner(data, var_names=["mu", "t0", "a_s"]).axes) == 9
 
 
-def test_the_manual_s_lines_find_the_leave_one_out_ranks_and_the_sensitivity_to_the_prior(small_result):
+def test_the_manual_s_lines_find_the_leave_one_out_ranks_and_the_sensitivity_to_the_prior(
+    small_result,
+):
     import arviz
 
     data, old = small_result.to_arviz(), arviz.__version__.startswith("0.")
@@ -51,12 +55,21 @@ def test_the_manual_s_lines_find_the_leave_one_out_ranks_and_the_sensitivity_to_
 def test_loo_prefers_the_true_direction(small_result):
     import arviz
 
-    wrong = bd.sample(small_model(direction="entering"), seed=1, workers=1, progress=False, max_calls=1, compare=False)
+    wrong = bd.sample(
+        small_model(direction="entering"),
+        seed=1,
+        workers=1,
+        progress=False,
+        max_calls=1,
+        compare=False,
+    )
     table = arviz.compare({"wrong": wrong.to_arviz(), "right": small_result.to_arviz()})
     assert list(table.index) == ["right", "wrong"]
     flux_err = small_result.data["constant_data"]["flux_err"].values
     ideal = -np.log(flux_err * np.sqrt(2 * np.pi * np.e)).sum()
-    assert table.filter(regex="^elpd(_loo)?$").iloc[0, 0] == pytest.approx(ideal, abs=0.45 * flux_err.size)
+    assert table.filter(regex="^elpd(_loo)?$").iloc[0, 0] == pytest.approx(
+        ideal, abs=0.45 * flux_err.size
+    )
 
 
 def test_a_joint_fit_gives_a_frame_a_summary_and_a_notebook_view(small_joint_result):
@@ -67,20 +80,25 @@ def test_a_joint_fit_gives_a_frame_a_summary_and_a_notebook_view(small_joint_res
     assert frame[f"t0[{HOSTILE}]"].median() == pytest.approx(found[f"t0[{HOSTILE}]"]["median"])
     assert "t0[one]" in arviz.summary(small_joint_result.to_arviz()).index
     view = small_joint_result._repr_html_()
-    assert "<table>" in view and "own fits converged" in view and "<b>" not in view and HOSTILE in html.unescape(view)
+    assert (
+        "<table>" in view
+        and "own fits converged" in view
+        and "<b>" not in view
+        and HOSTILE in html.unescape(view)
+    )
 
 
 def test_dynesty_plots_its_own_results_from_a_stored_fit(small_result, tmp_path, monkeypatch):
     from dynesty import plotting
 
-    monkeypatch.setattr("bayesdisk.workflows.result.drawn_files", lambda fit: iter(()))
+    monkeypatch.setattr("bayesdisk.fitting.result.drawn_files", lambda fit: iter(()))
     options = {"live_points": 40, "compare": False, "sampler_options": {"dlogz": 1.0}}
     bd.sample(small_model(), "dynesty", seed=1, workers=1, progress=False, **options).save(tmp_path)
     result = bd.load(tmp_path)
     run = result.to_dynesty()
-    assert run.logz[-1] == result.summary()["log_evidence"] and result.summary()["settings"]["sampler_options"] == {
-        "dlogz": 1.0
-    }
+    assert run.logz[-1] == result.summary()["log_evidence"] and result.summary()["settings"][
+        "sampler_options"
+    ] == {"dlogz": 1.0}
     assert len(plotting.runplot(run)[0].axes) == 4 and len(plotting.traceplot(run)[0].axes) == 8
     with pytest.raises(bd.InputError, match="no nested run"):
         small_result.to_dynesty()

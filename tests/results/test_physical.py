@@ -31,12 +31,16 @@ def test_lengths_agree_with_astropy(small_result):
     radius = draws["half_light_radius"].values * r_g[..., None]
     np.testing.assert_allclose(draws["r_g"], r_g.to_value(u.cm), rtol=1e-6)
     np.testing.assert_allclose(draws["half_light_cm"], radius.to_value(u.cm), rtol=1e-6)
-    np.testing.assert_allclose(draws["half_light_light_days"], (radius / const.c).to_value(u.day), rtol=1e-6)
+    np.testing.assert_allclose(
+        draws["half_light_light_days"], (radius / const.c).to_value(u.day), rtol=1e-6
+    )
     assert stats.kstest(draws["velocity"].values.ravel(), stats.norm(4000, 500).cdf).pvalue > 1e-3
 
 
 def test_a_range_is_the_central_68_percent():
-    np.testing.assert_allclose(velocity_prior((3000, 5000)).quantile(stats.norm.cdf([-1.0, 1.0])), [3000, 5000])
+    np.testing.assert_allclose(
+        velocity_prior((3000, 5000)).quantile(stats.norm.cdf([-1.0, 1.0])), [3000, 5000]
+    )
 
 
 @pytest.mark.parametrize(
@@ -64,14 +68,23 @@ def test_bad_systems_are_refused(small_result, options, cause):
 
 def test_a_system_is_reproducible_replaceable_and_leaves_the_original(small_result):
     first = small_result.with_system("Q2237+0305")
-    assert first.summary() == first.with_system(velocity=100).with_system("Einstein Cross").summary()
-    assert "mass" not in small_result.summary()["parameters"] and "mass" not in small_result.data["posterior"]
+    assert (
+        first.summary() == first.with_system(velocity=100).with_system("Einstein Cross").summary()
+    )
+    assert (
+        "mass" not in small_result.summary()["parameters"]
+        and "mass" not in small_result.data["posterior"]
+    )
 
 
 def test_another_redshift_earns_a_warning(small_result):
-    far = altered(small_result, settings=small_result.summary()["settings"] | {"redshift": 2.5}).with_system("Q2237")
+    far = altered(
+        small_result, settings=small_result.summary()["settings"] | {"redshift": 2.5}
+    ).with_system("Q2237")
     assert "redshift of 2.5" in far.summary()["warnings"][-1]
-    assert far.with_system(velocity=4000).summary()["warnings"] == small_result.summary()["warnings"]
+    assert (
+        far.with_system(velocity=4000).summary()["warnings"] == small_result.summary()["warnings"]
+    )
 
 
 def speeds_of(v_c):
@@ -84,10 +97,14 @@ def test_the_common_mass_matches_the_gaussian_solution(mass):
     random, spread, v_c = np.random.default_rng(0), 0.4, np.array([0.3, 0.45, 0.35])
     ends = (4000 * np.exp([-spread, spread])).tolist()
     settings = {"mass": mass, "velocity": ends} if mass else {}
-    r_g = _common_unit(speeds_of(np.tile(v_c, (4000, 1))), velocity_prior(ends), settings, random).values
+    r_g = _common_unit(
+        speeds_of(np.tile(v_c, (4000, 1))), velocity_prior(ends), settings, random
+    ).values
     ln_mass = np.log((r_g * u.cm * const.c**2 / const.G / const.M_sun).to_value(""))
     weights = np.linalg.inv(spread**2 * (0.5 + 0.5 * np.eye(3))).sum(axis=0)
-    each = np.log((4000 * u.km / u.s * u.day * const.c**2 / const.G / const.M_sun).to_value("") / v_c)
+    each = np.log(
+        (4000 * u.km / u.s * u.day * const.c**2 / const.G / const.M_sun).to_value("") / v_c
+    )
     if mass:
         weights, each = np.append(weights, np.log(1.25) ** -2), np.append(each, np.log(1e9))
     assert ln_mass.mean() == pytest.approx(weights @ each / weights.sum(), abs=0.015)
@@ -102,7 +119,9 @@ def test_the_prior_of_speeds_that_the_fit_did_not_tie_counts_once(shared_disk, g
     summary = {
         "events": {name: {} for name in "abc"},
         "settings": {"shared_disk": shared_disk},
-        "parameters": {f"v_c[{name}]": {"information": gain} for name, gain in zip("abc", gains, strict=True)},
+        "parameters": {
+            f"v_c[{name}]": {"information": gain} for name, gain in zip("abc", gains, strict=True)
+        },
     }
     found = _speeds({"posterior": speeds_of(np.ones((5, 3))).to_dataset()}, summary)
     assert found["event"].values.tolist() == list(counted)
@@ -111,7 +130,9 @@ def test_the_prior_of_speeds_that_the_fit_did_not_tie_counts_once(shared_disk, g
 @pytest.mark.slow
 def test_events_whose_speeds_disagree_have_a_wide_common_mass(small_joint_result):
     found = small_joint_result.with_system("Q2237").summary()["parameters"]
-    widths = [np.log(found[name]["q95"] / found[name]["q05"]) for name in ("mass", f"mass[{HOSTILE}]")]
+    widths = [
+        np.log(found[name]["q95"] / found[name]["q05"]) for name in ("mass", f"mass[{HOSTILE}]")
+    ]
     assert widths[0] == pytest.approx(0.75**0.5 * widths[1], rel=0.15)
     apart = altered(small_joint_result, {"v_c": lambda size: np.resize([0.1, 2.0], size)})
     apart = apart.with_system("Q2237", velocity=(3000, 5000)).summary()
@@ -123,17 +144,26 @@ def test_events_whose_speeds_disagree_have_a_wide_common_mass(small_joint_result
 @pytest.mark.parametrize("disk", [bd.ThinDisk(), bd.ThinDisk(mass=1e8), bd.ModifiedDisk(tilt=0.25)])
 def test_an_exact_map_gives_its_temperature_whatever_the_spectrum(disk, a_s):
     reddened = np.random.default_rng(1).lognormal(size=FREQUENCIES.size)
-    found = fit_temperature(RADII, FREQUENCIES, (reddened * disk.intensity(RADII[:, None], FREQUENCIES, a_s))[None])
+    found = fit_temperature(
+        RADII, FREQUENCIES, (reddened * disk.intensity(RADII[:, None], FREQUENCIES, a_s))[None]
+    )
     lit, ends = np.isfinite(found.temperature[0]), found.ends[0]
     assert lit.sum() > 10
-    np.testing.assert_allclose(found.temperature[0, lit], disk.temperature(RADII[lit], a_s), rtol=0.06)
-    assert found.slope == pytest.approx(np.diff(np.log(disk.temperature(ends, a_s))) / np.diff(np.log(ends)), abs=0.03)
+    np.testing.assert_allclose(
+        found.temperature[0, lit], disk.temperature(RADII[lit], a_s), rtol=0.06
+    )
+    assert found.slope == pytest.approx(
+        np.diff(np.log(disk.temperature(ends, a_s))) / np.diff(np.log(ends)), abs=0.03
+    )
 
 
 def test_a_fit_recovers_the_simulated_temperature(small_result):
     group, found = small_result.data["temperature"], small_result.summary()["parameters"]
     at = group.sel(days=15.0 / TRUTH["v_c"], method="nearest")
-    kelvin, truth = at["temperature"].values, bd.ThinDisk().temperature(at["days"].values * TRUTH["v_c"], TRUTH["a_s"])
+    kelvin, truth = (
+        at["temperature"].values,
+        bd.ThinDisk().temperature(at["days"].values * TRUTH["v_c"], TRUTH["a_s"]),
+    )
     assert abs(kelvin.mean() - truth) < 3.0 * kelvin.std() < truth
     slope = found["temperature_slope"]
     assert abs(slope["mean"] - found["page_thorne_slope"]["mean"]) < 3.0 * slope["sd"] < 0.4

@@ -41,7 +41,11 @@ def make_work(folder):
             time.sleep(0.02)
         matrix = np.random.default_rng(seed).normal(size=(200, 200))
         threads = max(library["num_threads"] for library in threadpool_info())
-        return {"x": np.linalg.inv(matrix)[0], "threads": threads, "workers": Workers(None, None).count}
+        return {
+            "x": np.linalg.inv(matrix)[0],
+            "threads": threads,
+            "workers": Workers(None, None).count,
+        }
 
     return work
 
@@ -88,7 +92,11 @@ def test_changed_arguments_are_refused_before_anything_runs(tmp_path):
     tasks = {"a": {"x": np.array([1.0, 2.0])}}
     run(partial(scale, by=2), tasks, folder=tmp_path, workers=1)
     with pytest.raises(InputError, match=r"task 'a'.*task.x\[1\] was 2.0, now 3.0"):
-        run(partial(scale, by=2), {"new": {"x": 1}, "a": {"x": np.array([1.0, 3.0])}}, folder=tmp_path)
+        run(
+            partial(scale, by=2),
+            {"new": {"x": 1}, "a": {"x": np.array([1.0, 3.0])}},
+            folder=tmp_path,
+        )
     with pytest.raises(InputError, match=r"keywords\.by was 2, now 3"):
         run(partial(scale, by=3), tasks, folder=tmp_path)
     with pytest.raises(InputError, match='function was "scale", now "len"'):
@@ -97,11 +105,28 @@ def test_changed_arguments_are_refused_before_anything_runs(tmp_path):
 
 
 def test_any_text_names_a_task(tmp_path):
-    names = ["", ".", "..", "../up", "/top", "a", "A", "a/b", "a_b", "nul", "-f", "x" * 500, "µ\n\0", "\udc80"]
+    names = [
+        "",
+        ".",
+        "..",
+        "../up",
+        "/top",
+        "a",
+        "A",
+        "a/b",
+        "a_b",
+        "nul",
+        "-f",
+        "x" * 500,
+        "µ\n\0",
+        "\udc80",
+    ]
     assert len({safe_name(name).lower() for name in names}) == len(names)
     tasks = {name: -index for index, name in enumerate(names)}
     for _ in range(2):
-        assert run(abs, tasks, folder=tmp_path, workers=1).results == {name: -task for name, task in tasks.items()}
+        assert run(abs, tasks, folder=tmp_path, workers=1).results == {
+            name: -task for name, task in tasks.items()
+        }
     assert os.listdir(tmp_path) == ["batch.tasks"]
     assert len(os.listdir(tmp_path / "batch.tasks")) == len(names)
 
@@ -219,14 +244,18 @@ def loopback_cluster(folder, *kinds):
     with ExitStack() as stack:
         scheduler = stack.enter_context(python(["-c", SCHEDULER], folder))
         address = scheduler.stdout.readline().strip()
-        for worker in [stack.enter_context(python(["-c", WORKER, kind, address], folder)) for kind in kinds]:
+        for worker in [
+            stack.enter_context(python(["-c", WORKER, kind, address], folder)) for kind in kinds
+        ]:
             assert worker.stdout.readline() == "ready\n"
         yield address, scheduler
 
 
 @pytest.fixture
 def background(monkeypatch):
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")  # for the cluster, whose tasks must use 1 all the same
+    monkeypatch.setenv(
+        "OPENBLAS_NUM_THREADS", "2"
+    )  # for the cluster, whose tasks must use 1 all the same
     monkeypatch.setenv("DASK_LOGGING__DISTRIBUTED", "critical")  # nothing reads its standard error
     threads = ThreadPoolExecutor(1)
     yield threads.submit
@@ -263,7 +292,10 @@ def test_a_task_that_kills_dask_workers_fails_alone(tmp_path, background):
 
     for name in ("die0", "fail2"):
         (tmp_path / name).touch()
-    with loopback_cluster(tmp_path, "Nanny") as (address, _), Client(address, set_as_default=False) as client:
+    with (
+        loopback_cluster(tmp_path, "Nanny") as (address, _),
+        Client(address, set_as_default=False) as client,
+    ):
         batch = background(run, make_work(tmp_path), seeded(4), client=client).result(240)
         assert client.status == "running"
     assert list(batch.results) == ["run 1", "run 3"]

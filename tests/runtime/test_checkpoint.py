@@ -11,9 +11,37 @@ from bayesdisk.runtime import records
 from bayesdisk.runtime.checkpoint import Checkpoint, differences, discard, stored_identity
 
 LEAVES = [
-    *(None, True, 0, -(2**20000), 0.1, -0.0, np.inf, np.nan, 5e-324, 1 - 2j, "", "µ\n\udc80", b"", b"\0\n\0"),
-    *(np.float32(0.1), np.float64(0.1), np.uint64(2**63), np.True_, np.array(3.0), np.empty((0, 3)), np.array(["a"])),
-    *(np.arange(12.0).reshape(3, 4).T, np.arange(9, dtype=">i2")[::2], np.zeros(2, "f8,i4"), ["int", "0x1"]),
+    *(
+        None,
+        True,
+        0,
+        -(2**20000),
+        0.1,
+        -0.0,
+        np.inf,
+        np.nan,
+        5e-324,
+        1 - 2j,
+        "",
+        "µ\n\udc80",
+        b"",
+        b"\0\n\0",
+    ),
+    *(
+        np.float32(0.1),
+        np.float64(0.1),
+        np.uint64(2**63),
+        np.True_,
+        np.array(3.0),
+        np.empty((0, 3)),
+        np.array(["a"]),
+    ),
+    *(
+        np.arange(12.0).reshape(3, 4).T,
+        np.arange(9, dtype=">i2")[::2],
+        np.zeros(2, "f8,i4"),
+        ["int", "0x1"],
+    ),
 ]
 
 
@@ -21,7 +49,9 @@ def nested(rng, depth):
     if depth == 0:
         return LEAVES[rng.integers(len(LEAVES))]
     items = [nested(rng, rng.integers(depth)) for _ in range(rng.integers(5))]
-    return [items, tuple(items), dict(zip(["b", 1, "1", "a"], items, strict=False))][rng.integers(3)]
+    return [items, tuple(items), dict(zip(["b", 1, "1", "a"], items, strict=False))][
+        rng.integers(3)
+    ]
 
 
 def assert_same(a, b):
@@ -33,7 +63,12 @@ def assert_same(a, b):
             assert_same(x, y)
     elif isinstance(a, np.ndarray | np.generic | float):
         a, b = np.asarray(a), np.asarray(b)
-        assert (a.dtype, a.shape, a.tobytes(), b.flags.writeable) == (b.dtype, b.shape, b.tobytes(), True)
+        assert (a.dtype, a.shape, a.tobytes(), b.flags.writeable) == (
+            b.dtype,
+            b.shape,
+            b.tobytes(),
+            True,
+        )
     else:
         assert a == b
 
@@ -102,18 +137,32 @@ def test_a_newer_format_is_refused(saved_twice, monkeypatch):
 
 
 def test_another_identity_is_refused_with_each_difference(tmp_path):
-    same = {"window": (1, np.inf), "fill": np.nan, "file": Path("a.csv"), "n": np.int64(3), "t": np.arange(3)}
+    same = {
+        "window": (1, np.inf),
+        "fill": np.nan,
+        "file": Path("a.csv"),
+        "n": np.int64(3),
+        "t": np.arange(3),
+    }
     Checkpoint(tmp_path, same | {"seed": 1, "model": {"disk": "thin"}}).save({"step": 1})
     assert stored_identity(tmp_path)["seed"] == 1
     assert Checkpoint(tmp_path, {"model": {"disk": "thin"}, "seed": 1} | same).load() == {"step": 1}
-    with pytest.raises(InputError, match=r'seed was 1, now 2; model.disk was "thin", now "paper".*--overwrite'):
+    with pytest.raises(
+        InputError, match=r'seed was 1, now 2; model.disk was "thin", now "paper".*--overwrite'
+    ):
         Checkpoint(tmp_path, same | {"seed": 2, "model": {"disk": "paper"}}).load()
 
 
 def test_differences():
-    assert differences({"a": None}, {"b": [1]}) == ["a was not set, now absent", "b was absent, now [1]"]
+    assert differences({"a": None}, {"b": [1]}) == [
+        "a was not set, now absent",
+        "b was absent, now [1]",
+    ]
     assert differences({"e": [{"z": 1}]}, {"e": [{"z": np.nan}]}) == ["e[0].z was 1, now NaN"]
-    assert differences({"t": [0] * 9}, {"t": [1] * 9})[2:] == ["t[2] was 0, now 1", "6 more elements of t differ"]
+    assert differences({"t": [0] * 9}, {"t": [1] * 9})[2:] == [
+        "t[2] was 0, now 1",
+        "6 more elements of t differ",
+    ]
     long = np.zeros(5000)
     assert differences({"t": long}, {"t": long.copy()}) == []
     assert len(differences({"t": long}, {"t": np.append(long[1:], 1e-300)})) == 1

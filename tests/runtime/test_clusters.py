@@ -52,9 +52,18 @@ def test_a_file_that_cannot_be_read_is_not_called_damaged(tmp_path, monkeypatch)
 @pytest.mark.slow
 def test_a_whole_fit_needs_no_writable_home(tmp_path):
     (tmp_path / "home").touch()  # nothing can be made below a file, even by root
-    clean = {key: value for key, value in os.environ.items() if not key.startswith(("XDG_", "MPLCONFIG"))}
-    command = [sys.executable, "-m", "bayesdisk", *fit_command(write_event(tmp_path / "event.csv"), tmp_path / "run")]
-    done = subprocess.run(command, env=clean | {"HOME": str(tmp_path / "home")}, capture_output=True, text=True)
+    clean = {
+        key: value for key, value in os.environ.items() if not key.startswith(("XDG_", "MPLCONFIG"))
+    }
+    command = [
+        sys.executable,
+        "-m",
+        "bayesdisk",
+        *fit_command(write_event(tmp_path / "event.csv"), tmp_path / "run"),
+    ]
+    done = subprocess.run(
+        command, env=clean | {"HOME": str(tmp_path / "home")}, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "run/corner.png").exists() and summary_in(tmp_path / "run")["converged"]
 
@@ -101,5 +110,7 @@ def test_the_slurm_recipe_replaces_a_job_that_times_out(tmp_path, monkeypatch):
     cloudpickle.register_pickle_by_value(sys.modules[__name__])
     slurm_client = runpy.run_path(str(ROOT / "examples/slurm.py"))["slurm_client"]
     with slurm_client(interface="lo", jobs=1, cores=2, minutes=0.25) as client:
-        batch = bd.run_batch(job_of, {f"task {n}": n for n in range(4)}, client=client, progress=False)
+        batch = bd.run_batch(
+            job_of, {f"task {n}": n for n in range(4)}, client=client, progress=False
+        )
     assert not batch.failures and len(batch.results) == 4 and min(batch.results.values()) >= 1

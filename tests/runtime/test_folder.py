@@ -56,7 +56,10 @@ def test_a_read_only_folder_is_reported(tmp_path):
             pass
     """
     with script(code, tmp_path) as run:
-        assert "Permission denied; choose a folder that you can write to" in run.communicate(timeout=60)[1]
+        assert (
+            "Permission denied; choose a folder that you can write to"
+            in run.communicate(timeout=60)[1]
+        )
     tmp_path.chmod(0o700)
 
 
@@ -106,6 +109,8 @@ def test_racing_runs_never_hold_a_folder_together(tmp_path):
     """
     (tmp_path / "out").mkdir()
     with ExitStack() as stack:
-        runs = [stack.enter_context(python(["-c", textwrap.dedent(code)], tmp_path)) for _ in range(3)]
+        runs = [
+            stack.enter_context(python(["-c", textwrap.dedent(code)], tmp_path)) for _ in range(3)
+        ]
         assert [run.communicate(timeout=120) for run in runs] == [("", "")] * 3
     assert os.listdir(tmp_path / "out") == []

@@ -15,7 +15,9 @@ from bayesdisk.runtime.workers import Workers, shared
 
 
 def blas_threads():
-    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+    return {
+        library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"
+    }
 
 
 def test_results_are_ordered_and_bit_identical_for_any_count():
@@ -31,9 +33,14 @@ def test_results_are_ordered_and_bit_identical_for_any_count():
         with threadpool_limits(2), Workers(matrix, count) as workers:
             assert workers.map(factor, iter(range(1, 8))) == expected
             assert workers.map(factor, []) == []
-            assert workers.pool.map(lambda i: shared()[i, i], [2, 1]) == [matrix[2, 2], matrix[1, 1]]
+            assert workers.pool.map(lambda i: shared()[i, i], [2, 1]) == [
+                matrix[2, 2],
+                matrix[1, 1],
+            ]
             assert workers.pool.size == workers.count == count
-            threads = workers.map(lambda *_: {library["num_threads"] for library in threadpool_info()}, range(3))
+            threads = workers.map(
+                lambda *_: {library["num_threads"] for library in threadpool_info()}, range(3)
+            )
             assert threads == [{1}] * 3
             assert (os.getpid() in workers.map(lambda *_: os.getpid(), range(3))) == (count == 1)
 
@@ -146,7 +153,9 @@ if hasattr(os, "sched_setaffinity"):
 def test_a_script_needs_no_main_guard(tmp_path, source):
     (tmp_path / "run.py").write_text(UNGUARDED)
     command = [sys.executable, "run.py" if source == "file" else "-"]
-    done = subprocess.run(command, input=UNGUARDED, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    done = subprocess.run(
+        command, input=UNGUARDED, cwd=tmp_path, capture_output=True, text=True, timeout=120
+    )
     assert (done.returncode, done.stdout, done.stderr) == (0, "start\n[3, 6]\n", "")
 
 
@@ -172,7 +181,9 @@ def test_nothing_outlives_the_parent(tmp_path, fault, moment):
         if moment == "working":
             wait_for(lambda: (tmp_path / "a").exists() and (tmp_path / "b").exists())
         else:
-            wait_for(lambda: len(parent.children()) == 4 and parent.status() == "sleeping")  # two are trackers
+            wait_for(
+                lambda: len(parent.children()) == 4 and parent.status() == "sleeping"
+            )  # two are trackers
         family = parent.children(recursive=True)
         if fault == "ctrl-c":
             os.killpg(parent.pid, signal.SIGINT)

@@ -13,6 +13,7 @@ from small import FIXED, TRUTH, small_event, small_model
 from toys import toy_chains
 
 import bayesdisk as bd
+from bayesdisk.fitting.run import Run, Settings
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.model.parameters import Case, Parameter, Space
 from bayesdisk.model.priors import TURN, Uniform
@@ -28,15 +29,22 @@ from bayesdisk.sampling.samplers import joint
 from bayesdisk.sampling.samplers.chains import Goal
 from bayesdisk.sampling.samplers.nested import nested_run
 from bayesdisk.sampling.stages import Stages
-from bayesdisk.workflows.run import Run, Settings
 
-WAYS = (Case("leaving", ((0.0, 0.5),), ("entering",)), Case("entering", ((0.5, 1.0),), ("entering",)))
+WAYS = (
+    Case("leaving", ((0.0, 0.5),), ("entering",)),
+    Case("entering", ((0.5, 1.0),), ("entering",)),
+)
 
 
 def poor_mixture(random, size, circle=None):
     roots = np.eye(size) + 0.25 * random.normal(size=(3, size, size))
     circle = np.zeros(size, bool) if circle is None else circle
-    return Mixture(np.array([3.0, 2, 1]), 0.5 * random.normal(size=(3, size)), roots @ roots.transpose(0, 2, 1), circle)
+    return Mixture(
+        np.array([3.0, 2, 1]),
+        0.5 * random.normal(size=(3, size)),
+        roots @ roots.transpose(0, 2, 1),
+        circle,
+    )
 
 
 def assert_standard_normal(z):
@@ -50,7 +58,9 @@ def test_each_move_leaves_a_target_invariant_under_a_poor_mixture(move, held):
     """The target is a unit normal, but for one angle with a von Mises law that straddles the wrap."""
     random, circle = np.random.default_rng(1), np.arange(8) == 3
     mixture, count = poor_mixture(random, 8, circle), 12_000
-    z = np.where(circle, random.vonmises(0.0, 0.7, (count, 1)) % TURN, random.normal(size=(count, 8)))
+    z = np.where(
+        circle, random.vonmises(0.0, 0.7, (count, 1)) % TURN, random.normal(size=(count, 8))
+    )
     start = z.copy()
 
     def density(z):
@@ -58,7 +68,11 @@ def test_each_move_leaves_a_target_invariant_under_a_poor_mixture(move, held):
 
     for _ in range(10):
         new, ratio = propose(Block(np.arange(8), held, 5, mixture), [move], z, random)
-        z = np.where((np.log(random.uniform(size=count)) < density(new) - density(z) + ratio)[:, None], new, z)
+        z = np.where(
+            (np.log(random.uniform(size=count)) < density(new) - density(z) + ratio)[:, None],
+            new,
+            z,
+        )
     assert (np.abs(z - start) > 1e-6).any(axis=1).mean() > 0.3
     np.testing.assert_array_equal(z[:, :held], start[:, :held])
     assert_standard_normal(z[:, ~circle])
@@ -77,7 +91,10 @@ def test_the_joint_sweep_leaves_a_target_invariant():
     """Axes 0 and 1 are shared, and each event's first own axis is tied to the other's, and so moves with them."""
     random = np.random.default_rng(2)
     blocks = [Block(np.array([0, 1, 2, 4]), 0, 2, poor_mixture(random, 4))]
-    blocks += [Block(np.array(axes), 3, 4, poor_mixture(random, 4)) for axes in ([0, 1, 2, 3], [0, 1, 4, 5])]
+    blocks += [
+        Block(np.array(axes), 3, 4, poor_mixture(random, 4))
+        for axes in ([0, 1, 2, 3], [0, 1, 4, 5])
+    ]
     z = start = random.normal(size=(12_000, 6))
     for proposal in proposals(blocks) * 24:
         new, ratio = proposal(z, random)
@@ -91,12 +108,14 @@ def test_a_mixture_keeps_the_prior_where_its_draws_say_nothing_and_learns_the_re
     random = np.random.default_rng(3)
     z = random.normal(size=(60, 20))
     z[:, 1] = 0.9 * z[:, 0] + 0.05 * z[:, 1]
-    fitted = Mixture(np.ones(1), np.zeros((1, 20)), np.eye(20)[None], np.zeros(20, bool)).improved(z, 60, 3)
+    fitted = Mixture(np.ones(1), np.zeros((1, 20)), np.eye(20)[None], np.zeros(20, bool)).improved(
+        z, 60, 3
+    )
     fresh = random.normal(size=(4000, 20))
     fresh[:, 1] = 0.9 * fresh[:, 0] + 0.05 * fresh[:, 1]
-    truth = stats.norm.logpdf(np.delete(fresh, 1, axis=1)).sum(axis=1) + stats.norm(0.9 * fresh[:, 0], 0.05).logpdf(
-        fresh[:, 1]
-    )
+    truth = stats.norm.logpdf(np.delete(fresh, 1, axis=1)).sum(axis=1) + stats.norm(
+        0.9 * fresh[:, 0], 0.05
+    ).logpdf(fresh[:, 1])
     plain = stats.multivariate_normal(z.mean(axis=0), np.cov(z.T)).logpdf(fresh)
     assert np.mean(truth - fitted.log_density(fresh)) < 0.6 * np.mean(truth - plain)
 
@@ -112,9 +131,13 @@ class TwoModes:
 
     def log_likelihood(self, theta):
         t0, phi_c, entering = theta
-        weight, centre, angle, width = (0.2, 3.0, 3.0, 0.06) if entering > 0.5 else (0.8, -1.0, 0.0, 0.3)
+        weight, centre, angle, width = (
+            (0.2, 3.0, 3.0, 0.06) if entering > 0.5 else (0.8, -1.0, 0.0, 0.3)
+        )
         turn = (phi_c - angle + np.pi) % TURN - np.pi
-        return np.log(40 * weight / width**2) - 0.5 * ((t0 - centre - turn) ** 2 + turn**2) / width**2
+        return (
+            np.log(40 * weight / width**2) - 0.5 * ((t0 - centre - turn) ** 2 + turn**2) / width**2
+        )
 
 
 def test_hypotheses_get_their_weights_and_the_evidence_is_right():
@@ -126,12 +149,17 @@ def test_hypotheses_get_their_weights_and_the_evidence_is_right():
     assert stats.circstd(phi_c[entering < 0.5]) == pytest.approx(0.3, rel=0.07)
     assert t0[entering > 0.5].std() == pytest.approx(0.06 * np.sqrt(2), rel=0.12)
     for way, share in (("leaving", 0.8), ("entering", 0.2)):
-        assert abs(weights[way].evidence.log_z - np.log(2 * share)) < 4 * weights[way].evidence.error < 0.3
+        assert (
+            abs(weights[way].evidence.log_z - np.log(2 * share))
+            < 4 * weights[way].evidence.error
+            < 0.3
+        )
         assert abs(weights[way].posterior - share) < 4 * weights[way].error
     # Convergence covers the weights: they are known as well as so many independent draws would tell them.
     assert weights["entering"].error ** 2 <= 0.25 / 2000
     np.testing.assert_array_equal(
-        chains.log_likelihood.ravel(), list(map(TwoModes().log_likelihood, zip(t0, phi_c, entering, strict=True)))
+        chains.log_likelihood.ravel(),
+        list(map(TwoModes().log_likelihood, zip(t0, phi_c, entering, strict=True))),
     )
 
 
@@ -151,17 +179,25 @@ class Feature:
     def log_likelihood(self, theta):
         x, t, k = theta
         self.calls_with_feature += abs(k) > 0.5
-        feature = np.log(self.odds * (1.5 if k > 0 else 0.5)) + stats.norm.logpdf(t, 0.3, 0.05) if abs(k) > 0.5 else 0.0
+        feature = (
+            np.log(self.odds * (1.5 if k > 0 else 0.5)) + stats.norm.logpdf(t, 0.3, 0.05)
+            if abs(k) > 0.5
+            else 0.0
+        )
         return feature - 0.5 * ((x - 1.0) / 0.3) ** 2
 
 
 def test_parameters_that_a_hypothesis_lacks_are_drawn_from_their_prior():
-    chains, weights, _ = toy_chains(Feature(3.0), [[0.25, 0.0, 0.0]], [0.1, 1.0, 1.0], Goal(1000, 1e6))
+    chains, weights, _ = toy_chains(
+        Feature(3.0), [[0.25, 0.0, 0.0]], [0.1, 1.0, 1.0], Goal(1000, 1e6)
+    )
     _, t, k = chains.theta.reshape(-1, 3).T
     there = np.abs(k) > 0.5
     assert weights["with"].posterior == pytest.approx(0.75, abs=0.04)
     assert there.mean() == pytest.approx(weights["with"].posterior, abs=1e-3)
-    assert np.mean(k[there] > 0) == pytest.approx(0.75, abs=0.05) and t[there].std() == pytest.approx(0.05, rel=0.1)
+    assert np.mean(k[there] > 0) == pytest.approx(0.75, abs=0.05) and t[
+        there
+    ].std() == pytest.approx(0.05, rel=0.1)
     for values, law in ((t[~there], stats.uniform()), (k[~there], stats.uniform(-0.5, 1.0))):
         assert stats.kstest(np.unique(values), law.cdf).pvalue > 1e-3
 
@@ -171,17 +207,29 @@ def test_a_hypothesis_of_negligible_weight_is_given_up_in_the_warm_up():
     costs = []
     for min_ess in (200, 1500):
         problem = Feature(1e-15)
-        chains, weights, calls = toy_chains(problem, [[0.25, 0.0, 0.0]], [0.1, 1.0, 1.0], Goal(min_ess, 1e6))
+        chains, weights, calls = toy_chains(
+            problem, [[0.25, 0.0, 0.0]], [0.1, 1.0, 1.0], Goal(min_ess, 1e6)
+        )
         assert chains.converged and (np.abs(chains.theta[..., 2]) <= 0.5).all()
-        assert weights["with"].evidence.is_lower_bound and not weights["without"].evidence.is_lower_bound
+        assert (
+            weights["with"].evidence.is_lower_bound
+            and not weights["without"].evidence.is_lower_bound
+        )
         costs.append(problem.calls_with_feature)
     assert 0 < costs[0] == costs[1] < 0.3 * calls
 
 
 def test_the_weights_errors_are_the_scatter_that_the_evidences_give_them():
-    found = [Evidence(0.0, 0.1), Evidence(-1.0, 0.2), Evidence(-np.inf, np.inf), Evidence(-2.0, 0.1)]
+    found = [
+        Evidence(0.0, 0.1),
+        Evidence(-1.0, 0.2),
+        Evidence(-np.inf, np.inf),
+        Evidence(-2.0, 0.1),
+    ]
     priors, random = [0.1, 0.4, 0.2, 0.3], np.random.default_rng(0)
-    terms = priors * np.exp(random.normal([0.0, -1.0, -1e3, -2.0], [0.1, 0.2, 0.0, 0.1], (20_000, 4)))
+    terms = priors * np.exp(
+        random.normal([0.0, -1.0, -1e3, -2.0], [0.1, 0.2, 0.0, 0.1], (20_000, 4))
+    )
     weights, shares = weights_of(found, priors), terms / terms.sum(axis=1, keepdims=True)
     np.testing.assert_allclose([one.posterior for one in weights], shares.mean(axis=0), atol=0.003)
     np.testing.assert_allclose([one.error for one in weights], shares.std(axis=0), rtol=0.04)
@@ -200,7 +248,11 @@ def test_the_bridges_error_is_borne_out_where_importance_sampling_has_no_varianc
         chains = lfilter([0.6], [1, -0.8], random.normal(size=(4, 330, 12)), axis=1)[:, 30:]
         found.append(bridge(log_ratio(random.normal(0.3, 0.65, (1000, 12))), log_ratio(chains)))
     log_z, error, overlap = np.transpose(found)
-    assert abs(np.mean(log_z / error)) < 0.3 and 0.8 < np.std(log_z / error) < 1.25 and overlap.min() > 10
+    assert (
+        abs(np.mean(log_z / error)) < 0.3
+        and 0.8 < np.std(log_z / error) < 1.25
+        and overlap.min() > 10
+    )
 
 
 def test_a_bridge_on_the_likeliest_of_many_candidates_is_unbiased_and_more_precise():
@@ -216,8 +268,13 @@ def test_a_bridge_on_the_likeliest_of_many_candidates_is_unbiased_and_more_preci
             log_ratio(random.normal(0.3, 0.65, (200, 40, 24))),
         )
         chances = softmax(candidates + random.normal(size=candidates.shape), axis=1)
-        picked = np.arange(200), np.argmax(np.log(chances) + random.gumbel(size=chances.shape), axis=1)
-        found.append([bridge(candidates[picked], kept, chances[picked], 40), bridge(candidates[:, 0], kept)])
+        picked = (
+            np.arange(200),
+            np.argmax(np.log(chances) + random.gumbel(size=chances.shape), axis=1),
+        )
+        found.append(
+            [bridge(candidates[picked], kept, chances[picked], 40), bridge(candidates[:, 0], kept)]
+        )
     (log_z, plain), (error, _), (overlap, plain_overlap) = np.transpose(found)
     assert abs(np.mean(log_z / error)) < 0.35 and 0.75 < np.std(log_z / error) < 1.3
     assert log_z.std() < plain.std() and overlap.mean() > 3 * plain_overlap.mean()
@@ -227,11 +284,18 @@ class Mirrored:
     """A model of two bent modes in eight dimensions, mirrored in phi_c, with weights 0.75 and 0.25. Z = 1."""
 
     events = (SimpleNamespace(name="toy"),)
-    space = Space([*TwoModes.space.parameters, *(Parameter(f"x{n}", Uniform(-5.0, 5.0), ANY) for n in range(5))])
+    space = Space(
+        [
+            *TwoModes.space.parameters,
+            *(Parameter(f"x{n}", Uniform(-5.0, 5.0), ANY) for n in range(5)),
+        ]
+    )
 
     def log_likelihood(self, theta):
         t0, phi_c, entering, *x = theta
-        offsets = np.array([t0 - x[0] ** 2, abs(phi_c - np.pi) - 1.5, *x]) / (widths := [0.3, 0.05, 0.7, *[0.4] * 4])
+        offsets = np.array([t0 - x[0] ** 2, abs(phi_c - np.pi) - 1.5, *x]) / (
+            widths := [0.3, 0.05, 0.7, *[0.4] * 4]
+        )
         peak = (0.75 if phi_c < np.pi else 0.25) * 2 * 20 * TURN * 1e5 / np.prod(widths) / TURN**3.5
         return np.log(peak) - 0.5 * offsets @ offsets - 30.0 * (entering > 0.5)
 
@@ -241,7 +305,9 @@ def test_dynesty_keeps_a_mirror_mode_and_finds_the_evidence():
     problems = {WHOLE: Mirrored()}
     with Workers(problems, 1) as workers:
         stages = Stages(problems, workers, Checkpoint(None, {}), 3)
-        draws = nested_run(Mirrored(), stages, "nested", live_points=250, max_calls=10**6, options={})
+        draws = nested_run(
+            Mirrored(), stages, "nested", live_points=250, max_calls=10**6, options={}
+        )
     t0, phi_c, entering, x, *_ = draws.theta[0].T
     assert draws.converged
     assert (entering < 0.5).all()
@@ -249,7 +315,9 @@ def test_dynesty_keeps_a_mirror_mode_and_finds_the_evidence():
     assert np.std(t0 - x**2) == pytest.approx(0.3, rel=0.1)
     assert abs(draws.log_evidence[0]) < 3 * draws.log_evidence[1] < 1.0
     assert [found.is_lower_bound for found in draws.evidences["toy"].values()] == [False, True]
-    assert [weight.posterior for weight in draws.weights["toy"].values()] == pytest.approx([1.0, 0.0], abs=1e-6)
+    assert [weight.posterior for weight in draws.weights["toy"].values()] == pytest.approx(
+        [1.0, 0.0], abs=1e-6
+    )
 
 
 def test_dynesty_takes_as_many_steps_as_walks_says():
@@ -258,7 +326,14 @@ def test_dynesty_takes_as_many_steps_as_walks_says():
         with Workers(problems := {WHOLE: Mirrored()}, 1) as workers:
             stages = Stages(problems, workers, Checkpoint(None, {}), 3)
             calls.append(
-                nested_run(Mirrored(), stages, "nested", live_points=50, max_calls=51, options={"walks": walks}).calls
+                nested_run(
+                    Mirrored(),
+                    stages,
+                    "nested",
+                    live_points=50,
+                    max_calls=51,
+                    options={"walks": walks},
+                ).calls
             )
     assert 2.5 < calls[1] / calls[0] < 4.5
 
@@ -267,13 +342,18 @@ def test_pruning_keeps_the_only_component_of_a_minor_mode():
     random = np.random.default_rng(5)
     z = np.concatenate([random.normal(size=(980, 4)), 15.0 + random.normal(size=(20, 4))])
     means = np.array([0.1, -0.1, 15.0, -40.0])[:, None] * np.ones(4)
-    mixture = Mixture(np.array([4.0, 4.0, 0.1, 2.0]), means, np.array([np.eye(4)] * 4), np.zeros(4, bool))
+    mixture = Mixture(
+        np.array([4.0, 4.0, 0.1, 2.0]), means, np.array([np.eye(4)] * 4), np.zeros(4, bool)
+    )
     assert np.abs(mixture.pruned(z, 2).means[:, 0]).tolist() == [0.1, 15.0]
 
 
 def test_a_walker_in_another_mode_or_stuck_or_a_drift_is_not_convergence():
     random = np.random.default_rng(4)
-    theta = np.stack([random.normal(size=(4, 512)), random.vonmises(0, 20, (4, 512)) % TURN, np.zeros((4, 512))], -1)
+    theta = np.stack(
+        [random.normal(size=(4, 512)), random.vonmises(0, 20, (4, 512)) % TURN, np.zeros((4, 512))],
+        -1,
+    )
     assert mixing(theta, TwoModes.space).is_converged(400)
     for walker in (theta[0] + [0, 3.0, 0], theta[0] + [0, 0, 1.0], 0 * theta[0]):
         assert not mixing(np.stack([walker, *theta[1:]]), TwoModes.space).is_converged(400)
@@ -290,23 +370,42 @@ def draws_of(model, options=None, **settings):
 @pytest.fixture(scope="module")
 def plane():
     """A model of t0 and mu alone, and its posterior on a grid."""
-    priors = FIXED | {"a_s": 0.6, "tau": 7.1, "t0": stats.uniform(-4, 12), "mu": stats.uniform(0.45, 0.5)}
+    priors = FIXED | {
+        "a_s": 0.6,
+        "tau": 7.1,
+        "t0": stats.uniform(-4, 12),
+        "mu": stats.uniform(0.45, 0.5),
+    }
     model = small_model(priors=priors, accuracy=1)
     centres = (np.arange(60) + 0.5) / 60
     grid = model.prior_transform(np.stack(np.meshgrid(centres, centres), axis=-1).reshape(-1, 2))
     heights = np.array([model.log_likelihood(theta) for theta in grid])
     weights = np.exp(heights - np.logaddexp.reduce(heights))
     mean = weights @ grid
-    return model, mean, np.sqrt(weights @ (grid - mean) ** 2), np.logaddexp.reduce(heights) - np.log(len(grid))
+    return (
+        model,
+        mean,
+        np.sqrt(weights @ (grid - mean) ** 2),
+        np.logaddexp.reduce(heights) - np.log(len(grid)),
+    )
 
 
 @pytest.mark.parametrize(
     "settings",
     [
         {"sampler": "emcee"},
-        {"sampler": "emcee", "options": {"nwalkers": 6, "moves": [(emcee.moves.DEMove(), 1.0)]}, "min_ess": 300},
+        {
+            "sampler": "emcee",
+            "options": {"nwalkers": 6, "moves": [(emcee.moves.DEMove(), 1.0)]},
+            "min_ess": 300,
+        },
         {"sampler": "dynesty", "live_points": 100, "compare": False},
-        {"sampler": "dynesty", "live_points": 100, "compare": False, "options": {"sample": "unif", "bound": "multi"}},
+        {
+            "sampler": "dynesty",
+            "live_points": 100,
+            "compare": False,
+            "options": {"sample": "unif", "bound": "multi"},
+        },
     ],
 )
 @pytest.mark.slow
@@ -314,7 +413,9 @@ def test_both_samplers_match_quadrature(plane, settings):
     model, mean, sd, log_z = plane
     draws = draws_of(model, **settings)
     theta = draws.theta.reshape(-1, 2)
-    assert draws.converged and len(draws.theta) == (4 if settings["sampler"] == "emcee" else 1)  # a chain an ensemble
+    assert draws.converged and len(draws.theta) == (
+        4 if settings["sampler"] == "emcee" else 1
+    )  # a chain an ensemble
     assert (np.abs(theta.mean(axis=0) - mean) < 0.2 * sd).all()
     np.testing.assert_allclose(theta.std(axis=0), sd, rtol=0.15)
     assert abs(draws.log_evidence[0] - log_z) < 4 * draws.log_evidence[1] < 1.2
@@ -322,36 +423,58 @@ def test_both_samplers_match_quadrature(plane, settings):
 
 @pytest.mark.parametrize(
     ("shared_disk", "sampler", "with_surrogate"),
-    [(False, "emcee", False), (None, "emcee", True), (True, "emcee", False), (False, "dynesty", False)],
+    [
+        (False, "emcee", False),
+        (None, "emcee", True),
+        (True, "emcee", False),
+        (False, "dynesty", False),
+    ],
 )
 @pytest.mark.slow
 def test_a_joint_fit_matches_quadrature(shared_disk, sampler, with_surrogate, monkeypatch):
     """Given mu the events are independent unless they share a disk, so sum over all three axes."""
-    monkeypatch.setattr("bayesdisk.sampling.draws.is_resolved", lambda _: True)  # the sum has the same coarse rays
+    monkeypatch.setattr(
+        "bayesdisk.sampling.draws.is_resolved", lambda _: True
+    )  # the sum has the same coarse rays
     if with_surrogate:  # as for events that are sharp, and have many parameters
         monkeypatch.setattr("bayesdisk.sampling.samplers.single.SHARP", 0.0)
         monkeypatch.setattr("bayesdisk.sampling.samplers.single.MANY_AXES", 0)
         monkeypatch.setattr("bayesdisk.sampling.samplers.mcmc._LIKE_COST", 100.0)
-        for name, value in {"_MOST_ROUNDS": 1, "_TASKS": 2, "_STEPS": 300}.items():  # a rough one must be exact too
+        for name, value in {
+            "_MOST_ROUNDS": 1,
+            "_TASKS": 2,
+            "_STEPS": 300,
+        }.items():  # a rough one must be exact too
             monkeypatch.setattr(f"bayesdisk.sampling.tuning.training.{name}", value)
     starts, trained = [], joint._with_surrogate
-    monkeypatch.setattr(joint, "_with_surrogate", lambda *given: starts.append(trained(*given)) or starts[-1])
+    monkeypatch.setattr(
+        joint, "_with_surrogate", lambda *given: starts.append(trained(*given)) or starts[-1]
+    )
     priors = (
-        FIXED | {"a_s": 0.6} | {True: {"size": 3.3}, False: {"tau": 7.1}, None: {"tau": 7.1, "drift": 0.1}}[shared_disk]
+        FIXED
+        | {"a_s": 0.6}
+        | {True: {"size": 3.3}, False: {"tau": 7.1}, None: {"tau": 7.1, "drift": 0.1}}[shared_disk]
     )
     priors |= {"t0": stats.uniform(-2, 8), "mu": stats.uniform(0.55, 0.35)}
-    model = small_model([small_event(1, "one"), small_event(2, "two")], priors=priors, shared_disk=shared_disk)
+    model = small_model(
+        [small_event(1, "one"), small_event(2, "two")], priors=priors, shared_disk=shared_disk
+    )
     centres = (np.arange(24) + 0.5) / 24
-    grid = model.prior_transform(np.stack(np.meshgrid(*[centres] * 3, indexing="ij"), axis=-1).reshape(-1, 3))
+    grid = model.prior_transform(
+        np.stack(np.meshgrid(*[centres] * 3, indexing="ij"), axis=-1).reshape(-1, 3)
+    )
     weights = np.exp(
-        (heights := np.array([model.log_likelihood(theta) for theta in grid])) - np.logaddexp.reduce(heights)
+        (heights := np.array([model.log_likelihood(theta) for theta in grid]))
+        - np.logaddexp.reduce(heights)
     )
     mean = weights @ grid
     sd = np.sqrt(weights @ (grid - mean) ** 2)
     draws = draws_of(model, sampler=sampler, live_points=100, min_ess=300, compare=False)
     assert any("surrogate" in start for start in starts) == with_surrogate
     theta = draws.theta.reshape(-1, 3)
-    assert (draws.apart is None) == (with_surrogate or sampler == "dynesty")  # the others are the product
+    assert (draws.apart is None) == (
+        with_surrogate or sampler == "dynesty"
+    )  # the others are the product
     assert (np.abs(theta.mean(axis=0) - mean) < 0.25 * sd).all()
     np.testing.assert_allclose(theta.std(axis=0), sd, rtol=0.18)
 
@@ -379,45 +502,68 @@ def test_a_cold_start_finds_the_crossing_and_its_direction():
     event = small_event(7, direction="entering", t0=-20.0, phi_c=3.6)
     model = small_model(event, direction=None, priors={})
     draws = draws_of(model, min_ess=100)
-    theta = dict(zip(model.parameter_names, draws.theta.reshape(-1, len(model.parameter_names)).T, strict=True))
+    theta = dict(
+        zip(
+            model.parameter_names,
+            draws.theta.reshape(-1, len(model.parameter_names)).T,
+            strict=True,
+        )
+    )
     assert (theta["entering"] > 0.5).all()
     for name, value in truth.items():
         assert abs(theta[name].mean() - value) < 3.5 * theta[name].std()
     assert theta["t0"].std() < 3
     evidence = draws.evidences["small"]
-    assert evidence["entering"][0] > max(evidence[rival][0] for rival in ("leaving", "smooth_peak", "no_event")) + 5
+    assert (
+        evidence["entering"][0]
+        > max(evidence[rival][0] for rival in ("leaving", "smooth_peak", "no_event")) + 5
+    )
 
 
 @pytest.mark.slow
 def test_the_default_model_converges_on_one_band_of_magnitudes():
     """Like a season of real photometry: both directions, one fold or two, and a random walk are all open."""
     times = np.sort(np.random.default_rng(4).uniform(1290, 1530, 30))
-    [curve] = bd.simulate(times, [5500.0], **TRUTH | {"t0": 1390.0, "v_c": 0.2}, snr=25, seed=4).curves
+    [curve] = bd.simulate(
+        times, [5500.0], **TRUTH | {"t0": 1390.0, "v_c": 0.2}, snr=25, seed=4
+    ).curves
     model = bd.Model(bd.Event((replace(curve, kind="magnitude"),), "season"), 1.695)
     draws = draws_of(model, min_ess=100, compare=False, max_calls=250_000)
     assert draws.converged
     weights = draws.weights["season"]
-    assert len(weights) == 7 and sum(one.posterior for one in weights.values()) == pytest.approx(1.0)
-    values = dict(zip(model.parameter_names, draws.theta.reshape(-1, draws.theta.shape[2]).T, strict=True))
+    assert len(weights) == 7 and sum(one.posterior for one in weights.values()) == pytest.approx(
+        1.0
+    )
+    values = dict(
+        zip(model.parameter_names, draws.theta.reshape(-1, draws.theta.shape[2]).T, strict=True)
+    )
     assert np.quantile(values["t0"], 0.02) < 1390.0 < np.quantile(values["t0"], 0.98)
     two = (values["entering"] < 0.5) & (np.abs(values["k_second"]) > 0.02) & (values["cusp"] < 0.75)
     assert two.mean() == pytest.approx(weights["leaving, two folds"].posterior, abs=0.01)
     for theta, height in zip(
-        draws.theta[:, ::40].reshape(-1, len(values)), draws.log_likelihood[:, ::40].ravel(), strict=True
+        draws.theta[:, ::40].reshape(-1, len(values)),
+        draws.log_likelihood[:, ::40].ravel(),
+        strict=True,
     ):
         one = dict(zip(model.parameter_names, theta, strict=True))
-        turned = one["cusp"] > 0.75 and one["cusp_gap"] < 0.0 and one["entering"] > 0.5  # so its rays round otherwise
+        turned = (
+            one["cusp"] > 0.75 and one["cusp_gap"] < 0.0 and one["entering"] > 0.5
+        )  # so its rays round otherwise
         assert model.log_likelihood(theta) == pytest.approx(height, abs=1e-3 if turned else 1e-6)
         assert model.log_prior(theta) > -np.inf
 
 
 def test_a_model_with_only_its_direction_free_is_refused_with_a_remedy():
-    model = small_model(direction=None, priors=FIXED | {"t0": 2.0, "mu": 0.7, "a_s": 0.6, "tau": 7.0})
+    model = small_model(
+        direction=None, priors=FIXED | {"t0": 2.0, "mu": 0.7, "a_s": 0.6, "tau": 7.0}
+    )
     with pytest.raises(bd.InputError, match="use --sampler dynesty"):
         bd.sample(model, progress=False, workers=1)
 
 
-@pytest.mark.parametrize("bad", [{"sampler": "mcmc"}, {"seed": -1}, {"seed": 1.5}, {"min_ess": 0}, {"workers": 0}])
+@pytest.mark.parametrize(
+    "bad", [{"sampler": "mcmc"}, {"seed": -1}, {"seed": 1.5}, {"min_ess": 0}, {"workers": 0}]
+)
 def test_bad_options_are_named(bad):
     with pytest.raises(bd.InputError, match=next(iter(bad))):
         bd.sample(small_model(), progress=False, **bad)

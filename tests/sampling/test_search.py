@@ -42,7 +42,12 @@ class Dumbbell:
     def parts(self, theta):
         z = ndtri(theta)
         centre, width, height = self.tube(z[0])
-        return [(np.append((z[1:] - centre) / width, np.sqrt(2.0 * (3.0 - height))), 12.0 * np.log(width))]
+        return [
+            (
+                np.append((z[1:] - centre) / width, np.sqrt(2.0 * (3.0 - height))),
+                12.0 * np.log(width),
+            )
+        ]
 
     def log_likelihood(self, theta):
         [(residual, volume)] = self.parts(theta)
@@ -81,18 +86,25 @@ def test_a_low_and_broad_end_of_a_ridge_gets_its_weight_across_a_neck_that_no_ch
         stages = toy_stages(problem, workers)
         ends = [descend(problem, np.array([x, *np.zeros(6)]), 30) for x in (-1.0, 1.0)]
         modes = approximations(ends, problem.coordinates)
-        chains = sample_chains(stages, "chains", "toy", warm_up(stages, "toy", "toy", modes), Goal(300, 200_000))
+        chains = sample_chains(
+            stages, "chains", "toy", warm_up(stages, "toy", "toy", modes), Goal(300, 200_000)
+        )
     share = problem.source.share_of_the_low_end()
     assert 0.25 < share < 0.45 and chains.converged
     assert np.mean(chains.theta[..., 0] > 0.5) == pytest.approx(share, abs=0.08)
 
 
 def test_a_mode_gets_its_mirror_image():
-    priors = {name: value for name, value in FIXED.items() if name != "phi_c"} | {"mu": 0.9, "a_s": 0.6}
+    priors = {name: value for name, value in FIXED.items() if name != "phi_c"} | {
+        "mu": 0.9,
+        "a_s": 0.6,
+    }
     model = small_model(small_event(mu=0.9, phi_c=1.5, snr=40, noise=False), priors=priors)
     problem = Hypothesis(joint_likelihood(model).alone(0))
     angle = problem.space.names.index("phi_c")
     with Workers({"toy": problem}, 1) as workers:
         modes = spread_from(toy_stages(problem, workers), 1.5 * np.eye(3)[angle])
     best = max(map(log_evidence, modes))
-    assert {np.sign(np.sin(mode["z"][angle])) for mode in modes if log_evidence(mode) > best - 5.0} == {-1.0, 1.0}
+    assert {
+        np.sign(np.sin(mode["z"][angle])) for mode in modes if log_evidence(mode) > best - 5.0
+    } == {-1.0, 1.0}

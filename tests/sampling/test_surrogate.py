@@ -16,7 +16,16 @@ from bayesdisk.sampling.proposals import network
 from bayesdisk.sampling.proposals.delayed_acceptance import SurrogateChain, log_density, run_chain
 from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.moves import Block, jump
-from bayesdisk.sampling.proposals.network import CONSTANT, COSINE, LAYERS, LINE, OUTPUTS, SIGN, SINE, WIDTH
+from bayesdisk.sampling.proposals.network import (
+    CONSTANT,
+    COSINE,
+    LAYERS,
+    LINE,
+    OUTPUTS,
+    SIGN,
+    SINE,
+    WIDTH,
+)
 from bayesdisk.sampling.proposals.surrogate import Surrogate
 from bayesdisk.sampling.samplers.chains import Goal
 from bayesdisk.sampling.stages import Stages
@@ -39,7 +48,10 @@ def plain_values(surrogate, z):
     kinds = {CONSTANT: np.ones_like, LINE: np.positive, SIGN: np.sign, COSINE: np.cos, SINE: np.sin}
     pairs = zip(surrogate.inputs, surrogate.scaling, strict=True)
     return np.array(
-        [np.column_stack([kinds[kind](z[:, axis]) for axis, kind in rows]) @ scaling for rows, scaling in pairs]
+        [
+            np.column_stack([kinds[kind](z[:, axis]) for axis, kind in rows]) @ scaling
+            for rows, scaling in pairs
+        ]
     )
 
 
@@ -60,9 +72,13 @@ def plain_outputs(hidden, head, values):
 def two_events():
     """Of unlike sizes. They share axis 0, and each moves the other's outputs."""
     random = np.random.default_rng(1)
-    space = Space(Parameter(key, Uniform(0.0, 1.0), ANY) for key in ("mu", "t0", "phi_c", "entering"))
+    space = Space(
+        Parameter(key, Uniform(0.0, 1.0), ANY) for key in ("mu", "t0", "phi_c", "entering")
+    )
     z = random.normal(size=(40, 4))
-    found = Surrogate.untrained(Coordinates(space), [np.array([0, 1, 2]), np.array([0, 3])], z, random)
+    found = Surrogate.untrained(
+        Coordinates(space), [np.array([0, 1, 2]), np.array([0, 3])], z, random
+    )
     head = found.head + random.normal(0, 0.05, found.head.shape).astype(np.float32)
     return found._replace(head=head, best=np.full(2, 100.0)), z
 
@@ -74,7 +90,9 @@ def test_a_surrogate_posterior_and_its_gradient_match_a_plain_version(two_events
         return plain_outputs(surrogate.hidden, surrogate.head, plain_values(surrogate, z))[:, :, 0]
 
     def expected(z):
-        return 0.7 * np.minimum(heights(z), surrogate.best + 4).sum(axis=1) - 0.5 * np.square(z[:, line]).sum(axis=1)
+        return 0.7 * np.minimum(heights(z), surrogate.best + 4).sum(axis=1) - 0.5 * np.square(
+            z[:, line]
+        ).sum(axis=1)
 
     surrogate.best[1] = np.median(heights(z)[:, 1]) - 4  # so that it is often at its ceiling
     height, gradient = log_density(surrogate.network(line), z, 0.7)
@@ -93,15 +111,22 @@ def test_the_losss_gradient_matches_finite_differences(two_events):
     def loss(*weights):
         miss = plain_outputs(*weights, values) - targets
         return (
-            miss[:, :, 0] + np.exp(-miss[:, :, 0]) + network._GUIDE * np.sqrt(1 + np.square(miss[:, :, 1:]).sum(axis=2))
+            miss[:, :, 0]
+            + np.exp(-miss[:, :, 0])
+            + network._GUIDE * np.sqrt(1 + np.square(miss[:, :, 1:]).sum(axis=2))
         ).sum()
 
     found = network.loss_gradient(
-        *weights, values.astype(np.float32, "C"), targets.reshape(len(targets), -1).astype(np.float32)
+        *weights,
+        values.astype(np.float32, "C"),
+        targets.reshape(len(targets), -1).astype(np.float32),
     )
     for part in (0, 1):
         nudge = 1e-7 * random.normal(size=weights[part].shape)
-        ends = [loss(*(w + sign * nudge * 1.0 if i == part else w for i, w in enumerate(weights))) for sign in (1, -1)]
+        ends = [
+            loss(*(w + sign * nudge * 1.0 if i == part else w for i, w in enumerate(weights)))
+            for sign in (1, -1)
+        ]
         assert np.sum(found[part] * nudge) == pytest.approx((ends[0] - ends[1]) / 2, rel=2e-3)
 
 
@@ -113,7 +138,11 @@ def test_delayed_acceptance_leaves_a_target_invariant_under_a_poor_surrogate(kin
     means = random.normal(size=(4, 4)) * [1, 1, 2, 0] + np.outer([1, -1, 1, -1], [0, 0, 0, 6])
     mixture = Mixture(np.arange(1.0, 5), means, np.array([np.eye(4)] * 4), circle)
     chain = SurrogateChain(
-        net, np.arange(1), (0.6 * np.eye(4) + 0.2 * random.normal(size=(4, 4)))[:3] * [1, 1, 1, 0], 3, 4
+        net,
+        np.arange(1),
+        (0.6 * np.eye(4) + 0.2 * random.normal(size=(4, 4)))[:3] * [1, 1, 1, 0],
+        3,
+        4,
     )
     if kind == "jumps":
         chain = chain._replace(jump=jump(Block(np.arange(4), 0, 2, mixture)))
@@ -128,7 +157,11 @@ def test_delayed_acceptance_leaves_a_target_invariant_under_a_poor_surrogate(kin
     assert np.std(log_density(net, z)[0] - density(z)) > 0.7
     for _ in range(8):
         new, ratio = run_chain(chain, 3, z, random)
-        z = np.where((np.log(random.uniform(size=count)) < density(new) - density(z) + ratio)[:, None], new, z)
+        z = np.where(
+            (np.log(random.uniform(size=count)) < density(new) - density(z) + ratio)[:, None],
+            new,
+            z,
+        )
     assert np.corrcoef(start[:, 0], z[:, 0])[0, 1] < 0.7
     assert (np.mean(z[:, 3] * start[:, 3] < 0) > 0.1) == (kind != "trajectories")
     assert np.mean(z[:, 3] > 0) == pytest.approx(0.3, abs=0.02)
@@ -168,7 +201,9 @@ class Horn:
 def horn_chains(size, folder, min_ess, *, sharp=True):
     """All that the search knows is the narrow part. If that is `sharp`, a horn of many axes gets a surrogate."""
     widths = np.full(size, 0.01 if sharp else 0.3)
-    chains, _, calls = toy_chains(Horn(size), [np.zeros(size)], widths, Goal(min_ess, 600_000), folder=folder)
+    chains, _, calls = toy_chains(
+        Horn(size), [np.zeros(size)], widths, Goal(min_ess, 600_000), folder=folder
+    )
     return chains, calls
 
 
@@ -176,7 +211,10 @@ def horn_chains(size, folder, min_ess, *, sharp=True):
 @pytest.mark.parametrize(("size", "sharp"), [(7, False), (6, True)])
 def test_a_horn_gets_its_width_and_its_tails(size, sharp):
     """The mixtures go on learning throughout, and must not bend the chains towards the middle."""
-    (x, weights), (chains, _) = Horn(size).law(), horn_chains(size, None, 2000 if sharp else 4000, sharp=sharp)
+    (x, weights), (chains, _) = (
+        Horn(size).law(),
+        horn_chains(size, None, 2000 if sharp else 4000, sharp=sharp),
+    )
     first = ndtri(chains.theta[..., 0])
     assert chains.converged and chains.heaviest[1]["sharp"] == sharp
     assert first.std() == pytest.approx(np.sqrt(weights @ x**2 - (weights @ x) ** 2), rel=0.04)

@@ -34,16 +34,27 @@ def gerlumph(fold, tmp_path):
 
 
 def test_a_track_over_a_fold_gives_its_light_curve_and_truth(fold):
-    real = bd.simulate(**EVENT, lens=bd.MagnificationMap(fold, RADIUS, width=WIDTH), track=(0, 0, 0.5 + np.pi))
+    real = bd.simulate(
+        **EVENT, lens=bd.MagnificationMap(fold, RADIUS, width=WIDTH), track=(0, 0, 0.5 + np.pi)
+    )
     np.testing.assert_allclose(real.flux, bd.simulate(**EVENT).flux, rtol=2e-3)
     assert real.truth["direction"] == "leaving"
-    for key, value, within in (("t0", 2.0, 0.4), ("v_c", 0.4, 0.002), ("phi_c", 0.8, 0.02), ("K", 8, 0.5)):
+    for key, value, within in (
+        ("t0", 2.0, 0.4),
+        ("v_c", 0.4, 0.002),
+        ("phi_c", 0.8, 0.02),
+        ("K", 8, 0.5),
+    ):
         assert real.truth[key] == pytest.approx(value, abs=within)
 
 
 def test_a_random_track_finds_the_fold(fold):
-    real = bd.simulate(**EVENT, direction="entering", lens=bd.MagnificationMap(fold, RADIUS, width=WIDTH), seed=2)
-    np.testing.assert_allclose(real.flux, bd.simulate(**EVENT, direction="entering").flux, rtol=0.01)
+    real = bd.simulate(
+        **EVENT, direction="entering", lens=bd.MagnificationMap(fold, RADIUS, width=WIDTH), seed=2
+    )
+    np.testing.assert_allclose(
+        real.flux, bd.simulate(**EVENT, direction="entering").flux, rtol=0.01
+    )
 
 
 def test_every_format_is_memory_mapped_and_gives_the_same(fold, gerlumph, tmp_path):
@@ -69,8 +80,13 @@ def test_coarse_pixels_a_near_edge_and_no_crossing_are_told(fold, caplog):
     bd.simulate(**EVENT, lens=bd.MagnificationMap(fold, RADIUS, width=WIDTH), track=(0, 0, 1))
     assert not caplog.text
     bd.simulate(**EVENT, lens=bd.MagnificationMap(fold, 10 * RADIUS, width=WIDTH), track=(0, 0, 1))
-    assert "they are 5 r_g wide, and its half-light radius in the bluest band is 12.3 r_g" in caplog.text
-    event = bd.simulate(**EVENT, lens=bd.MagnificationMap(fold, RADIUS, width=WIDTH), track=(0.85, 0, 1.6))
+    assert (
+        "they are 5 r_g wide, and its half-light radius in the bluest band is 12.3 r_g"
+        in caplog.text
+    )
+    event = bd.simulate(
+        **EVENT, lens=bd.MagnificationMap(fold, RADIUS, width=WIDTH), track=(0.85, 0, 1.6)
+    )
     assert "of the edge" in caplog.text and "crosses no caustic" in caplog.text
     assert event.truth["t0"] is None and event.figure()
 
@@ -78,7 +94,12 @@ def test_coarse_pixels_a_near_edge_and_no_crossing_are_told(fold, caplog):
 def test_bad_maps_are_named(fold, gerlumph, tmp_path):
     def refused(complaint, source, **options):
         with pytest.raises(bd.InputError, match=complaint):
-            bd.simulate(**EVENT, lens=bd.MagnificationMap(source, RADIUS, **options), track=(0, 0, 0), seed=1)
+            bd.simulate(
+                **EVENT,
+                lens=bd.MagnificationMap(source, RADIUS, **options),
+                track=(0, 0, 0),
+                seed=1,
+            )
 
     np.save(tmp_path / "cut.npy", fold)
     (tmp_path / "cut.npy").write_bytes((tmp_path / "cut.npy").read_bytes()[:9999])
@@ -99,12 +120,40 @@ def test_bad_maps_are_named(fold, gerlumph, tmp_path):
 
 
 def test_the_command_writes_the_truth_and_the_figure(gerlumph, tmp_path, capsys):
-    command = ["simulate", "--out", str(tmp_path / "a.csv"), "--bands", "3000", "--r-out", "100", "--seed", "1"]
-    stars = ["--system", "Q2237", "--image", "A", "--resolution", "0.3", "--width", "10", "--stellar-fraction", "0.3"]
-    for flags, kind in ((["--map", str(gerlumph), "--einstein-radius", "200"], "map"), (stars, "stars")):
+    command = [
+        "simulate",
+        "--out",
+        str(tmp_path / "a.csv"),
+        "--bands",
+        "3000",
+        "--r-out",
+        "100",
+        "--seed",
+        "1",
+    ]
+    stars = [
+        "--system",
+        "Q2237",
+        "--image",
+        "A",
+        "--resolution",
+        "0.3",
+        "--width",
+        "10",
+        "--stellar-fraction",
+        "0.3",
+    ]
+    for flags, kind in (
+        (["--map", str(gerlumph), "--einstein-radius", "200"], "map"),
+        (stars, "stars"),
+    ):
         assert main([*command, *flags, "--overwrite", "--v-c", "0.3"]) == 0
         truth = json.loads((tmp_path / "a.truth.json").read_text())
-        assert (truth["lens"]["kind"], truth["v_c"], truth["A_0"]) == (kind, pytest.approx(0.3), None)
+        assert (truth["lens"]["kind"], truth["v_c"], truth["A_0"]) == (
+            kind,
+            pytest.approx(0.3),
+            None,
+        )
         assert (tmp_path / "a.lens.png").read_bytes().startswith(b"\x89PNG")
     for flags, complaint in (
         (["--kappa", "0.4"], "--gamma and --einstein-radius"),
@@ -116,14 +165,18 @@ def test_the_command_writes_the_truth_and_the_figure(gerlumph, tmp_path, capsys)
 
 
 def flux_behind(source, **options):
-    return bd.simulate(**EVENT, lens=bd.MagnificationMap(source, RADIUS, **options), track=(0, 0, 1)).flux
+    return bd.simulate(
+        **EVENT, lens=bd.MagnificationMap(source, RADIUS, **options), track=(0, 0, 1)
+    ).flux
 
 
 def test_other_codes_layouts_give_the_same(fold, gerlumph, tmp_path):
     wanted, single = flux_behind(fold, width=WIDTH), fold.astype("<f4")
     single.tofile(gerlumph / "map1.bin")  # beside another map's mapmeta.dat
     np.testing.assert_allclose(flux_behind(gerlumph / "map1.bin", width=WIDTH), wanted, rtol=1e-6)
-    (tmp_path / "ipm_magnifications.bin").write_bytes(np.int32(fold.shape).tobytes() + single[::-1].tobytes())
+    (tmp_path / "ipm_magnifications.bin").write_bytes(
+        np.int32(fold.shape).tobytes() + single[::-1].tobytes()
+    )
     (tmp_path / "ipm_parameter_info.txt").write_text(
         "mass_function equal\ntheta_star 2\nhalf_length_y1 2\nhalf_length_y2 2\n"
     )
@@ -142,7 +195,8 @@ def test_a_map_of_counts_needs_no_header(fold, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("scale", "complaint"), [(lambda m: np.round(300 * m), "counts of rays"), (lambda m: m / m.mean(), "normalised")]
+    ("scale", "complaint"),
+    [(lambda m: np.round(300 * m), "counts of rays"), (lambda m: m / m.mean(), "normalised")],
 )
 def test_a_map_on_another_scale_needs_its_mean(fold, scale, complaint):
     with pytest.raises(bd.InputError, match=f"{complaint}.*mean_magnification"):

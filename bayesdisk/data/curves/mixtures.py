@@ -16,7 +16,10 @@ from bayesdisk.errors import InputError
 _OBJECT = re.compile(
     r"(dia)?(object|obj|target|lens|quasar|qso|agn|star)(id|name|no|number)?|(source|src|main)(id|name)|oid|designation"
 )
-_APART, _BESIDE_SCATTER = 0.15, 5.0  # in ln flux, and times the step between one value's own neighbours
+_APART, _BESIDE_SCATTER = (
+    0.15,
+    5.0,
+)  # in ln flux, and times the step between one value's own neighbours
 _SAME_PLACE = 2.0  # arcseconds
 
 
@@ -30,10 +33,16 @@ def refuse_several_objects(everything: list[Series], options: Options) -> None:
         sheet = layout.sheet
         for column, heading in enumerate(sheet.headings):
             name = re.sub(r"[\W_]", "", heading.lower())
-            if column in layout.used or column in map(sheet.column, options.select) or not _OBJECT.fullmatch(name):
+            if (
+                column in layout.used
+                or column in map(sheet.column, options.select)
+                or not _OBJECT.fullmatch(name)
+            ):
                 continue
             cells = np.array(sheet.cells(column))
-            values = [value for value in dict.fromkeys(cells[rows].tolist()) if not is_missing(value)]
+            values = [
+                value for value in dict.fromkeys(cells[rows].tolist()) if not is_missing(value)
+            ]
             if not 1 < len(values) <= rows.size / 2 or any(
                 re.fullmatch(r"-?\d+\.\d*[1-9]\d*", value) for value in values
             ):
@@ -46,15 +55,27 @@ def refuse_several_objects(everything: list[Series], options: Options) -> None:
             raise _several(sheet, sheet.names[column], values, "several objects")
 
 
-def refuse_mixtures(series: Series, flux: Array, error: Array, options: Options, notes: list[str]) -> None:
+def refuse_mixtures(
+    series: Series, flux: Array, error: Array, options: Options, notes: list[str]
+) -> None:
     """If its tables overlap in time, or any column parts its points into curves at different levels."""
     sheet, time = series.layout.sheet, series.time
     if sheet.titles and "table" not in map(str.lower, options.select):
         new = np.sort(np.unique(np.column_stack([time, flux, error]), axis=0, return_index=True)[1])
         titles = np.array(sheet.titles)[series.rows[new]]
-        tables = [part for part in np.split(time[new], np.flatnonzero(titles[1:] != titles[:-1]) + 1) if part.size > 1]
-        spans, names = sorted((part.min(), part.max()) for part in tables), list(dict.fromkeys(titles.tolist()))
-        in_order = all(abs(np.sign(np.diff(part)).sum()) >= 0.8 * np.count_nonzero(np.diff(part)) for part in tables)
+        tables = [
+            part
+            for part in np.split(time[new], np.flatnonzero(titles[1:] != titles[:-1]) + 1)
+            if part.size > 1
+        ]
+        spans, names = (
+            sorted((part.min(), part.max()) for part in tables),
+            list(dict.fromkeys(titles.tolist())),
+        )
+        in_order = all(
+            abs(np.sign(np.diff(part)).sum()) >= 0.8 * np.count_nonzero(np.diff(part))
+            for part in tables
+        )
         titled = not any(name.startswith("line ") for name in names)
         if (in_order or titled) and any(second[0] < first[1] for first, second in pairwise(spans)):
             raise _several(sheet, "table", names, "stacked tables that overlap in time")
@@ -72,7 +93,9 @@ def refuse_mixtures(series: Series, flux: Array, error: Array, options: Options,
         cells = np.array(sheet.cells(column))[series.rows[order]]
         values, changes = list(dict.fromkeys(cells.tolist())), cells[1:] != cells[:-1]
         if 1 < len(values) <= cells.size / 3 and changes.sum() >= 4:
-            within = np.concatenate([np.abs(np.diff(flux[order][cells == value])) for value in values])
+            within = np.concatenate(
+                [np.abs(np.diff(flux[order][cells == value])) for value in values]
+            )
             own = max(np.median(within), np.median(error)) / np.median(np.abs(flux))
             if np.median(steps[changes]) > max(_APART, _BESIDE_SCATTER * own):
                 raise _several(sheet, name, values, "curves at different levels")

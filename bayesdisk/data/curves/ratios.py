@@ -7,7 +7,9 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.data.event import LightCurve
 
-SAME_NIGHT = 0.5  # days: a reference point this near is used even where no point lies on the other side
+SAME_NIGHT = (
+    0.5  # days: a reference point this near is used even where no point lies on the other side
+)
 _FEWEST = 5  # points, to tell how fast a curve wanders
 _MIN_SNR = 3.0  # below this, the error of a ratio is far from Gaussian
 
@@ -33,7 +35,12 @@ def divide(
     firm = total > _MIN_SNR * np.sqrt(variance)
     keep[keep] = firm
     ratio = curve.flux[keep] / total[firm]
-    return keep, ratio, np.sqrt(curve.flux_err[keep] ** 2 + ratio**2 * inflated[firm]) / total[firm], interpolated
+    return (
+        keep,
+        ratio,
+        np.sqrt(curve.flux_err[keep] ** 2 + ratio**2 * inflated[firm]) / total[firm],
+        interpolated,
+    )
 
 
 def lag_effects(references: Sequence[LightCurve], at: Array, steps: Array) -> tuple[Array, Array]:
@@ -45,20 +52,31 @@ def lag_effects(references: Sequence[LightCurve], at: Array, steps: Array) -> tu
     """
     from scipy.linalg import solveh_banded
 
-    total, change, spread = np.zeros(at.shape[1]), np.zeros((len(steps), at.shape[1])), np.zeros(at.shape[1])
+    total, change, spread = (
+        np.zeros(at.shape[1]),
+        np.zeros((len(steps), at.shape[1])),
+        np.zeros(at.shape[1]),
+    )
     for reference, times, own in zip(references, at, steps.T, strict=True):
         time, flux, variance = _merge_epochs(reference)
         if time.size >= _FEWEST:
             rate = walk_rate(time, flux, variance)
             stiffness = np.pad(1.0 / (rate * np.diff(time)), 1)
-            flux = solveh_banded([-stiffness[:-1], 1.0 / variance + stiffness[:-1] + stiffness[1:]], flux / variance)
+            flux = solveh_banded(
+                [-stiffness[:-1], 1.0 / variance + stiffness[:-1] + stiffness[1:]], flux / variance
+            )
             spread += rate * np.sqrt(2.0 / np.pi * own @ own)
         total += np.interp(times, time, flux)
-        change += 0.5 * (np.interp(times - own[:, None], time, flux) - np.interp(times + own[:, None], time, flux))
+        change += 0.5 * (
+            np.interp(times - own[:, None], time, flux)
+            - np.interp(times + own[:, None], time, flux)
+        )
     return change / total, spread / total**2
 
 
-def interpolate(time: Array, flux: Array, variance: Array, at: Array, max_gap: float) -> tuple[Array, Array, Array]:
+def interpolate(
+    time: Array, flux: Array, variance: Array, at: Array, max_gap: float
+) -> tuple[Array, Array, Array]:
     """Linear interpolation at the sorted times `at`: the values, their variances, and their covariance's row sums.
 
     Between its points the curve is taken to be a random walk. Values that lean on the same point, or lie in the same
@@ -95,7 +113,9 @@ def walk_rate(time: Array, flux: Array, variance: Array) -> float:
     log_weights = 0.5 * np.log(rates)
     for i, rate in enumerate(rates):
         factor = cholesky_banded([-variance[:-1], rate * gaps + variance[1:] + variance[:-1]])
-        log_weights[i] -= 0.5 * steps @ cho_solve_banded((factor, False), steps) + np.log(factor[1]).sum()
+        log_weights[i] -= (
+            0.5 * steps @ cho_solve_banded((factor, False), steps) + np.log(factor[1]).sum()
+        )
     return float(np.average(rates, weights=np.exp(log_weights - log_weights.max())))
 
 

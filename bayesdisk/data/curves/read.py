@@ -94,7 +94,9 @@ def read_event(
     everything, notes = _read_series(source, options)
     images = _images(everything, options, notes)
     if len(images) > 1:
-        raise InputError(f"the data hold images {', '.join(map(str, images))}: choose one with --image")
+        raise InputError(
+            f"the data hold images {', '.join(map(str, images))}: choose one with --image"
+        )
     return _event(everything, images[0], options, notes)
 
 
@@ -133,16 +135,21 @@ def _read_series(source: Any, options: Options) -> tuple[list[Series], list[str]
     wanted = [series for series in everything if is_wanted(series, options)]
     refuse_several_objects(wanted, options)
     if None in options.passband and len({series.band for series in wanted}) > 1:
-        raise InputError("there are several bands, so say which one --passband is for, as in --passband V=5500")
+        raise InputError(
+            "there are several bands, so say which one --passband is for, as in --passband V=5500"
+        )
 
     files: dict[str, list[str]] = {}
     for sheet in sheets:
         if not any(series.layout.sheet is sheet for series in wanted):
-            sheet.notes = ["left out by --band or --select" if options.select else "left out by --band"]
+            sheet.notes = [
+                "left out by --band or --select" if options.select else "left out by --band"
+            ]
         for note in sheet.notes:
             files.setdefault(note, []).append(sheet.label)
     about = [
-        f"{'each file' if len(names) == len(sheets) > 1 else ', '.join(names)}: {note}" for note, names in files.items()
+        f"{'each file' if len(names) == len(sheets) > 1 else ', '.join(names)}: {note}"
+        for note, names in files.items()
     ]
     return wanted, _other_bands(everything, options) + about + notes
 
@@ -158,22 +165,34 @@ def _settle_rp(everything: list[Series], options: Options) -> None:
     is_explained = any(key is None or same_band(key, "rp") for key in options.passband)
     is_stated = all(series.layout.wavelength is not None for series in everything)
     if bands == {"rp"} and not is_explained and not is_stated:
-        raise InputError("band 'rp' may be Sloan r or Gaia's RP; say which, with --passband rp=r or --passband rp=RP")
+        raise InputError(
+            "band 'rp' may be Sloan r or Gaia's RP; say which, with --passband rp=r or --passband rp=RP"
+        )
 
 
 def _other_bands(everything: list[Series], options: Options) -> list[str]:
     """Return a note of the bands that the option `band` leaves out, if there are any."""
     rows: dict[str, set[tuple[str, int]]] = {}
     for series in (series for series in everything if not is_wanted(series, options)):
-        rows.setdefault(series.band, set()).update((series.layout.sheet.label, row) for row in series.rows)
+        rows.setdefault(series.band, set()).update(
+            (series.layout.sheet.label, row) for row in series.rows
+        )
     others = ", ".join(f"{band} ({counted(len(own), 'row')})" for band, own in rows.items())
-    return [f"--band {','.join(options.band[None])} LEAVES OUT the other bands in these data: {others}"] if rows else []
+    return (
+        [
+            f"--band {','.join(options.band[None])} LEAVES OUT the other bands in these data: {others}"
+        ]
+        if rows
+        else []
+    )
 
 
 def _check_bands(everything: list[Series], options: Options) -> None:
     bands = sorted({series.band for series in everything})
     named = [("--band", band) for band in options.band.get(None, [])]
-    for flag, asked in named + [("--passband", band) for band in options.passband if band is not None]:
+    for flag, asked in named + [
+        ("--passband", band) for band in options.passband if band is not None
+    ]:
         if not any(same_band(asked, band) for band in bands):
             raise InputError(f"{flag}: the data have no band {asked}, only {', '.join(bands)}")
 
@@ -181,10 +200,14 @@ def _check_bands(everything: list[Series], options: Options) -> None:
 def _images(everything: list[Series], options: Options, notes: list[str]) -> list[str | None]:
     """The images to make events of. Tables that name no image are taken to hold the one chosen."""
     unnamed = [series for series in everything if series.image is None]
-    if options.image and not any(series.image == options.image for series in everything if options.reference):
+    if options.image and not any(
+        series.image == options.image for series in everything if options.reference
+    ):
         for series in unnamed:
             series.image = options.image
-            notes.append(f"{series.layout.sheet.label} names no image, and is taken to hold {options.image}")
+            notes.append(
+                f"{series.layout.sheet.label} names no image, and is taken to hold {options.image}"
+            )
     elif unnamed and len(unnamed) < len(everything):
         raise InputError(
             f"{unnamed[0].layout.sheet.label} does not say which image it holds: give --image, "
@@ -195,16 +218,26 @@ def _images(everything: list[Series], options: Options, notes: list[str]) -> lis
         if name not in present:
             held = f"only {', '.join(present)}" if present else "and name none"
             raise InputError(f"the data have no image {name} with values and errors, {held}")
-    chosen = [options.image] if options.image else [name for name in present if name not in options.reference]
+    chosen = (
+        [options.image]
+        if options.image
+        else [name for name in present if name not in options.reference]
+    )
     if present and not chosen:
         raise InputError("every image is a reference: leave out of --reference the one to fit")
     return [*chosen] or [None]
 
 
-def _event(everything: list[Series], image: str | None, options: Options, shared_notes: list[str]) -> Event:
+def _event(
+    everything: list[Series], image: str | None, options: Options, shared_notes: list[str]
+) -> Event:
     notes = list(shared_notes)
     curves = image_curves(everything, image, options, notes)
-    used = {series.layout.sheet.label for series in everything if series.image in (image, *options.reference)}
+    used = {
+        series.layout.sheet.label
+        for series in everything
+        if series.image in (image, *options.reference)
+    }
     for series in everything:
         if options.image and series.layout.sheet.label not in used:
             notes.append(f"{series.layout.sheet.label}: left out, as it holds other images")
@@ -213,11 +246,16 @@ def _event(everything: list[Series], image: str | None, options: Options, shared
     if options.reference:
         origin["has_delays"] = options.has_delays
     return Event(
-        tuple(curves), options.name or _shared_start(curves) or "event", tuple(dict.fromkeys(notes)), origin=origin
+        tuple(curves),
+        options.name or _shared_start(curves) or "event",
+        tuple(dict.fromkeys(notes)),
+        origin=origin,
     )
 
 
 def _shared_start(curves: list[LightCurve]) -> str:
     """The words that every data set's name starts with."""
     words = zip(*(re.split(r"([-_./ ])", curve.dataset) for curve in curves), strict=False)
-    return "".join(same[0] for same in takewhile(lambda same: len(set(same)) == 1, words)).strip("-_./ ")
+    return "".join(same[0] for same in takewhile(lambda same: len(set(same)) == 1, words)).strip(
+        "-_./ "
+    )

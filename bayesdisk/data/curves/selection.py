@@ -28,12 +28,18 @@ def image_curves(
     curves, spans, unmatched = [], [], None
     for series in (series for series in everything if series.image == image):
         curve = _cleaned(series, options, notes)
-        if options.window and not _in_window(series.time, options).any() and not np.isnan(series.time).all():
+        if (
+            options.window
+            and not _in_window(series.time, options).any()
+            and not np.isnan(series.time).all()
+        ):
             spans += [np.nanmin(series.time), np.nanmax(series.time)]
         if curve is not None and options.window:
             curve = _subset(curve, _in_window(curve.time, options))
         if curve is None:
-            notes.append(f"{series}: left out, with no point in {'the window' if options.window else 'use'}")
+            notes.append(
+                f"{series}: left out, with no point in {'the window' if options.window else 'use'}"
+            )
         if curve is not None and options.reference:
             try:
                 curve = _ratio(curve, series, everything, lags, options, notes)
@@ -70,7 +76,9 @@ def check_masks(everything: Sequence[Series], masks: Sequence[Mask], notes: list
             continue
         if mask.epoch is not None:
             nearest = time[np.nanargmin(np.abs(time - mask.epoch))]
-            raise InputError(f"--mask: no point is at {mask.epoch:.12g}; the nearest is at {nearest:.12g}")
+            raise InputError(
+                f"--mask: no point is at {mask.epoch:.12g}; the nearest is at {nearest:.12g}"
+            )
         notes.append(f"the mask from {mask.start:.10g} to {mask.end:.10g} covers no point")
 
 
@@ -89,16 +97,25 @@ def _in_window(time: Array, options: Options) -> Array:
 
 def in_window(event: Event, window: tuple[float, float]) -> Event:
     """Return the event with only its points from the first time of the `window` to the last."""
-    kept = (_subset(curve, (curve.time >= window[0]) & (curve.time <= window[1])) for curve in event.curves)
+    kept = (
+        _subset(curve, (curve.time >= window[0]) & (curve.time <= window[1]))
+        for curve in event.curves
+    )
     return replace(event, curves=tuple(filter(None, kept)))
 
 
 def _subset(curve: LightCurve, keep: Array) -> LightCurve | None:
     if not keep.any():
         return None
-    shifts = curve.delay_shifts and {image: shift[keep] for image, shift in curve.delay_shifts.items()}
+    shifts = curve.delay_shifts and {
+        image: shift[keep] for image, shift in curve.delay_shifts.items()
+    }
     return replace(
-        curve, time=curve.time[keep], flux=curve.flux[keep], flux_err=curve.flux_err[keep], delay_shifts=shifts
+        curve,
+        time=curve.time[keep],
+        flux=curve.flux[keep],
+        flux_err=curve.flux_err[keep],
+        delay_shifts=shifts,
     )
 
 
@@ -114,9 +131,14 @@ def _cleaned(series: Series, options: Options, notes: list[str]) -> LightCurve |
     if kept is None or options.clip is None:
         return kept
     outliers = isolated_outliers(kept, options.clip)
-    shown = kept.time[outliers if series.image in options.reference else outliers & _in_window(kept.time, options)]
+    shown = kept.time[
+        outliers if series.image in options.reference else outliers & _in_window(kept.time, options)
+    ]
     times = ", ".join(f"{time:.10g}" for time in shown[:10]) + (", ..." if shown.size > 10 else "")
-    notes.append(f"{series}: clipped {counted(shown.size, 'isolated outlier')}" + (f" at {times}" if times else ""))
+    notes.append(
+        f"{series}: clipped {counted(shown.size, 'isolated outlier')}"
+        + (f" at {times}" if times else "")
+    )
     return _subset(kept, ~outliers)
 
 
@@ -128,14 +150,22 @@ def _lags(image: str | None, options: Options, notes: list[str]) -> list[float]:
     if not options.has_delays:
         notes.append("no --delays were given, so the images are taken to vary at the same time")
     elif options.delays and len(unnamed) > 1:
-        raise InputError(f"--delays lacks images {', '.join(map(str, unnamed))}; only one may be left out, as the zero")
-    lags = [options.delays.get(name, 0.0) - options.delays.get(image or "", 0.0) for name in options.reference]
+        raise InputError(
+            f"--delays lacks images {', '.join(map(str, unnamed))}; only one may be left out, as the zero"
+        )
+    lags = [
+        options.delays.get(name, 0.0) - options.delays.get(image or "", 0.0)
+        for name in options.reference
+    ]
     terms = []
     for (name, factor), lag in zip(options.reference_factors.items(), lags, strict=True):
         shift = f" {lag:+g} d" if lag else ""
         terms.append(f"{name}(t{shift})" if factor == 1.0 else f"{factor:g} {name}(t{shift})")
     divisor = " + ".join(terms)
-    notes.append(f"the values are flux ratios, {image}(t) / " + (f"[{divisor}]" if len(lags) > 1 else divisor))
+    notes.append(
+        f"the values are flux ratios, {image}(t) / "
+        + (f"[{divisor}]" if len(lags) > 1 else divisor)
+    )
     return lags
 
 
@@ -163,33 +193,54 @@ def _ratio(
     options: Options,
     notes: list[str],
 ) -> LightCurve:
-    cleaned = [_cleaned(_partner(series, name, everything, notes), options, notes) for name in options.reference]
+    cleaned = [
+        _cleaned(_partner(series, name, everything, notes), options, notes)
+        for name in options.reference
+    ]
     references = [reference for reference in cleaned if reference is not None]
     if len(references) < len(cleaned):
-        raise _Unmatched(f"{series}: a reference has no point near the window and outside --mask; check --delays")
+        raise _Unmatched(
+            f"{series}: a reference has no point near the window and outside --mask; check --delays"
+        )
     if any(each.kind == "ratio" for each in (curve, *references)):
         raise InputError(f"{series} holds ratios already; leave out --reference")
     factors = zip(references, options.reference_factors.values(), strict=True)
-    references = [replace(one, flux=factor * one.flux, flux_err=factor * one.flux_err) for one, factor in factors]
+    references = [
+        replace(one, flux=factor * one.flux, flux_err=factor * one.flux_err)
+        for one, factor in factors
+    ]
     keep, ratio, error, interpolated = divide(curve, references, lags, options.max_gap)
     if not keep.any():
         raise _Unmatched(
             f"{series}: no point has a well measured reference near it in time; check --delays, or raise --max-gap"
         )
     if interpolated:
-        notes.append(f"{series}: the reference is interpolated across gaps of up to {options.max_gap:g} days")
+        notes.append(
+            f"{series}: the reference is interpolated across gaps of up to {options.max_gap:g} days"
+        )
     if not keep.all():
         dropped = counted(int((~keep).sum()), "point")
-        notes.append(f"{series}: dropped {dropped} with no well measured reference near in time (see --max-gap)")
+        notes.append(
+            f"{series}: dropped {dropped} with no well measured reference near in time (see --max-gap)"
+        )
     time, shifts = curve.time[keep], None
-    if errors := {name: sd for name, sd in options.delay_errors.items() if name in (series.image, *options.reference)}:
+    if errors := {
+        name: sd
+        for name, sd in options.delay_errors.items()
+        if name in (series.image, *options.reference)
+    }:
         steps = [
-            [sd * ((name == one) - (name == series.image)) for one in options.reference] for name, sd in errors.items()
+            [sd * ((name == one) - (name == series.image)) for one in options.reference]
+            for name, sd in errors.items()
         ]
         changes, variance = lag_effects(references, time + np.array(lags)[:, None], np.array(steps))
-        shifts, error = dict(zip(errors, ratio * changes, strict=True)), np.sqrt(error**2 + ratio**2 * variance)
+        shifts, error = (
+            dict(zip(errors, ratio * changes, strict=True)),
+            np.sqrt(error**2 + ratio**2 * variance),
+        )
         notes += [
-            f"the delay of {name} is uncertain by {sd:g} d, which a fit allows for" for name, sd in errors.items()
+            f"the delay of {name} is uncertain by {sd:g} d, which a fit allows for"
+            for name, sd in errors.items()
         ]
     return replace(
         curve,

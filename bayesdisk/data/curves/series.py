@@ -48,7 +48,10 @@ def find_series(layout: Layout, labels: Labels, time: Array, options: Options) -
     unlabelled: set[int] = set()
     for item in layout.measurements:
         keys = zip(
-            _datasets(layout, labels), _bands(layout, item, labels, options), _images(layout, item, labels), strict=True
+            _datasets(layout, labels),
+            _bands(layout, item, labels, options),
+            _images(layout, item, labels),
+            strict=True,
         )
         groups: dict[tuple[str, str, str | None], list[int]] = {}
         for row, key in enumerate(keys):
@@ -63,7 +66,9 @@ def find_series(layout: Layout, labels: Labels, time: Array, options: Options) -
         for key in sorted(groups, key=str):
             yield Series(layout, item, *key, np.array(groups[key]), time[groups[key]])
     if len(unlabelled) == len(sheet.rows):
-        raise InputError(f"{sheet.label}: no row has a band, an image and a data set in the columns for them")
+        raise InputError(
+            f"{sheet.label}: no row has a band, an image and a data set in the columns for them"
+        )
     if unlabelled:
         first = f"{sheet.row_word} {sheet.lines[min(unlabelled)]}"
         sheet.notes.append(
@@ -71,10 +76,16 @@ def find_series(layout: Layout, labels: Labels, time: Array, options: Options) -
         )
 
 
-def may_be_needed(time: Array, options: Options, band: str | None = None, *, is_image: bool = False) -> Array:
+def may_be_needed(
+    time: Array, options: Options, band: str | None = None, *, is_image: bool = False
+) -> Array:
     """Which times the window and the masks leave in use. A reference is used somewhat beyond the window."""
     lags = [0.0, *options.delays.values()]
-    margin = 0.0 if is_image or not options.reference else max(lags) - min(lags) + max(options.max_gap, 0.5)
+    margin = (
+        0.0
+        if is_image or not options.reference
+        else max(lags) - min(lags) + max(options.max_gap, 0.5)
+    )
     start, end = options.window or (-np.inf, np.inf)
     unused = (time < start - margin) | (time > end + margin)
     for mask in options.mask:
@@ -90,7 +101,9 @@ def counted(count: int, noun: str) -> str:
 
 def is_wanted(series: Series, options: Options) -> bool:
     """Whether the `band` option keeps a series."""
-    return None not in options.band or any(same_band(asked, series.band) for asked in options.band[None])
+    return None not in options.band or any(
+        same_band(asked, series.band) for asked in options.band[None]
+    )
 
 
 def _labels(layout: Layout, column: int) -> list[str]:
@@ -128,11 +141,19 @@ def _bands(layout: Layout, item: Measurement, labels: Labels, options: Options) 
     sheet = layout.sheet
     if item.band is None and layout.band is not None:
         cells = _labels(layout, layout.band)
-        names = {cell: cell if layout.wavelength is not None else standard_name(cell) for cell in set(cells)}
-        spellings = {name.lower(): name for name in sorted(names.values(), reverse=True) if len(name) > 2}
+        names = {
+            cell: cell if layout.wavelength is not None else standard_name(cell)
+            for cell in set(cells)
+        }
+        spellings = {
+            name.lower(): name for name in sorted(names.values(), reverse=True) if len(name) > 2
+        }
         return [spellings.get(names[cell].lower(), names[cell]) for cell in cells]
     if item.band is None and layout.wavelength is not None:
-        values, unit = sheet.numbers(layout.wavelength, faults=sheet.faults), wavelength_unit(layout)
+        values, unit = (
+            sheet.numbers(layout.wavelength, faults=sheet.faults),
+            wavelength_unit(layout),
+        )
         values, unit = (
             (values, re.sub("(?i)ev", "eV", unit.lower()))
             if is_energy(unit)

@@ -31,7 +31,9 @@ def read_curve(series: Series, options: Options, notes: list[str]) -> LightCurve
     A bad row is refused only if the options leave it in use.
     """
     layout, item, sheet = series.layout, series.measurement, series.layout.sheet
-    needed = may_be_needed(series.time, options, series.band, is_image=series.image not in options.reference)
+    needed = may_be_needed(
+        series.time, options, series.band, is_image=series.image not in options.reference
+    )
     dropped = np.zeros(series.rows.size, bool)
     for name, rows in layout.flags[item.value].items():
         if (marked := rows[series.rows] & ~dropped).any():
@@ -40,7 +42,9 @@ def read_curve(series: Series, options: Options, notes: list[str]) -> LightCurve
             )
             dropped |= marked
     faults = dict(sheet.faults)
-    values, errors = (sheet.numbers(column, series.rows, faults) for column in (item.value, item.error))
+    values, errors = (
+        sheet.numbers(column, series.rows, faults) for column in (item.value, item.error)
+    )
     placeholders = [*options.missing, *np.array(options.missing, np.float32)]
     missing = np.isin(values, placeholders) | np.isin(errors, placeholders)
     if item.of_error.weight:
@@ -50,10 +54,15 @@ def read_curve(series: Series, options: Options, notes: list[str]) -> LightCurve
         values, errors = _in_magnitudes(series, values, errors)
     missing |= np.isnan(series.time) | np.isnan(values) | np.isnan(errors)
     missing |= (
-        magnitude_sentinels(values, errors) if item.kind == "magnitude" else stray_nines(values) | stray_nines(errors)
+        magnitude_sentinels(values, errors)
+        if item.kind == "magnitude"
+        else stray_nines(values) | stray_nines(errors)
     )
     usable = np.where(missing | dropped, np.nan, values)
-    if np.isfinite(usable).any() and (scales := row_scales(series, usable, errors, notes)) is not None:
+    if (
+        np.isfinite(usable).any()
+        and (scales := row_scales(series, usable, errors, notes)) is not None
+    ):
         missing |= np.isnan(scales)
         values, errors = values * scales, errors * scales
         series = replace(series, measurement=(item := _in_units_of_zero(item)))
@@ -68,31 +77,62 @@ def read_curve(series: Series, options: Options, notes: list[str]) -> LightCurve
             f"{sheet.label}: every point of {sheet.names[item.value]} in band {series.band} {lack} its time, value or "
             "error; mend the table, or choose other data with --image, --band or --select"
         )
-    for rows, why in ((missing & ~dropped & ~faulty, "with a missing value"), (faulty, "at fault, but not in use")):
+    for rows, why in (
+        (missing & ~dropped & ~faulty, "with a missing value"),
+        (faulty, "at fault, but not in use"),
+    ):
         if rows.any():
             first = f"{sheet.row_word} {sheet.lines[series.rows[rows][0]]}"
-            notes.append(f"{series}: dropped {counted(rows.sum(), 'point')} {why} (first on {first})")
+            notes.append(
+                f"{series}: dropped {counted(rows.sum(), 'point')} {why} (first on {first})"
+            )
     if not (good & needed).any():
         return None
 
     in_use = replace(series, rows=series.rows[good & needed], time=series.time[good & needed])
     stated = _stated_passband(in_use, options, notes)
-    passband, library_name = bands.choose_passband(series.band, stated, sheet.filters.get(series.band), options, notes)
-    kind, flux, flux_err = _linear(in_use, values[good], errors[good], passband, library_name, options, notes)
+    passband, library_name = bands.choose_passband(
+        series.band, stated, sheet.filters.get(series.band), options, notes
+    )
+    kind, flux, flux_err = _linear(
+        in_use, values[good], errors[good], passband, library_name, options, notes
+    )
     refuse_mixtures(in_use, flux[needed[good]], flux_err[needed[good]], options, notes)
-    points = np.unique(np.column_stack([series.time, values, errors])[good], axis=0, return_index=True)[1]
+    points = np.unique(
+        np.column_stack([series.time, values, errors])[good], axis=0, return_index=True
+    )[1]
     if repeats := good.sum() - points.size:
         notes.append(f"{series}: dropped {counted(repeats, 'point')} that repeated another exactly")
     time = series.time[good][points]
     if shared := time.size - np.unique(time).size:
-        notes.append(f"{series}: kept {counted(shared, 'point')} with the time of another but a different value")
-    zero = float(f"{flux[0] * 10 ** (0.4 * values[good][0]):.10g}") if item.kind == "magnitude" else None
+        notes.append(
+            f"{series}: kept {counted(shared, 'point')} with the time of another but a different value"
+        )
+    zero = (
+        float(f"{flux[0] * 10 ** (0.4 * values[good][0]):.10g}")
+        if item.kind == "magnitude"
+        else None
+    )
     shifts = _delay_shifts(series, series.rows[good][points])
-    return LightCurve(time, flux[points], flux_err[points], series.band, passband, series.dataset, kind, shifts, zero)
+    return LightCurve(
+        time,
+        flux[points],
+        flux_err[points],
+        series.band,
+        passband,
+        series.dataset,
+        kind,
+        shifts,
+        zero,
+    )
 
 
 def _in_units_of_zero(item: Measurement) -> Measurement:
-    return replace(item, of_value=replace(item.of_value, unit=_OF_ZERO), of_error=replace(item.of_error, unit=_OF_ZERO))
+    return replace(
+        item,
+        of_value=replace(item.of_value, unit=_OF_ZERO),
+        of_error=replace(item.of_error, unit=_OF_ZERO),
+    )
 
 
 def _in_magnitudes(series: Series, values: Array, errors: Array) -> tuple[Array, Array]:
@@ -110,7 +150,9 @@ def _in_magnitudes(series: Series, values: Array, errors: Array) -> tuple[Array,
     return values / count, errors / count
 
 
-def _absurd(series: Series, values: Array, errors: Array, present: Array, needed: Array) -> dict[int, str]:
+def _absurd(
+    series: Series, values: Array, errors: Array, present: Array, needed: Array
+) -> dict[int, str]:
     """A message for each `present` row whose value or error cannot be."""
     sheet, item, found = series.layout.sheet, series.measurement, {}
     if item.kind == "magnitude" and present.any():
@@ -120,7 +162,10 @@ def _absurd(series: Series, values: Array, errors: Array, present: Array, needed
                 f"{sheet.where(series.rows[at], item.value)}: magnitude {values[at]:g} cannot belong with others near "
                 f"{middle:.1f}; mend it, or give --missing={values[at]:g} if that means no data"
             )
-    elif not item.of_value.log_base and (sizes := np.maximum(np.abs(values), errors)[present]).size > 2:
+    elif (
+        not item.of_value.log_base
+        and (sizes := np.maximum(np.abs(values), errors)[present]).size > 2
+    ):
         middle = np.quantile(sizes, 0.75, method="lower")
         for at in np.flatnonzero(present & (np.abs(values) > 10.0 ** (0.4 * _WILD) * middle)):
             found[series.rows[at]] = (
@@ -144,12 +189,16 @@ def _linear(
     options: Options,
     notes: list[str],
 ) -> tuple[Kind, Array, Array]:
-    item, sheet, pivot = series.measurement, series.layout.sheet, passbands.pivot_wavelength(passband)
+    item, sheet, pivot = (
+        series.measurement,
+        series.layout.sheet,
+        passbands.pivot_wavelength(passband),
+    )
     kind: Kind = "ratio" if options.kind == "ratio" else _stated_kind(series) or item.kind or "flux"
     if item.kind == "magnitude":
-        flux = (1.0 if kind == "ratio" else flux_of_magnitude_zero(series, passband, library_name)) * 10 ** (
-            -0.4 * values
-        )
+        flux = (
+            1.0 if kind == "ratio" else flux_of_magnitude_zero(series, passband, library_name)
+        ) * 10 ** (-0.4 * values)
         return kind, flux, _PER_MAGNITUDE * flux * errors
     if item.of_value.unit == _OF_ZERO:
         zero = flux_of_magnitude_zero(series, passband, library_name)
@@ -164,16 +213,24 @@ def _linear(
                 "error of that or of the linear value; name the columns with --columns, as in log_flux,log_flux_err"
             )
         values = np.exp(base * values)
-        notes.append(f"{sheet.label}: {sheet.names[item.value]} was read as a logarithm to base {np.exp(base):.3g}")
+        notes.append(
+            f"{sheet.label}: {sheet.names[item.value]} was read as a logarithm to base {np.exp(base):.3g}"
+        )
     if fraction:
         errors, error_unit = fraction * errors * np.abs(values), unit
-    scale, error_scale = (units.millijanskys_per(name, pivot) for name in (unit, error_unit or unit))
+    scale, error_scale = (
+        units.millijanskys_per(name, pivot) for name in (unit, error_unit or unit)
+    )
     if kind != "ratio" and scale is not None and error_scale is not None:
         return kind, values * scale, errors * error_scale
     if (factor := units.ratio_of(error_unit or unit, unit)) is None:
-        raise InputError(f"{sheet.label}: values in {unit!r} and errors in {error_unit!r} need one unit")
+        raise InputError(
+            f"{sheet.label}: values in {unit!r} and errors in {error_unit!r} need one unit"
+        )
     if kind != "ratio":
-        notes.append(f"{sheet.label}: {unit!r} does not convert to mJy, so the scale is left free, as for magnitudes")
+        notes.append(
+            f"{sheet.label}: {unit!r} does not convert to mJy, so the scale is left free, as for magnitudes"
+        )
     return "ratio" if kind == "ratio" else "magnitude", values, errors * factor
 
 
@@ -182,9 +239,13 @@ def _delay_shifts(series: Series, rows: Array) -> dict[str, Array] | None:
     if (column := series.layout.extras.get("delay_shifts")) is None:
         return None
     sheet, cells = series.layout.sheet, series.layout.sheet.cells(column)
-    terms = [dict(term.partition("=")[::2] for term in unescaped(cells[row]).split()) for row in rows]
+    terms = [
+        dict(term.partition("=")[::2] for term in unescaped(cells[row]).split()) for row in rows
+    ]
     try:
-        return {unquote(image): np.array([float(own[image]) for own in terms]) for image in terms[0]} or None
+        return {
+            unquote(image): np.array([float(own[image]) for own in terms]) for image in terms[0]
+        } or None
     except (KeyError, ValueError):
         raise InputError(
             f"{sheet.label}: column delay_shifts is damaged; write it again with `inspect --csv`"

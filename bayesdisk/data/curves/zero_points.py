@@ -19,13 +19,20 @@ _WORSE = 2.0  # times the scatter between neighbouring points
 
 def flux_of_magnitude_zero(series: Series, passband: Passband, library_name: str | None) -> float:
     """Return it in mJy. A system in the heading, or in a column of systems, beats the band's usual one."""
-    sheet, system = series.layout.sheet, series.measurement.of_value.system or series.measurement.of_error.system
-    for column in (place for name in ("magsys", "system", "zpsys") if (place := sheet.column(name)) is not None):
+    sheet, system = (
+        series.layout.sheet,
+        series.measurement.of_value.system or series.measurement.of_error.system,
+    )
+    for column in (
+        place for name in ("magsys", "system", "zpsys") if (place := sheet.column(name)) is not None
+    ):
         system = system or sheet.cells(column)[series.rows[0]].lower()
     if system == "vega":
         return passbands.vega_zero_point(library_name, passband)
     if system == "st":
-        return _ST_ZERO_POINT * (units.millijanskys_per("erg/s/cm2/A", passbands.pivot_wavelength(passband)) or 0.0)
+        return _ST_ZERO_POINT * (
+            units.millijanskys_per("erg/s/cm2/A", passbands.pivot_wavelength(passband)) or 0.0
+        )
     return passbands.zero_point(None if system == "ab" else library_name)
 
 
@@ -42,7 +49,9 @@ def row_scales(series: Series, values: Array, errors: Array, notes: list[str]) -
     ]
     column = next((place for place, stem in enumerate(stems) if _COLUMN.fullmatch(stem)), None)
     raw_flux = (
-        item.kind == "flux" and not item.of_value.log_base and not (unit and units.millijanskys_per(unit, 5000.0))
+        item.kind == "flux"
+        and not item.of_value.log_base
+        and not (unit and units.millijanskys_per(unit, 5000.0))
     )
     instrumental = item.kind == "magnitude" and np.nanmedian(values) < 0.0
     if column is None or not (raw_flux or instrumental):
@@ -58,7 +67,10 @@ def row_scales(series: Series, values: Array, errors: Array, notes: list[str]) -
     zero = np.where(np.abs(zero - np.nanmedian(zero)) < 20.0, zero, np.nan)
     scales, order = 10.0 ** (-0.4 * zero), np.argsort(series.time)
     before, after = (
-        (np.nanmedian(np.abs(np.diff(one[order]))) for one in (values, values * scales / np.nanmedian(scales)))
+        (
+            np.nanmedian(np.abs(np.diff(one[order])))
+            for one in (values, values * scales / np.nanmedian(scales))
+        )
         if values.size > 8
         else (0.0, 0.0)
     )

@@ -25,16 +25,22 @@ def read_bytes(path: Path) -> bytes:
             packed = file.peek(2)[:2] == b"\x1f\x8b"
             content = (gzip.GzipFile(fileobj=file) if packed else file).read(MAX_BYTES + 1)
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from error
+        raise InputError(
+            f"cannot read {path}: {getattr(error, 'strerror', None) or error}"
+        ) from error
     if len(content) > MAX_BYTES:
-        raise InputError(f"{path} is over the limit of {MAX_BYTES // 10**6} MB: cut it down or bin it first")
+        raise InputError(
+            f"{path} is over the limit of {MAX_BYTES // 10**6} MB: cut it down or bin it first"
+        )
     return content
 
 
 def as_text(content: bytes, encoding: str | None = None) -> tuple[str, str]:
     """Return the text, and the name of its encoding. By default that is a byte-order mark's, UTF-8 or cp1252."""
     found = UnicodeDammit(
-        content, known_definite_encodings=[encoding] if encoding else None, user_encodings=["utf-8", "cp1252"]
+        content,
+        known_definite_encodings=[encoding] if encoding else None,
+        user_encodings=["utf-8", "cp1252"],
     )
     return found.unicode_markup or "", found.original_encoding or "utf-8"
 
@@ -45,10 +51,16 @@ def decode(content: bytes, label: str, encoding: str | None, notes: list[str]) -
         raise InputError(f"{label} is a spreadsheet or an archive: save the table in it as CSV")
     text, used = as_text(content, encoding)
     if encoding and codecs.lookup(used).name != codecs.lookup(encoding).name:
-        raise InputError(f"{label} is not text in {encoding}; give its own --encoding, or leave that out")
+        raise InputError(
+            f"{label} is not text in {encoding}; give its own --encoding, or leave that out"
+        )
     if not encoding and not used.startswith("utf"):
         notes.append(f"it is not UTF-8, so the text was read as {used} (--encoding names another)")
-    text = re.sub("\r+\n?", lambda end: "\n" if end[0][-1] == "\n" else "\n" * len(end[0]), text.rstrip("\x00"))
+    text = re.sub(
+        "\r+\n?",
+        lambda end: "\n" if end[0][-1] == "\n" else "\n" * len(end[0]),
+        text.rstrip("\x00"),
+    )
     visible = _INVISIBLE.sub("", text)
     if _CONTROL.search(visible):
         raise InputError(f"{label} is not a text, FITS or VOTable file: save the table as CSV")
@@ -65,4 +77,6 @@ def tidy(text: str) -> str:
     if text.isascii():
         return text
     parts = enumerate(_NOT_DIGITS.split(text))
-    return "".join(part if n % 2 else unicodedata.normalize("NFKC", part) for n, part in parts).replace("−", "-")
+    return "".join(
+        part if n % 2 else unicodedata.normalize("NFKC", part) for n, part in parts
+    ).replace("−", "-")

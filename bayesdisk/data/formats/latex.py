@@ -19,7 +19,8 @@ _SYMBOLS = {
 
 def is_latex(text: str) -> bool:
     return (
-        len(re.findall(r"\d.*&.*\d.*$", text[:20_000], re.M)) > text[:20_000].count("\n") / 4 and "\\" in text[:20_000]
+        len(re.findall(r"\d.*&.*\d.*$", text[:20_000], re.M)) > text[:20_000].count("\n") / 4
+        and "\\" in text[:20_000]
     )
 
 
@@ -31,8 +32,12 @@ def plain_cells(text: str) -> str:
         for symbol, plain in _SYMBOLS.items():
             cells = re.sub(symbol, plain, cells)
         for _ in range(2):
-            cells = _WRAPPED.sub(lambda found: found[1] or found[2] or "", re.sub(r"_\{(\w+)\}", r"_\1", cells))
-        cells = cells.strip() if "^{" in cells or "_{" in cells else re.sub("[{}]", "", cells).strip()
+            cells = _WRAPPED.sub(
+                lambda found: found[1] or found[2] or "", re.sub(r"_\{(\w+)\}", r"_\1", cells)
+            )
+        cells = (
+            cells.strip() if "^{" in cells or "_{" in cells else re.sub("[{}]", "", cells).strip()
+        )
         if start is not None and cells and (lines[start].endswith("&") or cells.startswith("&")):
             lines[start], lines[number] = f"{lines[start]} {cells}", ""
         else:

@@ -30,10 +30,21 @@ def plain_table(event: Event, image: str | None = None, *, datasets: bool = Fals
     for curve, own in zip(event.curves, cells, strict=True):
         points = zip(curve.time.tolist(), curve.flux.tolist(), curve.flux_err.tolist(), strict=True)
         for at, (time, flux, error) in enumerate(points):
-            shifts = (f"{quote(name)}={float(shift[at])!r}" for name, shift in (curve.delay_shifts or {}).items())
+            shifts = (
+                f"{quote(name)}={float(shift[at])!r}"
+                for name, shift in (curve.delay_shifts or {}).items()
+            )
             own["delay_shifts"] = escaped(" ".join(shifts)) if curve.delay_shifts else ""
             writer.writerow(
-                (time, own["band"], own["wavelength"], flux, error, *(own[name] for name in extras), *last.values())
+                (
+                    time,
+                    own["band"],
+                    own["wavelength"],
+                    flux,
+                    error,
+                    *(own[name] for name in extras),
+                    *last.values(),
+                )
             )
     return text.getvalue()
 
@@ -41,7 +52,9 @@ def plain_table(event: Event, image: str | None = None, *, datasets: bool = Fals
 def _cells(curve: LightCurve) -> dict[str, object]:
     passband, rounded = curve.passband, round(curve.passband.wavelength, 3)
     usual = own_filter(curve.band, rounded) == passband
-    plain = usual or (len(passband.nodes) == 1 and own_filter(curve.band, passband.wavelength) is None)
+    plain = usual or (
+        len(passband.nodes) == 1 and own_filter(curve.band, passband.wavelength) is None
+    )
     return {
         "band": escaped(curve.band),
         "wavelength": rounded if usual else passband.wavelength,
@@ -49,14 +62,20 @@ def _cells(curve: LightCurve) -> dict[str, object]:
         "kind": curve.kind,
         "response": ""
         if plain
-        else " ".join(f"{w!r}*{x!r}" for w, x in zip(passband.weights, passband.nodes, strict=True)),
+        else " ".join(
+            f"{w!r}*{x!r}" for w, x in zip(passband.weights, passband.nodes, strict=True)
+        ),
         "wavelength_unit": "angstrom",
     }
 
 
 def _reads_as_angstrom(curve: LightCurve) -> bool:
     wavelength = curve.passband.wavelength
-    usual = passbands.named_passband(curve.band).wavelength if passbands.is_short_name(curve.band) else wavelength
+    usual = (
+        passbands.named_passband(curve.band).wavelength
+        if passbands.is_short_name(curve.band)
+        else wavelength
+    )
     return wavelength >= 1000.0 and wavelength > usual / 5.0
 
 
@@ -83,4 +102,6 @@ def escaped(text: str) -> str:
 
 
 def unescaped(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and len(cell) > 1 and escaped(cell[1:]) == cell else cell
+    return (
+        cell[1:] if cell.startswith("'") and len(cell) > 1 and escaped(cell[1:]) == cell else cell
+    )

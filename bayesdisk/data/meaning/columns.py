@@ -41,17 +41,26 @@ def find_measurements(
     known, others = [], []
     for pair, words in pairs:
         if len(words) == 1 and words[0].upper() == "B" and not has_images:
-            b_is_band = has_bands or (names[pair.value].lower().startswith("bmag") and "b" not in asked)
+            b_is_band = has_bands or (
+                names[pair.value].lower().startswith("bmag") and "b" not in asked
+            )
             known.append(replace(pair, band="B") if b_is_band else replace(pair, image="B"))
             continue
         images = [word for word in words if BARE_IMAGE.fullmatch(word) or word.lower() in asked]
-        image = next((word for word in images if word.upper() != "B"), images[-1] if images else None)
+        image = next(
+            (word for word in images if word.upper() != "B"), images[-1] if images else None
+        )
         rest = list(words)
         if image is not None:
             rest.remove(image)
         band = next((word for word in rest if is_band(word)), None)
         method = "_".join(word for word in rest if word != band) or None
-        described = replace(pair, image=image and image_name(image), band=band and standard_name(band), method=method)
+        described = replace(
+            pair,
+            image=image and image_name(image),
+            band=band and standard_name(band),
+            method=method,
+        )
         if image is not None or not (words and (has_images or method)):
             known.append(described)
         elif pair.kind is not None:
@@ -70,7 +79,10 @@ def _parted(pairs: Pairs, names: Sequence[str], asked: set[str]) -> Pairs:
     words = {word for _, own in pairs for word in own if not is_band(word)}
     joined = {word: parts for word in words if (parts := _image_and_band(word))}
     plain = {
-        word.lower() for _, own in pairs for word in own if re.fullmatch(_IMAGE, word, re.I) and word.upper() != "B"
+        word.lower()
+        for _, own in pairs
+        for word in own
+        if re.fullmatch(_IMAGE, word, re.I) and word.upper() != "B"
     }
     sure = {word: parts for word, parts in joined.items() if word.upper() != "AB"}
     images = {image.lower() for image, _ in joined.values()}
@@ -111,7 +123,9 @@ def _heading(name: str, names: Sequence[str], unit: str, *, relative: bool) -> H
             twin = name[:at] + letter + name[at + 1 :]
             heading = parse(twin, unit, relative=relative) if twin in names else None
             if heading and any(letter in word for word in heading.words):
-                return replace(heading, words=tuple(word.replace(letter, name[at]) for word in heading.words))
+                return replace(
+                    heading, words=tuple(word.replace(letter, name[at]) for word in heading.words)
+                )
     # Dmag is an error only beside mag.
     image = re.fullmatch(r"([dD])[_ ]?((?i:mag|flux))(\W.*)?", name)
     if image and image[2].lower() not in {re.sub(r"\W.*", "", other.lower()) for other in names}:
@@ -124,7 +138,8 @@ def _pairs(names: Sequence[str], units: Mapping[int, str], label: str) -> list[M
     errors: dict[int, Heading] = {}
     # Beside rel_flux, rel_flux_err is its plain error.
     relative = not any(
-        re.search("rel|frac", name, re.I) and (one := parse(name)) and one.kind and not one.is_error for name in names
+        re.search("rel|frac", name, re.I) and (one := parse(name)) and one.kind and not one.is_error
+        for name in names
     )
     for column, name in enumerate(names):
         if heading := _heading(name, names, units.get(column, ""), relative=relative):
@@ -135,24 +150,47 @@ def _pairs(names: Sequence[str], units: Mapping[int, str], label: str) -> list[M
         kind, words = value.kind, value.words
         if kind is None and not words:
             continue
-        fitting = {error: owner for error, owner in errors.items() if owner.kind in (None, kind) or kind is None}
-        if any(_form(other) != _form(value) for other in values.values() if (other.kind, other.words) == (kind, words)):
-            fitting = {error: owner for error, owner in fitting.items() if _form(owner) == _form(value)}
+        fitting = {
+            error: owner
+            for error, owner in errors.items()
+            if owner.kind in (None, kind) or kind is None
+        }
+        if any(
+            _form(other) != _form(value)
+            for other in values.values()
+            if (other.kind, other.words) == (kind, words)
+        ):
+            fitting = {
+                error: owner for error, owner in fitting.items() if _form(owner) == _form(value)
+            }
         lower = sorted(map(str.lower, words))
-        matches = [error for error, owner in fitting.items() if (owner.kind, owner.words) == (kind, words)]
+        matches = [
+            error for error, owner in fitting.items() if (owner.kind, owner.words) == (kind, words)
+        ]
         matches = matches or [
-            error for error, owner in fitting.items() if words and sorted(owner.words) == sorted(words)
+            error
+            for error, owner in fitting.items()
+            if words and sorted(owner.words) == sorted(words)
         ]
         matches = matches or [
             error
             for error, owner in fitting.items()
             if sorted(map(str.lower, owner.words)) == lower
             # So that e_R is never taken for the error of r.
-            and (owner.words == words or all(owner.words != other.words for other in values.values()))
+            and (
+                owner.words == words or all(owner.words != other.words for other in values.values())
+            )
         ]
-        if not words and len(matches) > 1 and column + 1 in matches and fitting[column + 1].kind is None:
+        if (
+            not words
+            and len(matches) > 1
+            and column + 1 in matches
+            and fitting[column + 1].kind is None
+        ):
             matches = [column + 1]
-        if not matches and column + 1 in fitting and not fitting[column + 1].words:  # A, err, B, err
+        if (
+            not matches and column + 1 in fitting and not fitting[column + 1].words
+        ):  # A, err, B, err
             matches = [column + 1] if kind or len(words) == 1 else []
         if len(matches) > 1:
             raise InputError(
@@ -160,5 +198,9 @@ def _pairs(names: Sequence[str], units: Mapping[int, str], label: str) -> list[M
                 "name the columns with --columns (- skips one)"
             )
         if matches:
-            pairs.append(Measurement(column, matches[0], value, errors[matches[0]], kind or errors[matches[0]].kind))
+            pairs.append(
+                Measurement(
+                    column, matches[0], value, errors[matches[0]], kind or errors[matches[0]].kind
+                )
+            )
     return pairs

@@ -27,7 +27,10 @@ def label_files(layouts: Sequence[Layout], options: Options) -> list[Labels]:
     """Labels from the options, and from the last two words of each file's name."""
     words = [_last_words(layout) for layout in layouts]
     stems = [_stem(layout) for layout in layouts]
-    read = [_read_name(layout, last, stems, options) for layout, last in zip(layouts, words, strict=True)]
+    read = [
+        _read_name(layout, last, stems, options)
+        for layout, last in zip(layouts, words, strict=True)
+    ]
     named_bands = {band for _, band, _ in read}
     asked = options.band.get(None, [])
     labels = []
@@ -41,7 +44,9 @@ def label_files(layouts: Sequence[Layout], options: Options) -> list[Labels]:
             band = own[0]
         elif len(asked) == 1 and not _has_band(layout) and (band is None or len(named_bands) == 1):
             if band and band != standard_name(asked[0]):
-                sheet.notes.append(f"the band is {asked[0]} as --band says, though the file's name suggests {band}")
+                sheet.notes.append(
+                    f"the band is {asked[0]} as --band says, though the file's name suggests {band}"
+                )
             band = asked[0]
         elif band:
             sheet.notes.append(f"band {band} is taken from the file's name")
@@ -61,7 +66,11 @@ def _last_words(layout: Layout) -> list[re.Match[str]]:
 
 
 def _has_band(layout: Layout) -> bool:
-    return layout.band is not None or layout.wavelength is not None or all(item.band for item in layout.measurements)
+    return (
+        layout.band is not None
+        or layout.wavelength is not None
+        or all(item.band for item in layout.measurements)
+    )
 
 
 def _read_name(
@@ -71,7 +80,9 @@ def _read_name(
     images = {item.image for item in layout.measurements}
     several = layout.image is not None or len(images) > 1
     band = next((word[1] for word in reversed(words) if not _IMAGE.fullmatch(word[1])), None)
-    image = next((word for word in reversed(words) if _IMAGE.fullmatch(word[1]) and word[1] != "B"), None)
+    image = next(
+        (word for word in reversed(words) if _IMAGE.fullmatch(word[1]) and word[1] != "B"), None
+    )
     if b := next((word for word in reversed(words) if word[1] == "B"), None):
         if image or several or (band is None and _b_is_a_band(layout, b, stems, options)):
             band = band or "B"
@@ -105,7 +116,9 @@ def _b_is_a_band(layout: Layout, b: re.Match[str], stems: list[str], options: Op
         return False
     if layout.measurements[0].image:
         return True
-    raise InputError(f"{layout.sheet.label}: the B in its name may be a band or an image; give the band with --band")
+    raise InputError(
+        f"{layout.sheet.label}: the B in its name may be a band or an image; give the band with --band"
+    )
 
 
 def _distinct(labels: list[Labels], layouts: Sequence[Layout]) -> list[Labels]:
@@ -114,7 +127,11 @@ def _distinct(labels: list[Labels], layouts: Sequence[Layout]) -> list[Labels]:
     places = []
     for label, layout in zip(labels, layouts, strict=True):
         path = layout.sheet.path or Path(layout.sheet.label)
-        place = str(path.absolute().with_name(label.dataset + path.suffix) if label.image else path.absolute())
+        place = str(
+            path.absolute().with_name(label.dataset + path.suffix)
+            if label.image
+            else path.absolute()
+        )
         places.append(place + ("*" if label.image else ""))
         origins.setdefault(label.dataset, []).append(places[-1])
     result = []
@@ -124,6 +141,10 @@ def _distinct(labels: list[Labels], layouts: Sequence[Layout]) -> list[Labels]:
         if len(rivals) > 1:
             folders = [Path(rival).parent.name for rival in rivals]
             unique = len(set(folders)) == len(folders)
-            dataset = f"{Path(place).parent.name}/{dataset}" if unique else f"{dataset} ({rivals.index(place) + 1})"
+            dataset = (
+                f"{Path(place).parent.name}/{dataset}"
+                if unique
+                else f"{dataset} ({rivals.index(place) + 1})"
+            )
         result.append(Labels(dataset, label.band, label.image))
     return result

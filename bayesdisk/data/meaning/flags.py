@@ -44,15 +44,25 @@ _LIMIT = re.compile(r"[<>≤≥]=? ?[-+]?[\d.].*")
 def select_rows(sheets: Sequence[Sheet], select: Mapping[str, list[str]]) -> None:
     """Keep the rows with one of the listed values in each named column. A table without the column keeps all."""
     for name, wanted in select.items():
-        holders = [(sheet, column) for sheet in sheets if (column := sheet.column(name)) is not None]
+        holders = [
+            (sheet, column) for sheet in sheets if (column := sheet.column(name)) is not None
+        ]
         if not holders:
-            raise InputError(f"--select: no column is named {name}; there are {', '.join(sheets[0].names)[:200]}")
-        present = list(dict.fromkeys(cell for sheet, column in holders for cell in sheet.cells(column)))
+            raise InputError(
+                f"--select: no column is named {name}; there are {', '.join(sheets[0].names)[:200]}"
+            )
+        present = list(
+            dict.fromkeys(cell for sheet, column in holders for cell in sheet.cells(column))
+        )
         chosen = set()
         for value in wanted:
-            same = [value] if value in present else [cell for cell in present if _alike(cell, value)]
+            same = (
+                [value] if value in present else [cell for cell in present if _alike(cell, value)]
+            )
             if not same:
-                raise InputError(f"--select: column {name} has no value {value}, only {listed(present)}")
+                raise InputError(
+                    f"--select: column {name} has no value {value}, only {listed(present)}"
+                )
             chosen.update(same)
         for sheet, column in holders:
             before = len(sheet.rows)
@@ -68,10 +78,14 @@ def _alike(cell: str, value: str) -> bool:
     return re.sub(r"\.0+$", "", cell.lower()) == re.sub(r"\.0+$", "", value.lower())
 
 
-def flagged(sheet: Sheet, item: Measurement, used: Collection[int], chosen: Collection[str]) -> dict[str, Array]:
+def flagged(
+    sheet: Sheet, item: Measurement, used: Collection[int], chosen: Collection[str]
+) -> dict[str, Array]:
     """The rows of an item that each column marks as no detections. `chosen` columns are left to the user."""
     found = {
-        sheet.names[item.value]: np.array([_LIMIT.fullmatch(cell) is not None for cell in sheet.cells(item.value)])
+        sheet.names[item.value]: np.array(
+            [_LIMIT.fullmatch(cell) is not None for cell in sheet.cells(item.value)]
+        )
     }
     own = {word.lower() for word in (*item.of_value.words, item.image or "", item.band or "")}
     for column, heading in enumerate(sheet.headings):
@@ -79,7 +93,9 @@ def flagged(sheet: Sheet, item: Measurement, used: Collection[int], chosen: Coll
             continue
         for pattern, means_bad in _NAMES.items():
             named = re.fullmatch(
-                rf"(?:(.+?)_)??(?:{pattern})(?:_(?P<rest>.+))?", re.sub(r"\W+", "_", split_unit(heading)[0]), re.I
+                rf"(?:(.+?)_)??(?:{pattern})(?:_(?P<rest>.+))?",
+                re.sub(r"\W+", "_", split_unit(heading)[0]),
+                re.I,
             )
             if named is None:
                 continue
@@ -96,14 +112,20 @@ def _bad_rows(sheet: Sheet, column: int, means_bad: bool | None) -> Array:
     numbers = {value for value in values if is_number(value)} - _FALSE
     bad = values & _BAD | (values & {"b"} if values <= {"g", "b"} else set())
     if values - bad <= _TRUE | _FALSE and means_bad is not None:
-        if "mask" in re.split(r"[\W_]", name.lower()) and _mask_keeps(sheet, name, [cell in _TRUE for cell in cells]):
+        if "mask" in re.split(r"[\W_]", name.lower()) and _mask_keeps(
+            sheet, name, [cell in _TRUE for cell in cells]
+        ):
             means_bad = False
         bad |= _TRUE if means_bad else _FALSE
     elif sheet.meanings.get(column) == "bad":
         bad |= numbers
     elif means_bad is None and values - bad <= _TRUE | _FALSE | numbers:
-        raised = values - _FALSE  # by custom zero is good, but only believe so if most rows then are
-        if 2 * sum(cell in raised for cell in cells) < len(cells) and all(one.lstrip("-").isdigit() for one in numbers):
+        raised = (
+            values - _FALSE
+        )  # by custom zero is good, but only believe so if most rows then are
+        if 2 * sum(cell in raised for cell in cells) < len(cells) and all(
+            one.lstrip("-").isdigit() for one in numbers
+        ):
             bad |= raised
     if means_bad is None and not bad and (len(values - _GOOD) > 1 or values & _TRUE):
         sheet.notes.append(
@@ -129,5 +151,7 @@ def _mask_keeps(sheet: Sheet, name: str, true: list[bool]) -> bool:
             f"drop; say which to keep, as with --select {name}=True"
         )
     if share > 0.5:
-        sheet.notes.append(f"column {name} is true on most rows, so those are the ones kept, as in PyCS")
+        sheet.notes.append(
+            f"column {name} is true on most rows, so those are the ones kept, as in PyCS"
+        )
     return bool(share > 0.5)

@@ -24,7 +24,10 @@ _ROLES = {
         r"epoch|days?|night",
         r"(decimal)?year|yr",
     ),
-    "band": (r"bands?|passband|bandpass|band(name|label)", r"filter(s|name|code|label|band|used)?|filt|flt"),
+    "band": (
+        r"bands?|passband|bandpass|band(name|label)",
+        r"filter(s|name|code|label|band|used)?|filt|flt",
+    ),
     "wavelength": (r"(wavelength|wave|lambda|lam|wl|λ)(eff|obs)?",),
     "energy": (r"(photon|mean)?energy(eff|obs|band)?|energymean",),
     "image": (r"image|img|component|comp",),
@@ -38,24 +41,39 @@ _WHOLE_WORDS: dict[str, tuple[Kind, str]] = {
     r"maggi?(es|y)": ("flux", "mgy"),
     r"m(illi)mags?": ("magnitude", "mmag"),
 }
-_LAST_RESORT = re.compile(r"([mμun]?jy)|(count_?|net_?)?rate|counts?", re.I)  # a flux only where a table has no other
+_LAST_RESORT = re.compile(
+    r"([mμun]?jy)|(count_?|net_?)?rate|counts?", re.I
+)  # a flux only where a table has no other
 _QUANTITY = re.compile(
-    r"(.*?)(?!(?<=i)mag(?:e|in))(magnitudes?|mags?|flux_?ratio|flux_?density|flux|f_?nu|ratio)(.*)", re.I
+    r"(.*?)(?!(?<=i)mag(?:e|in))(magnitudes?|mags?|flux_?ratio|flux_?density|flux|f_?nu|ratio)(.*)",
+    re.I,
 )
-_LETTER = re.compile(r"([mf])(|_.+|[a-f]\d?\+.+|[a-z]\d?|\d[a-f]|(?-i:[A-F]\d?[A-Za-z]s?)|beta|star\d?)", re.I)
-_LOGARITHM = re.compile(r"(?:(?<=_)|^|(?<=^[eds]))(log_?10|log|lg|ln)(?=_|$|f|ratio|magnif|ampl|(?-i:[A-Z]))", re.I)
-_ERROR_WORD = re.compile(r"uncertainty|errors?|err|sigma|stdev|(?<![a-z])(unc|sig|std)|(unc|sig|std)(?=_|$)|σ", re.I)
+_LETTER = re.compile(
+    r"([mf])(|_.+|[a-f]\d?\+.+|[a-z]\d?|\d[a-f]|(?-i:[A-F]\d?[A-Za-z]s?)|beta|star\d?)", re.I
+)
+_LOGARITHM = re.compile(
+    r"(?:(?<=_)|^|(?<=^[eds]))(log_?10|log|lg|ln)(?=_|$|f|ratio|magnif|ampl|(?-i:[A-Z]))", re.I
+)
+_ERROR_WORD = re.compile(
+    r"uncertainty|errors?|err|sigma|stdev|(?<![a-z])(unc|sig|std)|(unc|sig|std)(?=_|$)|σ", re.I
+)
 _ERROR_LETTER = re.compile(
     r"[eds]_(.+)|(.+)_e|[ed]([mf](?:_.+|[a-d])?|mag.*|flux.*|log.*|[mμun]jy)|[eds]((?-i:[mf]?[A-Z]\d?[A-Za-z]?))"
     r"|[ed]([a-d]|[mf]?[a-f]\d?\+.+)|e()",
     re.I,
 )
-_RELATIVE = re.compile(r"(?:^|_)(rel(?:ative)?|frac(?:tional)?|pct|percent)_?(?=err|unc|sig|flux|$)", re.I)
+_RELATIVE = re.compile(
+    r"(?:^|_)(rel(?:ative)?|frac(?:tional)?|pct|percent)_?(?=err|unc|sig|flux|$)", re.I
+)
 _SYSTEM = re.compile(r"(?<![a-z])(vega|st(?=[_ ]?mag|\))|ab)(?=mag|[^a-z]|$)|(?<=mag)(vega)", re.I)
 _BRACKETS = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
 _OFFSET = re.compile(r"(?<=jd)[_ ]?-?[_ ]?\d{4,}(\.\d*)?|'", re.I)
-_COMBINATION = re.compile(r"(?<![a-z])(mag|m|f)?_?[a-z]\d? ?[-/] ?(mag|m|f)?_?[a-z]\d?(?![a-z])", re.I)  # B-V, A/B
-_OTHER_PLUS = re.compile(r"(?<![A-F\d])\+|\+(?![A-F](mag|flux|(?![a-z]{2})))", re.I)  # than that of a blend
+_COMBINATION = re.compile(
+    r"(?<![a-z])(mag|m|f)?_?[a-z]\d? ?[-/] ?(mag|m|f)?_?[a-z]\d?(?![a-z])", re.I
+)  # B-V, A/B
+_OTHER_PLUS = re.compile(
+    r"(?<![A-F\d])\+|\+(?![A-F](mag|flux|(?![a-z]{2})))", re.I
+)  # than that of a blend
 BLEND = r"[A-F]\d?(?:\+[A-F]\d?)+"  # of images, such as A+B
 BARE_IMAGE = re.compile(rf"{BLEND}|[A-F]\d?|A1A2|AB", re.I)
 
@@ -85,18 +103,28 @@ def split_unit(name: str) -> tuple[str, str]:
         bare, inside = found[1], found[2]
         if bare.lower() == "julian":
             return name, ""
-        is_label = BARE_IMAGE.fullmatch(inside) and inside.upper() != "AB" and not _is_spectral(bare)
+        is_label = (
+            BARE_IMAGE.fullmatch(inside) and inside.upper() != "AB" and not _is_spectral(bare)
+        )
         if is_label or (is_short_name(inside) and _quantity(bare).kind):
             return f"{bare}_{inside}", ""  # mag(A), mag(V)
         return bare, inside
     bare, slash, after = (part.strip() for part in name.partition("/"))
-    if slash and (_is_spectral(bare) or units.is_flux(after) or (len(after) > 1 and units.is_unit(after))):
+    if slash and (
+        _is_spectral(bare) or units.is_flux(after) or (len(after) > 1 and units.is_unit(after))
+    ):
         return bare, after
-    if found := re.fullmatch(r"(.*?[^_ /])[_ /]+([^_ /]+)", re.sub(r"%|per[_ ]cent", "_percent", name, flags=re.I)):
+    if found := re.fullmatch(
+        r"(.*?[^_ /])[_ /]+([^_ /]+)", re.sub(r"%|per[_ ]cent", "_percent", name, flags=re.I)
+    ):
         seconds = found[2] == "s" and _spelled_as(found[1], _ROLES["time"][2])
         if found[2].lower() == "cmag" and "mag" not in found[1].lower():  # e_Cmag is image C's
             return name, ""
-        if seconds or units.is_unit(found[2], suffix=True) or (found[2] == "mag" and "flux" in found[1].lower()):
+        if (
+            seconds
+            or units.is_unit(found[2], suffix=True)
+            or (found[2] == "mag" and "flux" in found[1].lower())
+        ):
             return found[1], found[2]
     return name, ""
 
@@ -104,7 +132,12 @@ def split_unit(name: str) -> tuple[str, str]:
 def find_role(names: Sequence[str], role: str) -> list[int]:
     """The columns that may hold the time, band, wavelength, energy or image, the best first."""
     split = [split_unit(name) for name in names]
-    found = [i for spelling in _ROLES[role] for i, (name, _) in enumerate(split) if _spelled_as(name, spelling)]
+    found = [
+        i
+        for spelling in _ROLES[role]
+        for i, (name, _) in enumerate(split)
+        if _spelled_as(name, spelling)
+    ]
     if role == "time":
         found += [i for i, name in enumerate(names) if i not in found and labelled_time(name)]
     if role == "band" and not found:
@@ -172,7 +205,11 @@ def parse(name: str, unit: str = "", *, relative: bool = True) -> Heading | None
     base = None
     if logarithm := _LOGARITHM.search(text):
         base = 1.0 if logarithm[1].lower() == "ln" else math.log(10.0)
-        text = f"{text[: logarithm.start()].rstrip('_')}_{text[logarithm.end() :].lstrip('_')}".strip("_")
+        text = (
+            f"{text[: logarithm.start()].rstrip('_')}_{text[logarithm.end() :].lstrip('_')}".strip(
+                "_"
+            )
+        )
     weight = re.search(r"(?:^|_)ivar(?=_|$)", text, re.I)
     owner = text.replace(weight[0], "") if weight else without_error(text)
     heading = _quantity(text if owner is None else owner)
@@ -194,7 +231,10 @@ def image_name(text: str) -> str:
 
 
 def is_band(word: str) -> bool:
-    return is_short_name(standard_name(word)) or re.fullmatch(r"f\d{3}(w|m|lp)|\d+(kev|nm)", word, re.I) is not None
+    return (
+        is_short_name(standard_name(word))
+        or re.fullmatch(r"f\d{3}(w|m|lp)|\d+(kev|nm)", word, re.I) is not None
+    )
 
 
 def _with_unit(heading: Heading, unit: str, own_unit: str) -> Heading:
@@ -223,12 +263,20 @@ def _quantity(name: str) -> Heading:
         if found := _QUANTITY.fullmatch(name):
             word, name = found[2].lower(), f"{found[1]}_{found[3]}"
             heading = replace(
-                heading, kind="magnitude" if word.startswith("mag") else "ratio" if "ratio" in word else "flux"
+                heading,
+                kind="magnitude"
+                if word.startswith("mag")
+                else "ratio"
+                if "ratio" in word
+                else "flux",
             )
         elif found := _LAST_RESORT.fullmatch(name):
             heading, name = Heading("flux", unit=found[1] or "ct", weak=True), ""
         elif not is_band(name) and (found := _LETTER.fullmatch(name)):
-            heading, name = replace(heading, kind="magnitude" if found[1] in "mM" else "flux"), found[2]
+            heading, name = (
+                replace(heading, kind="magnitude" if found[1] in "mM" else "flux"),
+                found[2],
+            )
     name = re.sub(r"(?<![a-z])(image|img)", "", name, flags=re.I)
     name = re.sub(r"(?<![a-z\d])(\d)([a-f])(?![a-z])", r"\1_\2", name, flags=re.I)
     return replace(heading, words=tuple(word for word in re.split(r"[_ ]", name) if word))

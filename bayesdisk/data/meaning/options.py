@@ -9,7 +9,7 @@ from decimal import Decimal
 from fnmatch import fnmatchcase
 from typing import Any, TypeVar
 
-from bayesdisk._uncertain import uncertain
+from bayesdisk._inputs import uncertain
 from bayesdisk.data.event import Passband
 from bayesdisk.data.meaning.headings import image_name
 from bayesdisk.data.sheet import Sheet
@@ -36,7 +36,9 @@ class Options:
     def __init__(self, given: Mapping[str, Any]) -> None:
         rest = {key: value for key, value in given.items() if value is not None}
         self.columns = _keyed(rest.pop("columns", {}), "columns", _column_names)
-        self.image = _optional(rest.pop("image", None), "image", lambda value, key: image_name(_text(value, key)))
+        self.image = _optional(
+            rest.pop("image", None), "image", lambda value, key: image_name(_text(value, key))
+        )
         self.reference_factors = _references(rest.pop("reference", []))
         self.reference = list(self.reference_factors)
         self.has_delays = "delays" in rest
@@ -49,11 +51,15 @@ class Options:
         self.clip = _optional(rest.pop("clip", None), "clip", _number)
         self.kind = _choice(rest.pop("kind", None), "kind", ("flux", "magnitude", "ratio"))
         self.method = _optional(rest.pop("method", None), "method", _text)
-        self.split_by = [name for name in _words(rest.pop("split_by", []), "split_by") if name != NO_SPLIT]
+        self.split_by = [
+            name for name in _words(rest.pop("split_by", []), "split_by") if name != NO_SPLIT
+        ]
         self.select = _selections(rest.pop("select", {}))
         self.time_offset = _single(rest.pop("time_offset", {}), "time_offset", _number)
         self.date_order = _choice(rest.pop("date_order", None), "date_order", ("ymd", "dmy", "mdy"))
-        self.missing = [_number(word, "missing") for word in _words(rest.pop("missing", []), "missing")]
+        self.missing = [
+            _number(word, "missing") for word in _words(rest.pop("missing", []), "missing")
+        ]
         self.encoding = _optional(rest.pop("encoding", None), "encoding", _encoding)
         self.name = _optional(rest.pop("name", None), "name", _text)
         if rest:
@@ -61,11 +67,15 @@ class Options:
         if self.delays and not self.reference:
             raise InputError("--delays only shifts reference images; name them with --reference")
         if self.image in self.reference:
-            raise InputError(f"image {self.image} cannot be its own reference; give --reference another image")
+            raise InputError(
+                f"image {self.image} cannot be its own reference; give --reference another image"
+            )
         if self.max_gap < 0:
             raise _wrong("max_gap", "zero or more days", self.max_gap)
         if self.clip is not None and self.clip < 3:
-            raise _wrong("clip", "3 standard deviations or more (less would drop good points)", self.clip)
+            raise _wrong(
+                "clip", "3 standard deviations or more (less would drop good points)", self.clip
+            )
 
     @property
     def images(self) -> list[str]:
@@ -78,7 +88,9 @@ class Options:
             for pattern in getattr(self, key):
                 if pattern is not None and not any(_matches(pattern, sheet) for sheet in sheets):
                     files = ", ".join(sheet.label for sheet in sheets)
-                    raise InputError(f"{_flag(key)} names the file {pattern}, which is not among {files}")
+                    raise InputError(
+                        f"{_flag(key)} names the file {pattern}, which is not among {files}"
+                    )
 
 
 def read_delays(given: Any) -> tuple[dict[str, float], dict[str, float]]:
@@ -89,12 +101,16 @@ def read_delays(given: Any) -> tuple[dict[str, float], dict[str, float]]:
     if None in delays:
         raise _wrong("delays", "days for each image, such as B=8.8+-0.8,C=1.1; or 0 for all", given)
     named = {image_name(image): pair for image, pair in delays.items() if image is not None}
-    return {image: days for image, (days, _) in named.items()}, {image: sd for image, (_, sd) in named.items() if sd}
+    return {image: days for image, (days, _) in named.items()}, {
+        image: sd for image, (_, sd) in named.items() if sd
+    }
 
 
 def for_file(settings: Mapping[str | None, T], sheet: Sheet) -> T | None:
     """The setting given for this file by its name, its stem, its path or a pattern such as `Q2237_*`."""
-    return next((value for pattern, value in settings.items() if pattern and _matches(pattern, sheet)), None)
+    return next(
+        (value for pattern, value in settings.items() if pattern and _matches(pattern, sheet)), None
+    )
 
 
 def _matches(pattern: str, sheet: Sheet) -> bool:
@@ -102,7 +118,9 @@ def _matches(pattern: str, sheet: Sheet) -> bool:
     if path is None:
         return pattern == sheet.label
     names = (path.name, path.stem, str(path))
-    return any(name == pattern or fnmatchcase(name, pattern) for name in names) or path.match(pattern)
+    return any(name == pattern or fnmatchcase(name, pattern) for name in names) or path.match(
+        pattern
+    )
 
 
 def _flag(key: str) -> str:
@@ -119,12 +137,18 @@ def _optional(value: Any, key: str, convert: Callable[[Any, str], T]) -> T | Non
 
 def _is_list(value: Any) -> bool:
     return (
-        isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping) and getattr(value, "ndim", 1) > 0
+        isinstance(value, Iterable)
+        and not isinstance(value, str | bytes | Mapping)
+        and getattr(value, "ndim", 1) > 0
     )
 
 
 def _text(value: Any, key: str) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | numbers.Real) or not str(value).strip():
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, str | numbers.Real)
+        or not str(value).strip()
+    ):
         raise _wrong(key, "a name", value)
     return str(value).strip()
 
@@ -170,7 +194,9 @@ def _range(value: Any, key: str) -> tuple[float, float]:
         raise _wrong(key, "two times, the first and the last", value)
     start, end = (_number(edge, key) for edge in edges)
     if start >= end:
-        raise InputError(f"{_flag(key)} {start:.10g} to {end:.10g} is empty: give the earlier time first")
+        raise InputError(
+            f"{_flag(key)} {start:.10g} to {end:.10g} is empty: give the earlier time first"
+        )
     return start, end
 
 
@@ -189,7 +215,9 @@ def _entries(value: Any) -> list[tuple[str | None, Any]]:
     return entries
 
 
-def _keyed(value: Any, key: str, convert: Callable[[Any, str], list[str]]) -> dict[str | None, list[str]]:
+def _keyed(
+    value: Any, key: str, convert: Callable[[Any, str], list[str]]
+) -> dict[str | None, list[str]]:
     result: dict[str | None, list[str]] = {}
     for name, item in _entries(value):
         result.setdefault(name, []).extend(convert(item, key))
@@ -208,9 +236,14 @@ def _references(value: Any) -> dict[str, float]:
     if not isinstance(value, Mapping):
         words = (word.partition("=") for word in _words(value, "reference"))
         value = {name.strip(): factor if equals else 1.0 for name, equals, factor in words}
-    found = {image_name(_text(name, "reference")): _number(factor, "reference") for name, factor in value.items()}
+    found = {
+        image_name(_text(name, "reference")): _number(factor, "reference")
+        for name, factor in value.items()
+    }
     if any(factor <= 0.0 for factor in found.values()):
-        raise _wrong("reference", "images, each with any factor above zero, such as B,D or B=1,D=0.4", value)
+        raise _wrong(
+            "reference", "images, each with any factor above zero, such as B,D or B=1,D=0.4", value
+        )
     return found
 
 
@@ -218,7 +251,8 @@ def _selections(value: Any) -> dict[str, list[str]]:
     """From {column: values}, or from items such as lens=Q1 and flag=0,2. A value from a dictionary stays whole."""
     if isinstance(value, Mapping):
         return {
-            str(key): [str(one).strip() for one in (item if _is_list(item) else [item])] for key, item in value.items()
+            str(key): [str(one).strip() for one in (item if _is_list(item) else [item])]
+            for key, item in value.items()
         }
     found: dict[str, list[str]] = {}
     for item in value if _is_list(value) else [value]:
@@ -230,16 +264,22 @@ def _selections(value: Any) -> dict[str, list[str]]:
 
 
 def _passband(value: Any, key: str) -> Any:
-    if isinstance(value, Passband) or (_is_list(value) and len(value) == 2 and all(map(_is_list, value))):
+    if isinstance(value, Passband) or (
+        _is_list(value) and len(value) == 2 and all(map(_is_list, value))
+    ):
         return value
     if isinstance(value, bool) or not isinstance(value, str | os.PathLike | numbers.Real):
-        raise _wrong(key, "a filter's name, a file, a wavelength or [wavelengths, responses]", value)
+        raise _wrong(
+            key, "a filter's name, a file, a wavelength or [wavelengths, responses]", value
+        )
     return str(value)
 
 
 def _masks(value: Any) -> list[Mask]:
     if isinstance(value, Mapping):
-        bands = ((str(band), items if _is_list(items) else [items]) for band, items in value.items())
+        bands = (
+            (str(band), items if _is_list(items) else [items]) for band, items in value.items()
+        )
         return [_mask(item, band) for band, items in bands for item in items]
     masks = []
     for item in value if _is_list(value) else [value]:

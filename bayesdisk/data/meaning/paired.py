@@ -7,7 +7,9 @@ from bayesdisk.data.sheet import Sheet, is_missing
 
 _NUMBER = r"(?:\d+(?:[.,]\d+)?\.?|\.\d+)(?:[eE][+-]?\d+)?"
 _SIGN = r"(?:±|\+/?-|\\pm)"
-_UP, _DOWN = (rf"{mark}?\{{?\s*{sign}{_NUMBER}\}}?" for mark, sign in ((r"\^", r"\+"), ("[_/]", "-")))
+_UP, _DOWN = (
+    rf"{mark}?\{{?\s*{sign}{_NUMBER}\}}?" for mark, sign in ((r"\^", r"\+"), ("[_/]", "-"))
+)
 _ERROR = rf"\s*{_SIGN}\s*{_NUMBER}|\s*\({_NUMBER}\)|(?=[\^_+])(?:{_UP}{_DOWN}|{_DOWN}{_UP})"
 _PAIR = re.compile(rf"([+-]?{_NUMBER})({_ERROR})")
 _SPACED = re.compile(rf"(?<=\d)\s*({_SIGN})\s*(?=[\d.])|(?<=\d) (?=\({_NUMBER}\))")
@@ -20,7 +22,11 @@ def is_pair(cell: str) -> bool:
 
 def joined(line: str) -> str:
     """A line with no spaces inside its pairs."""
-    return _SPACED.sub(lambda found: found[1] or "", line) if re.search(r"[±(\\]|\+/?-", line) else line
+    return (
+        _SPACED.sub(lambda found: found[1] or "", line)
+        if re.search(r"[±(\\]|\+/?-", line)
+        else line
+    )
 
 
 def widths(cells: list[str]) -> set[int]:
@@ -30,7 +36,9 @@ def widths(cells: list[str]) -> set[int]:
 
 def part_pairs(sheet: Sheet) -> None:
     """Give the errors columns of their own, to suit the sheet's names."""
-    counts = Counter(column for row in sheet.rows[:500] for column, cell in enumerate(row) if is_pair(cell))
+    counts = Counter(
+        column for row in sheet.rows[:500] for column, cell in enumerate(row) if is_pair(cell)
+    )
     if not counts:
         return
     width = Counter(map(len, sheet.rows)).most_common(1)[0][0]
@@ -40,10 +48,16 @@ def part_pairs(sheet: Sheet) -> None:
         for row in (row for row in sheet.rows if column < len(row)):
             value, errors = _parted(row[column])
             lopsided |= len(errors) > 1
-            error = repr(sum(float(one.replace(",", ".")) for one in errors) / 2) if len(errors) > 1 else errors[0]
+            error = (
+                repr(sum(float(one.replace(",", ".")) for one in errors) / 2)
+                if len(errors) > 1
+                else errors[0]
+            )
             row[column : column + 1] = [value, *["±"] * (spare == 2), error]
         added = 1 + (spare == 2)
-        sheet.arrays = {place + added * (place > column): values for place, values in sheet.arrays.items()}
+        sheet.arrays = {
+            place + added * (place > column): values for place, values in sheet.arrays.items()
+        }
         if sheet.names and not spare:
             sheet.names[column : column + 1] = [_IN_HEADING.sub("", sheet.names[column]), "err"]
             sheet.units = {place + (place > column): unit for place, unit in sheet.units.items()}
@@ -55,6 +69,10 @@ def _parted(cell: str) -> tuple[str, list[str]]:
     if (found := _PAIR.fullmatch(cell)) is None:
         return cell, [cell if is_missing(cell) else ""]
     value, errors = found[1], re.findall(_NUMBER, found[2])
-    if "(" in found[2] and errors[0].isdigit() and (decimals := re.fullmatch(r".*[.,](\d+)", value)):
+    if (
+        "(" in found[2]
+        and errors[0].isdigit()
+        and (decimals := re.fullmatch(r".*[.,](\d+)", value))
+    ):
         errors = [f"{errors[0]}e-{len(decimals[1])}"]  # in units of the last digit
     return value, errors

@@ -23,7 +23,9 @@ def stray_nines(values: Array) -> Array:
 
 
 def _is_nines(value: float) -> bool:
-    single = abs(value) < 1e30 and float(np.float32(value)) == value  # as 99.99 is in a FITS column of 32 bits
+    single = (
+        abs(value) < 1e30 and float(np.float32(value)) == value
+    )  # as 99.99 is in a FITS column of 32 bits
     return _NINES.fullmatch(str(np.float32(value) if single and value % 1.0 else value)) is not None
 
 

@@ -39,10 +39,18 @@ _ZTF = {
     for code in (str(n), f"{n}.0", f"ztf_{band}", f"ztf{band}", f"ztf-{band}")
 }
 _UVOT = {code: f"UV{band}".upper() for band in ("w1", "m2", "w2") for code in (band, f"u{band}")}
-_UVOT |= {code: band.upper() for band in "ubv" for code in (band, band * 2, f"u{band * 2}", f"uv{band}")}
+_UVOT |= {
+    code: band.upper() for band in "ubv" for code in (band, band * 2, f"u{band * 2}", f"uv{band}")
+}
 
-_ATLAS: dict[str, Any] = {"codes": {"h": "Halpha"}, "filters": {"w": "atlas_w"}, "least": {"mag5sig": 10.0}}
-_ATLAS_CAUTION = "ATLAS measures difference images unless asked for reduced ones; a fit needs the whole flux"
+_ATLAS: dict[str, Any] = {
+    "codes": {"h": "Halpha"},
+    "filters": {"w": "atlas_w"},
+    "least": {"mag5sig": 10.0},
+}
+_ATLAS_CAUTION = (
+    "ATLAS measures difference images unless asked for reduced ones; a fit needs the whole flux"
+)
 _GAIA_BANDS = {"g": "GaiaG", "bp": "BP", "rp": "RP"}
 _LSST = {band: f"lsst_{band}" for band in "ugrizy"}
 _RUBIN = {
@@ -193,7 +201,10 @@ def apply_conventions(sheet: Sheet) -> None:
         for column, name in enumerate(bare):
             if column not in sheet.meanings and (found := re.fullmatch(pattern, name, re.I)):
                 heading, unit = split_unit(found.expand(meaning))
-                repeated = given.setdefault(heading, column) != column and heading not in ("bad", "good")
+                repeated = given.setdefault(heading, column) != column and heading not in (
+                    "bad",
+                    "good",
+                )
                 sheet.meanings[column] = "-" if repeated else heading
                 if unit := split_unit(sheet.names[column])[1] or unit:
                     sheet.units.setdefault(column, unit)
@@ -206,8 +217,12 @@ def apply_conventions(sheet: Sheet) -> None:
         for row in (row for row in sheet.rows if column < len(row)):
             row[column] = survey.codes.get(row[column].lower(), row[column])
     for name, least in survey.least.items():
-        if (place := sheet.column(name)) is not None and (low := sheet.numbers(place, faults={}) < least).any():
-            sheet.notes.append(f"dropped {low.sum()} of {low.size} rows, whose {name} is under {least:g}")
+        if (place := sheet.column(name)) is not None and (
+            low := sheet.numbers(place, faults={}) < least
+        ).any():
+            sheet.notes.append(
+                f"dropped {low.sum()} of {low.size} rows, whose {name} is under {least:g}"
+            )
             sheet.keep([row for row, bad in enumerate(low) if not bad])
     sheet.filters = dict(survey.filters)
     if survey.epoch is not None and not any(key.startswith("MJDREF") for key in sheet.keywords):
@@ -232,9 +247,16 @@ def is_known_header(cells: list[str]) -> bool:
 
 def _has_marks(names: list[str], survey: Survey) -> bool:
     bare = [split_unit(name)[0].replace(" ", "") for name in names]
-    return any(all(any(re.fullmatch(mark, name, re.I) for name in bare) for mark in group) for group in survey.marks)
+    return any(
+        all(any(re.fullmatch(mark, name, re.I) for name in bare) for mark in group)
+        for group in survey.marks
+    )
 
 
 def _is_of(sheet: Sheet, survey: Survey) -> bool:
-    bands = {cell.lower() for column in find_role(sheet.names, "band") for cell in set(sheet.cells(column))}
+    bands = {
+        cell.lower()
+        for column in find_role(sheet.names, "band")
+        for cell in set(sheet.cells(column))
+    }
     return _has_marks(sheet.names, survey) or not bands.isdisjoint(survey.own_codes)

@@ -44,11 +44,17 @@ def read_times(sheet: Sheet, candidates: list[int], date_order: str | None) -> T
     name, unit = split_unit(sheet.headings[column])
     name, unit = (labelled_time(name) or (name, ""))[0], sheet.units.get(column, unit)
     if sum(sheet.names[other].lower() == sheet.names[column].lower() for other in candidates) > 1:
-        raise InputError(f"{sheet.label} has two columns named {name}; skip one with - in --columns")
+        raise InputError(
+            f"{sheet.label} has two columns named {name}; skip one with - in --columns"
+        )
     columns, cells = _date_cells(sheet, candidates)
     counted = _reference(sheet, name, unit)
     plain = not counted and not _NOT_DAYS.fullmatch(unit)
-    if plain and (typed := six_digit_dates(cells, f"{name} {unit}", date_order, lambda row: sheet.where(row, column))):
+    if plain and (
+        typed := six_digit_dates(
+            cells, f"{name} {unit}", date_order, lambda row: sheet.where(row, column)
+        )
+    ):
         cells, date_order = typed
         sheet.notes.append(f"column {name} was read as calendar dates, in the order {date_order}")
     if 2 * sum(map(is_date, cells)) > sum(not is_missing(cell) for cell in cells):
@@ -59,7 +65,9 @@ def read_times(sheet: Sheet, candidates: list[int], date_order: str | None) -> T
     days = sheet.numbers(column, faults=sheet.faults)
     days[stray_nines(days)] = np.nan
     if np.isnan(days).all():
-        raise InputError(f"{sheet.label}: column {name} holds no times; name the right column with --columns")
+        raise InputError(
+            f"{sheet.label}: column {name} holds no times; name the right column with --columns"
+        )
     if counted:
         origin, step = counted
         if abs(origin + step * np.nanmedian(days) - _PRESENT) < _LONGEST_SPAN:
@@ -80,16 +88,24 @@ def read_times(sheet: Sheet, candidates: list[int], date_order: str | None) -> T
         )
     if re.search(r"year|^yr$|^a$", name, re.I) or re.fullmatch(r"yr|years?|a", unit):
         return Times(sheet.label, _years_to_mjd(days, sheet, name), "MJD", MJD_ZERO, (column,))
-    if low > 30000 and high < 55000 and re.search("date", name, re.I) and not re.search("jd|julian", name + unit, re.I):
+    if (
+        low > 30000
+        and high < 55000
+        and re.search("date", name, re.I)
+        and not re.search("jd|julian", name + unit, re.I)
+    ):
         raise InputError(
             f"{sheet.where(0, column)}: {days[0]:.10g} may be an MJD or a spreadsheet's day number; "
             "save dates as 1999-07-20, or name the column mjd with --columns"
         )
     system, zero = _system(
-        "MJD" if unit == "MJD" and counted else f"{sheet.headings[column]} {unit}", float(np.nanmedian(days))
+        "MJD" if unit == "MJD" and counted else f"{sheet.headings[column]} {unit}",
+        float(np.nanmedian(days)),
     )
     if low > 1950 and high < 2070 and high - low < 40 and system == "days":
-        sheet.notes.append(f"column {name} was read as days; if it holds years, name it year with --columns")
+        sheet.notes.append(
+            f"column {name} was read as days; if it holds years, name it year with --columns"
+        )
     if system.startswith("shortened"):
         sheet.notes.append(f"column {name} holds a {system}; its times are used as they stand")
     return Times(sheet.label, days, system, zero, (column,))
@@ -109,7 +125,9 @@ def _mark_strays(sheet: Sheet, days: Array, column: int) -> None:
         days[row] = np.nan
 
 
-def reconcile(tables: Sequence[Times], offsets: Sequence[float | None], notes: list[str]) -> list[Array]:
+def reconcile(
+    tables: Sequence[Times], offsets: Sequence[float | None], notes: list[str]
+) -> list[Array]:
     """Every table's times on one zero point: their own if they share it, and otherwise MJD.
 
     A table with an offset is taken to be, once that is added, in the system of the others.
@@ -121,7 +139,13 @@ def reconcile(tables: Sequence[Times], offsets: Sequence[float | None], notes: l
     mixed = len(systems) > 1
     result = []
     for table, offset in zip(tables, offsets, strict=True):
-        shift = offset if offset is not None else table.zero - MJD_ZERO if mixed and table.zero is not None else 0.0
+        shift = (
+            offset
+            if offset is not None
+            else table.zero - MJD_ZERO
+            if mixed and table.zero is not None
+            else 0.0
+        )
         if shift:
             notes.append(f"{table.label}: {shift:+.10g} days added to its times ({table.system})")
         result.append(table.days + shift)
@@ -133,7 +157,9 @@ def reconcile(tables: Sequence[Times], offsets: Sequence[float | None], notes: l
             f"times are near {middles[early]:.0f} in {tables[early].label} but near {middles[late]:.0f} in "
             f"{tables[late].label}; bring them to one zero point with --time-offset FILE=DAYS"
         )
-    if np.nanmax(result[early]) < np.nanmin(result[late]) and any(table.zero is None for table in free):
+    if np.nanmax(result[early]) < np.nanmin(result[late]) and any(
+        table.zero is None for table in free
+    ):
         notes.append(
             f"{tables[early].label} ends before {tables[late].label} starts: check that they share a zero point"
         )
@@ -153,12 +179,20 @@ def _reference(sheet: Sheet, name: str, unit: str) -> tuple[float, float] | None
         for key, value in sheet.keywords.items()
         if re.fullmatch(r"[+-]?[\d.]+(e[+-]?\d+)?", value, re.I) and is_number(value)
     }
-    prefix = next((key for key in ("MJDREF", "JDREF", "BJDREF") if {key, f"{key}I"} & numbers.keys()), None)
+    prefix = next(
+        (key for key in ("MJDREF", "JDREF", "BJDREF") if {key, f"{key}I"} & numbers.keys()), None
+    )
     if prefix is None or unit == "MJD" or name.lower() not in ("time", "t", "met"):
         return None
-    origin = numbers[f"{prefix}I"] + numbers.get(f"{prefix}F", 0.0) if f"{prefix}I" in numbers else numbers[prefix]
+    origin = (
+        numbers[f"{prefix}I"] + numbers.get(f"{prefix}F", 0.0)
+        if f"{prefix}I" in numbers
+        else numbers[prefix]
+    )
     stated = days_per(sheet.keywords.get("TIMEUNIT", ""))
-    step = 1.0 if "day" in unit else days_per(unit) or stated or 1.0 / 86400.0  # FITS's default is seconds
+    step = (
+        1.0 if "day" in unit else days_per(unit) or stated or 1.0 / 86400.0
+    )  # FITS's default is seconds
     shift = numbers.get("TIMEZERO", numbers.get("TIMEOFFS", 0.0)) * (stated or step)
     return origin - MJD_ZERO * (prefix != "MJDREF") + shift, step
 
@@ -169,14 +203,18 @@ def _date_cells(sheet: Sheet, candidates: list[int]) -> tuple[tuple[int, ...], l
     lower = [name.lower() for name in sheet.names]
     if lower[column] == "day" and "month" in lower:
         if "year" not in lower:
-            raise InputError(f"{sheet.label} has a day and a month but no year; give dates as 1999-07-20")
+            raise InputError(
+                f"{sheet.label} has a day and a month but no year; give dates as 1999-07-20"
+            )
         parts = (lower.index("year"), lower.index("month"), column)
         return parts, _joined(sheet, parts, "-")
     clocks = [other for other in candidates if re.match(r"\d\d?:\d\d", sheet.cells(other)[0])]
     dates = [other for other in candidates if is_date(sheet.cells(other)[0])]
     if clocks and dates and column in (clocks[0], dates[0]):
         return (dates[0], clocks[0]), _joined(sheet, (dates[0], clocks[0]), " ")
-    return (column,), [re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d(?:\.\d+)?)$", r"\1-\2-\3", cell) for cell in cells]
+    return (column,), [
+        re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d(?:\.\d+)?)$", r"\1-\2-\3", cell) for cell in cells
+    ]
 
 
 def _joined(sheet: Sheet, columns: Sequence[int], mark: str) -> list[str]:
@@ -186,7 +224,9 @@ def _joined(sheet: Sheet, columns: Sequence[int], mark: str) -> list[str]:
 
 def _years_to_mjd(years: Array, sheet: Sheet, name: str) -> Array:
     if np.nanmin(years) < 1850 or np.nanmax(years) > 2200:
-        raise InputError(f"{sheet.label}: column {name} is in years but holds no calendar years; give times in days")
+        raise InputError(
+            f"{sheet.label}: column {name} is in years but holds no calendar years; give times in days"
+        )
     known = ~np.isnan(years)
     whole = np.floor(years[known]).astype(int)
     start, end = (
@@ -226,12 +266,21 @@ def _unknown_zero_point(tables: Sequence[Times]) -> InputError:
     usual = {"shortened MJD": ("MJD - 50000", MJD_ZERO + 50000)}
     guess, zero = usual.get(unknown.system, ("JD - 2450000", 2450000.0))
     known = {table.zero for table in tables if table.zero is not None}
-    target = MJD_ZERO if len(known) > 1 else known.pop() if known else usual.get(other.system, ("", 2450000.0))[1]
+    target = (
+        MJD_ZERO
+        if len(known) > 1
+        else known.pop()
+        if known
+        else usual.get(other.system, ("", 2450000.0))[1]
+    )
     alike, rest = (
         [*dict.fromkeys(one.label for one in tables if (one.system == unknown.system) == same)]
         for same in (True, False)
     )
-    flags = " ".join(f"--time-offset {shlex.quote(f'{name}={zero - target:.10g}')}" for name in _patterns(alike, rest))
+    flags = " ".join(
+        f"--time-offset {shlex.quote(f'{name}={zero - target:.10g}')}"
+        for name in _patterns(alike, rest)
+    )
     return InputError(
         f"{unknown.label} ({unknown.system}) does not say its zero point, so it cannot be joined to {other.label} "
         f"({other.system}); give the days to add to it: "
@@ -244,4 +293,8 @@ def _patterns(wanted: list[str], others: list[str]) -> list[str]:
     start = os.path.commonprefix(wanted)  # noqa: RUF071, for these are names and not folders
     end = os.path.commonprefix([name[len(start) :][::-1] for name in wanted])[::-1]  # noqa: RUF071
     pattern = f"{start}*{end}"
-    return wanted if len(wanted) == 1 or any(fnmatchcase(name, pattern) for name in others) else [pattern]
+    return (
+        wanted
+        if len(wanted) == 1 or any(fnmatchcase(name, pattern) for name in others)
+        else [pattern]
+    )

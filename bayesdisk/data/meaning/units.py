@@ -28,13 +28,18 @@ _SPELLINGS = {
     "days": "d",
     **dict.fromkeys(("minute", "minutes"), "min"),
     **dict.fromkeys(("hr", "hour", "hours"), "h"),
-    **{name.lower(): name for name in ("Jy", "nJy", "nm", "um", "eV", "keV", "GHz", "THz", "Hz", "dex")},
+    **{
+        name.lower(): name
+        for name in ("Jy", "nJy", "nm", "um", "eV", "keV", "GHz", "THz", "Hz", "dex")
+    },
     "mjy": "mJy",  # no quasar is measured in megajansky
     "ppt": "0.1 %",
     "ppm": "0.0001 %",
 }
 # Too short, or too like a word, to be taken for a unit at the end of a name.
-_NEVER_A_SUFFIX = re.compile(r"a+|å|mag(nitude)?s?|counts?|cts|hz|min|rel(ative)?|frac(tion(al)?)?", re.I)
+_NEVER_A_SUFFIX = re.compile(
+    r"a+|å|mag(nitude)?s?|counts?|cts|hz|min|rel(ative)?|frac(tion(al)?)?", re.I
+)
 _SCALED_MAGNITUDE = re.compile(r"(?:mag ?/ ?(\d+)|(?:x ?)?(10\^?-\d) ?mag)")
 
 
@@ -53,7 +58,9 @@ def angstroms(values: Array | float, unit: str, where: str) -> Array:
     if (parsed := _parse(unit)).is_equivalent("m"):
         return np.asarray(values) * float(f"{parsed.to('Angstrom'):.12g}")
     if not parsed.is_equivalent(("keV", "Hz")):
-        raise InputError(f"{where}: {unit!r} is not a unit of wavelength or energy; use angstrom, nm, um or keV")
+        raise InputError(
+            f"{where}: {unit!r} is not a unit of wavelength or energy; use angstrom, nm, um or keV"
+        )
     with np.errstate(divide="ignore"):
         return parsed.to("Angstrom", equivalencies=units.spectral()) / np.asarray(values)
 
@@ -87,7 +94,10 @@ def fraction_per(unit: str) -> float | None:
 
 def is_flux(unit: str) -> bool:
     """Whether this is a unit of linear brightness."""
-    return re.search(r"jy|erg|counts?|adu|magg|mgy|\bcts?\b|electron|photon|\bW\b", unit, re.I) is not None
+    return (
+        re.search(r"jy|erg|counts?|adu|magg|mgy|\bcts?\b|electron|photon|\bW\b", unit, re.I)
+        is not None
+    )
 
 
 def millijanskys_per(unit: str, wavelength: float) -> float | None:
@@ -105,7 +115,9 @@ def millijanskys_per(unit: str, wavelength: float) -> float | None:
 def ratio_of(unit: str, other: str) -> float | None:
     """How many of the `other` make one `unit`; None if they measure different things."""
     first, second = _parse(unit), _parse(other)
-    return 1.0 if unit == other else float(first.to(second)) if first.is_equivalent(second) else None
+    return (
+        1.0 if unit == other else float(first.to(second)) if first.is_equivalent(second) else None
+    )
 
 
 @cache

@@ -6,4 +6,10 @@ from bayesdisk.model.signal import Points
 
 BACKGROUNDS = ("physical", "free")
 
-__all__ = ["BACKGROUNDS", "Background", "Colours", "Layer", "Points"]  # released pickles name the classes here
+__all__ = [
+    "BACKGROUNDS",
+    "Background",
+    "Colours",
+    "Layer",
+    "Points",
+]  # released pickles name the classes here

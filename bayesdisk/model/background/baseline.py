@@ -44,15 +44,25 @@ class Background:
     For each curve, `band` is its band's place in the event, and `colour` its ln wavelength less their mean.
     """
 
-    def __init__(self, event: Event, *, trend: int, band_amplitude: bool, physical: Colours | None = None) -> None:
+    def __init__(
+        self, event: Event, *, trend: int, band_amplitude: bool, physical: Colours | None = None
+    ) -> None:
         curves, self._trend = event.curves, trend
         self.points = Points.of(event.time, event.curve_index)
         self._window = (float(event.time.min()), float(event.time.max()))
         self.band = np.array([event.bands.index(curve.band) for curve in curves])
         self.colour = np.log([curve.passband.wavelength for curve in curves])
         self.colour -= self.colour.mean()
-        longest = [max(np.flatnonzero(self.band == b), key=lambda c: np.ptp(curves[c].time)) for b in self.band]
-        offset = np.array([_scale_between(curve, curves[first]) for curve, first in zip(curves, longest, strict=True)])
+        longest = [
+            max(np.flatnonzero(self.band == b), key=lambda c: np.ptp(curves[c].time))
+            for b in self.band
+        ]
+        offset = np.array(
+            [
+                _scale_between(curve, curves[first])
+                for curve, first in zip(curves, longest, strict=True)
+            ]
+        )
         band_level = np.array([_level(curves[first]) for first in longest])
         self.level = band_level * offset
         self.relative = band_amplitude or any(curve.kind == "ratio" for curve in curves)
@@ -60,11 +70,23 @@ class Background:
         self.walk_colour, self._delays = _WALK_COLOUR, _delay_columns(event)
 
         # Each has a row for each curve. A further data set of a band always has its own baseline and scale.
-        own, bands = np.eye(len(curves)), np.eye(len(event.bands))[self.band, : len(event.bands) * self.band.any()]
+        own, bands = (
+            np.eye(len(curves)),
+            np.eye(len(event.bands))[self.band, : len(event.bands) * self.band.any()],
+        )
         further = own[:, np.arange(len(curves)) != longest]
-        self._centre, self._baselines = np.array([np.quantile(curve.flux, 0.1) for curve in curves]), BASELINE_SD * own
-        self._tints, self._shift, self._whole = BAND_TREND_SD * bands, np.zeros(len(curves)), own[:, :0]
-        self._factors = CALIBRATION_SD * (np.hstack([further, bands]) if band_amplitude else further)
+        self._centre, self._baselines = (
+            np.array([np.quantile(curve.flux, 0.1) for curve in curves]),
+            BASELINE_SD * own,
+        )
+        self._tints, self._shift, self._whole = (
+            BAND_TREND_SD * bands,
+            np.zeros(len(curves)),
+            own[:, :0],
+        )
+        self._factors = CALIBRATION_SD * (
+            np.hstack([further, bands]) if band_amplitude else further
+        )
         if physical is not None and self.band.any():
             firsts = [curves[longest[self.band.tolist().index(b)]] for b in range(len(event.bands))]
             self._share(firsts, further, physical)
@@ -76,11 +98,17 @@ class Background:
         columns `_whole` correct those guesses.
         """
         wavelength, band = np.array([curve.passband.wavelength for curve in firsts]), self.band
-        lensed, dilution = colours.dilution(wavelength, [prior.unlensed.get(curve.band) for curve in firsts])
-        self._whole = CALIBRATION_SD * colours.compact(np.eye(len(firsts)) - 1.0 / len(firsts))[band]
+        lensed, dilution = colours.dilution(
+            wavelength, [prior.unlensed.get(curve.band) for curve in firsts]
+        )
+        self._whole = (
+            CALIBRATION_SD * colours.compact(np.eye(len(firsts)) - 1.0 / len(firsts))[band]
+        )
         if all(curve.kind == "ratio" for curve in firsts):
             self.walk_colour = _WALK_COLOUR_OF_MICROLENSES
-        if prior.reddening is not None:  # the levels then say something, but for the reference's own colours
+        if (
+            prior.reddening is not None
+        ):  # the levels then say something, but for the reference's own colours
             expected, dust = colours.dust(wavelength, prior.reddening, prior.lens_redshift)
             seen = np.log([_level(curve) for curve in firsts])
             reference = [
@@ -92,7 +120,9 @@ class Background:
                 colours.compact(np.hstack([dust, *reference]))[band],
             )
         self._tints = colours.compact(colours.tint(wavelength, prior.chromatic))[band]
-        self._baselines = np.hstack([np.full((band.size, 1), BASELINE_SD), BASELINE_SD * further, self._tints])
+        self._baselines = np.hstack(
+            [np.full((band.size, 1), BASELINE_SD), BASELINE_SD * further, self._tints]
+        )
         self._factors = np.hstack([CALIBRATION_SD * further, colours.compact(dilution)[band]])
         self._centre, self.gain = self.level, self.level * lensed[band]
 
@@ -103,13 +133,17 @@ class Background:
     def layer(self, points: Points) -> Layer:
         """Return the background at `points`. An uncertain delay acts on the data's own points alone."""
         curve, (start, end) = points.curve, self._window
-        shapes = np.polynomial.legendre.legvander(2.0 * (points.time - start) / (end - start) - 1.0, self._trend)
+        shapes = np.polynomial.legendre.legvander(
+            2.0 * (points.time - start) / (end - start) - 1.0, self._trend
+        )
         columns = [self._baselines[curve]]
         for degree in range(1, self._trend + 1):
             shape = shapes[:, degree, None] / degree
             columns += [COMMON_TREND_SD * shape, self._tints[curve] * shape]
         level, nothing = self.level[curve, None], np.zeros((curve.size, self._factors.shape[1]))
-        delays = self._delays if points is self.points else np.zeros((curve.size, self._delays.shape[1]))
+        delays = (
+            self._delays if points is self.points else np.zeros((curve.size, self._delays.shape[1]))
+        )
         return Layer(
             (self._centre * (1.0 + self._shift))[curve],
             1.0 + self._shift[curve],
@@ -130,7 +164,12 @@ def _variation(flux: Array, bounds: Array, level: Array) -> float:
 def _delay_columns(event: Event) -> Array:
     shifts = [curve.delay_shifts or {} for curve in event.curves]
     columns = [
-        np.concatenate([own.get(name, 0.0 * curve.time) for curve, own in zip(event.curves, shifts, strict=True)])
+        np.concatenate(
+            [
+                own.get(name, 0.0 * curve.time)
+                for curve, own in zip(event.curves, shifts, strict=True)
+            ]
+        )
         for name in dict.fromkeys(name for own in shifts for name in own)
     ]
     return np.reshape(columns, (len(columns), event.time.size)).T
@@ -149,6 +188,8 @@ def _scale_between(curve: LightCurve, first: LightCurve) -> float:
     inside = (curve.time >= first.time[0]) & (curve.time <= first.time[-1])
     ratio = _level(curve) / _level(first)
     if inside.sum() >= 3 and min(curve.flux.min(), first.flux.min()) > 0.0:
-        return float(np.median(curve.flux[inside] / np.interp(curve.time[inside], first.time, first.flux)))
+        return float(
+            np.median(curve.flux[inside] / np.interp(curve.time[inside], first.time, first.flux))
+        )
     # With no overlap, a modest difference is taken to be the event itself, and a large one another zero point.
     return 1.0 if 1 / 3 < ratio < 3 else ratio

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from bayesdisk._uncertain import uncertain
+from bayesdisk._inputs import uncertain
 from bayesdisk.data.event import Event
 from bayesdisk.errors import InputError
 from bayesdisk.physics import colours
@@ -30,13 +30,21 @@ class Colours(NamedTuple):
         )
 
 
-def colour_settings(events: tuple[Event, ...], reddening: Any, unlensed: Any, chromatic: Any) -> dict[str, Any]:
+def colour_settings(
+    events: tuple[Event, ...], reddening: Any, unlensed: Any, chromatic: Any
+) -> dict[str, Any]:
     """Check the options of `Model` that have these names, and return those that were given, by event or by band."""
-    found: dict[str, Any] = {} if chromatic is None else {"chromatic": checked("chromatic", chromatic, NOT_NEGATIVE)}
+    found: dict[str, Any] = (
+        {} if chromatic is None else {"chromatic": checked("chromatic", chromatic, NOT_NEGATIVE)}
+    )
     if reddening is not None:
-        ratios = [event.name for event in events if all(curve.kind == "ratio" for curve in event.curves)]
+        ratios = [
+            event.name for event in events if all(curve.kind == "ratio" for curve in event.curves)
+        ]
         if not ratios:
-            raise InputError("reddening is of an image against its --reference; without one, each band's level is free")
+            raise InputError(
+                "reddening is of an image against its --reference; without one, each band's level is free"
+            )
         found["reddening"] = _by_name("reddening", reddening, ratios, "events that are ratios")
     if unlensed is not None:
         bands = list(dict.fromkeys(band for event in events for band in event.bands))
@@ -48,7 +56,10 @@ def colour_settings(events: tuple[Event, ...], reddening: Any, unlensed: Any, ch
 
 def _by_name(key: str, given: Any, names: list[str], kind: str) -> dict[str, list[float]]:
     if isinstance(given, str) and "=" in given:
-        given = {name.strip(): value for name, _, value in (item.rpartition("=") for item in given.split(","))}
+        given = {
+            name.strip(): value
+            for name, _, value in (item.rpartition("=") for item in given.split(","))
+        }
     given = given if isinstance(given, Mapping) else dict.fromkeys(names, given)
     if unknown := [name for name in given if name not in names]:
         raise InputError(f"{key} names {unknown[0]!r}, but the {kind} are {', '.join(names)}")

@@ -55,21 +55,33 @@ class RandomWalk:
 
     def whiten(self, matrix: Array, values: Values, variance: Array) -> float:
         """Whiten the columns of `matrix` in place, and return ln det(2π × covariance)."""
-        return _innovations(matrix, self._order, self._gaps, values["walk_time"], self.sd(values), variance)
+        return _innovations(
+            matrix, self._order, self._gaps, values["walk_time"], self.sd(values), variance
+        )
 
     def precision(self, whitened: Array, values: Values, variance: Array) -> Array:
         """As `Noise.precision`."""
-        return _smoother(whitened, self._order, np.exp(-self._gaps / values["walk_time"]), self.sd(values), variance)
+        return _smoother(
+            whitened,
+            self._order,
+            np.exp(-self._gaps / values["walk_time"]),
+            self.sd(values),
+            variance,
+        )
 
     def draw(self, values: Values, random: np.random.Generator) -> Array:
         """Return one realisation at the data's points."""
         walk = np.empty(self._order.size)
-        walk[self._order] = _walk(np.exp(-self._gaps / values["walk_time"]), random.normal(size=walk.size))
+        walk[self._order] = _walk(
+            np.exp(-self._gaps / values["walk_time"]), random.normal(size=walk.size)
+        )
         return self.sd(values) * walk
 
 
 @kernel
-def _innovations(matrix: Array, order: Array, gaps: Array, walk_time: float, gain: Array, variance: Array) -> float:
+def _innovations(
+    matrix: Array, order: Array, gaps: Array, walk_time: float, gain: Array, variance: Array
+) -> float:
     """Run a Kalman filter for gain × (a unit walk) + white noise, on every column. Return ln det(2π × covariance)."""
     state, spread, log_noise = np.zeros(matrix.shape[1]), 1.0, 0.0
     for step in range(order.size):
@@ -103,7 +115,11 @@ def _smoother(matrix: Array, order: Array, decay: Array, gain: Array, variance: 
             matrix[i, j] = matrix[i, j] * scale + correction[i] * state[j]
             state[j] = keep * (state[j] - gain[i] * matrix[i, j])
         diagonal[i] = 1.0 / total[i] + correction[i] ** 2 * information
-        information = keep * keep * (gain[i] ** 2 / total[i] + (1.0 - gain[i] * correction[i]) ** 2 * information)
+        information = (
+            keep
+            * keep
+            * (gain[i] ** 2 / total[i] + (1.0 - gain[i] * correction[i]) ** 2 * information)
+        )
     return diagonal
 
 

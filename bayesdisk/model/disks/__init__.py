@@ -20,4 +20,6 @@ CUSTOM = "custom"  # the name that a user's own disk has in a result
 
 def disk_class(name: str) -> "type[Disk]":
     """Return the class of the disk that has this name in a model's settings."""
-    return pkgutil.resolve_name(f"{__name__}.{'custom:CustomDisk' if name == CUSTOM else DISKS[name]}")
+    return pkgutil.resolve_name(
+        f"{__name__}.{'custom:CustomDisk' if name == CUSTOM else DISKS[name]}"
+    )

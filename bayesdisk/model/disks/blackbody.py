@@ -11,7 +11,9 @@ from bayesdisk.model.parameters import Values
 from bayesdisk.physics.emission import inner_radius, occupation
 
 _OUTERMOST = 14.0  # hν/kT of the reddest band at the last ray
-_SURVEY = np.linspace(0.0, 1.0, 24, dtype=np.float32)  # places in ln r, from the edge outwards, that guide the rays
+_SURVEY = np.linspace(
+    0.0, 1.0, 24, dtype=np.float32
+)  # places in ln r, from the edge outwards, that guide the rays
 
 
 class Profile(NamedTuple):
@@ -46,11 +48,21 @@ class Blackbody(RelativisticDisk):
 
     def extent(self, values: Values, frequencies: Frequencies) -> Extent:
         size, edge = self.typical_radius(values), self.edge(values)
-        outer = min(20.0 + size * (_OUTERMOST / frequencies.reddest) ** (1.0 / self.slope(values)), FURTHEST)
+        outer = min(
+            20.0 + size * (_OUTERMOST / frequencies.reddest) ** (1.0 / self.slope(values)), FURTHEST
+        )
         radii = 1.2 * edge * (outer / edge) ** _SURVEY
-        return Extent(size, edge, inner_radius(radii, frequencies.bluest, *self.profile(radii, values)), outer)
+        return Extent(
+            size, edge, inner_radius(radii, frequencies.bluest, *self.profile(radii, values)), outer
+        )
 
     def occupation(
-        self, values: Values, extent: Extent, frequencies: Frequencies, r: Array, g: Array, cosine: Array | None
+        self,
+        values: Values,
+        extent: Extent,
+        frequencies: Frequencies,
+        r: Array,
+        g: Array,
+        cosine: Array | None,
     ) -> Array:
         return occupation(g, frequencies.ratios, *self.profile(r, values))

@@ -29,12 +29,17 @@ _TAKEN = (
     "half_light_time", "half_light_radius", "half_light_cm", "half_light_light_days", "size_slope", "temperature",
     "temperature_slope", "page_thorne_slope", "mass", "velocity", "r_g", "chain", "draw", "event", "band", "dataset",
 )  # fmt: skip
-_SPIN = re.compile(r"a|a_?s|a_?star|spin|_.*")  # the names of an argument that expects it, or ignores it
+_SPIN = re.compile(
+    r"a|a_?s|a_?star|spin|_.*"
+)  # the names of an argument that expects it, or ignores it
 _PROBES = 6  # points of the prior at which a function is tried
 _SURVEY = np.linspace(0.0, 1.0, 257)  # places in ln r at which the light is looked for
 _LEFT_OUT = 1e-4  # of the light, beyond the last ray
 _UNENDED = 0.01  # of the light, in the survey's last decade, by which a disk is seen not to end
-_RANGE = (1e-22, 1e12)  # of I / ν³ over its typical value; single precision holds this, without slow subnormal numbers
+_RANGE = (
+    1e-22,
+    1e12,
+)  # of I / ν³ over its typical value; single precision holds this, without slow subnormal numbers
 
 
 class CustomDisk(RelativisticDisk):
@@ -57,19 +62,34 @@ class CustomDisk(RelativisticDisk):
     description = "a function of the user's own"
 
     def __init__(
-        self, intensity: Callable[..., Any], priors: Mapping[str, object] | None = None, *, r_out: float | None = None
+        self,
+        intensity: Callable[..., Any],
+        priors: Mapping[str, object] | None = None,
+        *,
+        r_out: float | None = None,
     ) -> None:
         if not callable(intensity):
-            raise InputError(f"a CustomDisk needs a function intensity(r, nu, a_s, ...), got {intensity!r}")
+            raise InputError(
+                f"a CustomDisk needs a function intensity(r, nu, a_s, ...), got {intensity!r}"
+            )
         if not isinstance(priors, Mapping | None):
-            raise InputError(f"the priors of a CustomDisk map its parameters' names to priors, got {priors!r}")
-        self._intensity, self._name = intensity, getattr(intensity, "__name__", type(intensity).__name__)
+            raise InputError(
+                f"the priors of a CustomDisk map its parameters' names to priors, got {priors!r}"
+            )
+        self._intensity, self._name = (
+            intensity,
+            getattr(intensity, "__name__", type(intensity).__name__),
+        )
         self._r_out = None if r_out is None else checked("r_out", r_out, (10.0, FURTHEST))
         self._keys = tuple(priors or ())
         if taken := [key for key in self._keys if key in (*_TAKEN, _ANGLE)]:
-            raise InputError(f"bayesdisk has its own {taken[0]}; give that parameter of {self._name} another name")
+            raise InputError(
+                f"bayesdisk has its own {taken[0]}; give that parameter of {self._name} another name"
+            )
         if odd := [key for key in self._keys if not (isinstance(key, str) and key.isidentifier())]:
-            raise InputError(f"{odd[0]!r} cannot be the name of an argument of {self._name}; use letters, digits and _")
+            raise InputError(
+                f"{odd[0]!r} cannot be the name of an argument of {self._name}; use letters, digits and _"
+            )
         signature = inspect.signature(intensity)
         self.needs_angle = _ANGLE in signature.parameters
         try:
@@ -80,14 +100,22 @@ class CustomDisk(RelativisticDisk):
                 f"({', '.join(self._keys) or 'none'}), but: {error}"
             ) from None
         third = list(signature.parameters.values())[2:3]
-        if third and third[0].kind != third[0].VAR_POSITIONAL and not _SPIN.fullmatch(third[0].name):
+        if (
+            third
+            and third[0].kind != third[0].VAR_POSITIONAL
+            and not _SPIN.fullmatch(third[0].name)
+        ):
             raise InputError(
                 f"the third argument of {self._name} is {third[0].name}, but it would get the spin; make the "
                 "function's arguments (r, nu, a_s, *, ...), with your own parameters last"
             )
         unset = [Parameter(key, 0.0, ANY, roles=("degenerate", "quoted")) for key in self._keys]
         self._parameters = [
-            replace(p, open_edges=("low", "high") * (getattr(p.prior, "kind", "") in ("uniform", "loguniform")))
+            replace(
+                p,
+                open_edges=("low", "high")
+                * (getattr(p.prior, "kind", "") in ("uniform", "loguniform")),
+            )
             for p in with_priors(unset, priors or {})
         ]
 
@@ -96,7 +124,9 @@ class CustomDisk(RelativisticDisk):
 
     @classmethod
     def spin_rests_on(cls, settings: Settings) -> str:
-        return "The spin rests on the form that was given for the disk, above all near its inner edge."
+        return (
+            "The spin rests on the form that was given for the disk, above all near its inner edge."
+        )
 
     def parameters(self, settings: Settings) -> list[Parameter]:
         return list(self._parameters)
@@ -104,7 +134,10 @@ class CustomDisk(RelativisticDisk):
     def identity(self, nu: float) -> dict[str, Any]:
         """Try the function near `nu` Hz, and return what a result keeps of it. The checksum is of its values there."""
         space = Space(self._parameters)
-        values = space.values(space.transform(np.full(len(space.free), 0.5))) | {"a_s": 0.5, "mu": 0.5}
+        values = space.values(space.transform(np.full(len(space.free), 0.5))) | {
+            "a_s": 0.5,
+            "mu": 0.5,
+        }
         r, light = self._survey(values, nu * np.array([0.5, 1.0, 2.0]))
         if self._r_out is None and light[r > 0.1 * FURTHEST].sum() > _UNENDED * light.sum():
             raise InputError(
@@ -113,7 +146,12 @@ class CustomDisk(RelativisticDisk):
             )
         shares = np.round(light / (light.max() or 1.0), 5)
         checksum = hashlib.sha256(repr((shares.tolist(), self._r_out)).encode()).hexdigest()[:12]
-        return {"function": self._name, "parameters": list(self._keys), "checksum": checksum, "probe": self._probe(nu)}
+        return {
+            "function": self._name,
+            "parameters": list(self._keys),
+            "checksum": checksum,
+            "probe": self._probe(nu),
+        }
 
     def _probe(self, nu: float) -> str:
         """Return a checksum of how the function depends on the spin, the angle and its parameters, over their range."""
@@ -126,7 +164,9 @@ class CustomDisk(RelativisticDisk):
             # A fault is reported if a fit meets it.
             with suppress(InputError):
                 light = self._call(values, r, frequencies, random.uniform(0.05, 1.0, r.size))
-                found.append((np.round(np.log(light / (light.max() or 1.0) + 1e-30), 3) + 0.0).tolist())
+                found.append(
+                    (np.round(np.log(light / (light.max() or 1.0) + 1e-30), 3) + 0.0).tolist()
+                )
         return hashlib.sha256(repr(found).encode()).hexdigest()[:12]
 
     def extent(self, values: Values, frequencies: Frequencies) -> Extent:
@@ -136,17 +176,29 @@ class CustomDisk(RelativisticDisk):
             raise Unseen("the disk is dark in some band")
         ln_r, shares = np.log(r), light / totals
         beyond = np.log(np.cumsum(shares.mean(axis=1)[::-1]) + 1e-300)
-        outer = self._r_out or 20.0 + 1.3 * math.exp(np.interp(math.log(_LEFT_OUT), beyond, ln_r[::-1]))
+        outer = self._r_out or 20.0 + 1.3 * math.exp(
+            np.interp(math.log(_LEFT_OUT), beyond, ln_r[::-1])
+        )
         size = math.exp(shares[:, 1] @ ln_r)
-        inner = (shares[:, 2] @ r**-0.5 / (shares[:, 2] @ r**-2.0)) ** (2.0 / 3.0)  # as `emission.inner_radius`
+        inner = (shares[:, 2] @ r**-0.5 / (shares[:, 2] @ r**-2.0)) ** (
+            2.0 / 3.0
+        )  # as `emission.inner_radius`
         unit = (totals / ratios**3).max() * (ln_r[1] - ln_r[0]) / size**2
         return Extent(size, isco_radius(values["a_s"]), inner, outer, unit)
 
     def occupation(
-        self, values: Values, extent: Extent, frequencies: Frequencies, r: Array, g: Array, cosine: Array | None
+        self,
+        values: Values,
+        extent: Extent,
+        frequencies: Frequencies,
+        r: Array,
+        g: Array,
+        cosine: Array | None,
     ) -> Array:
         ratio = frequencies.ratios.astype(float) / g[:, None]
-        light = self._call(values, r, frequencies.reference * ratio, cosine) / (extent.unit * ratio * ratio * ratio)
+        light = self._call(values, r, frequencies.reference * ratio, cosine) / (
+            extent.unit * ratio * ratio * ratio
+        )
         found = np.zeros((r.size + LANES, ratio.shape[1]), np.float32)
         found[: r.size] = np.clip(light, *_RANGE) * (r <= (self._r_out or math.inf))[:, None]
         return found
@@ -165,18 +217,30 @@ class CustomDisk(RelativisticDisk):
         if self.needs_angle and cosine is not None:
             arguments[_ANGLE] = cosine.astype(float)[:, None].repeat(nu.shape[1], axis=1)
         try:
-            with np.errstate(all="ignore"):  # exp overflows harmlessly in most disks, and the result is checked below
+            with np.errstate(
+                all="ignore"
+            ):  # exp overflows harmlessly in most disks, and the result is checked below
                 returned = self._intensity(radii, nu.copy(), values["a_s"], **arguments)
                 light = np.asarray(np.ma.filled(returned, 0.0), float)
         except Exception as error:
             raise self._fault(f"raised {type(error).__name__}: {error}", values) from error
         if light.shape != nu.shape:
-            raise self._fault(f"returned shape {light.shape}, where r and nu have shape {nu.shape}", values)
+            raise self._fault(
+                f"returned shape {light.shape}, where r and nu have shape {nu.shape}", values
+            )
         if not 0.0 <= light.min() <= light.max() < math.inf:
             ray, column = np.argwhere(~((light >= 0.0) & (light < math.inf)))[0]
             found = light[ray, column]
-            what = "NaN" if math.isnan(found) else f"a negative value, {found:.3g}," if found < 0.0 else "infinity"
-            raise self._fault(f"returned {what} at r = {r[ray]:.4g} r_g and nu = {nu[ray, column]:.4g} Hz", values)
+            what = (
+                "NaN"
+                if math.isnan(found)
+                else f"a negative value, {found:.3g},"
+                if found < 0.0
+                else "infinity"
+            )
+            raise self._fault(
+                f"returned {what} at r = {r[ray]:.4g} r_g and nu = {nu[ray, column]:.4g} Hz", values
+            )
         return light
 
     def _fault(self, what: str, values: Values) -> InputError:

@@ -49,7 +49,9 @@ class Disk(ABC):
     caveat: ClassVar[str] = ""
 
     @abstractmethod
-    def seen_in(self, event: Event, background: Background, family: Sequence[Event], settings: Settings) -> "View":
+    def seen_in(
+        self, event: Event, background: Background, family: Sequence[Event], settings: Settings
+    ) -> "View":
         """Return this disk as one `event` sees it. `family` lists all the events that share it, that one included."""
 
     @classmethod
@@ -73,7 +75,9 @@ class View(ABC):
         self.background, self.modulation = background, Unmodulated()
         start = background.variation(event.flux)
         self.disk_parameters: list[Parameter] = []
-        self.own_parameters = [Parameter("strength", LogUniform(0.002, 5.0), open_edges=("high",), start=start)]
+        self.own_parameters = [
+            Parameter("strength", LogUniform(0.002, 5.0), open_edges=("high",), start=start)
+        ]
 
     def behind(self, lens: Fold) -> Any:
         """Return the `Source` that this disk makes behind the `lens`. Its `signal` takes `straight` too."""
@@ -102,7 +106,9 @@ class View(ABC):
         """Return each curve's half-light radius in r_g, and the share of the light that is negative."""
         light = self.light(values, coefficients)
         flux = ray_flux(*light)
-        return half_light_radii(light.sky.r, flux), np.mean(0.5 - 0.5 * flux.sum(axis=1) / np.abs(flux).sum(axis=1))
+        return half_light_radii(light.sky.r, flux), np.mean(
+            0.5 - 0.5 * flux.sum(axis=1) / np.abs(flux).sum(axis=1)
+        )
 
 
 def reference_wavelength(family: Sequence[Event]) -> float:

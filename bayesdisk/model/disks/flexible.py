@@ -16,7 +16,10 @@ from bayesdisk.physics.single_precision import exp, log, single_kernel
 
 TIED_EDGE = Johnson(1.0, 0.14, 0.9)
 
-_STEP, _CORNER = 0.06, 0.12  # in ln r; the inner edge's step and corner are rounded, so that the rays resolve them
+_STEP, _CORNER = (
+    0.06,
+    0.12,
+)  # in ln r; the inner edge's step and corner are rounded, so that the rays resolve them
 # Prior quantiles. A disk that fades towards its edge and one that is bright up to it can both fit, far apart.
 _RIMS = (0.25, 0.85)
 _PIVOT = 0.7  # ln(r / r_in) at which the corona is set beside the blackbody
@@ -33,7 +36,9 @@ class Flexible(Blackbody):
     the light is. For a `size` near r_in or under it, that radius eases off to a third of `size`.
     """
 
-    description = "a blackbody whose temperature falls as a power of radius, with a rim and a corona"
+    description = (
+        "a blackbody whose temperature falls as a power of radius, with a rim and a corona"
+    )
     shape_keys = ("p", "r_in", "rim", "rim_fade", "glow", "corona", "corona_index", "corona_fade")
     least_size = 0.8
     free_profile = True
@@ -49,8 +54,21 @@ class Flexible(Blackbody):
         edge = TIED_EDGE if tied else LogNormal(4.0, 1.8)
         return [
             Parameter("p", LogUniform(0.4, 2.0), (0.2, 4.0), ("low", "high")),
-            Parameter("r_in", edge, open_edges=("high",) * (not tied), roles=("degenerate",), cut=Edge(tied)),
-            Parameter("rim", Uniform(0.05, 1.0), (1e-3, 10.0), start=0.3, roles=("degenerate",), ridge=_RIMS),
+            Parameter(
+                "r_in",
+                edge,
+                open_edges=("high",) * (not tied),
+                roles=("degenerate",),
+                cut=Edge(tied),
+            ),
+            Parameter(
+                "rim",
+                Uniform(0.05, 1.0),
+                (1e-3, 10.0),
+                start=0.3,
+                roles=("degenerate",),
+                ridge=_RIMS,
+            ),
             Parameter("rim_fade", Uniform(0.0, 6.0), (0.0, 20.0), start=2.0, roles=("degenerate",)),
             Parameter("glow", Uniform(0.0, 1.2), (0.0, 10.0), start=0.5, roles=("degenerate",)),
             Parameter("corona", LogUniform(1e-4, 30.0), NOT_NEGATIVE, roles=("degenerate",)),
@@ -73,7 +91,14 @@ class Flexible(Blackbody):
             -((1.5 * edge / self.typical_radius(values)) ** 2)
         )
         at_pivot = (3.0 + index) * p * (ln_scale + _PIVOT) - values["corona_fade"] * _PIVOT
-        shape = [edge, ln_scale, p, values["rim"] ** 4, values["rim_fade"], values["glow"] ** 2 + 1e-6]
+        shape = [
+            edge,
+            ln_scale,
+            p,
+            values["rim"] ** 4,
+            values["rim_fade"],
+            values["glow"] ** 2 + 1e-6,
+        ]
         shape += [values["corona"], at_pivot, values["corona_fade"], _STEP, _CORNER]
         coldness, corona = _power_law(r.astype(np.float32, copy=False), np.array(shape, np.float32))
         return Profile(coldness, corona, index)

@@ -16,10 +16,14 @@ class Gaussian(RoundSource):
     description = "a round Gaussian without relativity"
 
     def slope_parameter(self) -> Parameter:
-        return Parameter("size_slope", Uniform(0.0, 3.0), (-5.0, 5.0), ("low", "high"), roles=("quoted",))
+        return Parameter(
+            "size_slope", Uniform(0.0, 3.0), (-5.0, 5.0), ("low", "high"), roles=("quoted",)
+        )
 
     def brightness(self, square: Array, slope: float) -> Array:
-        return np.exp(-math.log(2.0) * np.minimum(square, 60.0))  # held off subnormal numbers, which are slow
+        return np.exp(
+            -math.log(2.0) * np.minimum(square, 60.0)
+        )  # held off subnormal numbers, which are slow
 
     def limits(self, slope: float) -> tuple[float, float]:
         return 1.0, 4.5

@@ -62,9 +62,15 @@ class Unmodulated:
         """Return the prior standard deviation of each mode's coefficient."""
         return np.array([LEVEL_SD])
 
-    def profiles(self, light: Array, weight: Array, rho: Array, g: Array, mixing: Array, rows: int) -> Array:
+    def profiles(
+        self, light: Array, weight: Array, rho: Array, g: Array, mixing: Array, rows: int
+    ) -> Array:
         """Return each mode's strip profile, with shape (curves, rows, modes), from `emission.occupation`'s `light`."""
-        return (mixing @ light[: weight.size].T * weight).reshape(len(mixing), rows, -1).sum(axis=2, keepdims=True)
+        return (
+            (mixing @ light[: weight.size].T * weight)
+            .reshape(len(mixing), rows, -1)
+            .sum(axis=2, keepdims=True)
+        )
 
     def factors(self, rho: Array, g: Array, coefficients: Array) -> Array:
         """Return the light over the envelope's, for these coefficients. It broadcasts to (rays, channels)."""
@@ -81,25 +87,43 @@ class Modulation(Unmodulated):
     `channels` holds the u of each channel, and `density` multiplies the number of knots.
     """
 
-    def __init__(self, u_low: float, u_high: float, channels: Array, edges: Array, density: float) -> None:
+    def __init__(
+        self, u_low: float, u_high: float, channels: Array, edges: Array, density: float
+    ) -> None:
         lost = _VARIANCE_LOST[0] / density**3
         # A band's light comes from around ρ = -4u/3.
         self.radial = _knots(min(-2.5, -1.5 - u_high / 0.75), 2.7 - u_low / 0.75, 0.45 / density)
         self.shift = _knots(*_LN_G, 0.0625 / density)
-        self._edges = self.radial.start + self.radial.step * np.arange(-3, self.radial.intervals + 4)
+        self._edges = self.radial.start + self.radial.step * np.arange(
+            -3, self.radial.intervals + 4
+        )
 
         rho = np.linspace(self.radial.start, self.radial.positions[-1], 200)
-        splines, apart = BSpline.design_matrix(rho, self._edges, 3, extrapolate=True).toarray(), abs(rho - rho[:, None])
-        self._ripples = np.linalg.lstsq(splines, _leading_modes(_matern52(apart / RADIAL_LENGTH), lost))[0]
-        self._tilts = np.linalg.lstsq(splines, _leading_modes(_matern52(apart / TILT_LENGTH), lost))[0]
+        splines, apart = (
+            BSpline.design_matrix(rho, self._edges, 3, extrapolate=True).toarray(),
+            abs(rho - rho[:, None]),
+        )
+        self._ripples = np.linalg.lstsq(
+            splines, _leading_modes(_matern52(apart / RADIAL_LENGTH), lost)
+        )[0]
+        self._tilts = np.linalg.lstsq(
+            splines, _leading_modes(_matern52(apart / TILT_LENGTH), lost)
+        )[0]
         self._u = np.linspace(u_low - _LN_G[1], u_high - _LN_G[0], 200)
         steps = EDGE_FRACTION * np.clip((self._u[:, None] - edges) / _EDGE_WIDTH, -0.5, 0.5)
         spectral = np.exp(-abs(self._u - self._u[:, None]) / SPECTRAL_LENGTH) + steps @ steps.T
         self._colours = _leading_modes(spectral, _VARIANCE_LOST[1] / density)
-        self._counts = np.array([1, self._ripples.shape[1], self._tilts.shape[1], self._colours.shape[1]])
+        self._counts = np.array(
+            [1, self._ripples.shape[1], self._tilts.shape[1], self._colours.shape[1]]
+        )
         self._knots = np.array([self.radial, self.shift], np.float32)
         with_constant = np.column_stack([np.ones(len(self._ripples)), self._ripples])
-        parts = with_constant, self._tilts, self._spectral(channels[:, None] - self.shift.positions), channels
+        parts = (
+            with_constant,
+            self._tilts,
+            self._spectral(channels[:, None] - self.shift.positions),
+            channels,
+        )
         self._basis = Basis(*(np.ascontiguousarray(part, np.float32) for part in parts))
 
     def parameters(self) -> list[Parameter]:
@@ -117,9 +141,13 @@ class Modulation(Unmodulated):
 
     def scales(self, values: Values) -> Array:
         ripple, colour = max(values["ripple"], _NARROWEST), max(values["colour"], _NARROWEST)
-        return np.array([LEVEL_SD, ripple, TILT_FRACTION * math.hypot(ripple, colour), colour]).repeat(self._counts)
+        return np.array(
+            [LEVEL_SD, ripple, TILT_FRACTION * math.hypot(ripple, colour), colour]
+        ).repeat(self._counts)
 
-    def profiles(self, light: Array, weight: Array, rho: Array, g: Array, mixing: Array, rows: int) -> Array:
+    def profiles(
+        self, light: Array, weight: Array, rho: Array, g: Array, mixing: Array, rows: int
+    ) -> Array:
         return mode_profiles(light, weight, rho, g, self._knots, self._basis, mixing, rows)
 
     def factors(self, rho: Array, g: Array, coefficients: Array) -> Array:
@@ -131,7 +159,9 @@ class Modulation(Unmodulated):
             -tilt * np.ones_like(basis.u),
             (basis.colours @ colours).T,
         ]
-        return modulation_at(rho, g, self._knots, np.ascontiguousarray(np.vstack(amounts), np.float32))
+        return modulation_at(
+            rho, g, self._knots, np.ascontiguousarray(np.vstack(amounts), np.float32)
+        )
 
     def modes(self, ln_rho: Array, u: Array) -> Array:
         shape = (ln_rho.size, u.size)
@@ -141,10 +171,14 @@ class Modulation(Unmodulated):
             self._splined(self._tilts, ln_rho)[:, None] * u[:, None],
             self._spectral(u)[None],
         )
-        return np.concatenate([np.broadcast_to(part, (*shape, part.shape[2])) for part in parts], axis=2)
+        return np.concatenate(
+            [np.broadcast_to(part, (*shape, part.shape[2])) for part in parts], axis=2
+        )
 
     def _splined(self, coefficients: Array, rho: Array) -> Array:
-        return BSpline.construct_fast(self._edges, coefficients, 3)(np.clip(rho, self._edges[3], self._edges[-4]))
+        return BSpline.construct_fast(self._edges, coefficients, 3)(
+            np.clip(rho, self._edges[3], self._edges[-4])
+        )
 
     def _spectral(self, u: Array) -> Array:
         return make_interp_spline(self._u, self._colours, k=1)(np.clip(u, self._u[0], self._u[-1]))

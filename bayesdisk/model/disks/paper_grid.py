@@ -24,7 +24,10 @@ from bayesdisk.physics.ranges import POSITIVE, checked
 from bayesdisk.physics.sky import lay_rays
 
 RAYS = (81, 36)
-_OUTER_FADE, _INNER_FADE = 0.2, 0.1  # half-widths in ln r of the edges, so that no ray crosses one with a step
+_OUTER_FADE, _INNER_FADE = (
+    0.2,
+    0.1,
+)  # half-widths in ln r of the edges, so that no ray crosses one with a step
 
 
 class Strips(NamedTuple):
@@ -81,9 +84,15 @@ class PaperGrid:
 
     def covering(self, event: Event, redshift: float) -> "PaperGrid":
         """This grid, with its frequencies stretched if a band of `event` lies beyond them."""
-        nu = rest_frequency(np.array([curve.passband.wavelength for curve in event.curves]), redshift)
+        nu = rest_frequency(
+            np.array([curve.passband.wavelength for curve in event.curves]), redshift
+        )
         low = self.nu_min if nu.min() >= self.nu_min else float(nu.min()) / 1.2
-        return replace(self, nu_min=low, nu_max=self.nu_max if nu.max() <= self.nu_max else 2.0 * float(nu.max()))
+        return replace(
+            self,
+            nu_min=low,
+            nu_max=self.nu_max if nu.max() <= self.nu_max else 2.0 * float(nu.max()),
+        )
 
     def from_isco(self, a_s: float) -> "PaperGrid":
         """This grid with its first radius, and so its inner boundary condition, moved to the ISCO."""
@@ -142,11 +151,17 @@ class PaperGrid:
         """I at radii `r` (r_g) and emitted frequencies `nu` (Hz), which broadcast, as the response sees it."""
         radius = np.asarray(r, float)
         u = np.clip(np.log(radius / self.r_min) / self._radial_step, 0, self.n_radii - 1 - 1e-9)
-        v = np.clip(np.log(np.asarray(nu) / self.nu_min) / self._frequency_step, 0, self.n_frequencies - 1 - 1e-9)
+        v = np.clip(
+            np.log(np.asarray(nu) / self.nu_min) / self._frequency_step,
+            0,
+            self.n_frequencies - 1 - 1e-9,
+        )
         i, j = u.astype(int), v.astype(int)
         u, v = u - i, v - j
         y = (np.ravel(intensity) * self.weights).reshape(self.n_radii, -1)
-        mixed = (1 - u) * ((1 - v) * y[i, j] + v * y[i, j + 1]) + u * ((1 - v) * y[i + 1, j] + v * y[i + 1, j + 1])
+        mixed = (1 - u) * ((1 - v) * y[i, j] + v * y[i, j + 1]) + u * (
+            (1 - v) * y[i + 1, j] + v * y[i + 1, j + 1]
+        )
         s = np.clip(0.5 + 0.5 * np.log(self.r_out / radius) / _OUTER_FADE, 0.0, 1.0)
         return np.asarray(mixed / radius**2 * s * s * (3.0 - 2.0 * s))
 
@@ -188,12 +203,16 @@ def _differences(n_radii: int, n_frequencies: int, order: int, free_outer: bool)
 
 
 @kernel
-def _ray_weights(r: Array, ln_r: Array, g: Array, dy: Array, ln_inner: float, ln_outer: float) -> Array:
+def _ray_weights(
+    r: Array, ln_r: Array, g: Array, dy: Array, ln_inner: float, ln_outer: float
+) -> Array:
     weight = np.empty(r.size)
     for i in range(r.size):
         s = min(max(0.5 + 0.5 * (ln_outer - ln_r[i]) / _OUTER_FADE, 0.0), 1.0)
         t = min(max(0.5 + 0.5 * (ln_r[i] - ln_inner) / _INNER_FADE, 0.0), 1.0)
-        weight[i] = dy[i] * g[i] ** 3 / r[i] ** 2 * s * s * (3.0 - 2.0 * s) * t * t * (3.0 - 2.0 * t)
+        weight[i] = (
+            dy[i] * g[i] ** 3 / r[i] ** 2 * s * s * (3.0 - 2.0 * s) * t * t * (3.0 - 2.0 * t)
+        )
     return weight
 
 
@@ -205,12 +224,19 @@ def _spread(
     """Share each ray among the four cells around it. `radial`, `shift` and `bands` are in grid steps."""
     per_row = weight.size // rows
     profiles = np.zeros((owners[-1] + 1, rows, areas.size * n_frequencies))
-    first, low, high = np.empty(weight.size, np.uint64), np.empty(weight.size), np.empty(weight.size)
+    first, low, high = (
+        np.empty(weight.size, np.uint64),
+        np.empty(weight.size),
+        np.empty(weight.size),
+    )
     for ray in range(weight.size):
         u = min(max(radial[ray], 0.0), areas.size - 1 - 1e-9)
         i = int(u)
         first[ray] = i * n_frequencies
-        low[ray], high[ray] = weight[ray] * (1.0 - u + i) * areas[i], weight[ray] * (u - i) * areas[i + 1]
+        low[ray], high[ray] = (
+            weight[ray] * (1.0 - u + i) * areas[i],
+            weight[ray] * (u - i) * areas[i + 1],
+        )
     one, stride = np.uint64(1), np.uint64(n_frequencies)
     for node in range(bands.size):
         band, share = bands[node], shares[node]

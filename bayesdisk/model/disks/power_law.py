@@ -27,14 +27,18 @@ class PowerLaw(RoundSource):
     description = "a round blackbody whose temperature is a power of radius, without relativity or an inner edge"
 
     def slope_parameter(self) -> Parameter:
-        return Parameter("size_slope", Uniform(0.75, 3.0), SLOPES, ("low", "high"), roles=("quoted",))
+        return Parameter(
+            "size_slope", Uniform(0.75, 3.0), SLOPES, ("low", "high"), roles=("quoted",)
+        )
 
     def brightness(self, square: Array, slope: float) -> Array:
         coldness = half_light_coldness(slope) * (square + _rounding(slope) ** 2) ** (0.5 / slope)
         return 1.0 / np.expm1(np.minimum(coldness, 40.0))
 
     def limits(self, slope: float) -> tuple[float, float]:
-        last = 2.0 * slope + 4.0 * math.sqrt(2.0 * slope) + 7.0  # hν/kT, beyond which lies under 10⁻⁴ of the light
+        last = (
+            2.0 * slope + 4.0 * math.sqrt(2.0 * slope) + 7.0
+        )  # hν/kT, beyond which lies under 10⁻⁴ of the light
         return 3.0 * _rounding(slope), (last / half_light_coldness(slope)) ** slope
 
 
@@ -58,4 +62,6 @@ def _coldness_series() -> np.polynomial.Chebyshev:
         return math.log(brentq(lambda x: gammaincc(a, k * x) @ k**-a - 0.5 * zeta(a), 0.01, 20.0))
 
     ends = np.log(np.subtract(SLOPES, 0.5))
-    return np.polynomial.Chebyshev.interpolate(np.vectorize(lambda u: solved(1.0 + 2.0 * math.exp(u))), 11, ends)
+    return np.polynomial.Chebyshev.interpolate(
+        np.vectorize(lambda u: solved(1.0 + 2.0 * math.exp(u))), 11, ends
+    )

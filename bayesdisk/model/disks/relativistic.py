@@ -23,7 +23,14 @@ from bayesdisk.model.ties.sharing import TAU_RANGE
 from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.kerr import isco_radius
 from bayesdisk.physics.response import normalise, peak_of
-from bayesdisk.physics.sky import Sky, emission_cosines, lay_rays, projection, row_widths, spacing_for
+from bayesdisk.physics.sky import (
+    Sky,
+    emission_cosines,
+    lay_rays,
+    projection,
+    row_widths,
+    spacing_for,
+)
 
 FURTHEST = 1e8  # r_g; the rays are traced in single precision
 
@@ -81,14 +88,22 @@ class RelativisticDisk(Disk):
 
     @abstractmethod
     def occupation(
-        self, values: Values, extent: Extent, frequencies: Frequencies, r: Array, g: Array, cosine: Array | None
+        self,
+        values: Values,
+        extent: Extent,
+        frequencies: Frequencies,
+        r: Array,
+        g: Array,
+        cosine: Array | None,
     ) -> Array:
         """Return I / ν³ for rays from radii `r` with redshifts `g`, in the layout of `emission.occupation`.
 
         If the disk `needs_angle`, `cosine` is that of each ray's angle to the normal, in the frame of the gas.
         """
 
-    def seen_in(self, event: Event, background: Background, family: Sequence[Event], settings: Settings) -> View:
+    def seen_in(
+        self, event: Event, background: Background, family: Sequence[Event], settings: Settings
+    ) -> View:
         return TracedView(self, event, background, family, settings)
 
 
@@ -105,25 +120,46 @@ class TracedView(View):
     """One event's view of a relativistic `disk`. The events of its `family` have the same modes."""
 
     def __init__(
-        self, disk: RelativisticDisk, event: Event, background: Background, family: Sequence[Event], settings: Settings
+        self,
+        disk: RelativisticDisk,
+        event: Event,
+        background: Background,
+        family: Sequence[Event],
+        settings: Settings,
     ) -> None:
         super().__init__(event, background)
-        self._disk, self._accuracy, self._recent = disk, Accuracy(**settings["accuracy"]), Recent[_Traced](_REMEMBERED)
+        self._disk, self._accuracy, self._recent = (
+            disk,
+            Accuracy(**settings["accuracy"]),
+            Recent[_Traced](_REMEMBERED),
+        )
         self._isco, self._darkened = settings["isco"], settings.get("limb_darkening", False)
 
         reference = reference_wavelength(family)
-        reddest = reference / max(max(curve.passband.nodes) for member in family for curve in member.curves)
+        reddest = reference / max(
+            max(curve.passband.nodes) for member in family for curve in member.curves
+        )
         nodes = sorted({node for curve in event.curves for node in curve.passband.nodes})
-        nu, ratios = float(rest_frequency(reference, settings["redshift"])), reference / np.array(nodes)
+        nu, ratios = (
+            float(rest_frequency(reference, settings["redshift"])),
+            reference / np.array(nodes),
+        )
         self._frequencies = Frequencies(nu, ratios.astype(np.float32), reddest, ratios[0])
         self._colours = np.log([reference / curve.passband.wavelength for curve in event.curves])
-        self._mixing = np.zeros((len(event.curves), len(nodes)), np.float32)  # each frequency's share of each curve
+        self._mixing = np.zeros(
+            (len(event.curves), len(nodes)), np.float32
+        )  # each frequency's share of each curve
         for c, curve in enumerate(event.curves):
             for node, weight in zip(curve.passband.nodes, curve.passband.weights, strict=True):
                 self._mixing[c, nodes.index(node)] += weight * (reference / node) ** 3
         if settings.get("modulation", disk.modulated):
-            ends, edges = (math.log(reddest), -math.log(reddest)), np.log(rest_frequency(_EDGES, 0.0) / nu)
-            self.modulation = Modulation(*ends, np.log(self._frequencies.ratios), edges, self._accuracy.basis)
+            ends, edges = (
+                (math.log(reddest), -math.log(reddest)),
+                np.log(rest_frequency(_EDGES, 0.0) / nu),
+            )
+            self.modulation = Modulation(
+                *ends, np.log(self._frequencies.ratios), edges, self._accuracy.basis
+            )
 
         shape = [replace(p, roles=(*p.roles, "rays")) for p in disk.parameters(settings)]
         self._shape_keys = ("mu", "phi_c", "a_s", *(parameter.key for parameter in shape))
@@ -132,13 +168,21 @@ class TracedView(View):
             # The scale is sampled as the time to cross it, which the data measure whatever v_c and mu are. But events
             # with exactly one disk must have one size in r_g.
             span, own = float(np.ptp(event.time)), settings["shared_disk"] is not True
-            self.scale, ends = ("tau", (span * TAU_RANGE[0], span * TAU_RANGE[1])) if own else ("size", (1.0, 3000.0))
+            self.scale, ends = (
+                ("tau", (span * TAU_RANGE[0], span * TAU_RANGE[1]))
+                if own
+                else ("size", (1.0, 3000.0))
+            )
             floor, edged = Floor(disk.least_size, crossing=own), LogUniform(*ends)
-            scale = Parameter(self.scale, edged, open_edges=("low", "high"), roles=("rays",), cut=floor)
+            scale = Parameter(
+                self.scale, edged, open_edges=("low", "high"), roles=("rays",), cut=floor
+            )
             self.disk_parameters.insert(0, scale)
 
     def image(self, values: Values, turn: float = 0.0) -> Image:
-        return self._traced(self._sized(values) | {"phi_c": values["phi_c"] + turn} if turn else values).image
+        return self._traced(
+            self._sized(values) | {"phi_c": values["phi_c"] + turn} if turn else values
+        ).image
 
     def size(self, values: Values) -> float:
         if self.scale is None:
@@ -154,7 +198,10 @@ class TracedView(View):
 
     def light(self, values: Values, coefficients: Array) -> Light:
         (sky, size, *_), extent, weight, offsets = self._traced(values)
-        mean = self._occupation(self._sized(values), extent, sky)[: sky.r.size] * (weight * size)[:, None]
+        mean = (
+            self._occupation(self._sized(values), extent, sky)[: sky.r.size]
+            * (weight * size)[:, None]
+        )
         modulated = mean * self.modulation.factors(sky.r / size, sky.g, coefficients)
         lost = (offsets @ coefficients).astype(np.float32)[:, None] * self._mixing
         return Light(sky, (self._mixing @ modulated.T - lost @ mean.T).astype(float))
@@ -163,10 +210,14 @@ class TracedView(View):
         """A disk whose light depends on the angle is given as it looks far from the hole, where the cosine is mu."""
         traced, ratio = self._traced(values), nu / self._frequencies.reference
         wanted, cosine = self._frequencies._replace(ratios=ratio), np.full(r.size, values["mu"])
-        spectrum = self._disk.occupation(self._sized(values), traced.extent, wanted, r, np.ones_like(r), cosine)
+        spectrum = self._disk.occupation(
+            self._sized(values), traced.extent, wanted, r, np.ones_like(r), cosine
+        )
         mean = ratio**3 * spectrum[: r.size] * self._dimming(values, r, cosine)[:, None]
         u, first = np.unique(self._colours, return_index=True)
-        offsets = np.transpose([np.interp(np.log(ratio), u, mode) for mode in traced.offsets[first].T])
+        offsets = np.transpose(
+            [np.interp(np.log(ratio), u, mode) for mode in traced.offsets[first].T]
+        )
         modes = self.modulation.modes(np.log(r / traced.image.size), np.log(ratio)) - offsets
         return mean, mean[:, :, None] * modes
 
@@ -176,19 +227,32 @@ class TracedView(View):
 
     def _traced(self, values: Values) -> _Traced:
         size = np.float32(self.size(values)) if self.scale else None
-        return self._recent.get((size, *[values[key] for key in self._shape_keys]), self._trace, values)
+        return self._recent.get(
+            (size, *[values[key] for key in self._shape_keys]), self._trace, values
+        )
 
     def _trace(self, values: Values) -> _Traced:
-        values, mu, phi_c, background = self._sized(values), values["mu"], values["phi_c"], self.background
+        values, mu, phi_c, background = (
+            self._sized(values),
+            values["mu"],
+            values["phi_c"],
+            self.background,
+        )
         size, edge, inner, outer, _ = extent = self._disk.extent(values, self._frequencies)
         sky = lay_rays(
             mu, phi_c, values["a_s"], r_out=outer * self._accuracy.reach, shape=self._accuracy.ray_shape,
             spacing=spacing_for(mu, phi_c, edge, inner, outer), dtype=np.float32,
         )  # fmt: skip
-        weight, light, areas = sky.dy / size, self._occupation(values, extent, sky), row_widths(sky.x)
+        weight, light, areas = (
+            sky.dy / size,
+            self._occupation(values, extent, sky),
+            row_widths(sky.x),
+        )
         if self._isco or self._darkened:
             weight *= self._dimming(values, sky.r, emission_cosines(sky, mu, phi_c, values["a_s"]))
-        profiles = self.modulation.profiles(light, weight, sky.r / size, sky.g, self._mixing, sky.x.size)
+        profiles = self.modulation.profiles(
+            light, weight, sky.r / size, sky.g, self._mixing, sky.x.size
+        )
         offsets, mean, least = normalise(
             profiles, areas, light, weight, self._mixing, background.gain, background.relative
         )
@@ -198,7 +262,9 @@ class TracedView(View):
 
     def _occupation(self, values: Values, extent: Extent, sky: Sky) -> Array:
         needed = self._disk.needs_angle
-        cosine = emission_cosines(sky, values["mu"], values["phi_c"], values["a_s"]) if needed else None
+        cosine = (
+            emission_cosines(sky, values["mu"], values["phi_c"], values["a_s"]) if needed else None
+        )
         return self._disk.occupation(values, extent, self._frequencies, sky.r, sky.g, cosine)
 
     def _dimming(self, values: Values, r: Array, cosine: Array) -> Array:

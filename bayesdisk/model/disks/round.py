@@ -45,7 +45,9 @@ class RoundSource(Disk):
     def limits(self, slope: float) -> tuple[float, float]:
         """Return the radius within which it is smooth, and that beyond which it is dark, in half-light radii."""
 
-    def seen_in(self, event: Event, background: Background, family: Sequence[Event], settings: Settings) -> View:
+    def seen_in(
+        self, event: Event, background: Background, family: Sequence[Event], settings: Settings
+    ) -> View:
         return RoundView(self, event, background, family, settings)
 
 
@@ -53,7 +55,12 @@ class RoundView(View):
     """One event's view of a round `source`, at each band's effective wavelength. Events share only the slope."""
 
     def __init__(
-        self, source: RoundSource, event: Event, background: Background, family: Sequence[Event], settings: Settings
+        self,
+        source: RoundSource,
+        event: Event,
+        background: Background,
+        family: Sequence[Event],
+        settings: Settings,
     ) -> None:
         super().__init__(event, background)
         self._source, self._accuracy, self._recent = (
@@ -62,13 +69,20 @@ class RoundView(View):
             Recent[Image](_REMEMBERED),
         )
         reference, span = reference_wavelength(family), float(np.ptp(event.time))
-        self._wavelengths = np.array([curve.passband.wavelength for curve in event.curves]) / reference
+        self._wavelengths = (
+            np.array([curve.passband.wavelength for curve in event.curves]) / reference
+        )
         self._nu_ref = float(rest_frequency(reference, settings["redshift"]))
         rows, per_row = self._accuracy.ray_shape
         count = 2 * (per_row // 4)
-        self._across, self._along = np.linspace(-1.0, 1.0, rows), (2 * np.arange(count, dtype="f") + 1) / count - 1
+        self._across, self._along = (
+            np.linspace(-1.0, 1.0, rows),
+            (2 * np.arange(count, dtype="f") + 1) / count - 1,
+        )
         prior = LogUniform(span * TAU_RANGE[0], span * TAU_RANGE[1])
-        self.own_parameters.append(Parameter("tau", prior, open_edges=("low", "high"), roles=("quoted",)))
+        self.own_parameters.append(
+            Parameter("tau", prior, open_edges=("low", "high"), roles=("quoted",))
+        )
         self.disk_parameters = [source.slope_parameter()]
 
     def image(self, values: Values, turn: float = 0.0) -> Image:
@@ -89,7 +103,11 @@ class RoundView(View):
         slope, sky = values["size_slope"], self.image(values).sky
         radii, own = values["tau"] * (self._nu_ref / nu) ** slope, self._radii(values)[0]
         flux = ray_flux(sky, self._source.brightness(np.square(sky.r / own), slope) * sky.dy).sum()
-        mean = self._source.brightness(np.square(r[:, None] / radii), slope) * np.square(own / radii) / flux
+        mean = (
+            self._source.brightness(np.square(r[:, None] / radii), slope)
+            * np.square(own / radii)
+            / flux
+        )
         return mean, np.zeros((*mean.shape, 1))
 
     def _radii(self, values: Values) -> Array:
@@ -108,7 +126,10 @@ class RoundView(View):
             cores * np.cosh(spans * self._along) * spans * 2 / self._along.size,
         )
         square = (y * y + np.square(x, dtype=np.float32)[:, None]).ravel()
-        light = self._source.brightness(square * (radii**-2.0).astype(np.float32)[:, None], slope) * dy.ravel()
+        light = (
+            self._source.brightness(square * (radii**-2.0).astype(np.float32)[:, None], slope)
+            * dy.ravel()
+        )
         profiles, areas = light.reshape(radii.size, x.size, -1).sum(axis=2), row_widths(x)
         gain = (self.background.gain / (profiles @ areas)).astype(np.float32)[:, None]
         sky = Sky(x, np.sqrt(square), np.ones_like(square), dy.ravel(), y.ravel())

@@ -90,13 +90,20 @@ def point_weights(image: Image, values: Values, points: Points, same_time: float
     count = _column_count(image.sky.y.size // x.size)
     core = _CORE * x.size * x[x.size // 2 + 1]
     span = math.asinh(math.hypot(_REACH[0] * size, _REACH[1] * image.sky.y.max()) / core)
-    place = np.clip(np.arcsinh(image.sky.y / np.float32(core)) / span + 1.0, 0.0, 2.0) * (0.5 * (count - 1))
+    place = np.clip(np.arcsinh(image.sky.y / np.float32(core)) / span + 1.0, 0.0, 2.0) * (
+        0.5 * (count - 1)
+    )
     along = core * np.sinh(np.linspace(-span, span, count)) - values["cusp_slide"] * x_c[:, None]
     middle, axis, opening = _shape(values, along)
-    weights = cusp_weights(x, (x_c[:, None] + axis).ravel(), -3.0 * opening.ravel()).reshape(x_c.size, count, x.size)
+    weights = cusp_weights(x, (x_c[:, None] + axis).ravel(), -3.0 * opening.ravel()).reshape(
+        x_c.size, count, x.size
+    )
     scale = math.sqrt(3.0 * math.sqrt(math.hypot(middle, (0.5 * size) ** (2.0 / 3.0))))
     return mixed_weights(
-        weights, scale * column_shares(image.light, place, x.size, count), night[points.epoch], points.curve
+        weights,
+        scale * column_shares(image.light, place, x.size, count),
+        night[points.epoch],
+        points.curve,
     )
 
 
@@ -122,7 +129,12 @@ def _column_count(rays: int) -> int:
 @kernel
 def _nights(epochs: Array, longest: float) -> tuple[Array, Array]:
     """Group the sorted `epochs` into nights no longer than that. Returns their middles, and each epoch's night."""
-    middles, night, count, first = np.empty(epochs.size), np.empty(epochs.size, np.int64), 0, -math.inf
+    middles, night, count, first = (
+        np.empty(epochs.size),
+        np.empty(epochs.size, np.int64),
+        0,
+        -math.inf,
+    )
     for i in range(epochs.size):
         if epochs[i] - first > longest:
             count, first = count + 1, epochs[i]

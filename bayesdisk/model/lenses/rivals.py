@@ -21,7 +21,9 @@ class SmoothPeak:
         self._colour, self._level = background.colour, background.level
         start, span = float(event.time.min()), float(np.ptp(event.time))
         self.parameters = [
-            Parameter("peak_time", Uniform(start - 0.1 * span, start + 1.1 * span), ANY, roles=("time",)),
+            Parameter(
+                "peak_time", Uniform(start - 0.1 * span, start + 1.1 * span), ANY, roles=("time",)
+            ),
             Parameter("amplitude", LogUniform(0.01, 15.0)),
             Parameter("width", LogUniform(span / 100.0, span * 5.0)),
             Parameter("wings", LogUniform(0.3, 5.0)),
@@ -32,7 +34,9 @@ class SmoothPeak:
     def signal(self, values: Values, points: Points) -> Signal:
         growth = np.exp(values["chromatic"] * self._colour)[points.curve]
         phase = (points.time - values["peak_time"]) / (values["width"] * growth)
-        shape = (1.0 + (phase / (1.0 + values["skew"] * np.tanh(phase))) ** 2 / values["wings"]) ** -values["wings"]
+        shape = (
+            1.0 + (phase / (1.0 + values["skew"] * np.tanh(phase))) ** 2 / values["wings"]
+        ) ** -values["wings"]
         mean = values["amplitude"] * self._level[points.curve] * shape / np.sqrt(growth)
         # Its amplitude is loose, as the disk's is: overall, and along the spectrum.
         modes = mean[:, None] * self._colour[points.curve, None] ** np.arange(3)
@@ -46,14 +50,21 @@ class Drift:
         band = background.band[event.curve_index]
         order = np.arange(1, _DRIFT_MODES + 1 if free else 1)
         # The slowest cosines of a random walk.
-        waves = np.cos(np.pi * order * ((event.time - event.time.min()) / np.ptp(event.time))[:, None]) / order
+        waves = (
+            np.cos(np.pi * order * ((event.time - event.time.min()) / np.ptp(event.time))[:, None])
+            / order
+        )
         waves *= background.level[event.curve_index, None]
         self._modes = np.hstack([waves * (band == b)[:, None] for b in range(len(event.bands))])
         self.parameters = [Parameter("drift", LogUniform(1e-4, 0.5))] if free else []
 
     def signal(self, values: Values, points: Points) -> Signal:
         """Return the drift at the event's own points, which are the only ones that it knows."""
-        return Signal(np.zeros(len(self._modes)), self._modes, np.full(self._modes.shape[1], values.get("drift", 0.0)))
+        return Signal(
+            np.zeros(len(self._modes)),
+            self._modes,
+            np.full(self._modes.shape[1], values.get("drift", 0.0)),
+        )
 
 
 class AmongStars:
@@ -79,7 +90,9 @@ class AmongStars:
         share = 1.0 / (1.0 + np.square(values["field_size"] * self._growth / field.scales))
         amplitudes = (values["field"] * self._level * share * sd / sd[-1])[:, field.rung]
         modes = field.modes(points.epochs)[points.epoch] * amplitudes[points.curve]
-        return Signal(own.mean, np.hstack([own.modes, modes]), np.append(own.scales, np.ones(field.rung.size)))
+        return Signal(
+            own.mean, np.hstack([own.modes, modes]), np.append(own.scales, np.ones(field.rung.size))
+        )
 
 
 def rivals(fold: EventTerm) -> dict[str, Likelihood]:
@@ -100,5 +113,7 @@ def rivals(fold: EventTerm) -> dict[str, Likelihood]:
         alone = Drift(event, background, free=kind == "shared" and len(event.bands) > 1)
         drift = under_lens(alone) if kind == "shared" else alone
         term = EventTerm(event, background, drift, scatter=True, walk=kind)
-        found[f"no_event_{kind}"] = Likelihood(term, Space([*drift.parameters, *term.noise.parameters]))
+        found[f"no_event_{kind}"] = Likelihood(
+            term, Space([*drift.parameters, *term.noise.parameters])
+        )
     return found

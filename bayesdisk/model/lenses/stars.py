@@ -31,12 +31,24 @@ from bayesdisk.model.lenses.cusp import (
 )
 from bayesdisk.model.lenses.field import FIELD_TIME, Field
 from bayesdisk.model.lenses.fold import Fold, Imager, Lensed, fold_position
-from bayesdisk.model.lenses.two_folds import second_outline, second_parameters, second_position, second_share
+from bayesdisk.model.lenses.two_folds import (
+    second_outline,
+    second_parameters,
+    second_position,
+    second_share,
+)
 from bayesdisk.model.parameters import Parameter, Values
 from bayesdisk.model.priors import LogNormal
 from bayesdisk.model.signal import Points, speed
 from bayesdisk.physics.caustic import fold_weights
-from bayesdisk.physics.departures import FIRST_TERMS, NEXT_ORDER, TERMS, assemble, fold_terms, moments
+from bayesdisk.physics.departures import (
+    FIRST_TERMS,
+    NEXT_ORDER,
+    TERMS,
+    assemble,
+    fold_terms,
+    moments,
+)
 from bayesdisk.physics.response import fold_profiles
 
 WIDTHS = np.array([1.0, 0.7, 2.2, 1.6, 5.0, 1.6, 1.5, 1.4, 0.3, 0.4])
@@ -72,7 +84,9 @@ class FoldAmongStars(Fold):
     def implied_priors(cls, priors: Mapping[str, Any]) -> dict[str, float]:
         """A prior for k_second says that the lens is folds, unless `cusp` is given too."""
         found: dict[str, float] = {}
-        for event in dict.fromkeys(str(name).removeprefix(str(name).partition("[")[0]) for name in priors):
+        for event in dict.fromkeys(
+            str(name).removeprefix(str(name).partition("[")[0]) for name in priors
+        ):
             own = {key: priors.get(key + event, priors.get(key)) for key in ("k_second", "cusp")}
             cusp = 0.0 if own["cusp"] is None and own["k_second"] is not None else own["cusp"]
             if isinstance(cusp, int | float) and cusp <= CUSP_FROM:
@@ -81,18 +95,26 @@ class FoldAmongStars(Fold):
                 found |= {key + event: 0.0 for key in ("t_second", "k_second")}
             if own["k_second"] == 0.0 or "k_second" + event in found:
                 found |= {"turn_second" + event: 0.0, "speed_second" + event: 1.0}
-        return {name: value for name, value in found.items() if not {name, name.partition("[")[0]} & priors.keys()}
+        return {
+            name: value
+            for name, value in found.items()
+            if not {name, name.partition("[")[0]} & priors.keys()
+        }
 
     def outline(self, values: Values, along: Array) -> list[Array]:
         if is_cusp(values):
             return cusp_outline(values, along)
-        return super().outline(values, along) + [second_outline(values, along)] * has_second_fold(values)
+        return super().outline(values, along) + [second_outline(values, along)] * has_second_fold(
+            values
+        )
 
     def magnify(self, image_at: Imager, values: Values, points: Points) -> Lensed:
         image, v_c, field = image_at(values), speed(values), self.field
         x, x_c, layout = image.sky.x, fold_position(values, points), (points.epoch, points.bounds)
         length = math.hypot(v_c * values["fold_time"], _SHORTEST * image.size)
-        profiles, within = moments(image.light, x, image.sky.y, length, image.areas, _WINDOW * v_c * field.scales)
+        profiles, within = moments(
+            image.light, x, image.sky.y, length, image.areas, _WINDOW * v_c * field.scales
+        )
         if is_cusp(values):  # each point then has weights of its own
             weights = point_weights(image, values, points, self._same_time)
             x_c, layout = x_c[points.epoch], (np.arange(len(weights)), points.bounds)
@@ -103,14 +125,27 @@ class FoldAmongStars(Fold):
             first[:, NEXT_ORDER] *= fold_share(values, image.size)
         modes, share = fold_profiles(image.profiles, weights, *layout), 0.0
         if has_second_fold(values):
-            share, turned = second_share(values["k_second"]), image_at(values, values["turn_second"])
+            share, turned = (
+                second_share(values["k_second"]),
+                image_at(values, values["turn_second"]),
+            )
             x, x_c = turned.sky.x, second_position(values, points.epochs)
             if turned is not image:
                 profiles = moments(turned.light, x, turned.sky.y, length, turned.areas, x[:0])[0]
             # A fold that faces the first sees the rows in reverse, for x is symmetric.
-            weights, order = fold_weights(x, x_c), np.s_[..., :: -1 if values["k_second"] < 0.0 else 1]
-            second = fold_terms(np.ascontiguousarray(profiles[order]), x, length, x_c, weights, *layout)
+            weights, order = (
+                fold_weights(x, x_c),
+                np.s_[..., :: -1 if values["k_second"] < 0.0 else 1],
+            )
+            second = fold_terms(
+                np.ascontiguousarray(profiles[order]), x, length, x_c, weights, *layout
+            )
             modes += fold_profiles(turned.profiles, share * weights[order], *layout)
-        amplitudes = (within * (field.sd(values["field_time"]) / math.sqrt(v_c))).take(field.rung, axis=1)
+        amplitudes = (within * (field.sd(values["field_time"]) / math.sqrt(v_c))).take(
+            field.rung, axis=1
+        )
         waves = field.modes(points.epochs)
-        return Lensed(modes, assemble(first, second, WIDTHS, share, waves, amplitudes, points.epoch, points.curve))
+        return Lensed(
+            modes,
+            assemble(first, second, WIDTHS, share, waves, amplitudes, points.epoch, points.curve),
+        )

@@ -19,12 +19,18 @@ from bayesdisk.physics.caustic import caustic_position
 from bayesdisk.physics.ranges import ANY
 
 SECOND_KEYS = ("t_second", "k_second", "turn_second", "speed_second")
-FAINTEST_SECOND, _FADING = 0.02, 0.02  # in k_second. Fainter folds are left to the other images' smooth terms
+FAINTEST_SECOND, _FADING = (
+    0.02,
+    0.02,
+)  # in k_second. Fainter folds are left to the other images' smooth terms
 K_SECOND = SymmetricLog(1e-3, 1.0)
 TURN_SECOND, SPEED_SECOND = Normal(0.0, 0.7), LogNormal(1.0, 1.5)
 
 _NONE = (K_SECOND.cdf(-FAINTEST_SECOND), K_SECOND.cdf(FAINTEST_SECOND))  # prior quantiles
-_FOLDS = (Case("one fold", (_NONE,), SECOND_KEYS), Case("two folds", ((0.0, _NONE[0]), (_NONE[1], 1.0))))
+_FOLDS = (
+    Case("one fold", (_NONE,), SECOND_KEYS),
+    Case("two folds", ((0.0, _NONE[0]), (_NONE[1], 1.0))),
+)
 _TIMES = tuple((np.arange(44) + 0.5) / 44)
 
 
@@ -33,7 +39,15 @@ def second_parameters(event: Event) -> list[Parameter]:
     times = Uniform(start - 0.5 * span, start + 1.5 * span)
     return [
         Parameter("t_second", times, ANY, start=start, feature=own, scan=_TIMES),
-        Parameter("k_second", K_SECOND, (-10.0, 10.0), start=0.0, feature=own, scan=(0.04, 0.96), cases=_FOLDS),
+        Parameter(
+            "k_second",
+            K_SECOND,
+            (-10.0, 10.0),
+            start=0.0,
+            feature=own,
+            scan=(0.04, 0.96),
+            cases=_FOLDS,
+        ),
         Parameter("turn_second", TURN_SECOND, ANY, start=0.0, roles=("rays",), feature=own),
         Parameter("speed_second", SPEED_SECOND, start=1.0, feature=own),
     ]
@@ -48,7 +62,9 @@ def second_share(k_second: float) -> float:
 def second_position(values: Values, times: Array) -> Array:
     """Return the second fold's x_c at these times, in r_g along its own normal."""
     entering = (values["entering"] > 0.5) != (values["k_second"] < 0.0)
-    return caustic_position(times, values["t_second"], speed(values) * values["speed_second"], entering)
+    return caustic_position(
+        times, values["t_second"], speed(values) * values["speed_second"], entering
+    )
 
 
 def swapped(values: Values) -> Values:
@@ -59,7 +75,9 @@ def swapped(values: Values) -> Values:
         values["k_second"] < 0.0,
     )
     scaled = {
-        key: values[key] * ratio**power for key, power in (("v_c", 1), ("peak_width", -1), ("tau", -1)) if key in values
+        key: values[key] * ratio**power
+        for key, power in (("v_c", 1), ("peak_width", -1), ("tau", -1))
+        if key in values
     }
     return values | scaled | {
         time: values["t_second"],

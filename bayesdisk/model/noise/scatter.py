@@ -26,10 +26,15 @@ class Noise:
         names = [f"scatter[{name}]" for name in datasets] if len(datasets) > 1 else ["scatter"]
         self._scatters = names if scatter else []
         self._dataset = np.array([datasets.index(c.dataset) for c in event.curves])[curve]
-        self.random_walk = None if walk == "none" else RandomWalk(background, separate=walk == "separate")
+        self.random_walk = (
+            None if walk == "none" else RandomWalk(background, separate=walk == "separate")
+        )
         start = 0.08 * background.variation(event.flux)
         self.parameters = [
-            *(Parameter(name, LogUniform(1e-4, 0.5), NOT_NEGATIVE, ("high",), start=start) for name in self._scatters),
+            *(
+                Parameter(name, LogUniform(1e-4, 0.5), NOT_NEGATIVE, ("high",), start=start)
+                for name in self._scatters
+            ),
             *(self.random_walk.parameters if self.random_walk else ()),
         ]
 
@@ -37,7 +42,12 @@ class Noise:
         """Return the variance of the quoted error and the extra scatter together, at each point."""
         if not self._scatters:
             return self._variance
-        return _widened(self._variance, np.array([values[name] for name in self._scatters]), self._dataset, self._level)
+        return _widened(
+            self._variance,
+            np.array([values[name] for name in self._scatters]),
+            self._dataset,
+            self._level,
+        )
 
     def whiten(self, matrix: Array, values: Values) -> float:
         """Multiply `matrix`, of shape (points, columns), by W in place, where WᵀW is the inverse covariance.

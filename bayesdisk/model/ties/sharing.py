@@ -43,7 +43,10 @@ class Link(NamedTuple):
     @classmethod
     def of(cls, marginal: Marginal, count: int, drift: float) -> "Link":
         """The disk's coefficients are the last `count` of the `marginal`."""
-        corner = marginal.factor[-count - 1 :, -count - 1 :] * np.append(marginal.scales[-count:], 1.0)[:, None]
+        corner = (
+            marginal.factor[-count - 1 :, -count - 1 :]
+            * np.append(marginal.scales[-count:], 1.0)[:, None]
+        )
         gram = corner @ corner.T
         gram.flat[:: count + 2] -= 1.0
         log_noise = marginal.log_volume - 2.0 * float(np.log(corner.diagonal()[:-1]).sum())
@@ -53,7 +56,9 @@ class Link(NamedTuple):
         gain, pull = math.sqrt(1.0 - own) / own, gram[-1, :-1].copy()
         root, failed = lapack.dpotrf(gram[:-1, :-1] + np.eye(count) / own, lower=1)
         if failed:
-            raise np.linalg.LinAlgError("an event's information on the disk is not positive definite")
+            raise np.linalg.LinAlgError(
+                "an event's information on the disk is not positive definite"
+            )
         log_noise += 2.0 * float(np.log(root.diagonal()).sum()) + count * math.log(own)
         inverse = lapack.dtrtri(root, lower=1)[0]
         covariance = inverse.T @ inverse
@@ -66,13 +71,19 @@ class Link(NamedTuple):
 
     def mean(self, common: Array) -> Array:
         """Of u, given c."""
-        return common if self.covariance is None else self.gain * (self.covariance @ common) + self.offset
+        return (
+            common
+            if self.covariance is None
+            else self.gain * (self.covariance @ common) + self.offset
+        )
 
     def draw(self, common: Array, random: np.random.Generator) -> Array:
         """Of u, given c."""
         if self.covariance is None:
             return common
-        return self.mean(common) + np.linalg.cholesky(self.covariance) @ random.normal(size=common.size)
+        return self.mean(common) + np.linalg.cholesky(self.covariance) @ random.normal(
+            size=common.size
+        )
 
 
 def joined(links: Sequence[Link]) -> Marginal:

@@ -22,17 +22,26 @@ COMMON_SHARE = 0.5
 _OWN = 0.6  # the sd of ln v_c between crossings of one hole
 
 
-def mass_settings(mass: Any, velocity: Any, priors: Mapping[str, object], events: int) -> dict[str, list[float]]:
+def mass_settings(
+    mass: Any, velocity: Any, priors: Mapping[str, object], events: int
+) -> dict[str, list[float]]:
     """Return the central 68% of the mass and of the velocity, if there is a mass; they then set the prior of v_c."""
     if mass is None:
         return {}
     if velocity is None:
-        raise InputError("mass and velocity set the prior of v_c together: give --system or the caustic's velocity too")
+        raise InputError(
+            "mass and velocity set the prior of v_c together: give --system or the caustic's velocity too"
+        )
     if any(str(name).partition("[")[0] == "v_c" for name in priors):
         raise InputError("mass sets the prior of v_c; leave out one of the two")
-    found = {"mass": list(checked_range("mass", mass)), "velocity": list(checked_range("velocity", velocity))}
+    found = {
+        "mass": list(checked_range("mass", mass)),
+        "velocity": list(checked_range("velocity", velocity)),
+    }
     if events > 1 and len(set(found["velocity"])) == 1:
-        raise InputError("each crossing has a velocity of its own, so with a mass give a range, such as (3000, 5000)")
+        raise InputError(
+            "each crossing has a velocity of its own, so with a mass give a range, such as (3000, 5000)"
+        )
     return found
 
 

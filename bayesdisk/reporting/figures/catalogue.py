@@ -2,8 +2,9 @@
 
 from matplotlib.figure import Figure
 
+from bayesdisk.combining import figures as events
 from bayesdisk.errors import InputError
-from bayesdisk.reporting.figures import curves, disk, events, lens, magnification, marginals
+from bayesdisk.fitting.figures import curves, disk, lens, magnification, marginals
 from bayesdisk.reporting.figures.corner import corner_figure
 from bayesdisk.reporting.figures.style import png_and_pdf
 from bayesdisk.reporting.fit import Fit
@@ -28,7 +29,11 @@ def draw(fit: Fit, name: str, event: str | None = None) -> Figure:
     """One figure, for every event or for one."""
     chosen, names = fit.chosen(event), fit.figures()
     if name not in names:
-        reason = " (it needs several wavelengths)" if name in ("sizes", "common_sizes", "temperature", "colour") else ""
+        reason = (
+            " (it needs several wavelengths)"
+            if name in ("sizes", "common_sizes", "temperature", "colour")
+            else ""
+        )
         reason = " (its lens has no departures)" if name in ("magnification", "lens") else reason
         raise InputError(f"this result's figures are {', '.join(names)}, not {name!r}{reason}")
     return (

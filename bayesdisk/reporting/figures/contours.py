@@ -21,7 +21,9 @@ def smoothing(values: list[Array], grid: list[Array]) -> tuple[float, float]:
     rest = counts.sum(axis=0) - counts
 
     def score(widths: tuple[float, float]) -> float:
-        return float(np.sum(counts * np.log(gaussian_filter(rest, (0.0, *widths)) + _FLOOR * rest.mean())))
+        return float(
+            np.sum(counts * np.log(gaussian_filter(rest, (0.0, *widths)) + _FLOOR * rest.mean()))
+        )
 
     return max(product(_WIDTHS, _WIDTHS), key=score)
 
@@ -36,8 +38,13 @@ def contour_options(values: list[Array], grid: list[Array]) -> dict[str, Any]:
     fine = [np.linspace(edges[0], edges[-1], _FINER * (edges.size - 1) + 1) for edges in grid]
     widths = _FINER * np.array(smoothing(values, grid))
     density = gaussian_filter(np.histogramdd(values, fine)[0], widths)
-    places = [(axis - edges[0]) / (edges[1] - edges[0]) - 0.5 for axis, edges in zip(values, fine, strict=True)]
-    reached = np.quantile(map_coordinates(density, places, order=1, mode="nearest"), 1.0 - np.array(_SHARES))
+    places = [
+        (axis - edges[0]) / (edges[1] - edges[0]) - 0.5
+        for axis, edges in zip(values, fine, strict=True)
+    ]
+    reached = np.quantile(
+        map_coordinates(density, places, order=1, mode="nearest"), 1.0 - np.array(_SHARES)
+    )
     return {
         "bins": density.shape,
         "range": [edges[[0, -1]] for edges in fine],

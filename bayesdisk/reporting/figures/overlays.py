@@ -32,7 +32,9 @@ class Mark(NamedTuple):
 
 def widened(fit: Fit, columns: Sequence[Column]) -> Iterator[Cloud]:
     wider = fit.groups["widened"] if fit.widened else None
-    if wider is not None and (shown := {c.name: wider[c.key].values for c in columns if c.key in wider}):
+    if wider is not None and (
+        shown := {c.name: wider[c.key].values for c in columns if c.key in wider}
+    ):
         yield Cloud("widened", shown)
 
 
@@ -44,12 +46,16 @@ def events_alone(fit: Fit, columns: Sequence[Column], event: str | None) -> Iter
     shared = [c for c in columns if c.place in ({}, {"band": fit.summary.get("reference_band")})]
     for name in [event] if event else alone["event"].values.tolist():
         own = {str(key): alone[key].sel(event=name).values for key in alone.data_vars}
-        draws = _with_inclination({key: values for key, values in own.items() if np.isfinite(values).all()})
+        draws = _with_inclination(
+            {key: values for key, values in own.items() if np.isfinite(values).all()}
+        )
         if shown := {column.name: draws[column.key] for column in shared if column.key in draws}:
             yield Cloud(f"{name}\n{'(left out)' if name in fit.left_out else 'alone'}", shown)
 
 
-def other_fit(other: Fit, label: str, fit: Fit, columns: Sequence[Column], event: str | None) -> Cloud:
+def other_fit(
+    other: Fit, label: str, fit: Fit, columns: Sequence[Column], event: str | None
+) -> Cloud:
     """A lone event stands for the event that is shown, or else for its namesake."""
     draws: dict[str, Array] = {}
     for column in columns:
@@ -60,13 +66,21 @@ def other_fit(other: Fit, label: str, fit: Fit, columns: Sequence[Column], event
             same = match.place | {"event": meant} == column.place | {"event": meant}
             shared = match.event is None and column.event is None
             if same and (shared or (match.event or other.events[0]) == meant):
-                draws |= {} if (values := other.draws(match)) is None else {column.name: values.ravel()}
+                draws |= (
+                    {} if (values := other.draws(match)) is None else {column.name: values.ravel()}
+                )
     if not draws:
-        raise InputError(f"{label} has none of the parameters shown; choose others with `parameters`")
-    return Cloud("\n".join([label, *(f"({text.partition(':')[0]})" for text in alarms(other))]), draws)
+        raise InputError(
+            f"{label} has none of the parameters shown; choose others with `parameters`"
+        )
+    return Cloud(
+        "\n".join([label, *(f"({text.partition(':')[0]})" for text in alarms(other))]), draws
+    )
 
 
-def inversion_mark(found: Findings, label: str, columns: Sequence[Column], event: str | None) -> Mark:
+def inversion_mark(
+    found: Findings, label: str, columns: Sequence[Column], event: str | None
+) -> Mark:
     values, errors = _with_inclination(found.parameters), found.errors
     shown = [column for column in columns if column.event in (None, event, found.event.name)]
     return Mark(
@@ -78,7 +92,9 @@ def inversion_mark(found: Findings, label: str, columns: Sequence[Column], event
 
 def truth_mark(truths: Mapping[str, Any], columns: Sequence[Column]) -> Mark:
     if not isinstance(truths, Mapping):
-        raise InputError(f"truths must map names to values, such as {{'mu': 0.7}}, not be a {type(truths).__name__}")
+        raise InputError(
+            f"truths must map names to values, such as {{'mu': 0.7}}, not be a {type(truths).__name__}"
+        )
     values = {}
     for column in columns:
         nested = truths.get(column.event or "")
@@ -88,7 +104,9 @@ def truth_mark(truths: Mapping[str, Any], columns: Sequence[Column]) -> Mark:
                 limits = POSITIVE if column.key in ("v_c", "mass") else ANY
                 values[column.name] = checked(f"the truth of {name}", known[name], limits)
     if truths and not values:
-        raise InputError(f"truths names none of the parameters shown: {', '.join(c.name for c in columns)}")
+        raise InputError(
+            f"truths names none of the parameters shown: {', '.join(c.name for c in columns)}"
+        )
     return Mark("truth", values, None)
 
 

@@ -15,13 +15,25 @@ _TURN = 2.0 * math.pi
 _BINS = 72
 _STRAY = 0.0006  # of the draws, in one of four times as many bins
 _ALWAYS_LOGARITHMIC = ("mass", "r_g", "half_light_cm")
-_NEVER_LOGARITHMIC = ("t0", "mu", "a_s", "inclination", "size_slope", "corona_index", "rim_fade", "glow", "entering")
+_NEVER_LOGARITHMIC = (
+    "t0",
+    "mu",
+    "a_s",
+    "inclination",
+    "size_slope",
+    "corona_index",
+    "rim_fade",
+    "glow",
+    "entering",
+)
 
 
 class Scale(NamedTuple):
     logarithm: bool = False
     start: float | None = None  # of the turn in which an angle is shown
-    gaps: tuple[tuple[float, float], ...] = ()  # empty stretches between modes, each of which is drawn `slit` wide
+    gaps: tuple[
+        tuple[float, float], ...
+    ] = ()  # empty stretches between modes, each of which is drawn `slit` wide
     slit: float = 0.0
 
     def __call__(self, values: ArrayLike) -> Array:
@@ -29,19 +41,28 @@ class Scale(NamedTuple):
 
     def squeezed(self, plain: ArrayLike) -> Array:
         array = np.asarray(plain, float)
-        return array - sum(np.interp(array, gap, (0.0, gap[1] - gap[0] - self.slit)) for gap in self.gaps)
+        return array - sum(
+            np.interp(array, gap, (0.0, gap[1] - gap[0] - self.slit)) for gap in self.gaps
+        )
 
     def ticks(self, low: float, high: float) -> dict[float, str]:
         """Of an axis with gaps that shows `low` to `high`: the labels by their places."""
-        ends = np.reshape([low, *np.ravel(self.gaps), high + sum(b - a - self.slit for a, b in self.gaps)], (-1, 2))
+        ends = np.reshape(
+            [low, *np.ravel(self.gaps), high + sum(b - a - self.slit for a, b in self.gaps)],
+            (-1, 2),
+        )
         found: dict[float, str] = {}
         for a, b in ends:
             values = MaxNLocator(3, steps=(1, 2, 5, 10)).tick_values(a, b)
             inside = [value for value in values if a + 0.1 * (b - a) <= value <= b - 0.1 * (b - a)]
             inside = (
-                inside[:: max(len(inside) - 1, 1)] if b - a > 0.25 * (high - low) else inside[len(inside) // 2 :][:1]
+                inside[:: max(len(inside) - 1, 1)]
+                if b - a > 0.25 * (high - low)
+                else inside[len(inside) // 2 :][:1]
             )
-            found |= {float(self.squeezed(value)): f"{value:z.10g}".replace("-", "−") for value in inside}
+            found |= {
+                float(self.squeezed(value)): f"{value:z.10g}".replace("-", "−") for value in inside
+            }
         return found
 
     def plain(self, values: ArrayLike) -> Array:
@@ -64,7 +85,9 @@ def without_gaps(scale: Scale, layers: Sequence[Array]) -> Scale:
     """The same scale, broken where no layer has draws for a third of the axis, so that narrow modes can be read."""
     ends = [end for layer in layers for end in extent(scale(layer))]
     edges = np.linspace(min(ends), max(ends), 4 * _BINS + 1)
-    filled = np.flatnonzero(sum(np.histogram(scale(layer), edges)[0] > _STRAY * layer.size for layer in layers))
+    filled = np.flatnonzero(
+        sum(np.histogram(scale(layer), edges)[0] > _STRAY * layer.size for layer in layers)
+    )
     jumps = np.flatnonzero(np.diff(filled) > edges.size / 3)
     gaps = [(edges[filled[jump] + 1], edges[filled[jump + 1]]) for jump in jumps]
     room = 0.12 * (edges[-1] - edges[0] - sum(b - a for a, b in gaps))
@@ -73,7 +96,9 @@ def without_gaps(scale: Scale, layers: Sequence[Array]) -> Scale:
 
 def _cut(layers: Sequence[Array]) -> float:
     """0 if no draws lie there, or if they fill the circle. Else the emptiest angle that keeps their median below 2π."""
-    counts = sum(np.histogram(layer % _TURN, _BINS, (0.0, _TURN))[0] / layer.size for layer in layers)
+    counts = sum(
+        np.histogram(layer % _TURN, _BINS, (0.0, _TURN))[0] / layer.size for layer in layers
+    )
     near, far = (gaussian_filter1d(counts, width, mode="wrap") for width in (1.5, _BINS / 6))
     if near.min() > 0.25 * near.mean() or near[0] + near[-1] < 0.002 * near.mean():
         return 0.0

@@ -24,7 +24,14 @@ from bayesdisk.reporting.fit import Column, Fit
 from bayesdisk.reporting.text.table import NOT_CONVERGED, SECOND_FOLD, alarms, math_unit, quantity
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"
+BLUE, ORANGE, GREEN, PINK, SKY, RED = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+)
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED)
 INTERVAL = (0.05, 0.5, 0.95)
 ONE_COLUMN, TWO_COLUMNS = 3.5, 7.1  # inches, as journals set them
@@ -39,7 +46,7 @@ _LINE = 0.15  # inches, of a banner
 _LETTERS = 112  # that fit across a banner, for each inch and at a size of one point
 
 
-class Sheet(Figure):
+class Panels(Figure):
     """A figure that shows in a notebook without pyplot."""
 
     banner = 0.0  # its height in inches
@@ -57,7 +64,9 @@ class Sheet(Figure):
         """Axes placed in inches from the top left, below the banner if there is one."""
         across, down = self.get_size_inches()
         top += self.banner
-        ax = self.add_axes((left / across, 1.0 - (top + height) / down, width / across, height / down), **options)
+        ax = self.add_axes(
+            (left / across, 1.0 - (top + height) / down, width / across, height / down), **options
+        )
         ax.tick_params(labelsize=8, length=2.5, pad=2)
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
@@ -69,21 +78,32 @@ class Sheet(Figure):
 def png_and_pdf(draw: Callable[[], Figure]) -> tuple[bytes, bytes]:
     """Return the figure that `draw` makes, as files. A user's own settings cannot make it need LaTeX, or resize it."""
     png, pdf = io.BytesIO(), io.BytesIO()
-    with rc_context({"text.usetex": False, "text.parse_math": True, "savefig.bbox": "standard", "pdf.fonttype": 42}):
+    with rc_context(
+        {
+            "text.usetex": False,
+            "text.parse_math": True,
+            "savefig.bbox": "standard",
+            "pdf.fonttype": 42,
+        }
+    ):
         figure = draw()
         figure.savefig(png, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
         figure.savefig(pdf, format="pdf", dpi=_DPI, metadata={"CreationDate": None})
     return png.getvalue(), pdf.getvalue()
 
 
-def sheet(fit: Fit, width: float, height: float, *, explain: bool = False) -> Sheet:
+def sheet(fit: Fit, width: float, height: float, *, explain: bool = False) -> Panels:
     """An empty figure, under a banner for each alarm. It may also `explain` how the lens puts the fit in doubt."""
     size, short = min(9.0, 2.4 * width), alarms(fit)
-    texts = [NOT_CONVERGED] * (not fit.converged) + fit.inadequacy if explain and fit.inadequacy else short
+    texts = (
+        [NOT_CONVERGED] * (not fit.converged) + fit.inadequacy
+        if explain and fit.inadequacy
+        else short
+    )
     texts = texts + [SECOND_FOLD] * bool(explain and fit.with_second_fold)
     lines = [line for text in texts for line in textwrap.wrap(text, round(_LETTERS * width / size))]
     banner = _LINE * (len(lines) + 1) * bool(lines)
-    figure = Sheet(figsize=(width, height + banner))
+    figure = Panels(figsize=(width, height + banner))
     figure.set_layout_engine("none")
     figure.banner = banner
     if lines:
@@ -94,7 +114,9 @@ def sheet(fit: Fit, width: float, height: float, *, explain: bool = False) -> Sh
     return figure
 
 
-def cells(fit: Fit, count: int, width: float, height: float, across: int) -> tuple[Sheet, list[tuple[float, float]]]:
+def cells(
+    fit: Fit, count: int, width: float, height: float, across: int
+) -> tuple[Panels, list[tuple[float, float]]]:
     """A figure for `count` cells of one size, at most `across` in a row, and the top left corner of each."""
     rows = math.ceil(count / across)
     across = math.ceil(count / rows)
@@ -102,7 +124,7 @@ def cells(fit: Fit, count: int, width: float, height: float, across: int) -> tup
     return sheet(fit, width * across, height * rows), corners
 
 
-def panels(fit: Fit, events: Sequence[str]) -> tuple[Sheet, list[Axes]]:
+def panels(fit: Fit, events: Sequence[str]) -> tuple[Panels, list[Axes]]:
     """Return a figure with a panel for each event, each as wide as one column of a journal."""
     figure, corners = cells(fit, len(events), ONE_COLUMN, 3.0, 2)
     found = [figure.panel(left + 0.7, top + 0.25, ONE_COLUMN - 0.82, 2.25) for left, top in corners]
@@ -129,10 +151,14 @@ def literal(name: str, longest: int = 28) -> str:
 def axis_label(column: Column, *, logarithm: bool = False, hide: str | None = None) -> str:
     """Return a quantity in words; and below that its symbol, its unit, and its band or any event but that to `hide`."""
     symbol, unit = quantity(column).symbol, math_unit(column)
-    label = (rf"$\log_{{10}}\,{symbol}$" if logarithm else f"${symbol}$") + (f" ({unit})" if unit else "")
+    label = (rf"$\log_{{10}}\,{symbol}$" if logarithm else f"${symbol}$") + (
+        f" ({unit})" if unit else ""
+    )
     names = [literal(name) for dim, name in column.place.items() if (dim, name) != ("event", hide)]
     words = [_WORDS[column.key]] if column.key in _WORDS and not column.users else []
-    return "\n".join([*words, ", ".join([label, *names])] if words else filter(None, [label, ", ".join(names)]))
+    return "\n".join(
+        [*words, ", ".join([label, *names])] if words else filter(None, [label, ", ".join(names)])
+    )
 
 
 def heading(ax: Axes, text: str, colour: str = "black") -> None:
@@ -163,20 +189,26 @@ def logarithmic(axis: Axis, low: float, high: float) -> None:
         axis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10)))
     else:
         axis.set_major_locator(
-            LogLocator(subs=(1, 2, 5) if decades < 1.8 else (1, 3) if decades < 3 else (1,), numticks=9)
+            LogLocator(
+                subs=(1, 2, 5) if decades < 1.8 else (1, 3) if decades < 3 else (1,), numticks=9
+            )
         )
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
 
-def parameter_axis(axis: Axis, scale: Scale, limits: tuple[float, float], *, labelled: bool) -> None:
+def parameter_axis(
+    axis: Axis, scale: Scale, limits: tuple[float, float], *, labelled: bool
+) -> None:
     """Give one axis of a corner plot its limits and a few ticks, and a grey bar for each gap in its `scale`."""
     ax: Any = axis.axes
     across = axis is ax.xaxis
     (ax.set_xlim if across else ax.set_ylim)(limits)
     axis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10), prune="both", min_n_ticks=3))
     axis.set_major_formatter(ScalarFormatter(useOffset=False))
-    axis.set_tick_params(label1On=labelled, labelrotation=45 * across, labelsize=8, length=2.5, pad=2)
+    axis.set_tick_params(
+        label1On=labelled, labelrotation=45 * across, labelsize=8, length=2.5, pad=2
+    )
     if scale.gaps:
         ticks = scale.ticks(*limits)
         axis.set_ticks(list(ticks), list(ticks.values()))
@@ -188,7 +220,9 @@ def ribbon(ax: Axes, x: Array, draws: Array, colour: Any, **line: Any) -> Artist
     """The median and the 90% band of `draws`, which has one row each, wherever most of them are finite."""
     known = np.isfinite(draws).mean(axis=0) > 0.8
     finite = np.isfinite(draws).all()
-    low, middle, high = (np.quantile if finite else np.nanquantile)(draws[:, known], INTERVAL, axis=0).reshape(3, -1)
+    low, middle, high = (np.quantile if finite else np.nanquantile)(
+        draws[:, known], INTERVAL, axis=0
+    ).reshape(3, -1)
     ax.fill_between(x[known], low, high, color=colour, alpha=0.22, lw=0)
     line.setdefault("lw", 1.2)
     return ax.plot(x[known], middle, color=colour, **line)[0]

@@ -39,8 +39,14 @@ def title(fit: Fit) -> str:
 
 def record(fit: Fit) -> list[tuple[str, str]]:
     """Return a label and a line for each event's data, and for the run."""
-    lines = [("Data" if len(fit.events) == 1 else event, _data(fit, event, files=True)) for event in fit.events]
-    return [*lines, ("Run", f"bayesdisk {fit.summary['versions']['bayesdisk']}, seed {fit.settings['seed']}")]
+    lines = [
+        ("Data" if len(fit.events) == 1 else event, _data(fit, event, files=True))
+        for event in fit.events
+    ]
+    return [
+        *lines,
+        ("Run", f"bayesdisk {fit.summary['versions']['bayesdisk']}, seed {fit.settings['seed']}"),
+    ]
 
 
 def methods(fit: Fit) -> tuple[str, list[str]]:
@@ -56,14 +62,19 @@ def methods(fit: Fit) -> tuple[str, list[str]]:
     ]
     options = {
         "Rays were traced in the Kerr metric.": fit.disk.relativistic,
-        "Limb darkening follows an atmosphere of electrons (Chandrasekhar 1960).": settings.get("limb_darkening"),
-        "Extinction in the lens galaxy follows the law of Gordon et al. 2023.": "lens_redshift" in settings,
+        "Limb darkening follows an atmosphere of electrons (Chandrasekhar 1960).": settings.get(
+            "limb_darkening"
+        ),
+        "Extinction in the lens galaxy follows the law of Gordon et al. 2023.": "lens_redshift"
+        in settings,
         "The linear terms of the disk, the lens and the background were integrated out under Gaussian priors.": True,
         "Each data set had extra white scatter.": settings["scatter"],
         "Other variability was a damped random walk (Kelly et al. 2009).": any(
             event["correlated_noise"] != "none" for event in summary["events"].values()
         ),
-        "The velocity's prior follows Kochanek 2004.": summary.get("physical", {}).get("derived_velocity"),
+        "The velocity's prior follows Kochanek 2004.": summary.get("physical", {}).get(
+            "derived_velocity"
+        ),
     }
     text += [sentence for sentence, holds in options.items() if holds]
     if own := [
@@ -74,9 +85,13 @@ def methods(fit: Fit) -> tuple[str, list[str]]:
         text.append(f"The priors were the defaults, but for {listed(own)}.")
     state = f"an effective sample size of {summary['ess_min']:.0f}"
     state += (
-        "" if summary["r_hat_max"] is None else f" and an R-hat of {summary['r_hat_max']:.3f} (Vehtari et al. 2021)"
+        ""
+        if summary["r_hat_max"] is None
+        else f" and an R-hat of {summary['r_hat_max']:.3f} (Vehtari et al. 2021)"
     )
-    text.append(f"We sampled the other parameters {_SAMPLERS.get(settings['sampler'], 'with a sampler of our own')}.")
+    text.append(
+        f"We sampled the other parameters {_SAMPLERS.get(settings['sampler'], 'with a sampler of our own')}."
+    )
     if fit.is_product:
         text.append(f"Each event was sampled by itself. {_PRODUCT}")
     text.append(f"The run {'converged' if fit.converged else 'DID NOT CONVERGE'}, with {state}.")
@@ -109,15 +124,15 @@ def _origin(fit: Fit, event: str) -> Mapping[str, Any]:
 def _image(origin: Mapping[str, Any]) -> str:
     if not origin.get("image"):
         return ""
-    return f"image {origin['image']}" + (f" over {' + '.join(origin['reference'])}" if origin["reference"] else "")
+    return f"image {origin['image']}" + (
+        f" over {' + '.join(origin['reference'])}" if origin["reference"] else ""
+    )
 
 
 def _data(fit: Fit, event: str, *, files: bool = False) -> str:
     origin, curves = _origin(fit, event), fit.curves(event)
     times = fit.groups["fit"]["smooth_time"].values[curves[0].number]
     start, end = origin.get("window") or times[[0, -1]]
-    text = (
-        f"{fit.summary['events'][event]['n_data']} points in {listed(list(dict.fromkeys(one.band for one in curves)))}"
-    )
+    text = f"{fit.summary['events'][event]['n_data']} points in {listed(list(dict.fromkeys(one.band for one in curves)))}"
     text += f" of {_image(origin)}" * bool(_image(origin)) + f", from day {start:.7g} to {end:.7g}"
     return text + (f", in {listed(origin['files'])}" if files and origin else "")

@@ -9,12 +9,12 @@ from typing import Any
 
 import jinja2
 
+from bayesdisk.checking.tables import check_sections
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.text import table
-from bayesdisk.reporting.text.checks import check_sections
-from bayesdisk.reporting.text.combination import CAPTION, by_event
 from bayesdisk.reporting.text.methods import methods, record, title
 from bayesdisk.reporting.text.sentences import assumptions, sentences
+from bayesdisk.reporting.text.several_events import CAPTION, by_event
 
 _SHOWN_AT = 0.75  # CSS pixels for each pixel of a figure
 _LONG = 15  # rows, beyond which a section of the table starts folded
@@ -84,7 +84,9 @@ def page(fit: Fit, images: Mapping[str, bytes]) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"number": _number, "plain": _plain}
-    template = environment.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8"))
+    template = environment.from_string(
+        files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    )
     figures = [
         {
             "name": name,
@@ -111,7 +113,9 @@ def page(fit: Fit, images: Mapping[str, bytes]) -> str:
         assumptions=assumptions(fit),
         alarms=table.alarms(fit),
         sections=sections,
-        folded=[name for name, rows in sections.items() if name == table.MODEL or len(rows) > _LONG],
+        folded=[
+            name for name, rows in sections.items() if name == table.MODEL or len(rows) > _LONG
+        ],
         quantity=table.quantity,
         uninformed=table.UNINFORMED_NOTE,
         widened=table.WIDENED_NOTE,
@@ -128,7 +132,10 @@ def _beside_the_truth(fit: Fit) -> list[list[str]]:
         for column in fit.of(key)
         for entry in table.quoted_rows(fit, column)
     ]
-    cells = [[entry.name, f"{value:.3g}", entry.scaled(entry.median), entry.interval] for value, entry in rows]
+    cells = [
+        [entry.name, f"{value:.3g}", entry.scaled(entry.median), entry.interval]
+        for value, entry in rows
+    ]
     return [["", "Truth", "Median", "90% interval"], *cells] if cells else []
 
 
@@ -137,4 +144,10 @@ def _number(value: float | None, layout: str) -> str:
 
 
 def _plain(value: Any) -> str:
-    return "default" if value is None else value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return (
+        "default"
+        if value is None
+        else value
+        if isinstance(value, str)
+        else json.dumps(value, ensure_ascii=False)
+    )

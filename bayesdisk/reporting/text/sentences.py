@@ -7,21 +7,36 @@ from typing import Any
 from bayesdisk._text import WIDTH, listed, warning_lines
 from bayesdisk.model.lenses import LENSES, lens_class
 from bayesdisk.reporting.fit import Column, Fit
-from bayesdisk.reporting.text.combination import by_event_lines, how_combined
-from bayesdisk.reporting.text.table import MODES_NOTE, Row, alarms, mode_rows, quantity, rounded, row, sections
+from bayesdisk.reporting.text.several_events import by_event_lines, how_combined
+from bayesdisk.reporting.text.table import (
+    MODES_NOTE,
+    Row,
+    alarms,
+    mode_rows,
+    quantity,
+    rounded,
+    row,
+    sections,
+)
 from bayesdisk.results.lenses import CUSP_CROSSED, CUSP_PASSED
 from bayesdisk.results.summary import inner_edge_of
 
 _MOST_EVENTS = 3  # beyond this, events are counted and not described one by one
 _LEAST_WEIGHT = 0.01  # of a hypothesis that is mentioned
-_CAUSTICS = ("fold", "cusp", None)  # the verdicts under which a caustic is shown, or was simply assumed
+_CAUSTICS = (
+    "fold",
+    "cusp",
+    None,
+)  # the verdicts under which a caustic is shown, or was simply assumed
 _SAID = ("tau", "size_slope")  # among the sizes
 # docs/validation.md has the measurement.
-_COVERAGE = "Behind 17 simulated fields of stars, one event's 90% intervals held the truth 73% of the time."
-_ASSUMED = "These intervals hold only as far as the disk and the lens have the forms that were assumed."
-_VELOCITIES = (
-    "Half the variance of the velocity's logarithm is the lens's bulk motion, which the events have in common."
+_COVERAGE = (
+    "Behind 17 simulated fields of stars, one event's 90% intervals held the truth 73% of the time."
 )
+_ASSUMED = (
+    "These intervals hold only as far as the disk and the lens have the forms that were assumed."
+)
+_VELOCITIES = "Half the variance of the velocity's logarithm is the lens's bulk motion, which the events have in common."
 _CHECK = "The command 'bayesdisk check' tests them on simulations of these data."
 _VERDICTS = {
     "fold": "the data show a fold caustic",
@@ -71,24 +86,39 @@ def assumptions(fit: Fit) -> list[str]:
         "no modulation": settings.get("modulation") is False,
     }
     given = [text for text, holds in changes.items() if holds]
-    found = [f"The disk ({name}) is {fit.disk.description}{f', with {listed(given)}' if given else ''}."]
+    found = [
+        f"The disk ({name}) is {fit.disk.description}{f', with {listed(given)}' if given else ''}."
+    ]
     known = fit.lens in LENSES  # a combination may mix several
-    found.append(f"The lens is {lens_class(fit.lens).description}." if known else "The events have different lenses.")
+    found.append(
+        f"The lens is {lens_class(fit.lens).description}."
+        if known
+        else "The events have different lenses."
+    )
     if fit.disk.caveat:
         found.append("That prior is for comparison only, and its intervals often miss the truth.")
     if fit.is_product:
         found.append("The events share one disk, and any scatter between them is inferred.")
     elif len(fit.events) > 1 and fit.settings.get("shared_disk"):
         found.append(
-            "The events share one disk" + (", from which each may drift." if "drift" in fit.parameters else ".")
+            "The events share one disk"
+            + (", from which each may drift." if "drift" in fit.parameters else ".")
         )
     if fit.widened or fit.summary.get("likelihood_power", 1.0) < 1.0:
-        found.append("Intervals marked as widened allow for the error that the events have in common.")
-    if doubtful := [name for name, event in fit.summary["events"].items() if event["verdict"] not in _CAUSTICS]:
-        found.append(f"A caustic is assumed, but the data of {listed(doubtful)} do not establish one.")
+        found.append(
+            "Intervals marked as widened allow for the error that the events have in common."
+        )
+    if doubtful := [
+        name for name, event in fit.summary["events"].items() if event["verdict"] not in _CAUSTICS
+    ]:
+        found.append(
+            f"A caustic is assumed, but the data of {listed(doubtful)} do not establish one."
+        )
     found += _second_fold(fit)
     if "physical" in fit.summary:
-        found.append(f"Masses and lengths assume a caustic velocity of {fit.summary['physical']['velocity']}.")
+        found.append(
+            f"Masses and lengths assume a caustic velocity of {fit.summary['physical']['velocity']}."
+        )
         if len(fit.events) > 1 and "velocity_range" in fit.summary["physical"]:
             found.append(_VELOCITIES)
     if "mass" in fit.settings:
@@ -103,7 +133,9 @@ def _second_fold(fit: Fit) -> Iterator[str]:
 
 def _mass_prior(fit: Fit) -> str:
     low, high = fit.settings["mass"]
-    return f"{low:.3g} solar masses" if low == high else f"{low:.3g} to {high:.3g} solar masses (68%)"
+    return (
+        f"{low:.3g} solar masses" if low == high else f"{low:.3g} to {high:.3g} solar masses (68%)"
+    )
 
 
 def summary_text(fit: Fit) -> str:
@@ -111,7 +143,10 @@ def summary_text(fit: Fit) -> str:
     lines = [textwrap.fill(text, WIDTH) for text in (*fit.inadequacy, *sentences(fit))]
     cells = [("", "median", "90% interval", "unit", "")]
     for rows in sections(fit, brief=True).values():
-        cells += [(r.name, r.scaled(r.median), r.interval, quantity(r.column).unit, "; ".join(r.notes)) for r in rows]
+        cells += [
+            (r.name, r.scaled(r.median), r.interval, quantity(r.column).unit, "; ".join(r.notes))
+            for r in rows
+        ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines += ["", *alarms(fit)]
     lines += [
@@ -141,13 +176,19 @@ def _event(fit: Fit, event: str) -> Iterator[str]:
     verdict, shown = _VERDICTS[found["verdict"]].capitalize(), found["verdict"] in ("fold", "cusp")
     if found.get("lenses", {}).get(CUSP_PASSED, 0.0) > 0.5:
         direction = "the disk probably passes outside the tip of a cusp, so that t0 is when it crosses the cusp's axis"
-    yield f"{verdict}, and {direction}." if shown else f"{verdict}. If there is a caustic, {direction}."
+    yield (
+        f"{verdict}, and {direction}."
+        if shown
+        else f"{verdict}. If there is a caustic, {direction}."
+    )
     yield from _lenses(found)
     if modes := fit.modes.get(event):
         yield f"The crossing has {len(modes)} separate modes, which hold {listed([f'{m.weight:.0%}' for m in modes])}."
     times = [column for column in fit.of("half_light_time", event) if not fit.is_uninformed(column)]
     if times:
-        ends = [f"{_value(row(fit, c))} in {c.place['band']}" for c in times[:: max(len(times) - 1, 1)]]
+        ends = [
+            f"{_value(row(fit, c))} in {c.place['band']}" for c in times[:: max(len(times) - 1, 1)]
+        ]
         yield f"The caustic crosses the half-light radius in {' and '.join(ends)}."
     elif fit.of("half_light_time", event):
         yield "The disk's size is not measured."
@@ -161,7 +202,10 @@ def _event(fit: Fit, event: str) -> Iterator[str]:
     if times and not fit.of("size_slope", event):
         yield "With one wavelength, neither the slope of size with wavelength nor a temperature can be measured."
     for slope in (row(fit, column) for column in fit.of("temperature_slope", event)):
-        thin = [f", where a Page-Thorne disk has {_value(row(fit, c))}" for c in fit.of("page_thorne_slope", event)]
+        thin = [
+            f", where a Page-Thorne disk has {_value(row(fit, c))}"
+            for c in fit.of("page_thorne_slope", event)
+        ]
         if not slope.notes:
             yield f"Read as a blackbody, temperature goes as radius to the power {_value(slope)}{''.join(thin)}."
 
@@ -169,10 +213,18 @@ def _event(fit: Fit, event: str) -> Iterator[str]:
 def _lenses(event: Mapping[str, Any]) -> Iterator[str]:
     """Say which lens the data favour, and give a second fold's crossing if there is probably one."""
     ranked = sorted(event.get("lenses", {}).items(), key=lambda item: -item[1])
-    if parts := [f"{_LENSES.get(name, name)} ({weight:.0%})" for name, weight in ranked if weight >= _LEAST_WEIGHT]:
-        yield f"The likeliest lens is {parts[0]}" + (f", ahead of {listed(parts[1:])}." if parts[1:] else ".")
+    if parts := [
+        f"{_LENSES.get(name, name)} ({weight:.0%})"
+        for name, weight in ranked
+        if weight >= _LEAST_WEIGHT
+    ]:
+        yield f"The likeliest lens is {parts[0]}" + (
+            f", ahead of {listed(parts[1:])}." if parts[1:] else "."
+        )
     if (second := event.get("second_crossing")) and event["p_second_fold"] > 0.5:
-        k, t0, speed = (_value(rounded(Column(key, key, {}), second[key], ())) for key in ("k", "t0", "speed"))
+        k, t0, speed = (
+            _value(rounded(Column(key, key, {}), second[key], ())) for key in ("k", "t0", "speed")
+        )
         yield f"The second fold is {k} times as strong, and crosses the centre at {t0}, with {speed} times the speed."
 
 
@@ -209,8 +261,17 @@ def _black_hole(fit: Fit) -> Iterator[str]:
     if not (fit.adequate and fit.converged) and fit.disk.relativistic:
         yield "Nothing is claimed about the black hole."
         return
-    sure = all(event["verdict"] in _CAUSTICS for event in fit.summary["events"].values() if event.get("used", True))
-    columns = [column for key in fit.main_keys for column in fit.of(key) if key not in _SAID or column.users]
+    sure = all(
+        event["verdict"] in _CAUSTICS
+        for event in fit.summary["events"].values()
+        if event.get("used", True)
+    )
+    columns = [
+        column
+        for key in fit.main_keys
+        for column in fit.of(key)
+        if key not in _SAID or column.users
+    ]
     free = [
         column
         for column in columns
@@ -256,7 +317,9 @@ def _by_mode(fit: Fit, whole: Row) -> str:
 
 
 def _value(entry: Row) -> str:
-    unit = {"M_sun": "solar masses", "deg": "degrees"}.get(unit := quantity(entry.column).unit, unit)
+    unit = {"M_sun": "solar masses", "deg": "degrees"}.get(
+        unit := quantity(entry.column).unit, unit
+    )
     words = [entry.scaled(entry.median), "" if entry.column.key == "t0" else unit]
     if entry.low:
         words.append(f"({'; '.join([entry.interval, *entry.own_notes])})")

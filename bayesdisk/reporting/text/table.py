@@ -26,7 +26,17 @@ NARROW_NOTE = "as sampled: too narrow"
 _MOST_BAND_ROWS = 12
 _APART = 0.25  # two modes' medians, over the sum of their intervals' widths
 _DATES = ("t0", "t_second")
-_NEED_ADEQUACY = ("mu", "inclination", "a_s", "t0", "v_c", "phi_c", "mass", "r_g", "half_light_radius")
+_NEED_ADEQUACY = (
+    "mu",
+    "inclination",
+    "a_s",
+    "t0",
+    "v_c",
+    "phi_c",
+    "mass",
+    "r_g",
+    "half_light_radius",
+)
 _NEED_ONE_FOLD = (*_NEED_ADEQUACY, "half_light_time", "half_light_cm", "half_light_light_days")
 
 
@@ -40,7 +50,9 @@ QUANTITIES = {
     "t0": Quantity("time at which the caustic crosses the centre", "t_0", "days"),
     "v_c": Quantity("speed of the caustic", "v_c", "r_g/day"),
     "phi_c": Quantity("angle of the crossing", r"\phi_c", "rad"),
-    "entering": Quantity("probability that the disk is entering the caustic", r"P(\mathrm{entering})"),
+    "entering": Quantity(
+        "probability that the disk is entering the caustic", r"P(\mathrm{entering})"
+    ),
     "mu": Quantity("cosine of the inclination", r"\mu"),
     "inclination": Quantity("from face-on", "i", "deg"),
     "a_s": Quantity("spin", "a_s"),
@@ -70,17 +82,31 @@ QUANTITIES = {
     "corona_index": Quantity("its spectral index", r"\alpha_\mathrm{corona}"),
     "corona_fade": Quantity("its slope with radius", r"q_\mathrm{corona}"),
     "ripple": Quantity("departures from the envelope in radius", r"\mathrm{ripple}"),
-    "fold_time": Quantity("time over which the caustic is a straight fold", r"t_\mathrm{fold}", "days"),
-    "field_time": Quantity("time over which other images change as much as the fold", r"t_\mathrm{field}", "days"),
-    "t_second": Quantity("time at which a second fold crosses the centre", r"t_\mathrm{second}", "days"),
-    "k_second": Quantity("its strength over the first's; negative if opposed", r"k_\mathrm{second}"),
-    "turn_second": Quantity("its angle from the first, or from facing it", r"\Delta\phi_\mathrm{second}", "rad"),
+    "fold_time": Quantity(
+        "time over which the caustic is a straight fold", r"t_\mathrm{fold}", "days"
+    ),
+    "field_time": Quantity(
+        "time over which other images change as much as the fold", r"t_\mathrm{field}", "days"
+    ),
+    "t_second": Quantity(
+        "time at which a second fold crosses the centre", r"t_\mathrm{second}", "days"
+    ),
+    "k_second": Quantity(
+        "its strength over the first's; negative if opposed", r"k_\mathrm{second}"
+    ),
+    "turn_second": Quantity(
+        "its angle from the first, or from facing it", r"\Delta\phi_\mathrm{second}", "rad"
+    ),
     "speed_second": Quantity("its speed over the first's", r"v_\mathrm{second}/v_c"),
     "cusp": Quantity("probability that the caustic is a cusp", r"P(\mathrm{cusp})"),
-    "cusp_gap": Quantity("time between its two folds; negative outside its tip", r"t_\mathrm{gap}", "days"),
+    "cusp_gap": Quantity(
+        "time between its two folds; negative outside its tip", r"t_\mathrm{gap}", "days"
+    ),
     "cusp_taper": Quantity("how quickly it opens, in days to the power -1/3", r"b_\mathrm{cusp}"),
     "cusp_slide": Quantity("the hole's speed along it, over v_c", r"v_\parallel/v_c"),
-    "relative_speed": Quantity("speed of the caustic, over that of a usual crossing", r"V_c/\bar{V}_c"),
+    "relative_speed": Quantity(
+        "speed of the caustic, over that of a usual crossing", r"V_c/\bar{V}_c"
+    ),
     "drift": Quantity("fraction by which the disk's size differs in each event", r"\mathrm{drift}"),
     "colour": Quantity("departures from the envelope in frequency", r"\mathrm{colour}"),
 }
@@ -130,16 +156,18 @@ class Row(NamedTuple):
 
 def alarms(fit: Fit) -> list[str]:
     """What stands above every table and figure of a fit that must not be taken at its word."""
-    return [NOT_CONVERGED] * (not fit.converged) + [NOT_ADEQUATE if fit.disk.relativistic else ROUGH_SIZES] * (
-        not fit.adequate
-    )
+    return [NOT_CONVERGED] * (not fit.converged) + [
+        NOT_ADEQUATE if fit.disk.relativistic else ROUGH_SIZES
+    ] * (not fit.adequate)
 
 
 def quantity(column: Column) -> Quantity:
     """Return how a column is labelled. A parameter that `QUANTITIES` lacks goes by its own name."""
     if column.key in QUANTITIES and not column.users:
         return QUANTITIES[column.key]
-    return Quantity("of your own disk" * column.users, r"\mathrm{" + column.key.replace("_", r"\_") + "}")
+    return Quantity(
+        "of your own disk" * column.users, r"\mathrm{" + column.key.replace("_", r"\_") + "}"
+    )
 
 
 def math_unit(column: Column) -> str:
@@ -152,7 +180,9 @@ def row(fit: Fit, column: Column) -> Row:
     found, notes = fit.parameters[column.name], _notes(fit, column)
     if is_widened(found):
         return rounded(
-            column, fit.estimate(column, widened=True), (*(note for note in notes if note != NARROW_NOTE), WIDENED_NOTE)
+            column,
+            fit.estimate(column, widened=True),
+            (*(note for note in notes if note != NARROW_NOTE), WIDENED_NOTE),
         )
     return rounded(column, fit.estimate(column), notes)
 
@@ -161,12 +191,18 @@ def logarithmic_row(fit: Fit, column: Column) -> Row:
     """Return the row of a length's logarithm to base 10."""
     low, median, high = (math.log10(fit.estimate(column)[key]) for key in ("q05", "median", "q95"))
     found = {"q05": low, "median": median, "q95": high, "mean": median, "sd": high - low}
-    return rounded(Column(column.name, "size_slope", {}), found, _notes(fit, column))._replace(column=column)
+    return rounded(Column(column.name, "size_slope", {}), found, _notes(fit, column))._replace(
+        column=column
+    )
 
 
 def mode_rows(fit: Fit, column: Column) -> list[Row]:
     """A row for each mode of the column's event, if the modes lie apart in it. Its first note is the weight."""
-    modes = fit.modes.get(column.event or fit.events[0], []) if column.event or len(fit.events) == 1 else []
+    modes = (
+        fit.modes.get(column.event or fit.events[0], [])
+        if column.event or len(fit.events) == 1
+        else []
+    )
     if (
         not modes
         or column.key in ("entering", "cusp")
@@ -175,14 +211,21 @@ def mode_rows(fit: Fit, column: Column) -> list[Row]:
     ):
         return []
     found = [statistics(column.key, draws.ravel()[mode.members]) for mode in modes]
-    offsets = [(one["median"] - other["median"], one, other) for one, other in combinations(found, 2)]
+    offsets = [
+        (one["median"] - other["median"], one, other) for one, other in combinations(found, 2)
+    ]
     turn = math.tau if column.key == "phi_c" else math.inf
-    if all(abs(math.remainder(gap, turn)) < _APART * sum(x["q95"] - x["q05"] for x in two) for gap, *two in offsets):
+    if all(
+        abs(math.remainder(gap, turn)) < _APART * sum(x["q95"] - x["q05"] for x in two)
+        for gap, *two in offsets
+    ):
         return []
     found = [statistics(column.key, draws.ravel()[mode.members], fit.interval) for mode in modes]
     both_ways, doubts = len({mode.direction for mode in modes}) > 1, _doubts(fit, column)
     return [
-        rounded(column, one, (f"{mode.weight:.0%}", *[mode.direction] * both_ways, *doubts))._replace(mode=number)
+        rounded(
+            column, one, (f"{mode.weight:.0%}", *[mode.direction] * both_ways, *doubts)
+        )._replace(mode=number)
         for number, (mode, one) in enumerate(zip(modes, found, strict=True), 1)
     ]
 
@@ -202,7 +245,9 @@ def _doubts(fit: Fit, column: Column) -> tuple[str, ...]:
     if not fit.adequate and column.key in _NEED_ADEQUACY:
         return (INADEQUATE_NOTE,)
     doubled = any(column.event in (None, event) for event in fit.with_second_fold)
-    return (SECOND_FOLD_NOTE,) * (doubled and column.key in _NEED_ONE_FOLD and not fit.is_uninformed(column))
+    return (SECOND_FOLD_NOTE,) * (
+        doubled and column.key in _NEED_ONE_FOLD and not fit.is_uninformed(column)
+    )
 
 
 def _rows(fit: Fit, column: Column, brief: bool) -> Iterator[Row]:
@@ -216,14 +261,27 @@ def rounded(column: Column, found: Mapping[str, float], notes: tuple[str, ...]) 
     if column.key in ("entering", "cusp"):
         return Row(column, f"{found['mean']:.2f}", notes=notes)
     size = abs(found["median"])
-    exponent = math.floor(math.log10(size)) if column.key not in _DATES and (size >= 1e5 or 0.0 < size < 1e-4) else 0
+    exponent = (
+        math.floor(math.log10(size))
+        if column.key not in _DATES and (size >= 1e5 or 0.0 < size < 1e-4)
+        else 0
+    )
     numbers = [found[key] / 10.0**exponent for key in ("median", "q05", "q95", "mean", "sd")]
     if found["sd"] == 0.0:
-        return Row(column, f"{numbers[0]:.{10 if column.key in _DATES else 4}g}", exponent=exponent, notes=notes)
-    sides = [side for side in (numbers[0] - numbers[1], numbers[2] - numbers[0]) if side > 0.0] or numbers[4:]
+        return Row(
+            column,
+            f"{numbers[0]:.{10 if column.key in _DATES else 4}g}",
+            exponent=exponent,
+            notes=notes,
+        )
+    sides = [
+        side for side in (numbers[0] - numbers[1], numbers[2] - numbers[0]) if side > 0.0
+    ] or numbers[4:]
     if quantity(column).unit and column.key not in (*_DATES, "phi_c") and numbers[1] > 0.0:
         sides.append(numbers[1])  # a lower end that is small must not round to zero
-    digits = min(max(1 - math.floor(math.log10(min(sides))), 0), 4 if column.key.endswith("_slope") else 8)
+    digits = min(
+        max(1 - math.floor(math.log10(min(sides))), 0), 4 if column.key.endswith("_slope") else 8
+    )
     median, low, high, mean, sd = (f"{number:z.{digits}f}" for number in numbers)
     return Row(column, median, low, high, mean, sd, exponent, notes)
 
@@ -234,7 +292,9 @@ def _notes(fit: Fit, column: Column) -> tuple[str, ...]:
     is_slope = column.key in ("size_slope", "temperature_slope")
     is_of_the_hole = column.key in ("mu", "inclination", "a_s") and len(fit.events) > 1
     is_pooled = is_of_the_hole and has_separate_free_disks(fit.settings) and not fit.is_product
-    power = fit.summary.get("likelihood_power")  # some stored combinations have one, and their posterior is widened
+    power = fit.summary.get(
+        "likelihood_power"
+    )  # some stored combinations have one, and their posterior is widened
     applies = {
         UNINFORMED_NOTE: fit.is_uninformed(column),
         MODES_NOTE: fit.is_warned(column, "separate_modes"),
@@ -265,12 +325,18 @@ def sections(fit: Fit, *, brief: bool) -> dict[str, list[Row]]:
         keys["Lengths"] = ("half_light_radius", "half_light_cm", "half_light_light_days")
     else:
         listed = {key for group in keys.values() for key in group}
-        keys[MODEL] = tuple(dict.fromkeys(column.key for column in fit.columns if column.key not in listed))
+        keys[MODEL] = tuple(
+            dict.fromkeys(column.key for column in fit.columns if column.key not in listed)
+        )
     columns = {
         title: [c for key in group for c in (_briefly(fit, key) if brief else _once(fit, key))]
         for title, group in keys.items()
     }
-    return {title: [r for c in shown for r in _rows(fit, c, brief)] for title, shown in columns.items() if shown}
+    return {
+        title: [r for c in shown for r in _rows(fit, c, brief)]
+        for title, shown in columns.items()
+        if shown
+    }
 
 
 def _once(fit: Fit, key: str) -> Sequence[Column]:

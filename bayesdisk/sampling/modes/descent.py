@@ -8,7 +8,14 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.model.interface import Problem
 from bayesdisk.model.parameters import Space
-from bayesdisk.sampling.coordinates import PEAK, Coordinates, axes_of, axes_with, log_posterior, wrapped
+from bayesdisk.sampling.coordinates import (
+    PEAK,
+    Coordinates,
+    axes_of,
+    axes_with,
+    log_posterior,
+    wrapped,
+)
 from bayesdisk.sampling.proposals.mixture import Mixture
 
 _NUDGE = 1e-3
@@ -17,7 +24,9 @@ _STALE = 3  # the number of those steps
 _SAME_MODE = 9.0  # the squared distance from a mode, in its own standard deviations, within which another is the same
 
 Mode = dict[str, Any]  # z, covariance, log_posterior and calls
-Modes = tuple[Mixture, Array]  # normal approximations, equally weighted, and the log evidence of each
+Modes = tuple[
+    Mixture, Array
+]  # normal approximations, equally weighted, and the log evidence of each
 
 
 class Descent(NamedTuple):
@@ -48,7 +57,11 @@ def run_descent(problems: dict[str, Problem], task: Descent) -> Mode:
 
 
 def descend(
-    problem: Problem, z: Array, iterations: int, held: Array | bool = False, widths: Array | None = None
+    problem: Problem,
+    z: Array,
+    iterations: int,
+    held: Array | bool = False,
+    widths: Array | None = None,
 ) -> Mode:
     """Climb the posterior from `z` with the `held` axes still, and take its Gauss-Newton curvature there.
 
@@ -63,9 +76,14 @@ def descend(
     def evaluate(points: Array) -> list[tuple[Array, float, float]]:
         nonlocal calls
         calls += len(points)
-        found = [(problem.parts(theta) or [(np.zeros(1), math.inf)])[0] for theta in coordinates.theta(points)]
+        found = [
+            (problem.parts(theta) or [(np.zeros(1), math.inf)])[0]
+            for theta in coordinates.theta(points)
+        ]
         priors = coordinates.log_prior(points)
-        return [(r, v, prior - 0.5 * (r @ r + v)) for (r, v), prior in zip(found, priors, strict=True)]
+        return [
+            (r, v, prior - 0.5 * (r @ r + v)) for (r, v), prior in zip(found, priors, strict=True)
+        ]
 
     def measure_slopes(axes: Array) -> None:
         for axis, (r, v, _) in zip(axes, evaluate(z + _NUDGE * np.eye(z.size)[axes]), strict=True):
@@ -103,13 +121,20 @@ def descend(
 
 def _idle_axes(space: Space, cube: Array) -> Array:
     """Return which axes have no effect on the likelihood at these prior quantiles."""
-    cases = [case for parameter, u in zip(space.free, cube, strict=True) for case in parameter.cases if case.holds(u)]
+    cases = [
+        case
+        for parameter, u in zip(space.free, cube, strict=True)
+        for case in parameter.cases
+        if case.holds(u)
+    ]
     return axes_of(space, tuple(key for case in cases for key in case.idle))
 
 
 def log_evidence(mode: Mode) -> float:
     """Return the logarithm of the integral of a mode's normal approximation."""
-    return float(mode["log_posterior"] + 0.5 * np.linalg.slogdet(2.0 * math.pi * mode["covariance"])[1])
+    return float(
+        mode["log_posterior"] + 0.5 * np.linalg.slogdet(2.0 * math.pi * mode["covariance"])[1]
+    )
 
 
 def approximations(modes: list[Mode], coordinates: Coordinates) -> Modes:

@@ -22,7 +22,9 @@ from bayesdisk.sampling.hypotheses import Hypothesis
 from bayesdisk.sampling.modes.descent import Descent, Mode, log_evidence, run_descent
 from bayesdisk.sampling.stages import Stages
 
-RIDGE_DEPTH = 6.0  # nats of evidence below the best cell, within which a cell's neighbours are tried
+RIDGE_DEPTH = (
+    6.0  # nats of evidence below the best cell, within which a cell's neighbours are tried
+)
 _IMAGE_DEPTH = 10.0  # the same for a family's images
 _BETTER = 3.0  # nats by which a mode must beat the last one that a cell or a family was tried from
 _MOST_DESCENTS = 60  # a broad posterior has weight in every cell, and its warm-up needs no such map
@@ -56,7 +58,9 @@ class _Explorer:
         self._key = key
         self._problem = problem
         self._random = random
-        self._ridges = {axis: ndtri(p.ridge) for axis, p in enumerate(problem.space.free) if p.ridge}
+        self._ridges = {
+            axis: ndtri(p.ridge) for axis, p in enumerate(problem.space.free) if p.ridge
+        }
         self._tried_cells: dict[Cell, float] = {}
         self._tried_families: dict[tuple[int, ...], float] = {}
 
@@ -99,17 +103,25 @@ class _Explorer:
         for number, points in enumerate(self._ridges.values()):
             for other in (cell.place[number] - 1, cell.place[number] + 1):
                 if 0 <= other < points.size:
-                    yield Cell(cell.family, (*cell.place[:number], other, *cell.place[number + 1 :]))
+                    yield Cell(
+                        cell.family, (*cell.place[:number], other, *cell.place[number + 1 :])
+                    )
 
     def _step(self, mode: Mode, cell: Cell, neighbour: Cell) -> Descent:
         """From a mode to the next point on one ridge. The other axes may follow as far as its covariance says."""
         z = mode["z"].copy()
         shift = np.zeros(z.size)
         widths = np.full(z.size, np.inf)
-        for (axis, points), old, new in zip(self._ridges.items(), cell.place, neighbour.place, strict=True):
+        for (axis, points), old, new in zip(
+            self._ridges.items(), cell.place, neighbour.place, strict=True
+        ):
             widths[axis] = 0.5 * np.abs(np.gradient(points)[new])
             if new != old:
-                shift = mode["covariance"][axis] / mode["covariance"][axis, axis] * (points[new] - z[axis])
+                shift = (
+                    mode["covariance"][axis]
+                    / mode["covariance"][axis, axis]
+                    * (points[new] - z[axis])
+                )
                 z[axis] = points[new]
         held = np.isfinite(widths)
         starts = z + np.linspace(0.0, 1.0, 4)[:, None] * np.where(held, 0.0, shift)

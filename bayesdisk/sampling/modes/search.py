@@ -18,7 +18,14 @@ from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 from bayesdisk.model.parameters import Space
 from bayesdisk.sampling.coordinates import PEAK, Coordinates, axes_of, axes_with
-from bayesdisk.sampling.modes.descent import Descent, Mode, Modes, approximations, distinct, run_descent
+from bayesdisk.sampling.modes.descent import (
+    Descent,
+    Mode,
+    Modes,
+    approximations,
+    distinct,
+    run_descent,
+)
 from bayesdisk.sampling.modes.neighbours import spread
 from bayesdisk.sampling.stages import Stages
 
@@ -37,7 +44,9 @@ _FLEXIBLE = 0.7  # the deviate of a parameter whose role is flexibility, in the 
 def _trial_times(problem: Any, axis: int, random: np.random.Generator) -> Array:
     """Deviates of the time's prior, half of them spread evenly and half where the light curves change."""
     z = ndtri((np.arange(40) + 0.5) / 40)
-    times = Coordinates(problem.space).theta(np.repeat(z[:, None], len(problem.space.free), axis=1))[:, axis]
+    times = Coordinates(problem.space).theta(
+        np.repeat(z[:, None], len(problem.space.free), axis=1)
+    )[:, axis]
     change = np.full(z.size, 1e-300)
     for curve in problem.source.event.curves:
         smooth = gaussian_filter1d(np.interp(times, curve.time, curve.flux), 1.0)
@@ -46,7 +55,9 @@ def _trial_times(problem: Any, axis: int, random: np.random.Generator) -> Array:
     even = 0.02 + (np.abs(times - start - 0.5 * span) < 0.6 * span)
     share = np.cumsum(np.sqrt(change) / np.sqrt(change).sum() + even / even.sum()) / 2.0
     return np.interp(
-        (np.arange(_EPOCHS)[:, None] + random.uniform(size=(_EPOCHS, _ANGLES))) / _EPOCHS, share - share[0] / 2, z
+        (np.arange(_EPOCHS)[:, None] + random.uniform(size=(_EPOCHS, _ANGLES))) / _EPOCHS,
+        share - share[0] / 2,
+        z,
     )
 
 
@@ -68,10 +79,14 @@ def features_of(space: Space) -> list[Array]:
 def scans_of(space: Space, z: Array, feature: Array) -> list[Array]:
     """Return points like `z` over a `feature`'s scans, in a set for each place in the last, as those lie far apart."""
     axes = [axis for axis in np.flatnonzero(feature) if space.free[axis].scan]
-    grid = np.stack(np.meshgrid(*(ndtri(space.free[axis].scan) for axis in axes), indexing="ij"), axis=-1)
+    grid = np.stack(
+        np.meshgrid(*(ndtri(space.free[axis].scan) for axis in axes), indexing="ij"), axis=-1
+    )
     points = np.tile(z, (*grid.shape[:-1], 1))
     points[..., axes] = grid
-    return list(points.reshape(-1, *points.shape[-2:]).swapaxes(0, 1)) if len(axes) > 1 else [points]
+    return (
+        list(points.reshape(-1, *points.shape[-2:]).swapaxes(0, 1)) if len(axes) > 1 else [points]
+    )
 
 
 def find_modes(stages: Stages, key: str, stage: str) -> Modes:
@@ -84,7 +99,9 @@ def find_modes(stages: Stages, key: str, stage: str) -> Modes:
     nothing = np.zeros_like(shape)
 
     def optimise(name: str, starts: list[Array], steps: int, held: Array) -> list[Mode]:
-        return stages.map(f"{stage} {name}", run_descent, [Descent(key, z, [(steps, held)]) for z in starts])
+        return stages.map(
+            f"{stage} {name}", run_descent, [Descent(key, z, [(steps, held)]) for z in starts]
+        )
 
     disks = {"stiff": coordinates.start()}
     if (flexibility := axes_with(space, "flexibility")).any():
@@ -102,7 +119,9 @@ def find_modes(stages: Stages, key: str, stage: str) -> Modes:
 
     polished = distinct(optimise("polish", starts, 6, nothing), coordinates)
     hopeful = distinct(polished, coordinates, _FINISHING_DEPTH)[:_FINISHED]
-    modes = optimise("finish", [mode["z"] for mode in hopeful], 12, nothing) + polished[len(hopeful) :]
+    modes = (
+        optimise("finish", [mode["z"] for mode in hopeful], 12, nothing) + polished[len(hopeful) :]
+    )
     return approximations(distinct(spread(stages, key, stage, modes), coordinates), coordinates)
 
 
@@ -115,11 +134,17 @@ def _grid(problem: Any, start: Array, held: Array, random: np.random.Generator) 
     angles = _ANGLES if coordinates.circle.any() else 1
     grid = []
     for side in sides:
-        times = _trial_times(problem, int(np.argmax(time)), random) if time.any() else np.zeros((2, _ANGLES))
+        times = (
+            _trial_times(problem, int(np.argmax(time)), random)
+            if time.any()
+            else np.zeros((2, _ANGLES))
+        )
         for (epoch, angle), deviate in np.ndenumerate(times[:, :angles]):
             draws = np.where(held, start, random.normal(0.0, 0.5, (8, start.size)) + centre)
             draws[:, coordinates.flag] = side
             draws[:, time] = deviate
-            draws[:, coordinates.circle] = (angle + 0.25 + 0.5 * (epoch % 2)) * 2.0 * math.pi / _ANGLES
+            draws[:, coordinates.circle] = (
+                (angle + 0.25 + 0.5 * (epoch % 2)) * 2.0 * math.pi / _ANGLES
+            )
             grid.append(draws)
     return grid

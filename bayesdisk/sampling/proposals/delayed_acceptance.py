@@ -15,7 +15,10 @@ from bayesdisk.sampling.proposals.moves import Proposal
 from bayesdisk.sampling.proposals.network import Network, leapfrog, outputs_of
 
 _STRIDES = (0.3, 1.1)  # of a leapfrog step, in the metric's units
-_TRIED, _WANTED = np.geomspace(1.5, 0.25, 7), 0.7  # strides times the fourth root of the number of axes; the acceptance
+_TRIED, _WANTED = (
+    np.geomspace(1.5, 0.25, 7),
+    0.7,
+)  # strides times the fourth root of the number of axes; the acceptance
 _LENGTHS = 16.0  # the longest trajectory over the shortest
 _JUMPS = 0.8  # of the steps
 _STEEPEST = 3.0  # times the median: a steeper gradient counts as this steep
@@ -40,7 +43,9 @@ def log_density(network: Network, z: Array, power: float = 1.0) -> tuple[Array, 
     """Of the surrogate posterior at each row of `z`, and its gradient."""
     count, rest = len(z), np.zeros((len(z), network.head.shape[2]), np.float32)
     still = np.zeros((count, 1)), np.zeros((1, z.shape[1])), np.zeros(count), 0
-    return leapfrog(network, np.arange(len(network.head)), rest, np.full(count, power), z.copy(), *still)
+    return leapfrog(
+        network, np.arange(len(network.head)), rest, np.full(count, power), z.copy(), *still
+    )
 
 
 def curvature(network: Network, z: Array) -> Array:
@@ -70,22 +75,32 @@ def tuned(chain: SurrogateChain, z: Array, random: np.random.Generator) -> Surro
     log_p = leapfrog(*posterior, z, np.zeros((len(z), size)), chain.metric, np.zeros(len(z)), 0)[0]
     for stride in _TRIED / size**0.25:
         momentum = (start := random.normal(size=(len(z), size))).copy()
-        there = leapfrog(*posterior, z.copy(), momentum, chain.metric, np.full(len(z), stride), 24)[0]
+        there = leapfrog(*posterior, z.copy(), momentum, chain.metric, np.full(len(z), stride), 24)[
+            0
+        ]
         gain = there - log_p + 0.5 * (start * start - momentum * momentum).sum(axis=1)
         if np.exp(np.minimum(np.nan_to_num(gain, nan=-np.inf), 0.0)).mean() > _WANTED:
             break
     return chain._replace(metric=stride * chain.metric)
 
 
-def _posterior(chain: SurrogateChain, z: Array, power: Array | float) -> tuple[Network, Array, Array, Array]:
+def _posterior(
+    chain: SurrogateChain, z: Array, power: Array | float
+) -> tuple[Network, Array, Array, Array]:
     """The first arguments of `leapfrog`."""
-    others = np.array([event for event in range(len(chain.network.head)) if event not in chain.events], int)
+    others = np.array(
+        [event for event in range(len(chain.network.head)) if event not in chain.events], int
+    )
     return chain.network, chain.events, outputs_of(chain.network, others, z), np.full(len(z), power)
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def run_chain(
-    chain: SurrogateChain, steps: int, z: Array, random: np.random.Generator, power: Array | float = 1.0
+    chain: SurrogateChain,
+    steps: int,
+    z: Array,
+    random: np.random.Generator,
+    power: Array | float = 1.0,
 ) -> tuple[Array, Array]:
     """New points, and ln q(old | new) / q(new | old). The likelihood is raised to each row's `power`."""
     (count, _), size, z = z.shape, len(chain.metric), z.copy()
@@ -94,7 +109,9 @@ def run_chain(
     strides = _STRIDES[0] * (_STRIDES[1] / _STRIDES[0]) ** random.random((steps, count))
     still = np.zeros((count, size)), chain.metric, np.zeros(count), 0
     first = log_p = leapfrog(*posterior, z, *still)[0]
-    for start, stride, bar in zip(starts, strides, np.log(random.uniform(size=(steps, count))), strict=True):
+    for start, stride, bar in zip(
+        starts, strides, np.log(random.uniform(size=(steps, count))), strict=True
+    ):
         if chain.jump is not None and random.random() < _JUMPS:
             new, ratio = chain.jump(z, random)
             there = leapfrog(*posterior, new, *still)[0]

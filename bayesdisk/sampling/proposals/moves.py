@@ -10,7 +10,9 @@ from bayesdisk._arrays import Array
 from bayesdisk.model.parameters import Parameter
 from bayesdisk.sampling.proposals.mixture import FREEDOM, Mixture, Random, choose
 
-Proposal = Callable[[Array, Random], tuple[Array, Array]]  # gives new points, and ln q(old | new) / q(new | old)
+Proposal = Callable[
+    [Array, Random], tuple[Array, Array]
+]  # gives new points, and ln q(old | new) / q(new | old)
 
 
 class Move(NamedTuple):
@@ -60,18 +62,25 @@ class Block(NamedTuple):
     shared: int
     leading: int
     mixture: Mixture
-    carried: float = 1.0  # for the shared block: the share of its moves in which the events' own axes follow
+    carried: float = (
+        1.0  # for the shared block: the share of its moves in which the events' own axes follow
+    )
 
 
 def leading_axes(parameters: Sequence[Parameter]) -> int:
     """How many of a block's `parameters` there are, up to the last one that needs new rays."""
-    return max((place + 1 for place, parameter in enumerate(parameters) if "rays" in parameter.roles), default=0)
+    return max(
+        (place + 1 for place, parameter in enumerate(parameters) if "rays" in parameter.roles),
+        default=0,
+    )
 
 
 def _rescaled(white: Array, leading: Array) -> Array:
     """Whitened points with other `leading` axes. Given those, the rest of a Student-t widens with their distance."""
     held = leading.shape[1]
-    before, after = (np.sqrt(FREEDOM + np.square(part).sum(axis=1)) for part in (white[:, :held], leading))
+    before, after = (
+        np.sqrt(FREEDOM + np.square(part).sum(axis=1)) for part in (white[:, :held], leading)
+    )
     return np.hstack([leading, white[:, held:] * (after / before)[:, None]])
 
 
@@ -112,10 +121,14 @@ def carry(block: Block, z: Array, shared: Array, random: Random) -> tuple[Array,
     return new, np.where(void, -np.inf, was - now)
 
 
-def _shared_axes(common: Block, events: Sequence[Block], z: Array, random: Random) -> tuple[Array, Array]:
+def _shared_axes(
+    common: Block, events: Sequence[Block], z: Array, random: Random
+) -> tuple[Array, Array]:
     new, ratio = propose(common, _SHARED, z, random)
     for block in events if random.random() < common.carried else ():
-        new[:, block.axes], change = carry(block, z[:, block.axes], new[:, block.axes[: block.shared]], random)
+        new[:, block.axes], change = carry(
+            block, z[:, block.axes], new[:, block.axes[: block.shared]], random
+        )
         ratio += change
     return new, ratio
 

@@ -74,7 +74,9 @@ def _log_likelihood(outputs: Array, event: int) -> float:
 
 
 @inline
-def _forward(net: Network, event: int, z: Array, seen: Array, slopes: Array, x: Array, added: Array) -> None:
+def _forward(
+    net: Network, event: int, z: Array, seen: Array, slopes: Array, x: Array, added: Array
+) -> None:
     """Fill in what each of an event's layers sees, their slopes, and what its head adds to the outputs."""
     for i in range(net.inputs.shape[1]):
         value = _value(z[net.inputs[event, i, 0]], net.inputs[event, i, 1])
@@ -89,7 +91,10 @@ def _forward(net: Network, event: int, z: Array, seen: Array, slopes: Array, x: 
 @kernel
 def outputs_of(net: Network, events: Array, z: Array) -> Array:
     """What these `events` add to the outputs, for each row of `z`."""
-    seen, slopes = np.zeros((LAYERS + 1, net.head.shape[1]), np.float32), np.empty((LAYERS, WIDTH), np.float32)
+    seen, slopes = (
+        np.zeros((LAYERS + 1, net.head.shape[1]), np.float32),
+        np.empty((LAYERS, WIDTH), np.float32),
+    )
     x, added = np.empty(WIDTH, np.float32), np.empty(net.head.shape[2], np.float32)
     outputs = np.zeros((len(z), added.size), np.float32)
     for n in range(len(z)):
@@ -111,9 +116,19 @@ def leapfrog(
     holds what the other events add to the outputs. The rows of `metric` are the directions of travel.
     """
     size = net.head.shape[1]
-    seen, slopes = np.zeros((LAYERS + 1, size), np.float32), np.empty((len(events), LAYERS, WIDTH), np.float32)
-    x, below, by_inputs = np.empty(WIDTH, np.float32), np.empty(size, np.float32), np.empty(size - WIDTH, np.float32)
-    outputs, added = np.empty(net.head.shape[2], np.float32), np.empty(net.head.shape[2], np.float32)
+    seen, slopes = (
+        np.zeros((LAYERS + 1, size), np.float32),
+        np.empty((len(events), LAYERS, WIDTH), np.float32),
+    )
+    x, below, by_inputs = (
+        np.empty(WIDTH, np.float32),
+        np.empty(size, np.float32),
+        np.empty(size - WIDTH, np.float32),
+    )
+    outputs, added = (
+        np.empty(net.head.shape[2], np.float32),
+        np.empty(net.head.shape[2], np.float32),
+    )
     log_densities, gradients, force = np.empty(len(z)), np.empty(z.shape), np.empty(len(metric))
     for n in range(len(z)):
         point, gradient = z[n], gradients[n]
@@ -153,7 +168,9 @@ def leapfrog(
                     elif kind >= COSINE:
                         turn = -math.sin(point[axis]) if kind == COSINE else math.cos(point[axis])
                         gradient[axis] += by_inputs[i] * turn
-            if steps == 0 or not abs(log_densities[n]) < 1e6:  # a trajectory that diverges ends here, and is refused
+            if (
+                steps == 0 or not abs(log_densities[n]) < 1e6
+            ):  # a trajectory that diverges ends here, and is refused
                 log_densities[n] = log_densities[n] if steps == 0 else -math.inf
                 break
             np.dot(metric, gradient, force)
@@ -175,7 +192,10 @@ def loss_gradient(hidden: Array, head: Array, values: Array, targets: Array) -> 
     """
     events, count, size = values.shape
     seen = np.zeros((events, LAYERS + 1, count, WIDTH + size), np.float32)
-    slopes, x = np.empty((events, LAYERS, count, WIDTH), np.float32), np.empty((count, WIDTH), np.float32)
+    slopes, x = (
+        np.empty((events, LAYERS, count, WIDTH), np.float32),
+        np.empty((count, WIDTH), np.float32),
+    )
     outputs = np.zeros(targets.shape, np.float32)
     for e in range(events):
         for k in range(LAYERS + 1):
@@ -189,8 +209,15 @@ def loss_gradient(hidden: Array, head: Array, values: Array, targets: Array) -> 
         outputs += np.dot(seen[e, LAYERS], head[e])
     for n in range(count):
         for e in range(events):
-            found, wanted = outputs[n, e * OUTPUTS : (e + 1) * OUTPUTS], targets[n, e * OUTPUTS : (e + 1) * OUTPUTS]
-            miss, apart, near = _log_likelihood(found, 0) - max(wanted[0], -DEEP), _ONE, wanted[0] > -DEEP
+            found, wanted = (
+                outputs[n, e * OUTPUTS : (e + 1) * OUTPUTS],
+                targets[n, e * OUTPUTS : (e + 1) * OUTPUTS],
+            )
+            miss, apart, near = (
+                _log_likelihood(found, 0) - max(wanted[0], -DEEP),
+                _ONE,
+                wanted[0] > -DEEP,
+            )
             error = np.float32(1.0 - math.exp(min(-miss, 3.0)) if near or miss > 0.0 else 0.0)
             for j in range(1, OUTPUTS):
                 apart += (found[j] - wanted[j]) ** 2
@@ -198,7 +225,11 @@ def loss_gradient(hidden: Array, head: Array, values: Array, targets: Array) -> 
             for j in range(OUTPUTS):
                 found[j] = guide * (found[j] - wanted[j]) - error * found[j]
             found[0] = error
-    by_hidden, by_head, below = np.empty_like(hidden), np.empty_like(head), np.empty((count, WIDTH), np.float32)
+    by_hidden, by_head, below = (
+        np.empty_like(hidden),
+        np.empty_like(head),
+        np.empty((count, WIDTH), np.float32),
+    )
     for e in range(events):
         np.dot(seen[e, LAYERS].T, outputs, by_head[e])
         np.dot(outputs, head[e, :WIDTH].T, below)

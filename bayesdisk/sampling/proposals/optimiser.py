@@ -18,18 +18,32 @@ class Soap:
     def __init__(self, weights: Array) -> None:
         self._weights, self._steps = weights, 0
         self._mean, self._square = np.zeros_like(weights), np.zeros_like(weights)
-        self._covariance = self._basis = np.zeros((*weights.shape[:-1], weights.shape[-2]), np.float32)
+        self._covariance = self._basis = np.zeros(
+            (*weights.shape[:-1], weights.shape[-2]), np.float32
+        )
 
     def step(self, gradient: Array, rate: float) -> None:
         if self._steps % _GATHER == 0:
-            self._covariance = np.float32(0.95) * self._covariance + gradient @ gradient.swapaxes(-1, -2)
+            self._covariance = np.float32(0.95) * self._covariance + gradient @ gradient.swapaxes(
+                -1, -2
+            )
         if self._steps % _TURN == 0 or self._steps == _TURN // 5:
             basis = np.linalg.eigh(self._covariance.astype(float))[1].astype(np.float32)
             turn = basis.swapaxes(-1, -2) @ self._basis
-            self._mean, self._square, self._basis = turn @ self._mean, (turn * turn) @ self._square, basis
+            self._mean, self._square, self._basis = (
+                turn @ self._mean,
+                (turn * turn) @ self._square,
+                basis,
+            )
         self._steps += 1
         change = self._basis.swapaxes(-1, -2) @ gradient
-        _adam(change.reshape(-1), self._mean.reshape(-1), self._square.reshape(-1), rate, 1.0 - 0.98**self._steps)
+        _adam(
+            change.reshape(-1),
+            self._mean.reshape(-1),
+            self._square.reshape(-1),
+            rate,
+            1.0 - 0.98**self._steps,
+        )
         self._weights *= np.float32(1.0 - rate * _DECAY)
         self._weights -= self._basis @ change
 

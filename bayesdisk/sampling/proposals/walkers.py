@@ -57,7 +57,10 @@ class Sweep(emcee.moves.Move):
     def __init__(self, kernel: Kernel, repeats: int, random: np.random.Generator) -> None:
         self._repeats = repeats
         self._kernel, self._random, self._proposals = kernel, random, proposals(kernel.blocks)
-        self._costs = [len(kernel.blocks) - 1 if kernel.blocks[-1].shared else 1, *[1] * (len(kernel.blocks) - 1)]
+        self._costs = [
+            len(kernel.blocks) - 1 if kernel.blocks[-1].shared else 1,
+            *[1] * (len(kernel.blocks) - 1),
+        ]
         self._steps, self.calls, self.fresh = 0, 0, list[Array]()
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
@@ -80,7 +83,9 @@ class Sweep(emcee.moves.Move):
         for index, plain in enumerate(self._proposals):
             if kernel.chains and random.random() < _ON_SURROGATE:
                 power = min(random.uniform(_FLATTEST, 2.0 - _FLATTEST), 1.0)
-                new, ratio = run_chain(kernel.chains[index], kernel.chains[index].steps, z, random, power)
+                new, ratio = run_chain(
+                    kernel.chains[index], kernel.chains[index].steps, z, random, power
+                )
             else:
                 new, ratio = plain(z, random)
             taken, _ = self._try(model, state, new, ratio, self._costs[index])
@@ -91,22 +96,34 @@ class Sweep(emcee.moves.Move):
         mixture = self._kernel.blocks[0].mixture
         z, void = mixture.draw(self._random, count * CANDIDATES)
         density = mixture.log_density(z)
-        expected = np.where(void, -1e30, log_density(self._kernel.chains[0].network, z)[0] - density)
-        chances = (1.0 - _BLIND) * softmax(expected.reshape(count, CANDIDATES), axis=1) + _BLIND / CANDIDATES
+        expected = np.where(
+            void, -1e30, log_density(self._kernel.chains[0].network, z)[0] - density
+        )
+        chances = (1.0 - _BLIND) * softmax(
+            expected.reshape(count, CANDIDATES), axis=1
+        ) + _BLIND / CANDIDATES
         picked = choose(np.log(chances).T, self._random) + CANDIDATES * np.arange(count)
         there = np.where(void[picked], -np.inf, model.log_prob_fn(z[picked])[:, 0])
         self.fresh.append(np.column_stack([there - density[picked], chances.ravel()[picked]]))
         self.calls += count
 
-    def _try(self, model: Any, state: emcee.State, new: Array, ratio: Array, cost: int) -> tuple[Array, Array]:
+    def _try(
+        self, model: Any, state: emcee.State, new: Array, ratio: Array, cost: int
+    ) -> tuple[Array, Array]:
         """A Metropolis-Hastings step, in place. Returns which walkers moved, and the log density at `new`."""
         there, blobs = np.full(len(new), -np.inf), state.blobs.copy()
         tried = np.isfinite(ratio) & (new != state.coords).any(axis=1)
         if tried.any():
             found = model.log_prob_fn(new[tried])
             there[tried], blobs[tried] = found[:, 0], found[:, 1:]
-        taken = np.log(self._random.random(len(new))) + state.log_prob < np.where(tried, there + ratio, -np.inf)
-        state.coords[taken], state.log_prob[taken], state.blobs[taken] = new[taken], there[taken], blobs[taken]
+        taken = np.log(self._random.random(len(new))) + state.log_prob < np.where(
+            tried, there + ratio, -np.inf
+        )
+        state.coords[taken], state.log_prob[taken], state.blobs[taken] = (
+            new[taken],
+            there[taken],
+            blobs[taken],
+        )
         self.calls += int(tried.sum()) * cost
         return taken, there
 
@@ -130,7 +147,9 @@ def advance(
         found = problem.evaluate(points)
         log_p = found[:, 0]
         if tempering:
-            log_p = tempering.power * log_p + (1.0 - tempering.power) * tempering.reference.log_density(points)
+            log_p = tempering.power * log_p + (
+                1.0 - tempering.power
+            ) * tempering.reference.log_density(points)
         return np.column_stack([log_p, found])
 
     random = np.random.default_rng(seed)
@@ -140,11 +159,17 @@ def advance(
     first = density(z)
     start = emcee.State(z, first[:, 0], first[:, 1:], np.random.RandomState(seed).get_state())
     # The walkers need not span the space, for none of our moves is built from their differences.
-    run = sampler.sample(start, iterations=stored, thin_by=thinning, store=False, skip_initial_state_check=True)
+    run = sampler.sample(
+        start, iterations=stored, thin_by=thinning, store=False, skip_initial_state_check=True
+    )
     states = [(state.coords.copy(), state.blobs.copy()) for state in run]
     if kernel.moves is not None and kernel.fresh_every:
-        new, void = kernel.blocks[0].mixture.draw(random, max(len(z) * stored * every // kernel.fresh_every, 1))
-        log_weights = np.where(void, -np.inf, density(new)[:, 0] - kernel.blocks[0].mixture.log_density(new))
+        new, void = kernel.blocks[0].mixture.draw(
+            random, max(len(z) * stored * every // kernel.fresh_every, 1)
+        )
+        log_weights = np.where(
+            void, -np.inf, density(new)[:, 0] - kernel.blocks[0].mixture.log_density(new)
+        )
         sweep.fresh.append(np.column_stack([log_weights, np.ones(len(new))]))
         sweep.calls += len(new)
     events = max(len(kernel.blocks) - bool(kernel.blocks[-1].shared), 1)

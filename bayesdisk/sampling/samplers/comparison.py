@@ -22,7 +22,10 @@ def _rival_history(problems: dict[str, Any], task: tuple[str, int]) -> Record:
         history = History.begin(key, start, _WALKERS, stages.random("start"))
         for number in range(_ROUNDS):
             history.add(
-                workers.map(advance_ensemble, history.tasks(_STEPS, None, stages.seeds(str(number), ENSEMBLES)))
+                workers.map(
+                    advance_ensemble,
+                    history.tasks(_STEPS, None, stages.seeds(str(number), ENSEMBLES)),
+                )
             )
     # No rays are traced, so the calls are not counted.
     return {"found": history.state["found"][..., :1], "fresh": history.state["fresh"], "calls": 0}
@@ -34,8 +37,14 @@ def add_rivals(stages: Stages, evidences: dict[str, dict[str, Evidence]]) -> Non
         return
     stages.show("comparing with no caustic")
     keys = [key for key in stages.problems if "/" in key]
-    results = stages.map("rivals", _rival_history, list(zip(keys, stages.seeds("rivals", len(keys)), strict=True)))
-    found = {key: History(key, {}, result).evidence() for key, result in zip(keys, results, strict=True)}
+    results = stages.map(
+        "rivals", _rival_history, list(zip(keys, stages.seeds("rivals", len(keys)), strict=True))
+    )
+    found = {
+        key: History(key, {}, result).evidence() for key, result in zip(keys, results, strict=True)
+    }
     for index, own in enumerate(evidences.values()):
         for rival in ("smooth_peak", "no_event"):
-            own[rival] = total_evidence([found[key] for key in keys if key.startswith(f"{event_key(index)}/{rival}")])
+            own[rival] = total_evidence(
+                [found[key] for key in keys if key.startswith(f"{event_key(index)}/{rival}")]
+            )

@@ -21,7 +21,11 @@ from bayesdisk.sampling.samplers.weighted import with_hypotheses_weighed
 from bayesdisk.sampling.stages import Stages
 from bayesdisk.sampling.tuning.annealing import resampled
 
-_FEWEST, _RESAMPLED, _KEPT = 20, 500, 4096  # draws: that are needed, the least that weights become, and the most stored
+_FEWEST, _RESAMPLED, _KEPT = (
+    20,
+    500,
+    4096,
+)  # draws: that are needed, the least that weights become, and the most stored
 _CHAINS, _RUNS, _TASKS = 4, 16, 8
 _ALIKE = 0.9  # of the mean square change along the other axis
 _MOVED = 0.5  # the least share of the draws' variance that must lie within each walker's own
@@ -67,7 +71,9 @@ def foreign_draws(
 
     stages.show("finding the likelihood of each draw")
     flat = kept.reshape(-1, len(space.free))
-    log_likelihood = np.concatenate(stages.workers.map(_log_likelihoods, np.array_split(flat, _TASKS)))
+    log_likelihood = np.concatenate(
+        stages.workers.map(_log_likelihoods, np.array_split(flat, _TASKS))
+    )
     ess = np.minimum(ess, len(flat))
     mixed = (
         bool((ess >= limits(main, min_ess)[0]).all())
@@ -78,7 +84,9 @@ def foreign_draws(
     found = resolution(stages, TOGETHER, kept, log_likelihood)
     draws = Draws(kept, space.quantiles(kept), log_likelihood, ess, r_hat, mixed, 0, found, whole)
     equal = np.full(len(flat), 1.0 / len(flat))
-    return with_hypotheses_weighed(model, draws, draws.cube.reshape(flat.shape), equal, float(ess[main].min()))
+    return with_hypotheses_weighed(
+        model, draws, draws.cube.reshape(flat.shape), equal, float(ess[main].min())
+    )
 
 
 def _by_chain(theta: Array) -> Array:
@@ -105,7 +113,9 @@ def _distinct_of_each(theta: Array, space: Space) -> Array:
     rows = theta.reshape(-1, theta.shape[-1])
     shares = np.full(len(rows), 1.0 / len(rows))
     columns = zip(space.free, rows.T, strict=True)
-    return np.array([_distinct(rows if p.key in _YES_OR_NO else values, shares) for p, values in columns])
+    return np.array(
+        [_distinct(rows if p.key in _YES_OR_NO else values, shares) for p, values in columns]
+    )
 
 
 def _of_chains(chains: Array, space: Space) -> tuple[Array, Array, Array]:
@@ -116,7 +126,9 @@ def _of_chains(chains: Array, space: Space) -> tuple[Array, Array, Array]:
     """
     count = min(len(chains), _CHAINS)
     grouped = chains[: len(chains) // count * count].reshape(count, -1, *chains.shape[1:])
-    by_walker, by_step = (part.reshape(count, -1, chains.shape[2]) for part in (grouped, grouped.swapaxes(1, 2)))
+    by_walker, by_step = (
+        part.reshape(count, -1, chains.shape[2]) for part in (grouped, grouped.swapaxes(1, 2))
+    )
     ess, r_hat, _ = mixing(by_walker, space)
     r_hat = np.maximum(r_hat, mixing(by_step, space).r_hat)
     # Walkers that have hardly moved only show where they were put.
@@ -152,9 +164,13 @@ def _shares(weights: Any, shape: tuple[int, ...]) -> Array:
     except (TypeError, ValueError) as error:
         raise InputError(f"weights must be numbers: {error}") from error
     if found.shape != shape:
-        raise InputError(f"weights must have shape {shape}, with one for each draw; got shape {found.shape}")
+        raise InputError(
+            f"weights must have shape {shape}, with one for each draw; got shape {found.shape}"
+        )
     if not 0.0 <= found.min() <= found.max() < math.inf or not found.any():
-        raise InputError("weights must be finite, not negative and not all zero; for log weights, give their exp")
+        raise InputError(
+            "weights must be finite, not negative and not all zero; for log weights, give their exp"
+        )
     return found.ravel() / found.sum()
 
 
@@ -163,8 +179,15 @@ def _evidence(given: Any) -> Evidence | None:
     if given is None:
         return None
     pair = tuple(given) if np.iterable(given) else (given, math.nan)
-    if len(pair) != 2 or not all(isinstance(one, Real) for one in pair) or not math.isfinite(pair[0]) or pair[1] < 0:
-        raise InputError(f"log_evidence must be one finite number, or a pair (ln Z, its error); got {given!r}")
+    if (
+        len(pair) != 2
+        or not all(isinstance(one, Real) for one in pair)
+        or not math.isfinite(pair[0])
+        or pair[1] < 0
+    ):
+        raise InputError(
+            f"log_evidence must be one finite number, or a pair (ln Z, its error); got {given!r}"
+        )
     return Evidence(float(pair[0]), float(pair[1]))
 
 
@@ -173,7 +196,9 @@ def _log_likelihoods(problems: dict[str, Any], theta: Array) -> Array:
     for number, row in enumerate(theta):
         outside = not model.space.log_prior(row) > -math.inf
         if outside or not (value := model.log_likelihood(row)) > -math.inf:
-            named = ", ".join(f"{name}={one:.6g}" for name, one in zip(model.space.names, row, strict=True))
+            named = ", ".join(
+                f"{name}={one:.6g}" for name, one in zip(model.space.names, row, strict=True)
+            )
             raise InputError(
                 f"a draw has zero {'prior' if outside else 'likelihood'} under this model ({named}); give draws of θ, "
                 "not of the unit cube, in the order of model.parameter_names, and leave out the burn-in"

@@ -25,7 +25,9 @@ _MEMORY, _REFIT = 2.5, 0.5  # walks remembered, and walks between fits, for each
 _MIRRORED = 0.1  # of the jumps
 _ACCEPTS, _ACCEPTS_AN_AXIS = 3.5, 0.17  # moves that a walk aims to make in each block
 _FEWEST_STEPS, _MOST_STEPS = 8, 150
-_CROSSING = 6  # a block's first own axes, which are the crossing's, and which some moves change alone
+_CROSSING = (
+    6  # a block's first own axes, which are the crossing's, and which some moves change alone
+)
 _COMPONENTS = 10  # that survive a fit; it may then split them
 
 Task = tuple[list[Block], Array, Array, float, int, int]
@@ -34,7 +36,11 @@ Task = tuple[list[Block], Array, Array, float, int, int]
 def _walk(task: Task) -> dict[str, Any]:
     blocks, z, log_l, floor, steps, seed = task
     whole: JointProblem = shared()[WHOLE]
-    coordinates, random, sweep = Coordinates(whole.space), np.random.default_rng(seed), proposals(blocks)
+    coordinates, random, sweep = (
+        Coordinates(whole.space),
+        np.random.default_rng(seed),
+        proposals(blocks),
+    )
     z, log_l, calls, accepted, states = z.copy(), log_l.copy(), np.zeros(len(z)), 0.0, []
     for _ in range(steps):
         for index, propose in enumerate(sweep):
@@ -42,7 +48,9 @@ def _walk(task: Task) -> dict[str, Any]:
             ratio += coordinates.log_prior(new) - coordinates.log_prior(z)
             # A step that the prior refuses costs no likelihood.
             tried = np.flatnonzero(np.log(random.uniform(size=len(z))) < ratio)
-            found = np.array([whole.log_likelihood(theta) for theta in coordinates.theta(new[tried])])
+            found = np.array(
+                [whole.log_likelihood(theta) for theta in coordinates.theta(new[tried])]
+            )
             moved = tried[found > floor]
             z[moved], log_l[moved] = new[moved], found[found > floor]
             calls[tried] += 1.0 / len(whole.events) if index else 1.0
@@ -62,7 +70,9 @@ class LiveWalk(InternalSampler):  # type: ignore[misc]
     def __init__(self, walks: int | None = None, **options: Any) -> None:
         super().__init__(walks=walks, **options)
         self.walks = walks
-        self.states = self.ends = np.empty(0)  # of the latest walks; and the ln L at which each began and ended
+        self.states = self.ends = np.empty(
+            0
+        )  # of the latest walks; and the ln L at which each began and ended
         self.mixtures: list[dict[str, Array]] = []
         self.since_fit, self.acceptance = math.inf, 0.3
 
@@ -82,29 +92,50 @@ class LiveWalk(InternalSampler):  # type: ignore[misc]
         starts = (live == np.array(points)[:, None]).all(axis=2).argmax(axis=1)
         # A proposal that was fitted to a walk's own start would draw it inwards, and so overstate the evidence.
         apart = ~np.isin(self.ends, live_log_l[starts]).any(axis=1)
-        blocks = self._blocks(whole, self.states[apart].reshape(-1, coordinates.size), len(live), random)
+        blocks = self._blocks(
+            whole, self.states[apart].reshape(-1, coordinates.size), len(live), random
+        )
 
         wanted = _ACCEPTS + _ACCEPTS_AN_AXIS * blocks[-1].axes.size
-        steps = self.walks or max(math.floor(wanted / max(self.acceptance, wanted / _MOST_STEPS)), _FEWEST_STEPS)
+        steps = self.walks or max(
+            math.floor(wanted / max(self.acceptance, wanted / _MOST_STEPS)), _FEWEST_STEPS
+        )
         groups = np.array_split(starts, math.ceil(starts.size / _GROUP))
         tasks = [
-            (blocks, coordinates.from_cube(live[group], random), live_log_l[group], loglstar, steps, seed)
-            for group, seed in zip(groups, random.integers(2**32, size=len(groups)).tolist(), strict=True)
+            (
+                blocks,
+                coordinates.from_cube(live[group], random),
+                live_log_l[group],
+                loglstar,
+                steps,
+                seed,
+            )
+            for group, seed in zip(
+                groups, random.integers(2**32, size=len(groups)).tolist(), strict=True
+            )
         ]
         walks = nested_sampler.pool.map(_walk, tasks)
-        states, log_l, calls = (np.concatenate([one[part] for one in walks]) for part in ("states", "log_l", "calls"))
+        states, log_l, calls = (
+            np.concatenate([one[part] for one in walks]) for part in ("states", "log_l", "calls")
+        )
 
         latest = slice(-round(_MEMORY * len(live)), None)
         self.states = np.concatenate([self.states, states])[latest]
-        self.ends = np.concatenate([self.ends, np.column_stack([live_log_l[starts], log_l])])[latest]
+        self.ends = np.concatenate([self.ends, np.column_stack([live_log_l[starts], log_l])])[
+            latest
+        ]
         self.since_fit += len(starts)
-        self.acceptance += 0.3 * (sum(one["accepted"] for one in walks) / (steps * len(starts)) - self.acceptance)
+        self.acceptance += 0.3 * (
+            sum(one["accepted"] for one in walks) / (steps * len(starts)) - self.acceptance
+        )
         return [
             SamplerReturn(u, whole.space.transform(u), logl, max(round(count), 1), [], None, None)
             for u, logl, count in zip(coordinates.cube(states[:, -1]), log_l, calls, strict=True)
         ]
 
-    def _blocks(self, whole: JointProblem, z: Array, live: int, random: np.random.Generator) -> list[Block]:
+    def _blocks(
+        self, whole: JointProblem, z: Array, live: int, random: np.random.Generator
+    ) -> list[Block]:
         """Each block's proposal, fitted to `z`. Now and then its components are chosen anew."""
         space, names, worth = whole.space, [event.name for event in whole.events], len(z) / _STATES
         common = space.places(None)
@@ -116,16 +147,27 @@ class LiveWalk(InternalSampler):  # type: ignore[misc]
         due, blocks, self.mixtures = self.since_fit >= _REFIT * live, [], []
         for mixture, (axes, held) in zip(old, layout, strict=True):
             if due:
-                mixture = mixture.with_mirror(_MIRRORED).pruned(z[:, axes], _COMPONENTS).refit(z[:, axes], worth)
+                mixture = (
+                    mixture.with_mirror(_MIRRORED)
+                    .pruned(z[:, axes], _COMPONENTS)
+                    .refit(z[:, axes], worth)
+                )
                 self.since_fit = 0.0
             else:
                 mixture = mixture.improved(z[:, axes], worth, 1)
             self.mixtures.append(mixture.state())
-            blocks.append(Block(axes, held, min(held + _CROSSING, axes.size), mixture.with_mirror(_MIRRORED)))
+            blocks.append(
+                Block(axes, held, min(held + _CROSSING, axes.size), mixture.with_mirror(_MIRRORED))
+            )
         return blocks
 
 
 def _broad(coordinates: Coordinates, axes: Array, z: Array, random: np.random.Generator) -> Mixture:
     """Components as wide as the prior, at directions and angles taken from `z`."""
     means = np.where(coordinates.line, 0.0, z[random.choice(len(z), 2 * _COMPONENTS)])[:, axes]
-    return Mixture(np.ones(len(means)), means, np.array([np.eye(axes.size)] * len(means)), coordinates.circle[axes])
+    return Mixture(
+        np.ones(len(means)),
+        means,
+        np.array([np.eye(axes.size)] * len(means)),
+        coordinates.circle[axes],
+    )

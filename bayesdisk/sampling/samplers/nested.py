@@ -46,7 +46,9 @@ class UnreadableSampler(RunError):
 
 
 def _log_likelihood(theta: Array) -> float:
-    return max(shared()[WHOLE].log_likelihood(theta), _IMPOSSIBLE * (1.0 + abs(theta[0]) % 1.0))  # and no plateau
+    return max(
+        shared()[WHOLE].log_likelihood(theta), _IMPOSSIBLE * (1.0 + abs(theta[0]) % 1.0)
+    )  # and no plateau
 
 
 def _prior_transform(u: Array) -> Array:
@@ -86,7 +88,9 @@ def _restored(state: bytes, stages: Stages) -> Any:
     return sampler
 
 
-def _new_sampler(model: JointProblem, stages: Stages, live_points: int, options: Mapping[str, Any]) -> Any:
+def _new_sampler(
+    model: JointProblem, stages: Stages, live_points: int, options: Mapping[str, Any]
+) -> Any:
     import dynesty
 
     from bayesdisk.sampling.samplers.live_walk import LiveWalk
@@ -94,7 +98,9 @@ def _new_sampler(model: JointProblem, stages: Stages, live_points: int, options:
     free = model.space.free
     chosen: dict[str, Any] = {"queue_size": round(_QUEUE * live_points)}
     if "sample" in options:
-        chosen["periodic"] = [axis for axis, parameter in enumerate(free) if parameter.periodic] or None
+        chosen["periodic"] = [
+            axis for axis, parameter in enumerate(free) if parameter.periodic
+        ] or None
     else:
         chosen |= {
             "sample": LiveWalk(options.get("walks")),
@@ -102,7 +108,9 @@ def _new_sampler(model: JointProblem, stages: Stages, live_points: int, options:
             "first_update": {"min_ncall": 2 * live_points, "min_eff": 40.0},
         }
     chosen |= {
-        key: value for key, value in options.items() if key != "dlogz" and (key != "walks" or "sample" in options)
+        key: value
+        for key, value in options.items()
+        if key != "dlogz" and (key != "walks" or "sample" in options)
     }
     try:
         return dynesty.NestedSampler(
@@ -116,24 +124,42 @@ def _new_sampler(model: JointProblem, stages: Stages, live_points: int, options:
 
 
 def run_dynesty(
-    model: JointProblem, stages: Stages, *, live_points: int, max_calls: int, options: Mapping[str, Any]
+    model: JointProblem,
+    stages: Stages,
+    *,
+    live_points: int,
+    max_calls: int,
+    options: Mapping[str, Any],
 ) -> Draws:
     """Sample, and check the grids on the draws. A nested run cannot change its likelihood, so it starts again if those
     prove too coarse. This leaves the `stages` on the grids used."""
 
     def attempt(name: str, earlier: Array | None) -> Draws | TooCoarse:
         draws = nested_run(
-            model, stages, f"{name} sampler", live_points=live_points, max_calls=max_calls, options=options
+            model,
+            stages,
+            f"{name} sampler",
+            live_points=live_points,
+            max_calls=max_calls,
+            options=options,
         )
         may_go_on = draws.mixed and draws.calls < max_calls
-        found = checked_on_draws(stages, TOGETHER, draws.theta, draws.log_likelihood, may_go_on=may_go_on)
+        found = checked_on_draws(
+            stages, TOGETHER, draws.theta, draws.log_likelihood, may_go_on=may_go_on
+        )
         return found if isinstance(found, TooCoarse) else replace(draws, resolution=found)
 
     return on_fine_grids(stages, "nested", attempt)
 
 
 def nested_run(
-    model: JointProblem, stages: Stages, name: str, *, live_points: int, max_calls: int, options: Mapping[str, Any]
+    model: JointProblem,
+    stages: Stages,
+    name: str,
+    *,
+    live_points: int,
+    max_calls: int,
+    options: Mapping[str, Any],
 ) -> Draws:
     """Static nested sampling with `LiveWalk`, unless `options` say otherwise. A call is one event's likelihood."""
     cost, state, before = len(model.events), stages.recall(name), stages.calls
@@ -146,25 +172,45 @@ def nested_run(
             sampler = _restored(state["sampler"], stages)
             stages.count(sampler.ncall * cost)
         while not state["finished"] and before + sampler.ncall * cost < max_calls:
-            steps = list(sampler.sample(maxiter=_ITERATIONS_A_CHECKPOINT - 1, dlogz=options.get("dlogz", _REMAINING)))
+            steps = list(
+                sampler.sample(
+                    maxiter=_ITERATIONS_A_CHECKPOINT - 1, dlogz=options.get("dlogz", _REMAINING)
+                )
+            )
             stages.count(before + sampler.ncall * cost - stages.calls)
             if steps:
-                stages.show(f"dynesty: ln Z {steps[-1].logz:.1f}, {steps[-1].delta_logz:.1f} still to gain")
+                stages.show(
+                    f"dynesty: ln Z {steps[-1].logz:.1f}, {steps[-1].delta_logz:.1f} still to gain"
+                )
             # Pausing for a checkpoint makes dynesty warn that it stopped short.
-            said = [f"dynesty warned: {w.message}" for w in caught if "stopped short" not in str(w.message)]
+            said = [
+                f"dynesty warned: {w.message}"
+                for w in caught
+                if "stopped short" not in str(w.message)
+            ]
             state = {
                 "sampler": pickle.dumps(sampler),
                 "finished": len(steps) < _ITERATIONS_A_CHECKPOINT,
                 "trouble": list(dict.fromkeys(state["trouble"] + said)),
             }
             stages.keep(name, state)
-        if "sampler" not in state:  # the live points alone spent the budget; a larger one goes on from them
+        if (
+            "sampler" not in state
+        ):  # the live points alone spent the budget; a larger one goes on from them
             stages.keep(name, state | {"sampler": pickle.dumps(sampler)})
         sampler.add_final_live(print_progress=False)
-    return _draws(model, sampler.results, state, before + sampler.ncall * cost, stages.random("resample"))
+    return _draws(
+        model, sampler.results, state, before + sampler.ncall * cost, stages.random("resample")
+    )
 
 
-def _draws(model: JointProblem, results: Any, state: dict[str, Any], calls: int, random: np.random.Generator) -> Draws:
+def _draws(
+    model: JointProblem,
+    results: Any,
+    state: dict[str, Any],
+    calls: int,
+    random: np.random.Generator,
+) -> Draws:
     weights = results.importance_weights()
     effective = 1.0 / (weights @ weights)
     count = int(np.clip(effective, _FEWEST_DRAWS, _MOST_DRAWS))

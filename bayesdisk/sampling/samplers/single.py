@@ -28,7 +28,9 @@ SHARP = 17.0
 MANY_AXES = 6
 _AN_AXIS = 2.0  # nats; so many for each axis make a posterior of few axes sharp
 _MIMIC = 7.0  # nats more, where the noise can mimic the signal
-_MINOR = 5.0  # nats below the best hypothesis, from which one needs too few draws to repay a surrogate
+_MINOR = (
+    5.0  # nats below the best hypothesis, from which one needs too few draws to repay a surrogate
+)
 _FROM_EARLIER = 0.6  # the share of a guess that is fitted to earlier draws, if there are any
 
 Starts = dict[str, Record]  # what each hypothesis's `History` starts from, by its key
@@ -41,7 +43,9 @@ def warm_up(stages: Stages, key: str, label: str, modes: Modes) -> Starts:
 
 def search(stages: Stages, key: str, label: str) -> Modes:
     """Return the modes of problem `key`, from a cold start."""
-    if empty := [problem.name for problem in _hypotheses(stages, key).values() if not problem.axes.size]:
+    if empty := [
+        problem.name for problem in _hypotheses(stages, key).values() if not problem.axes.size
+    ]:
         raise InputError(
             f"under the hypothesis '{empty[0]}' every parameter of {label} is fixed, so emcee has nothing to sample; "
             "free one, or use --sampler dynesty"
@@ -79,7 +83,13 @@ def annealed(
 
 
 def _annealed(
-    stages: Stages, key: str, stage: str, label: str, modes: Modes, earlier: Array | None, best_known: float
+    stages: Stages,
+    key: str,
+    stage: str,
+    label: str,
+    modes: Modes,
+    earlier: Array | None,
+    best_known: float,
 ) -> Starts:
     stages.show(f"{label}: warming up")
     whole, problems = stages.problems[key], _hypotheses(stages, key)
@@ -91,7 +101,9 @@ def _annealed(
     for own, problem in problems.items():
         guess = guess_from(problem, own_modes[own])
         if past is not None and (own_past := modes_for(problem, whole, past)) is not None:
-            guess = Mixture.blend([(_FROM_EARLIER, weighty(own_past)), (1.0 - _FROM_EARLIER, guess)])
+            guess = Mixture.blend(
+                [(_FROM_EARLIER, weighty(own_past)), (1.0 - _FROM_EARLIER, guess)]
+            )
         random, pilot = stages.random(f"{stage} {own}"), None
         if sharp and problem.axes.size >= MANY_AXES and (found := own_modes[own]) is not None:
             pilot = near(weighty(found), PILOT, random)
@@ -107,7 +119,11 @@ def _annealed(
             continue
         free = problems[own].space.free
         anchor = Block(np.arange(len(free)), 0, leading_axes(free), Mixture(**start.pop("anchor")))
-        start |= {"anchors": stored_blocks([anchor]), "mixtures": [start.pop("mixture")], "sharp": sharp}
+        start |= {
+            "anchors": stored_blocks([anchor]),
+            "mixtures": [start.pop("mixture")],
+            "sharp": sharp,
+        }
         if (found := own_modes[own]) is not None:
             start["modes"] = weighty(found).state()
     return starts
@@ -123,10 +139,16 @@ def trained(stages: Stages, name: str, label: str, starts: Starts) -> Starts:
         jobs = {}
         for own, start in starts.items():
             problem = stages.problems[own]
-            if not start.get("sharp") or problem.axes.size < MANY_AXES or start["log_z"] < best - _MINOR:
+            if (
+                not start.get("sharp")
+                or problem.axes.size < MANY_AXES
+                or start["log_z"] < best - _MINOR
+            ):
                 continue
             stages.show(f"{label}: training the surrogate")
-            wanted = USUAL_DRAWS * max(math.exp(start["log_z"] - total), 0.2)  # a rough weight may be too low
+            wanted = USUAL_DRAWS * max(
+                math.exp(start["log_z"] - total), 0.2
+            )  # a rough weight may be too low
             random = stages.random(f"{stage} {own}")
             jobs[own] = train(own, problem, anchors_of(start), start, wanted, random)
         return {"found": stages.together(stage, jobs)}
@@ -138,9 +160,13 @@ def trained(stages: Stages, name: str, label: str, starts: Starts) -> Starts:
 def draws_of(stages: Stages, starts: Starts, count: int, random: np.random.Generator) -> Array:
     """Return rows of θ from the warm-up. Each hypothesis gives its rough share of `count`, or all that it has."""
     live = [own for own, start in starts.items() if "draws" in start]
-    weights = softmax([starts[own]["log_z"] + math.log(stages.problems[own].prior_probability) for own in live])
+    weights = softmax(
+        [starts[own]["log_z"] + math.log(stages.problems[own].prior_probability) for own in live]
+    )
     rows = []
-    for number, times in zip(*np.unique(resampled(weights, count, random), return_counts=True), strict=True):
+    for number, times in zip(
+        *np.unique(resampled(weights, count, random), return_counts=True), strict=True
+    ):
         problem = stages.problems[live[number]]
         z = random.permutation(np.unique(starts[live[number]]["draws"], axis=0))[:times]
         rows.append(problem.completed(problem.originals(z), random))
@@ -167,7 +193,9 @@ def _is_sharp(whole: Hypothesis, modes: Modes) -> bool:
     smooth = ~whole.coordinates.flag
     covariance = mixture.covariances[best][np.ix_(smooth, smooth)]
     offset = mixture.means[best, whole.coordinates.line]
-    information = 0.5 * (np.trace(covariance) - smooth.sum() + offset @ offset - np.linalg.slogdet(covariance)[1])
+    information = 0.5 * (
+        np.trace(covariance) - smooth.sum() + offset @ offset - np.linalg.slogdet(covariance)[1]
+    )
     least = min(SHARP, _AN_AXIS * whole.axes.size)
     if axes_with(whole.space, "mimic").any():
         least += _MIMIC

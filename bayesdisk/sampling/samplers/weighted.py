@@ -13,7 +13,9 @@ from bayesdisk.sampling.hypotheses import Hypothesis
 _FEWEST = 10.0  # effective draws of a hypothesis, for an evidence
 
 
-def with_hypotheses_weighed(model: JointProblem, draws: Draws, cube: Array, weights: Array, worth: float) -> Draws:
+def with_hypotheses_weighed(
+    model: JointProblem, draws: Draws, cube: Array, weights: Array, worth: float
+) -> Draws:
     """Fill in the `evidences` and the `weights` of `draws` that have an evidence, if they are of one event.
 
     `cube` holds the points' prior quantiles, with shape (points, parameters), and their `weights` add up to one. A
@@ -37,11 +39,18 @@ def with_hypotheses_weighed(model: JointProblem, draws: Draws, cube: Array, weig
         entering = cube[:, space.names.index("entering")] > 0.5
         ways = {"leaving": ~entering, "entering": entering}
     else:
-        ways = {"entering" if space.values(draws.theta[0, 0])["entering"] else "leaving": np.ones(len(cube), bool)}
-    draws.evidences[name] = {way: weight(keep, 1.0 / len(ways)).evidence for way, keep in ways.items()}
+        ways = {
+            "entering" if space.values(draws.theta[0, 0])["entering"] else "leaving": np.ones(
+                len(cube), bool
+            )
+        }
+    draws.evidences[name] = {
+        way: weight(keep, 1.0 / len(ways)).evidence for way, keep in ways.items()
+    }
     draws.weights[name] = {
         one.name: weight(
-            np.all([case.holds(cube[:, axis]) for axis, case in one.cases.items()], 0), one.prior_probability
+            np.all([case.holds(cube[:, axis]) for axis, case in one.cases.items()], 0),
+            one.prior_probability,
         )
         for one in Hypothesis(model).divided()
         if one.cases

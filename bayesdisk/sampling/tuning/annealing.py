@@ -21,7 +21,9 @@ from bayesdisk.sampling.stages import Job, Record, seeds_from
 from bayesdisk.sampling.tuning.examples import Recorder, find_encodings, joined
 
 NEGLIGIBLE = 8.0  # nats below the best hypothesis, at which one is given up
-ANCHORED = 0.15  # the share of every mixture that stays the guess, so that no minor mode is forgotten
+ANCHORED = (
+    0.15  # the share of every mixture that stays the guess, so that no minor mode is forgotten
+)
 
 _WORTH = 50.0  # independent draws in the population
 _WALKERS, _WALKERS_FROM_MODES = 24, 10  # in each ensemble
@@ -35,10 +37,17 @@ _COMPONENTS = 5
 def _draw(problems: dict[str, Hypothesis], task: tuple[str, Mixture, int, int]) -> Record:
     key, guess, count, seed = task
     z, void = guess.draw(np.random.default_rng(seed), count)
-    return {"z": z, "log_density": np.where(void, -np.inf, problems[key].evaluate(z)[:, 0]), "calls": len(z)}
+    return {
+        "z": z,
+        "log_density": np.where(void, -np.inf, problems[key].evaluate(z)[:, 0]),
+        "calls": len(z),
+    }
 
 
-def _move(problems: dict[str, Hypothesis], task: tuple[str, Kernel, Array, Tempering, list[Any] | None, int]) -> Record:
+def _move(
+    problems: dict[str, Hypothesis],
+    task: tuple[str, Kernel, Array, Tempering, list[Any] | None, int],
+) -> Record:
     key, kernel, z, tempering, encodings, seed = task
     problem = problems[key] if encodings is None else Recorder(problems[key], encodings)
     moved = advance(problem, kernel, z, _STATES, _EVERY, seed, tempering)
@@ -69,8 +78,15 @@ def anneal(
 
     Given `pilot` points near the posterior, it also returns what a surrogate has 'learnt' from the walkers' trials.
     """
-    guess, walkers = (anchor, _WALKERS_FROM_MODES) if sharp else (Mixture.like_prior(problem.coordinates), _WALKERS)
-    results = yield _draw, [(key, guess, walkers * _STATES, seed) for seed in seeds_from(random, ENSEMBLES)]
+    guess, walkers = (
+        (anchor, _WALKERS_FROM_MODES)
+        if sharp
+        else (Mixture.like_prior(problem.coordinates), _WALKERS)
+    )
+    results = yield (
+        _draw,
+        [(key, guess, walkers * _STATES, seed) for seed in seeds_from(random, ENSEMBLES)],
+    )
     power, log_z, mixture = 0.0, 0.0, guess
     path: list[Mixture] = []
     encodings, examples = None, []
@@ -84,7 +100,10 @@ def anneal(
         if not estimates[key] > max(estimates.values()) - NEGLIGIBLE - doubt:
             return {"log_z": estimates[key]}
         rise = _rise(gain[np.isfinite(gain)], 1.0 - power)
-        log_z, power = log_z + _log_mean(rise * gain), min(power + rise, 1.0) if rise < 1.0 - power else 1.0
+        log_z, power = (
+            log_z + _log_mean(rise * gain),
+            min(power + rise, 1.0) if rise < 1.0 - power else 1.0,
+        )
         shares = np.exp(rise * gain - logsumexp(rise * gain))
         z = z[resampled(shares, len(z), random)]
         mixture = mixture.pruned(z, _COMPONENTS).improved(z, _WORTH, 4)
@@ -93,16 +112,27 @@ def anneal(
         if pilot is not None and encodings is None:
             [found] = yield find_encodings, [(key, pilot)]
             encodings = found["encodings"]
-        block = Block(np.arange(z.shape[1]), 0, leading_axes(problem.space.free), anchored(mixture, anchor))
+        block = Block(
+            np.arange(z.shape[1]), 0, leading_axes(problem.space.free), anchored(mixture, anchor)
+        )
         kernel, tempering = Kernel([block]), Tempering(guess, power)
         starts = random.permutation(z[::_STATES]).reshape(ENSEMBLES, walkers, -1)
         tasks = zip(starts, seeds_from(random, ENSEMBLES), strict=True)
-        results = yield _move, [(key, kernel, own, tempering, encodings, seed) for own, seed in tasks]
+        results = yield (
+            _move,
+            [(key, kernel, own, tempering, encodings, seed) for own, seed in tasks],
+        )
         examples += [one["examples"] for one in results if "examples" in one]
 
     broad = Mixture.blend([(1.0, one) for one in (anchor, *path[-3:])])
     fitted = mixture.improved(z, _WORTH, 2)
-    found = {"log_z": log_z, "draws": z, "worth": _WORTH, "mixture": fitted.state(), "anchor": broad.state()}
+    found = {
+        "log_z": log_z,
+        "draws": z,
+        "worth": _WORTH,
+        "mixture": fitted.state(),
+        "anchor": broad.state(),
+    }
     if examples:
         found["learnt"] = {"encodings": encodings} | joined(examples)
     return found

@@ -19,7 +19,9 @@ _NEAREST, _FURTHEST = 0.1, 0.6  # times a mode's widths
 def near(modes: Mixture, count: int, random: np.random.Generator) -> Array:
     """Return points close to the `modes`. Further out, a normal approximation leaves the posterior's bent sheet."""
     component = random.choice(modes.weights.size, count, p=modes.weights)
-    white = random.uniform(_NEAREST, _FURTHEST, (count, 1)) * random.normal(size=(count, modes.circle.size))
+    white = random.uniform(_NEAREST, _FURTHEST, (count, 1)) * random.normal(
+        size=(count, modes.circle.size)
+    )
     return modes.place(component, white)[0]
 
 
@@ -52,5 +54,6 @@ class Recorder:
 def joined(examples: Sequence[Record]) -> Record:
     """Return several sets of examples as one. Of very many, the oldest are dropped."""
     return {
-        part: np.concatenate([one[part] for one in examples], dtype=np.float32)[-_MOST:] for part in ("z", "targets")
+        part: np.concatenate([one[part] for one in examples], dtype=np.float32)[-_MOST:]
+        for part in ("z", "targets")
     }

@@ -37,9 +37,14 @@ def modes_for(problem: Hypothesis, whole: Hypothesis, modes: Modes) -> Modes | N
         within &= inside
         if whole.coordinates.flag[places[axis]] or "switch" in whole.space.free[places[axis]].roles:
             usable &= inside
-        elif axis in problem.axes:  # its deviates are stretched; a mode from outside the case says nothing of it
+        elif (
+            axis in problem.axes
+        ):  # its deviates are stretched; a mode from outside the case says nothing of it
             place = own.index(places[axis])
-            here, there = (ndtri(np.clip(case.share_below(ndtr(z + step)), 1e-9, 1.0 - 1e-9)) for step in (0.0, 1e-3))
+            here, there = (
+                ndtri(np.clip(case.share_below(ndtr(z + step)), 1e-9, 1.0 - 1e-9))
+                for step in (0.0, 1e-3)
+            )
             scale = np.where(inside, (there - here) / 1e-3, 0.0)[:, None]
             means[:, place] = np.where(inside, here, 0.0)
             covariances[:, place] *= scale
@@ -49,10 +54,14 @@ def modes_for(problem: Hypothesis, whole: Hypothesis, modes: Modes) -> Modes | N
     ranked = [number for number in np.argsort(-log_z) if usable[number]]
     if not ranked:
         return None
-    chosen = {number for number in ranked[:_MOST_MODES] if log_z[number] > log_z[ranked[0]] - _DEPTH}
+    chosen = {
+        number for number in ranked[:_MOST_MODES] if log_z[number] > log_z[ranked[0]] - _DEPTH
+    }
     chosen.update([number for number in ranked if within[number]][:_OWN_MODES])
     kept = [number for number in ranked if number in chosen]
-    return Mixture(np.ones(len(kept)), means[kept], covariances[kept], problem.coordinates.circle), log_z[kept]
+    return Mixture(
+        np.ones(len(kept)), means[kept], covariances[kept], problem.coordinates.circle
+    ), log_z[kept]
 
 
 def guess_from(problem: Hypothesis, modes: Modes | None) -> Mixture:

@@ -31,11 +31,15 @@ from bayesdisk.sampling.stages import Job, Record, seeds_from
 from bayesdisk.sampling.tuning.annealing import ANCHORED, anchored, resampled
 from bayesdisk.sampling.tuning.examples import PILOT, find_encodings, joined, near
 
-USUAL_DRAWS = 400.0  # what a surrogate is trained for, whatever the goal, so that a run can be continued
+USUAL_DRAWS = (
+    400.0  # what a surrogate is trained for, whatever the goal, so that a run can be continued
+)
 
 _TASKS = 4  # in each round
 _STATES = 8  # the points that each chain leaves
-_POWERS = np.array([*np.ones(12), *np.linspace(0.4, 0.8, 9), *np.full(3, 1.3)])  # of each chain's likelihood
+_POWERS = np.array(
+    [*np.ones(12), *np.linspace(0.4, 0.8, 9), *np.full(3, 1.3)]
+)  # of each chain's likelihood
 _SCOUTS = 8  # further chains in each task
 _RESEEDED = 0.2  # the share of a mixture that goes back to the search's modes before it is refitted
 _COMPONENTS = 14  # the most that it then keeps
@@ -43,13 +47,18 @@ _DRAWS = 1500  # the most that are kept
 _MOST_ROUNDS = 10
 _USELESS = 0.15  # the share of a surrogate's independent draws that must be accepted, for it to be worth its cost
 _STICKING = 3.3  # an independent draw takes about 1 / acceptance to this power in steps; that many examples are enough
-_SETTLED = 0.022  # the share of a round's points beyond what was known, under which it found no new ground
+_SETTLED = (
+    0.022  # the share of a round's points beyond what was known, under which it found no new ground
+)
 _TYPICAL = 10.0  # nats below the poorest draws, within which a point is no false peak
 _DELUDED = 6.0  # nats by which the surrogate may be too high, before a chain is sent back to its last point
 _STEPS = 900  # of training
 _RATE = 0.03
 _TUNING = 32  # trajectories, from which the length of a leapfrog step is chosen
-_OWN, _TOGETHER = (16, 100), (3, 200)  # a chain's steps, and the most leapfrog steps in one: for one event, and all
+_OWN, _TOGETHER = (
+    (16, 100),
+    (3, 200),
+)  # a chain's steps, and the most leapfrog steps in one: for one event, and all
 
 
 class _Setting(NamedTuple):
@@ -61,14 +70,17 @@ class _Setting(NamedTuple):
     encodings: list[Any]
 
 
-def surrogate_chains(problem: Hypothesis, trained: Record, blocks: Sequence[Block]) -> list[SurrogateChain]:
+def surrogate_chains(
+    problem: Hypothesis, trained: Record, blocks: Sequence[Block]
+) -> list[SurrogateChain]:
     """One for each of the `blocks`, from what `train` returns. That of the shared axes moves all the others too."""
     network = Surrogate(*trained["surrogate"]).network(problem.coordinates.line)
     events, metrics = np.arange(len(network.head)), trained["metrics"]
     found = [SurrogateChain(network, events, metrics[0], *_TOGETHER)] if blocks[-1].shared else []
     own = zip(events, blocks[-events.size :], metrics[-events.size :], strict=True)
     return found + [
-        SurrogateChain(network, np.array([event]), metric, *_OWN, jump(block)) for event, block, metric in own
+        SurrogateChain(network, np.array([event]), metric, *_OWN, jump(block))
+        for event, block, metric in own
     ]
 
 
@@ -94,7 +106,9 @@ def train(
     z = random.permutation(np.unique(start["draws"], axis=0))
     if modes is not None:
         z = np.concatenate([z, near(modes, len(z) // 2, random)])
-    [learnt] = [start["learnt"]] if "learnt" in start else (yield find_encodings, [(key, z[:PILOT])])
+    [learnt] = (
+        [start["learnt"]] if "learnt" in start else (yield find_encodings, [(key, z[:PILOT])])
+    )
     setting = _Setting(key, anchors, modes, learnt["encodings"])
     results = yield _targets, [(setting, part) for part in np.array_split(z, _TASKS)]
     targets = np.concatenate([one["targets"] for one in results])
@@ -106,7 +120,9 @@ def train(
         surrogate = Surrogate(*learnt["surrogate"])
     else:
         own = anchors[1:] if anchors[-1].shared else anchors
-        surrogate = Surrogate.untrained(problem.coordinates, [block.axes for block in own], draws, random)
+        surrogate = Surrogate.untrained(
+            problem.coordinates, [block.axes for block in own], draws, random
+        )
         surrogate = surrogate._replace(level=np.median(targets[good, :, 0], axis=0).astype(float))
         for event, (learnt_alone, axes) in enumerate(alone):
             surrogate = surrogate.starting_from(event, learnt_alone, axes)
@@ -117,35 +133,56 @@ def train(
     acceptances, settled = [0.0], False
     while True:
         [state] = yield _fit, [(setting, state, z, targets, *seeds_from(random, 1))]
-        enough = len(acceptances) > 2 and len(z) * max(acceptances[-2:]) ** _STICKING > wanted and settled
+        enough = (
+            len(acceptances) > 2
+            and len(z) * max(acceptances[-2:]) ** _STICKING > wanted
+            and settled
+        )
         if enough or len(acceptances) > _MOST_ROUNDS:
             learnt = {"encodings": setting.encodings, "surrogate": state["surrogate"]}
             learnt |= joined([{"z": z, "targets": targets}])
             useful = max(acceptances) > _USELESS
-            return {part: value for part, value in state.items() if useful or part != "surrogate"} | {"learnt": learnt}
+            return {
+                part: value for part, value in state.items() if useful or part != "surrogate"
+            } | {"learnt": learnt}
         results = yield _explore, [(setting, state, seed) for seed in seeds_from(random, _TASKS)]
-        new, found, errors = (np.concatenate([one[part] for one in results]) for part in ("z", "targets", "errors"))
+        new, found, errors = (
+            np.concatenate([one[part] for one in results]) for part in ("z", "targets", "errors")
+        )
         surrogate = Surrogate(*state["surrogate"])
         settled = _beyond(problem, surrogate.level, z, targets, new, found) < _SETTLED
-        z, targets, cold = np.concatenate([z, new]), np.concatenate([targets, found]), np.isfinite(errors)
+        z, targets, cold = (
+            np.concatenate([z, new]),
+            np.concatenate([targets, found]),
+            np.isfinite(errors),
+        )
         acceptances.append(_acceptance(errors[cold]))
 
         # The new draws join by their importance weights, but for those on a false peak, and outdone old ones go.
         there = _log_posterior(problem, new, found)
-        if (good := np.flatnonzero(cold & (there > np.quantile(log_densities, 0.05) - _TYPICAL))).size:
+        if (
+            good := np.flatnonzero(cold & (there > np.quantile(log_densities, 0.05) - _TYPICAL))
+        ).size:
             shares = np.exp(np.minimum(errors[good] - np.median(errors[good]), 1.5))
             picked = good[resampled(shares, good.size, random)]
-            kept = log_densities > min(np.quantile(there[picked], 0.01), np.median(log_densities) + DEEP)
+            kept = log_densities > min(
+                np.quantile(there[picked], 0.01), np.median(log_densities) + DEEP
+            )
             state = state | {"draws": np.concatenate([state["draws"][kept], new[picked]])[-_DRAWS:]}
             log_densities = np.concatenate([log_densities[kept], there[picked]])[-_DRAWS:]
             level = np.maximum(np.median(found[good, :, 0], axis=0), surrogate.level - DEEP / 7.0)
             state = state | {"surrogate": tuple(surrogate.at_level(level))}
 
 
-def refitted_blocks(anchors: Sequence[Block], mixtures: Sequence[Record], share: float = ANCHORED) -> list[Block]:
+def refitted_blocks(
+    anchors: Sequence[Block], mixtures: Sequence[Record], share: float = ANCHORED
+) -> list[Block]:
     """The blocks with the mixtures whose states these are, and some of their own."""
     pairs = zip(anchors, mixtures, strict=True)
-    return [block._replace(mixture=anchored(Mixture(**state), block.mixture, share)) for block, state in pairs]
+    return [
+        block._replace(mixture=anchored(Mixture(**state), block.mixture, share))
+        for block, state in pairs
+    ]
 
 
 def _targets(problems: dict[str, Hypothesis], task: tuple[_Setting, Array]) -> Record:
@@ -154,32 +191,46 @@ def _targets(problems: dict[str, Hypothesis], task: tuple[_Setting, Array]) -> R
     return {"targets": found, "calls": len(z) * len(setting.encodings)}
 
 
-def _fit(problems: dict[str, Hypothesis], task: tuple[_Setting, Record, Array, Array, int]) -> Record:
+def _fit(
+    problems: dict[str, Hypothesis], task: tuple[_Setting, Record, Array, Array, int]
+) -> Record:
     """Train the network, and refit the mixtures."""
     (key, anchors, modes, _), state, z, targets, seed = task
     draws = state["draws"]
-    found = fit_network(problems, (key, anchors, state["surrogate"], {"z": z, "targets": targets}, draws, seed))
+    found = fit_network(
+        problems, (key, anchors, state["surrogate"], {"z": z, "targets": targets}, draws, seed)
+    )
     mixtures = [Mixture(**old) for old in state["mixtures"]]
     if modes is not None:
-        mixtures = [anchored(mixtures[0], modes, _RESEEDED).improved(draws, len(draws), 2).pruned(draws, _COMPONENTS)]
+        mixtures = [
+            anchored(mixtures[0], modes, _RESEEDED)
+            .improved(draws, len(draws), 2)
+            .pruned(draws, _COMPONENTS)
+        ]
     pairs = zip(anchors, mixtures, strict=True)
     refitted = [old.refit(draws[:, block.axes], 0.4 * len(draws)).state() for block, old in pairs]
     return found | {"mixtures": refitted, "draws": draws, "worth": 0.3 * len(draws), "calls": 0}
 
 
-def fit_network(problems: dict[str, Hypothesis], task: tuple[str, list[Block], Any, Record, Array, int]) -> Record:
+def fit_network(
+    problems: dict[str, Hypothesis], task: tuple[str, list[Block], Any, Record, Array, int]
+) -> Record:
     """Train a 'surrogate' further on some examples, and find the 'metrics' that suit it at draws of the posterior."""
     key, anchors, before, examples, draws, seed = task
     problem, random = problems[key], np.random.default_rng(seed)
     z = examples["z"].astype(float)
-    surrogate = Surrogate(*before).trained(z, examples["targets"], max(_STEPS, len(z) // 4), _RATE, random)
+    surrogate = Surrogate(*before).trained(
+        z, examples["targets"], max(_STEPS, len(z) // 4), _RATE, random
+    )
     bend = curvature(surrogate.network(problem.coordinates.line), draws)
     smooth = np.flatnonzero(~problem.coordinates.flag)
     moving = [np.intersect1d(block.axes[block.shared :], smooth) for block in anchors]
     moving[0] = smooth if anchors[-1].shared else moving[0]
     found = {"surrogate": tuple(surrogate), "metrics": [metric_of(bend, axes) for axes in moving]}
     chains = surrogate_chains(problem, found, anchors)
-    return found | {"metrics": [tuned(chain, random.choice(draws, _TUNING), random).metric for chain in chains]}
+    return found | {
+        "metrics": [tuned(chain, random.choice(draws, _TUNING), random).metric for chain in chains]
+    }
 
 
 def _explore(problems: dict[str, Hypothesis], task: tuple[_Setting, Record, int]) -> Record:
@@ -200,7 +251,11 @@ def _explore(problems: dict[str, Hypothesis], task: tuple[_Setting, Record, int]
             for chain, steps in legs:
                 new = run_chain(chain, steps, new, random, power)[0]
             targets = _targets(problems, (setting, new))["targets"]
-            errors = _log_posterior(problem, new, targets) - level - log_density(chains[0].network, new)[0]
+            errors = (
+                _log_posterior(problem, new, targets)
+                - level
+                - log_density(chains[0].network, new)[0]
+            )
             parts.append((new, targets, np.where(power == 1.0, errors, np.nan)))
             z = np.where(errors[:, None] > -_DELUDED * events**0.5, new, z)
         return z
@@ -213,22 +268,30 @@ def _explore(problems: dict[str, Hypothesis], task: tuple[_Setting, Record, int]
     for number, block in enumerate(blocks[-events:]):
         new, ratio = jump(block)(z[number::events], random)
         new = new[np.isfinite(ratio)]
-        parts.append((new, _targets(problems, (setting, new))["targets"], np.full(len(new), np.nan)))
+        parts.append(
+            (new, _targets(problems, (setting, new))["targets"], np.full(len(new), np.nan))
+        )
     z, targets, errors = (np.concatenate(part) for part in zip(*parts, strict=True))
     return {"z": z, "targets": targets, "errors": errors, "calls": len(z) * events}
 
 
 def _log_posterior(problem: Hypothesis, z: Array, targets: Array) -> Array:
-    return targets[:, :, 0].sum(axis=1) - 0.5 * np.square(z[:, problem.coordinates.line]).sum(axis=1)
+    return targets[:, :, 0].sum(axis=1) - 0.5 * np.square(z[:, problem.coordinates.line]).sum(
+        axis=1
+    )
 
 
-def _beyond(problem: Hypothesis, level: Array, z: Array, targets: Array, new: Array, found: Array) -> float:
+def _beyond(
+    problem: Hypothesis, level: Array, z: Array, targets: Array, new: Array, found: Array
+) -> float:
     """The share of the `new` points that are good, and lie beyond the good points of `z` along one axis."""
     known, good = ((part[:, :, 0] > level - _TYPICAL).all(axis=1) for part in (targets, found))
     if not known.any():
         return 1.0
     low, high = np.quantile(z[known], (0.001, 0.999), axis=0)
-    return float(((new < low) | (new > high))[good][:, problem.coordinates.line].sum(axis=0).max() / len(new))
+    return float(
+        ((new < low) | (new > high))[good][:, problem.coordinates.line].sum(axis=0).max() / len(new)
+    )
 
 
 def _acceptance(errors: Array) -> float:

@@ -21,12 +21,19 @@ def both(task):
     inversion.save(folder / "inversion", overwrite=True)
     result = bd.sample(bd.Model(event, **options), seed=1, progress=False, compare=False)
     result.save(folder / "posterior", overwrite=True)
-    rows = {"paper's method": [f"{inversion.parameters[name]:.2f} ± {inversion.errors[name]:.2f}" for name in NAMES]}
+    rows = {
+        "paper's method": [
+            f"{inversion.parameters[name]:.2f} ± {inversion.errors[name]:.2f}" for name in NAMES
+        ]
+    }
     [modes] = (event["modes"] for event in result.summary()["events"].values())
     for mode in modes:
         label = f"posterior, {mode['weight']:.0%} of it" if len(modes) > 1 else "posterior"
         label += ", not converged" * (not result.summary()["converged"])
-        rows[label] = ["{median:.2f} ({q05:.2f}, {q95:.2f})".format(**mode["parameters"][name]) for name in NAMES]
+        rows[label] = [
+            "{median:.2f} ({q05:.2f}, {q95:.2f})".format(**mode["parameters"][name])
+            for name in NAMES
+        ]
     return rows
 
 
@@ -38,8 +45,12 @@ def main():
     args = parser.parse_args()
     tasks = {run: {"run": run, "out": args.out} for run in ("A1", "A6", "A10", "M2d")}
     print("| Run | |", " | ".join(NAMES), "|\n" + "| --- " * 7 + "|")
-    for run, rows in bd.run_batch(both, tasks, folder=args.out, **batch_options(args)).results.items():
-        for label, cells in ({"truth": [f"{RUNS[run].truth[name]:.2f}" for name in NAMES]} | rows).items():
+    for run, rows in bd.run_batch(
+        both, tasks, folder=args.out, **batch_options(args)
+    ).results.items():
+        for label, cells in (
+            {"truth": [f"{RUNS[run].truth[name]:.2f}" for name in NAMES]} | rows
+        ).items():
             print("|", " | ".join([run if label == "truth" else "", label, *cells]), "|")
     result, inversion = (bd.load(Path(args.out, "A6", part)) for part in ("posterior", "inversion"))
     result.corner(others=inversion, truths=RUNS["A6"].truth).savefig(args.figure, dpi=80)

@@ -43,7 +43,10 @@ class Run:
     @property
     def truth(self) -> dict[str, float]:
         """The parameters in days and r_g a day."""
-        return {name: float(getattr(self, name) / unit) for name, unit in zip(NAMES, TO_PAPER_UNITS, strict=True)}
+        return {
+            name: float(getattr(self, name) / unit)
+            for name, unit in zip(NAMES, TO_PAPER_UNITS, strict=True)
+        }
 
 
 _NO_INFRARED, _BVRI = tuple(PAPER_BANDS)[:8], ("B", "V", "R", "I")
@@ -85,16 +88,30 @@ def noise_free(name: str) -> bd.Event:
     run = RUNS[name]
     times = CADENCE * (np.arange(run.epochs) - run.epochs // 2)
     bands = {band: PAPER_BANDS[band] for band in run.bands}
-    return bd.simulate(times, bands, **run.truth, redshift=REDSHIFT, disk=run.disk, snr=run.snr, noise=False, name=name)
+    return bd.simulate(
+        times,
+        bands,
+        **run.truth,
+        redshift=REDSHIFT,
+        disk=run.disk,
+        snr=run.snr,
+        noise=False,
+        name=name,
+    )
 
 
 def baseline(name: str) -> dict[str, float]:
     """Each band's flux outside the caustic, which the paper takes as known."""
-    return {curve.band: float(RUNS[name].snr * curve.flux_err[0]) for curve in noise_free(name).curves}
+    return {
+        curve.band: float(RUNS[name].snr * curve.flux_err[0]) for curve in noise_free(name).curves
+    }
 
 
 def simulated(name: str, realisation: int = 0) -> tuple[bd.Event, dict[str, float]]:
     """One noisy realisation of a run, and its truth in days and r_g a day. The direction is always 'leaving'."""
     random = np.random.default_rng([zlib.crc32(name.encode()), realisation])
-    curves = [replace(curve, flux=random.normal(curve.flux, curve.flux_err)) for curve in noise_free(name).curves]
+    curves = [
+        replace(curve, flux=random.normal(curve.flux, curve.flux_err))
+        for curve in noise_free(name).curves
+    ]
     return bd.Event(tuple(curves), f"{name}-{realisation}"), RUNS[name].truth

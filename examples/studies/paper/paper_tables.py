@@ -23,7 +23,11 @@ def turn(angle):
 def mirrored(name: str, zeta: np.ndarray) -> np.ndarray:
     """Which estimates have the sign of sin phi_c wrong, where that sign means something."""
     run = RUNS[name]
-    return (np.sin(zeta[:, 3]) * math.sin(run.phi_c) < 0) & (abs(math.sin(run.phi_c)) > 0.1) & (run.mu < 1)
+    return (
+        (np.sin(zeta[:, 3]) * math.sin(run.phi_c) < 0)
+        & (abs(math.sin(run.phi_c)) > 0.1)
+        & (run.mu < 1)
+    )
 
 
 def moments(name: str, result: dict, start: str) -> tuple[np.ndarray, np.ndarray]:
@@ -65,7 +69,9 @@ def tables(results: dict) -> dict[str, str]:
 
 
 def _table(headings, rows) -> str:
-    return "\n".join("| " + " | ".join(row) + " |" for row in (headings, ["---"] * len(headings), *rows))
+    return "\n".join(
+        "| " + " | ".join(row) + " |" for row in (headings, ["---"] * len(headings), *rows)
+    )
 
 
 def _agreement(runs: dict) -> str:
@@ -74,9 +80,18 @@ def _agreement(runs: dict) -> str:
     for start, label in STARTS.items():
         found = {name: moments(name, result, start) for name, result in runs.items()}
         hits = np.sum([agrees(name, means) for name, (means, _) in found.items()], axis=0)
-        wider = np.nanmedian([(sds / RUNS[name].sds)[i] for name, (_, sds) in found.items() for i in range(3)])
+        wider = np.nanmedian(
+            [(sds / RUNS[name].sds)[i] for name, (_, sds) in found.items() for i in range(3)]
+        )
         total = f"{hits.sum()} of {possible.sum()} ({hits.sum() / possible.sum():.0%})"
-        rows.append([label, total, *(f"{a}/{b}" for a, b in zip(hits, possible, strict=True)), f"{wider:.1f}"])
+        rows.append(
+            [
+                label,
+                total,
+                *(f"{a}/{b}" for a, b in zip(hits, possible, strict=True)),
+                f"{wider:.1f}",
+            ]
+        )
     return _table(["Search", "Means that agree", *NAMES, "Scatter over the paper's"], rows)
 
 
@@ -109,7 +124,10 @@ def write_runs(results: dict, path: Path) -> None:
     rows = [["run", "source", *NAMES, "lambda", "mirrored"]]
     for name in filter(RUNS.__contains__, results):
         run, result = RUNS[name], results[name]
-        truth = [f"{getattr(run, key):.3g}" if used else "n/a" for key, used in zip(NAMES, compared(name), strict=True)]
+        truth = [
+            f"{getattr(run, key):.3g}" if used else "n/a"
+            for key, used in zip(NAMES, compared(name), strict=True)
+        ]
         paper = [f"{mean:g} ± {sd:g}" for mean, sd in zip(run.means, run.sds, strict=True)]
         rows.append([name, "input", *truth, "", ""])
         rows.append([name, "paper", *paper, "{:g} to {:g}".format(*run.lambdas), ""])
@@ -117,7 +135,11 @@ def write_runs(results: dict, path: Path) -> None:
             means, sds = moments(name, result, start)
             reached = result[start]["reached"]
             tuned = result[start]["lambda"][reached]
-            span = f"{float(f'{tuned.min():.2g}'):g} to {float(f'{tuned.max():.2g}'):g}" if tuned.size else "none"
+            span = (
+                f"{float(f'{tuned.min():.2g}'):g} to {float(f'{tuned.max():.2g}'):g}"
+                if tuned.size
+                else "none"
+            )
             span += f" ({(~reached).sum()} short)" if not reached.all() else ""
             flips = str(mirrored(name, result[start]["zeta"]).sum())
             rows.append([name, label, *_cells(name, means, sds, agrees(name, means)), span, flips])
@@ -129,11 +151,31 @@ def _bias(runs: dict) -> str:
     rows = []
     for name in ("A1", "A5", "A11a", "A12", "A15", "M2e"):
         if name in runs:
-            clean = [runs[name][f"{start}, no noise"][1] * TO_PAPER_UNITS[1] for start in ("truth", "weak")]
+            clean = [
+                runs[name][f"{start}, no noise"][1] * TO_PAPER_UNITS[1]
+                for start in ("truth", "weak")
+            ]
             noisy = [moments(name, runs[name], start) for start in ("truth", "weak")]
-            cells = [f"{value:.2f}" for value in clean] + [f"{means[1]:.2f} ± {sds[1]:.2f}" for means, sds in noisy]
-            rows.append([name, f"{RUNS[name].v_c:g}", *cells, f"{RUNS[name].means[1]:g} ± {RUNS[name].sds[1]:g}"])
-    headings = ["Run", "Input v_c", "No noise, λ = 10", "No noise, λ = 1", "Noise, λ = 10", "Noise, λ = 1", "Paper"]
+            cells = [f"{value:.2f}" for value in clean] + [
+                f"{means[1]:.2f} ± {sds[1]:.2f}" for means, sds in noisy
+            ]
+            rows.append(
+                [
+                    name,
+                    f"{RUNS[name].v_c:g}",
+                    *cells,
+                    f"{RUNS[name].means[1]:g} ± {RUNS[name].sds[1]:g}",
+                ]
+            )
+    headings = [
+        "Run",
+        "Input v_c",
+        "No noise, λ = 10",
+        "No noise, λ = 1",
+        "Noise, λ = 10",
+        "Noise, λ = 1",
+        "Paper",
+    ]
     return _table(headings, rows)
 
 
@@ -159,5 +201,10 @@ def publish(parts: dict[str, str], page: Path) -> None:
     """Replace what stands between each pair of `<!-- name -->` and `<!-- /name -->` in `page`."""
     text = page.read_text(encoding="utf-8")
     for name, part in parts.items():
-        text = re.sub(f"(<!-- {name} -->).*?(<!-- /{name} -->)", f"\\1\n\n{part}\n\n\\2", text, flags=re.DOTALL)
+        text = re.sub(
+            f"(<!-- {name} -->).*?(<!-- /{name} -->)",
+            f"\\1\n\n{part}\n\n\\2",
+            text,
+            flags=re.DOTALL,
+        )
     page.write_text(text, encoding="utf-8")

@@ -8,7 +8,7 @@ from paper_runs import NAMES, REDSHIFT, RUNS, baseline, noise_free, simulated
 
 import bayesdisk as bd
 from bayesdisk.reference.estimate import estimate
-from bayesdisk.reference.problem import Method, Problem, Zeta
+from bayesdisk.reference.problem import InversionProblem, Method, Zeta
 from bayesdisk.reference.search import coarse_starts
 
 WEAK_LAMBDA = 1.0
@@ -19,7 +19,9 @@ def realise(task: dict) -> dict:
     started = time.process_time()
     name, clean = task["run"], noise_free(task["run"])
     usual, weak = (
-        Problem(clean, REDSHIFT, Method(isco=task["isco"], **choice), baseline=baseline(name))
+        InversionProblem(
+            clean, REDSHIFT, Method(isco=task["isco"], **choice), baseline=baseline(name)
+        )
         for choice in ({}, {"search_lambda": WEAK_LAMBDA})
     )
     fluxes = [simulated(name, index)[0].flux for index in range(task["count"])]
@@ -28,8 +30,12 @@ def realise(task: dict) -> dict:
     results = {"cold": _stacked(cold)}
     truth = [Zeta(**RUNS[name].truth, entering=False)]
     for label, problem in (("truth", usual), ("weak", weak)):
-        results[label] = _stacked([_kept(estimate(problem, flux, truth, explore=False)) for flux in fluxes])
-        results[f"{label}, no noise"] = np.array(estimate(problem, clean.flux, truth, explore=False).zeta[:5])
+        results[label] = _stacked(
+            [_kept(estimate(problem, flux, truth, explore=False)) for flux in fluxes]
+        )
+        results[f"{label}, no noise"] = np.array(
+            estimate(problem, clean.flux, truth, explore=False).zeta[:5]
+        )
     return results | {"cpu": time.process_time() - started}
 
 
@@ -55,9 +61,15 @@ def random_event(task: dict) -> dict:
     low, high = (-12.0, 0.2, 0.35, 0.0, 0.0), (12.0, 0.7, 1.0, math.tau, 0.998)
     truth = dict(zip(NAMES, random.uniform(low, high).tolist(), strict=True))
     entering = bool(random.integers(2))
-    event = bd.simulate(**truth, direction="entering" if entering else "leaving", seed=int(random.integers(2**31)))
-    problem = Problem(event, REDSHIFT)
-    found = estimate(problem, event.flux, coarse_starts(problem, problem.data(event.flux)[None], [False, True])[0])
+    event = bd.simulate(
+        **truth, direction="entering" if entering else "leaving", seed=int(random.integers(2**31))
+    )
+    problem = InversionProblem(event, REDSHIFT)
+    found = estimate(
+        problem,
+        event.flux,
+        coarse_starts(problem, problem.data(event.flux)[None], [False, True])[0],
+    )
     return {
         "truth": np.array([*truth.values(), entering]),
         "found": np.array(found.zeta),

@@ -20,17 +20,26 @@ RANDOM_EVENTS = 30
 def tasks(names: list[str], count: int, *, everything: bool) -> dict[str, dict]:
     chosen = {name: {"run": name, "count": count, "isco": RUNS[name].isco} for name in names}
     if everything:
-        chosen |= {f"{name} isco": {"run": name, "count": count * 5 // 4, "isco": True} for name in ("A1", "A10")}
+        chosen |= {
+            f"{name} isco": {"run": name, "count": count * 5 // 4, "isco": True}
+            for name in ("A1", "A10")
+        }
         chosen |= {f"random {index}": {"index": index} for index in range(RANDOM_EVENTS)}
     return chosen
 
 
 def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--out", type=Path, default=Path("runs/paper"), help="raw output (default runs/paper)")
-    parser.add_argument("--runs", nargs="+", choices=RUNS, metavar="RUN", help="only these runs, and no figures")
+    parser.add_argument(
+        "--out", type=Path, default=Path("runs/paper"), help="raw output (default runs/paper)"
+    )
+    parser.add_argument(
+        "--runs", nargs="+", choices=RUNS, metavar="RUN", help="only these runs, and no figures"
+    )
     parser.add_argument("--realisations", type=int, default=20, help="of each run (default 20)")
-    parser.add_argument("--publish", action="store_true", help="also replace the tables and figures in docs/")
+    parser.add_argument(
+        "--publish", action="store_true", help="also replace the tables and figures in docs/"
+    )
     add_batch_options(parser)
     args = parser.parse_args(argv)
     if args.realisations < 2 or (args.publish and args.runs):
@@ -45,12 +54,18 @@ def main(argv: list[str] | None = None) -> int:
 
     parts = tables(batch.results)
     (args.out / "tables.md").write_text("\n\n".join(parts.values()) + "\n", encoding="utf-8")
-    write_runs(batch.results, (DOCS / "figures" / "paper" if args.publish else args.out) / "runs.csv")
+    write_runs(
+        batch.results, (DOCS / "figures" / "paper" if args.publish else args.out) / "runs.csv"
+    )
     print(parts["agreement"], f"\nThe other tables are in {args.out}", sep="\n")
     if not args.runs:
         from paper_figures import draw_all
 
-        draw_all(batch.results, args.out, DOCS / "figures" / "paper" if args.publish else args.out / "figures")
+        draw_all(
+            batch.results,
+            args.out,
+            DOCS / "figures" / "paper" if args.publish else args.out / "figures",
+        )
     if args.publish:
         publish(parts, DOCS / "paper.md")
     return 0

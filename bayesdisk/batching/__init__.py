@@ -1,0 +1,1 @@
+"""Many independent fits, each in a folder of its own."""

@@ -1,0 +1,24 @@
+"""What the commands that fit print."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+
+def say(line: str) -> None:
+    """A remark, kept apart from the results on standard output."""
+    print(line, file=sys.stderr)
+
+
+def tell_result(summary: dict[str, Any], folder: Path, after: str = "") -> None:
+    """The summary, any text to go `after` it, and where the files are."""
+    print(summary, end="\n\n")
+    if after:
+        print(after, end="\n\n")
+    print(f"Results: {folder} (start with {folder / 'report.html'})", flush=True)
+    if summary.get("adequate") is False:
+        say(
+            "NOT ADEQUATE: the result is saved; its first lines say why, and what may still be quoted."
+        )
+    if not summary["converged"]:
+        say("NOT CONVERGED: the result is saved, but do not quote it. Its warnings say what to do.")

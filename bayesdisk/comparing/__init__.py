@@ -1,0 +1,1 @@
+"""Setting several models of the same data side by side."""

@@ -1,0 +1,1 @@
+"""A first fit, of a simulated event."""

@@ -1,0 +1,1 @@
+"""Fitting a crossing: from files or a model to a result, with its figures."""

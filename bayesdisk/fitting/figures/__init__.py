@@ -1,0 +1,1 @@
+"""The figures of a fit, beside its corner plot."""

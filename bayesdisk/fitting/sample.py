@@ -1,0 +1,56 @@
+"""From a model to its posterior."""
+
+import os
+from collections.abc import Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from bayesdisk.fitting.result import Result, finished
+from bayesdisk.fitting.run import Run, Settings
+from bayesdisk.model.model import Model
+from bayesdisk.runtime.folder import claim
+
+
+def sample(
+    model: Model,
+    sampler: str = "emcee",
+    *,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+    min_ess: int = Settings.min_ess,
+    max_calls: int | None = None,
+    live_points: int = Settings.live_points,
+    compare: bool = True,
+    positive: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+    sampler_options: Mapping[str, Any] | None = None,
+) -> Result:
+    """Draw the posterior of `model` from a cold start.
+
+    Args:
+        sampler: 'emcee', which runs until converged or out of budget, or 'dynesty'.
+        seed: makes the run reproducible, on any number of workers. By default one is drawn, and kept in the result.
+        workers: processes; by default one a core.
+        progress: show progress on standard error.
+        min_ess: for emcee, the bulk effective sample size wanted of t0, v_c, mu, phi_c, a_s and the direction.
+        max_calls: the budget, in likelihoods of one event: by default 1,000,000 an event for emcee and 5,000,000 for
+            dynesty. It is checked between rounds, and emcee always finishes its warm-up and one round.
+        live_points: for dynesty.
+        compare: compute the evidence for a fold, for a smooth peak and for no event.
+        positive: draw the disk's maps from the Gaussian truncated to I ≥ 0.
+        checkpoint: a folder in which the run keeps its state. The same call then resumes, to the same result.
+            With a larger `min_ess` or `max_calls` it goes on from where it stopped.
+        sampler_options: for emcee, `nwalkers` and `moves` of each ensemble that makes the kept draws. For dynesty,
+            arguments of `NestedSampler` such as `sample`, `bound` and `walks`, and `dlogz`.
+    """
+    settings = Settings(
+        sampler=sampler, seed=seed, min_ess=min_ess, max_calls=max_calls, live_points=live_points, compare=compare,
+        positive=positive,
+    )  # fmt: skip
+    folder = None if checkpoint is None else Path(checkpoint)
+    with nullcontext() if folder is None else claim(folder):
+        return finished(
+            model, Run(model, settings, folder, sampler_options).tree(workers, progress)
+        )

@@ -1,0 +1,1 @@
+"""Opening whatever a folder holds, and drawing its report again."""

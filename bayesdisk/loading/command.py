@@ -1,0 +1,32 @@
+"""`bayesdisk report`: redraw a saved result."""
+
+import argparse
+from pathlib import Path
+
+from bayesdisk.cli.system_options import add_system_options, system_options
+
+HELP = "print a saved result and redraw its figures and report, with masses and lengths if a velocity is given"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "result", type=Path, metavar="DIR", help="the folder of a result, or its posterior.nc"
+    )
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="write to another folder (default: redraw in place)"
+    )
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace a result in the folder that --out names"
+    )
+    add_system_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from bayesdisk.loading.load import redraw
+
+    result, written = redraw(
+        args.result, args.out, overwrite=args.overwrite, **system_options(args)
+    )
+    print(result)
+    print(f"Results: {written}")
+    return 0
