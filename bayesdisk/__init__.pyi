@@ -8,7 +8,7 @@ from .data.event import Event as Event
 from .errors import BayesdiskError as BayesdiskError
 from .errors import InputError as InputError
 from .errors import RunError as RunError
-from .fitting.job import fit as fit
+from .fitting.fit import fit as fit
 from .fitting.result import Result as Result
 from .fitting.sample import sample as sample
 from .forecasting.forecast import Forecast as Forecast

@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 
 import bayesdisk as bd
+from bayesdisk.reporting.fit import Fit
+from bayesdisk.reporting.text.page import page
 from bayesdisk.results.summary import statistics
 
 HOSTILE = "two <b>$x_$"
@@ -58,3 +60,8 @@ def repeated(joint, count):
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = joint.data.attrs | {"summary": json.dumps(summary)}
     return bd.Result(tree)
+
+
+def bare_page(result):
+    """The report, without the figures that take long to draw."""
+    return page(Fit(result.data), [], result._check_sections())

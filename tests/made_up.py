@@ -7,8 +7,9 @@ import xarray as xr
 
 import bayesdisk as bd
 from bayesdisk.data.event import LightCurve, Passband
+from bayesdisk.migrations.summaries import migrate_summary
 from bayesdisk.model.model import joint_likelihood
-from bayesdisk.model.physical_disks import Edge, uncut
+from bayesdisk.model.physical_disks import Edge
 from bayesdisk.physics.disk import thin_edge
 from bayesdisk.results.summary import statistics
 from bayesdisk.results.tree import _constant_data
@@ -119,13 +120,12 @@ def stored(
         "constant_data": _constant_data(joint),
     })  # fmt: skip
     settings = joint.describe()
-    settings["priors"] = {name: uncut(text) for name, text in settings["priors"].items()}
     found = {
         "kind": "posterior", "converged": True, "ess_min": draws, "r_hat_max": 1.0, "warnings": [],
         "parameters": {name: statistics(name, values) for name, values in columns(posterior)},
         "events": {event.name: {"verdict": "fold"}}, "settings": settings, "versions": {},
     }  # fmt: skip
-    tree.attrs = {"format_version": 1, "summary": json.dumps(found | summary)}
+    tree.attrs = {"format_version": 1, "summary": json.dumps(migrate_summary(found | summary))}
     return Stored(tree)
 
 

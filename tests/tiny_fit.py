@@ -68,7 +68,7 @@ def refusal(capsys, command, code=1):
 
 def skip_figures(patch):
     """Drawing takes longer than these fits do."""
-    patch.setattr("bayesdisk.fitting.result.drawn_files", lambda fit: iter(()))
+    patch.setattr("bayesdisk.reporting.posterior.Posterior._drawn_files", lambda fit: iter(()))
 
 
 def forbid_sampling(patch):

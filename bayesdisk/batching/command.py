@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
+from bayesdisk.cli.fit_options import add_run_file_keys, run_file_keys
 from bayesdisk.cli.printing import say
-from bayesdisk.fitting.command import add_run_file_keys, run_file_keys
 
 HELP = "run one fit for each run file or data file, on this machine or a Dask cluster"
 

@@ -13,8 +13,11 @@ from typing import Any
 from bayesdisk.batching.table import FitOutcome, check_table, save_table
 from bayesdisk.combining.combine import Combination, combine
 from bayesdisk.errors import BayesdiskError, InputError
-from bayesdisk.fitting.job import FitJob, Say
+from bayesdisk.fitting.fit import Say, run_fit
+from bayesdisk.fitting.identity import identity_of_result
+from bayesdisk.fitting.job import FitJob
 from bayesdisk.fitting.runfile import Plan, Source, is_run_file, read_plan, separate_plans
+from bayesdisk.migrations.summaries import migrate_summary
 from bayesdisk.runtime.batch import run_batch, safe_name
 from bayesdisk.runtime.folder import claim
 from bayesdisk.runtime.workers import worker_count
@@ -161,7 +164,9 @@ def _summary(place: Path) -> dict[str, Any] | None:
         return None
     except ValueError:
         return {}
-    return summary if isinstance(summary, dict) and summary.get("kind") == "posterior" else {}
+    if isinstance(summary, dict) and summary.get("kind") == "posterior":
+        return migrate_summary(summary)
+    return {}
 
 
 def _is_done(fit: FitJob, place: Path) -> bool:
@@ -169,7 +174,9 @@ def _is_done(fit: FitJob, place: Path) -> bool:
     if (summary := _summary(place)) is None:
         return False
     changes = (
-        fit.changes_from(summary["settings"]) if summary else ["its summary.json is not a fit's"]
+        fit.changes_from(identity_of_result(summary))
+        if summary
+        else ["its summary.json is not a fit's"]
     )
     changes += fit.physical_changes(summary.get("physical", {}))
     if changes and not fit.options.get("overwrite") and not (summary and fit.extends(summary)):
@@ -192,7 +199,7 @@ def _outcome(name: str, place: Path, failure: str | None) -> FitOutcome:
 def _run_one(task: tuple[str, FitJob, Path]) -> None:
     name, fit, place = task
     with _warnings_named(name):
-        fit.run(place)
+        run_fit(fit, place)
 
 
 @contextmanager

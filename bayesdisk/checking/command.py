@@ -42,8 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from bayesdisk.fitting.result import Result
-    from bayesdisk.loading.load import load
+    from bayesdisk import Result, load
 
     if not isinstance(result := load(args.result), Result):
         raise InputError(

@@ -15,13 +15,12 @@ from scipy.special import softmax
 
 from bayesdisk._arrays import Array
 from bayesdisk.checking.quantities import LENGTHS, QUANTILES
-from bayesdisk.comparing.scores import pareto_limit
 from bayesdisk.errors import InputError
 from bayesdisk.model.model import Model, arguments_of, joint_likelihood
 from bayesdisk.model.parameters import Parameter
 from bayesdisk.model.priors import prior_record
 from bayesdisk.model.ties.speeds import log_normal, narrowing
-from bayesdisk.results.checks import parameter_warnings
+from bayesdisk.results.checks import parameter_warnings, pareto_limit
 from bayesdisk.sampling.convergence import MAIN
 
 _POWERS = (0.8, 1.25)

@@ -4,33 +4,28 @@ import hashlib
 import json
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from numbers import Integral
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayesdisk._arrays import Array
+from bayesdisk._inputs import whole_number
 from bayesdisk.checking import parts, predictive, priors, verdicts
-from bayesdisk.checking.mocks import mock_event
 from bayesdisk.checking.quantities import LENGTHS, QUANTILES
+from bayesdisk.checking.refits import PartFit, Refit, rough_goal
 from bayesdisk.data.curves.read import read_event, read_images
 from bayesdisk.data.curves.selection import in_window
 from bayesdisk.data.event import Event
 from bayesdisk.errors import InputError
-from bayesdisk.fitting.run import rough_goal, rough_tree
-from bayesdisk.fitting.runfile import DATA_KEYS
-from bayesdisk.model.interface import Grids
 from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.model.model import Model, arguments_of, joint_likelihood
 from bayesdisk.model.names import theta_array
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.results.variables import columns
 from bayesdisk.runtime.batch import run_batch
-from bayesdisk.sampling.samplers.chains import Goal
-from bayesdisk.simulation.simulate import simulate
 
 CHECKS = ("recovery", "prior", "data", "predictive", "parts")
 SIMULATIONS, FOLDER = 8, "checks"
@@ -52,8 +47,7 @@ def run_checks(
     wanted = CHECKS if only is None else [only] if isinstance(only, str) else only
     if unknown := [name for name in wanted if name not in CHECKS]:
         raise InputError(f"there is no check called {unknown[0]!r}; they are {', '.join(CHECKS)}")
-    if isinstance(simulations, bool) or not isinstance(simulations, Integral) or simulations < 0:
-        raise InputError(f"simulations must be a whole number, 0 or more, got {simulations!r}")
+    whole_number("simulations", simulations)
     if not isinstance(other_priors, Mapping | None):
         raise InputError(
             f"priors must map names to priors, such as {{'mu': 'uniform(0.5, 1)'}}, got {other_priors!r}"
@@ -79,7 +73,7 @@ def run_checks(
     fitted = {name: np.quantile(values, QUANTILES).tolist() for name, values in draws.items()}
     quoted, found = [name for name, measured in followed.items() if measured], dict[str, Any]()
     if "prior" in wanted:
-        log_marginal = tree["sample_stats"]["log_marginal"].values.ravel()
+        log_marginal = fit.groups["sample_stats"]["log_marginal"].values.ravel()
         found["prior"] = _prior_check(fit, as_fitted, others, theta, log_marginal, everything)
     if "predictive" in wanted:
         found["predictive"] = verdicts.predictive(predictive.p_values(joint, theta))
@@ -97,7 +91,7 @@ def run_checks(
         tasks = {f"simulation-{number}": number for number in range(count)} | {
             title: title for title in variants
         }
-        refit = _Refit(model, fit.settings, theta, variants, list(followed))
+        refit = Refit(model, fit.settings, theta, variants, list(followed))
         done = run_batch(refit, tasks, folder=place if tasks else None, **batch)
         if count:
             fits = [one for name, one in done.results.items() if name not in variants]
@@ -156,24 +150,9 @@ def _parts_check(
         return {"sentence": _NO_EVIDENCE}
     every = parts.parts_of(as_fitted.space, theta)
     tasks = {part.title: tuple(part) for part in parts.to_be_fitted(every)}
-    refit = _PartFit(model, as_fitted.grids, log_z, rough_goal(fit.settings))
+    refit = PartFit(model, as_fitted.grids, log_z, rough_goal(fit.settings))
     done = run_batch(refit, tasks, folder=folder if tasks else None, **batch)
     return verdicts.parts(list(parts.shares(every, done.results, log_z)))
-
-
-@dataclass(frozen=True)
-class _PartFit:
-    """Fits a part of the prior, given as a plain tuple."""
-
-    model: Model
-    grids: Grids
-    log_z: float
-    goal: Goal
-
-    def __call__(self, task: tuple[Any, ...]) -> dict[str, Any]:
-        return parts.fit_part(
-            joint_likelihood(self.model), self.grids, parts.Part(*task), self.log_z, self.goal
-        )
 
 
 def _followed(fit: Fit) -> dict[str, bool]:
@@ -195,7 +174,10 @@ def _followed(fit: Fit) -> dict[str, bool]:
 def _variants(event: Event, reading: Mapping[str, Any]) -> Iterator[tuple[str, Event | str]]:
     """Yield the event with each end of its window moved, and with each other reference; or why that cannot be."""
     first, last = float(event.time.min()), float(event.time.max())
-    step, keys = _MOVE * (last - first), {key: reading[key] for key in DATA_KEYS if key in reading}
+    step, keys = (
+        _MOVE * (last - first),
+        {key: value for key, value in reading.items() if key != "files"},
+    )
     changes: dict[str, dict[str, Any]] = {}
     for start, end in (
         (first + step, last),
@@ -226,46 +208,3 @@ def _variants(event: Event, reading: Mapping[str, Any]) -> Iterator[tuple[str, E
             continue
         if "reference" in change or other.time.size != event.time.size:
             yield title, replace(other, name=event.name)
-
-
-class _Refit(NamedTuple):
-    """Fits a simulation, given its number, or one of the `variants`, given its title.
-
-    A simulation is of one of the draws `theta`. The result has the `followed` quantities.
-    """
-
-    model: Model
-    settings: Mapping[str, Any]
-    theta: Any
-    variants: Mapping[str, Event | str]
-    followed: Sequence[str]
-
-    def __call__(self, task: int | str) -> dict[str, Any]:
-        arguments, found = arguments_of(self.model), dict[str, Any]()
-        if isinstance(task, int):
-            random = np.random.default_rng([task, *b"recovery"])
-            theta = random.choice(self.theta)
-            values, sizes = joint_likelihood(self.model).values(theta, 0), self.model.derived(theta)
-            event, truth = mock_event(self.model, values, sizes, simulate, random)
-            found["truth"] = {name: float(truth[name]) for name in self.followed}
-        elif isinstance(variant := self.variants[task], str):
-            raise InputError(variant)
-        else:
-            event = variant
-            # What was known of the dust was of the first reference.
-            same = (event.origin or {}).get("reference") == (self.model.events[0].origin or {}).get(
-                "reference"
-            )
-            arguments |= {} if same else {"reddening": None}
-        summary = json.loads(rough_tree(Model(event, **arguments), self.settings).attrs["summary"])
-        known = summary["parameters"]
-        estimates = {
-            name: [known[name][end] for end in ("q05", "median", "q95")]
-            for name in self.followed
-            if name in known
-        }
-        return found | {
-            "estimates": estimates,
-            "converged": summary["converged"],
-            "adequate": summary["adequate"],
-        }

@@ -5,7 +5,8 @@ import re
 from functools import partial
 from typing import Any
 
-from bayesdisk.cli.system_options import number_or_range
+from bayesdisk.cli.data_options import add_data_options, data_options
+from bayesdisk.cli.system_options import add_system_options, number_or_range, system_options
 from bayesdisk.errors import InputError
 from bayesdisk.model.disks import DISKS
 from bayesdisk.model.lenses import LENSES
@@ -87,6 +88,23 @@ _SAMPLING: dict[str, dict[str, Any]] = {
     "compare": _SWITCH | {"help": "weigh a fold against a smooth peak and no event (default on)"},
     "positive": _SWITCH | {"help": "draw disk maps with no negative light (default off)"},
 }
+
+
+def add_run_file_keys(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say what to fit, and how."""
+    parser.add_argument(
+        "--redshift", type=float, metavar="Z", help="of the quasar; --system can supply it"
+    )
+    add_fit_options(parser)
+    add_system_options(parser)
+    add_data_options(parser)
+
+
+def run_file_keys(args: argparse.Namespace) -> dict[str, Any]:
+    """Those flags as the run-file keys that they override."""
+    return (
+        {"redshift": args.redshift} | system_options(args) | fit_options(args) | data_options(args)
+    )
 
 
 def add_fit_options(parser: argparse.ArgumentParser) -> None:

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from bayesdisk.combining.combine import combine
-    from bayesdisk.loading.load import with_system_keys
+    from bayesdisk.reporting.posterior import with_system_keys
 
     combination = combine(args.results)
     if system := system_options(args):

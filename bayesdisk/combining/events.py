@@ -9,8 +9,8 @@ import xarray as xr
 
 from bayesdisk._arrays import Array
 from bayesdisk.data.overlap import Photometry
-from bayesdisk.migrations.summaries import summary_of
 from bayesdisk.model.disks import disk_class
+from bayesdisk.results.summary import summary_of
 
 SAME_WAVELENGTH = 0.03  # in the logarithm; bands that are nearer than this count as one
 

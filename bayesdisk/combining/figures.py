@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from bayesdisk.reporting.figures import style
+from bayesdisk.reporting.figures.catalogue import CORNER, SEVERAL_WAVELENGTHS, FigureKind
 from bayesdisk.reporting.fit import Column, Fit
 from bayesdisk.reporting.text.latex import math_value
 from bayesdisk.reporting.text.several_events import compared_columns
@@ -105,3 +106,24 @@ def _draw_event(ax: Axes, column: Column, event: Mapping[str, Mapping], place: i
                 lw=1,
                 c=colour,
             )
+
+
+# The figures of a combination, with which those of a joint fit begin.
+FIGURES = {
+    "corner": CORNER,
+    "events": FigureKind(
+        "What each event adds",
+        "Medians and 90% intervals of each event alone, and of the result without it. The band is "
+        "of all together.",
+        events_figure,
+        lambda fit: "alone" in fit.groups and "reference_band" in fit.summary,
+    ),
+    "common_sizes": FigureKind(
+        "The common size and wavelength",
+        "Medians and 90% intervals, which move together. The dashed line is no fit: it starts "
+        "from the bluest band.",
+        common_size_figure,
+        lambda fit: "alone" in fit.groups and len(fit.summary.get("wavelengths", ())) > 1,
+        SEVERAL_WAVELENGTHS,
+    ),
+}

@@ -1,12 +1,9 @@
 """Setting fits of the same data side by side."""
 
-import json
-import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bayesdisk._version import __version__
-from bayesdisk.combining.combine import Source, named_fits
 from bayesdisk.comparing.scores import scores
 from bayesdisk.comparing.table import (
     comparison_latex,
@@ -15,26 +12,21 @@ from bayesdisk.comparing.table import (
     entry_of,
 )
 from bayesdisk.reporting.fit import Fit
-from bayesdisk.reporting.small_result import save_files
+from bayesdisk.reporting.named_fits import Source, named_fits
+from bayesdisk.reporting.small_result import SmallResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
 
-
-class Comparison:
+class Comparison(SmallResult):
     """The scores and the sizes of several models of the same data, from `compare`. It prints as a table."""
 
-    def __init__(self, summary: dict[str, Any]) -> None:
-        self._json = json.dumps(summary, indent=1, allow_nan=False) + "\n"
+    KIND = "comparison"
+    FORMAT_VERSION = 1
 
     def __repr__(self) -> str:
         return comparison_text(self.summary())
-
-    def summary(self) -> dict[str, Any]:
-        """Return the contents of comparison.json."""
-        return dict(json.loads(self._json))
 
     def latex(self) -> str:
         """Return the table in LaTeX. It needs no package."""
@@ -46,10 +38,8 @@ class Comparison:
 
         return comparison_figure(self.summary())
 
-    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write comparison.png, .pdf, .tex and, last, .json. Earlier ones stay unless `overwrite`."""
-        texts = {"comparison.tex": self.latex(), "comparison.json": self._json}
-        save_files(folder, "comparison", self.figure, texts, overwrite=overwrite)
+    def _tables(self) -> dict[str, str]:
+        return {"comparison.tex": self.latex()}
 
 
 def compare(results: Sequence[Source] | Mapping[str, Source]) -> Comparison:
@@ -62,8 +52,8 @@ def compare(results: Sequence[Source] | Mapping[str, Source]) -> Comparison:
     trees = named_fits(results, "comparing", lambda fit: fit.settings["disk"])
     fits = {name: entry_of(Fit(trees[name])) | found for name, found in scores(trees).items()}
     return Comparison({
-        "format_version": FORMAT_VERSION,
-        "kind": "comparison",
+        "format_version": Comparison.FORMAT_VERSION,
+        "kind": Comparison.KIND,
         "fits": fits,
         "warnings": list(comparison_warnings(fits)),
         "versions": {"bayesdisk": __version__},

@@ -10,16 +10,12 @@ import xarray as xr
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.migrations.summaries import summary_of
+from bayesdisk.results.checks import pareto_limit
 from bayesdisk.results.export import to_arviz
+from bayesdisk.results.summary import summary_of
 from bayesdisk.runtime.libraries import import_arviz
 
 _SAME = 1e-6  # the relative difference under which two numbers are one, written with other digits
-
-
-def pareto_limit(draws: int) -> float:
-    """Return the Pareto k above which weights on so many draws cannot be trusted (Vehtari et al. 2024)."""
-    return min(1.0 - 1.0 / math.log10(draws), 0.7)
 
 
 def scores(trees: Mapping[str, xr.DataTree]) -> dict[str, dict[str, Any]]:

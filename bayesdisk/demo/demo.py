@@ -5,7 +5,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from bayesdisk.fitting.job import FitJob, Say
+from bayesdisk.fitting.fit import Say, run_fit
+from bayesdisk.fitting.job import FitJob
 from bayesdisk.fitting.result import Result
 from bayesdisk.fitting.runfile import read_plan
 from bayesdisk.reporting.fit import CROSSING
@@ -46,9 +47,8 @@ class Demo:
             )
             say("fitting them, with no knowledge of the truth; this takes a few minutes")
             truth = {name: self._mock.truth[name] for name in CROSSING}
-            return FitJob(read_plan([self.folder / "demo.csv"], self._options)).run(
-                self.folder, say, truth=truth
-            )
+            job = FitJob(read_plan([self.folder / "demo.csv"], self._options))
+            return run_fit(job, self.folder, say, truth=truth)
 
     def beside_truth(self, summary: dict[str, Any]) -> str:
         """A table of the five parameters and the direction."""

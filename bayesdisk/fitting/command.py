@@ -2,12 +2,9 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
-from bayesdisk.cli.data_options import add_data_options, data_options
-from bayesdisk.cli.fit_options import add_fit_options, fit_options
+from bayesdisk.cli.fit_options import add_run_file_keys, run_file_keys
 from bayesdisk.cli.printing import say, tell_result
-from bayesdisk.cli.system_options import add_system_options, system_options
 
 HELP = "draw the posterior of one event from its files, or of one or several events from a run file"
 
@@ -28,29 +25,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_run_file_keys(parser)
 
 
-def add_run_file_keys(parser: argparse.ArgumentParser) -> None:
-    """Add the flags that say what to fit, and how."""
-    parser.add_argument(
-        "--redshift", type=float, metavar="Z", help="of the quasar; --system can supply it"
-    )
-    add_fit_options(parser)
-    add_system_options(parser)
-    add_data_options(parser)
-
-
-def run_file_keys(args: argparse.Namespace) -> dict[str, Any]:
-    """Those flags as the run-file keys that they override."""
-    return (
-        {"redshift": args.redshift} | system_options(args) | fit_options(args) | data_options(args)
-    )
-
-
 def run(args: argparse.Namespace) -> int:
+    from bayesdisk.fitting.fit import run_fit
     from bayesdisk.fitting.job import FitJob
     from bayesdisk.fitting.runfile import read_plan
 
     fit = FitJob(read_plan(args.files, run_file_keys(args) | {"workers": args.workers}))
     for note in fit.notes:
         say(f"note: {note}")
-    tell_result(fit.run(args.out, say).summary(), args.out)
+    tell_result(run_fit(fit, args.out, say).summary(), args.out)
     return 0

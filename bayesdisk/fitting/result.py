@@ -6,21 +6,28 @@ import os
 from collections.abc import Mapping, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xarray as xr
 
-from bayesdisk.checking.tables import checks_text
+from bayesdisk.checking.run import run_checks
+from bayesdisk.checking.tables import check_sections, checks_text
+from bayesdisk.fitting.job import fitted_model
 from bayesdisk.fitting.recipe import Recipe, run_file_in
-from bayesdisk.migrations.summaries import summary_of
+from bayesdisk.fitting.run import tree_from_draws
 from bayesdisk.model.model import Model, arguments_of
 from bayesdisk.physics.systems import System
 from bayesdisk.reporting.fit import Fit
-from bayesdisk.reporting.posterior import Posterior, Summary, drawn_files
+from bayesdisk.reporting.posterior import Posterior, Summary
 from bayesdisk.results import export, physical
 from bayesdisk.results.folder import stored_summary, write_result
 from bayesdisk.results.notices import notices_of
+from bayesdisk.results.summary import summary_of, with_summary
 from bayesdisk.results.temperature import with_temperature
+from bayesdisk.sampling.settings import Settings
+
+if TYPE_CHECKING:
+    from bayesdisk.reporting.figures.catalogue import Catalogue
 
 
 class Origin(NamedTuple):
@@ -66,7 +73,6 @@ class Result(Posterior):
             min_ess, compare, positive, seed, workers, progress: as for `sample`. Draws that fall short of `min_ess`
                 are marked NOT CONVERGED.
         """
-        from bayesdisk.fitting.run import Settings, tree_from_draws
 
         settings = Settings(seed=seed or 0, min_ess=min_ess, compare=compare, positive=positive)
         return finished(
@@ -118,11 +124,9 @@ class Result(Posterior):
             source: the fit's Model or run file. It is needed only for a loaded result whose folder has no run.toml.
             workers, scheduler, progress: as for `run_batch`.
         """
-        from bayesdisk.checking.run import run_checks
-        from bayesdisk.fitting.job import fitted_model
 
         summary, (model, recipe, folder) = json.loads(self.data.attrs["summary"]), self._origin
-        model, reading = fitted_model(summary["settings"], source or model, recipe)
+        model, reading = fitted_model(summary, source or model, recipe)
         where = {"workers": workers, "scheduler": scheduler, "progress": progress}
         checks = summary.get("checks", {}) | run_checks(
             self.data, model, reading, folder, only, simulations, priors, **where
@@ -141,32 +145,31 @@ class Result(Posterior):
         """
         fit, place, recipe = Fit(self.data), Path(folder).absolute(), self._origin.recipe
         run_files = list(recipe.files(fit.settings, place)) if recipe else []
-        earlier = json.loads(stored_summary(place) or "{}").get("settings")
+        earlier = (stored_summary(place) or {}).get("settings")
         is_outdated = not run_files and earlier != fit.settings
         outdated = [path.name for path in [run_file_in(place)] if path and is_outdated]
         write_result(
             self.data,
-            chain(run_files, drawn_files(fit)),
+            chain(run_files, self._drawn_files()),
             folder,
             overwrite=overwrite,
             outdated=outdated,
         )
         self._origin = self._origin._replace(folder=place)
 
+    def _catalogue(self) -> "Catalogue":
+        from bayesdisk.fitting.figures.catalogue import FIGURES
+
+        return FIGURES
+
+    def _check_sections(self) -> Sequence[Any]:
+        return check_sections(summary_of(self.data).get("checks", {}))
+
 
 def with_origin(result: Result, **known: Any) -> Result:
     """Tell a result more of its `Origin`, and return it."""
     result._origin = result._origin._replace(**known)  # noqa: SLF001
     return result
-
-
-def with_summary(tree: xr.DataTree, **keys: Any) -> xr.DataTree:
-    """Return a copy of `tree` whose summary has these further keys."""
-    changed = tree.copy()
-    changed.attrs = tree.attrs | {
-        "summary": json.dumps(json.loads(tree.attrs["summary"]) | keys, allow_nan=False)
-    }
-    return changed
 
 
 def finished(model: Model, tree: xr.DataTree) -> Result:

@@ -1,131 +1,57 @@
-"""One run from a model to its stored form: sampling, comparison with the rivals, and what follows from the draws."""
+"""One run, from a model to all that posterior.nc holds."""
 
 import secrets
-import sys
-from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import asdict, dataclass, replace
-from numbers import Integral
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from tqdm import tqdm
+import xarray as xr
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.migrations.checkpoints import from_format_2, from_format_3
-from bayesdisk.migrations.pickles import UNSTATED, lens_priors
-from bayesdisk.model.joint import JointLikelihood
-from bayesdisk.model.lenses.cusp import CUSP_KEYS
-from bayesdisk.model.lenses.stars import AS_RELEASED
+from bayesdisk.fitting.identity import (
+    Identity,
+    as_resumed,
+    comparable,
+    identity_of_checkpoint,
+    identity_of_model,
+    with_wanted_limits,
+)
+from bayesdisk.fitting.several_events import JointDraws, joint_draws
+from bayesdisk.migrations.checkpoints import OLD_VERSIONS, migrate_stages
+from bayesdisk.migrations.runs import migrate_identity
 from bayesdisk.model.model import Model, joint_likelihood
 from bayesdisk.model.names import theta_array
-from bayesdisk.model.physical_disks import uncut
-from bayesdisk.model.priors import Spin, Uniform
-from bayesdisk.physics.ranges import MAX_SPIN
-from bayesdisk.runtime.checkpoint import Checkpoint, Record, stored_identity
-from bayesdisk.runtime.workers import Workers
+from bayesdisk.results.tree import build_tree
+from bayesdisk.runtime.checkpoint import Checkpoint, Record
 from bayesdisk.sampling.draws import OTHER_SAMPLER, Draws
 from bayesdisk.sampling.options import checked_options, described_options
-from bayesdisk.sampling.problems import problems_of
 from bayesdisk.sampling.samplers.chains import Chains, Goal
 from bayesdisk.sampling.samplers.comparison import add_rivals
 from bayesdisk.sampling.samplers.foreign import foreign_draws, weights_in
 from bayesdisk.sampling.samplers.mcmc import run_emcee, run_together, with_lost_direction
 from bayesdisk.sampling.samplers.nested import run_dynesty
+from bayesdisk.sampling.settings import Settings, open_stages
 from bayesdisk.sampling.stages import Stages
 
-if TYPE_CHECKING:
-    from xarray import DataTree
-
-    from bayesdisk.fitting.several_events import JointDraws
-
-# Stages are replayed by name, so this must change whenever what a stage computes does, with a migration.
+# Stages are replayed by name. So whenever what one computes changes, raise this and migrate.
 CHECKPOINT_VERSION = 4
-MIGRATIONS = {1: from_format_2, 2: from_format_2, 3: from_format_3}  # each to today's format
-LIMITS = ("min_ess", "max_calls")  # these only say where a run stops, so it can go on with others
-_SPIN_DEFAULTS = (
-    Uniform(0.0, MAX_SPIN).describe(),
-    Spin(MAX_SPIN).describe(),
-)  # in the releases, and today
-_ROUGH = (100, 250_000)  # the limits of a refit
-_CALLS_AN_EVENT = {"emcee": 1_000_000, "dynesty": 5_000_000}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """Every option of `sample` that bears on the result."""
-
-    sampler: str = "emcee"
-    seed: int | None = None
-    min_ess: int = 400
-    max_calls: int | None = None
-    live_points: int = 300
-    compare: bool = True
-    positive: bool = False
-
-    def __post_init__(self) -> None:
-        if self.sampler not in tuple(_CALLS_AN_EVENT):
-            raise InputError(f"sampler must be 'emcee' or 'dynesty', got {self.sampler!r}")
-        for name, least in (("seed", 0), ("min_ess", 10), ("max_calls", 1), ("live_points", 30)):
-            value = getattr(self, name)
-            if value is None and name in ("seed", "max_calls"):
-                continue
-            if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-                raise InputError(f"{name} must be a whole number, {least} or more, got {value!r}")
-            object.__setattr__(self, name, int(value))
-        for name in ("compare", "positive"):
-            if not isinstance(getattr(self, name), bool):
-                raise InputError(f"{name} must be true or false, got {getattr(self, name)!r}")
-
-
-def with_wanted_limits(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a stored run's description in today's terms. An option that changes no draw gets its `wanted` value."""
-    return in_todays_terms(stored, wanted) | {
-        key: wanted[key] for key in (*LIMITS, "positive") if key in stored
-    }
-
-
-def in_todays_terms(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a stored description as today's. A default prior that was since corrected stands for the `wanted` one."""
-    found: dict[str, Any] = (
-        UNSTATED | {key: wanted[key] for key in wanted.keys() & {"lens_redshift"}} | dict(stored)
-    )
-    if (
-        found.get("data_rounded") == wanted["data_rounded"]
-    ):  # the same data, perhaps as another processor read them
-        found["data"] = wanted["data"]
-    found["data_rounded"] = wanted[
-        "data_rounded"
-    ]  # `data` alone shows a change, since the releases stored no other
-    if (
-        found.get("automatic_accuracy") and wanted["automatic_accuracy"]
-    ):  # a result has the grids that its fit chose
-        found["accuracy"] = wanted["accuracy"]
-    if (
-        "custom_disk" in found and "custom_disk" in wanted
-    ):  # some releases stored only the first of its checksums
-        found["custom_disk"] = {"probe": wanted["custom_disk"]["probe"]} | found["custom_disk"]
-    found.setdefault("automatic_accuracy", wanted["automatic_accuracy"])
-    if isinstance(priors := found.get("priors"), Mapping):
-        found["priors"] = {
-            name: wanted["priors"][name] if uncut(wanted["priors"].get(name, "")) == text else text
-            for name, text in priors.items()
-        }
-        if (priors.get("a_s"), wanted["priors"].get("a_s")) == _SPIN_DEFAULTS:
-            found["priors"]["a_s"] = _SPIN_DEFAULTS[1]
-        if lens_priors(found, priors):  # the lens's later parameters are fixed, and were not listed
-            later = [
-                name
-                for name in wanted["priors"]
-                if name.partition("[")[0] in (*AS_RELEASED, *CUSP_KEYS)
-            ]
-            found["priors"] |= {name: wanted["priors"][name] for name in later}
-    return found
+READABLE_VERSIONS = (*OLD_VERSIONS, CHECKPOINT_VERSION)
 
 
 class Run:
-    """`description` holds the settings with the seed and the budget filled in, and the model's own."""
+    """The sampling of a model, which resumes from any checkpoint in the folder `checkpoint`.
+
+    Attributes
+    ----------
+    description
+        What the result's summary has under `settings`: those of the sampler, with the seed and the
+        budget filled in, and those of the model.
+    identity
+        What a stored run must have in common with this one.
+    """
 
     def __init__(
         self,
@@ -134,94 +60,88 @@ class Run:
         checkpoint: Path | None = None,
         options: Mapping[str, Any] | None = None,
     ) -> None:
-        stored = stored_identity(checkpoint)
-        joint = joint_likelihood(_checked(model), stored)
-        if not all(joint.space.places(event.name).size for event in model.events):
+        stored = identity_of_checkpoint(checkpoint)
+        self._model = as_resumed(_checked(model), stored)
+        self._settings = settings
+        space = self._model.space
+        if not all(space.places(event.name).size for event in model.events):
             raise InputError("every parameter is fixed, so there is nothing to sample")
-        seed = settings.seed
-        if seed is None:
-            seed = (stored or {}).get("seed", secrets.randbits(32))
-        budget = settings.max_calls or _CALLS_AN_EVENT[settings.sampler] * len(model.events)
-        self._model, self._settings = joint, settings
-        self.description: dict[str, Any] = (
-            asdict(settings) | {"seed": seed, "max_calls": budget} | joint.describe()
-        )
-        self._options = checked_options(settings.sampler, options, len(joint.space.free))
+        self._options = checked_options(settings.sampler, options, len(space.free))
+
+        self.description = settings.describe(len(model.events)) | self._model.describe()
+        if settings.seed is None:
+            self.description["seed"] = (stored or {}).get("seed", secrets.randbits(32))
         if self._options:
             self.description["sampler_options"] = described_options(self._options)
-        identity = self.description | {"checkpoint_version": CHECKPOINT_VERSION}
-        self._checkpoint = Checkpoint(checkpoint, identity, self._upgraded)
-
-    def _upgraded(self, record: Record) -> Record:
-        identity, state = with_wanted_limits(record["identity"], self.description), record["state"]
-        if (version := identity.get("checkpoint_version")) in MIGRATIONS:
-            identity["checkpoint_version"], state = CHECKPOINT_VERSION, MIGRATIONS[version](state)
-        return {"identity": identity, "state": state}
+        self.identity: Identity = self.description | identity_of_model(self._model)
+        versioned = self.identity | {"checkpoint_version": CHECKPOINT_VERSION}
+        self._checkpoint = Checkpoint(checkpoint, versioned, self._migrated)
 
     def stages(self, workers: int | None, progress: bool) -> AbstractContextManager[Stages]:
-        return _working(self._model, self._checkpoint, self.description["seed"], workers, progress)
+        """Start the workers, and give the stages that the other methods take."""
+        return open_stages(
+            self._model,
+            self.description["seed"],
+            checkpoint=self._checkpoint,
+            workers=workers,
+            progress=progress,
+        )
 
     def draws(self, stages: Stages) -> Draws:
+        """Sample, and weigh the caustic against its rivals if the settings ask for that."""
         if len(self._model.events) > 1:
             return self._joint_draws(stages).draws
-        model, settings = self._model, self._settings
-        if settings.sampler == "emcee":
-            draws = run_emcee(model, stages, self._goal(), evidence=settings.compare)
+        compare = self._settings.compare
+        if self._settings.sampler == "emcee":
+            draws = run_emcee(self._model, stages, self._goal(), evidence=compare)
         else:
-            draws = self._nested(stages)
-            if settings.compare and draws.converged:
-                draws = with_lost_direction(model, stages, draws)
-        if settings.compare:
+            draws = self._nested_draws(stages)
+            if compare and draws.converged:
+                draws = with_lost_direction(self._model, stages, draws)
+        if compare:
             add_rivals(stages, draws.evidences)
         return draws
 
-    def tree(self, workers: int | None, progress: bool) -> "DataTree":
+    def tree(self, workers: int | None, progress: bool) -> xr.DataTree:
         """Sample, and return everything that posterior.nc holds."""
-        from bayesdisk.results.tree import build_tree
-
         with self.stages(workers, progress) as stages:
             if len(self._model.events) > 1:
                 return self._joint_draws(stages).tree(stages, self.description)
             return build_tree(self.draws(stages), stages, self.description)
 
+    def _migrated(self, record: Record) -> Record:
+        """Return a checkpoint's record in today's format, ready to be compared with this run."""
+        stored = with_wanted_limits(migrate_identity(record["identity"]), self.identity)
+        identity = comparable(stored, self.identity)
+        state = record["state"]
+        version = identity.get("checkpoint_version")
+        is_this_model = identity["priors"] == self.identity["priors"]
+        if version in OLD_VERSIONS:
+            identity["checkpoint_version"] = CHECKPOINT_VERSION
+            if is_this_model:  # any other is refused, and its θ would not fit this one's
+                state = migrate_stages(version, state, self._model)
+        return {"identity": identity, "state": state}
+
     def _goal(self) -> Goal:
         options = self._options if self._settings.sampler == "emcee" else {}
         return Goal(self._settings.min_ess, self.description["max_calls"], options)
 
-    def _nested(self, stages: Stages) -> Draws:
-        live_points, budget = self._settings.live_points, self.description["max_calls"]
+    def _nested_draws(self, stages: Stages) -> Draws:
         return run_dynesty(
-            self._model, stages, live_points=live_points, max_calls=budget, options=self._options
+            self._model,
+            stages,
+            live_points=self._settings.live_points,
+            max_calls=self.description["max_calls"],
+            options=self._options,
         )
 
-    def _joint_draws(self, stages: Stages) -> "JointDraws":
-        from bayesdisk.fitting.several_events import joint_draws
-
-        def together(alone: Mapping[str, Chains], product: Array) -> Draws | None:
+    def _joint_draws(self, stages: Stages) -> JointDraws:
+        def sample_together(alone: Mapping[str, Chains], product: Array) -> Draws | None:
             if self._settings.sampler == "dynesty":
-                return self._nested(stages)
+                return self._nested_draws(stages)
             return run_together(stages, alone, product, self._goal())
 
-        return joint_draws(stages, self.description, self._goal(), together)
-
-
-def rough_goal(limits: Mapping[str, Any]) -> Goal:
-    """Return the goal of a refit, which stops no later than these `LIMITS` say."""
-    min_ess, max_calls = (
-        min(limits[key] or most, most) for key, most in zip(LIMITS, _ROUGH, strict=True)
-    )
-    return Goal(min_ess, max_calls, strict=False)
-
-
-def rough_tree(model: Model, limits: Mapping[str, Any]) -> "DataTree":
-    """Return a result that is just good enough to score an interval: with no rivals, and whatever R-hat is."""
-    from bayesdisk.results.tree import build_tree
-
-    run, joint = Run(model, Settings(seed=1, compare=False)), joint_likelihood(model)
-    with run.stages(workers=None, progress=False) as stages:
-        draws = run_emcee(joint, stages, rough_goal(limits), evidence=False)
-        fewer = {key: getattr(draws, key)[:, ::2] for key in ("theta", "cube", "log_likelihood")}
-        return build_tree(replace(draws, **fewer), stages, run.description)
+        return joint_draws(stages, self.description, self._goal(), sample_together)
 
 
 def tree_from_draws(
@@ -232,19 +152,19 @@ def tree_from_draws(
     settings: Settings,
     workers: int | None,
     progress: bool,
-) -> "DataTree":
-    """Return everything that posterior.nc holds, for the draws of a user's own sampler. See `Result.from_draws`."""
-    from bayesdisk.results.tree import build_tree
+) -> xr.DataTree:
+    """Return everything that posterior.nc holds, for the draws of a user's own sampler.
 
-    joint = joint_likelihood(_checked(model))
-    description: dict[str, Any] = (
-        asdict(settings) | {"sampler": OTHER_SAMPLER, "live_points": None} | joint.describe()
-    )
-    with _working(joint, Checkpoint(None, {}), description["seed"], workers, progress) as stages:
-        weights = weights_in(theta) if weights is None else weights
-        draws = foreign_draws(
-            joint, stages, theta_array(joint, theta), weights, log_evidence, settings.min_ess
-        )
+    `Result.from_draws` describes the arguments.
+    """
+    likelihood = joint_likelihood(_checked(model))
+    description: dict[str, Any] = asdict(settings) | {"sampler": OTHER_SAMPLER, "live_points": None}
+    description |= likelihood.describe()
+    if weights is None:
+        weights = weights_in(theta)
+    theta = theta_array(likelihood, theta)
+    with open_stages(likelihood, description["seed"], workers=workers, progress=progress) as stages:
+        draws = foreign_draws(likelihood, stages, theta, weights, log_evidence, settings.min_ess)
         if settings.compare:
             add_rivals(stages, draws.evidences)
         return build_tree(draws, stages, description)
@@ -256,18 +176,3 @@ def _checked(model: Model) -> Model:
             f"expected a Model, as from Model(event, redshift=...), got {type(model).__name__}"
         )
     return model
-
-
-@contextmanager
-def _working(
-    model: JointLikelihood, checkpoint: Checkpoint, seed: int, workers: int | None, progress: bool
-) -> Iterator[Stages]:
-    problems, layout = problems_of(model), "{desc} [{n} likelihood calls, {elapsed}]"
-    interval = 0.2 if sys.stderr is not None and sys.stderr.isatty() else 10.0
-    with (
-        Workers(problems, workers) as pool,
-        tqdm(bar_format=layout, mininterval=interval, miniters=0, delay=0.2)
-        if progress
-        else nullcontext() as bar,
-    ):
-        yield Stages(problems, pool, checkpoint, seed, bar)

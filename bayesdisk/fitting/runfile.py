@@ -14,9 +14,9 @@ from bayesdisk.data.curves.read import read_event
 from bayesdisk.data.formats.toml import read_toml
 from bayesdisk.data.meaning.options import Options
 from bayesdisk.errors import InputError
-from bayesdisk.fitting.run import Settings
 from bayesdisk.model.model import Model
-from bayesdisk.simulation.lenses import SYSTEM_KEYS
+from bayesdisk.model.system_keys import DESCRIBING_KEYS
+from bayesdisk.sampling.settings import Settings
 
 Source = str | os.PathLike[str]
 
@@ -27,7 +27,7 @@ MODEL_KEYS = tuple(
     if key not in ("events", "direction", "priors")
 )
 SAMPLING_KEYS = tuple(field.name for field in fields(Settings))
-_WHOLE_KEYS = (*MODEL_KEYS, *SAMPLING_KEYS, *SYSTEM_KEYS[1:], "workers", "overwrite", "quiet")
+_WHOLE_KEYS = (*MODEL_KEYS, *SAMPLING_KEYS, *DESCRIBING_KEYS, "workers", "overwrite", "quiet")
 _EVENT_KEYS = ("files", "direction", *DATA_KEYS)
 KEYS = (*_WHOLE_KEYS, *_EVENT_KEYS, "priors", "fix")
 
@@ -51,6 +51,11 @@ class Plan:
     options: dict[str, Any]
     events: list[dict[str, Any]]
     origin: Path | None = None
+
+
+def data_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of an event's keys that are keywords of `read_event`."""
+    return {key: keys[key] for key in DATA_KEYS if key in keys}
 
 
 def is_run_file(source: Source) -> bool:

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from bayesdisk.fitting.result import Result, finished
-from bayesdisk.fitting.run import Run, Settings
+from bayesdisk.fitting.run import Run
 from bayesdisk.model.model import Model
 from bayesdisk.runtime.folder import claim
+from bayesdisk.sampling.settings import Settings
 
 
 def sample(

@@ -1,50 +1,40 @@
 """What planned campaigns would measure."""
 
-import json
 import os
 from collections.abc import Mapping
 from functools import partial
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+from bayesdisk._inputs import whole_number
 from bayesdisk._version import __version__
 from bayesdisk.errors import InputError, RunError
 from bayesdisk.forecasting.plans import Keys, Task, campaign_keys, known_keys, prepared
 from bayesdisk.forecasting.table import forecast_text
 from bayesdisk.forecasting.widths import forecast_widths, over_caustics
 from bayesdisk.physics.ranges import checked
-from bayesdisk.reporting.small_result import save_files
+from bayesdisk.reporting.small_result import SmallResult
 from bayesdisk.runtime.batch import run_batch
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
 FILES = ("forecast.png", "forecast.pdf", "forecast.json")
 
 
-class Forecast:
+class Forecast(SmallResult):
     """The widths that each campaign can expect. It prints as a table."""
 
-    def __init__(self, summary: dict[str, Any]) -> None:
-        self._json = json.dumps(summary, indent=1, allow_nan=False) + "\n"
+    KIND = "forecast"
+    FORMAT_VERSION = 1
 
     def __repr__(self) -> str:
         return forecast_text(self.summary())
-
-    def summary(self) -> dict[str, Any]:
-        """The contents of forecast.json."""
-        return dict(json.loads(self._json))
 
     def figure(self) -> "Figure":
         """A panel for each parameter, with a row for each campaign."""
         from bayesdisk.forecasting.figure import forecast_figure
 
         return forecast_figure(self.summary())
-
-    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write forecast.png, forecast.pdf and forecast.json. Earlier ones stay unless `overwrite`."""
-        save_files(folder, "forecast", self.figure, {FILES[-1]: self._json}, overwrite=overwrite)
 
 
 def forecast(
@@ -72,12 +62,11 @@ def forecast(
             and how many random caustics to try (3). Each width then says how much wider it is than an ideal fold's.
     """
     effort = checked("effort", effort, (0.5, 100.0))
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed must be a whole number, 0 or more, got {seed!r}")
+    seed = whole_number("seed", seed)
     plans = {}
     for name, own in campaign_keys(campaigns, known_keys(keys, "the options")).items():
         try:
-            plans[name] = prepared(own, int(seed))
+            plans[name] = prepared(own, seed)
         except InputError as error:
             raise (
                 error if campaigns is None else InputError(f"campaign {name!r}: {error}")
@@ -93,7 +82,7 @@ def forecast(
         for name, (own, _) in plans.items()
         for label, task in zip(labels[name], own, strict=True)
     }
-    work = partial(_widths, effort=effort, seed=int(seed))
+    work = partial(_widths, effort=effort, seed=seed)
     batch = run_batch(
         work, tasks, workers=workers, scheduler=scheduler, client=client, progress=progress
     )
@@ -109,11 +98,11 @@ def forecast(
     if not entries:
         raise RunError(f"no forecast could be made: {next(iter(failures.values()))}")
     return Forecast({
-        "format_version": FORMAT_VERSION,
-        "kind": "forecast",
+        "format_version": Forecast.FORMAT_VERSION,
+        "kind": Forecast.KIND,
         "campaigns": entries,
         "failures": failures,
-        "settings": {"effort": effort, "seed": int(seed)},
+        "settings": {"effort": effort, "seed": seed},
         "versions": {"bayesdisk": __version__},
     })  # fmt: skip
 

@@ -1,70 +1,58 @@
-"""Opening the models that earlier releases pickled.
+"""Older pickles of a `Model`. Only their events, settings and priors count."""
 
-Of such a pickle only the events, the settings and the priors count, and the model is built again from them. It also
-names inner classes, in modules that have since moved. Importing this file makes those names resolve, to a placeholder.
-"""
-
-import sys
-import types
-from collections.abc import Iterable, Mapping
 from typing import Any
 
-from bayesdisk.model.lenses.stars import AS_RELEASED
+from bayesdisk.migrations.modules import Placeholder
+from bayesdisk.migrations.runs import UNSTATED_OPTIONS, parameters_held
+from bayesdisk.model import background
 
-# The options that a resumed run keeps unless they are given, and what a stored one means by leaving them out.
-OPEN = ("lens", "inner_edge", "shared_disk", "background")
-UNSTATED = {"lens": "straight", "inner_edge": "free", "background": "free"}
-
-_MOVED = ("envelopes", "lens", "modulated_disk", "modulation", "paper_disk", "paper_grid")
-
-
-class _Discarded:
-    def __new__(cls, *arguments: Any) -> "_Discarded":
-        return super().__new__(cls)
+# Formats 1 and 2 name these classes in a package that still exists, but no longer has them.
+vars(background).update(Layer=Placeholder, Points=Placeholder)
 
 
-class _MovedModule(types.ModuleType):
-    def __getattr__(self, name: str) -> type:
-        if not name[:1].isupper():
-            raise AttributeError(name)
-        return _Discarded
+def model_arguments(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the keyword arguments of the `Model` that was pickled with this `state`."""
+    if state.get("_format", 1) < 3:
+        return _arguments_from_parts(state)
+    arguments: dict[str, Any] = state["_given"]
+    if arguments["system"] is not None:
+        vars(arguments["system"]).setdefault("delays", {})  # format 3 had none
+    return arguments
 
 
-for _name in (f"bayesdisk.model.{module}" for module in _MOVED):
-    sys.modules[_name] = _MovedModule(_name)
+def _arguments_from_parts(state: dict[str, Any]) -> dict[str, Any]:
+    """Recover the arguments from the inner parts, which were all that formats 1 and 2 kept."""
+    if "_joint" in state:
+        settings = state["_joint"].settings
+        parameters = state["_joint"].space.parameters
+    else:
+        settings = state["_settings"]
+        parameters = state["_space"].parameters
+
+    priors = state["_priors"] if "_priors" in state else _users_priors(parameters)
+    names = [parameter.name for parameter in parameters]
+    arguments = UNSTATED_OPTIONS | settings | dict.fromkeys(state.get("_open", ()))
+    arguments["priors"] = priors | parameters_held(settings, names)
+    arguments["direction"] = [
+        _direction(parameter.prior) for parameter in parameters if parameter.key == "entering"
+    ]
+    if set(settings["accuracy"].values()) == {1.0}:
+        arguments["accuracy"] = None
+    return arguments
 
 
-def lens_priors(settings: Mapping[str, Any], names: Iterable[str]) -> dict[str, float]:
-    """Return the priors that keep the lens, and so the θ, of a released model or run with these parameters."""
-    released = settings.get("lens") == "stars" and not any(
-        name.partition("[")[0] == "cusp" for name in names
-    )
-    return dict(AS_RELEASED) if released else {}
+def _users_priors(parameters: Any) -> dict[str, Any]:
+    """Return the fixed values, and the scipy.stats distributions that a user's priors wrap."""
+    priors = {}
+    for parameter in parameters:
+        prior = getattr(parameter.prior, "_distribution", parameter.prior)
+        is_users = isinstance(prior, float) or hasattr(prior, "logpdf")
+        if is_users and parameter.key != "entering":
+            priors[parameter.name] = prior
+    return priors
 
 
-def arguments(state: dict[str, Any]) -> dict[str, Any]:
-    """Return the keyword arguments of `Model` that a pickle of format 1 or 2, with this `state`, was made with."""
-    joint = state.get("_joint")
-    settings, space = (
-        (joint.settings, joint.space) if joint else (state["_settings"], state["_space"])
-    )
-    ways = [p.prior for p in space.parameters if p.key == "entering"]
-    # Format 1 kept a user's priors only in its parameters: as numbers, or as cut distributions.
-    own = {
-        p.name: getattr(p.prior, "_distribution", p.prior)
-        for p in space.parameters
-        if p.key != "entering"
-    }
-    priors = {
-        name: prior
-        for name, prior in own.items()
-        if isinstance(prior, float) or hasattr(prior, "logpdf")
-    }
-    return (UNSTATED | settings | dict.fromkeys(state.get("_open", ()))) | {
-        "accuracy": None if set(settings["accuracy"].values()) == {1.0} else settings["accuracy"],
-        "direction": [
-            ("entering" if way else "leaving") if isinstance(way, float) else None for way in ways
-        ],
-        "priors": state.get("_priors", priors)
-        | lens_priors(settings, [p.name for p in space.parameters]),
-    }
+def _direction(prior_of_entering: Any) -> str | None:
+    if not isinstance(prior_of_entering, float):
+        return None
+    return "entering" if prior_of_entering else "leaving"

@@ -1,25 +1,32 @@
-"""Reading a stored summary. Released ones held some facts only as sentences, and this file alone parses those."""
+"""Older summaries, which held their priors and their warnings only as sentences."""
 
-import json
 import re
 from collections.abc import Mapping
 from typing import Any
 
-import xarray as xr
-
-from bayesdisk.model.disks.flexible import TIED_EDGE
-from bayesdisk.model.physical_disks import TIED
-from bayesdisk.model.priors import prior_record
-from bayesdisk.results.notices import Notice, stored_notices
-
-_N = r"[-+.\de]+"
+_NUMBER = r"[-+.\de]+"
+# The words for each kind of default prior.
 _PRIORS = {
-    "fixed": rf"fixed at (?P<value>{_N})",
-    "uniform": rf"uniform from (?P<low>{_N}) to (?P<high>{_N})",
-    "loguniform": rf"log-uniform from (?P<low>{_N}) to (?P<high>{_N})",
-    "lognormal": rf"(?:(?P<floor>{_N}) plus a )?log-normal about (?P<median>{_N}), by a factor of (?P<factor>{_N})",
-    "symmetric_log": rf"of either sign, log-uniform in size from about (?P<core>{_N}) to (?P<high>{_N})",
+    "fixed": rf"fixed at (?P<value>{_NUMBER})",
+    "uniform": rf"uniform from (?P<low>{_NUMBER}) to (?P<high>{_NUMBER})",
+    "loguniform": rf"log-uniform from (?P<low>{_NUMBER}) to (?P<high>{_NUMBER})",
+    "normal": rf"normal about (?P<mean>{_NUMBER}), with an sd of (?P<sd>{_NUMBER})",
+    "lognormal": (
+        rf"(?:(?P<floor>{_NUMBER}) plus a )?"
+        rf"log-normal about (?P<median>{_NUMBER}), by a factor of (?P<factor>{_NUMBER})"
+    ),
+    "symmetric_log": (
+        rf"of either sign, log-uniform in size from about (?P<core>{_NUMBER}) "
+        rf"to (?P<high>{_NUMBER})"
+    ),
+    "spin": rf"half uniform from 0 to (?P<high>{_NUMBER}), and half log-uniform",
 }
+_USERS_PRIOR = r"(\S+) with 5%, 50% and 95% at (\S+), (\S+) and (\S+)"
+# The one other prior that there was. Its words do not give its numbers.
+_SKEWED_PRIOR = {"kind": "johnson", "median": 1.0, "scale": 0.14, "skew": 0.9, "given": False}
+_TIED_TO_ISCO = ", times the inner edge of a thin disk"
+
+# How each warning began, by its code.
 _WARNINGS = {
     "not_converged": "NOT CONVERGED",
     "not_adequate": "NOT ADEQUATE",
@@ -31,50 +38,48 @@ _WARNINGS = {
 }
 
 
-def summary_of(tree: xr.DataTree) -> dict[str, Any]:
-    """Return the summary of a stored fit or combination, with any keys that its release did not write."""
-    summary = json.loads(tree.attrs["summary"])
+def migrate_summary(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the summary of a fit or a combination, with any keys that its release did not write.
+
+    The keys that it has stay as they are.
+    """
+    migrated = dict(summary)
     if "priors" not in summary:
-        summary["priors"] = prior_records(summary["settings"]["priors"])
-    known = {details["text"]: Notice(**details) for details in summary.get("warning_details", ())}
-    return summary | stored_notices(
-        known.get(line) or _notice(line) for line in summary["warnings"]
-    )
-
-
-def has_derived_velocity(physical: Mapping[str, Any]) -> bool:
-    """Return whether a summary's `physical` has its system's own velocity, and not one that a user gave."""
-    return bool(
-        physical.get(
-            "derived_velocity", any(line.startswith("Velocity") for line in physical["sources"])
-        )
-    )
+        migrated["priors"] = prior_records(summary["settings"]["priors"])
+    known = {details["text"]: details for details in summary.get("warning_details", ())}
+    migrated["warning_details"] = [
+        known[text] if text in known else _warning_details(text) for text in summary["warnings"]
+    ]
+    return migrated
 
 
 def prior_records(descriptions: Mapping[str, str]) -> dict[str, dict[str, Any]]:
-    """Return priors as data, from the words in which a release described them."""
-    return {
-        name: _prior(text) | ({"tied_to_isco": True} if TIED in text else {})
-        for name, text in descriptions.items()
-    }
+    """Return each parameter's prior as data, from the words in which a release described it."""
+    records = {}
+    for name, text in descriptions.items():
+        records[name] = _prior_record(text)
+        if _TIED_TO_ISCO in text:
+            records[name]["tied_to_isco"] = True
+    return records
 
 
-def _prior(text: str) -> dict[str, Any]:
+def _prior_record(text: str) -> dict[str, Any]:
     for kind, pattern in _PRIORS.items():
-        if found := re.match(pattern, text):
-            numbers = {key: float(number) for key, number in found.groupdict("0").items()}
-            return {"kind": kind, **numbers} | ({} if kind == "fixed" else {"given": False})
-    if found := re.fullmatch(r"(\S+) with 5%, 50% and 95% at (\S+), (\S+) and (\S+)", text):
-        return {
-            "kind": found[1],
-            "quantiles": [float(number) for number in found.groups()[1:]],
-            "given": True,
-        }
-    return prior_record(TIED_EDGE)  # the one other law that there was
+        if match := re.match(pattern, text):
+            record: dict[str, Any] = {"kind": kind}
+            record |= {key: float(number) for key, number in match.groupdict("0").items()}
+            if kind != "fixed":
+                record["given"] = False
+            return record
+    if match := re.fullmatch(_USERS_PRIOR, text):
+        kind, *quantiles = match.groups()
+        return {"kind": kind, "quantiles": list(map(float, quantiles)), "given": True}
+    return dict(_SKEWED_PRIOR)
 
 
-def _notice(line: str) -> Notice:
+def _warning_details(text: str) -> dict[str, Any]:
+    details = {"code": "other", "text": text, "parameter": None, "event": None}
     for code, pattern in _WARNINGS.items():
-        if found := re.match(pattern, line):
-            return Notice(code, line, **found.groupdict())
-    return Notice("other", line)
+        if match := re.match(pattern, text):
+            return details | {"code": code} | match.groupdict()
+    return details

@@ -221,6 +221,10 @@ class JointLikelihood:
             "data_rounded": {event.name: _fingerprint(event, _rounded) for event in self.events},
         }
 
+    def prior_records(self) -> dict[str, dict[str, Any]]:
+        """Return each parameter's prior as data."""
+        return self.for_each_event(self.space.records())
+
     def for_each_event(self, named: dict[str, Any]) -> dict[str, Any]:
         """Return these values by parameter, with those of a drifting disk listed for each event as well."""
         return named | {

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event
 from bayesdisk.errors import InputError
-from bayesdisk.migrations import pickles as old_pickles
+from bayesdisk.migrations.pickles import model_arguments
 from bayesdisk.model import prediction
 from bayesdisk.model.accuracy import Accuracy
 from bayesdisk.model.assembly import assemble
@@ -175,10 +174,7 @@ class Model:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The inner parts are built anew, and so an older pickle gets the corrections that its model has had."""
-        arguments = (
-            state["_given"] if state.get("_format", 1) >= 3 else old_pickles.arguments(state)
-        )
-        self.__dict__ = vars(Model(state["events"], **arguments))
+        self.__dict__ = vars(Model(state["events"], **model_arguments(state)))
 
     def __repr__(self) -> str:
         names = ", ".join(event.name for event in self.events)
@@ -193,21 +189,6 @@ def arguments_of(model: Model) -> dict[str, Any]:
     return dict(model._given)  # noqa: SLF001
 
 
-def joint_likelihood(model: Model, stored: Mapping[str, Any] | None = None) -> JointLikelihood:
-    """Return the likelihood behind a model. This way in keeps the model's parts off its public surface.
-
-    Given the `stored` description of a run, the options that the model leaves open are that run's.
-    """
-    joint, given = model._joint, arguments_of(model)  # noqa: SLF001
-    then: dict[str, Any] = joint.settings | old_pickles.UNSTATED | dict(stored or {})
-    changes = {key: then[key] for key in old_pickles.OPEN if stored and given[key] is None}
-    if (
-        kept := old_pickles.lens_priors(then, stored["priors"])
-        if stored and "priors" in stored
-        else {}
-    ):
-        changes["priors"] = kept | given["priors"]
-    if not changes.items() <= joint.settings.items():
-        with suppress(InputError):  # the run is another, and comparing the two will say so
-            return joint_likelihood(Model(model.events, **given | changes))
-    return joint
+def joint_likelihood(model: Model) -> JointLikelihood:
+    """Return the likelihood behind a model. This way in keeps it off the public surface."""
+    return model._joint  # noqa: SLF001

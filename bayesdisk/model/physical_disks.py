@@ -106,11 +106,6 @@ class Floor(NamedTuple):
         )
 
 
-def uncut(description: str) -> str:
-    """A prior's description as releases without these cuts stored it."""
-    return description.partition(_OUTSIDE)[0].partition(_NO_LESS)[0]
-
-
 def _softplus(x: float) -> float:
     """ln(1 + e^x), the integral of the logistic function."""
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))

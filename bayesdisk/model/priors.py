@@ -4,12 +4,14 @@ Each has a `quantile`, a `cdf` and a `log_density`, and can `describe` itself to
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from numbers import Real
 from statistics import NormalDist
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from bayesdisk._arrays import Array
@@ -372,6 +374,23 @@ def prior_record(prior: Prior | float) -> dict[str, Any]:
     if isinstance(prior, Truncated):
         return {"kind": prior.kind, **prior.numbers(), "given": True}
     return {"kind": prior.kind, **asdict(prior), "given": False}
+
+
+def is_same_prior(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+    """Return whether two records of priors have the same numbers, to nine digits.
+
+    A user's prior is known by its quantiles. A key that is absent counts as false, or zero.
+    """
+    if first.get("given") and second.get("given"):
+        return _are_close(first["quantiles"], second["quantiles"])
+    if first["kind"] != second["kind"] or first.get("given") != second.get("given"):
+        return False
+    keys = (first.keys() | second.keys()) - {"kind"}
+    return all(_are_close(first.get(key, 0.0), second.get(key, 0.0)) for key in keys)
+
+
+def _are_close(first: ArrayLike, second: ArrayLike) -> bool:
+    return bool(np.allclose(first, second, rtol=1e-9, atol=0.0))
 
 
 def user_prior(

@@ -13,23 +13,21 @@ import xarray as xr
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.migrations.summaries import summary_of
 from bayesdisk.model.disks import disk_class
 from bayesdisk.physics.ranges import checked
 from bayesdisk.results.adequacy import has_second_fold
 from bayesdisk.results.checks import UNINFORMED
 from bayesdisk.results.modes import Mode, crossing_modes
 from bayesdisk.results.notices import notices_of
-from bayesdisk.results.summary import lens_of, statistics, users_parameters
+from bayesdisk.results.summary import (
+    is_combination,
+    lens_of,
+    statistics,
+    summary_of,
+    users_parameters,
+)
 from bayesdisk.results.widening import is_widened
 
-# Each figure, in the order of the page, and the group that it needs.
-FIGURES = {
-    "corner": "posterior", "events": "alone", "common_sizes": "alone", "crossings": "posterior",
-    "light_curves": "fit", "colour": "fit", "magnification": "fit",
-    "lens": "fit", "map": "disk", "strips": "disk", "sizes": "constant_data",
-    "temperature": "temperature", "traces": "posterior",
-}  # fmt: skip
 CROSSING = ("t0", "v_c", "mu", "phi_c", "a_s")
 
 _SIZES = (
@@ -115,7 +113,7 @@ class Fit:
 
     @property
     def is_combination(self) -> bool:
-        return bool(self.summary["kind"] != "posterior")
+        return is_combination(self.summary)
 
     @property
     def is_product(self) -> bool:
@@ -339,18 +337,3 @@ class Fit:
             each.name for each in (column, *self.of(_FOLLOWS.get(column.key, ""), column.event))
         ]
         return any(notice.code == code and notice.parameter in names for notice in self.notices)
-
-    def figures(self) -> list[str]:
-        """Those that this result can draw."""
-        absent = {"crossings": len(self.events) == 1 or self.is_combination}
-        absent["traces"] = self.is_combination or self.is_product
-        absent["events"] = "reference_band" not in self.summary
-        absent["common_sizes"] = len(self.summary.get("wavelengths", ())) < 2
-        absent["sizes"] = not any(map(self.has_colours, self.events))
-        absent["colour"] = absent["sizes"]
-        absent["magnification"] = "smooth_straight" not in self.groups.get("fit", ())
-        absent["lens"] = "caustic_x" not in self.groups.get("fit", ())
-        absent["temperature"] = not self.of("temperature_slope")
-        return [
-            name for name, group in FIGURES.items() if group in self.groups and not absent.get(name)
-        ]

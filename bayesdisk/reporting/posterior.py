@@ -1,13 +1,16 @@
 """What a fit and a combination both offer: a summary, figures and tables."""
 
 import textwrap
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from bayesdisk._text import WIDTH
 from bayesdisk.errors import InputError
+from bayesdisk.model.system_keys import make_system
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.text.latex import latex_table
 from bayesdisk.reporting.text.methods import methods
@@ -19,6 +22,8 @@ from bayesdisk.results.folder import NARROW_TABLE, PAGE, TABLE
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from bayesdisk.reporting.figures.catalogue import Catalogue
+
 
 class Summary(dict[str, Any]):
     """The contents of summary.json. It prints as text."""
@@ -29,7 +34,7 @@ class Summary(dict[str, Any]):
         return self.text
 
 
-class Posterior:
+class Posterior(ABC):
     """Draws with a summary. `data` is an xarray.DataTree with the groups of posterior.nc."""
 
     data: xr.DataTree
@@ -99,7 +104,7 @@ class Posterior:
         """
         from bayesdisk.reporting.figures.catalogue import draw
 
-        return draw(Fit(self.data), name, event)
+        return draw(self._catalogue(), Fit(self.data), name, event)
 
     def latex(self, parameters: Sequence[str] | None = None, *, interval: float = 90) -> str:
         """Return a LaTeX table with a column for each event: the printed summary's rows, or those of `parameters`.
@@ -113,23 +118,44 @@ class Posterior:
         paragraph, works = methods(Fit(self.data))
         return "\n".join([textwrap.fill(paragraph, WIDTH), "", *works])
 
+    @abstractmethod
+    def _catalogue(self) -> "Catalogue":
+        """Return the figures that this kind of result may have. This imports matplotlib."""
 
-def drawn_files(fit: Fit) -> Iterator[tuple[str, bytes]]:
-    """Each file's name and content, made only when it is wanted."""
-    from bayesdisk.reporting.figures.catalogue import rendered
-    from bayesdisk.reporting.text.page import page
+    def _check_sections(self) -> Sequence[Any]:
+        """Return the page's sections of a referee's checks."""
+        return []
 
-    yield TABLE, latex_table(fit).encode()
-    yield NARROW_TABLE, latex_table(fit.with_interval(68)).encode()
-    images = {}
-    for name in fit.figures():
-        images[name], pdf = rendered(fit, name)
-        yield from ((f"{name}.png", images[name]), (f"{name}.pdf", pdf))
-    yield PAGE, page(fit, images).encode()
+    def _drawn_files(self) -> Iterator[tuple[str, bytes]]:
+        """Yield the name and the content of each table, figure and page, as it is wanted."""
+        from bayesdisk.reporting.figures.catalogue import available, draw
+        from bayesdisk.reporting.figures.style import png_and_pdf
+        from bayesdisk.reporting.text.page import ShownFigure, page
+
+        fit = Fit(self.data)
+        yield TABLE, latex_table(fit).encode()
+        yield NARROW_TABLE, latex_table(fit.with_interval(68)).encode()
+        catalogue = self._catalogue()
+        shown = []
+        for name in available(catalogue, fit):
+            png, pdf = png_and_pdf(partial(draw, catalogue, fit, name))
+            yield f"{name}.png", png
+            yield f"{name}.pdf", pdf
+            shown.append(ShownFigure(name, catalogue[name].title, catalogue[name].caption, png))
+        yield PAGE, page(fit, shown, self._check_sections()).encode()
+
+
+def with_system_keys(result: Any, keys: dict[str, Any]) -> Any:
+    """Return a copy of a fit or a combination that has lengths.
+
+    `keys` may hold a `velocity`, and the keys that name or describe a system.
+    """
+    system = make_system(keys, result.summary()["settings"]["redshift"])
+    return result.with_system(system, velocity=keys.get("velocity"))
 
 
 def _overlays(others: Any) -> list[tuple[str | None, Any]]:
-    from bayesdisk.reference.findings import Findings
+    from bayesdisk.reporting.figures.overlays import PointEstimate
 
     if isinstance(others, Mapping):
         pairs: list[tuple[str | None, Any]] = [
@@ -139,7 +165,7 @@ def _overlays(others: Any) -> list[tuple[str | None, Any]]:
         listed = [] if others is None else others if isinstance(others, list | tuple) else [others]
         pairs = [(None, other) for other in listed]
     for _, other in pairs:
-        if not isinstance(other, Posterior | Findings):
+        if not isinstance(other, Posterior | PointEstimate):
             raise InputError(
                 f"others takes results and inversions, as from load(folder), not {type(other).__name__}"
             )

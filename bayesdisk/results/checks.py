@@ -236,3 +236,8 @@ def parameter_warnings(
             "interval, not a mean and sd.",
             name,
         )
+
+
+def pareto_limit(draws: int) -> float:
+    """Return the Pareto k above which so many weights cannot be trusted (Vehtari et al. 2024)."""
+    return min(1.0 - 1.0 / math.log10(draws), 0.7)

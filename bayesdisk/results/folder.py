@@ -11,22 +11,37 @@ from contextlib import contextmanager, nullcontext
 from functools import partial
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from bayesdisk.errors import InputError
-from bayesdisk.reporting.fit import FIGURES
-from bayesdisk.results.summary import FORMAT_VERSION
+from bayesdisk.migrations.summaries import migrate_summary
+from bayesdisk.results.summary import FORMAT_VERSION, summary_of
 from bayesdisk.runtime.folder import claim, write_atomically
 
-POSTERIOR, SUMMARY, INVERSION, FORECAST = (
-    "posterior.nc",
-    "summary.json",
-    "inversion.npz",
-    "forecast.json",
-)
-PAGE, TABLE, COMPARISON, SCAN = "report.html", "table.tex", "comparison.json", "scan.json"
+POSTERIOR = "posterior.nc"
+SUMMARY = "summary.json"
+PAGE = "report.html"
+TABLE = "table.tex"
 NARROW_TABLE = "table-68.tex"
+INVERSION = "inversion.npz"  # it marks a folder that holds no posterior
+# Every figure that such a folder may hold. Those of an earlier result go with it.
+FIGURES = (
+    "corner",
+    "events",
+    "common_sizes",
+    "crossings",
+    "light_curves",
+    "colour",
+    "magnification",
+    "lens",
+    "map",
+    "strips",
+    "sizes",
+    "temperature",
+    "traces",
+)
 _DRAWN = (
     PAGE,
     TABLE,
@@ -83,7 +98,7 @@ def write_result(
 
     The `outdated` files belong to an earlier result, and go with it.
     """
-    summary = tree.attrs["summary"]
+    summary = summary_of(tree)
     with reserve(folder, overwrite=overwrite) as place, _apart_from_dask():
         content = io.BytesIO()  # HDF5 does not recover from a full disk, so it never sees the disk
         tree.to_netcdf(content, engine="h5netcdf")
@@ -104,7 +119,7 @@ def write_result(
         write_atomically(place / POSTERIOR, displace)
         for name, data in drawn:
             write_atomically(place / name, partial(Path.write_bytes, data=data))
-        text = json.dumps(json.loads(summary), indent=1) + "\n"
+        text = json.dumps(summary, indent=1) + "\n"
         write_atomically(place / SUMMARY, partial(Path.write_bytes, data=text.encode()))
 
 
@@ -136,7 +151,9 @@ def read_tree(path: Path, without: Collection[str] = ()) -> xr.DataTree:
             )
         version = int(tree.attrs.get("format_version", 0))
         if 0 < version <= FORMAT_VERSION:
-            json.loads(tree.attrs["summary"])["parameters"], tree["posterior"]
+            summary = migrate_summary(summary_of(tree))
+            summary["parameters"], tree["posterior"]
+            tree.attrs["summary"] = json.dumps(summary)
     except _UNREADABLE as error:
         raise InputError(
             f"{path} is damaged, or is not a posterior; restore it from a copy, or fit again"
@@ -150,7 +167,7 @@ def read_tree(path: Path, without: Collection[str] = ()) -> xr.DataTree:
     return tree
 
 
-def stored_summary(place: Path) -> str | None:
+def stored_summary(place: Path) -> dict[str, Any] | None:
     """The summary inside the folder's posterior.nc; None unless that is a readable file of ours."""
     import h5netcdf
 
@@ -159,6 +176,8 @@ def stored_summary(place: Path) -> str | None:
             (place / POSTERIOR).open("rb") as plain,
             h5netcdf.File(plain, "r") as file,
         ):  # and so with no lock
-            return str(file.attrs["summary"]) if "format_version" in file.attrs else None
+            if "format_version" not in file.attrs:
+                return None
+            return migrate_summary(json.loads(file.attrs["summary"]))
     except _UNREADABLE:
         return None

@@ -20,7 +20,6 @@ from scipy.special import ndtr
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.migrations.summaries import summary_of
 from bayesdisk.model.priors import Truncated
 from bayesdisk.model.ties.sharing import DRIFTING
 from bayesdisk.model.ties.speeds import (
@@ -36,7 +35,7 @@ from bayesdisk.physics.ranges import checked_range
 from bayesdisk.results.between_events import Agreement, common_value, disagreements
 from bayesdisk.results.checks import UNINFORMED
 from bayesdisk.results.notices import Notice, notices_of, stored_notices
-from bayesdisk.results.summary import statistics
+from bayesdisk.results.summary import statistics, summary_of
 from bayesdisk.results.variables import columns
 
 VARIABLES = ("velocity", "mass", "r_g", "half_light_cm", "half_light_light_days")

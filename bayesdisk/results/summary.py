@@ -1,5 +1,6 @@
 """The contents of summary.json."""
 
+import json
 import math
 import platform
 from collections.abc import Mapping, Sequence
@@ -59,6 +60,24 @@ def statistics(name: str, values: Array, interval: float = 90.0) -> dict[str, An
         "median": median,
         "q95": q95,
     }
+
+
+def summary_of(tree: xr.DataTree) -> dict[str, Any]:
+    """Return the summary of a fit or a combination."""
+    return dict(json.loads(tree.attrs["summary"]))
+
+
+def is_combination(summary: Mapping[str, Any]) -> bool:
+    """Return whether a summary is that of a combination, and not of a fit."""
+    return bool(summary["kind"] != "posterior")
+
+
+def with_summary(tree: xr.DataTree, **keys: Any) -> xr.DataTree:
+    """Return a copy of `tree` whose summary has these further keys."""
+    text = json.dumps(summary_of(tree) | keys, allow_nan=False)
+    changed = tree.copy()
+    changed.attrs = tree.attrs | {"summary": text}
+    return changed
 
 
 def lens_of(settings: Mapping[str, Any]) -> str:
@@ -169,7 +188,7 @@ def summarise(
         "parameters": parameters,
         "events": events,
         "settings": description,
-        "priors": model.for_each_event(space.records()),
+        "priors": model.prior_records(),
         "versions": {"bayesdisk": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _LIBRARIES},
     }

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
+from bayesdisk.cli.fit_options import add_run_file_keys, run_file_keys
 from bayesdisk.cli.printing import say
-from bayesdisk.fitting.command import add_run_file_keys, run_file_keys
 
 HELP = "find the strong microlensing events in a campaign of two or more images, and write a run file for each"
 

@@ -9,7 +9,7 @@ from bayesdisk._text import csv_text
 from bayesdisk.batching.fits import FitBatch, named_plans
 from bayesdisk.batching.table import FitOutcome
 from bayesdisk.errors import InputError
-from bayesdisk.fitting.job import Say
+from bayesdisk.fitting.fit import Say
 from bayesdisk.fitting.runfile import Plan, Source
 from bayesdisk.reporting.small_result import reserve_files
 from bayesdisk.runtime.batch import run_batch, safe_name

@@ -1,7 +1,6 @@
 """Finding the strong events in one lens's campaign, and writing a run file for each."""
 
 import hashlib
-import json
 import math
 import os
 import tomllib
@@ -19,26 +18,25 @@ from bayesdisk.data.formats.plain import plain_table
 from bayesdisk.data.meaning.options import read_delays
 from bayesdisk.errors import InputError
 from bayesdisk.fitting.job import FitJob
-from bayesdisk.fitting.run import LIMITS
-from bayesdisk.fitting.runfile import DATA_KEYS, Plan, read_plan
+from bayesdisk.fitting.runfile import Plan, data_keys, read_plan
 from bayesdisk.fitting.runfile_text import run_file_text
+from bayesdisk.model.system_keys import make_system
 from bayesdisk.physics.ranges import checked
 from bayesdisk.physics.systems import System
-from bayesdisk.reporting.small_result import read_summary, save_files
-from bayesdisk.results.folder import SCAN
+from bayesdisk.reporting.small_result import SmallResult
 from bayesdisk.runtime.batch import safe_name
 from bayesdisk.runtime.identity import differences
+from bayesdisk.sampling.settings import LIMITS
 from bayesdisk.scanning.campaign import campaign_of
 from bayesdisk.scanning.candidates import search
 from bayesdisk.scanning.delays import estimate_delays
 from bayesdisk.scanning.run_files import remove_unedited, with_edits
 from bayesdisk.scanning.table import candidates_csv, candidates_text
-from bayesdisk.simulation.lenses import make_system
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 2
+SCAN = "scan.json"
 TABLE, MIN_SCORE = "candidates.csv", 1.0
 
 _OF_THE_MOMENT = ("workers", "overwrite", "quiet")
@@ -47,8 +45,12 @@ _LEAST_SHARE = 0.02  # of a divisor, for an image to be in it
 _KEPT = 0.9  # of the points that the best reference supports, which a further one must support too
 
 
-class Scan:
+class Scan(SmallResult):
     """The candidates of one campaign, from `scan`. It prints as a table."""
+
+    KIND = "scan"
+    FORMAT_VERSION = 2
+    _INDENT = None  # its curves would take a line for each number
 
     def __init__(
         self,
@@ -56,18 +58,14 @@ class Scan:
         runs: Mapping[str, Any] | None = None,
         tables: Mapping[str, str] | None = None,
     ) -> None:
-        self._json = json.dumps(summary, allow_nan=False) + "\n"
-        self._runs, self._tables = dict(runs or {}), dict(tables or {})
+        super().__init__(summary)
+        self._runs, self._photometry = dict(runs or {}), dict(tables or {})
 
     def __repr__(self) -> str:
         summary = self.summary()
         return candidates_text(
             summary["candidates"], summary["settings"]["min_score"], summary["warnings"]
         )
-
-    def summary(self) -> dict[str, Any]:
-        """Return the contents of scan.json. Its `candidates` are the rows of candidates.csv, best first."""
-        return dict(json.loads(self._json))
 
     def figure(self) -> "Figure":
         """Draw each image's microlensing, with the candidates' windows."""
@@ -85,12 +83,12 @@ class Scan:
         earlier = stored_scan(place).get("run_files", {})
         wanted = {name: run_file_text(keys, place) for name, keys in self._runs.items()}
         summary["run_files"] = wanted or summary.get("run_files", {})
-        texts = self._tables | (with_edits(place, wanted, earlier) if overwrite else wanted)
+        texts = self._photometry | (with_edits(place, wanted, earlier) if overwrite else wanted)
         texts |= {
             TABLE: candidates_csv(summary["candidates"]),
-            SCAN: json.dumps(summary, allow_nan=False) + "\n",
+            SCAN: self._as_json(summary),
         }
-        save_files(place, "scan", self.figure, texts, overwrite=overwrite)
+        self._write(place, texts, overwrite=overwrite)
         remove_unedited(
             place,
             {name: text for name, text in earlier.items() if name not in summary["run_files"]},
@@ -130,7 +128,7 @@ class ScanJob:
         system = make_system(plan.options, plan.options.get("redshift"))
         self._source, self._reading = (
             keys["files"],
-            {key: keys[key] for key in DATA_KEYS if key in keys},
+            data_keys(keys),
         )
         self._fitting = {
             key: value for key, value in plan.options.items() if key not in _OF_THE_MOMENT
@@ -147,7 +145,7 @@ class ScanJob:
         self._warnings: list[str] = []
         self._unknown: list[str] = []  # the images whose delays are not known
 
-        data_keys, _ = self._data_keys()
+        reading, _ = self._data_keys()
         if "delays" not in keys and (own := self._own_delays(system)) is not None:
             self._reading["delays"] = own
         delays, errors = read_delays(self._reading.get("delays", 0))
@@ -157,7 +155,7 @@ class ScanJob:
         )
         # The last digits differ between processors, so they are left out of the checksum.
         numbers = b"".join((part.round(7) + 0.0).tobytes() for part in self._campaign[:6])
-        self._given = self._fitting | data_keys
+        self._given = self._fitting | reading
         self._settings: dict[str, Any] = {
             "min_score": checked("min_score", min_score),
             "delays": dict(zip(self._events, self._campaign.delays.tolist(), strict=True)),
@@ -211,7 +209,7 @@ class ScanJob:
         """
         stored = stored_scan(folder)
         if stored and not overwrite:
-            if stored["format_version"] < FORMAT_VERSION:
+            if stored["format_version"] < Scan.FORMAT_VERSION:
                 raise InputError(
                     f"{folder} holds a scan that did not record all its settings; choose another folder, or add "
                     "--overwrite"
@@ -259,7 +257,7 @@ class ScanJob:
                 "the run files have no redshift; scan with --redshift or --system, or give one to `fit`"
             )
         summary = {
-            "format_version": FORMAT_VERSION,
+            "format_version": Scan.FORMAT_VERSION,
             "kind": "scan",
             "name": next(iter(self._events.values())).name,
         }
@@ -355,7 +353,7 @@ class ScanJob:
 def stored_scan(folder: Path) -> dict[str, Any]:
     """Return the summary of the scan in `folder`; it is empty if there is none that can be read."""
     try:
-        return read_summary(folder / SCAN, "scan", FORMAT_VERSION)
+        return Scan.from_file(folder / SCAN).summary()
     except InputError:
         return {}
 

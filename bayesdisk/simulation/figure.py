@@ -14,7 +14,7 @@ from matplotlib.patches import Ellipse
 from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event
 from bayesdisk.reporting.figures import style
-from bayesdisk.simulation.crossing import CausticView
+from bayesdisk.simulation.lensing import CausticView
 
 _SIDE = 3.3  # inches
 _MOST_BANDS = 4

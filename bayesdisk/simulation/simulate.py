@@ -20,7 +20,7 @@ from bayesdisk.physics.ranges import POSITIVE, checked, checked_seed
 from bayesdisk.physics.source_plane import DiskImage
 from bayesdisk.physics.star_field import StarField, draw_stars
 from bayesdisk.physics.tracks import Lens, lay_track
-from bayesdisk.simulation.crossing import CausticView, cross
+from bayesdisk.simulation.lensing import CausticView, cross
 from bayesdisk.simulation.maps import MagnificationMap, map_lens
 from bayesdisk.simulation.photometry import PAPER_BANDS, PAPER_TIMES, Bands, observe, passbands_of
 

@@ -21,13 +21,14 @@ from scoring import table
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
 from bayesdisk.fitting.job import FitJob
-from bayesdisk.fitting.run import Run, Settings
+from bayesdisk.fitting.run import Run
 from bayesdisk.fitting.runfile import read_plan
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.model.peaks import InPeaks
 from bayesdisk.sampling.convergence import main_parameters, mixing
 from bayesdisk.sampling.samplers.chains import Goal
 from bayesdisk.sampling.samplers.mcmc import run_emcee
+from bayesdisk.sampling.settings import Settings
 
 FIDUCIAL = Path(__file__).parents[2] / "tests/data/fiducial.csv"
 SIMULATED = {

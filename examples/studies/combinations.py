@@ -18,7 +18,8 @@ from scoring import cell, column, score, table
 
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
-from bayesdisk.fitting.run import Run, Settings
+from bayesdisk.fitting.run import Run
+from bayesdisk.sampling.settings import Settings
 
 HOLE = ("mu", "a_s")
 

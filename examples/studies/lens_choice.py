@@ -18,11 +18,12 @@ from single_events import CLEAR
 
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
-from bayesdisk.fitting.run import Run, Settings
+from bayesdisk.fitting.run import Run
 from bayesdisk.model.lenses.cusp import is_cusp
 from bayesdisk.model.lenses.stars import has_second_fold
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.sampling.modes.search import find_modes
+from bayesdisk.sampling.settings import Settings
 
 LENSES = ("one fold", "two folds", "cusp")
 FITS = 30.0

@@ -19,8 +19,8 @@ from validate import single_tasks
 
 import bayesdisk as bd
 from bayesdisk.checking import parts
+from bayesdisk.checking.refits import rough_goal
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
-from bayesdisk.fitting.run import rough_goal
 from bayesdisk.model.model import joint_likelihood
 
 

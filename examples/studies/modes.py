@@ -12,9 +12,10 @@ from scoring import table
 
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
-from bayesdisk.fitting.run import Run, Settings
+from bayesdisk.fitting.run import Run
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.results.variables import sampled_variables
+from bayesdisk.sampling.settings import Settings
 
 CASES = {
     "face-on": {"mu": 1.0, "a_s": 0.7},

@@ -5,12 +5,13 @@ import math
 import numpy as np
 from scipy import stats
 
-from bayesdisk.fitting.run import Run, Settings
+from bayesdisk.fitting.run import Run
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.results.variables import sampled_variables
 from bayesdisk.sampling.convergence import unwrapped
 from bayesdisk.sampling.samplers.chains import Goal
 from bayesdisk.sampling.samplers.mcmc import run_emcee
+from bayesdisk.sampling.settings import Settings
 
 LOGARITHMIC = ("v_c", "half_light_time", "half_light_radius", "half_light_cm", "temperature")
 

@@ -14,12 +14,13 @@ from scoring import cell, column, score, table
 
 import bayesdisk as bd
 from bayesdisk.checking.mocks import true_radii
-from bayesdisk.fitting.run import Run, Settings
+from bayesdisk.fitting.run import Run
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.results import adequacy
 from bayesdisk.results.folder import write_result
 from bayesdisk.results.temperature import fit_temperature, seen_frequencies
 from bayesdisk.results.tree import build_tree
+from bayesdisk.sampling.settings import Settings
 
 CLEAR = 15.0  # r_g to another caustic or a cusp
 QUOTED = ("mu", "a_s", "half_light_time")

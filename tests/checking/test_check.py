@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from altered import bare_page
 from scipy import stats
 from small import FIXED, TRUTH, small_event, small_model
 from tiny_fit import fit_command, refusal, skip_figures, summary_in
@@ -13,10 +14,8 @@ from bayesdisk.checking import predictive, priors, verdicts
 from bayesdisk.checking.mocks import mock_event
 from bayesdisk.checking.run import CHECKS
 from bayesdisk.cli.main import main
-from bayesdisk.comparing.scores import pareto_limit
 from bayesdisk.model.model import joint_likelihood
-from bayesdisk.reporting.fit import Fit
-from bayesdisk.reporting.text.page import page
+from bayesdisk.results.checks import pareto_limit
 
 
 def rows(model, given, theta):
@@ -177,7 +176,7 @@ def test_the_command_checks_a_saved_fit_resumes_and_adds_to_its_report(
     assert [row["title"] for row in checks["data"]["rows"]] == ["the reference C"]
     assert "does not rest on the choice of data" in checks["data"]["sentence"]
     assert checks["prior"]["rows"][0]["title"] == "t0 as normal(2,30)"
-    text = page(Fit(bd.load(run).data), {})
+    text = bare_page(bd.load(run))
     assert (
         "<h1>lens_V: image A over B</h1>" in text
         and "Is it the prior?" in text

@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
+from altered import bare_page
 from scipy import stats
 from small import FIXED, small_event, small_model
 
 import bayesdisk as bd
 from bayesdisk.checking import parts, verdicts
 from bayesdisk.model.model import joint_likelihood
-from bayesdisk.reporting.fit import Fit
-from bayesdisk.reporting.text.page import page
 
 HALVES = [parts.Part("mu", 0.0, 0.5, "low", 0.98), parts.Part("mu", 0.5, 1.0, "high", 0.02)]
 
@@ -60,9 +59,7 @@ def test_the_shares_are_those_of_quadrature_and_a_fit_that_lost_one_is_caught():
     result = bd.sample(model, **options)
     check = result.check(only="parts", workers=1, progress=False)["parts"]
     np.testing.assert_allclose([row["by_evidence"] for row in check["parts"]], exact, atol=0.05)
-    assert "No lost weight" in check["sentence"] and "mu from 0.4 to 0.6" in page(
-        Fit(result.data), {}
-    )
+    assert "No lost weight" in check["sentence"] and "mu from 0.4 to 0.6" in bare_page(result)
 
     # These draws and their evidence are right, but only for the heaviest third.
     inside = np.arange(300) // 100 == exact.argmax()

@@ -29,14 +29,15 @@ STALLING = f"""
 import sys, time
 from bayesdisk.cli.main import main
 from bayesdisk.sampling.samplers import nested
-from bayesdisk.fitting import result
+from bayesdisk.reporting.posterior import Posterior
 
-def stall(fit):
+def stall(result):
     while True:
         time.sleep(0.05)
     yield
 
-nested._ITERATIONS_A_CHECKPOINT, result.drawn_files = {OFTEN}, stall
+nested._ITERATIONS_A_CHECKPOINT = {OFTEN}
+Posterior._drawn_files = stall
 sys.exit(main(sys.argv[1:]))
 """
 

@@ -16,7 +16,7 @@ from tiny_fit import (
 
 import bayesdisk as bd
 from bayesdisk.cli.main import main
-from bayesdisk.fitting.job import fit
+from bayesdisk.fitting.fit import fit
 from bayesdisk.model.model import joint_likelihood
 
 

@@ -11,8 +11,8 @@ from tiny_fit import contents, refusal
 
 import bayesdisk as bd
 from bayesdisk.cli.main import main
-from bayesdisk.migrations.summaries import summary_of
 from bayesdisk.results.folder import write_result
+from bayesdisk.results.summary import summary_of
 
 QUIET = {"workers": 1, "progress": False, "min_ess": 100}
 

@@ -10,7 +10,7 @@ from altered import altered
 
 import bayesdisk as bd
 from bayesdisk.cli.main import main
-from bayesdisk.reporting.figures import catalogue as figures
+from bayesdisk.reporting.figures import style
 from bayesdisk.results import folder as result_files
 from bayesdisk.results.folder import reserve
 
@@ -28,7 +28,7 @@ def saved(small_result, tmp_path_factory):
 def copy(saved, tmp_path, monkeypatch):
     """A finished folder. Saving again reuses its corner plot for every figure, which is quick."""
     monkeypatch.setattr(
-        figures, "rendered", lambda fit, name: ((saved / "corner.png").read_bytes(), b"%PDF")
+        style, "png_and_pdf", lambda draw: ((saved / "corner.png").read_bytes(), b"%PDF")
     )
     return shutil.copytree(saved, tmp_path / "run")
 

@@ -1,18 +1,19 @@
 """What a release stored opens whole in every later one. Never remake data/stored-1: add a folder for a new format."""
 
 import json
-import pickle
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
-from tiny_fit import fit_command, skip_figures, summary_in
+from scipy.spatial import KDTree
+from small import small_model
+from tiny_fit import HELD, fit_command, skip_figures, summary_in
 
 import bayesdisk as bd
 from bayesdisk.cli.main import main
-from bayesdisk.migrations.checkpoints import from_format_2
+from bayesdisk.migrations.checkpoints import migrate_stages
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.runtime import records
 from bayesdisk.runtime.checkpoint import Checkpoint, stored_identity
@@ -156,57 +157,19 @@ def test_a_nested_run_of_format_3_goes_on_from_its_points(tmp_path, monkeypatch)
     assert summary_in(folder)["converged"] and abs(t0["mean"] - 2.0) < 3 * t0["sd"] < 30
 
 
-@pytest.mark.parametrize(
-    "name", ["pickles-3/single", "pickles-3/joint", "pickles-4/single", "pickles-4/joint"]
-)
-def test_a_later_pickle_has_its_stored_prior_and_likelihood(name):
-    model, names, theta, log_prior, log_likelihood = pickle.loads(
-        (DATA / f"{name}.pickle").read_bytes()
-    )
-    assert model.parameter_names == names and joint_likelihood(
-        model
-    ).chooses_grids == name.endswith("single")
-    assert model.log_prior(theta) == pytest.approx(log_prior)
-    assert model.log_likelihood(theta) == pytest.approx(log_likelihood, abs=0.01)
-
-
-@pytest.mark.parametrize(
-    "name", ["pickles-1/single", "pickles-1/joint", "pickles-2/single", "pickles-2/joint"]
-)
-def test_a_pickled_model_opens_as_todays_model_with_the_same_settings(name):
-    model, names, theta, _, log_likelihood = pickle.loads((DATA / f"{name}.pickle").read_bytes())
-    joint = joint_likelihood(model)
-    fixed = {
-        p.name: p.prior
-        for p in joint.space.parameters
-        if isinstance(p.prior, float) and p.key != "entering"
-    }
-    assert fixed and set(fixed).isdisjoint(names)
-    for opened in (model, pickle.loads(pickle.dumps(model))):
-        assert opened.parameter_names == names
-        assert np.isfinite(opened.log_prior(theta))
-        assert opened.log_likelihood(theta) == model.log_likelihood(theta)
-    if name.endswith("single"):  # the flexible disk's inner edge has been corrected since
-        options = {key: joint.settings[key] for key in ("lens", "inner_edge", "correlated_noise")}
-        today, values = bd.Model(model.events, 1.695, **options), joint.values(theta, 0)
-        assert model.log_likelihood(theta) == today.log_likelihood(
-            [values[key] for key in today.parameter_names]
-        )
-    else:  # a thin disk is what it was, but for the layout of its rays
-        assert model.log_likelihood(theta) == pytest.approx(log_likelihood, rel=2e-3)
-
-
 def test_a_checkpoint_of_format_1_keeps_its_walkers_latest_states_and_its_calls(stored):
     old = Checkpoint(stored / "emcee", stored_identity(stored / "emcee")).load()
-    rounds, kept = (
-        [record for name, record in old.items() if " round " in name],
-        from_format_2(old)["inherited"]["event0"],
-    )
-    states = np.concatenate([one["z"].reshape(-1, 2) for record in rounds for one in record])
-    assert len(kept["z"]) >= min(len(states) // 2, 1000) and set(map(tuple, kept["z"])) <= set(
-        map(tuple, states)
-    )
-    assert kept["calls"] == sum(one["calls"] for record in old.values() for one in record)
+    model = small_model(bd.read_event(stored / "event.csv"), priors=HELD)
+    kept = migrate_stages(1, old, joint_likelihood(model))["inherited"]["event0"]
+
+    rounds = [record for name, record in old.items() if " round " in name]
+    z = np.concatenate([walkers["z"].reshape(-1, 2) for record in rounds for walkers in record])
+    # They are the normal deviates of a uniform prior of t0, and of a log-uniform one of tau.
+    u = stats.norm.cdf(z)
+    theta = np.column_stack([-72.0 + 144.0 * u[:, 0], 0.4 * 1500.0 ** u[:, 1]])
+    assert len(kept["theta"]) >= min(len(z) // 2, 1000)
+    assert KDTree(theta).query(kept["theta"])[0].max() < 1e-6
+    assert kept["calls"] == calls_in(old)
 
 
 def test_a_batch_runs_nothing_again(stored):

@@ -7,7 +7,6 @@ from scipy import stats
 from small import small_event
 
 import bayesdisk as bd
-from bayesdisk.fitting.run import in_todays_terms
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.model.truncated import truncated_normal
 
@@ -181,17 +180,6 @@ def test_the_unit_of_flux_changes_nothing_or_is_refused(event, disk):
     for factor in (1e-40, 1e46):
         with pytest.raises(bd.InputError, match="give them in another unit"):
             bd.Model(in_other_unit(event, factor), 1.695, disk=disk)
-
-
-def test_data_are_still_the_same_if_another_processor_rounded_them_otherwise(event):
-    stored, same, other = (
-        joint_likelihood(bd.Model(in_other_unit(event, factor), 1.695)).describe()
-        for factor in (1, 1 + 4e-16, 1.001)
-    )
-    assert stored["data"] != same["data"] and in_todays_terms(stored, same) == same
-    assert in_todays_terms(stored, other) != other
-    released = {key: value for key, value in stored.items() if key != "data_rounded"}
-    assert in_todays_terms(released, stored) == stored and in_todays_terms(released, other) != other
 
 
 def test_too_few_points_repeated_events_and_a_wrong_theta_are_refused(event):

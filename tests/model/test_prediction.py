@@ -7,11 +7,10 @@ import pytest
 from astropy import units
 from plain import dense_normal
 from scipy import stats
-from small import TRUTH, small_event, small_model
+from small import PARALLEL_FOLDS, TRUTH, small_event, small_model
 
 import bayesdisk as bd
 from bayesdisk.migrations.summaries import prior_records
-from bayesdisk.model.lenses.stars import AS_RELEASED
 from bayesdisk.model.model import joint_likelihood
 
 
@@ -114,7 +113,7 @@ def test_priors_may_be_text_and_a_system_brings_its_redshift():
 def test_the_priors_of_a_released_summary_are_read_as_today_s():
     events = [magnitudes(0, "a"), magnitudes(1, "b")]
     space = joint_likelihood(
-        bd.Model(events, 1.695, priors={"mu": "beta(2,5)", "a_s": 0.5} | AS_RELEASED)
+        bd.Model(events, 1.695, priors={"mu": "beta(2,5)", "a_s": 0.5} | PARALLEL_FOLDS)
     ).space
     for name, record in prior_records(space.describe()).items():
         for key, value in record.items():

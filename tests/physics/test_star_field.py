@@ -12,7 +12,7 @@ from bayesdisk.physics.point_masses import PointMasses, tiles_over
 from bayesdisk.physics.source_plane import DiskImage, Pattern
 from bayesdisk.physics.star_field import Stars, draw_stars
 from bayesdisk.physics.tracks import Track
-from bayesdisk.simulation.crossing import cross
+from bayesdisk.simulation.lensing import cross
 
 TIMES = np.linspace(-60, 60, 21)
 SMALL = {"width": 10.0, "resolution": 0.5}

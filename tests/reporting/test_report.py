@@ -8,18 +8,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from altered import HOSTILE, altered, repeated
+from altered import HOSTILE, altered, bare_page, repeated
 from matplotlib.contour import ContourSet
 from matplotlib.text import Text
 from small import TRUTH, small_event
 
 import bayesdisk as bd
-from bayesdisk.reporting.figures.catalogue import rendered
+from bayesdisk.fitting.figures.catalogue import FIGURES
+from bayesdisk.reporting.figures.catalogue import available
 from bayesdisk.reporting.figures.contours import smoothing
 from bayesdisk.reporting.figures.scales import scale_of
+from bayesdisk.reporting.figures.style import png_and_pdf
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.text.latex import latex_table
-from bayesdisk.reporting.text.page import page
 from bayesdisk.reporting.text.table import QUANTITIES, sections
 
 TURN = 2.0 * np.pi
@@ -27,10 +28,6 @@ TURN = 2.0 * np.pi
 
 def texts(figure):
     return "\n".join(text.get_text() for text in figure.findobj(Text) if text.get_visible())
-
-
-def bare_page(result):
-    return page(Fit(result.data), {})
 
 
 def vertical_lines(ax):
@@ -66,7 +63,7 @@ def test_sizes_come_first_on_real_data(small_result):
 @pytest.mark.parametrize("converged", [True, False])
 def test_an_unconverged_fit_says_so_everywhere(small_result, converged):
     result = altered(small_result, converged=converged)
-    shown = [texts(result.figure(name)) for name in Fit(result.data).figures()]
+    shown = [texts(result.figure(name)) for name in available(FIGURES, Fit(result.data))]
     shown += [str(result.summary()), result.latex(["mu"]), bare_page(result)]
     shown.append(texts(altered(small_result, converged=True).corner(["mu"], others=result)))
     assert ["NOT CONVERGED" in text for text in shown] == [not converged] * len(shown)
@@ -242,7 +239,7 @@ def test_ten_events_stay_readable(small_joint_result):
     )
     chains = altered(result, method="chains")
     assert (
-        rendered(Fit(chains.data), "traces")[1].startswith(b"%PDF")
+        png_and_pdf(lambda: chains.figure("traces"))[1].startswith(b"%PDF")
         and len(chains.figure("traces").axes) <= 12
     )
 
@@ -285,6 +282,8 @@ def test_magnitudes_are_drawn_as_such_and_pdfs_suit_a_journal(small_result):
     assert upper.yaxis_inverted() and upper.lines[2].get_ydata() == pytest.approx(
         -2.5 * np.log10(flux / 3.631e6)
     )
-    assert all(result.figure(name).get_figwidth() < 7.11 for name in Fit(result.data).figures())
+    assert all(
+        result.figure(name).get_figwidth() < 7.11 for name in available(FIGURES, Fit(result.data))
+    )
     result.figure("sizes").savefig(pdf := io.BytesIO(), format="pdf")
     assert b"/Type3" not in pdf.getvalue()

@@ -5,13 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from altered import altered
-from small import FIXED, TRUTH, small_event, small_model
+from altered import altered, bare_page
+from small import FIXED, PARALLEL_FOLDS, TRUTH, small_event, small_model
 
 import bayesdisk as bd
-from bayesdisk.model.lenses.stars import AS_RELEASED
-from bayesdisk.reporting.fit import Fit
-from bayesdisk.reporting.text.page import page
 from bayesdisk.results import adequacy
 
 LOOSE = {key: value for key, value in FIXED.items() if key != "strength"} | {"a_s": TRUTH["a_s"]}
@@ -113,7 +110,7 @@ def test_scatter_does_not_hide_a_missed_fold_and_every_output_says_so(missed):
     summary = missed.summary()
     assert summary["events"]["double"]["p_value"] > 0.05
     assert summary["adequate"] is False
-    text = html.unescape(page(Fit(missed.data), {}))
+    text = html.unescape(bare_page(missed))
     banner = next(each.get_text() for each in missed.corner().texts if each.get_gid() == "banner")
     for said in (
         str(summary)[:500],
@@ -163,7 +160,7 @@ def test_understated_errors_alone_are_adequate(as_if_converged):
 @pytest.mark.slow
 def test_the_stars_lens_finds_the_second_fold_and_draws_it():
     result = quick(
-        small_model(two_folds(), lens="stars", priors=LOOSE | {"fold_time": 1e4} | AS_RELEASED)
+        small_model(two_folds(), lens="stars", priors=LOOSE | {"fold_time": 1e4} | PARALLEL_FOLDS)
     )
     summary = result.summary()
     assert summary["adequate"] and summary["settings"]["lens"] == "stars"
@@ -228,7 +225,7 @@ def test_the_same_fit_judges_nothing_until_it_has_converged(missed):
     assert (event["adequate"], event["verdict"], event["direction"]) == (None, None, "undecided")
     [warning] = summary["warnings"]
     assert warning.startswith("NOT CONVERGED") and "--max-calls" in warning
-    for said in (str(summary), page(Fit(result.data), {}), result.latex()):
+    for said in (str(summary), bare_page(result), result.latex()):
         assert "NOT CONVERGED" in said
         assert not any(
             words in said for words in ("NOT ADEQUATE", "may be quoted", "--mask", "--accuracy")

@@ -91,7 +91,9 @@ def test_a_joint_fit_gives_a_frame_a_summary_and_a_notebook_view(small_joint_res
 def test_dynesty_plots_its_own_results_from_a_stored_fit(small_result, tmp_path, monkeypatch):
     from dynesty import plotting
 
-    monkeypatch.setattr("bayesdisk.fitting.result.drawn_files", lambda fit: iter(()))
+    monkeypatch.setattr(
+        "bayesdisk.reporting.posterior.Posterior._drawn_files", lambda fit: iter(())
+    )
     options = {"live_points": 40, "compare": False, "sampler_options": {"dlogz": 1.0}}
     bd.sample(small_model(), "dynesty", seed=1, workers=1, progress=False, **options).save(tmp_path)
     result = bd.load(tmp_path)

@@ -6,12 +6,13 @@ from scipy import stats
 from small import small_event, small_model
 
 import bayesdisk as bd
-from bayesdisk.fitting.run import Run, Settings
+from bayesdisk.fitting.run import Run
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.runtime.checkpoint import Checkpoint
 from bayesdisk.runtime.workers import Workers
 from bayesdisk.sampling import grids
 from bayesdisk.sampling.problems import WHOLE
+from bayesdisk.sampling.settings import Settings
 from bayesdisk.sampling.stages import Stages
 
 # A disk without a modulation has no basis, so only the rays can be at fault.

@@ -13,7 +13,7 @@ from small import FIXED, TRUTH, small_event, small_model
 from toys import toy_chains
 
 import bayesdisk as bd
-from bayesdisk.fitting.run import Run, Settings
+from bayesdisk.fitting.run import Run
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.model.parameters import Case, Parameter, Space
 from bayesdisk.model.priors import TURN, Uniform
@@ -28,6 +28,7 @@ from bayesdisk.sampling.proposals.moves import MOVES, Block, proposals, propose
 from bayesdisk.sampling.samplers import joint
 from bayesdisk.sampling.samplers.chains import Goal
 from bayesdisk.sampling.samplers.nested import nested_run
+from bayesdisk.sampling.settings import Settings
 from bayesdisk.sampling.stages import Stages
 
 WAYS = (

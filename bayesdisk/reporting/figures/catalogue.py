@@ -1,48 +1,68 @@
-"""The figures of a fit by name, and as files."""
+"""How a result lists its figures, and draws one by its name."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from bayesdisk.combining import figures as events
 from bayesdisk.errors import InputError
-from bayesdisk.fitting.figures import curves, disk, lens, magnification, marginals
 from bayesdisk.reporting.figures.corner import corner_figure
-from bayesdisk.reporting.figures.style import png_and_pdf
 from bayesdisk.reporting.fit import Fit
 
-_DRAWERS = {
-    "events": events.events_figure,
-    "common_sizes": events.common_size_figure,
-    "crossings": marginals.crossing_figure,
-    "light_curves": curves.light_curve_figure,
-    "colour": curves.colour_figure,
-    "magnification": magnification.magnification_figure,
-    "lens": lens.lens_figure,
-    "map": disk.map_figure,
-    "strips": disk.strip_figure,
-    "sizes": disk.size_figure,
-    "temperature": disk.temperature_figure,
-    "traces": marginals.trace_figure,
-}
+SEVERAL_WAVELENGTHS = "it needs several wavelengths"
 
 
-def draw(fit: Fit, name: str, event: str | None = None) -> Figure:
-    """One figure, for every event or for one."""
-    chosen, names = fit.chosen(event), fit.figures()
-    if name not in names:
-        reason = (
-            " (it needs several wavelengths)"
-            if name in ("sizes", "common_sizes", "temperature", "colour")
-            else ""
-        )
-        reason = " (its lens has no departures)" if name in ("magnification", "lens") else reason
-        raise InputError(f"this result's figures are {', '.join(names)}, not {name!r}{reason}")
-    return (
-        corner_figure(fit, event=event, truths=fit.summary.get("truth"))
-        if name == "corner"
-        else _DRAWERS[name](fit, chosen)
-    )
+class FigureKind(NamedTuple):
+    """One of a report's figures.
+
+    Attributes
+    ----------
+    title, caption
+        What the page says above it and below it.
+    draw
+        Draws it for the events that are named.
+    applies
+        Says whether a result has what it shows.
+    why_absent
+        What to tell a user who asks for it where it does not apply.
+    """
+
+    title: str
+    caption: str
+    draw: Callable[[Fit, list[str]], Figure]
+    applies: Callable[[Fit], bool]
+    why_absent: str = ""
 
 
-def rendered(fit: Fit, name: str) -> tuple[bytes, bytes]:
-    """Return one figure of a fit as PNG and as PDF."""
-    return png_and_pdf(lambda: draw(fit, name))
+Catalogue = Mapping[str, FigureKind]  # by name, in the order of the page
+
+
+def _corner(fit: Fit, events: list[str]) -> Figure:
+    event = None if events == fit.events else events[0]
+    return corner_figure(fit, event=event, truths=fit.summary.get("truth"))
+
+
+CORNER = FigureKind(
+    "Corner plot",
+    "Contours hold 68% and 95% of the draws. Titles give the median and the 90% interval, of each "
+    "mode if two lie apart, with its weight.",
+    _corner,
+    lambda fit: True,
+)
+
+
+def available(catalogue: Catalogue, fit: Fit) -> list[str]:
+    """Return the names of the figures that a result can draw."""
+    return [name for name, kind in catalogue.items() if kind.applies(fit)]
+
+
+def draw(catalogue: Catalogue, fit: Fit, name: str, event: str | None = None) -> Figure:
+    """Draw one figure, for every event or for one."""
+    events = fit.chosen(event)
+    names = available(catalogue, fit)
+    if name in names:
+        return catalogue[name].draw(fit, events)
+    message = f"this result's figures are {', '.join(names)}, not {name!r}"
+    if name in list(catalogue) and catalogue[name].why_absent:
+        message += f" ({catalogue[name].why_absent})"
+    raise InputError(message)

@@ -15,12 +15,12 @@ from matplotlib.transforms import Bbox, TransformedBbox
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.reference.findings import Findings
 from bayesdisk.reporting.figures import style
 from bayesdisk.reporting.figures.contours import contour_options
 from bayesdisk.reporting.figures.overlays import (
     Cloud,
     Mark,
+    PointEstimate,
     events_alone,
     inversion_mark,
     other_fit,
@@ -48,7 +48,7 @@ def corner_figure(
     parameters: Sequence[str] | None = None,
     *,
     event: str | None = None,
-    others: Sequence[tuple[str | None, Fit | Findings]] = (),
+    others: Sequence[tuple[str | None, Fit | PointEstimate]] = (),
     truths: Mapping[str, Any] | None = None,
     prior: bool = False,
     label: str | None = None,

@@ -1,18 +1,32 @@
 """What can be laid over a corner plot, matched to the columns that it shows."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from bayesdisk._arrays import Array
+from bayesdisk.data.event import Event
 from bayesdisk.errors import InputError
 from bayesdisk.physics.ranges import ANY, POSITIVE, checked
-from bayesdisk.reference.findings import Findings
 from bayesdisk.reporting.fit import Column, Fit
 from bayesdisk.reporting.text.table import alarms
 
 _MOST_EVENTS = 10
+
+
+@runtime_checkable
+class PointEstimate(Protocol):
+    """One event's best values and their errors, by name, as an inversion has them."""
+
+    @property
+    def event(self) -> Event: ...
+
+    @property
+    def parameters(self) -> dict[str, float]: ...
+
+    @property
+    def errors(self) -> dict[str, float]: ...
 
 
 class Cloud(NamedTuple):
@@ -79,7 +93,7 @@ def other_fit(
 
 
 def inversion_mark(
-    found: Findings, label: str, columns: Sequence[Column], event: str | None
+    found: PointEstimate, label: str, columns: Sequence[Column], event: str | None
 ) -> Mark:
     values, errors = _with_inclination(found.parameters), found.errors
     shown = [column for column in columns if column.event in (None, event, found.event.name)]

@@ -3,13 +3,12 @@
 import base64
 import json
 import struct
-from collections.abc import Mapping
+from collections.abc import Sequence
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 
-from bayesdisk.checking.tables import check_sections
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.text import table
 from bayesdisk.reporting.text.methods import methods, record, title
@@ -18,68 +17,30 @@ from bayesdisk.reporting.text.several_events import CAPTION, by_event
 
 _SHOWN_AT = 0.75  # CSS pixels for each pixel of a figure
 _LONG = 15  # rows, beyond which a section of the table starts folded
-_FIGURES = {
-    "corner": (
-        "Corner plot",
-        "Contours hold 68% and 95% of the draws. Titles give the median and the 90% interval, of each mode if two lie "
-        "apart, with its weight.",
-    ),
-    "events": (
-        "What each event adds",
-        "Medians and 90% intervals of each event alone, and of the result without it. The band is of all together.",
-    ),
-    "common_sizes": (
-        "The common size and wavelength",
-        "Medians and 90% intervals, which move together. The dashed line is no fit: it starts from the bluest band.",
-    ),
-    "crossings": ("Each crossing", "The parameters that belong to one event, in the joint fit."),
-    "light_curves": (
-        "Data and model",
-        "Points have their quoted errors. The model is the whole of it, with any random walk. The middle panel has the "
-        "caustic's part alone, in the bluest and the reddest band. Residuals are in units of the fitted noise; 90% "
-        "should lie in the grey strip.",
-    ),
-    "colour": (
-        "Colour",
-        "The bluest band less the reddest, on the nights that have both, with the model's 90% band. Bluer is up.",
-    ),
-    "magnification": (
-        "Magnification along the track",
-        "As the bluest and the reddest band see it, with 90% intervals. Dashes show the same disk behind the first "
-        "fold alone, kept straight. The difference is the caustic's shape, any other caustic, and the other images.",
-    ),
-    "lens": (
-        "The lens on the sky",
-        "The caustics at t0 under the likeliest kind of lens, and the hole's path during the campaign. The thick lines "
-        "and the disk are of one draw. The thin lines are of others, turned and mirrored to match it. Except behind a "
-        "cusp, the data give only the part of the path that is square to the fold.",
-    ),
-    "map": (
-        "Disk map",
-        "The median of r²I, with each wavelength scaled to a total of one. Where it is hatched or dotted, the map "
-        "shows the prior more than the data. Ticks at the left mark the bands. The cuts have 90% intervals.",
-    ),
-    "strips": ("Strip profile", "The light in strips parallel to the caustic, with 90% intervals."),
-    "sizes": (
-        "Size and wavelength",
-        "Medians and 90% intervals, which move together. The dashed line is no fit: it starts from the bluest band. "
-        "Near its inner edge a thin disk is flatter than 4/3.",
-    ),
-    "temperature": (
-        "Temperature",
-        "The blackbody that best matches how the light spreads at each wavelength, with its 90% interval. The "
-        "Page-Thorne profile has the sampled spin, and is scaled to meet it in the outer disk.",
-    ),
-    "traces": (
-        "Traces",
-        "With emcee each colour is one ensemble of walkers, and all should overlap with no drift. Draws from dynesty "
-        "are shuffled, so their order means nothing.",
-    ),
-}
 
 
-def page(fit: Fit, images: Mapping[str, bytes]) -> str:
-    """`images` holds each figure's PNG."""
+class ShownFigure(NamedTuple):
+    """A figure on the page."""
+
+    name: str
+    title: str
+    caption: str
+    png: bytes
+
+    @property
+    def width(self) -> int:
+        """The width at which it is shown, in CSS pixels."""
+        (pixels,) = struct.unpack(">I", self.png[16:20])  # where a PNG's header has its width
+        return int(round(_SHOWN_AT * pixels))
+
+    @property
+    def content(self) -> str:
+        """The image in base 64."""
+        return base64.b64encode(self.png).decode()
+
+
+def page(fit: Fit, figures: Sequence[ShownFigure], checks: Sequence[Any]) -> str:
+    """Return the page. Each of the `checks` has a `question`, a `table` and a `sentence`."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -87,16 +48,6 @@ def page(fit: Fit, images: Mapping[str, bytes]) -> str:
     template = environment.from_string(
         files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     )
-    figures = [
-        {
-            "name": name,
-            "title": _FIGURES[name][0],
-            "caption": _FIGURES[name][1],
-            "width": round(_SHOWN_AT * struct.unpack(">I", png[16:20])[0]),
-            "content": base64.b64encode(png).decode(),
-        }
-        for name, png in images.items()
-    ]
     sections = table.sections(fit, brief=False)
     return template.render(
         fit=fit,
@@ -108,7 +59,7 @@ def page(fit: Fit, images: Mapping[str, bytes]) -> str:
         by_event=by_event(fit),
         by_event_caption=CAPTION,
         truth=_beside_the_truth(fit),
-        checks=check_sections(fit.summary.get("checks", {})),
+        checks=checks,
         warnings=fit.other_warnings,
         assumptions=assumptions(fit),
         alarms=table.alarms(fit),

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from bayesdisk._arrays import Array
-from bayesdisk.sampling.inherited import inherited_draws
 from bayesdisk.model.interface import JointProblem
 from bayesdisk.model.parameters import Space
 from bayesdisk.physics.ranges import DIRECTIONS
@@ -20,6 +19,7 @@ from bayesdisk.sampling.grids import (
     use_grids,
 )
 from bayesdisk.sampling.hypotheses import Hypothesis
+from bayesdisk.sampling.inherited import inherited_draws
 from bayesdisk.sampling.problems import TOGETHER, WHOLE, event_key
 from bayesdisk.sampling.samplers.chains import Chains, Goal, sample_chains
 from bayesdisk.sampling.samplers.joint import joint_start
