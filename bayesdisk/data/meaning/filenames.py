@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bayesdisk.data.meaning.layout import Layout
@@ -10,8 +10,12 @@ from bayesdisk.data.meaning.options import Options, for_file
 from bayesdisk.data.passbands import is_short_name, standard_name
 from bayesdisk.errors import InputError
 
-_IMAGE = re.compile(r"(?:image|img)?([A-F][1-3]?(?:\+[A-F][1-3]?)*)")
-_LAST_WORDS = re.compile(r"(?:^|[-_. ])([^-_. ]+)(?=(?:[-_. ][^-_. ]+)?$)")
+_ONE_IMAGE = r"[A-F][1-3]?"
+_IMAGE = re.compile(rf"(?:image|img)?({_ONE_IMAGE}(?:\+{_ONE_IMAGE})*)")  # A, imgA1, A+B
+_SEPARATOR = r"[-_. ]"
+_WORD = r"[^-_. ]+"
+# A match is one of the last two words with the separator before it. Group 1 is the word alone.
+_LAST_TWO_WORDS = re.compile(rf"(?:^|{_SEPARATOR})({_WORD})(?=(?:{_SEPARATOR}{_WORD})?$)")
 
 
 @dataclass(frozen=True)
@@ -24,34 +28,15 @@ class Labels:
 
 
 def label_files(layouts: Sequence[Layout], options: Options) -> list[Labels]:
-    """Labels from the options, and from the last two words of each file's name."""
-    words = [_last_words(layout) for layout in layouts]
+    """Return each layout's labels, from the options and the last two words of its file's name."""
     stems = [_stem(layout) for layout in layouts]
-    read = [
-        _read_name(layout, last, stems, options)
-        for layout, last in zip(layouts, words, strict=True)
-    ]
-    named_bands = {band for _, band, _ in read}
-    asked = options.band.get(None, [])
-    labels = []
-    for layout, (dataset, band, image) in zip(layouts, read, strict=True):
-        sheet, own = layout.sheet, for_file(options.band, layout.sheet)
-        if own is not None and (len(own) > 1 or _has_band(layout)):
-            raise InputError(
-                f"--band FILE=BAND gives one band to a file that has none, which does not fit {sheet.label}"
-            )
-        if own:
-            band = own[0]
-        elif len(asked) == 1 and not _has_band(layout) and (band is None or len(named_bands) == 1):
-            if band and band != standard_name(asked[0]):
-                sheet.notes.append(
-                    f"the band is {asked[0]} as --band says, though the file's name suggests {band}"
-                )
-            band = asked[0]
-        elif band:
-            sheet.notes.append(f"band {band} is taken from the file's name")
-        labels.append(Labels(dataset, band, image))
-    return _distinct(labels, layouts)
+    from_names = [_labels_from_name(layout, stems, options) for layout in layouts]
+    names_agree = len({labels.band for labels in from_names}) == 1
+    with_bands = []
+    for layout, labels in zip(layouts, from_names, strict=True):
+        band = _choose_band(layout, labels.band, options, names_agree=names_agree)
+        with_bands.append(replace(labels, band=band))
+    return _with_distinct_datasets(with_bands, layouts)
 
 
 def _stem(layout: Layout) -> str:
@@ -59,92 +44,149 @@ def _stem(layout: Layout) -> str:
     return layout.sheet.label if path is None else Path(path.name.removesuffix(".gz")).stem
 
 
-def _last_words(layout: Layout) -> list[re.Match[str]]:
-    found = list(_LAST_WORDS.finditer(_stem(layout)))
-    meaningful = [word for word in found if _IMAGE.fullmatch(word[1]) or is_short_name(word[1])]
-    return meaningful if found and found[-1] in meaningful else []
-
-
 def _has_band(layout: Layout) -> bool:
-    return (
-        layout.band is not None
-        or layout.wavelength is not None
-        or all(item.band for item in layout.measurements)
-    )
-
-
-def _read_name(
-    layout: Layout, words: list[re.Match[str]], stems: list[str], options: Options
-) -> tuple[str, str | None, str | None]:
-    sheet, stem = layout.sheet, _stem(layout)
-    images = {item.image for item in layout.measurements}
-    several = layout.image is not None or len(images) > 1
-    band = next((word[1] for word in reversed(words) if not _IMAGE.fullmatch(word[1])), None)
-    image = next(
-        (word for word in reversed(words) if _IMAGE.fullmatch(word[1]) and word[1] != "B"), None
-    )
-    if b := next((word for word in reversed(words) if word[1] == "B"), None):
-        if image or several or (band is None and _b_is_a_band(layout, b, stems, options)):
-            band = band or "B"
-        else:
-            image, band = b, band or ("B" if len(words) == 2 else None)
-    band = None if _has_band(layout) else band
-    if image is None or several:
-        return stem, band, None
-
-    letter = _IMAGE.sub(r"\1", image[1])
-    if images == {None}:
-        sheet.notes.append(f"image {letter} is taken from the file's name")
-    elif images != {letter}:
-        raise InputError(
-            f"{sheet.label}: its name says image {letter} but its columns say {images.pop()}; "
-            "give --columns time,mag,mag_err to take the image from the name, or rename the file"
-        )
-    return (stem[: image.start()] + stem[image.end() :]).strip("-_. ") or "data", band, letter
-
-
-def _b_is_a_band(layout: Layout, b: re.Match[str], stems: list[str], options: Options) -> bool:
-    """Settle whether the B of `lens_B.dat` is a band or an image, from its sister files and the options."""
-    sister = re.compile(f"{re.escape(b.string[: b.start(1)])}(.+){re.escape(b.string[b.end() :])}")
-    endings = {found[1] for stem in stems if (found := sister.fullmatch(stem))} - {"B"}
-    if any(map(_IMAGE.fullmatch, endings)):
-        return False
-    asked = for_file(options.band, layout.sheet) or options.band.get(None, [])
-    if any(map(is_short_name, endings)) or "B" in asked:
+    """Return whether a table's own columns give its bands."""
+    if layout.band is not None or layout.wavelength is not None:
         return True
-    if asked or _has_band(layout) or "B" in options.images or layout.measurements[0].image == "B":
+    return all(measurement.band for measurement in layout.measurements)
+
+
+def _choose_band(
+    layout: Layout, band_in_name: str | None, options: Options, *, names_agree: bool
+) -> str | None:
+    """Return a file's band, from the option `band` or else from its name.
+
+    A single band that is given for all files overrides their names only if those all agree.
+    """
+    sheet = layout.sheet
+    for_this_file = for_file(options.band, sheet)
+    if for_this_file is not None and (len(for_this_file) > 1 or _has_band(layout)):
+        raise InputError(
+            "--band FILE=BAND gives one band to a file that has none, which does not fit "
+            f"{sheet.label}"
+        )
+    if for_this_file:
+        return for_this_file[0]
+
+    for_all_files = options.band.get(None, [])
+    if len(for_all_files) == 1 and not _has_band(layout) and (band_in_name is None or names_agree):
+        band = for_all_files[0]
+        if band_in_name and band_in_name != standard_name(band):
+            sheet.notes.append(
+                f"the band is {band} as --band says, though the file's name suggests {band_in_name}"
+            )
+        return band
+    if band_in_name:
+        sheet.notes.append(f"band {band_in_name} is taken from the file's name")
+    return band_in_name
+
+
+def _labels_from_name(layout: Layout, stems: list[str], options: Options) -> Labels:
+    """Return the labels in a file's name. The data set is the name less any image."""
+    sheet = layout.sheet
+    stem = _stem(layout)
+    images_in_columns = {measurement.image for measurement in layout.measurements}
+    has_several_images = layout.image is not None or len(images_in_columns) > 1
+
+    words = _label_words(stem)
+    band = None
+    image_word = None
+    b_word = None
+    for word in words:  # of two words of one sort, the later counts
+        if word[1] == "B":
+            b_word = word
+        elif _IMAGE.fullmatch(word[1]):
+            image_word = word
+        else:
+            band = word[1]
+    if b_word:
+        if image_word or has_several_images:
+            band = band or "B"
+        elif band is None and _b_is_a_band(layout, b_word, stems, options):
+            band = "B"
+        else:
+            image_word = b_word
+            if band is None and len(words) == 2:  # as in lens_B_B
+                band = "B"
+    if _has_band(layout):
+        band = None
+    if image_word is None or has_several_images:
+        return Labels(stem, band, None)
+
+    image = _IMAGE.sub(r"\1", image_word[1])
+    if images_in_columns == {None}:
+        sheet.notes.append(f"image {image} is taken from the file's name")
+    elif images_in_columns != {image}:
+        raise InputError(
+            f"{sheet.label}: its name says image {image} but its columns say "
+            f"{images_in_columns.pop()}; give --columns time,mag,mag_err to take the image from "
+            "the name, or rename the file"
+        )
+    without_image = stem[: image_word.start()] + stem[image_word.end() :]
+    return Labels(without_image.strip("-_. ") or "data", band, image)
+
+
+def _label_words(stem: str) -> list[re.Match[str]]:
+    """Return those of a name's last two words that are images or bands, if its last word is one."""
+    words = list(_LAST_TWO_WORDS.finditer(stem))
+    labels = [word for word in words if _IMAGE.fullmatch(word[1]) or is_short_name(word[1])]
+    return labels if words and words[-1] in labels else []
+
+
+def _b_is_a_band(layout: Layout, b_word: re.Match[str], stems: list[str], options: Options) -> bool:
+    """Settle whether the B of `lens_B.dat` is a band or an image, by sister files and options."""
+    before = re.escape(b_word.string[: b_word.start(1)])
+    after = re.escape(b_word.string[b_word.end() :])
+    in_place_of_b = set()
+    for stem in stems:
+        sister = re.fullmatch(f"{before}(.+){after}", stem)
+        if sister and sister[1] != "B":
+            in_place_of_b.add(sister[1])
+    if any(map(_IMAGE.fullmatch, in_place_of_b)):
         return False
-    if layout.measurements[0].image:
+
+    given_bands = for_file(options.band, layout.sheet) or options.band.get(None, [])
+    if any(map(is_short_name, in_place_of_b)) or "B" in given_bands:
+        return True
+    image_in_columns = layout.measurements[0].image
+    if given_bands or _has_band(layout) or "B" in options.images or image_in_columns == "B":
+        return False
+    if image_in_columns:
         return True
     raise InputError(
-        f"{layout.sheet.label}: the B in its name may be a band or an image; give the band with --band"
+        f"{layout.sheet.label}: the B in its name may be a band or an image; "
+        "give the band with --band"
     )
 
 
-def _distinct(labels: list[Labels], layouts: Sequence[Layout]) -> list[Labels]:
-    """Keep apart the data sets of files that share a name, unless they are images of one set in one folder."""
-    origins: dict[str, list[str]] = {}
-    places = []
-    for label, layout in zip(labels, layouts, strict=True):
-        path = layout.sheet.path or Path(layout.sheet.label)
-        place = str(
-            path.absolute().with_name(label.dataset + path.suffix)
-            if label.image
-            else path.absolute()
-        )
-        places.append(place + ("*" if label.image else ""))
-        origins.setdefault(label.dataset, []).append(places[-1])
-    result = []
-    for label, place in zip(labels, places, strict=True):
-        rivals = sorted(set(origins[label.dataset]))
-        dataset = label.dataset
-        if len(rivals) > 1:
-            folders = [Path(rival).parent.name for rival in rivals]
-            unique = len(set(folders)) == len(folders)
-            dataset = (
-                f"{Path(place).parent.name}/{dataset}"
-                if unique
-                else f"{dataset} ({rivals.index(place) + 1})"
-            )
-        result.append(Labels(dataset, label.band, label.image))
-    return result
+def _with_distinct_datasets(all_labels: list[Labels], layouts: Sequence[Layout]) -> list[Labels]:
+    """Keep apart the data sets of files that share a name.
+
+    Files that hold the images of one data set, in one folder, stay together. Others are told apart
+    by their folders' names, or else by numbers.
+    """
+    origins = [_origin(labels, layout) for labels, layout in zip(all_labels, layouts, strict=True)]
+    origins_by_dataset: dict[str, set[str]] = {}
+    for labels, origin in zip(all_labels, origins, strict=True):
+        origins_by_dataset.setdefault(labels.dataset, set()).add(origin)
+
+    distinct = []
+    for labels, origin in zip(all_labels, origins, strict=True):
+        namesakes = sorted(origins_by_dataset[labels.dataset])
+        folders = {Path(namesake).parent.name for namesake in namesakes}
+        if len(namesakes) == 1:
+            dataset = labels.dataset
+        elif len(folders) == len(namesakes):
+            dataset = f"{Path(origin).parent.name}/{labels.dataset}"
+        else:
+            dataset = f"{labels.dataset} ({namesakes.index(origin) + 1})"
+        distinct.append(replace(labels, dataset=dataset))
+    return distinct
+
+
+def _origin(labels: Labels, layout: Layout) -> str:
+    """Return a file's full path, or a text like one that the files of a data set's images share."""
+    path = (layout.sheet.path or Path(layout.sheet.label)).absolute()
+    if labels.image:
+        return f"{path.with_name(labels.dataset + path.suffix)}*"
+    return str(path)

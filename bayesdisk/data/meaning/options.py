@@ -1,4 +1,8 @@
-"""The options of `read_event`, checked and brought to one form from Python, TOML and command-line spellings."""
+"""The options of `read_event`, checked and brought to one form.
+
+They may be spelled as in Python, in TOML or on the command line. Each private converter takes an
+option's value and its `key`, which names the option in an error message.
+"""
 
 import math
 import numbers
@@ -11,18 +15,32 @@ from typing import Any, TypeVar
 
 from bayesdisk._inputs import uncertain
 from bayesdisk.data.event import Passband
+from bayesdisk.data.meaning.dates import DATE_ORDERS
 from bayesdisk.data.meaning.headings import image_name
 from bayesdisk.data.sheet import Sheet
 from bayesdisk.errors import InputError
 
 T = TypeVar("T")
-DEFAULT_MAX_GAP = 20.0
-NO_SPLIT = "none"  # for `split_by`
+
+DEFAULT_MAX_GAP = 20.0  # days; the widest gap in a reference image to interpolate across
+NO_SPLIT = "none"  # the value of `split_by` that names no column
+_SMALLEST_CLIP = 3  # standard deviations; less would drop good points
+_HALF_A_DIGIT = 0.500001  # of a masked epoch's last digit; just over half, to include the ends
 
 
 @dataclass(frozen=True)
 class Mask:
-    """Times from `start` to `end` to drop, in one band or in all. `epoch` is set when one epoch was named."""
+    """A range of times to drop.
+
+    Attributes
+    ----------
+    start, end
+        The first and last time, in days.
+    band
+        The band to drop them in, or None for all.
+    epoch
+        The time that the user named, if that was one epoch and not a range.
+    """
 
     start: float
     end: float
@@ -31,39 +49,46 @@ class Mask:
 
 
 class Options:
-    """See `read_event`. In the dictionaries, the key None holds what applies to every file or band."""
+    """The checked options of `read_event`, which says what each one means.
+
+    In the dictionaries, the key None holds what applies to every file or band.
+
+    Parameters
+    ----------
+    given
+        The options by name. One that is None takes its default.
+    """
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        rest = {key: value for key, value in given.items() if value is not None}
-        self.columns = _keyed(rest.pop("columns", {}), "columns", _column_names)
-        self.image = _optional(
-            rest.pop("image", None), "image", lambda value, key: image_name(_text(value, key))
-        )
-        self.reference_factors = _references(rest.pop("reference", []))
+        unread = {key: value for key, value in given.items() if value is not None}
+        self.columns = _lists_by_name(unread.pop("columns", {}), "columns", _column_names)
+        self.image = _optional(unread.pop("image", None), "image", _image)
+        self.reference_factors = _references(unread.pop("reference", []))
         self.reference = list(self.reference_factors)
-        self.has_delays = "delays" in rest
-        self.delays, self.delay_errors = read_delays(rest.pop("delays", {}))
-        self.max_gap = _number(rest.pop("max_gap", DEFAULT_MAX_GAP), "max_gap")
-        self.band = _keyed(rest.pop("band", {}), "band", _words)
-        self.passband = _single(rest.pop("passband", {}), "passband", _passband)
-        self.window = _optional(rest.pop("window", None), "window", _range)
-        self.mask = _masks(rest.pop("mask", []))
-        self.clip = _optional(rest.pop("clip", None), "clip", _number)
-        self.kind = _choice(rest.pop("kind", None), "kind", ("flux", "magnitude", "ratio"))
-        self.method = _optional(rest.pop("method", None), "method", _text)
-        self.split_by = [
-            name for name in _words(rest.pop("split_by", []), "split_by") if name != NO_SPLIT
-        ]
-        self.select = _selections(rest.pop("select", {}))
-        self.time_offset = _single(rest.pop("time_offset", {}), "time_offset", _number)
-        self.date_order = _choice(rest.pop("date_order", None), "date_order", ("ymd", "dmy", "mdy"))
-        self.missing = [
-            _number(word, "missing") for word in _words(rest.pop("missing", []), "missing")
-        ]
-        self.encoding = _optional(rest.pop("encoding", None), "encoding", _encoding)
-        self.name = _optional(rest.pop("name", None), "name", _text)
-        if rest:
-            raise InputError(f"{', '.join(rest)} is not an option for reading data")
+        self.has_delays = "delays" in unread
+        self.delays, self.delay_errors = read_delays(unread.pop("delays", {}))
+        self.max_gap = _number(unread.pop("max_gap", DEFAULT_MAX_GAP), "max_gap")
+        self.band = _lists_by_name(unread.pop("band", {}), "band", _words)
+        self.passband = _values_by_name(unread.pop("passband", {}), "passband", _passband)
+        self.window = _optional(unread.pop("window", None), "window", _time_range)
+        self.mask = _masks(unread.pop("mask", []))
+        self.clip = _optional(unread.pop("clip", None), "clip", _number)
+        self.kind = _choice(unread.pop("kind", None), "kind", ("flux", "magnitude", "ratio"))
+        self.method = _optional(unread.pop("method", None), "method", _text)
+        split_by = _words(unread.pop("split_by", []), "split_by")
+        self.split_by = [name for name in split_by if name != NO_SPLIT]
+        self.select = _selections(unread.pop("select", {}))
+        self.time_offset = _values_by_name(unread.pop("time_offset", {}), "time_offset", _number)
+        self.date_order = _choice(unread.pop("date_order", None), "date_order", DATE_ORDERS)
+        missing = _words(unread.pop("missing", []), "missing")
+        self.missing = [_number(word, "missing") for word in missing]
+        self.encoding = _optional(unread.pop("encoding", None), "encoding", _encoding)
+        self.name = _optional(unread.pop("name", None), "name", _text)
+        if unread:
+            raise InputError(f"{', '.join(unread)} is not an option for reading data")
+        self._check_values()
+
+    def _check_values(self) -> None:
         if self.delays and not self.reference:
             raise InputError("--delays only shifts reference images; name them with --reference")
         if self.image in self.reference:
@@ -71,16 +96,17 @@ class Options:
                 f"image {self.image} cannot be its own reference; give --reference another image"
             )
         if self.max_gap < 0:
-            raise _wrong("max_gap", "zero or more days", self.max_gap)
-        if self.clip is not None and self.clip < 3:
-            raise _wrong(
-                "clip", "3 standard deviations or more (less would drop good points)", self.clip
-            )
+            raise _invalid("max_gap", "zero or more days", self.max_gap)
+        if self.clip is not None and self.clip < _SMALLEST_CLIP:
+            expected = f"{_SMALLEST_CLIP} standard deviations or more (less would drop good points)"
+            raise _invalid("clip", expected, self.clip)
 
     @property
     def images(self) -> list[str]:
         """The images that the options name."""
-        return ([self.image] if self.image else []) + self.reference
+        if self.image:
+            return [self.image, *self.reference]
+        return list(self.reference)
 
     def check_files(self, sheets: list[Sheet]) -> None:
         """Refuse a setting for a file that was not given."""
@@ -94,105 +120,144 @@ class Options:
 
 
 def read_delays(given: Any) -> tuple[dict[str, float], dict[str, float]]:
-    """Return each image's delay in days, and the error of each that has one. A bare 0 says that there are none."""
-    delays = _single(given, "delays", lambda value, key: uncertain(value, _flag(key)))
-    if delays == {None: (0.0, 0.0)}:
+    """Read the option `delays`.
+
+    Parameters
+    ----------
+    given
+        A mapping from images to delays, or text such as `B=8.8+-0.8,C=1.1`. A bare 0 says that
+        there are none.
+
+    Returns
+    -------
+    delays
+        Each image's delay, in days.
+    errors
+        The standard deviation of each delay that has one, in days.
+    """
+    entries = _values_by_name(given, "delays", _number_with_error)
+    if entries == {None: (0.0, 0.0)}:
         return {}, {}
-    if None in delays:
-        raise _wrong("delays", "days for each image, such as B=8.8+-0.8,C=1.1; or 0 for all", given)
-    named = {image_name(image): pair for image, pair in delays.items() if image is not None}
-    return {image: days for image, (days, _) in named.items()}, {
-        image: sd for image, (_, sd) in named.items() if sd
-    }
+    by_image = {}
+    for image, entry in entries.items():
+        if image is None:
+            expected = "days for each image, such as B=8.8+-0.8,C=1.1; or 0 for all"
+            raise _invalid("delays", expected, given)
+        by_image[image_name(image)] = entry
+    delays = {image: days for image, (days, _) in by_image.items()}
+    errors = {image: error for image, (_, error) in by_image.items() if error}
+    return delays, errors
 
 
 def for_file(settings: Mapping[str | None, T], sheet: Sheet) -> T | None:
-    """The setting given for this file by its name, its stem, its path or a pattern such as `Q2237_*`."""
-    return next(
-        (value for pattern, value in settings.items() if pattern and _matches(pattern, sheet)), None
-    )
+    """Return the setting that is given for a sheet's file, or None.
+
+    A setting names its file by its name, its stem, its path or a pattern such as `Q2237_*`.
+    """
+    for pattern, value in settings.items():
+        if pattern and _matches(pattern, sheet):
+            return value
+    return None
 
 
 def _matches(pattern: str, sheet: Sheet) -> bool:
     path = sheet.path
     if path is None:
         return pattern == sheet.label
-    names = (path.name, path.stem, str(path))
-    return any(name == pattern or fnmatchcase(name, pattern) for name in names) or path.match(
-        pattern
-    )
+    for name in (path.name, path.stem, str(path)):
+        if name == pattern or fnmatchcase(name, pattern):
+            return True
+    return path.match(pattern)
 
 
 def _flag(key: str) -> str:
     return "--" + key.replace("_", "-")
 
 
-def _wrong(key: str, expected: str, value: Any) -> InputError:
-    return InputError(f"{_flag(key)} must be {expected}, not {' '.join(repr(value).split())[:80]}")
+def _invalid(key: str, expected: str, value: Any) -> InputError:
+    on_one_line = " ".join(repr(value).split())
+    return InputError(f"{_flag(key)} must be {expected}, not {on_one_line[:80]}")
+
+
+def _is_list(value: Any) -> bool:
+    """Return whether a value holds several items, as a list, a tuple or an array does."""
+    if not isinstance(value, Iterable) or isinstance(value, str | bytes | Mapping):
+        return False
+    return getattr(value, "ndim", 1) > 0
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if _is_list(value) else [value]
 
 
 def _optional(value: Any, key: str, convert: Callable[[Any, str], T]) -> T | None:
     return None if value is None else convert(value, key)
 
 
-def _is_list(value: Any) -> bool:
-    return (
-        isinstance(value, Iterable)
-        and not isinstance(value, str | bytes | Mapping)
-        and getattr(value, "ndim", 1) > 0
-    )
-
-
 def _text(value: Any, key: str) -> str:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, str | numbers.Real)
-        or not str(value).strip()
-    ):
-        raise _wrong(key, "a name", value)
+    is_name = isinstance(value, str | numbers.Real) and not isinstance(value, bool)
+    if not is_name or not str(value).strip():
+        raise _invalid(key, "a name", value)
     return str(value).strip()
 
 
+def _image(value: Any, key: str) -> str:
+    return image_name(_text(value, key))
+
+
 def _encoding(value: Any, key: str) -> str:
+    name = _text(value, key)
     try:
-        "".encode(name := _text(value, key))
+        "".encode(name)
     except LookupError:
-        raise _wrong(key, "the name of a code page, such as cp1251", value) from None
+        raise _invalid(key, "the name of a code page, such as cp1251", value) from None
     return name
 
 
 def _number(value: Any, key: str) -> float:
     try:
-        if not isinstance(value, bool) and math.isfinite(number := float(value)):
-            return number
+        number = float(value)
     except (TypeError, ValueError):
-        pass
-    raise _wrong(key, "a finite number", value)
+        number = math.nan
+    if isinstance(value, bool) or not math.isfinite(number):
+        raise _invalid(key, "a finite number", value)
+    return number
+
+
+def _number_with_error(value: Any, key: str) -> tuple[float, float]:
+    return uncertain(value, _flag(key))
 
 
 def _choice(value: Any, key: str, choices: tuple[str, ...]) -> Any:
     if value is not None and (not isinstance(value, str) or value not in choices):
-        raise _wrong(key, " or ".join(choices), value)
+        raise _invalid(key, " or ".join(choices), value)
     return value
 
 
 def _words(value: Any, key: str) -> list[str]:
-    items = value if _is_list(value) else [value]
-    return [_text(word, key) for item in items for word in _text(item, key).split(",")]
+    """Return the names in one or more items, each of which may list several with commas."""
+    words = []
+    for item in _as_list(value):
+        words += [_text(word, key) for word in _text(item, key).split(",")]
+    return words
 
 
 def _column_names(value: Any, key: str) -> list[str]:
-    items = list(value) if _is_list(value) else [value]
-    if not all(isinstance(item, str) for item in items):
-        raise _wrong(key, "names, such as time,-,mag,mag_err", value)
-    return [name.strip() or "-" for item in items for name in item.split(",")]
+    """Return the names of columns, with a dash for any that is empty."""
+    names = []
+    for item in _as_list(value):
+        if not isinstance(item, str):
+            raise _invalid(key, "names, such as time,-,mag,mag_err", value)
+        names += [name.strip() or "-" for name in item.split(",")]
+    return names
 
 
-def _range(value: Any, key: str) -> tuple[float, float]:
-    edges = list(value) if _is_list(value) else []
+def _time_range(value: Any, key: str) -> tuple[float, float]:
+    edges = _as_list(value)
     if len(edges) != 2:
-        raise _wrong(key, "two times, the first and the last", value)
-    start, end = (_number(edge, key) for edge in edges)
+        raise _invalid(key, "two times, the first and the last", value)
+    start = _number(edges[0], key)
+    end = _number(edges[1], key)
     if start >= end:
         raise InputError(
             f"{_flag(key)} {start:.10g} to {end:.10g} is empty: give the earlier time first"
@@ -201,103 +266,114 @@ def _range(value: Any, key: str) -> tuple[float, float]:
 
 
 def _entries(value: Any) -> list[tuple[str | None, Any]]:
-    """Keys and values from a dictionary, or from one or more items that are VALUE or KEY=VALUE."""
+    """Return names and values from a mapping, or from items that are VALUE or NAME=VALUE."""
     if isinstance(value, Mapping):
-        return [(str(key), item) for key, item in value.items()]
+        return [(str(name), item) for name, item in value.items()]
     entries: list[tuple[str | None, Any]] = []
-    for item in value if _is_list(value) else [value]:
-        if isinstance(item, str) and "=" in item:
-            for part in item.split(",") if item.count("=") > 1 else [item]:
-                key, _, text = part.rpartition("=")
-                entries.append((key.strip() or None, text.strip()))
-        else:
+    for item in _as_list(value):
+        if not isinstance(item, str) or "=" not in item:
             entries.append((None, item))
+            continue
+        # Commas part the entries of A=1,B=2, but belong to the value in FILE=time,mag,err.
+        parts = item.split(",") if item.count("=") > 1 else [item]
+        for part in parts:
+            name, _, text = part.rpartition("=")
+            entries.append((name.strip() or None, text.strip()))
     return entries
 
 
-def _keyed(
+def _lists_by_name(
     value: Any, key: str, convert: Callable[[Any, str], list[str]]
 ) -> dict[str | None, list[str]]:
-    result: dict[str | None, list[str]] = {}
+    """Return a list for each name, which grows if the name is repeated."""
+    lists: dict[str | None, list[str]] = {}
     for name, item in _entries(value):
-        result.setdefault(name, []).extend(convert(item, key))
-    return result
+        lists.setdefault(name, []).extend(convert(item, key))
+    return lists
 
 
-def _single(value: Any, key: str, convert: Callable[[Any, str], T]) -> dict[str | None, T]:
+def _values_by_name(value: Any, key: str, convert: Callable[[Any, str], T]) -> dict[str | None, T]:
+    """Return a value for each name, and refuse a name that is repeated."""
     entries = _entries(value)
     if len(dict(entries)) < len(entries):
-        raise _wrong(key, "one value for each name, as NAME=VALUE", value)
+        raise _invalid(key, "one value for each name, as NAME=VALUE", value)
     return {name: convert(item, key) for name, item in entries}
 
 
 def _references(value: Any) -> dict[str, float]:
-    """Return the factor on each reference's flux, from {image: factor}, or from items such as B,D and B=1,D=0.4."""
-    if not isinstance(value, Mapping):
-        words = (word.partition("=") for word in _words(value, "reference"))
-        value = {name.strip(): factor if equals else 1.0 for name, equals, factor in words}
-    found = {
-        image_name(_text(name, "reference")): _number(factor, "reference")
-        for name, factor in value.items()
-    }
-    if any(factor <= 0.0 for factor in found.values()):
-        raise _wrong(
-            "reference", "images, each with any factor above zero, such as B,D or B=1,D=0.4", value
-        )
-    return found
+    """Return the factor on each reference's flux, from a mapping or from B,D or B=1,D=0.4."""
+    key = "reference"
+    if isinstance(value, Mapping):
+        given = value
+    else:
+        given = {}
+        for word in _words(value, key):
+            name, equals, factor = word.partition("=")
+            given[name.strip()] = factor if equals else 1.0
+    factors = {_image(name, key): _number(factor, key) for name, factor in given.items()}
+    if any(factor <= 0.0 for factor in factors.values()):
+        expected = "images, each with any factor above zero, such as B,D or B=1,D=0.4"
+        raise _invalid(key, expected, given)
+    return factors
 
 
 def _selections(value: Any) -> dict[str, list[str]]:
-    """From {column: values}, or from items such as lens=Q1 and flag=0,2. A value from a dictionary stays whole."""
+    """Return each column's values to keep, from a mapping or from items such as flag=0,2.
+
+    A value from a mapping stays whole, even if it has a comma.
+    """
+    selections: dict[str, list[str]] = {}
     if isinstance(value, Mapping):
-        return {
-            str(key): [str(one).strip() for one in (item if _is_list(item) else [item])]
-            for key, item in value.items()
-        }
-    found: dict[str, list[str]] = {}
-    for item in value if _is_list(value) else [value]:
-        name, equals, values = _text(item, "select").partition("=")
-        if not (equals and name.strip()):
-            raise _wrong("select", "a column and its values, such as lens=Q2237", item)
-        found.setdefault(name.strip(), []).extend(word.strip() for word in values.split(","))
-    return found
+        for column, wanted in value.items():
+            selections[str(column)] = [str(item).strip() for item in _as_list(wanted)]
+        return selections
+    for item in _as_list(value):
+        column, equals, wanted = _text(item, "select").partition("=")
+        if not (equals and column.strip()):
+            raise _invalid("select", "a column and its values, such as lens=Q2237", item)
+        selections.setdefault(column.strip(), []).extend(word.strip() for word in wanted.split(","))
+    return selections
 
 
 def _passband(value: Any, key: str) -> Any:
-    if isinstance(value, Passband) or (
-        _is_list(value) and len(value) == 2 and all(map(_is_list, value))
-    ):
+    """Return a Passband or a response curve as it is, and a name, file or wavelength as text."""
+    if isinstance(value, Passband):
+        return value
+    if _is_list(value) and len(value) == 2 and all(map(_is_list, value)):
         return value
     if isinstance(value, bool) or not isinstance(value, str | os.PathLike | numbers.Real):
-        raise _wrong(
-            key, "a filter's name, a file, a wavelength or [wavelengths, responses]", value
-        )
+        expected = "a filter's name, a file, a wavelength or [wavelengths, responses]"
+        raise _invalid(key, expected, value)
     return str(value)
 
 
 def _masks(value: Any) -> list[Mask]:
-    if isinstance(value, Mapping):
-        bands = (
-            (str(band), items if _is_list(items) else [items]) for band, items in value.items()
-        )
-        return [_mask(item, band) for band, items in bands for item in items]
+    """Return the masks in {band: items}, or in items such as 1402.5, [1410, 1415] and V=1420.6."""
     masks = []
-    for item in value if _is_list(value) else [value]:
+    if isinstance(value, Mapping):
+        for band, items in value.items():
+            masks += [_mask(item, str(band)) for item in _as_list(items)]
+        return masks
+    for item in _as_list(value):
         if isinstance(item, Mapping):
             masks += _masks(item)
         elif isinstance(item, str):
-            parts = (part.rpartition("=") for part in item.split(","))
-            masks += [_mask(times, band.strip() or None) for band, _, times in parts]
+            for part in item.split(","):
+                band, _, times = part.rpartition("=")
+                masks.append(_mask(times, band.strip() or None))
         else:
             masks.append(_mask(item, None))
     return masks
 
 
 def _mask(item: Any, band: str | None) -> Mask:
+    """Return the mask of a range, or of an epoch, which matches to its last digit."""
     if isinstance(item, str) and ":" in item:
         item = item.split(":")
     if _is_list(item):
-        return Mask(*_range(item, "mask"), band)
+        start, end = _time_range(item, "mask")
+        return Mask(start, end, band)
     epoch = _number(item, "mask")
-    half_digit = 0.500001 * 10.0 ** min(int(Decimal(str(item).strip()).as_tuple().exponent), 0)
-    return Mask(epoch - half_digit, epoch + half_digit, band, epoch)
+    last_digit_exponent = int(Decimal(str(item).strip()).as_tuple().exponent)
+    half_width = _HALF_A_DIGIT * 10.0 ** min(last_digit_exponent, 0)
+    return Mask(epoch - half_width, epoch + half_width, band, epoch)

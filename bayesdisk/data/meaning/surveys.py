@@ -1,262 +1,362 @@
-"""Surveys' and pipelines' own conventions, as a table. Each is put into the plain headings that `headings` parses."""
+"""Surveys' and pipelines' own conventions, and how their tables are recognised.
+
+To add a survey, add it to `SURVEYS`. The module `conventions` applies what is listed here.
+"""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
-from bayesdisk.data.meaning.headings import find_role, is_header, split_unit
+from bayesdisk.data.meaning.headings import LONGEST_HEADING, find_role, is_header, split_unit
 from bayesdisk.data.sheet import Sheet, is_number
-from bayesdisk.errors import InputError
 
-_DIFFERENCE = "difference"  # a flux less a template's, which is not the quasar's whole light
+DIFFERENCE = "difference"  # a flux less a template's, which is not the quasar's whole light
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Survey:
-    """Columns are regular expressions, and letter case does not matter.
+    """One survey's conventions.
 
-    A table is the survey's if it has a column for each of any one group of `marks`, or one of the `own_codes` as a
-    band. `headings` gives columns their meaning, or "-" for none; of several with one meaning, the first is used.
-    `codes` name its bands, and `filters` their passbands. `epoch` is the MJD from which it counts time. Rows are
-    bad where a column is below its entry in `least`.
+    In `signatures` and `headings`, columns are regular expressions. Letter case does not matter.
+
+    Attributes
+    ----------
+    name
+        Its name in a note.
+    signatures
+        Groups of columns. A table is the survey's if it has every column of any one group.
+    unique_band_codes
+        A table is also the survey's if it has one of these as a band.
+    headings
+        The plain heading that each column means, or "-" for none. A column takes the first entry
+        that matches it. Of several columns with one meaning, the first listed is used.
+    band_codes
+        The band that each code, in lower case, stands for.
+    filters
+        The passbands of its bands.
+    epoch
+        The MJD from which it counts time.
+    minima
+        A row is bad where one of these columns is below its value here.
+    cautions
+        A note to give if a column is in use.
     """
 
     name: str
-    marks: tuple[tuple[str, ...], ...]
+    signatures: Sequence[tuple[str, ...]] = ()
+    unique_band_codes: tuple[str, ...] = ()
     headings: Mapping[str, str] = field(default_factory=dict)
-    codes: Mapping[str, str] = field(default_factory=dict)
-    own_codes: tuple[str, ...] = ()
+    band_codes: Mapping[str, str] = field(default_factory=dict)
     filters: Mapping[str, str] = field(default_factory=dict)
     epoch: float | None = None
-    least: Mapping[str, float] = field(default_factory=dict)
+    minima: Mapping[str, float] = field(default_factory=dict)
     cautions: Mapping[str, str] = field(default_factory=dict)
 
 
-_ZTF = {
-    code: f"z{band}"
-    for n, band in enumerate("gri", 1)
-    for code in (str(n), f"{n}.0", f"ztf_{band}", f"ztf{band}", f"ztf-{band}")
-}
-_UVOT = {code: f"UV{band}".upper() for band in ("w1", "m2", "w2") for code in (band, f"u{band}")}
-_UVOT |= {
-    code: band.upper() for band in "ubv" for code in (band, band * 2, f"u{band * 2}", f"uv{band}")
-}
+def _by_code(codes: Mapping[str, tuple[str, ...]]) -> dict[str, str]:
+    """Turn each band's codes into each code's band."""
+    return {code: band for band in codes for code in codes[band]}
 
-_ATLAS: dict[str, Any] = {
-    "codes": {"h": "Halpha"},
-    "filters": {"w": "atlas_w"},
-    "least": {"mag5sig": 10.0},
-}
+
+_ATLAS_BANDS = {"h": "Halpha"}
+_ATLAS_FILTERS = {"w": "atlas_w"}
+_ATLAS_MINIMA = {"mag5sig": 10.0}  # mag; a frame's limiting magnitude
 _ATLAS_CAUTION = (
     "ATLAS measures difference images unless asked for reduced ones; a fit needs the whole flux"
 )
+
+_PAN_STARRS_BANDS = _by_code(
+    {"g": ("1", "1.0"), "r": ("2", "2.0"), "i": ("3", "3.0"), "z": ("4", "4.0"), "y": ("5", "5.0")}
+)
+
 _GAIA_BANDS = {"g": "GaiaG", "bp": "BP", "rp": "RP"}
-_LSST = {band: f"lsst_{band}" for band in "ugrizy"}
-_RUBIN = {
-    "midpointMjdTai|midPointTai|expMidptMJD": "mjd", "band": "band", "filterName": "band",
-    "(science|tot)Flux": "flux (nJy)", "(science|tot)FluxErr": "flux_err (nJy)",
+_GAIA_EPOCH = 55197.0  # MJD; 2010 January 1
+
+
+def _wide_gaia_headings() -> dict[str, str]:
+    """Return the headings of a Gaia table that has its own columns for each band."""
+    headings = {}
+    for code, band in _GAIA_BANDS.items():
+        headings[f"{code}_(transit|obs)_time"] = f"time_{band} (days)"
+        headings[f"{code}_(transit_)?flux"] = f"flux_{band} (ct)"
+        headings[f"{code}_(transit_)?flux_error"] = f"flux_err_{band} (ct)"
+        headings[f"{code}_(transit_)?(flux_over_error|mag)"] = "-"
+    for code, band in _GAIA_BANDS.items():
+        headings[f"variability_flag_{code}_reject"] = f"bad_{band}"
+    headings["rejected_by_photometry"] = "bad"
+    headings[".*_(other_flags|n_obs)"] = "-"
+    return headings
+
+
+_ZTF_NAMES = {
+    "zg": ("ztf_g", "ztfg", "ztf-g"),
+    "zr": ("ztf_r", "ztfr", "ztf-r"),
+    "zi": ("ztf_i", "ztfi", "ztf-i"),
+}
+_ZTF_NUMBERS = {"zg": ("1", "1.0"), "zr": ("2", "2.0"), "zi": ("3", "3.0")}
+_ZTF_BANDS = _by_code(_ZTF_NAMES) | _by_code(_ZTF_NUMBERS)
+
+_LSST_FILTERS = {band: f"lsst_{band}" for band in "ugrizy"}
+_RUBIN_HEADINGS = {
+    "midpointMjdTai|midPointTai|expMidptMJD": "mjd",
+    "band": "band",
+    "filterName": "band",
+    "(science|tot)Flux": "flux (nJy)",
+    "(science|tot)FluxErr": "flux_err (nJy)",
     "invalidPsfFlag|pixelFlags_(bad|edge|nodata|(saturated|cr)Center)": "bad",
-    "([xy]|ra|decl?|i[xy][xy])(Err)?|(ap|trail|dipole|template|diff|fpBkgd).*Flux.*|(psf?|science|tot)Mag.*": "-",
-}  # fmt: skip
-_RUBIN_DIRECT = {
-    "psfFlux": "flux (nJy)", "psfFluxErr": "flux_err (nJy)", "psfFlux_flag": "bad", "psfDiffFlux": _DIFFERENCE,
+    "([xy]|ra|decl?|i[xy][xy])(Err)?"  # positions and shapes
+    "|(ap|trail|dipole|template|diff|fpBkgd).*Flux.*"  # other fluxes
+    "|(psf?|science|tot)Mag.*": "-",
+}
+# In these tables psfFlux is measured on the direct image, and not on a difference.
+_RUBIN_DIRECT_HEADINGS = {
+    **_RUBIN_HEADINGS,
+    "psfFlux": "flux (nJy)",
+    "psfFluxErr": "flux_err (nJy)",
+    "psfFlux_flag": "bad",
+    "psfDiffFlux": DIFFERENCE,
     "psfDiffFlux.+": "-",
-}  # fmt: skip
-_UVOT_FILTERS = {band: f"uvot_{band.lower()}" for band in "UBV"}
+}
+
+_UVOT_BANDS = _by_code(
+    {
+        "UVW1": ("w1", "uw1"),
+        "UVM2": ("m2", "um2"),
+        "UVW2": ("w2", "uw2"),
+        "U": ("u", "uu", "uuu", "uvu"),
+        "B": ("b", "bb", "ubb", "uvb"),
+        "V": ("v", "vv", "uvv"),
+    }
+)
+_UVOT_FILTERS = {"U": "uvot_u", "B": "uvot_b", "V": "uvot_v"}
+_SWIFT_EPOCH = 51910.0  # MJD; 2001 January 1
 
 # The first that fits a table is used.
 SURVEYS = (
     Survey(
-        "ATLAS",
-        (("F", "uJy", "duJy"),),
-        {"F": "band", "uJy": "flux (uJy)", "duJy": "flux_err (uJy)", "d?m": "-", "err": "bad"},
-        cautions={"uJy": _ATLAS_CAUTION},
-        **_ATLAS,
-    ),
-    Survey("ATLAS", (("F", "m", "dm"),), {"F": "band", "err": "bad"}, cautions={"m": _ATLAS_CAUTION}, **_ATLAS),
-    Survey(
-        "Pan-STARRS",
-        (("filterID", "obsTime|detectID|objID|psfQfPerfect"),),
-        {
-            "obsTime": "mjd", "filter": "band", "filterID": "band", "psfFlux": "flux (Jy)",
-            "psfFluxErr": "flux_err (Jy)", "(ap|kron)Flux.*|zp.*|[xy]Pos.*": "-",
+        name="ATLAS",
+        signatures=[("F", "uJy", "duJy")],
+        headings={
+            "F": "band",
+            "uJy": "flux (uJy)",
+            "duJy": "flux_err (uJy)",
+            "d?m": "-",
+            "err": "bad",
         },
-        {code: band for n, band in enumerate("grizy", 1) for code in (str(n), f"{n}.0")},
+        band_codes=_ATLAS_BANDS,
+        filters=_ATLAS_FILTERS,
+        minima=_ATLAS_MINIMA,
+        cautions={"uJy": _ATLAS_CAUTION},
+    ),
+    Survey(  # with magnitudes only
+        name="ATLAS",
+        signatures=[("F", "m", "dm")],
+        headings={"F": "band", "err": "bad"},
+        band_codes=_ATLAS_BANDS,
+        filters=_ATLAS_FILTERS,
+        minima=_ATLAS_MINIMA,
+        cautions={"m": _ATLAS_CAUTION},
+    ),
+    Survey(
+        name="Pan-STARRS",
+        signatures=[("filterID", "obsTime|detectID|objID|psfQfPerfect")],
+        headings={
+            "obsTime": "mjd",
+            "filter": "band",
+            "filterID": "band",
+            "psfFlux": "flux (Jy)",
+            "psfFluxErr": "flux_err (Jy)",
+            "(ap|kron)Flux.*|zp.*|[xy]Pos.*": "-",
+        },
+        band_codes=_PAN_STARRS_BANDS,
         filters={band: f"panstarrs_{band}" for band in "grizy"},
     ),
-    Survey(
-        "Gaia",
-        (("g_transit_time", "g_transit_flux"),),
-        {
-            f"{code}_(?:{theirs})": ours.format(band)
-            for code, band in _GAIA_BANDS.items()
-            for theirs, ours in (
-                ("(transit|obs)_time", "time_{} (days)"), ("(transit_)?flux", "flux_{} (ct)"),
-                ("(transit_)?flux_error", "flux_err_{} (ct)"), ("(transit_)?(flux_over_error|mag)", "-"),
-            )
-        }
-        | {f"variability_flag_{code}_reject": f"bad_{band}" for code, band in _GAIA_BANDS.items()}
-        | {"rejected_by_photometry": "bad", ".*_(other_flags|n_obs)": "-"},
-        epoch=55197.0,
+    Survey(  # with columns for each band
+        name="Gaia",
+        signatures=[("g_transit_time", "g_transit_flux")],
+        headings=_wide_gaia_headings(),
+        epoch=_GAIA_EPOCH,
     ),
-    Survey(
-        "Gaia",
-        (("band", "transit_id|rejected_by_photometry", "flux_error"),),
-        {
-            "time": "time (days)", "flux": "flux (ct)", "flux_error": "flux_err (ct)", "rejected_by_.+": "bad",
+    Survey(  # with rows for each band
+        name="Gaia",
+        signatures=[("band", "transit_id|rejected_by_photometry", "flux_error")],
+        headings={
+            "time": "time (days)",
+            "flux": "flux (ct)",
+            "flux_error": "flux_err (ct)",
+            "rejected_by_.+": "bad",
             "mag|flux_over_error|other_flags": "-",
         },
-        _GAIA_BANDS,
-        epoch=55197.0,
+        band_codes=_GAIA_BANDS,
+        epoch=_GAIA_EPOCH,
     ),
     Survey(
-        "COSMOULINE",
-        ((r"magerr_.+_5", r"magerr_.+_0"),),
-        {r"magerr_(.+)_5": r"magerr_\1", r"magerr_.+_[0-4]": "-", "flag": "good"},
+        name="COSMOULINE",
+        signatures=[("magerr_.+_5", "magerr_.+_0")],
+        headings={"magerr_(.+)_5": r"magerr_\1", "magerr_.+_[0-4]": "-", "flag": "good"},
     ),
     Survey(
-        "ALeRCE",
-        (("fid", "mag_corr"), ("fid", "isdiffpos", "e_mag")),
-        {
-            "fid": "band", "mag_corr": "mag", "e_mag_corr_ext": "mag_err", "e_mag_corr": "mag_err", "corrected": "good",
-            "magpsf_corr": "mag", "sigmapsf_corr_ext": "mag_err", "mag(psf)?": _DIFFERENCE, "e_mag|(mag|sigma).+": "-",
+        name="ALeRCE",
+        signatures=[("fid", "mag_corr"), ("fid", "isdiffpos", "e_mag")],
+        headings={
+            "fid": "band",
+            "mag_corr": "mag",
+            "e_mag_corr_ext": "mag_err",
+            "e_mag_corr": "mag_err",
+            "corrected": "good",
+            "magpsf_corr": "mag",
+            "sigmapsf_corr_ext": "mag_err",
+            "mag(psf)?": DIFFERENCE,
+            "e_mag|(mag|sigma).+": "-",
         },
-        _ZTF,
+        band_codes=_ZTF_BANDS,
     ),
     Survey(
-        "ZTF",
-        (("fid",), ("filterid", "oid|objectid|hmjd|fieldid|rcid"), ("filtercode|catflags|magpsf|forcediffimflux",)),
-        {
-            "filtercode|filter|band": "band", "fid|filterid": "band", "catflags": "bad",
-            "magpsf_corr": "mag", "sigmapsf_corr_ext": "mag_err", "sigmapsf_corr": "mag_err", "magpsf": "mag",
-            "sigmapsf": "mag_err", "(mag|sigma)(g?ap|gap|g?apbig|nr|gnr|zp).*": "-", "forcediffimflux": _DIFFERENCE,
+        name="ZTF",
+        signatures=[
+            ("fid",),
+            ("filterid", "oid|objectid|hmjd|fieldid|rcid"),
+            ("filtercode|catflags|magpsf|forcediffimflux",),
+        ],
+        unique_band_codes=tuple(_by_code(_ZTF_NAMES)),
+        headings={
+            "filtercode|filter|band": "band",
+            "fid|filterid": "band",
+            "catflags": "bad",
+            "magpsf_corr": "mag",
+            "sigmapsf_corr_ext": "mag_err",
+            "sigmapsf_corr": "mag_err",
+            "magpsf": "mag",
+            "sigmapsf": "mag_err",
+            "(mag|sigma)(g?ap|gap|g?apbig|nr|gnr|zp).*": "-",
+            "forcediffimflux": DIFFERENCE,
             "forcediffimflux.+": "-",
         },
-        _ZTF,
-        ("ztf_g", "ztf_r", "ztf_i", "ztfg", "ztfr", "ztfi", "ztf-g", "ztf-r", "ztf-i"),
-        cautions={"magpsf": "ZTF's magpsf is of the difference from a template; a fit needs the whole flux"},
+        band_codes=_ZTF_BANDS,
+        cautions={
+            "magpsf": (
+                "ZTF's magpsf is of the difference from a template; a fit needs the whole flux"
+            )
+        },
     ),
     Survey(
-        "Rubin's ForcedSource",
-        (("psfDiffFlux",), ("psfFlux", "forcedSource(OnDiaObject)?Id")),
-        _RUBIN | _RUBIN_DIRECT,
-        filters=_LSST,
+        name="Rubin's ForcedSource",
+        signatures=[("psfDiffFlux",), ("psfFlux", "forcedSource(OnDiaObject)?Id")],
+        headings=_RUBIN_DIRECT_HEADINGS,
+        filters=_LSST_FILTERS,
     ),
     Survey(
-        "Rubin's DiaSource",
-        (
+        name="Rubin's DiaSource",
+        signatures=[
             ("psf?Flux", "dia(Forced)?SourceId|midpointMjdTai|midPointTai"),
             ("scienceFlux", "scienceFluxErr"),
             ("totFlux", "midPointTai"),
-        ),
-        _RUBIN | {"psf?Flux": _DIFFERENCE, "forced_PsfFlux_flag": "bad", "(forced_)?psf?Flux.+": "-"},
-        filters=_LSST,
+        ],
+        headings={
+            **_RUBIN_HEADINGS,
+            "psf?Flux": DIFFERENCE,
+            "forced_PsfFlux_flag": "bad",
+            "(forced_)?psf?Flux.+": "-",
+        },
+        filters=_LSST_FILTERS,
     ),
-    Survey("Rubin", (("psfFlux", "expMidptMJD|diaObjectId|visit|ccdVisitId"),), _RUBIN | _RUBIN_DIRECT, filters=_LSST),
     Survey(
-        "lightcurver",
-        ((r".+_d_(mag|flux)(_up|_down)?", r".+_(mag|flux)"),),
-        {
-            r"(.+)_d_mag": r"mag_err_\1", r"(.+)_d_flux": r"flux_err_\1 (ct)", r".+_(scatter_.+|d_mag_(up|down))": "-",
-            r"(.+)_mag": r"mag_\1", r"(.+)_flux": r"flux_\1 (ct)",
+        name="Rubin",
+        signatures=[("psfFlux", "expMidptMJD|diaObjectId|visit|ccdVisitId")],
+        headings=_RUBIN_DIRECT_HEADINGS,
+        filters=_LSST_FILTERS,
+    ),
+    Survey(
+        name="lightcurver",
+        signatures=[(".+_d_(mag|flux)(_up|_down)?", ".+_(mag|flux)")],
+        headings={
+            "(.+)_d_mag": r"mag_err_\1",
+            "(.+)_d_flux": r"flux_err_\1 (ct)",
+            ".+_(scatter_.+|d_mag_(up|down))": "-",
+            "(.+)_mag": r"mag_\1",
+            "(.+)_flux": r"flux_\1 (ct)",
         },
     ),
     Survey(
-        "Swift UVOT",
-        (
-            ("AB_MAG|(AB_)?FLUX_(AA|HZ)", "FILTER", "MAG_LIM|MET|FLUX_AA|COI_SRC_RATE|SENSCORR_RATE"),
+        name="Swift UVOT",
+        signatures=[
+            (
+                "AB_MAG|(AB_)?FLUX_(AA|HZ)",
+                "FILTER",
+                "MAG_LIM|MET|FLUX_AA|COI_SRC_RATE|SENSCORR_RATE",
+            ),
             ("MET", "(AB_)?FLUX_HZ"),
-        ),
-        {
-            "AB_MAG": "mag (AB)", "AB_MAG_ERR": "mag_err (AB)", "MAG": "mag (Vega)", "MAG_ERR": "mag_err (Vega)",
-            "FLUX_HZ": "flux (mJy)", "FLUX_HZ_ERR": "flux_err (mJy)", "AB_FLUX_HZ": "flux (mJy)",
-            "AB_FLUX_HZ_ERR": "flux_err (mJy)", "FLUX_AA": "flux (erg/s/cm2/A)",
-            "FLUX_AA_ERR": "flux_err (erg/s/cm2/A)", "MET": "time (s)", "TIME": "time", "SATURATED": "bad",
+        ],
+        headings={
+            "AB_MAG": "mag (AB)",
+            "AB_MAG_ERR": "mag_err (AB)",
+            "MAG": "mag (Vega)",
+            "MAG_ERR": "mag_err (Vega)",
+            "FLUX_HZ": "flux (mJy)",
+            "FLUX_HZ_ERR": "flux_err (mJy)",
+            "AB_FLUX_HZ": "flux (mJy)",
+            "AB_FLUX_HZ_ERR": "flux_err (mJy)",
+            "FLUX_AA": "flux (erg/s/cm2/A)",
+            "FLUX_AA_ERR": "flux_err (erg/s/cm2/A)",
+            "MET": "time (s)",
+            "TIME": "time",
+            "SATURATED": "bad",
             "(AB_)?(MAG|FLUX)_.+|.*RATE.*": "-",
         },
-        _UVOT,
+        band_codes=_UVOT_BANDS,
         filters=_UVOT_FILTERS,
-        epoch=51910.0,
+        epoch=_SWIFT_EPOCH,
     ),
-    Survey(
-        "Swift UVOT",
-        (),
-        {"MAG": "mag (Vega)", "MAG_ERR": "mag_err (Vega)", "MET": "time (s)", "TIME": "time"},
-        _UVOT,
-        ("m2", "um2", "uw1", "uw2", "uuu", "ubb", "uvv"),
-        _UVOT_FILTERS,
-        epoch=51910.0,
+    Survey(  # known only by its bands
+        name="Swift UVOT",
+        unique_band_codes=("m2", "um2", "uw1", "uw2", "uuu", "ubb", "uvv"),
+        headings={
+            "MAG": "mag (Vega)",
+            "MAG_ERR": "mag_err (Vega)",
+            "MET": "time (s)",
+            "TIME": "time",
+        },
+        band_codes=_UVOT_BANDS,
+        filters=_UVOT_FILTERS,
+        epoch=_SWIFT_EPOCH,
     ),
-)  # fmt: skip
+)
 
 
-def apply_conventions(sheet: Sheet) -> None:
-    """Give a sheet the `meanings`, band names and `filters` of the survey that it comes from, if any."""
-    if (survey := next((one for one in SURVEYS if _is_of(sheet, one)), None)) is None:
-        return
-    bare = [split_unit(name)[0].replace(" ", "") for name in sheet.names]
-    given: dict[str, int] = {}
-    for pattern, meaning in survey.headings.items():
-        for column, name in enumerate(bare):
-            if column not in sheet.meanings and (found := re.fullmatch(pattern, name, re.I)):
-                heading, unit = split_unit(found.expand(meaning))
-                repeated = given.setdefault(heading, column) != column and heading not in (
-                    "bad",
-                    "good",
-                )
-                sheet.meanings[column] = "-" if repeated else heading
-                if unit := split_unit(sheet.names[column])[1] or unit:
-                    sheet.units.setdefault(column, unit)
-    if _DIFFERENCE in given and not {"flux", "mag"} & given.keys():
-        raise InputError(
-            f"{sheet.label}: {sheet.names[given[_DIFFERENCE]]} is only the difference from a template, and a fit "
-            "needs the whole flux; add the template's, and name the columns with --columns"
-        )
-    for column in find_role(sheet.headings, "band"):
-        for row in (row for row in sheet.rows if column < len(row)):
-            row[column] = survey.codes.get(row[column].lower(), row[column])
-    for name, least in survey.least.items():
-        if (place := sheet.column(name)) is not None and (
-            low := sheet.numbers(place, faults={}) < least
-        ).any():
-            sheet.notes.append(
-                f"dropped {low.sum()} of {low.size} rows, whose {name} is under {least:g}"
-            )
-            sheet.keep([row for row, bad in enumerate(low) if not bad])
-    sheet.filters = dict(survey.filters)
-    if survey.epoch is not None and not any(key.startswith("MJDREF") for key in sheet.keywords):
-        sheet.keywords["MJDREF"] = str(survey.epoch)
-    if sheet.meanings:
-        sheet.notes.append(f"its columns were read as {survey.name} means them")
-    used = [name.lower() for column, name in enumerate(bare) if sheet.meanings.get(column) != "-"]
-    sheet.notes += [text for name, text in survey.cautions.items() if name.lower() in used]
+def find_survey(sheet: Sheet) -> Survey | None:
+    """Return the survey that a table comes from, or None."""
+    bands: set[str] = set()
+    for column in find_role(sheet.names, "band"):
+        bands.update(cell.lower() for cell in set(sheet.cells(column)))
+    for survey in SURVEYS:
+        if _has_signature(sheet.names, survey) or not bands.isdisjoint(survey.unique_band_codes):
+            return survey
+    return None
 
 
 def is_known_header(cells: list[str]) -> bool:
-    """Whether a row is a header by the plain spellings, or by a survey's."""
+    """Return whether a row is a header, by the plain spellings or by a survey's."""
     if is_header(cells):
         return True
-    return (
-        all(len(cell) < 200 for cell in cells)
-        and not any(map(is_number, cells))
-        and any(_has_marks(cells, survey) for survey in SURVEYS)
-        and len(cells) > 2
-    )
+    if len(cells) <= 2 or any(len(cell) >= LONGEST_HEADING for cell in cells):
+        return False
+    if any(map(is_number, cells)):
+        return False
+    return any(_has_signature(cells, survey) for survey in SURVEYS)
 
 
-def _has_marks(names: list[str], survey: Survey) -> bool:
-    bare = [split_unit(name)[0].replace(" ", "") for name in names]
-    return any(
-        all(any(re.fullmatch(mark, name, re.I) for name in bare) for mark in group)
-        for group in survey.marks
-    )
+def bare_names(names: Sequence[str]) -> list[str]:
+    """Return columns' names as a survey's patterns see them, without units or spaces."""
+    return [split_unit(name)[0].replace(" ", "") for name in names]
 
 
-def _is_of(sheet: Sheet, survey: Survey) -> bool:
-    bands = {
-        cell.lower()
-        for column in find_role(sheet.names, "band")
-        for cell in set(sheet.cells(column))
-    }
-    return _has_marks(sheet.names, survey) or not bands.isdisjoint(survey.own_codes)
+def _has_signature(names: Sequence[str], survey: Survey) -> bool:
+    bare = bare_names(names)
+    for signature in survey.signatures:
+        if all(_has_column(bare, pattern) for pattern in signature):
+            return True
+    return False
+
+
+def _has_column(names: Sequence[str], pattern: str) -> bool:
+    return any(re.fullmatch(pattern, name, re.I) for name in names)
