@@ -1,4 +1,4 @@
-"""Tables that a careless reader would misread in silence: each is read rightly, or refused with its cause."""
+"""Tables that are easy to misread in silence: each is read rightly, or refused with its cause."""
 
 import gzip
 import shlex
@@ -20,10 +20,13 @@ COUNTS = 10 ** (0.4 * ZP) / 3.631e6
 
 # Header: its columns, the wavelength of its band, and how many points are good.
 TABLES = {
-    "diaSourceId,midpointMjdTai,band,x,xErr,y,yErr,psfFlux,psfFluxErr,scienceFlux,scienceFluxErr,forced_PsfFlux_flag": (
+    "diaSourceId,midpointMjdTai,band,x,xErr,y,yErr,psfFlux,psfFluxErr,scienceFlux,scienceFluxErr,"
+    "forced_PsfFlux_flag": (
         (np.arange(12), TIME, "r", 900.5, 0.1, 17.2, 0.1, -40, 5, *NJY, LAST_TWO), 6200, 10,
     ),
-    "diaObjectId,midPointTai,filterName,psFlux,psFluxErr,totFlux,totFluxErr": ((7, TIME, "g", -40, 5, *NJY), 4770, 12),
+    "diaObjectId,midPointTai,filterName,psFlux,psFluxErr,totFlux,totFluxErr": (
+        (7, TIME, "g", -40, 5, *NJY), 4770, 12,
+    ),
     "forcedSourceOnDiaObjectId,expMidptMJD,band,psfFlux,psfFluxErr,psfFlux_flag": (
         (np.arange(12), TIME, "i", *NJY, LAST_TWO), 7520, 10,
     ),
@@ -68,9 +71,9 @@ def test_curves_side_by_side_keep_their_own_times(read, header):
     columns = (TIME + 5, MAG + 1, 0.05, TIME, MAG, 0.02)
     assert_is_the_curve(read(header, *columns, band="r"))
     order = (1, 2, 0, 4, 5, 3)  # each time after its values
-    assert_is_the_curve(
-        read(",".join(header.split(",")[n] for n in order), *(columns[n] for n in order), band="r")
-    )
+    names = header.split(",")
+    reordered = ",".join(names[n] for n in order)
+    assert_is_the_curve(read(reordered, *(columns[n] for n in order), band="r"))
 
 
 def slipped(values, value):
@@ -130,10 +133,8 @@ def test_the_hint_for_a_time_offset_serves_all_the_files(tmp_path):
     with pytest.raises(bd.InputError, match=r"'old_\*.csv=49999.5'") as refusal:
         bd.read_event(sorted(tmp_path.iterdir()))
     offset = shlex.split(str(refusal.value).rpartition("--time-offset")[2])[0]
-    assert (
-        np.ptp(bd.read_event(sorted(tmp_path.iterdir()), time_offset=offset).time)
-        == np.ptp(TIME) + 0.5
-    )
+    event = bd.read_event(sorted(tmp_path.iterdir()), time_offset=offset)
+    assert np.ptp(event.time) == np.ptp(TIME) + 0.5
 
 
 def test_numbers_in_arrays_and_fits_tables_stay_numbers(tmp_path):
@@ -148,27 +149,13 @@ def test_numbers_in_arrays_and_fits_tables_stay_numbers(tmp_path):
 
 
 def test_the_plain_table_keeps_an_uncertain_delay(read, tmp_path):
-    event = read(
-        "mjd,mag_A,err_A,mag_B,err_B",
-        TIME,
-        MAG,
-        0.02,
-        MAG**2 / 17,
-        0.02,
-        band="g",
-        image="A",
-        reference="B",
-        delays="B=3+-2",
-    )
+    table = ("mjd,mag_A,err_A,mag_B,err_B", TIME, MAG, 0.02, MAG**2 / 17, 0.02)
+    event = read(*table, band="g", image="A", reference="B", delays="B=3+-2")
     (tmp_path / "plain.csv").write_text(plain_table(event))
-    [first], [again] = (
-        event.curves,
-        bd.read_event(tmp_path / "plain.csv", window=(TIME[2], TIME[-1])).curves,
-    )
-    assert (
-        first.delay_shifts["B"].any()
-        and again.delay_shifts["B"].tolist() == first.delay_shifts["B"][2:].tolist()
-    )
+    [first] = event.curves
+    [again] = bd.read_event(tmp_path / "plain.csv", window=(TIME[2], TIME[-1])).curves
+    assert first.delay_shifts["B"].any()
+    assert again.delay_shifts["B"].tolist() == first.delay_shifts["B"][2:].tolist()
 
 
 @pytest.mark.parametrize(

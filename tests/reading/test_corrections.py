@@ -24,16 +24,14 @@ def images(**curves):
     "band", ["U", "V", "R", "I", "g", "r", "Ks", "F814W", "UVW2", "lsst_y", "gaia_g"]
 )
 def test_three_nodes_match_synthetic_photometry(band):
-    passband, curve = named_passband(band), Filter(filter_name(band))
+    passband = named_passband(band)
+    curve = Filter(filter_name(band))
     grid = np.linspace(curve.wavelength[0], curve.wavelength[-1], 20000)
     for slope in (-2, 1 / 3, 2):
         f_nu = (grid / 5000) ** slope
-        expected = 10 ** (
-            -0.4 * (curve.ab_mag(grid, f_nu / grid**2) - curve.ab_mag(grid, 1 / grid**2))
-        )
-        assert np.dot(
-            passband.weights, (np.array(passband.nodes) / 5000) ** slope
-        ) == pytest.approx(expected, 1e-4)
+        magnitude = curve.ab_mag(grid, f_nu / grid**2) - curve.ab_mag(grid, 1 / grid**2)
+        average = np.dot(passband.weights, (np.array(passband.nodes) / 5000) ** slope)
+        assert average == pytest.approx(10 ** (-0.4 * magnitude), 1e-4)
 
 
 @pytest.mark.parametrize(("band", "jansky"), [("V", 3636), ("I", 2416), ("J", 1594), ("r", 3631)])
@@ -73,9 +71,8 @@ def test_delays_remove_the_quasars_variability_and_gaps_are_not_bridged(delays):
     )
     event = read_event(table, image="A", reference="B", delays=delays)
     np.testing.assert_allclose(event.flux[event.time != 86], 2, 1e-3)
-    assert (
-        np.abs(event.flux - 2) < event.flux_err
-    ).all()  # day 86 too, whose reference is half a night away
+    # This holds on day 86 too, whose reference is half a night away.
+    assert (np.abs(event.flux - 2) < event.flux_err).all()
     assert event.time.tolist() == [*range(0, 88, 2), *range(200, 288, 2)]
     assert any("dropped 12 points" in note for note in event.notes)
     assert read_event(table, reference="B", delays=delays, window=(0, 10)).time.size == 6
@@ -85,7 +82,8 @@ def test_delays_remove_the_quasars_variability_and_gaps_are_not_bridged(delays):
 
 def test_interpolation_errors_match_a_dense_covariance():
     random = np.random.default_rng(3)
-    time, variance = np.cumsum(random.uniform(1, 9, 20)), random.uniform(0.5, 2, 20)
+    time = np.cumsum(random.uniform(1, 9, 20))
+    variance = random.uniform(0.5, 2, 20)
     flux = np.cumsum(random.normal(size=20)) * 3
     at = np.sort(
         np.r_[
@@ -98,7 +96,8 @@ def test_interpolation_errors_match_a_dense_covariance():
     value, own, shared = interpolate(time, flux, variance, at, 20)
 
     weights = np.array([np.interp(at, time, unit) for unit in np.eye(20)]).T
-    both, miss = np.r_[time, at] + 10, np.c_[weights, -np.eye(at.size)]
+    both = np.r_[time, at] + 10
+    miss = np.c_[weights, -np.eye(at.size)]
     walk = walk_rate(time, flux, variance) * np.minimum.outer(both, both)
     covariance = weights * variance @ weights.T + miss @ walk @ miss.T
     np.testing.assert_allclose(
@@ -109,13 +108,12 @@ def test_interpolation_errors_match_a_dense_covariance():
 
 def test_the_mean_ratio_is_calibrated_when_many_points_share_a_sparse_reference():
     random = np.random.default_rng(4)
-    time, pulls = np.arange(301.0), []
+    time = np.arange(301.0)
+    pulls = []
     for _ in range(100):
         quasar = 1 + np.cumsum(random.normal(0, 0.004, time.size))
-        image, reference = (
-            2 * quasar + random.normal(0, 0.01, time.size),
-            quasar[::10] + random.normal(0, 0.01, 31),
-        )
+        image = 2 * quasar + random.normal(0, 0.01, time.size)
+        reference = quasar[::10] + random.normal(0, 0.01, 31)
         event = read_event(
             images(A=(time, image, 0.01), B=(time[::10], reference, 0.01)), reference="B"
         )
@@ -163,11 +161,7 @@ def test_clipping_spares_even_a_point_sources_peak(direction):
     time = np.arange(60.0)
     for _ in range(300):
         inside = direction * (random.uniform(25, 35) - time)
-        flux = (
-            100
-            + 10 ** random.uniform(1, 3) * (inside > 0) / np.sqrt(np.abs(inside))
-            + random.normal(size=60)
-        )
-        assert not isolated_outliers(
-            LightCurve(time, flux, np.ones(60), "V", Passband((5500,))), 5
-        ).any()
+        strength = 10 ** random.uniform(1, 3)
+        flux = 100 + strength * (inside > 0) / np.sqrt(np.abs(inside)) + random.normal(size=60)
+        curve = LightCurve(time, flux, np.ones(60), "V", Passband((5500,)))
+        assert not isolated_outliers(curve, 5).any()

@@ -79,12 +79,8 @@ def test_a_long_table_and_its_selections():
         ("data/y", "I"),
     ]
     np.testing.assert_allclose(read_event(table, reference="B").flux, 10**0.4)
-    assert read_event(table, image="B", band=["v", "i"], window=[1, 2]).time.tolist() == [
-        1,
-        2,
-        1,
-        2,
-    ]
+    in_window = read_event(table, image="B", band=["v", "i"], window=[1, 2])
+    assert in_window.time.tolist() == [1, 2, 1, 2]
     for options, message in [
         ({}, "images A, B: choose one with --image"),
         ({"image": "C"}, "no image C"),
@@ -102,9 +98,8 @@ def test_tables_that_hold_ratios():
         ("ratio", 2.5, {}),
         ("mag", -0.99485, {"kind": "ratio"}),
     ]:
-        (curve,) = read_event(
-            {"time": [1], column: [value], "err": [0.1]}, band=5000, **options
-        ).curves
+        table = {"time": [1], column: [value], "err": [0.1]}
+        (curve,) = read_event(table, band=5000, **options).curves
         assert (curve.kind, curve.flux[0]) == ("ratio", pytest.approx(2.5))
 
 
@@ -121,14 +116,8 @@ def test_file_names_give_bands_and_images(tmp_path):
     ]
     assert keys(read_event(files("other", "I"), band="V")) == [("lens_other", "V")]
     assert read_event(files("other", "I"), band={"lens_other": "V"}).bands == ("V", "I")
-    assert (
-        len(
-            read_event(
-                [*files("B"), write(tmp_path, "x_V.dat", "time mag err")], band="V", image="B"
-            ).curves
-        )
-        == 2
-    )
+    unrelated = [*files("B"), write(tmp_path, "x_V.dat", "time mag err")]
+    assert len(read_event(unrelated, band="V", image="B").curves) == 2
     with pytest.raises(InputError, match="may be a band or an image"):
         read_event(files("B"))
     with pytest.raises(InputError, match="no image C"):
@@ -143,7 +132,8 @@ def test_files_of_one_name_stay_apart(tmp_path):
 
 
 def test_columns_name_the_files_that_need_it(tmp_path):
-    bare, wide = write(tmp_path, "a.dat", ""), write(tmp_path, "b.dat", "", values="1.3 17.0 0.01")
+    bare = write(tmp_path, "a.dat", "")
+    wide = write(tmp_path, "b.dat", "", values="1.3 17.0 0.01")
     headed = write(tmp_path, "c.dat", "time err mag", values="0.01 17.0")
     for columns in (
         ["time,mag,err", "b.dat=time,-,mag,err"],
@@ -185,10 +175,8 @@ def test_dates_agree_with_astropy(cell, iso, order):
     ],
 )
 def test_dates_in_other_columns(columns):
-    assert (
-        read_event({**columns, "flux": 1, "flux_err": 1}, band=5000).time[0]
-        == Time("2000-07-02").mjd
-    )
+    event = read_event({**columns, "flux": 1, "flux_err": 1}, band=5000)
+    assert event.time[0] == Time("2000-07-02").mjd
 
 
 @pytest.mark.parametrize(
@@ -226,10 +214,8 @@ def test_zero_points_are_reconciled_or_refused(tmp_path):
     both = [paths[0], write(tmp_path, "short.dat", "MJD mag err", [5000])]
     with pytest.raises(InputError, match=r"--time-offset short\.dat=2450000\.5 if"):
         read_event(both, band="V")
-    assert (
-        read_event(both, band="V", time_offset="short.dat=2450000.5").time.tolist()
-        == [2455000.5] * 2
-    )
+    joined = read_event(both, band="V", time_offset="short.dat=2450000.5")
+    assert joined.time.tolist() == [2455000.5] * 2
     with pytest.raises(InputError, match="one zero point"):
         read_event(both, band="V", time_offset={"short": 50000})
 
@@ -272,6 +258,5 @@ def test_bad_options_name_their_flag(options):
 def test_flags_mirror_the_keywords():
     parser = ArgumentParser()
     add_data_options(parser)
-    assert set(vars(parser.parse_args([]))) == set(inspect.signature(read_event).parameters) - {
-        "source"
-    }
+    keywords = set(inspect.signature(read_event).parameters) - {"source"}
+    assert set(vars(parser.parse_args([]))) == keywords

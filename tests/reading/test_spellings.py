@@ -30,7 +30,8 @@ def table(headings, magnitudes=(18.0, 19.0, 20.0)):
 def test_every_image_and_blend_is_read(tmp_path, pair, images):
     (tmp_path / "lens.csv").write_text(table(",".join(map(pair.format, images))))
     found = read_images(tmp_path / "lens.csv", band="R")
-    assert tuple(found) == images and all(event.bands == ("R",) for event in found.values())
+    assert tuple(found) == images
+    assert all(event.bands == ("R",) for event in found.values())
     ratio = bd.read_event(tmp_path / "lens.csv", band="R", image=images[0], reference=images[2])
     assert ratio.flux == pytest.approx(10**0.8)
 
@@ -43,9 +44,8 @@ def test_a_blend_is_not_an_image_in_a_band(read):
 def test_references_are_summed_with_their_factors(read):
     columns = ("mjd,flux_A,err_A,flux_B,err_B,flux_C,err_C", DAYS, 6.0, 0.06, 1.0, 0.03, 4.0, 0.08)
     event = read(*columns, image="A", reference="B=1,C=0.5", band="R")
-    assert event.flux == pytest.approx(2.0) and event.flux_err == pytest.approx(
-        2.0 * np.hypot(0.01, 0.05 / 3.0)
-    )
+    assert event.flux == pytest.approx(2.0)
+    assert event.flux_err == pytest.approx(2.0 * np.hypot(0.01, 0.05 / 3.0))
 
 
 @pytest.mark.parametrize(("other", "wavelength"), [("gp", 6200), ("V", 6200), ("BP", 7800)])
@@ -79,9 +79,8 @@ def test_a_readme_describes_the_files_of_a_folder(tmp_path):
     (tmp_path / "lc").mkdir()
     (tmp_path / "lc/one.dat").write_text("".join(f"{day} 18.500.02\n" for day in DAYS))
     event = bd.read_event(tmp_path / "lc/one.dat")
-    assert event.time.tolist() == DAYS.tolist() and event.flux_err / event.flux == pytest.approx(
-        0.0184, rel=0.01
-    )
+    assert event.time.tolist() == DAYS.tolist()
+    assert event.flux_err / event.flux == pytest.approx(0.0184, rel=0.01)
 
 
 def test_uvot_s_unfilled_time_gives_way_to_met(read):
@@ -93,9 +92,8 @@ def test_uvot_s_unfilled_time_gives_way_to_met(read):
 
 
 def test_atlas_magnitudes_get_the_caution_about_difference_images(read):
-    assert any(
-        "difference images" in note for note in read("MJD,m,dm,F", DAYS, 18.0, 0.02, "o").notes
-    )
+    event = read("MJD,m,dm,F", DAYS, 18.0, 0.02, "o")
+    assert any("difference images" in note for note in event.notes)
 
 
 def test_a_stated_encoding_is_obeyed_though_the_bytes_are_utf_8_too(tmp_path):
