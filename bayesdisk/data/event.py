@@ -10,10 +10,13 @@ from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 
 Kind = Literal["flux", "magnitude", "ratio"]
-_X_RAYS = 100.0  # angstrom
+
+_LONGEST_X_RAY = 100.0  # angstrom
+_WEIGHT_TOLERANCE = 1e-6  # by which the sum of a passband's weights may differ from one
 
 
-def _numbers(values: object, what: str) -> Array:
+def _finite_array(values: object, what: str) -> Array:
+    """Return a copy of the values as one or more finite floats. Messages call them `what`."""
     try:
         array: Array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
     except (TypeError, ValueError) as error:
@@ -34,30 +37,33 @@ def _numbers(values: object, what: str) -> Array:
 class Passband:
     """A quadrature rule for a band: its mean f_ν is the sum of weights × f_ν(nodes).
 
-    `nodes` are observed wavelengths in angstrom and `weights` sum to one. A bare wavelength has one node.
+    Parameters
+    ----------
+    nodes
+        Observed wavelengths in angstrom. A band at a single wavelength has one node.
+    weights
+        The weight of each node. They are positive and sum to one.
     """
 
     nodes: tuple[float, ...]
     weights: tuple[float, ...] = (1.0,)
 
     def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "nodes", tuple(_numbers(self.nodes, "a passband's wavelengths").tolist())
-        )
-        object.__setattr__(
-            self, "weights", tuple(_numbers(self.weights, "a passband's weights").tolist())
-        )
-        if len(self.nodes) != len(self.weights):
+        nodes = tuple(_finite_array(self.nodes, "a passband's wavelengths").tolist())
+        weights = tuple(_finite_array(self.weights, "a passband's weights").tolist())
+        object.__setattr__(self, "nodes", nodes)
+        object.__setattr__(self, "weights", weights)
+        if len(nodes) != len(weights):
             raise InputError(
-                f"a passband needs one weight a node, not {len(self.weights)} for {len(self.nodes)}"
+                f"a passband needs one weight a node, not {len(weights)} for {len(nodes)}"
             )
-        if min(self.nodes) <= 0:
+        if min(nodes) <= 0:
             raise InputError(
-                f"a passband's wavelengths must be above zero (angstrom), not {min(self.nodes):g}"
+                f"a passband's wavelengths must be above zero (angstrom), not {min(nodes):g}"
             )
-        if min(self.weights) <= 0 or abs(sum(self.weights) - 1) > 1e-6:
+        if min(weights) <= 0 or abs(sum(weights) - 1) > _WEIGHT_TOLERANCE:
             raise InputError(
-                f"a passband's weights must be above zero and sum to one, not {self.weights}"
+                f"a passband's weights must be above zero and sum to one, not {weights}"
             )
 
     @property
@@ -70,11 +76,29 @@ class Passband:
 
 @dataclass(frozen=True, eq=False)
 class LightCurve:
-    """One band of one data set, sorted by time.
+    """The points of one data set in one band.
 
-    `flux` is always linear. `kind` says where it came from: calibrated fluxes, magnitudes, or a ratio to
-    reference images. For each image whose delay is uncertain, `delay_shifts` holds how far a change of one standard
-    deviation moves the fluxes. If the values came as magnitudes, `zero_point` is the flux of magnitude zero.
+    Parameters
+    ----------
+    time
+        Observer days in the data's own system, sorted, with shape (points,).
+    flux
+        The values, with shape (points,). They are always linear, and in mJy if calibrated.
+    flux_err
+        The standard deviation of each flux, with shape (points,).
+    band
+        The band's name.
+    passband
+        The wavelengths that the band averages over.
+    dataset
+        The data set's name.
+    kind
+        Where the fluxes came from: calibrated fluxes, magnitudes, or a ratio to reference images.
+    delay_shifts
+        For each image whose delay is uncertain, how far a change of one standard deviation in
+        that delay moves the fluxes, with shape (points,).
+    zero_point
+        The flux of magnitude zero, if the values came as magnitudes.
     """
 
     time: Array
@@ -90,14 +114,16 @@ class LightCurve:
     def __post_init__(self) -> None:
         where = f"band {self.band} of {self.dataset}"
         for name in ("time", "flux", "flux_err"):
-            object.__setattr__(self, name, _numbers(getattr(self, name), f"{name} in {where}"))
+            array = _finite_array(getattr(self, name), f"{name} in {where}")
+            object.__setattr__(self, name, array)
         sizes = (self.time.size, self.flux.size, self.flux_err.size)
         if len(set(sizes)) > 1:
             raise InputError(
                 f"time, flux and flux_err in {where} must be equally long, not {sizes}"
             )
-        if any(np.shape(shift) != self.time.shape for shift in (self.delay_shifts or {}).values()):
-            raise InputError(f"the delay_shifts in {where} must be as long as its times")
+        for shift in (self.delay_shifts or {}).values():
+            if np.shape(shift) != self.time.shape:
+                raise InputError(f"the delay_shifts in {where} must be as long as its times")
         if self.flux_err.min() <= 0:
             raise InputError(f"flux_err in {where} must be above zero, not {self.flux_err.min():g}")
         if np.any(np.diff(self.time) < 0):
@@ -114,9 +140,19 @@ class LightCurve:
 
 @dataclass(frozen=True, eq=False)
 class Event:
-    """The light curves of one crossing, and notes on what reading them dropped or assumed.
+    """The light curves of one caustic crossing.
 
-    `origin` holds the names of the `files`, and the `image`, `reference` and `window`, if it was read from tables.
+    Parameters
+    ----------
+    curves
+        One light curve for each data set and band.
+    name
+        The event's name.
+    notes
+        What was dropped or assumed in reading the curves.
+    origin
+        If the event was read from tables, the names of the ``files``, and the ``image``,
+        ``reference`` and ``window`` that were chosen.
     """
 
     curves: tuple[LightCurve, ...]
@@ -135,47 +171,49 @@ class Event:
         if len(set(keys)) < len(keys):
             band, dataset = next(key for key in keys if keys.count(key) > 1)
             raise InputError(
-                f"event {self.name} has band {band} of {dataset} twice; merge or rename the two curves"
+                f"event {self.name} has band {band} of {dataset} twice; "
+                "merge or rename the two curves"
             )
 
     @property
     def bands(self) -> tuple[str, ...]:
-        """Band names, bluest first."""
+        """The names of the bands, bluest first."""
         ordered = sorted(self.curves, key=lambda curve: curve.passband.wavelength)
         return tuple(dict.fromkeys(curve.band for curve in ordered))
 
     @property
     def datasets(self) -> tuple[str, ...]:
-        """Data set names, in the order met."""
+        """The names of the data sets, in the order of their first curves."""
         return tuple(dict.fromkeys(curve.dataset for curve in self.curves))
 
     @property
     def time(self) -> Array:
-        """Every point's time, curve after curve."""
+        """Every point's time in observer days, curve after curve, with shape (points,)."""
         return np.concatenate([curve.time for curve in self.curves])
 
     @property
     def flux(self) -> Array:
-        """Every point's flux, curve after curve."""
+        """Every point's linear flux, curve after curve, with shape (points,)."""
         return np.concatenate([curve.flux for curve in self.curves])
 
     @property
     def flux_err(self) -> Array:
-        """Every point's quoted error, curve after curve."""
+        """Every point's quoted error, curve after curve, with shape (points,)."""
         return np.concatenate([curve.flux_err for curve in self.curves])
 
     @property
     def curve_index(self) -> Array:
-        """Every point's position in `curves`."""
-        return np.repeat(np.arange(len(self.curves)), [curve.time.size for curve in self.curves])
+        """The index in ``curves`` of every point's curve, with shape (points,)."""
+        sizes = [curve.time.size for curve in self.curves]
+        return np.repeat(np.arange(len(self.curves)), sizes)
 
 
 def refuse_x_rays(event: Event) -> None:
-    """They can be read and plotted, but not fitted."""
-    if bands := dict.fromkeys(
-        curve.band for curve in event.curves if curve.passband.wavelength < _X_RAYS
-    ):
+    """Refuse an event that has X-ray bands, which can be read and plotted but not fitted."""
+    bands = [curve.band for curve in event.curves if curve.passband.wavelength < _LONGEST_X_RAY]
+    if bands:
         raise InputError(
-            f"event {event.name} has X-rays, in band {', '.join(bands)}. They come from the corona, which is not in "
-            "the disk's plane, and bayesdisk cannot fit them; keep the other bands with --band"
+            f"event {event.name} has X-rays, in band {', '.join(dict.fromkeys(bands))}. They come "
+            "from the corona, which is not in the disk's plane, and bayesdisk cannot fit them; "
+            "keep the other bands with --band"
         )

@@ -1,4 +1,4 @@
-"""Events that have data in common cannot be combined, for those points would count twice."""
+"""Refusing to combine events that have data in common, since those points would count twice."""
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
@@ -7,7 +7,7 @@ from typing import NamedTuple
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 
-_BY_CHANCE = 2  # points, which may have the same time and flux in different images
+_CHANCE_MATCHES = 2  # points, which may have the same time and flux in different images by chance
 
 
 class Photometry(NamedTuple):
@@ -20,15 +20,29 @@ class Photometry(NamedTuple):
 
 
 def refuse_overlaps(events: Mapping[str, Photometry]) -> None:
-    """Raise if two events have points with the same values; or of the same image, whatever it was divided by."""
-    values = {name: set(zip(one.time, one.flux, strict=True)) for name, one in events.items()}
-    epochs = {name: set(zip(one.time, one.bands, strict=True)) for name, one in events.items()}
+    """Raise an InputError if any two of the named events have points in common.
+
+    Events of one image are compared by time and band, whatever the image was divided by. Other
+    events are compared by time and flux.
+    """
+    values = {}
+    epochs = {}
+    for name, points in events.items():
+        values[name] = set(zip(points.time, points.flux, strict=True))
+        epochs[name] = set(zip(points.time, points.bands, strict=True))
+
     for first, second in combinations(events, 2):
-        same_image = events[first].image is not None and events[first].image == events[second].image
-        shared = epochs[first] & epochs[second] if same_image else values[first] & values[second]
-        if len(shared) > (0 if same_image else _BY_CHANCE):
+        image = events[first].image
+        if image is not None and image == events[second].image:
+            shared = epochs[first] & epochs[second]
+            allowed = 0
+        else:
+            shared = values[first] & values[second]
+            allowed = _CHANCE_MATCHES
+        if len(shared) > allowed:
             times = [time for time, _ in shared]
             raise InputError(
-                f"{first} and {second} overlap from {min(times):.10g} to {max(times):.10g}. They have {len(shared)} "
-                "data points in common, which would count twice; leave one out, or fit windows that do not overlap"
+                f"{first} and {second} overlap from {min(times):.10g} to {max(times):.10g}. "
+                f"They have {len(shared)} data points in common, which would count twice; "
+                "leave one out, or fit windows that do not overlap"
             )

@@ -11,31 +11,41 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 
-MAX_BYTES = 32_000_000
-MAX_ROWS = 200_000
-TITLES = -1
+MAX_BYTES = 32_000_000  # in one file, once unpacked
+MAX_ROWS = 200_000  # in one table
+TITLES = -1  # the index of the column `table`, which holds the titles of stacked tables
+_DECIMAL_MARK_ROWS = 2000  # the first rows, which are searched for proof of the decimal mark
+_FEWEST_OF_A_WIDTH = 3  # rows on each side of a lasting change in the number of columns
 
 _MISSING = re.compile(
     r"|-+|\.+|…|—|–|\?|\*+|[+-]?nan|n/?a|n\.a\.|<na>|nat|null|none|indef|#(n/a|[\w/]+[!?])", re.I
 )
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.I)
-_COMMA = re.compile(r"[+-]?\d*,\d+([ed][+-]?\d+)?", re.I)
-_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234: a decimal mark, or thousands
+# 12, 1.5, 1.5e3, and Fortran's 1.5d3
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.I)
+# 1,5
+_DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([ed][+-]?\d+)?", re.I)
+# 59,000.5 and 59.000,5. The groups are the whole part, the thousands separator and the decimals.
+_THOUSANDS = re.compile(r"([+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
+# 1,234 and 1.234, whose mark may be a decimal mark or a thousands separator
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def is_missing(cell: str) -> bool:
-    """Whether a cell is blank or a word for no data, such as NaN, n/a or a spreadsheet's #DIV/0!."""
+    """Return whether a cell is blank or means no data, as NaN, n/a and #DIV/0! do."""
     return _MISSING.fullmatch(cell) is not None
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell is a number, in any country's spelling."""
-    return bool(_PLAIN.fullmatch(cell) or _COMMA.fullmatch(cell) or _GROUPED.fullmatch(cell))
+    """Return whether a cell is a number, in any country's spelling."""
+    return bool(
+        _PLAIN_NUMBER.fullmatch(cell)
+        or _DECIMAL_COMMA.fullmatch(cell)
+        or _THOUSANDS.fullmatch(cell)
+    )
 
 
 def check_rows(count: int, label: str) -> None:
-    """Refuse a table past the size limit."""
+    """Refuse a table that has more rows than the limit."""
     if count > MAX_ROWS:
         raise InputError(
             f"{label} has {count:,} rows and the limit is {MAX_ROWS:,}: cut it down or bin it first"
@@ -44,12 +54,39 @@ def check_rows(count: int, label: str) -> None:
 
 @dataclass
 class Sheet:
-    """One table. Rows may be ragged, and `names` is empty when there is no header.
+    """One table, as text.
 
-    `meanings` holds the plain heading of a column that a survey names otherwise, and `filters` its bands' passbands.
-    `keywords` are the header's. If tables are stacked in the file, `titles` holds that of each row's. `faults` says
-    what is wrong with a row, in case it is needed. `arrays` holds the columns that came as numbers, which are
-    used as they are; their text serves only for labels and messages.
+    Parameters
+    ----------
+    label
+        What messages call the table.
+    names
+        The names of the columns. It is empty when there is no header.
+    rows
+        The cells of each row. Rows may differ in length.
+    lines
+        The number by which messages give each row.
+    units
+        The unit of each column that has one apart from its name.
+    row_word
+        What the numbers in `lines` count: "line" or "row".
+    path
+        The file, unless the table was in memory.
+    notes
+        What was dropped or assumed in reading the table.
+    meanings
+        The plain heading of each column that a survey names otherwise.
+    filters
+        The passbands of that survey's bands.
+    keywords
+        The keywords of the file's header.
+    titles
+        The title of each row's table, if several tables are stacked in the file.
+    faults
+        What is wrong with a row, to be raised if that row turns out to be needed.
+    arrays
+        The columns that came as numbers. They are used as they are, and their text serves only
+        for labels and messages.
     """
 
     label: str
@@ -69,108 +106,158 @@ class Sheet:
 
     @property
     def headings(self) -> list[str]:
+        """The names of the columns, with plain headings in place of a survey's own."""
         return [self.meanings.get(column, name) for column, name in enumerate(self.names)]
 
     def column(self, name: str) -> int | None:
-        """The place of the column that an option names. Stacked tables' titles are the column `table`, at TITLES."""
-        lower = [own.lower() for own in self.names]
-        if name.lower() in lower:
-            return self.names.index(name) if name in self.names else lower.index(name.lower())
-        return TITLES if name.lower() == "table" and self.titles else None
+        """Return the index of the column that an option names, or None if there is none.
+
+        The titles of stacked tables count as a column `table`, whose index is TITLES.
+        """
+        if name in self.names:
+            return self.names.index(name)
+        for column, heading in enumerate(self.names):
+            if heading.lower() == name.lower():
+                return column
+        if name.lower() == "table" and self.titles:
+            return TITLES
+        return None
 
     def keep(self, rows: Sequence[int]) -> None:
-        self.rows, self.lines = [self.rows[row] for row in rows], [self.lines[row] for row in rows]
-        self.titles = [self.titles[row] for row in rows] if self.titles else []
+        """Drop all rows but these."""
+        self.rows = [self.rows[row] for row in rows]
+        self.lines = [self.lines[row] for row in rows]
+        if self.titles:
+            self.titles = [self.titles[row] for row in rows]
         self.arrays = {column: values[list(rows)] for column, values in self.arrays.items()}
 
     def where(self, row: int, column: int | None = None) -> str:
-        """The start of a message about one row or cell."""
+        """Return the start of a message about one row or cell."""
         place = f"{self.label}, {self.row_word} {self.lines[row]}"
-        return place if column is None else f"{place}, column {self.names[column]}"
+        if column is None:
+            return place
+        return f"{place}, column {self.names[column]}"
 
     def cells(self, column: int) -> list[str]:
-        """One column's text."""
-        return (
-            self.titles
-            if column == TITLES
-            else [row[column] if column < len(row) else "" for row in self.rows]
-        )
+        """Return one column's text, with a blank for each row that stops short of it."""
+        if column == TITLES:
+            return self.titles
+        return [row[column] if column < len(row) else "" for row in self.rows]
 
     def numbers(
         self, column: int, rows: Array | None = None, faults: dict[int, str] | None = None
     ) -> Array:
-        """A column's finite numbers, in all rows or the given ones, with NaN for missing cells.
+        """Return a column's finite numbers, with NaN for missing cells.
 
-        A cell that is no number is refused; or, given `faults`, is NaN and has its message put there.
+        Parameters
+        ----------
+        column
+            The column's index.
+        rows
+            The indices of the rows to read, with shape (rows,). By default all are read.
+        faults
+            If this is given, a cell that is no number becomes NaN, and its message is added here
+            under its row. Otherwise such a cell is refused.
+
+        Returns
+        -------
+        numbers
+            Floats, with shape (rows,).
         """
-        found = []
-        for row in range(len(self.rows)) if rows is None else rows.tolist():
+        wanted = range(len(self.rows)) if rows is None else rows.tolist()
+        numbers = []
+        for row in wanted:
             try:
-                found.append(self._number(row, column))
+                numbers.append(self._number(row, column))
             except InputError as error:
                 if faults is None:
                     raise
-                found.append(np.nan)
+                numbers.append(np.nan)
                 faults.setdefault(row, str(error))
-        return np.array(found, dtype=float)
+        return np.array(numbers, dtype=float)
 
     def _number(self, row: int, column: int) -> float:
-        if column in self.arrays and not np.isinf(value := self.arrays[column][row]):
-            return float(value)
+        if column in self.arrays and not np.isinf(self.arrays[column][row]):
+            return float(self.arrays[column][row])
         cell = self.rows[row][column] if column < len(self.rows[row]) else ""
-        if _EITHER.fullmatch(cell):
-            comma, point = self._decimal_marks
-            if (not comma) if "," in cell else (comma and not point):
-                raise InputError(
-                    f"{self.where(row, column)}: the mark in {cell!r} may be a decimal mark or part thousands; "
-                    "save the table with one decimal mark and no thousands separators"
-                )
-        if _PLAIN.fullmatch(cell) or _COMMA.fullmatch(cell):
+        if _AMBIGUOUS.fullmatch(cell) and not self._has_decimal_mark(cell):
+            raise InputError(
+                f"{self.where(row, column)}: the mark in {cell!r} may be a decimal mark or part "
+                "thousands; save the table with one decimal mark and no thousands separators"
+            )
+        if _PLAIN_NUMBER.fullmatch(cell) or _DECIMAL_COMMA.fullmatch(cell):
             value = float(cell.lower().replace("d", "e").replace(",", "."))
-        elif grouped := _GROUPED.fullmatch(cell):
-            value = float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
+        elif grouped := _THOUSANDS.fullmatch(cell):
+            whole, separator, decimals = grouped.groups()
+            value = float(f"{whole.replace(separator, '')}.{decimals or 0}")
         elif is_missing(cell):
             return np.nan
         else:
-            value = np.inf
+            value = np.inf  # so that other text is refused as an overflow is
         if abs(value) == np.inf:
             raise InputError(
-                f"{self.where(row, column)}: {cell[:40]!r} is not a finite number; mend it, or leave it blank or NaN"
+                f"{self.where(row, column)}: {cell[:40]!r} is not a finite number; "
+                "mend it, or leave it blank or NaN"
             )
         return value
 
+    def _has_decimal_mark(self, cell: str) -> bool:
+        """Return whether the mark in a cell such as 1,234 or 1.234 is a decimal mark here."""
+        if "," in cell:
+            return "," in self._proven_decimal_marks
+        return self._proven_decimal_marks != {","}
+
     @cached_property
-    def _decimal_marks(self) -> tuple[bool, bool]:
-        """Whether any cell proves that the comma, and that the point, is a decimal mark here."""
-        cells = [cell for row in self.rows[:2000] for cell in row if not _EITHER.fullmatch(cell)]
-        return any(map(_COMMA.fullmatch, cells)), any(
-            "." in cell and _PLAIN.fullmatch(cell) for cell in cells
-        )
+    def _proven_decimal_marks(self) -> set[str]:
+        """The marks, of the comma and the point, that some cell proves to be decimal marks."""
+        marks = set()
+        for row in self.rows[:_DECIMAL_MARK_ROWS]:
+            for cell in row:
+                if _AMBIGUOUS.fullmatch(cell):
+                    continue
+                if _DECIMAL_COMMA.fullmatch(cell):
+                    marks.add(",")
+                elif "." in cell and _PLAIN_NUMBER.fullmatch(cell):
+                    marks.add(".")
+        return marks
 
     def misfits(self, needed: int) -> dict[int, str]:
-        """A message for each row whose cells may have slipped sideways; the first `needed` columns are in use.
+        """Return a message for each row whose cells may have slipped sideways.
 
-        A row may differ from the header in length where only remarks come and go at its end, or where a file gained
-        or lost trailing columns once and for all.
+        The first `needed` columns are in use, and the rows that lack some of those come first.
         """
-        width = len(self.names)
+        header_width = len(self.names)
         widths = np.array([len(row) for row in self.rows])
-        odd = np.flatnonzero(widths != width)
-        if not odd.size:
+        odd_rows = np.flatnonzero(widths != header_width).tolist()
+        if not odd_rows:
             return {}
-        shortest = int(widths.min())
-        if shortest >= needed:
-            remarks = not any(
-                is_number(cell) for row in self.rows for cell in row[min(shortest, width) :]
+        if widths.min() >= needed and self._only_ends_differ(widths):
+            self.notes.append(
+                f"rows have {widths.min()} to {widths.max()} columns; "
+                f"those after {needed} are not used"
             )
-            one_change = np.count_nonzero(np.diff(widths)) == 1 and 3 <= odd.size <= widths.size - 3
-            if (remarks and shortest <= width) or one_change:
-                self.notes.append(
-                    f"rows have {shortest} to {widths.max()} columns; those after {needed} are not used"
-                )
-                return {}
-        return {
-            row: f"{self.where(row)}: {widths[row]} columns where {width} are named; write NaN for a missing value, "
-            "start a remark with #, or name every column with --columns (- skips one)"
-            for row in sorted(odd.tolist(), key=lambda row: widths[row] >= needed)
-        }
+            return {}
+        messages = {}
+        for row in sorted(odd_rows, key=lambda row: widths[row] >= needed):
+            messages[row] = (
+                f"{self.where(row)}: {widths[row]} columns where {header_width} are named; "
+                "write NaN for a missing value, start a remark with #, or name every column with "
+                "--columns (- skips one)"
+            )
+        return messages
+
+    def _only_ends_differ(self, widths: Array) -> bool:
+        """Return whether rows of these widths can be trusted although they differ from the header.
+
+        They can if only remarks come and go at their ends, or if the file gained or lost trailing
+        columns once and for all.
+        """
+        header_width = len(self.names)
+        shortest = int(widths.min())
+        if shortest <= header_width:
+            ends = (row[shortest:] for row in self.rows)
+            if not any(is_number(cell) for end in ends for cell in end):
+                return True
+        changes = np.count_nonzero(np.diff(widths))
+        odd = np.count_nonzero(widths != header_width)
+        return bool(changes == 1 and _FEWEST_OF_A_WIDTH <= odd <= widths.size - _FEWEST_OF_A_WIDTH)

@@ -11,6 +11,7 @@ HELP = "show and plot what is understood of photometry files, to choose an image
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments to its parser."""
     parser.add_argument(
         "files", nargs="+", metavar="FILE", help="the bands or data sets of one event"
     )
@@ -30,13 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Print the description or the plain table, write any figure, and return the exit status."""
     from bayesdisk.data.curves.read import read_event, read_images
     from bayesdisk.data.formats.plain import plain_table
     from bayesdisk.inspecting.description import describe
 
-    if isinstance(
-        sys.stdout, io.TextIOWrapper
-    ):  # a band's name may be more than the terminal can encode
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A band's name may have characters that the terminal cannot encode.
         sys.stdout.reconfigure(encoding="utf-8" if args.csv else None, errors="backslashreplace")
     if args.csv:
         event = read_event(args.files, **data_options(args))

@@ -8,9 +8,9 @@ import bayesdisk as bd
 def read(tmp_path):
     def read(header, *columns, mark=",", more="", **options):
         rows = zip(*(np.broadcast_to(column, 12).tolist() for column in columns), strict=True)
-        (tmp_path / "table.txt").write_text(
-            header + "\n" + "".join(mark.join(map(str, row)) + "\n" for row in rows) + more
-        )
-        return bd.read_event(tmp_path / "table.txt", **options)
+        body = "".join(mark.join(map(str, row)) + "\n" for row in rows)
+        path = tmp_path / "table.txt"
+        path.write_text(header + "\n" + body + more)
+        return bd.read_event(path, **options)
 
     return read

@@ -24,12 +24,10 @@ TOLERANCES = {
 def measured(table):
     rows = list(csv.DictReader(io.StringIO(table)))
     assert not any(cell.startswith(("=", "+", "@")) for row in rows for cell in row.values())
-    times, first = [float(row["time"]) for row in rows], min(row["band"] for row in rows)
-    curve = sorted(
-        [float(row[key]) for key in ("time", "flux", "flux_err")]
-        for row in rows
-        if row["band"] == first
-    )
+    times = [float(row["time"]) for row in rows]
+    first_band = min(row["band"] for row in rows)
+    in_band = [row for row in rows if row["band"] == first_band]
+    curve = sorted([float(row[key]) for key in ("time", "flux", "flux_err")] for row in in_band)
     return {
         "n_points": len(rows),
         "n_bands": len({row["band"] for row in rows}),
@@ -55,7 +53,8 @@ def assert_right(name, table):
 @pytest.mark.parametrize("name", [name for name in CASES if name not in REFUSED])
 def test_it_is_read_and_its_plain_table_reads_back_the_same(name, capsys, tmp_path):
     assert inspect(name) == 0, capsys.readouterr().err
-    assert_right(name, table := capsys.readouterr().out)
+    table = capsys.readouterr().out
+    assert_right(name, table)
     (tmp_path / "plain.csv").write_text(table)
     assert main(["inspect", str(tmp_path / "plain.csv"), "--csv"]) == 0, capsys.readouterr().err
     assert capsys.readouterr().out == table

@@ -1,4 +1,4 @@
-"""A table gives the same event however it was saved, and a table that cannot be trusted is refused."""
+"""A table gives the same event however it was saved, and one that cannot be trusted is refused."""
 
 import gzip
 
@@ -10,6 +10,7 @@ from astropy.table import MaskedColumn, QTable, Table
 from astropy.time import Time
 from sedpy.observate import Filter
 
+from bayesdisk._text import csv_text
 from bayesdisk.data.curves.read import read_event
 from bayesdisk.data.event import Event, LightCurve, Passband
 from bayesdisk.data.formats.plain import plain_table
@@ -97,9 +98,8 @@ def test_tables_in_memory():
     ):
         assert plain_table(read_event(source)) == CLEAN
     arrays = np.column_stack([table["time"], table["flux"], table["flux_err"]])[:6]
-    assert read_event(arrays, columns="time,flux,flux_err", band=5500).curves[0].passband.nodes == (
-        5500,
-    )
+    event = read_event(arrays, columns="time,flux,flux_err", band=5500)
+    assert event.curves[0].passband.nodes == (5500,)
 
 
 def test_quantities_and_dates_in_memory():
@@ -128,15 +128,11 @@ def test_flux_per_wavelength_converts_at_the_pivot_wavelength(band):
 
 def test_the_plain_table_keeps_every_bit(tmp_path):
     random = np.random.default_rng(1)
-    curves = [
-        LightCurve(
-            np.sort(random.uniform(-50, 50, 30)),
-            *random.lognormal(-9, 1, (2, 30)),
-            band,
-            Passband((node,)),
-        )
-        for band, node in (('a "b", c', 1234.56789012), ("r", 6000.1), ("R", 6500.2))
-    ]
+    curves = []
+    for band, node in (('a "b", c', 1234.56789012), ("r", 6000.1), ("R", 6500.2)):
+        time = np.sort(random.uniform(-50, 50, 30))
+        flux, error = random.lognormal(-9, 1, (2, 30))
+        curves.append(LightCurve(time, flux, error, band, Passband((node,))))
     text = plain_table(Event(tuple(curves)))
     assert plain_table(read_event(saved(tmp_path, text))) == text
 
@@ -155,23 +151,25 @@ def test_missing_values_are_dropped_and_counted(tmp_path, cell, row):
     )
 
 
+@pytest.mark.parametrize("name", ["=SUM(A1)", "+a", "-b", "@c", "'d", " =e"])
+def test_every_csv_escapes_a_formula_in_the_same_way(tmp_path, name):
+    assert csv_text(["name", "n"], [{"name": name, "n": -1}]) == f"name,n\n'{name},-1\n"
+    curve = LightCurve([1, 2], [1, 2], [1, 1], "V", Passband((5500,)), dataset=name)
+    text = plain_table(Event((curve,)), datasets=True)
+    assert text.endswith(f",'{name}\n")
+    assert read_event(saved(tmp_path, text)).datasets == (name,)
+
+
 def test_nines_among_their_like_are_data():
-    flux = read_event(
-        {"time": [97, 98, 99], "flux": [101, 99.99, 98], "flux_err": [9.8, 9.9, 9.7]}, band=5000
-    ).flux
-    assert flux.tolist() == [101, 99.99, 98]
-    assert (
-        read_event(
-            {"time": [1, 2], "mag": [-9.999, -10.01], "err": [0.1, 0.1]}, band=5000
-        ).flux.size
-        == 2
-    )
+    fluxes = {"time": [97, 98, 99], "flux": [101, 99.99, 98], "flux_err": [9.8, 9.9, 9.7]}
+    assert read_event(fluxes, band=5000).flux.tolist() == [101, 99.99, 98]
+    magnitudes = {"time": [1, 2], "mag": [-9.999, -10.01], "err": [0.1, 0.1]}
+    assert read_event(magnitudes, band=5000).flux.size == 2
 
 
 def test_other_placeholders_can_be_named(tmp_path):
-    assert (
-        plain_table(read_event(saved(tmp_path, CLEAN + "59100,V,5500,0,-1\n"), missing=-1)) == CLEAN
-    )
+    path = saved(tmp_path, CLEAN + "59100,V,5500,0,-1\n")
+    assert plain_table(read_event(path, missing=-1)) == CLEAN
 
 
 REFUSED = {
@@ -187,7 +185,9 @@ REFUSED = {
     "line 14, column time: time 2459100": CLEAN + "2459100,V,5500,1,0.1\n",
     "line 14, column flux: the mark in '1,234'": CLEAN + '59100,V,5500,"1,234",0.1\n',
     "every point of flux in band B": CLEAN + "59100,B,4400,nan,0.1\n",
-    "line 3: 3 columns where 4": "time mag err airmass\n1 17.1 0.1 1.2\n2 0.1 1.3\n3 17.2 0.1 1.2\n",
+    "line 3: 3 columns where 4": (
+        "time mag err airmass\n1 17.1 0.1 1.2\n2 0.1 1.3\n3 17.2 0.1 1.2\n"
+    ),
     "line 3, column mag: magnitude 0": "time,band,mag,err\n1,V,17,0.1\n2,V,0,0.1\n3,V,17,0.1\n",
     "unknown band 'Q'.*--passband": "time,band,flux,flux_err\n1,Q,1,0.1\n",
     "in angstrom": "time,wavelength,flux,flux_err\n1,0.55,1,0.1\n",

@@ -102,16 +102,8 @@ def test_a_whole_latex_table(read):
 \colhead{$m_\mathrm{B}$}}
 \startdata"""
     cells = [rf"${m}\pm0.02$ \\" for m in MAG]
-    event = read(
-        head,
-        TIME,
-        r"\nodata",
-        cells,
-        mark=" & ",
-        more="\\enddata\n\\end{deluxetable}\n",
-        band="r",
-        image="B",
-    )
+    foot = "\\enddata\n\\end{deluxetable}\n"
+    event = read(head, TIME, r"\nodata", cells, mark=" & ", more=foot, band="r", image="B")
     assert_is_the_curve(event)
 
 
@@ -129,23 +121,29 @@ def test_image_and_band_in_one_name(read, pair, bands):
 
 
 SURVEYS = {
-    "mjd,fid,magpsf,sigmapsf,magap,sigmagap": ((2, MAG, 0.02, MAG + 1, 0.1), 6340),
-    "oid,mjd,mag,magerr,catflags,filtercode,magzp,limitmag": (None, 4723),
-    "mjd,filter,mag,magerr": (("ZTF_i", MAG, 0.02), 7886),
-    "MJD,m,dm,F": ((MAG, 0.02, "o"), 6790),
+    "mjd,fid,magpsf,sigmapsf,magap,sigmagap": ((TIME, 2, MAG, 0.02, MAG + 1, 0.1), 6340),
+    "oid,mjd,mag,magerr,catflags,filtercode,magzp,limitmag": (
+        (7, TIME, MAG, 0.02, 0, "zg", 26, 20),
+        4723,
+    ),
+    "mjd,filter,mag,magerr": ((TIME, "ZTF_i", MAG, 0.02), 7886),
+    "MJD,m,dm,F": ((TIME, MAG, 0.02, "o"), 6790),
     "expMidptMJD,band,psfFlux,psfFluxErr,scienceFlux,scienceFluxErr,pixelFlags_bad": (
-        ("z", -5, 1, FLUX * 1e6, ERR * 1e6, False),
+        (TIME, "z", -5, 1, FLUX * 1e6, ERR * 1e6, False),
         8670,
     ),
-    "mjd,FILTER,MAG,MAG_ERR,AB_MAG,AB_MAG_ERR,MAG_LIM": (("U", MAG - 1, 0.02, MAG, 0.02, 20), 3465),
-    "mjd,filter,mag,err": (("M2", MAG - 1.687, 0.02), 2250),
+    "mjd,FILTER,MAG,MAG_ERR,AB_MAG,AB_MAG_ERR,MAG_LIM": (
+        (TIME, "U", MAG - 1, 0.02, MAG, 0.02, 20),
+        3465,
+    ),
+    "mjd,filter,mag,err": ((TIME, "M2", MAG - 1.687, 0.02), 2250),
 }
 
 
 @pytest.mark.parametrize("header", SURVEYS)
 def test_surveys(read, header):
     columns, wavelength = SURVEYS[header]
-    event = read(header, *((TIME, *columns) if columns else (7, TIME, MAG, 0.02, 0, "zg", 26, 20)))
+    event = read(header, *columns)
     assert_is_the_curve(event)
     assert event.curves[0].passband.wavelength == pytest.approx(wavelength, rel=0.02)
 
@@ -189,10 +187,8 @@ def test_ztf_gives_one_object_an_oid_in_each_filter(read):
     "between", ["# second", "Second telescope", "\n", "mjd mag err", "# image B\n# mjd mag err"]
 )
 def test_stacked_tables_are_not_one_curve(read, between):
-    table, more = (
-        ("# first\nmjd mag err", TIME, MAG, 0.02),
-        f"{between}\n" + others("{time} {mag} 0.02"),
-    )
+    table = ("# first\nmjd mag err", TIME, MAG, 0.02)
+    more = f"{between}\n" + others("{time} {mag} 0.02")
     with pytest.raises(bd.InputError, match="stacked tables"):
         read(*table, mark=" ", more=more, band="r")
     assert len(read(*table, mark=" ", more=more, band="r", split_by="table").curves) == 2
@@ -200,15 +196,9 @@ def test_stacked_tables_are_not_one_curve(read, between):
 
 
 def test_a_second_header_with_other_names_is_refused(read):
+    second_table = "mjd,mag_B,err\n" + others("{time},{mag},0.02")
     with pytest.raises(bd.InputError, match="line 14: another header"):
-        read(
-            "mjd,mag_A,err",
-            TIME,
-            MAG,
-            0.02,
-            more="mjd,mag_B,err\n" + others("{time},{mag},0.02"),
-            band="r",
-        )
+        read("mjd,mag_A,err", TIME, MAG, 0.02, more=second_table, band="r")
 
 
 @pytest.mark.parametrize(
@@ -270,10 +260,8 @@ def test_dates_that_lost_their_first_zero_are_not_taken_for_mjds(read):
     dates = [int(text) for text in Time(TIME - 5100, format="mjd").strftime("%y%m%d")]
     with pytest.raises(bd.InputError, match="yymmdd"):
         read("date,mag,err", dates, MAG, 0.02, band="r")
-    assert (
-        read("date,mag,err", dates, MAG, 0.02, band="r", date_order="ymd").time.tolist()
-        == (TIME - 5100).tolist()
-    )
+    event = read("date,mag,err", dates, MAG, 0.02, band="r", date_order="ymd")
+    assert event.time.tolist() == (TIME - 5100).tolist()
 
 
 @pytest.mark.parametrize(
@@ -324,12 +312,8 @@ def test_wavelengths_and_energies(read, header, value, angstrom):
 
 
 def test_a_bands_name_tells_an_unstated_unit(read):
-    assert (
-        read("mjd,band,wavelength,flux,err", TIME, "H", 1650, FLUX, ERR)
-        .curves[0]
-        .passband.wavelength
-        == 16500
-    )
+    event = read("mjd,band,wavelength,flux,err", TIME, "H", 1650, FLUX, ERR)
+    assert event.curves[0].passband.wavelength == 16500
     for header, value, cause in (
         ("wavelength", 620, "nm"),
         ("band", 620, "nm"),
@@ -356,22 +340,18 @@ def test_the_plain_table_reads_back_as_the_same_fit(tmp_path):
         ("nan", Passband((9e3,))),
     ]
     sets = ["=SUM(A1)", "'quoted", "+a, b", "north", "north"]
-    curves = [
-        LightCurve(
-            TIME + n, FLUX * (1 + n / 7), ERR, *band, name, "magnitude" if n % 2 else "ratio"
-        )
-        for n, (band, name) in enumerate(zip(bands, sets, strict=True))
-    ]
+    curves = []
+    for n, (band, name) in enumerate(zip(bands, sets, strict=True)):
+        kind = "magnitude" if n % 2 else "ratio"
+        curves.append(LightCurve(TIME + n, FLUX * (1 + n / 7), ERR, *band, name, kind))
     event = Event(tuple(curves), "event")
-    (tmp_path / "plain.csv").write_text(text := plain_table(event))
+    text = plain_table(event)
+    (tmp_path / "plain.csv").write_text(text)
     assert not any(f",{mark}" in text.replace('"', "") for mark in "=+-@")
-    models = [
-        bd.Model(one, 1.695) for one in (event, bd.read_event(tmp_path / "plain.csv", name="event"))
-    ]
-    assert joint_likelihood(models[0]).describe() == joint_likelihood(models[1]).describe()
-    assert [curve.passband for curve in models[1].events[0].curves] == [
-        curve.passband for curve in curves
-    ]
-    assert plain_table(Event((LightCurve(TIME, FLUX, ERR, *bands[2]),))).startswith(
-        "time,band,wavelength,flux,flux_err\n"
-    )
+    original = bd.Model(event, 1.695)
+    read_back = bd.Model(bd.read_event(tmp_path / "plain.csv", name="event"), 1.695)
+    assert joint_likelihood(original).describe() == joint_likelihood(read_back).describe()
+    passbands = [curve.passband for curve in read_back.events[0].curves]
+    assert passbands == [curve.passband for curve in curves]
+    only_v = Event((LightCurve(TIME, FLUX, ERR, *bands[2]),))
+    assert plain_table(only_v).startswith("time,band,wavelength,flux,flux_err\n")

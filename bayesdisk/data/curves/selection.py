@@ -1,4 +1,4 @@
-"""From every series in the tables to one image's light curves: masked, clipped, windowed and divided."""
+"""From the series in the tables to one image's curves: masked, clipped, windowed and divided."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,64 +15,73 @@ from bayesdisk.data.event import Event, LightCurve
 from bayesdisk.data.meaning.options import Mask, Options
 from bayesdisk.errors import InputError
 
+_MAX_LISTED_OUTLIERS = 10  # whose times a note gives
 
-class _Unmatched(InputError):
+
+class _NoReferenceNearby(InputError):
     """No point of a curve has a reference near it in time."""
 
 
 def image_curves(
-    everything: Sequence[Series], image: str | None, options: Options, notes: list[str]
+    all_series: Sequence[Series], image: str | None, options: Options, notes: list[str]
 ) -> list[LightCurve]:
-    """One image's curves, bluest first. Those with no point in the window are left out, with a note."""
-    lags = _lags(image, options, notes)
-    curves, spans, unmatched = [], [], None
-    for series in (series for series in everything if series.image == image):
-        curve = _cleaned(series, options, notes)
-        if (
-            options.window
-            and not _in_window(series.time, options).any()
-            and not np.isnan(series.time).all()
-        ):
-            spans += [np.nanmin(series.time), np.nanmax(series.time)]
+    """Return one image's light curves, bluest first.
+
+    Those with no point in the window are left out, with a note.
+    """
+    lags = _reference_lags(image, options, notes)
+    image_series = [series for series in all_series if series.image == image]
+    curves = []
+    no_reference = None
+    for series in image_series:
+        curve = _cleaned_curve(series, options, notes)
         if curve is not None and options.window:
-            curve = _subset(curve, _in_window(curve.time, options))
+            curve = _subset(curve, _is_within(curve.time, options.window))
         if curve is None:
-            notes.append(
-                f"{series}: left out, with no point in {'the window' if options.window else 'use'}"
-            )
-        if curve is not None and options.reference:
+            scope = "the window" if options.window else "use"
+            notes.append(f"{series}: left out, with no point in {scope}")
+            continue
+        if options.reference:
             try:
-                curve = _ratio(curve, series, everything, lags, options, notes)
-            except _Unmatched as error:
+                curve = _ratio_curve(curve, series, all_series, lags, options, notes)
+            except _NoReferenceNearby as error:
                 if series.layout.split is None:
                     raise
                 # One of a table's telescopes may have observed for less than a delay.
                 notes.append(f"{series}: left out, with no reference near it in time")
-                curve, unmatched = None, error
-        if curve is not None:
-            curves.append(curve)
-    if not curves and unmatched:
-        raise unmatched
-    if not curves and spans and options.window:
-        start, end = options.window
-        raise InputError(
-            f"no points in the window {start:.10g} to {end:.10g}: the times run from {min(spans):.10g} to "
-            f"{max(spans):.10g}; `bayesdisk inspect` plots them"
-        )
+                no_reference = error
+                continue
+        curves.append(curve)
     if not curves:
-        raise InputError("--mask and --window leave no usable point; leave out less")
+        raise no_reference or _no_points_error(image_series, options.window)
     return sorted(curves, key=lambda curve: (curve.passband.wavelength, curve.band, curve.dataset))
 
 
-def check_masks(everything: Sequence[Series], masks: Sequence[Mask], notes: list[str]) -> None:
-    """Refuse a mask for a band or an epoch that the data lack."""
+def _no_points_error(image_series: list[Series], window: tuple[float, float] | None) -> InputError:
+    """Return the error for an image with no points, with the times that missed the window."""
+    times_outside = []
+    for series in image_series:
+        if not _is_within(series.time, window).any():
+            times_outside += series.time[~np.isnan(series.time)].tolist()
+    if window and times_outside:
+        start, end = window
+        return InputError(
+            f"no points in the window {start:.10g} to {end:.10g}: the times run from "
+            f"{min(times_outside):.10g} to {max(times_outside):.10g}; "
+            "`bayesdisk inspect` plots them"
+        )
+    return InputError("--mask and --window leave no usable point; leave out less")
+
+
+def check_masks(all_series: Sequence[Series], masks: Sequence[Mask], notes: list[str]) -> None:
+    """Refuse a mask for a band or an epoch that the data lack, and note a range that is empty."""
     for mask in masks:
-        times = [series.time for series in everything if _applies(mask, series.band)]
+        times = [series.time for series in all_series if _applies_to(mask, series.band)]
         if not times:
-            bands = ", ".join(sorted({series.band for series in everything}))
+            bands = ", ".join(sorted({series.band for series in all_series}))
             raise InputError(f"--mask names band {mask.band}, but the bands are {bands}")
         time = np.concatenate(times)
-        if _covered(time, mask).any():
+        if _is_within(time, (mask.start, mask.end)).any():
             continue
         if mask.epoch is not None:
             nearest = time[np.nanargmin(np.abs(time - mask.epoch))]
@@ -82,34 +91,29 @@ def check_masks(everything: Sequence[Series], masks: Sequence[Mask], notes: list
         notes.append(f"the mask from {mask.start:.10g} to {mask.end:.10g} covers no point")
 
 
-def _applies(mask: Mask, band: str) -> bool:
+def in_window(event: Event, window: tuple[float, float]) -> Event:
+    """Return the event with only its points from the first time of the `window` to the last."""
+    curves = [_subset(curve, _is_within(curve.time, window)) for curve in event.curves]
+    return replace(event, curves=tuple(curve for curve in curves if curve is not None))
+
+
+def _applies_to(mask: Mask, band: str) -> bool:
     return mask.band is None or same_band(mask.band, band)
 
 
-def _covered(time: Array, mask: Mask) -> Array:
-    return (time >= mask.start) & (time <= mask.end)
-
-
-def _in_window(time: Array, options: Options) -> Array:
-    start, end = options.window or (-np.inf, np.inf)
+def _is_within(time: Array, limits: tuple[float, float] | None) -> Array:
+    """Return which times lie within the limits, ends included. None stands for no limits."""
+    start, end = limits or (-np.inf, np.inf)
     return (time >= start) & (time <= end)
 
 
-def in_window(event: Event, window: tuple[float, float]) -> Event:
-    """Return the event with only its points from the first time of the `window` to the last."""
-    kept = (
-        _subset(curve, (curve.time >= window[0]) & (curve.time <= window[1]))
-        for curve in event.curves
-    )
-    return replace(event, curves=tuple(filter(None, kept)))
-
-
 def _subset(curve: LightCurve, keep: Array) -> LightCurve | None:
+    """Return the curve with only the points to keep, or None if there are none."""
     if not keep.any():
         return None
-    shifts = curve.delay_shifts and {
-        image: shift[keep] for image, shift in curve.delay_shifts.items()
-    }
+    shifts = curve.delay_shifts
+    if shifts:
+        shifts = {image: shift[keep] for image, shift in shifts.items()}
     return replace(
         curve,
         time=curve.time[keep],
@@ -119,129 +123,151 @@ def _subset(curve: LightCurve, keep: Array) -> LightCurve | None:
     )
 
 
-def _cleaned(series: Series, options: Options, notes: list[str]) -> LightCurve | None:
-    if (curve := read_curve(series, options, notes)) is None:
+def _cleaned_curve(series: Series, options: Options, notes: list[str]) -> LightCurve | None:
+    """Return a series' light curve without masked points and outliers, or None if none is left."""
+    curve = read_curve(series, options, notes)
+    if curve is None:
         return None
     masked = np.zeros(curve.time.size, dtype=bool)
     for mask in options.mask:
-        masked |= _applies(mask, curve.band) & _covered(curve.time, mask)
+        if _applies_to(mask, curve.band):
+            masked |= _is_within(curve.time, (mask.start, mask.end))
     if masked.any():
         notes.append(f"{series}: masked {counted(masked.sum(), 'point')}")
-    kept = _subset(curve, ~masked)
-    if kept is None or options.clip is None:
-        return kept
-    outliers = isolated_outliers(kept, options.clip)
-    shown = kept.time[
-        outliers if series.image in options.reference else outliers & _in_window(kept.time, options)
-    ]
-    times = ", ".join(f"{time:.10g}" for time in shown[:10]) + (", ..." if shown.size > 10 else "")
-    notes.append(
-        f"{series}: clipped {counted(shown.size, 'isolated outlier')}"
-        + (f" at {times}" if times else "")
-    )
-    return _subset(kept, ~outliers)
+    curve = _subset(curve, ~masked)
+    if curve is None or options.clip is None:
+        return curve
+
+    outliers = isolated_outliers(curve, options.clip)
+    outlier_times = curve.time[outliers]
+    if series.image not in options.reference:  # the window applies to the image alone
+        outlier_times = outlier_times[_is_within(outlier_times, options.window)]
+    notes.append(_clipping_note(series, outlier_times))
+    return _subset(curve, ~outliers)
 
 
-def _lags(image: str | None, options: Options, notes: list[str]) -> list[float]:
-    """How many days after the image each reference shows the same moment of the quasar."""
+def _clipping_note(series: Series, times: Array) -> str:
+    note = f"{series}: clipped {counted(times.size, 'isolated outlier')}"
+    if times.size:
+        note += " at " + ", ".join(f"{time:.10g}" for time in times[:_MAX_LISTED_OUTLIERS])
+    if times.size > _MAX_LISTED_OUTLIERS:
+        note += ", ..."
+    return note
+
+
+def _reference_lags(image: str | None, options: Options, notes: list[str]) -> list[float]:
+    """Return how many days after the image each reference shows the same moment of the quasar."""
     if not options.reference:
         return []
-    unnamed = [name for name in (image, *options.reference) if name not in options.delays]
+    without_delay = [name for name in (image, *options.reference) if name not in options.delays]
     if not options.has_delays:
         notes.append("no --delays were given, so the images are taken to vary at the same time")
-    elif options.delays and len(unnamed) > 1:
+    elif options.delays and len(without_delay) > 1:
         raise InputError(
-            f"--delays lacks images {', '.join(map(str, unnamed))}; only one may be left out, as the zero"
+            f"--delays lacks images {', '.join(map(str, without_delay))}; "
+            "only one may be left out, as the zero"
         )
-    lags = [
-        options.delays.get(name, 0.0) - options.delays.get(image or "", 0.0)
-        for name in options.reference
-    ]
-    terms = []
-    for (name, factor), lag in zip(options.reference_factors.items(), lags, strict=True):
-        shift = f" {lag:+g} d" if lag else ""
-        terms.append(f"{name}(t{shift})" if factor == 1.0 else f"{factor:g} {name}(t{shift})")
-    divisor = " + ".join(terms)
-    notes.append(
-        f"the values are flux ratios, {image}(t) / "
-        + (f"[{divisor}]" if len(lags) > 1 else divisor)
-    )
+    image_delay = options.delays.get(image or "", 0.0)
+    lags = [options.delays.get(name, 0.0) - image_delay for name in options.reference]
+    notes.append(f"the values are flux ratios, {image}(t) / {_divisor_text(lags, options)}")
     return lags
 
 
-def _partner(series: Series, name: str, everything: Sequence[Series], notes: list[str]) -> Series:
-    """The reference in the same band and data set, or else in the one data set that has it but lacks the image."""
-    same = [other for other in everything if other.band == series.band]
-    found = [other for other in same if other.image == name and other.dataset == series.dataset]
-    if found:
-        return found[0]
-    complete = {other.dataset for other in same if other.image == series.image}
-    found = [other for other in same if other.image == name and other.dataset not in complete]
-    if len(found) != 1:
+def _divisor_text(lags: list[float], options: Options) -> str:
+    """Return the sum of the references as a formula, such as [B(t) + 0.4 D(t +5 d)]."""
+    terms = []
+    for (name, factor), lag in zip(options.reference_factors.items(), lags, strict=True):
+        term = f"{name}(t {lag:+g} d)" if lag else f"{name}(t)"
+        if factor != 1.0:
+            term = f"{factor:g} {term}"
+        terms.append(term)
+    if len(terms) == 1:
+        return terms[0]
+    return f"[{' + '.join(terms)}]"
+
+
+def _reference_series(
+    series: Series, name: str, all_series: Sequence[Series], notes: list[str]
+) -> Series:
+    """Return the series of the reference image `name` in the same band as a series of the image.
+
+    It is that of the same data set, or else of the one data set that has it but lacks the image.
+    """
+    in_band = [other for other in all_series if other.band == series.band]
+    candidates = [other for other in in_band if other.image == name]
+    for candidate in candidates:
+        if candidate.dataset == series.dataset:
+            return candidate
+    datasets_with_image = {other.dataset for other in in_band if other.image == series.image}
+    candidates = [other for other in candidates if other.dataset not in datasets_with_image]
+    if len(candidates) != 1:
         raise InputError(
-            f"{series} has no image {name} to be divided by; leave out that file or band, or the reference"
+            f"{series} has no image {name} to be divided by; "
+            "leave out that file or band, or the reference"
         )
-    notes.append(f"{series}: its reference {name} comes from {found[0].dataset}")
-    return found[0]
+    notes.append(f"{series}: its reference {name} comes from {candidates[0].dataset}")
+    return candidates[0]
 
 
-def _ratio(
+def _reference_curves(
+    series: Series, all_series: Sequence[Series], options: Options, notes: list[str]
+) -> list[LightCurve]:
+    """Return the cleaned light curve of each reference of a series."""
+    curves = []
+    for name in options.reference:
+        reference = _reference_series(series, name, all_series, notes)
+        curve = _cleaned_curve(reference, options, notes)
+        if curve is not None:
+            curves.append(curve)
+    if len(curves) < len(options.reference):
+        raise _NoReferenceNearby(
+            f"{series}: a reference has no point near the window and outside --mask; check --delays"
+        )
+    return curves
+
+
+def _ratio_curve(
     curve: LightCurve,
     series: Series,
-    everything: Sequence[Series],
+    all_series: Sequence[Series],
     lags: list[float],
     options: Options,
     notes: list[str],
 ) -> LightCurve:
-    cleaned = [
-        _cleaned(_partner(series, name, everything, notes), options, notes)
-        for name in options.reference
-    ]
-    references = [reference for reference in cleaned if reference is not None]
-    if len(references) < len(cleaned):
-        raise _Unmatched(
-            f"{series}: a reference has no point near the window and outside --mask; check --delays"
-        )
-    if any(each.kind == "ratio" for each in (curve, *references)):
+    """Return the curve of a series, divided by its references."""
+    unscaled = _reference_curves(series, all_series, options, notes)
+    if curve.kind == "ratio" or any(reference.kind == "ratio" for reference in unscaled):
         raise InputError(f"{series} holds ratios already; leave out --reference")
-    factors = zip(references, options.reference_factors.values(), strict=True)
-    references = [
-        replace(one, flux=factor * one.flux, flux_err=factor * one.flux_err)
-        for one, factor in factors
-    ]
-    keep, ratio, error, interpolated = divide(curve, references, lags, options.max_gap)
-    if not keep.any():
-        raise _Unmatched(
-            f"{series}: no point has a well measured reference near it in time; check --delays, or raise --max-gap"
+    references = []
+    for reference, factor in zip(unscaled, options.reference_factors.values(), strict=True):
+        flux = factor * reference.flux
+        flux_err = factor * reference.flux_err
+        references.append(replace(reference, flux=flux, flux_err=flux_err))
+
+    kept, ratio, error, is_interpolated = divide(curve, references, lags, options.max_gap)
+    if not kept.any():
+        raise _NoReferenceNearby(
+            f"{series}: no point has a well measured reference near it in time; "
+            "check --delays, or raise --max-gap"
         )
-    if interpolated:
+    if is_interpolated:
         notes.append(
             f"{series}: the reference is interpolated across gaps of up to {options.max_gap:g} days"
         )
-    if not keep.all():
-        dropped = counted(int((~keep).sum()), "point")
+    if not kept.all():
         notes.append(
-            f"{series}: dropped {dropped} with no well measured reference near in time (see --max-gap)"
+            f"{series}: dropped {counted(int((~kept).sum()), 'point')} with no well measured "
+            "reference near in time (see --max-gap)"
         )
-    time, shifts = curve.time[keep], None
-    if errors := {
-        name: sd
-        for name, sd in options.delay_errors.items()
-        if name in (series.image, *options.reference)
-    }:
-        steps = [
-            [sd * ((name == one) - (name == series.image)) for one in options.reference]
-            for name, sd in errors.items()
-        ]
-        changes, variance = lag_effects(references, time + np.array(lags)[:, None], np.array(steps))
-        shifts, error = (
-            dict(zip(errors, ratio * changes, strict=True)),
-            np.sqrt(error**2 + ratio**2 * variance),
-        )
-        notes += [
-            f"the delay of {name} is uncertain by {sd:g} d, which a fit allows for"
-            for name, sd in errors.items()
-        ]
+
+    time = curve.time[kept]
+    shifts = None
+    if lag_errors := _lag_errors(series.image, options, notes):
+        reference_times = time + np.array(lags)[:, None]
+        error_matrix = np.array(list(lag_errors.values()))
+        changes, variance = lag_effects(references, reference_times, error_matrix)
+        shifts = dict(zip(lag_errors, ratio * changes, strict=True))
+        error = np.sqrt(error**2 + ratio**2 * variance)
     return replace(
         curve,
         time=time,
@@ -249,5 +275,20 @@ def _ratio(
         flux_err=error,
         kind="ratio",
         delay_shifts=shifts,
-        zero_point=curve.zero_point and 1.0,
+        # A magnitude difference of zero is a ratio of one.
+        zero_point=1.0 if curve.zero_point else curve.zero_point,
     )
+
+
+def _lag_errors(image: str | None, options: Options, notes: list[str]) -> dict[str, list[float]]:
+    """Return the days by which one standard deviation in each uncertain delay moves each lag."""
+    lag_errors = {}
+    for name, sd in options.delay_errors.items():
+        if name == image:
+            lag_errors[name] = [-sd] * len(options.reference)
+        elif name in options.reference:
+            lag_errors[name] = [sd if other == name else 0.0 for other in options.reference]
+        else:
+            continue
+        notes.append(f"the delay of {name} is uncertain by {sd:g} d, which a fit allows for")
+    return lag_errors
