@@ -61,7 +61,7 @@ def measure(event, truth):
     determined = (
         1.0 - np.square(marginal.covariance_root(marginal.scales.size)).sum(axis=1)[term.lens]
     )
-    kind = np.concatenate([np.arange(8), np.arange(10), 10 + lens.Field(event).rung])
+    kind = np.concatenate([np.arange(8), np.arange(10), 10 + lens.Field(event).scale_index])
     grid = [
         [
             Marginal.of(

@@ -1,4 +1,4 @@
-"""The physical background: dust cancels, unlensed light dilutes, and other microlenses are nearly grey."""
+"""The physical background: dust cancels, unlensed light dilutes, microlenses are nearly grey."""
 
 from dataclasses import replace
 
@@ -23,11 +23,11 @@ QUICK = {
 
 
 def ratios(unlensed=(0.0, 0.0, 0.0), dust=0.0, kind="ratio"):
-    """Noise-free, with an error of 0.5%. `unlensed` is the share of the flux outside the caustic."""
+    """Noise-free, with an error of 0.5%. `unlensed` is the share that the caustic misses."""
     lensed = bd.magnification(TIMES, WAVELENGTHS, **TRUTH, redshift=1.695) / 6.0
-    flux = (1.0 + (1.0 - np.array(unlensed))[:, None] * (lensed - 1.0)) * 10 ** (
-        -0.4 * dust * 5500 / WAVELENGTHS
-    )[:, None]
+    diluted = 1.0 + (1.0 - np.array(unlensed))[:, None] * (lensed - 1.0)
+    transmission = 10 ** (-0.4 * dust * 5500 / WAVELENGTHS)
+    flux = diluted * transmission[:, None]
     curves = bd.simulate(TIMES, BANDS, noise=False).curves
     return bd.Event(
         [
@@ -38,7 +38,7 @@ def ratios(unlensed=(0.0, 0.0, 0.0), dust=0.0, kind="ratio"):
 
 
 def best(event, **options):
-    """The highest ln L over size and strength at the true crossing, less that of the errors alone."""
+    """The highest ln L over size and strength at the true crossing, less the errors' own term."""
     priors = TRUTH | {key: FIXED[key] for key in ("ripple", "colour")}
     model = bd.Model(
         event, 1.695, **QUICK, priors=priors, accuracy=bd.Accuracy(rays=0.5), **options
@@ -61,11 +61,10 @@ def test_a_known_reddening_is_used():
 
 
 def test_the_right_unlensed_shares_fit_best():
-    event, right = ratios((0.0, 0.1, 0.6)), {"UV": 0.0, "B": 0.1, "I": 0.6}
-    assert best(event, unlensed=right) > best(event, unlensed=0.0) + 10.0
-    assert (
-        best(event, unlensed=right) > best(event, unlensed={"UV": 0.6, "B": 0.1, "I": 0.0}) + 10.0
-    )
+    event = ratios((0.0, 0.1, 0.6))
+    right = best(event, unlensed={"UV": 0.0, "B": 0.1, "I": 0.6})
+    assert right > best(event, unlensed=0.0) + 10.0
+    assert right > best(event, unlensed={"UV": 0.6, "B": 0.1, "I": 0.0}) + 10.0
 
 
 @pytest.mark.parametrize("kind", ["ratio", "magnitude"])
@@ -93,10 +92,8 @@ def test_released_options_keep_their_model():
     assert settings(ratios()) == "physical"
     assert settings(ratios(), band_amplitude=True) == settings(ratios(kind="flux")) == "free"
     assert best(ratios(), band_amplitude=True) == best(ratios(), background="free")
-    assert (
-        joint_likelihood(bd.Model(ratios(), 1.695), {"disk": "flexible"}).settings["background"]
-        == "free"
-    )
+    resumed = joint_likelihood(bd.Model(ratios(), 1.695), {"disk": "flexible"})
+    assert resumed.settings["background"] == "free"
 
 
 def test_text_and_numbers_set_the_same_priors():
@@ -130,9 +127,5 @@ def test_the_bump_of_the_lenses_dust_falls_where_its_redshift_puts_it():
     extinction = -dust(wavelengths, (0.5, 0.0), lens_redshift=1.0)[0]
     bump = extinction - np.polyval(np.polyfit(1 / wavelengths, extinction, 1), 1 / wavelengths)
     assert wavelengths[bump.argmax()] == pytest.approx(2 * 2175, rel=0.02)
-    assert (
-        joint_likelihood(bd.Model(ratios(), system="HE0435", reddening=0.3)).settings[
-            "lens_redshift"
-        ]
-        > 0.45
-    )
+    joint = joint_likelihood(bd.Model(ratios(), system="HE0435", reddening=0.3))
+    assert joint.settings["lens_redshift"] > 0.45

@@ -1,4 +1,4 @@
-"""The cusp against rays shot through its own lens equation, and against the star-field simulator's."""
+"""The cusp against rays shot through its own lens equation, and against simulated stars."""
 
 import numpy as np
 import pytest
@@ -17,8 +17,8 @@ from bayesdisk.physics.star_field import Stars
 from bayesdisk.physics.tracks import Track
 
 VALUES = TRUTH | {
-    "entering": 1.0, "strength": 0.12, "tau": 7.0, "fold_time": 2e5, "field_time": 500.0, "t_second": 0.0,
-    "k_second": 0.0, "cusp": 1.0,
+    "entering": 1.0, "strength": 0.12, "tau": 7.0, "fold_time": 2e5, "field_time": 500.0,
+    "t_second": 0.0, "k_second": 0.0, "cusp": 1.0,
 }  # fmt: skip
 
 
@@ -41,10 +41,8 @@ def test_a_disk_behind_a_cusp_is_the_sum_of_its_rays(gap, taper, slide):
     joint = joint_likelihood(
         small_model(lens="stars", priors=held, modulation=False, accuracy=bd.Accuracy(rays=2))
     )
-    values, term = (
-        VALUES | {"cusp_gap": gap, "cusp_taper": taper, "cusp_slide": slide},
-        joint.terms[0],
-    )
+    values = VALUES | {"cusp_gap": gap, "cusp_taper": taper, "cusp_slide": slide}
+    term = joint.terms[0]
     found = term.source.signal(values, term.points).mean.reshape(3, -1)[1]
 
     x, y = 3 * np.sinh(np.linspace(-6.5, 6.5, 500)), 3 * np.sinh(np.linspace(-6.5, 6.5, 200))
@@ -55,25 +53,19 @@ def test_a_disk_behind_a_cusp_is_the_sum_of_its_rays(gap, taper, slide):
         (radii, nu), joint.disks[0].intensity_modes(values, radii, nu)[0], "linear", False, 0
     )
     light = g**3 * table((r, 2 * nu[0] / g))
-    middle, b = np.sign(gap) * (0.4 * abs(gap) / 4) ** (2 / 3), taper / 0.4 ** (1 / 3)
-    z, expected = np.linspace(-20, 20, 4000), []
+    p_0 = np.sign(gap) * (0.4 * abs(gap) / 4) ** (2 / 3)
+    b = taper / 0.4 ** (1 / 3)
+    z = np.linspace(-20, 20, 4000)
+    expected = []
     for x_c in -0.4 * (term.points.epochs - TRUTH["t0"]):
         w = (y - slide * x_c)[:, None]
-        lands = (
-            x_c
-            + np.sqrt(max(middle, 0)) * (2 * middle + 3 * b * w)
-            - z**3
-            + 3 * (middle + b * w) * z
-        )
-        expected.append(
-            np.trapezoid(
-                [
-                    np.interp(row, x, own, 0, 0).sum()
-                    for row, own in zip(lands, light.T, strict=True)
-                ],
-                y,
-            )
-        )
+        axis = x_c + np.sqrt(max(p_0, 0)) * (2 * p_0 + 3 * b * w)
+        source_x = axis - z**3 + 3 * (p_0 + b * w) * z
+        flux_at_y = [
+            np.interp(landings, x, brightness, 0, 0).sum()
+            for landings, brightness in zip(source_x, light.T, strict=True)
+        ]
+        expected.append(np.trapezoid(flux_at_y, y))
     expected = np.array(expected) * found.sum() / np.sum(expected)
     assert np.abs(found - expected).max() < 0.01 * expected.max()
 
@@ -105,7 +97,7 @@ def test_a_track_near_the_cusp_of_a_star_with_shear_needs_a_cusp(inside, start):
 
     def misfit(start):
         held = VALUES | {
-            "cusp": 1.0 * ("cusp_gap" in start),
+            "cusp": 1.0 if "cusp_gap" in start else 0.0,
             "cusp_slide": 0.0,
             "turn_second": 0.0,
             "speed_second": 1.0,

@@ -59,8 +59,9 @@ def test_its_light_curves_are_the_fine_forward_model_s(radius, slope):
 def test_the_angle_of_emission_is_the_inclination_far_out_and_a_static_observer_s_seen_face_on():
     sky = lay_rays(0.6, 0.8, 0.7, r_out=1e7, shape=(41, 20))
     np.testing.assert_allclose(emission_cosines(sky, 0.6, 0.8, 0.7)[sky.r > 1e6], 0.6, atol=2e-3)
-    # Without spin, a ray of impact parameter b has sin ψ = b sqrt(1 - 2/r) / r from the radius, as seen at rest.
-    # The gas moves square to the ray's plane, at 1 / sqrt(r - 2), and sees the cosine smaller by its Lorentz factor.
+    # Without spin, a ray of impact parameter b has sin ψ = b sqrt(1 - 2/r) / r from the radius, as
+    # seen at rest. The gas moves square to the ray's plane, at 1 / sqrt(r - 2), and sees the cosine
+    # smaller by its Lorentz factor.
     sky = lay_rays(1.0, 0.0, 0.0, r_out=100.0, shape=(41, 20))
     b, r = np.hypot(sky.x.repeat(20), sky.y)[sky.r > 6], sky.r[sky.r > 6]
     expected = b * np.sqrt(1 - 2 / r) / r * np.sqrt(1 - 1 / (r - 2))
@@ -71,20 +72,16 @@ def test_limb_darkening_is_what_a_function_of_the_angle_gives():
     def darkened(r, nu, a_s, *, radius, slope, cos_emission):
         return intensity(r, nu, a_s, radius=radius, slope=slope) * (1 + 2.06 * cos_emission)
 
-    plain, option = (
-        mean_curves(model_of(intensity)),
-        mean_curves(model_of(intensity, limb_darkening=True)),
-    )
+    plain = mean_curves(model_of(intensity))
+    option = mean_curves(model_of(intensity, limb_darkening=True))
     np.testing.assert_allclose(mean_curves(model_of(darkened)), option, atol=1e-4 * option.max())
     assert np.abs(option - plain).max() > 0.005 * plain.max()
 
 
 def test_no_modulation_is_a_modulation_of_zero():
     held = {key: FIXED[key] for key in ("v_c", "phi_c", "strength")}
-    none, zero = (
-        small_model(priors=held, modulation=False),
-        small_model(priors=held | {"ripple": 0, "colour": 0}),
-    )
+    none = small_model(priors=held, modulation=False)
+    zero = small_model(priors=held | {"ripple": 0, "colour": 0})
     theta = {"t0": 2.0, "mu": 0.7, "a_s": 0.6, "tau": 7.0}
     assert none.log_likelihood(theta) == pytest.approx(zero.log_likelihood(theta), rel=1e-4)
     assert none.derived(theta) == pytest.approx(zero.derived(theta), rel=1e-4)
@@ -128,9 +125,9 @@ def test_a_changed_function_is_another_model():
         return intensity(r, nu, a_s, radius=radius, slope=slope) * (r > 6)
 
     changed.__name__ = "intensity"
-    first, again, other = (
-        joint_likelihood(model_of(one)).describe() for one in (intensity, intensity, changed)
-    )
+    first = joint_likelihood(model_of(intensity)).describe()
+    again = joint_likelihood(model_of(intensity)).describe()
+    other = joint_likelihood(model_of(changed)).describe()
     assert first == again != other
 
 
@@ -185,11 +182,11 @@ def test_a_third_argument_that_does_not_expect_the_spin_is_refused():
 
 
 def test_what_a_function_masks_is_dark():
-    def masked(r, nu, a_s, **own):
-        return np.ma.masked_where(r < 10.0, intensity(r, nu, a_s, **own))
+    def masked(r, nu, a_s, **shape):
+        return np.ma.masked_where(r < 10.0, intensity(r, nu, a_s, **shape))
 
-    def dark(r, nu, a_s, **own):
-        return intensity(r, nu, a_s, **own) * (r >= 10.0)
+    def dark(r, nu, a_s, **shape):
+        return intensity(r, nu, a_s, **shape) * (r >= 10.0)
 
     def given(function):
         return model_of(

@@ -25,9 +25,8 @@ def wandering(time):
 def read(delays, quasar=smooth):
     lensed = bd.magnification(TIMES, [4400.0], **TRUTH, redshift=1.695)[0]
     table = {"time": TIMES}
-    for seed, (image, flux) in enumerate(
-        (("A", lensed * quasar(TIMES)), ("B", quasar(TIMES - DELAY)))
-    ):
+    images = {"A": lensed * quasar(TIMES), "B": quasar(TIMES - DELAY)}
+    for seed, (image, flux) in enumerate(images.items()):
         noise = np.random.default_rng(seed).normal(1.0, 0.001, TIMES.size)
         table |= {f"flux_{image}": flux * noise, f"flux_err_{image}": 0.001 * flux}
     return bd.read_event(
@@ -37,7 +36,8 @@ def read(delays, quasar=smooth):
 
 @pytest.mark.parametrize("delays", [{"B": (DELAY, 1.0)}, "B=10+-1", "A=-10±1"])
 def test_the_shift_is_what_another_delay_would_give(delays):
-    [curve], sign = read(delays).curves, -1.0 if "A" in delays else 1.0
+    [curve] = read(delays).curves
+    sign = -1.0 if "A" in delays else 1.0
     [shift] = curve.delay_shifts.values()
     expected = 0.5 * sign * (read({"B": DELAY + 1.0}).flux - read({"B": DELAY - 1.0}).flux)
     assert np.std(shift - expected) < 0.1 * np.std(expected)
@@ -57,14 +57,12 @@ def test_a_wrong_delay_spoils_the_fit_unless_its_error_is_given():
 
 
 def test_the_errors_hold_what_wrong_delays_do():
-    true, misfits = (
-        bd.magnification(TIMES[np.abs(TIMES) <= 60], [4400.0], **TRUTH, redshift=1.695)[0],
-        [],
-    )
+    true = bd.magnification(TIMES[np.abs(TIMES) <= 60], [4400.0], **TRUTH, redshift=1.695)[0]
+    misfits = []
     for wrong in norm.ppf((np.arange(12) + 0.5) / 12, 0.0, 3.0):
         [curve] = read({"B": (DELAY + wrong, 3.0)}, wandering).curves
-        covariance = np.diag(curve.flux_err**2) + np.outer(*[curve.delay_shifts["B"]] * 2)
-        misfits.append(
-            (curve.flux - true) @ np.linalg.solve(covariance, curve.flux - true) / true.size
-        )
+        shift = curve.delay_shifts["B"]
+        covariance = np.diag(curve.flux_err**2) + np.outer(shift, shift)
+        residual = curve.flux - true
+        misfits.append(residual @ np.linalg.solve(covariance, residual) / true.size)
     assert 0.5 < np.mean(misfits) < 1.2

@@ -15,9 +15,10 @@ from bayesdisk.model.priors import SymmetricLog
 from bayesdisk.physics.caustic import caustic_position
 
 VALUES = TRUTH | {
-    "entering": 0.0, "strength": 0.12, "tau": 7.0, "ripple": 0.1, "colour": 0.1, "fold_time": 2e5, "field_time": 500.0,
-    "t_second": 20.0, "k_second": 0.0, "turn_second": 0.0, "speed_second": 1.0, "cusp": 0.0, "cusp_gap": 0.0,
-    "cusp_taper": 0.1, "cusp_slide": 0.7,
+    "entering": 0.0, "strength": 0.12, "tau": 7.0, "ripple": 0.1, "colour": 0.1,
+    "fold_time": 2e5, "field_time": 500.0,
+    "t_second": 20.0, "k_second": 0.0, "turn_second": 0.0, "speed_second": 1.0,
+    "cusp": 0.0, "cusp_gap": 0.0, "cusp_taper": 0.1, "cusp_slide": 0.7,
 }  # fmt: skip
 
 
@@ -34,13 +35,12 @@ def ray_by_ray(joint, distance, strength=lambda u, y, x_c: 1.0):
     """Σ light × strength / sqrt(distance), with the fold averaged over a tent about each ray."""
     light = joint.disks[0].light(VALUES, np.zeros(signal_of(joint).scales.size))
     steps = np.pad(np.diff(light.sky.x), 1, "edge")
-    x, below, above = (
-        np.repeat(part, light.sky.y.size // light.sky.x.size)
-        for part in (light.sky.x, steps[:-1], steps[1:])
-    )
-    x_c = caustic_position(joint.events[0].curves[0].time, VALUES["t0"], VALUES["v_c"], False)[
-        :, None
-    ]
+    per_row = light.sky.y.size // light.sky.x.size
+    x = np.repeat(light.sky.x, per_row)
+    below = np.repeat(steps[:-1], per_row)
+    above = np.repeat(steps[1:], per_row)
+    times = joint.events[0].curves[0].time
+    x_c = caustic_position(times, VALUES["t0"], VALUES["v_c"], False)[:, None]
     y = light.sky.y.astype(float)
     u = distance(x, y, x_c)
     low, middle, high = (4 / 3 * np.maximum(u + shift, 0) ** 1.5 for shift in (-below, 0, above))
@@ -48,7 +48,8 @@ def ray_by_ray(joint, distance, strength=lambda u, y, x_c: 1.0):
     return (light.rays @ (fold * strength(u, y, x_c)).T).ravel()
 
 
-L, STEP = VALUES["v_c"] * VALUES["fold_time"], 1e-2
+L = VALUES["v_c"] * VALUES["fold_time"]
+STEP = 1e-2
 STRAIGHT = {"distance": lambda x, y, x_c: x - x_c}
 
 
@@ -96,10 +97,8 @@ def test_two_folds_are_the_sum_of_two_straight_ones(joint, second, turned):
     hot = 4.799243e-11 * 2.99792458e18 * 2.695 / np.sqrt(1600.0 * 7900.0)
     size = 1e9 * (bd.ThinDisk().temperature(np.array(1e9), TRUTH["a_s"]) / hot) ** (4 / 3)
     tau = size * np.hypot(np.cos(0.8), 0.7 * np.sin(0.8)) / 0.4
-    both, expected = (
-        signal_of(joint, tau=tau, **second).mean,
-        unit() + 0.6 * unit(t0=20.0, **turned),
-    )
+    both = signal_of(joint, tau=tau, **second).mean
+    expected = unit() + 0.6 * unit(t0=20.0, **turned)
     np.testing.assert_allclose(
         both * expected.sum() / both.sum(), expected, atol=0.004 * expected.max()
     )
@@ -113,23 +112,18 @@ def test_two_folds_are_the_sum_of_two_straight_ones(joint, second, turned):
 
 def test_each_of_two_folds_has_its_own_mirror_image():
     images = mirrored({"phi_c": 0.6, "turn_second": 2.0})
-    angles = [(one["phi_c"], one["phi_c"] + one["turn_second"]) for one in images]
-    np.testing.assert_allclose(
-        np.exp(1j * np.array(angles)),
-        np.exp(1j * np.array([(-0.6, 2.6), (0.6, -2.6), (-0.6, -2.6)])),
-    )
-    assert all(abs(one["turn_second"]) <= np.pi for one in images)
+    angles = [(image["phi_c"], image["phi_c"] + image["turn_second"]) for image in images]
+    expected = [(-0.6, 2.6), (0.6, -2.6), (-0.6, -2.6)]
+    np.testing.assert_allclose(np.exp(1j * np.array(angles)), np.exp(1j * np.array(expected)))
+    assert all(abs(image["turn_second"]) <= np.pi for image in images)
 
 
 def test_without_departures_the_likelihood_is_the_straight_fold_s(joint):
     straight = joint_likelihood(small_model(accuracy=bd.Accuracy(rays=2)))
-    heights = [
-        Marginal.of(
-            each.terms[0].system(VALUES | {"fold_time": 1e10, "field_time": 1e10})
-        ).log_likelihood
-        for each in (joint, straight)
-    ]
-    assert heights[0] == pytest.approx(heights[1], abs=1e-3)
+    values = VALUES | {"fold_time": 1e10, "field_time": 1e10}
+    among_stars = Marginal.of(joint.terms[0].system(values)).log_likelihood
+    expected = Marginal.of(straight.terms[0].system(values)).log_likelihood
+    assert among_stars == pytest.approx(expected, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -163,7 +157,7 @@ def test_the_smooth_curves_pass_through_the_data_s_points(joint):
         ({"cusp": 1}, {"cusp_gap", "cusp_taper", "cusp_slide"}),
     ],
 )
-def test_fixing_the_kind_of_lens_fixes_what_it_leaves_idle(priors, left):
+def test_fixing_the_kind_of_lens_fixes_what_it_leaves_inactive(priors, left):
     names = small_model(lens="stars", priors=FIXED | priors).parameter_names
     assert {name for name in names if "second" in name or "cusp" in name} == left
 
@@ -171,10 +165,10 @@ def test_fixing_the_kind_of_lens_fixes_what_it_leaves_idle(priors, left):
 def test_the_prior_of_k_second_is_normalised_and_matches_its_quantiles():
     prior = SymmetricLog(1e-3, 1.0)
     values = [prior.quantile(u) for u in np.linspace(0, 1, 4001)]
-    assert np.trapezoid(
-        np.exp([prior.log_density(value) for value in values[:3001]]), values[:3001]
-    ) == pytest.approx(0.75, abs=1e-4)
-    assert (values[0], values[-1]) == pytest.approx((-1, 1)) and prior.log_density(1.01) == -np.inf
+    density = np.exp([prior.log_density(value) for value in values[:3001]])
+    assert np.trapezoid(density, values[:3001]) == pytest.approx(0.75, abs=1e-4)
+    assert (values[0], values[-1]) == pytest.approx((-1, 1))
+    assert prior.log_density(1.01) == -np.inf
 
 
 def test_the_default_is_stars_unless_a_stored_run_or_the_disk_says_otherwise():

@@ -1,4 +1,4 @@
-"""The Gaussian, Shakura-Sunyaev and power-law sources, against closed forms and plain quadrature."""
+"""The Gaussian, Shakura-Sunyaev and power-law sources, against closed forms and quadrature."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from scipy.special import ellipk, pbdv
 from small import BANDS, small_event
 
 import bayesdisk as bd
-from bayesdisk.model.disks.power_law import half_light_coldness
+from bayesdisk.model.disks.power_law import half_light_exponent
 from bayesdisk.model.model import joint_likelihood
 
 RATIOS = np.array(list(BANDS.values())) / np.sqrt(1600.0 * 7900.0)
@@ -19,13 +19,16 @@ VALUES = {"t0": 2.5, "tau": 12.0, "strength": 0.1, "entering": 0.0}
 
 
 def light_curves(disk, **values):
-    """For a fold of unit strength in each band, up to one factor; and the hole's distance inside the fold, in days."""
+    """Return the curves for a fold of unit strength in each band, up to one factor.
+
+    The hole's distance inside the fold, in days, comes with them.
+    """
     term = joint_likelihood(bd.Model(small_event(), 1.695, disk=disk, lens="straight")).terms[0]
-    found = (
-        term.source.signal(VALUES | values, term.points).mean.reshape(3, -1)
-        / term.background.gain[:, None]
-    )
-    return found, (VALUES["t0"] - term.points.epochs) * (-1 if values.get("entering") else 1)
+    mean = term.source.signal(VALUES | values, term.points).mean.reshape(3, -1)
+    inside = VALUES["t0"] - term.points.epochs
+    if values.get("entering"):
+        inside = -inside
+    return mean / term.background.gain[:, None], inside
 
 
 def assert_alike(found, expected, tolerance):
@@ -69,7 +72,7 @@ def test_a_blackbody_gives_the_quadrature_of_its_rings(disk, slope):
     last = slope * np.log(60)
     total = enclosed(last, slope)
     half = brentq(lambda ln_r: enclosed(ln_r, slope) - total / 2, -10, last)
-    assert half_light_coldness(slope) ** slope == pytest.approx(np.exp(half), rel=1e-4)
+    assert half_light_exponent(slope) ** slope == pytest.approx(np.exp(half), rel=1e-4)
 
     def flux(scale, distance):
         def lensed(ln_r):
@@ -86,7 +89,7 @@ def test_a_blackbody_gives_the_quadrature_of_its_rings(disk, slope):
 
 
 def test_shakura_sunyaev_has_the_published_half_light_radius():
-    assert half_light_coldness(4 / 3) ** (4 / 3) == pytest.approx(2.44, abs=0.005)
+    assert half_light_exponent(4 / 3) ** (4 / 3) == pytest.approx(2.44, abs=0.005)
 
 
 @pytest.mark.parametrize("disk", ["gaussian", "shakura-sunyaev", "power-law"])
@@ -95,12 +98,12 @@ def test_they_have_only_their_own_parameters_and_the_dense_likelihood(disk):
     model = bd.Model(event, 1.695, disk=disk)
     assert not {"v_c", "mu", "phi_c", "a_s", "ripple"} & set(model.parameter_names)
     assert ("size_slope" in model.parameter_names) == (disk != "shakura-sunyaev")
-    for each in (model, bd.Model([event, small_event(1, "two")], 1.695, disk=disk)):
-        for u in np.random.default_rng(0).uniform(0.05, 0.95, (5, len(each.parameter_names))):
-            theta = each.prior_transform(u)
-            assert each.log_likelihood(theta) == pytest.approx(
-                dense_log_likelihood(each, theta), rel=1e-8
-            )
+    two_events = bd.Model([event, small_event(1, "two")], 1.695, disk=disk)
+    for fitted in (model, two_events):
+        for u in np.random.default_rng(0).uniform(0.05, 0.95, (5, len(fitted.parameter_names))):
+            theta = fitted.prior_transform(u)
+            expected = dense_log_likelihood(fitted, theta)
+            assert fitted.log_likelihood(theta) == pytest.approx(expected, rel=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +124,8 @@ def test_an_option_of_relativistic_disks_is_refused(option):
 
 @pytest.mark.slow
 def test_a_fit_finds_the_size_and_reports_nothing_that_the_source_lacks(tmp_path):
-    true, random = light_curves("gaussian", size_slope=1.2)[0], np.random.default_rng(0)
+    true = light_curves("gaussian", size_slope=1.2)[0]
+    random = np.random.default_rng(0)
     curves = [
         replace(
             curve,
@@ -146,9 +150,8 @@ def test_a_fit_finds_the_size_and_reports_nothing_that_the_source_lacks(tmp_path
         ("t0", 2.5),
     ):
         assert abs(found[name]["mean"] - value) < 3 * found[name]["sd"] < 0.5 * value
-    assert "half_light_cm[B]" in found and not {"mu", "a_s", "v_c", "mass", "inclination"} & set(
-        found
-    )
+    assert "half_light_cm[B]" in found
+    assert not {"mu", "a_s", "v_c", "mass", "inclination"} & set(found)
     result.save(tmp_path)
     assert "spin" not in (tmp_path / "report.html").read_text("utf-8").partition("<img")[0]
     assert bd.load(tmp_path).summary() == result.summary()

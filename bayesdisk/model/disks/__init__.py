@@ -1,4 +1,7 @@
-"""The light at each radius and frequency. A new disk is a subclass of `Disk` in a file here, and a row below."""
+"""Disks, which give the light at each radius and frequency.
+
+To add one, write a subclass of `Disk` in a file here, and give it a row in `DISKS`.
+"""
 
 import pkgutil
 from typing import TYPE_CHECKING
@@ -11,7 +14,7 @@ DISKS = {
     "flexible": "flexible:Flexible",
     "thin": "thin:Thin",
     "gaussian": "gaussian:Gaussian",
-    "shakura-sunyaev": "shakura_sunyaev:ShakuraSunyaev",
+    "shakura-sunyaev": "power_law:ShakuraSunyaev",
     "power-law": "power_law:PowerLaw",
     "paper": "paper:Paper",
 }
@@ -20,6 +23,5 @@ CUSTOM = "custom"  # the name that a user's own disk has in a result
 
 def disk_class(name: str) -> "type[Disk]":
     """Return the class of the disk that has this name in a model's settings."""
-    return pkgutil.resolve_name(
-        f"{__name__}.{'custom:CustomDisk' if name == CUSTOM else DISKS[name]}"
-    )
+    location = "custom:CustomDisk" if name == CUSTOM else DISKS[name]
+    return pkgutil.resolve_name(f"{__name__}.{location}")

@@ -1,4 +1,4 @@
-"""Disks in the equator of a Kerr black hole, seen along traced rays, with or without a modulation."""
+"""Disks in the equator of a Kerr black hole, seen along traced rays."""
 
 import math
 from abc import abstractmethod
@@ -12,14 +12,20 @@ from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event
 from bayesdisk.model.accuracy import Accuracy
 from bayesdisk.model.background import Background
-from bayesdisk.model.disks.disk import Disk, Settings, View, reference_wavelength
+from bayesdisk.model.disks.disk import (
+    Disk,
+    Settings,
+    View,
+    crossing_time_prior,
+    passband_nodes,
+    reference_wavelength,
+)
 from bayesdisk.model.disks.modulation import Modulation
 from bayesdisk.model.parameters import Parameter, Values
 from bayesdisk.model.physical_disks import Floor
 from bayesdisk.model.priors import LogUniform
 from bayesdisk.model.recent import Recent
 from bayesdisk.model.signal import Image, Light, Unseen
-from bayesdisk.model.ties.sharing import TAU_RANGE
 from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.kerr import isco_radius
 from bayesdisk.physics.response import normalise, peak_of
@@ -33,18 +39,33 @@ from bayesdisk.physics.sky import (
 )
 
 FURTHEST = 1e8  # r_g; the rays are traced in single precision
+OUTER_MARGIN = 20.0  # r_g, by which the rays reach beyond a disk's light
 
-_REMEMBERED = 64  # images
-_EDGES = np.array([912.0, 3646.0])  # hydrogen's, in angstrom
-_ISCO_RAMP = 0.15  # with `isco`, light rises from zero over this much of ln r, so that no ray switches on abruptly
-_FAINTEST = 1e-10  # a band's least mean occupation number: fainter light is lost in the floor of `occupation`
-_LIMB = 2.06  # I ∝ 1 + 2.06 cos θ under an atmosphere of electrons (Chandrasekhar 1960; Laor 1991)
+_CACHED_IMAGES = 64
+_SIZE_RANGE = (1.0, 3000.0)  # r_g; the prior of `size`, where that is sampled in place of `tau`
+_HYDROGEN_EDGES = np.array([912.0, 3646.0])  # angstrom; the Lyman and the Balmer edge
+# With `isco`, light rises from zero over this much of ln r, so that no ray switches on abruptly.
+_ISCO_RAMP = 0.15
+# A band's mean occupation number must exceed this. Fainter light is lost in the floor of
+# `emission.occupation`.
+_FAINTEST = 1e-10
+# I ∝ 1 + 2.06 cos θ under an atmosphere of electrons (Chandrasekhar 1960; Laor 1991).
+_LIMB_DARKENING = 2.06
 
 
 class Frequencies(NamedTuple):
-    """Frequencies in the quasar's frame, as `ratios` to a `reference` in Hz.
+    """The frequencies at which a disk is seen, in the quasar's frame.
 
-    The rays must reach the light of the `reddest` ratio, and resolve that of the `bluest`.
+    Attributes
+    ----------
+    reference
+        The reference frequency, in Hz. The other attributes are ratios to it.
+    ratios
+        The frequencies that sample the passbands, with shape (channels,).
+    reddest
+        The ratio whose light the rays must reach.
+    bluest
+        The ratio whose light the rays must resolve.
     """
 
     reference: float
@@ -54,10 +75,20 @@ class Frequencies(NamedTuple):
 
 
 class Extent(NamedTuple):
-    """Where a disk's light is, in r_g. `size` is its typical radius at the reference frequency.
+    """Where a disk's light is. The radii are in r_g.
 
-    The disk begins at `edge` and ends at `outer`, and `inner` is the least radius that a fold would show. `unit` is a
-    typical intensity, for a disk whose own unit is arbitrary.
+    Attributes
+    ----------
+    size
+        Its typical radius at the reference frequency.
+    edge
+        Where it begins.
+    inner
+        The least radius that a fold would show.
+    outer
+        Where it ends.
+    unit
+        A typical intensity, for a disk whose own unit is arbitrary.
     """
 
     size: float
@@ -68,10 +99,16 @@ class Extent(NamedTuple):
 
 
 class RelativisticDisk(Disk):
-    """A disk that is given by its light in the frame of the gas.
+    """A disk that is given by its light in the frame of the gas, with or without a modulation.
 
-    If it has a `least_size`, the crossing time `tau` sets its scale, which it finds as values['size'] in r_g. That is
-    no less than about so many times its inner edge. Otherwise its own parameters set its size.
+    Attributes
+    ----------
+    least_size
+        About the least size that the prior allows, over the inner edge. If the disk has one, the
+        crossing time `tau` sets its size, which it finds as values['size'] in r_g. Otherwise its
+        own parameters set its size.
+    needs_angle
+        Whether its light depends on the angle of emission.
     """
 
     options: ClassVar[tuple[str, ...]] = ("isco", "limb_darkening", "modulation")
@@ -84,7 +121,10 @@ class RelativisticDisk(Disk):
 
     @abstractmethod
     def extent(self, values: Values, frequencies: Frequencies) -> Extent:
-        """Return where its light is. This must change smoothly with the parameters, for the rays follow it."""
+        """Return where its light is.
+
+        This must change smoothly with the parameters, for the rays follow it.
+        """
 
     @abstractmethod
     def occupation(
@@ -96,9 +136,26 @@ class RelativisticDisk(Disk):
         g: Array,
         cosine: Array | None,
     ) -> Array:
-        """Return I / ν³ for rays from radii `r` with redshifts `g`, in the layout of `emission.occupation`.
+        """Return I / ν³ along each ray.
 
-        If the disk `needs_angle`, `cosine` is that of each ray's angle to the normal, in the frame of the gas.
+        Parameters
+        ----------
+        values
+            The parameters.
+        extent
+            What `extent` returned for them.
+        frequencies
+            The frequencies at which the rays are seen.
+        r, g
+            Each ray's radius of emission in r_g, and its frequency shift, with shape (rays,).
+        cosine
+            If the disk `needs_angle`, the cosine of each ray's angle to the normal in the frame of
+            the gas, with shape (rays,).
+
+        Returns
+        -------
+        Array
+            Shape (rays + spare rows, channels), as from `emission.occupation`.
         """
 
     def seen_in(
@@ -108,12 +165,12 @@ class RelativisticDisk(Disk):
 
 
 class _Traced(NamedTuple):
-    """An image, with each ray's `weight` in its row, and the constant that each mode has lost in each curve."""
+    """An image, with what else was found while its rays were traced."""
 
     image: Image
     extent: Extent
-    weight: Array
-    offsets: Array
+    weight: Array  # of each ray in its row, with shape (rays,)
+    offsets: Array  # the constant that `normalise` took from each mode, with shape (curves, modes)
 
 
 class TracedView(View):
@@ -128,61 +185,40 @@ class TracedView(View):
         settings: Settings,
     ) -> None:
         super().__init__(event, background)
-        self._disk, self._accuracy, self._recent = (
-            disk,
-            Accuracy(**settings["accuracy"]),
-            Recent[_Traced](_REMEMBERED),
-        )
-        self._isco, self._darkened = settings["isco"], settings.get("limb_darkening", False)
+        self._disk = disk
+        self._accuracy = Accuracy(**settings["accuracy"])
+        self._recent = Recent[_Traced](_CACHED_IMAGES)
+        self._isco = settings["isco"]
+        self._limb_darkening = settings.get("limb_darkening", False)
 
         reference = reference_wavelength(family)
-        reddest = reference / max(
-            max(curve.passband.nodes) for member in family for curve in member.curves
+        nodes = passband_nodes([event])
+        ratios = reference / np.array(nodes)
+        self._frequencies = Frequencies(
+            reference=float(rest_frequency(reference, settings["redshift"])),
+            ratios=ratios.astype(np.float32),
+            reddest=reference / max(passband_nodes(family)),
+            bluest=ratios[0],
         )
-        nodes = sorted({node for curve in event.curves for node in curve.passband.nodes})
-        nu, ratios = (
-            float(rest_frequency(reference, settings["redshift"])),
-            reference / np.array(nodes),
-        )
-        self._frequencies = Frequencies(nu, ratios.astype(np.float32), reddest, ratios[0])
-        self._colours = np.log([reference / curve.passband.wavelength for curve in event.curves])
-        self._mixing = np.zeros(
-            (len(event.curves), len(nodes)), np.float32
-        )  # each frequency's share of each curve
-        for c, curve in enumerate(event.curves):
-            for node, weight in zip(curve.passband.nodes, curve.passband.weights, strict=True):
-                self._mixing[c, nodes.index(node)] += weight * (reference / node) ** 3
+        self._mixing = _channel_shares(event, nodes, reference)
+        # This is each curve's u = ln(ν / ν_ref).
+        self._curve_u = np.log([reference / curve.passband.wavelength for curve in event.curves])
         if settings.get("modulation", disk.modulated):
-            ends, edges = (
-                (math.log(reddest), -math.log(reddest)),
-                np.log(rest_frequency(_EDGES, 0.0) / nu),
-            )
-            self.modulation = Modulation(
-                *ends, np.log(self._frequencies.ratios), edges, self._accuracy.basis
-            )
+            self.modulation = _modulation(self._frequencies, self._accuracy.basis)
 
         shape = [replace(p, roles=(*p.roles, "rays")) for p in disk.parameters(settings)]
-        self._shape_keys = ("mu", "phi_c", "a_s", *(parameter.key for parameter in shape))
+        self._image_keys = ("mu", "phi_c", "a_s", *(parameter.key for parameter in shape))
         self.disk_parameters = [*shape, *self.modulation.parameters()]
         if disk.least_size is not None:
-            # The scale is sampled as the time to cross it, which the data measure whatever v_c and mu are. But events
-            # with exactly one disk must have one size in r_g.
-            span, own = float(np.ptp(event.time)), settings["shared_disk"] is not True
-            self.scale, ends = (
-                ("tau", (span * TAU_RANGE[0], span * TAU_RANGE[1]))
-                if own
-                else ("size", (1.0, 3000.0))
-            )
-            floor, edged = Floor(disk.least_size, crossing=own), LogUniform(*ends)
-            scale = Parameter(
-                self.scale, edged, open_edges=("low", "high"), roles=("rays",), cut=floor
-            )
+            scale = _scale_parameter(event, disk.least_size, settings)
+            self.scale = scale.key
             self.disk_parameters.insert(0, scale)
 
     def image(self, values: Values, turn: float = 0.0) -> Image:
-        return self._traced(
-            self._sized(values) | {"phi_c": values["phi_c"] + turn} if turn else values
-        ).image
+        if turn:
+            # The size is settled first, since the one that follows from tau depends on phi_c.
+            values = self._with_size(values) | {"phi_c": values["phi_c"] + turn}
+        return self._traced(values).image
 
     def size(self, values: Values) -> float:
         if self.scale is None:
@@ -192,85 +228,153 @@ class TracedView(View):
         return values["tau"] * values["v_c"] / projection(values["mu"], values["phi_c"])
 
     def peak(self, values: Values, turn: float = 0.0) -> tuple[float, float]:
-        """Return the centre and the width, in r_g, of the peak of the mean strip profile. They need no t0 or lens."""
+        """Return the centre and the width, in r_g, of the peak of the mean strip profile.
+
+        They depend neither on t0 nor on the lens. The parameters are those of `image`.
+        """
         image = self.image(values, turn)
         return peak_of(image.profiles, image.sky.x)
 
     def light(self, values: Values, coefficients: Array) -> Light:
-        (sky, size, *_), extent, weight, offsets = self._traced(values)
-        mean = (
-            self._occupation(self._sized(values), extent, sky)[: sky.r.size]
-            * (weight * size)[:, None]
-        )
+        traced = self._traced(values)
+        sky = traced.image.sky
+        size = traced.image.size
+        occupation = self._occupation(self._with_size(values), traced.extent, sky)
+        mean = occupation[: sky.r.size] * (traced.weight * size)[:, None]
         modulated = mean * self.modulation.factors(sky.r / size, sky.g, coefficients)
-        lost = (offsets @ coefficients).astype(np.float32)[:, None] * self._mixing
-        return Light(sky, (self._mixing @ modulated.T - lost @ mean.T).astype(float))
+
+        # The constants that `normalise` took from the modes come off the rays too.
+        offset = (traced.offsets @ coefficients).astype(np.float32)
+        offset_mixing = offset[:, None] * self._mixing
+        rays = self._mixing @ modulated.T - offset_mixing @ mean.T
+        return Light(sky, rays.astype(float))
 
     def intensity_modes(self, values: Values, r: Array, nu: Array) -> tuple[Array, Array]:
-        """A disk whose light depends on the angle is given as it looks far from the hole, where the cosine is mu."""
-        traced, ratio = self._traced(values), nu / self._frequencies.reference
-        wanted, cosine = self._frequencies._replace(ratios=ratio), np.full(r.size, values["mu"])
-        spectrum = self._disk.occupation(
-            self._sized(values), traced.extent, wanted, r, np.ones_like(r), cosine
+        """Return the mean and the modes, as `View.intensity_modes` does.
+
+        A disk whose light depends on the angle is given as it looks far from the hole, where the
+        cosine is mu.
+        """
+        traced = self._traced(values)
+        ratios = nu / self._frequencies.reference
+        frequencies = self._frequencies._replace(ratios=ratios)
+        unshifted = np.ones_like(r)
+        cosine = np.full(r.size, values["mu"])
+        occupation = self._disk.occupation(
+            self._with_size(values), traced.extent, frequencies, r, unshifted, cosine
         )
-        mean = ratio**3 * spectrum[: r.size] * self._dimming(values, r, cosine)[:, None]
-        u, first = np.unique(self._colours, return_index=True)
-        offsets = np.transpose(
-            [np.interp(np.log(ratio), u, mode) for mode in traced.offsets[first].T]
-        )
-        modes = self.modulation.modes(np.log(r / traced.image.size), np.log(ratio)) - offsets
+        mean = ratios**3 * occupation[: r.size] * self._dimming(values, r, cosine)[:, None]
+
+        # The modes' offsets are known in the event's bands, and are interpolated between them.
+        u = np.log(ratios)
+        band_u, curves = np.unique(self._curve_u, return_index=True)
+        offsets = np.transpose([np.interp(u, band_u, mode) for mode in traced.offsets[curves].T])
+        modes = self.modulation.modes(np.log(r / traced.image.size), u) - offsets
         return mean, mean[:, :, None] * modes
 
-    def _sized(self, values: Values) -> Values:
-        """Return `values` with the size, rounded so that it is the same whether it was given or follows from tau."""
-        return values | {"size": float(np.float32(self.size(values)))} if self.scale else values
+    def _with_size(self, values: Values) -> Values:
+        """Return `values` with the disk's 'size', if it has a scale.
+
+        The size is rounded, so that it is the same whether it was given or follows from tau.
+        """
+        if self.scale is None:
+            return values
+        return values | {"size": float(np.float32(self.size(values)))}
 
     def _traced(self, values: Values) -> _Traced:
-        size = np.float32(self.size(values)) if self.scale else None
-        return self._recent.get(
-            (size, *[values[key] for key in self._shape_keys]), self._trace, values
-        )
+        """Return the traced image, from the cache if it is there."""
+        size = None if self.scale is None else np.float32(self.size(values))
+        key = (size, *[values[name] for name in self._image_keys])
+        return self._recent.get(key, self._trace, values)
 
     def _trace(self, values: Values) -> _Traced:
-        values, mu, phi_c, background = (
-            self._sized(values),
-            values["mu"],
-            values["phi_c"],
-            self.background,
-        )
-        size, edge, inner, outer, _ = extent = self._disk.extent(values, self._frequencies)
-        sky = lay_rays(
-            mu, phi_c, values["a_s"], r_out=outer * self._accuracy.reach, shape=self._accuracy.ray_shape,
-            spacing=spacing_for(mu, phi_c, edge, inner, outer), dtype=np.float32,
-        )  # fmt: skip
-        weight, light, areas = (
-            sky.dy / size,
-            self._occupation(values, extent, sky),
-            row_widths(sky.x),
-        )
-        if self._isco or self._darkened:
-            weight *= self._dimming(values, sky.r, emission_cosines(sky, mu, phi_c, values["a_s"]))
+        values = self._with_size(values)
+        extent = self._disk.extent(values, self._frequencies)
+        size = extent.size
+        sky = self._rays(values, extent)
+
+        light = self._occupation(values, extent, sky)
+        weight = sky.dy / size
+        if self._isco or self._limb_darkening:
+            weight *= self._dimming(values, sky.r, _cosines(sky, values))
         profiles = self.modulation.profiles(
             light, weight, sky.r / size, sky.g, self._mixing, sky.x.size
         )
-        offsets, mean, least = normalise(
+
+        areas = row_widths(sky.x)
+        background = self.background
+        offsets, mean_light, least_flux = normalise(
             profiles, areas, light, weight, self._mixing, background.gain, background.relative
         )
-        if not least > _FAINTEST * size:
+        if not least_flux > _FAINTEST * size:
             raise Unseen("the disk is too cold or too small to be seen in every band")
-        return _Traced(Image(sky, size, profiles, mean, areas), extent, weight, offsets)
+        return _Traced(Image(sky, size, profiles, mean_light, areas), extent, weight, offsets)
+
+    def _rays(self, values: Values, extent: Extent) -> Sky:
+        """Trace rays that are spaced to follow the disk's light."""
+        mu = values["mu"]
+        phi_c = values["phi_c"]
+        return lay_rays(
+            mu,
+            phi_c,
+            values["a_s"],
+            r_out=extent.outer * self._accuracy.reach,
+            shape=self._accuracy.ray_shape,
+            spacing=spacing_for(mu, phi_c, extent.edge, extent.inner, extent.outer),
+            dtype=np.float32,
+        )
 
     def _occupation(self, values: Values, extent: Extent, sky: Sky) -> Array:
-        needed = self._disk.needs_angle
-        cosine = (
-            emission_cosines(sky, values["mu"], values["phi_c"], values["a_s"]) if needed else None
-        )
+        cosine = _cosines(sky, values) if self._disk.needs_angle else None
         return self._disk.occupation(values, extent, self._frequencies, sky.r, sky.g, cosine)
 
     def _dimming(self, values: Values, r: Array, cosine: Array) -> Array:
-        """Return the factor that the options isco and limb_darkening put on the light of each ray."""
-        factor = (1.0 + _LIMB * cosine) / (1.0 + _LIMB / 1.5) if self._darkened else np.ones_like(r)
+        """Return the factor that the options isco and limb_darkening put on each ray's light."""
+        if self._limb_darkening:
+            # The factor is 1 at cos θ = 2/3, which is the mean over the flux that leaves the disk.
+            factor = (1.0 + _LIMB_DARKENING * cosine) / (1.0 + _LIMB_DARKENING / 1.5)
+        else:
+            factor = np.ones_like(r)
         if self._isco:
             t = np.clip(np.log(r / isco_radius(values["a_s"])) / _ISCO_RAMP, 0.0, 1.0)
-            factor = factor * t * t * (3.0 - 2.0 * t)
+            factor = factor * t * t * (3.0 - 2.0 * t)  # a smoothstep
         return factor
+
+
+def _cosines(sky: Sky, values: Values) -> Array:
+    return emission_cosines(sky, values["mu"], values["phi_c"], values["a_s"])
+
+
+def _channel_shares(event: Event, nodes: list[float], reference: float) -> Array:
+    """Return the weights that sum I / ν³ into each curve, with shape (curves, channels).
+
+    `nodes` holds the wavelength of each channel. It and the `reference` are in angstrom.
+    """
+    shares = np.zeros((len(event.curves), len(nodes)), np.float32)
+    for index, curve in enumerate(event.curves):
+        for node, weight in zip(curve.passband.nodes, curve.passband.weights, strict=True):
+            shares[index, nodes.index(node)] += weight * (reference / node) ** 3
+    return shares
+
+
+def _modulation(frequencies: Frequencies, density: float) -> Modulation:
+    u_low = math.log(frequencies.reddest)
+    u_high = -u_low  # since the reference is the geometric middle of the bands
+    edges = np.log(rest_frequency(_HYDROGEN_EDGES, 0.0) / frequencies.reference)
+    return Modulation(u_low, u_high, np.log(frequencies.ratios), edges, density)
+
+
+def _scale_parameter(event: Event, least_size: float, settings: Settings) -> Parameter:
+    """Return the parameter that sets a disk's size.
+
+    As a rule this is the time to cross it, which the data measure whatever v_c and mu are. But
+    events with exactly one disk must have one size in r_g.
+    """
+    if settings["shared_disk"] is True:
+        key = "size"
+        prior = LogUniform(*_SIZE_RANGE)
+    else:
+        key = "tau"
+        prior = crossing_time_prior(event)
+    floor = Floor(least_size, crossing=key == "tau")
+    return Parameter(key, prior, open_edges=("low", "high"), roles=("rays",), cut=floor)

@@ -11,9 +11,14 @@ from bayesdisk.model.parameters import Parameter, Values
 from bayesdisk.physics.disk import page_thorne_factor
 from bayesdisk.physics.kerr import isco_radius
 
+_LEAST_TAPER = 1e-12  # keeps hν / kT finite inside the ISCO
+
 
 class Thin(Blackbody):
-    """T⁴ ∝ R(r) / r³. Without the inner taper R, kT would equal hν at the reference frequency at r = `size`."""
+    """A blackbody with T⁴ ∝ R(r) / r³.
+
+    Without the inner taper R, kT would equal hν at the reference frequency at r = `size`.
+    """
 
     description = "a relativistic thin disk (Page & Thorne 1974)"
     least_size = 0.3
@@ -36,6 +41,8 @@ class Thin(Blackbody):
         return 0.75
 
     def profile(self, r: Array, values: Values) -> Profile:
-        wide = r.astype(float)  # the factor is a small difference of logarithms
-        taper = page_thorne_factor(wide, values["a_s"]) + 1e-12
-        return Profile(np.sqrt(np.sqrt((wide / values["size"]) ** 3 / taper)))
+        # The taper needs double precision, for it is a small difference of logarithms.
+        radii = r.astype(float)
+        taper = page_thorne_factor(radii, values["a_s"]) + _LEAST_TAPER
+        fourth_power = (radii / values["size"]) ** 3 / taper
+        return Profile(inverse_temperature=np.sqrt(np.sqrt(fourth_power)))

@@ -1,4 +1,7 @@
-"""The magnification across the source, in time. A new lens is a subclass of `Fold` in a file here, and a row below."""
+"""Lenses, which give the magnification across the source at each time.
+
+To add one, write a subclass of `Fold` in a file here, and give it a row in `LENSES`.
+"""
 
 import pkgutil
 from typing import TYPE_CHECKING

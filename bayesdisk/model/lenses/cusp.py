@@ -1,19 +1,22 @@
 """A cusp, crossed or passed outside its tip.
 
-It is laid out about the fold that the hole crosses, so that t0, v_c, phi_c and the direction keep their meaning. Let u
-be the distance inside that fold's tangent, and w the distance along it from the crossing. The images are the roots of
+It is laid out about the fold that the hole crosses, so that t0, v_c, phi_c and the direction keep
+their meaning. Let u be the distance inside that fold's tangent, and w the distance along it from
+the crossing. The images are the roots of
 
     z³ - 3 P z + u - u_axis = 0,      P = P_0 + b w,      u_axis = sqrt(P_0) (2 P_0 + 3 b w),
 
-and the cusp's two folds lie at u_axis ± 2 P^(3/2). With lengths as crossing times, the three parameters are
+and the cusp's two folds lie at u_axis ± 2 P^(3/2). With lengths as crossing times, the three
+parameters are
 
     cusp_gap      4 P_0^(3/2): how far behind the first fold the other one is;
     cusp_taper    b, whose sign says on which side the tip lies;
     cusp_slide    how fast the hole moves along the fold, over v_c.
 
-A negative gap means that P_0 is negative, and that the hole passes outside the tip. Then u_axis is zero, t0 is when the
-hole crosses the cusp's axis, and v_c and phi_c are square to that axis. The two cases meet smoothly at the tip.
-A passage has no direction, since the magnification is the same on both sides of the axis.
+A negative gap means that P_0 is negative, and that the hole passes outside the tip. Then u_axis is
+zero, t0 is when the hole crosses the cusp's axis, and v_c and phi_c are square to that axis. The
+two cases meet smoothly at the tip. A passage has no direction, since the magnification is the same
+on both sides of the axis.
 """
 
 import math
@@ -22,41 +25,54 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event
+from bayesdisk.model.lenses.fold import fold_position
 from bayesdisk.model.lenses.two_folds import SECOND_KEYS
 from bayesdisk.model.parameters import Case, Parameter, Values
 from bayesdisk.model.priors import Normal, SymmetricLog, Uniform
 from bayesdisk.model.signal import Image, Points, speed
-from bayesdisk.physics.caustic import caustic_position, column_shares, cusp_weights, mixed_weights
+from bayesdisk.physics.caustic import column_shares, cusp_weights, mixed_weights
 from bayesdisk.physics.jit import kernel
 from bayesdisk.physics.ranges import ANY
 
 CUSP_FROM = 0.75  # the parameter `cusp` runs from 0 to 1, and means a cusp above this
 CUSP_KEYS = ("cusp_gap", "cusp_taper", "cusp_slide")
-TAPER, SLIDE = Normal(0.0, 0.06), Normal(0.0, 1.0)
+# Exposures that lie within this share of the data's span, as those of one night do, see the cusp
+# in one position.
+NIGHT_LENGTH = 1e-4
 
-_GAP = (0.05, 1.0)  # the core and the end of its prior, over the data's span
-_CASES = (
+# The priors.
+_TAPER_PRIOR = Normal(0.0, 0.06)  # days^(-1/3)
+_SLIDE_PRIOR = Normal(0.0, 1.0)
+_GAP_CORE = 0.05  # of the data's span; larger gaps, up to the whole span, are log-uniform
+_GAP_SCAN = tuple(np.append([0.25, 0.42], np.linspace(0.52, 0.98, 10)))  # prior quantiles
+_FOLDS_OR_CUSP = (
     Case("", ((0.0, CUSP_FROM),), ("cusp", *CUSP_KEYS)),
     Case("cusp", ((CUSP_FROM, 1.0),), ("cusp", *SECOND_KEYS)),
 )
-_SIDES = (
+_PASSED_OR_CROSSED = (
     Case("passed outside its tip", ((0.0, 0.5),), reversal=("cusp_taper",)),
     Case("crossed", ((0.5, 1.0),)),
 )
-_GAPS = tuple(np.append([0.25, 0.42], np.linspace(0.52, 0.98, 10)))
-# The columns follow the light as the rows do, or a sampler would find the false peaks that a coarse column makes.
-_CORE = 0.14  # within which they are evenly spaced, over the spacing of the central rows times their number
-_REACH = (3.0, 0.15)  # over the disk's size, and over the rays' own reach
-# Rays that are shared among few columns each make them ripple. So on finer grids the rays outgrow the columns.
-_RAYS_A_COLUMN = 2  # at least
-_COLUMNS_A_SIDE = 10  # with the default rays
+
+# The columns follow the light as the rows do, or a sampler would find the false peaks that a coarse
+# column makes. They are evenly spaced within a core, and further out in the logarithm. Their reach
+# is the sum in quadrature of two lengths.
+_COLUMN_CORE = 0.14  # over the spacing of the central rows times their number
+_REACH_OVER_SIZE = 3.0  # the first length, over the disk's size
+_REACH_OVER_RAYS = 0.15  # the second, over the rays' own reach
+
+# Columns that get few rays each make the likelihood ripple. So on finer grids the rays outgrow the
+# columns.
+_LEAST_RAYS_A_COLUMN = 2
 _DEFAULT_RAYS = 40  # in a row
+_COLUMNS_A_SIDE = 10  # of the central one, with the default rays
 _COLUMNS_GROWTH = 0.2  # the power of the rays by which the columns grow beyond that
-SAME_TIME = 1e-4  # of the data's span. Exposures that lie this close, as those of one night do, meet the cusp alike
 
 
 def cusp_parameters(event: Event) -> list[Parameter]:
-    gap = SymmetricLog(*(float(np.ptp(event.time)) * end for end in _GAP))
+    """Return the switch between folds and a cusp, and the cusp's three parameters."""
+    span = float(np.ptp(event.time))
+    gap_prior = SymmetricLog(span * _GAP_CORE, span)
     return [
         Parameter(
             "cusp",
@@ -66,87 +82,139 @@ def cusp_parameters(event: Event) -> list[Parameter]:
             roles=("switch",),
             feature="cusp",
             scan=(0.87,),
-            cases=_CASES,
+            cases=_FOLDS_OR_CUSP,
         ),
-        Parameter("cusp_gap", gap, ANY, start=0.0, feature="cusp", scan=_GAPS, cases=_SIDES),
-        Parameter("cusp_slide", SLIDE, ANY, start=0.0, feature="cusp", scan=(0.2, 0.8)),
-        Parameter("cusp_taper", TAPER, ANY, start=0.0, feature="cusp", scan=(0.2, 0.8)),
+        Parameter(
+            "cusp_gap",
+            gap_prior,
+            ANY,
+            start=0.0,
+            feature="cusp",
+            scan=_GAP_SCAN,
+            cases=_PASSED_OR_CROSSED,
+        ),
+        Parameter("cusp_slide", _SLIDE_PRIOR, ANY, start=0.0, feature="cusp", scan=(0.2, 0.8)),
+        Parameter("cusp_taper", _TAPER_PRIOR, ANY, start=0.0, feature="cusp", scan=(0.2, 0.8)),
     ]
 
 
 def is_cusp(values: Values) -> bool:
+    """Return whether the lens is a cusp at these values."""
     return values.get("cusp", 0.0) > CUSP_FROM
 
 
-def point_weights(image: Image, values: Values, points: Points, same_time: float) -> Array:
-    """Return the weights that integrate a strip profile behind the cusp, with shape (points, rows).
+def point_weights(image: Image, values: Values, points: Points, night_length: float) -> Array:
+    """Return the weights that integrate a strip profile behind the cusp.
 
-    Across the rows the integral is exact. Along them the light is shared among some columns, each of which meets the
-    cusp at its own w. The disk's modes are taken to lie along each row as its mean light does. The weights are scaled
-    so that the first fold has K = 1 where it is crossed, or a disk's size from the tip if that is further.
+    Across the rows the integral is exact. Along them the light is shared among some columns, each
+    of which meets the cusp at its own w. The disk's modes are taken to lie along each row as its
+    mean light does.
+
+    Parameters
+    ----------
+    image
+        The disk on the sky.
+    values
+        The parameters.
+    points
+        The points of the light curves.
+    night_length
+        The time in days within which epochs share one position of the cusp.
+
+    Returns
+    -------
+    Array
+        Shape (points, rows). The weights are scaled so that the first fold has K = 1 where it is
+        crossed, or a disk's size from the tip if that is further.
     """
-    x, size, (times, night) = image.sky.x, image.size, _nights(points.epochs, same_time)
-    x_c = caustic_position(times, values["t0"], speed(values), values["entering"] > 0.5)
-    count = _column_count(image.sky.y.size // x.size)
-    core = _CORE * x.size * x[x.size // 2 + 1]
-    span = math.asinh(math.hypot(_REACH[0] * size, _REACH[1] * image.sky.y.max()) / core)
-    place = np.clip(np.arcsinh(image.sky.y / np.float32(core)) / span + 1.0, 0.0, 2.0) * (
-        0.5 * (count - 1)
-    )
-    along = core * np.sinh(np.linspace(-span, span, count)) - values["cusp_slide"] * x_c[:, None]
-    middle, axis, opening = _shape(values, along)
-    weights = cusp_weights(x, (x_c[:, None] + axis).ravel(), -3.0 * opening.ravel()).reshape(
-        x_c.size, count, x.size
-    )
-    scale = math.sqrt(3.0 * math.sqrt(math.hypot(middle, (0.5 * size) ** (2.0 / 3.0))))
-    return mixed_weights(
-        weights,
-        scale * column_shares(image.light, place, x.size, count),
-        night[points.epoch],
-        points.curve,
-    )
+    x = image.sky.x
+    nights, night_of_epoch = _nights(points.epochs, night_length)
+    x_c = fold_position(values, nights)[:, None]
+    column_y, shares = _columns(image)
+
+    # These have shape (nights, columns).
+    w = column_y - values["cusp_slide"] * x_c
+    p_0, u_axis, p = _geometry(values, w)
+    x_axis = x_c + u_axis
+
+    weights = cusp_weights(x, x_axis.ravel(), -3.0 * p.ravel())
+    weights = weights.reshape(nights.size, column_y.size, x.size)
+    # Where it is crossed, the first fold of the lens equation has K = 1 / sqrt(3 sqrt(P_0)).
+    least_p = (0.5 * image.size) ** (2.0 / 3.0)
+    scale = math.sqrt(3.0 * math.sqrt(math.hypot(p_0, least_p)))
+    return mixed_weights(weights, scale * shares, night_of_epoch[points.epoch], points.curve)
 
 
 def fold_share(values: Values, size: float) -> float:
-    """Return how far the first fold is a fold of its own for a disk of this `size`: 0 outside the tip, and up to 1."""
+    """Return how far a disk of this `size`, in r_g, sees the first fold as a fold of its own.
+
+    This is 0 outside the tip, and tends to 1 as the gap between the folds outgrows the disk.
+    """
     gap = max(values["cusp_gap"], 0.0) * speed(values)
     return gap * gap / (gap * gap + size * size)
 
 
 def cusp_outline(values: Values, along: Array) -> list[Array]:
-    """Return the cusp's two folds at the time t0, as `Fold.outline` does. They are NaN beyond the tip."""
-    _, axis, opening = _shape(values, along)
-    half = np.where(opening >= 0.0, 2.0 * np.abs(opening) ** 1.5, np.nan)
-    return [axis - half + 1j * along, axis + half + 1j * along]
+    """Return the cusp's two folds, as `Fold.outline` does. They are NaN beyond the tip."""
+    _, u_axis, p = _geometry(values, along)
+    half_width = np.where(p >= 0.0, 2.0 * np.abs(p) ** 1.5, np.nan)
+    return [u_axis - half_width + 1j * along, u_axis + half_width + 1j * along]
+
+
+def _geometry(values: Values, w: Array) -> tuple[float, Array, Array]:
+    """Return P_0, and u_axis and P at each `w`, with lengths in r_g."""
+    v_c = speed(values)
+    gap = values["cusp_gap"]
+    p_0 = math.copysign((0.25 * v_c * abs(gap)) ** (2.0 / 3.0), gap)
+    b = values["cusp_taper"] / math.cbrt(v_c)
+    p_change = b * w
+    u_axis = math.sqrt(max(p_0, 0.0)) * (2.0 * p_0 + 3.0 * p_change)
+    return p_0, u_axis, p_0 + p_change
+
+
+def _columns(image: Image) -> tuple[Array, Array]:
+    """Share the light of each row among columns.
+
+    Returns
+    -------
+    y : Array
+        The columns' positions along the rows, in r_g, with shape (columns,).
+    shares : Array
+        Each column's share of each row's light, with shape (curves, columns, rows).
+    """
+    sky = image.sky
+    rows = sky.x.size
+    count = _column_count(sky.y.size // rows)
+    central_spacing = sky.x[rows // 2 + 1]
+    core = _COLUMN_CORE * rows * central_spacing
+    reach = math.hypot(_REACH_OVER_SIZE * image.size, _REACH_OVER_RAYS * sky.y.max())
+
+    # The columns are evenly spaced in asinh(y / core), from -span to span.
+    span = math.asinh(reach / core)
+    y = core * np.sinh(np.linspace(-span, span, count))
+    stretched = np.arcsinh(sky.y / np.float32(core)) / span
+    ray_column = np.clip(stretched + 1.0, 0.0, 2.0) * (0.5 * (count - 1))
+    return y, column_shares(image.light, ray_column, rows, count)
 
 
 def _column_count(rays: int) -> int:
     """Return the odd number of columns for rows of so many `rays`."""
-    a_side = int(_COLUMNS_A_SIDE * (rays / _DEFAULT_RAYS) ** _COLUMNS_GROWTH)
-    return 2 * min(a_side, rays // (2 * _RAYS_A_COLUMN)) + 1
+    wanted = int(_COLUMNS_A_SIDE * (rays / _DEFAULT_RAYS) ** _COLUMNS_GROWTH)
+    most = rays // (2 * _LEAST_RAYS_A_COLUMN)
+    return 2 * min(wanted, most) + 1
 
 
 @kernel
-def _nights(epochs: Array, longest: float) -> tuple[Array, Array]:
-    """Group the sorted `epochs` into nights no longer than that. Returns their middles, and each epoch's night."""
-    middles, night, count, first = (
-        np.empty(epochs.size),
-        np.empty(epochs.size, np.int64),
-        0,
-        -math.inf,
-    )
+def _nights(epochs: Array, night_length: float) -> tuple[Array, Array]:
+    """Group sorted `epochs` into nights. Return the nights' middles, and each epoch's night."""
+    middles = np.empty(epochs.size)
+    night_of_epoch = np.empty(epochs.size, np.int64)
+    count = 0
+    start = -math.inf
     for i in range(epochs.size):
-        if epochs[i] - first > longest:
-            count, first = count + 1, epochs[i]
-        middles[count - 1], night[i] = 0.5 * (first + epochs[i]), count - 1
-    return middles[:count], night
-
-
-def _shape(values: Values, w: Array) -> tuple[float, Array, Array]:
-    """Return P_0, and u_axis and P at each `w`, with lengths in r_g."""
-    v_c, gap = speed(values), values["cusp_gap"]
-    middle, change = (
-        math.copysign((0.25 * v_c * abs(gap)) ** (2.0 / 3.0), gap),
-        values["cusp_taper"] / math.cbrt(v_c) * w,
-    )
-    return middle, math.sqrt(max(middle, 0.0)) * (2.0 * middle + 3.0 * change), middle + change
+        if epochs[i] - start > night_length:
+            count += 1
+            start = epochs[i]
+        middles[count - 1] = 0.5 * (start + epochs[i])
+        night_of_epoch[i] = count - 1
+    return middles[:count], night_of_epoch

@@ -14,7 +14,10 @@ from bayesdisk.physics.response import fold_profiles
 
 
 class Imager(Protocol):
-    """Gives a disk in rows that run along the fold, or along one whose normal is turned from it by `turn` radians."""
+    """A function that gives a disk's image, in rows that run along a fold.
+
+    That fold's normal is turned from the first fold's by `turn` radians.
+    """
 
     def __call__(self, values: Values, turn: float = 0.0) -> Image: ...
 
@@ -22,8 +25,13 @@ class Imager(Protocol):
 class Lensed(NamedTuple):
     """What a lens makes of a disk, for K = 1.
 
-    `modes`, with shape (points, modes), is the flux of each of the disk's modes. `departures`, with shape (points,
-    columns), are the lens's own linear terms, whose coefficients are unit normals.
+    Attributes
+    ----------
+    modes
+        The flux of each of the disk's modes, with shape (points, modes).
+    departures
+        The lens's own linear terms, with shape (points, columns). Their coefficients are unit
+        normals.
     """
 
     modes: Array
@@ -33,7 +41,12 @@ class Lensed(NamedTuple):
 class Fold:
     """One straight fold that crosses the disk of one event at a steady speed.
 
-    `parameters` are those that a lens has beyond the crossing's own, and `columns` counts its linear terms.
+    Attributes
+    ----------
+    parameters
+        The parameters that the lens has beyond the crossing's own.
+    columns
+        The number of its linear terms.
     """
 
     description: ClassVar[str] = "one straight fold"
@@ -44,20 +57,33 @@ class Fold:
 
     @classmethod
     def implied_priors(cls, priors: Mapping[str, Any]) -> dict[str, float]:
-        """Return the values at which a user's `priors` fix further parameters, which would otherwise do nothing."""
+        """Return fixed values for the parameters that a user's `priors` leave without effect."""
         return {}
 
     def outline(self, values: Values, along: Array) -> list[Array]:
-        """Return each caustic at the time t0, as points x + iy in r_g about the hole. `along` spans the picture."""
+        """Return each caustic at the time t0.
+
+        Parameters
+        ----------
+        values
+            The parameters.
+        along
+            Distances along the caustic in r_g, which span the picture.
+
+        Returns
+        -------
+        list of Array
+            Points x + iy in r_g about the hole, each array with the shape of `along`.
+        """
         return [1j * np.asarray(along)]
 
     def magnify(self, image_at: Imager, values: Values, points: Points) -> Lensed:
         """Return the lensed flux at `points`."""
         image = image_at(values)
-        weights = fold_weights(image.sky.x, fold_position(values, points))
+        weights = fold_weights(image.sky.x, fold_position(values, points.epochs))
         return Lensed(fold_profiles(image.profiles, weights, points.epoch, points.bounds))
 
 
-def fold_position(values: Values, points: Points) -> Array:
-    """Return x_c, in r_g, at each epoch of the `points`."""
-    return caustic_position(points.epochs, values["t0"], speed(values), values["entering"] > 0.5)
+def fold_position(values: Values, times: Array) -> Array:
+    """Return the first fold's x_c, in r_g, at these `times`, in days."""
+    return caustic_position(times, values["t0"], speed(values), values["entering"] > 0.5)

@@ -11,19 +11,24 @@ from bayesdisk.model.priors import LogUniform, Uniform
 from bayesdisk.model.signal import Points, Signal
 from bayesdisk.physics.ranges import ANY
 
-_DRIFT_MODES = 8
+_AMPLITUDE_MODES = 3  # of a peak: a constant, a slope and a curvature in ln λ
+_DRIFT_MODES = 8  # cosines in each band
 
 
 class SmoothPeak:
-    """A slightly skewed Moffat bump, wider and lower in some bands, as from passing a cusp or a lone star."""
+    """A slightly skewed Moffat bump, as from passing a cusp or a lone star.
+
+    Its width goes as wavelength to the power `chromatic`, and it is lower where it is wider.
+    """
 
     def __init__(self, event: Event, background: Background) -> None:
-        self._colour, self._level = background.colour, background.level
-        start, span = float(event.time.min()), float(np.ptp(event.time))
+        self._colour = background.colour
+        self._level = background.level
+        start = float(event.time.min())
+        span = float(np.ptp(event.time))
+        time_prior = Uniform(start - 0.1 * span, start + 1.1 * span)
         self.parameters = [
-            Parameter(
-                "peak_time", Uniform(start - 0.1 * span, start + 1.1 * span), ANY, roles=("time",)
-            ),
+            Parameter("peak_time", time_prior, ANY, roles=("time",)),
             Parameter("amplitude", LogUniform(0.01, 15.0)),
             Parameter("width", LogUniform(span / 100.0, span * 5.0)),
             Parameter("wings", LogUniform(0.3, 5.0)),
@@ -32,51 +37,55 @@ class SmoothPeak:
         ]
 
     def signal(self, values: Values, points: Points) -> Signal:
-        growth = np.exp(values["chromatic"] * self._colour)[points.curve]
-        phase = (points.time - values["peak_time"]) / (values["width"] * growth)
-        shape = (
-            1.0 + (phase / (1.0 + values["skew"] * np.tanh(phase))) ** 2 / values["wings"]
-        ) ** -values["wings"]
-        mean = values["amplitude"] * self._level[points.curve] * shape / np.sqrt(growth)
+        widening = np.exp(values["chromatic"] * self._colour)[points.curve]
+        phase = (points.time - values["peak_time"]) / (values["width"] * widening)
+        skewed = phase / (1.0 + values["skew"] * np.tanh(phase))
+        moffat = (1.0 + skewed**2 / values["wings"]) ** -values["wings"]
+        mean = values["amplitude"] * self._level[points.curve] * moffat / np.sqrt(widening)
         # Its amplitude is loose, as the disk's is: overall, and along the spectrum.
-        modes = mean[:, None] * self._colour[points.curve, None] ** np.arange(3)
-        return Signal(mean, modes, np.full(3, CALIBRATION_SD))
+        modes = mean[:, None] * self._colour[points.curve, None] ** np.arange(_AMPLITUDE_MODES)
+        return Signal(mean, modes, np.full(_AMPLITUDE_MODES, CALIBRATION_SD))
 
 
 class Drift:
-    """No event: if `free`, each band wanders slowly by itself, as under distant microlenses; otherwise nothing."""
+    """No event.
+
+    If `free`, each band wanders slowly by itself, as under distant microlenses. Otherwise there is
+    no signal at all.
+    """
 
     def __init__(self, event: Event, background: Background, *, free: bool) -> None:
-        band = background.band[event.curve_index]
-        order = np.arange(1, _DRIFT_MODES + 1 if free else 1)
-        # The slowest cosines of a random walk.
-        waves = (
-            np.cos(np.pi * order * ((event.time - event.time.min()) / np.ptp(event.time))[:, None])
-            / order
-        )
-        waves *= background.level[event.curve_index, None]
-        self._modes = np.hstack([waves * (band == b)[:, None] for b in range(len(event.bands))])
         self.parameters = [Parameter("drift", LogUniform(1e-4, 0.5))] if free else []
+        count = _DRIFT_MODES if free else 0
+
+        # The modes are the slowest cosines of a random walk.
+        harmonics = np.arange(1, count + 1)
+        phase = (event.time - event.time.min()) / np.ptp(event.time)
+        waves = np.cos(np.pi * harmonics * phase[:, None]) / harmonics
+        waves *= background.level[event.curve_index, None]
+        band = background.band[event.curve_index, None]
+        self._modes = np.hstack([waves * (band == index) for index in range(len(event.bands))])
 
     def signal(self, values: Values, points: Points) -> Signal:
         """Return the drift at the event's own points, which are the only ones that it knows."""
-        return Signal(
-            np.zeros(len(self._modes)),
-            self._modes,
-            np.full(self._modes.shape[1], values.get("drift", 0.0)),
-        )
+        scales = np.full(self._modes.shape[1], values.get("drift", 0.0))
+        return Signal(np.zeros(len(self._modes)), self._modes, scales)
 
 
 class AmongStars:
-    """Another rival, with the smooth magnification by other images that the `stars` lens gives a fold.
+    """Another rival, plus the magnification by other images that the `stars` lens gives a fold.
 
-    Without it, any slow change that is larger in the blue would count for the fold. `field` is its sd on the longest
-    scale, over the level, and `field_size` the time to cross the source, which grows as the wavelength.
+    Without that, any slow change that is larger in the blue would count for the fold. The parameter
+    `field` is its sd on the longest scale, over the level. `field_size` is the time to cross the
+    source, which grows as the wavelength.
     """
 
     def __init__(self, rival: SmoothPeak | Drift, event: Event, background: Background) -> None:
-        self._rival, self._field, span = rival, Field(event), float(np.ptp(event.time))
-        self._level, self._growth = background.level[:, None], np.exp(background.colour)[:, None]
+        self._rival = rival
+        self._field = Field(event)
+        self._level = background.level[:, None]
+        self._relative_size = np.exp(background.colour)[:, None]
+        span = float(np.ptp(event.time))
         self.parameters = [
             *rival.parameters,
             Parameter("field", LogUniform(1e-3, 10.0)),
@@ -85,35 +94,47 @@ class AmongStars:
         ]
 
     def signal(self, values: Values, points: Points) -> Signal:
-        own, field = self._rival.signal(values, points), self._field
+        field = self._field
         sd = field.sd(values["field_time"])
-        share = 1.0 / (1.0 + np.square(values["field_size"] * self._growth / field.scales))
-        amplitudes = (values["field"] * self._level * share * sd / sd[-1])[:, field.rung]
-        modes = field.modes(points.epochs)[points.epoch] * amplitudes[points.curve]
-        return Signal(
-            own.mean, np.hstack([own.modes, modes]), np.append(own.scales, np.ones(field.rung.size))
-        )
+        # A source averages away the scales that are shorter than its crossing time.
+        crossing_time = values["field_size"] * self._relative_size
+        share = 1.0 / (1.0 + np.square(crossing_time / field.scales))
+        by_scale = values["field"] * self._level * share * sd / sd[-1]
+        amplitudes = by_scale[:, field.scale_index]
+        field_modes = field.modes(points.epochs)[points.epoch] * amplitudes[points.curve]
+
+        rival = self._rival.signal(values, points)
+        modes = np.hstack([rival.modes, field_modes])
+        scales = np.append(rival.scales, np.ones(field.scale_index.size))
+        return Signal(rival.mean, modes, scales)
 
 
 def rivals(fold: EventTerm) -> dict[str, Likelihood]:
-    """Return the rivals of a `fold` by name: a smooth peak with its noise, and no event under each kind of walk.
+    """Return the rivals of a `fold`, by name.
 
-    Quasars wander by themselves, so 'no event' always has a walk: against a flat line, any wiggle would be an event.
-    Nor may a slow change of colour be one, so under the shared walk the bands also drift. All rivals fit extra scatter.
+    They are a smooth peak with the fold's noise, and no event under each kind of random walk.
+    Quasars wander by themselves, so 'no event' always has a walk: against a flat line, any wiggle
+    would be an event. Nor may a slow change of colour be one, so under the shared walk the bands
+    also drift. All rivals fit extra scatter.
     """
-    event, background = fold.event, fold.background
+    event = fold.event
+    background = fold.background
+    has_departures = fold.lens.stop > fold.lens.start
 
     def under_lens(rival: SmoothPeak | Drift) -> SmoothPeak | Drift | AmongStars:
-        return AmongStars(rival, event, background) if fold.lens.stop > fold.lens.start else rival
+        return AmongStars(rival, event, background) if has_departures else rival
 
-    peak = under_lens(SmoothPeak(event, background))
-    term = EventTerm(event, background, peak, scatter=True, walk=fold.noise.walk)
-    found = {"smooth_peak": Likelihood(term, Space([*peak.parameters, *term.noise.parameters]))}
-    for kind in ("shared", "separate")[: min(len(event.curves), 2)]:
-        alone = Drift(event, background, free=kind == "shared" and len(event.bands) > 1)
-        drift = under_lens(alone) if kind == "shared" else alone
-        term = EventTerm(event, background, drift, scatter=True, walk=kind)
-        found[f"no_event_{kind}"] = Likelihood(
-            term, Space([*drift.parameters, *term.noise.parameters])
-        )
-    return found
+    def likelihood(rival: SmoothPeak | Drift | AmongStars, walk: str) -> Likelihood:
+        term = EventTerm(event, background, rival, scatter=True, walk=walk)
+        return Likelihood(term, Space([*rival.parameters, *term.noise.parameters]))
+
+    peak = SmoothPeak(event, background)
+    drift = Drift(event, background, free=len(event.bands) > 1)
+    likelihoods = {
+        "smooth_peak": likelihood(under_lens(peak), fold.noise.walk),
+        "no_event_shared": likelihood(under_lens(drift), "shared"),
+    }
+    if len(event.curves) > 1:
+        no_signal = Drift(event, background, free=False)
+        likelihoods["no_event_separate"] = likelihood(no_signal, "separate")
+    return likelihoods

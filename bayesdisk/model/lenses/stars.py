@@ -1,14 +1,16 @@
-"""The `stars` lens: one fold, two folds or a cusp, with the departures from them that a field of stars makes.
+"""The `stars` lens: one fold, two folds or a cusp, with the departures that a field of stars makes.
 
 The departures are linear and Gaussian, are in proportion to K, and act on the disk's envelope:
 
-    each fold's shape     the terms of `physics.departures`, with L = v_c × fold_time, but no less than the disk;
-    the other images      a smooth magnification on each of a ladder of time scales ℓ, whose sd is
-                          K / sqrt(v_c ℓ) × 2 r^1.5 / sqrt(1 + r²), with r = ℓ / field_time. A band sees it by the
-                          share of its light that lies within about v_c ℓ of the hole.
+    each fold's shape     the terms of `physics.departures`, with L = v_c × fold_time, but no less
+                          than the disk;
+    the other images      a smooth magnification on each of several time scales ℓ, whose sd is
+                          K / sqrt(v_c ℓ) × 2 r^1.5 / sqrt(1 + r²), with r = ℓ / field_time. A band
+                          sees it by the share of its light within about v_c ℓ of the hole.
 
-Every length is a time times v_c, or the envelope's size, so none is a ruler. examples/studies/lens_prior.py and
-lens_choice.py measure the constants on simulated star fields.
+Every length is a time times v_c, or the envelope's size, because a fixed length in r_g would seem
+to measure v_c. examples/studies/lens_prior.py and lens_choice.py measure the constants on simulated
+star fields.
 """
 
 import math
@@ -22,7 +24,7 @@ from bayesdisk.data.event import Event
 from bayesdisk.model.lenses.cusp import (
     CUSP_FROM,
     CUSP_KEYS,
-    SAME_TIME,
+    NIGHT_LENGTH,
     cusp_outline,
     cusp_parameters,
     fold_share,
@@ -32,6 +34,7 @@ from bayesdisk.model.lenses.cusp import (
 from bayesdisk.model.lenses.field import FIELD_TIME, Field
 from bayesdisk.model.lenses.fold import Fold, Imager, Lensed, fold_position
 from bayesdisk.model.lenses.two_folds import (
+    is_opposed,
     second_outline,
     second_parameters,
     second_position,
@@ -39,7 +42,7 @@ from bayesdisk.model.lenses.two_folds import (
 )
 from bayesdisk.model.parameters import Parameter, Values
 from bayesdisk.model.priors import LogNormal
-from bayesdisk.model.signal import Points, speed
+from bayesdisk.model.signal import Image, Points, speed
 from bayesdisk.physics.caustic import fold_weights
 from bayesdisk.physics.departures import (
     FIRST_TERMS,
@@ -51,13 +54,15 @@ from bayesdisk.physics.departures import (
 )
 from bayesdisk.physics.response import fold_profiles
 
+# The prior sd of each term of `physics.departures`, in their order.
 WIDTHS = np.array([1.0, 0.7, 2.2, 1.6, 5.0, 1.6, 1.5, 1.4, 0.3, 0.4])
-FOLD_TIME = LogNormal(2500.0, 7.0)
-# These priors give the lens of the releases, which had no cusp, and a second fold with the first's angle and speed.
+FOLD_TIME = LogNormal(2500.0, 7.0)  # days
+# These priors give the lens of the releases, which had no cusp, and a second fold with the first's
+# angle and speed.
 AS_RELEASED = {"cusp": 0.0, "turn_second": 0.0, "speed_second": 1.0}
 
-_SHORTEST = 2.0  # L, over the envelope's size. Any shorter, and some terms would only rescale K
-_WINDOW = 2.0  # over v_c ℓ
+_LEAST_LENGTH = 2.0  # L, over the envelope's size. Any shorter, and some terms would only rescale K
+_WINDOW = 2.0  # over v_c ℓ; the radius within which a band's light sees the time scale ℓ
 
 
 def has_second_fold(values: Values) -> bool:
@@ -66,7 +71,10 @@ def has_second_fold(values: Values) -> bool:
 
 
 class FoldAmongStars(Fold):
-    """A fold that may curve and change, and lie near a second fold or a cusp, over the light of the other images."""
+    """A fold that may curve and change, and may lie near a second fold or a cusp.
+
+    The light of the other micro-images lies under it.
+    """
 
     description = "a fold, two folds or a cusp, with the departures that stars make"
 
@@ -77,75 +85,146 @@ class FoldAmongStars(Fold):
             *second_parameters(event),
             *cusp_parameters(event),
         ]
-        self.field, self._same_time = Field(event), SAME_TIME * float(np.ptp(event.time))
-        self.columns = FIRST_TERMS + TERMS + self.field.rung.size
+        self.field = Field(event)
+        self.columns = FIRST_TERMS + TERMS + self.field.scale_index.size
+        self._night_length = NIGHT_LENGTH * float(np.ptp(event.time))
 
     @classmethod
     def implied_priors(cls, priors: Mapping[str, Any]) -> dict[str, float]:
-        """A prior for k_second says that the lens is folds, unless `cusp` is given too."""
-        found: dict[str, float] = {}
-        for event in dict.fromkeys(
-            str(name).removeprefix(str(name).partition("[")[0]) for name in priors
-        ):
-            own = {key: priors.get(key + event, priors.get(key)) for key in ("k_second", "cusp")}
-            cusp = 0.0 if own["cusp"] is None and own["k_second"] is not None else own["cusp"]
-            if isinstance(cusp, int | float) and cusp <= CUSP_FROM:
-                found |= {key + event: 0.0 for key in ("cusp", *CUSP_KEYS)}
-            elif isinstance(cusp, int | float):
-                found |= {key + event: 0.0 for key in ("t_second", "k_second")}
-            if own["k_second"] == 0.0 or "k_second" + event in found:
-                found |= {"turn_second" + event: 0.0, "speed_second" + event: 1.0}
-        return {
-            name: value
-            for name, value in found.items()
-            if not {name, name.partition("[")[0]} & priors.keys()
-        }
+        """Return fixed values for the parameters that a user's `priors` leave without effect.
+
+        A prior for k_second says that the lens is folds, unless `cusp` is given too.
+        """
+        implied = {}
+        for suffix in dict.fromkeys(_event_suffix(str(name)) for name in priors):
+            k_second = priors.get("k_second" + suffix, priors.get("k_second"))
+            cusp = priors.get("cusp" + suffix, priors.get("cusp"))
+            for key, value in _inactive_values(k_second, cusp).items():
+                if key not in priors and key + suffix not in priors:
+                    implied[key + suffix] = value
+        return implied
 
     def outline(self, values: Values, along: Array) -> list[Array]:
         if is_cusp(values):
             return cusp_outline(values, along)
-        return super().outline(values, along) + [second_outline(values, along)] * has_second_fold(
-            values
-        )
+        caustics = super().outline(values, along)
+        if has_second_fold(values):
+            caustics.append(second_outline(values, along))
+        return caustics
 
     def magnify(self, image_at: Imager, values: Values, points: Points) -> Lensed:
-        image, v_c, field = image_at(values), speed(values), self.field
-        x, x_c, layout = image.sky.x, fold_position(values, points), (points.epoch, points.bounds)
-        length = math.hypot(v_c * values["fold_time"], _SHORTEST * image.size)
-        profiles, within = moments(
-            image.light, x, image.sky.y, length, image.areas, _WINDOW * v_c * field.scales
+        image = image_at(values)
+        v_c = speed(values)
+        length = math.hypot(v_c * values["fold_time"], _LEAST_LENGTH * image.size)
+        windows = _WINDOW * v_c * self.field.scales
+        profiles, light_within = _moments(image, length, windows)
+        modes, first_terms = self._first_caustic(image, profiles, length, values, points)
+
+        if has_second_fold(values):
+            share = second_share(values["k_second"])
+            turned = image_at(values, values["turn_second"])
+            if turned is not image:
+                profiles, _ = _moments(turned, length, windows[:0])
+            second_modes, second_terms = _second_fold(
+                turned, profiles, length, share, values, points
+            )
+            modes += second_modes
+        else:
+            share = 0.0
+            second_terms = first_terms  # any terms will do, since they are multiplied by zero
+
+        # The other images.
+        field_sd = self.field.sd(values["field_time"]) / math.sqrt(v_c)
+        amplitudes = (light_within * field_sd).take(self.field.scale_index, axis=1)
+        waves = self.field.modes(points.epochs)
+
+        departures = assemble(
+            first_terms, second_terms, WIDTHS, share, waves, amplitudes, points.epoch, points.curve
         )
-        if is_cusp(values):  # each point then has weights of its own
-            weights = point_weights(image, values, points, self._same_time)
-            x_c, layout = x_c[points.epoch], (np.arange(len(weights)), points.bounds)
+        return Lensed(modes, departures)
+
+    def _first_caustic(
+        self, image: Image, profiles: Array, length: float, values: Values, points: Points
+    ) -> tuple[Array, Array]:
+        """Magnify an image by the first fold, or by the cusp.
+
+        Parameters
+        ----------
+        image
+            The disk on the sky.
+        profiles
+            The moments of its strip profiles, with shape (curves, 3, rows).
+        length
+            L, in r_g.
+        values, points
+            The parameters, and the points of the light curves.
+
+        Returns
+        -------
+        modes : Array
+            The flux of each of the disk's modes, with shape (points, modes).
+        terms : Array
+            The departures from a straight fold, with shape (points, TERMS).
+        """
+        x = image.sky.x
+        x_c = fold_position(values, points.epochs)
+        if is_cusp(values):
+            # Each point has weights of its own, and so counts as an epoch by itself.
+            weights = point_weights(image, values, points, self._night_length)
+            epoch = np.arange(len(weights))
+            x_c = x_c[points.epoch]
         else:
             weights = fold_weights(x, x_c)
-        first = second = fold_terms(profiles, x, length, x_c, weights, *layout)
+            epoch = points.epoch
+        terms = fold_terms(profiles, x, length, x_c, weights, epoch, points.bounds)
         if is_cusp(values):
-            first[:, NEXT_ORDER] *= fold_share(values, image.size)
-        modes, share = fold_profiles(image.profiles, weights, *layout), 0.0
-        if has_second_fold(values):
-            share, turned = (
-                second_share(values["k_second"]),
-                image_at(values, values["turn_second"]),
-            )
-            x, x_c = turned.sky.x, second_position(values, points.epochs)
-            if turned is not image:
-                profiles = moments(turned.light, x, turned.sky.y, length, turned.areas, x[:0])[0]
-            # A fold that faces the first sees the rows in reverse, for x is symmetric.
-            weights, order = (
-                fold_weights(x, x_c),
-                np.s_[..., :: -1 if values["k_second"] < 0.0 else 1],
-            )
-            second = fold_terms(
-                np.ascontiguousarray(profiles[order]), x, length, x_c, weights, *layout
-            )
-            modes += fold_profiles(turned.profiles, share * weights[order], *layout)
-        amplitudes = (within * (field.sd(values["field_time"]) / math.sqrt(v_c))).take(
-            field.rung, axis=1
-        )
-        waves = field.modes(points.epochs)
-        return Lensed(
-            modes,
-            assemble(first, second, WIDTHS, share, waves, amplitudes, points.epoch, points.curve),
-        )
+            terms[:, NEXT_ORDER] *= fold_share(values, image.size)
+        return fold_profiles(image.profiles, weights, epoch, points.bounds), terms
+
+
+def _second_fold(
+    image: Image, profiles: Array, length: float, share: float, values: Values, points: Points
+) -> tuple[Array, Array]:
+    """Magnify an image by the second fold, as `_first_caustic` does by the first.
+
+    The rows of the image run along the second fold. The modes are multiplied by `share`, which is
+    its K over the first's, but the terms are not.
+    """
+    x = image.sky.x
+    x_c = second_position(values, points.epochs)
+    weights = fold_weights(x, x_c)
+    if is_opposed(values):
+        # A fold that faces the first sees the rows in reverse, for x is symmetric.
+        profiles = np.ascontiguousarray(profiles[..., ::-1])
+        row_weights = weights[:, ::-1]
+    else:
+        row_weights = weights
+    terms = fold_terms(profiles, x, length, x_c, weights, points.epoch, points.bounds)
+    modes = fold_profiles(image.profiles, share * row_weights, points.epoch, points.bounds)
+    return modes, terms
+
+
+def _moments(image: Image, length: float, radii: Array) -> tuple[Array, Array]:
+    """Return an image's `departures.moments`, and its light within each of the `radii`."""
+    return moments(image.light, image.sky.x, image.sky.y, length, image.areas, radii)
+
+
+def _event_suffix(name: str) -> str:
+    """Return the '[event]' that ends the name of a prior, or '' if it is for every event."""
+    _, bracket, rest = name.partition("[")
+    return bracket + rest
+
+
+def _inactive_values(k_second: object, cusp: object) -> dict[str, float]:
+    """Return values for the parameters that these two priors, or None, leave without effect."""
+    if cusp is None and k_second is not None:
+        cusp = 0.0
+    inactive = {}
+    if isinstance(cusp, int | float):
+        if cusp <= CUSP_FROM:
+            inactive = dict.fromkeys(("cusp", *CUSP_KEYS), 0.0)
+        else:
+            inactive = {"t_second": 0.0, "k_second": 0.0}
+    if k_second == 0.0 or "k_second" in inactive:
+        inactive |= {"turn_second": 0.0, "speed_second": 1.0}
+    return inactive
