@@ -57,9 +57,6 @@ from bayesdisk.physics.response import fold_profiles
 # The prior sd of each term of `physics.departures`, in their order.
 WIDTHS = np.array([1.0, 0.7, 2.2, 1.6, 5.0, 1.6, 1.5, 1.4, 0.3, 0.4])
 FOLD_TIME = LogNormal(2500.0, 7.0)  # days
-# These priors give the lens of the releases, which had no cusp, and a second fold with the first's
-# angle and speed.
-AS_RELEASED = {"cusp": 0.0, "turn_second": 0.0, "speed_second": 1.0}
 
 _LEAST_LENGTH = 2.0  # L, over the envelope's size. Any shorter, and some terms would only rescale K
 _WINDOW = 2.0  # over v_c ℓ; the radius within which a band's light sees the time scale ℓ
