@@ -1,1 +1,1 @@
-"""Adding events up: one black hole and one disk, from the draws of each event by itself."""
+"""Combining events: one black hole and one disk, from the posterior draws of each event."""

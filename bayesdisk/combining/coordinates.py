@@ -1,9 +1,10 @@
 """The quantities that events share, in coordinates whose prior is a unit normal.
 
-A parameter of the hole or of the disk's shape becomes the normal deviate of its prior quantile. Two more coordinates
-follow. The speed is ln v_c, which the events have in common only roughly. The size is the logarithm of the half-light
-radius at one wavelength. An event's own prior of that follows from its speed and from the length of its campaign, so
-it is divided out, and one broad prior takes the place of all.
+A parameter of the hole or of the disk's shape becomes the normal deviate of its prior quantile.
+Two more coordinates follow. The speed is ln v_c, which the events have in common only roughly.
+The size is the logarithm of the half-light radius at one wavelength. An event's own prior of the
+size follows from its speed and from the length of its campaign, so it is divided out, and one
+broad prior takes the place of all.
 """
 
 import math
@@ -26,156 +27,227 @@ HOLE = ("mu", "a_s")
 SPEED = "v_c"
 SIZE = "size"
 
-_MODULATION = ("ripple", "colour")
-_SCALES = ("tau", "size")  # the parameters that stretch a disk as a whole
-_MOST_LEADING = 2
-_DRIFT = 0.03  # in ln(size), even for a steady disk, since no calibration is better than that
+_MODULATION_KEYS = ("ripple", "colour")
+_SCALE_KEYS = ("tau", "size")  # the parameters that stretch a disk as a whole
+_MAX_LEADING = 2  # coordinates that lie on the product's grid
+
+# The scatter in ln(size) even of a steady disk, since no calibration is better than that.
+_SIZE_DRIFT = 0.03
+_MAX_EXPECTED_SIZE_SCATTER = 0.9  # in units of the prior's sd
+
 # The prior probabilities that the events scatter further than is expected.
-_IN_THE_HOLE = 0.1  # for each of mu and a_s
-_IN_THE_SHAPE = 0.1  # for all of its parameters together
-_IN_THE_SPEED = 0.05
-_IN_THE_SIZE = 0.35  # as when the accretion rate changes over the years
+_P_HOLE_SCATTER = 0.1  # for each of mu and a_s
+_P_SHAPE_SCATTER = 0.1  # for all the parameters of the disk's shape together
+_P_SPEED_SCATTER = 0.05
+_P_SIZE_SCATTER = 0.35  # as when the accretion rate changes over the years
 
 
-class NormalScores(NamedTuple):
-    """The `mean` and the `sd` of a prior, in the logarithm."""
+class _LogMoments(NamedTuple):
+    """The `mean` and the `sd` of a quantity's logarithm, under its prior."""
 
     mean: float
     sd: float
 
+    def to_deviates(self, logarithms: Array) -> Array:
+        return (logarithms - self.mean) / self.sd
+
+    def from_deviates(self, deviates: Array) -> Array:
+        return self.mean + self.sd * deviates
+
 
 class SharedCoordinates:
-    """The coordinates of some `fits`. Sizes are compared at one `wavelength`, in angstrom.
+    """The coordinates that some fits share: the free parameters, then any speed, then any size.
+
+    Parameters
+    ----------
+    fits
+        The fits of the events.
+    wavelength
+        The observed wavelength at which sizes are compared, in angstrom.
 
     Attributes
     ----------
     space
         The parameters that have one prior in all the fits. The free ones are the first coordinates.
     unshared
-        The disk's other parameters.
+        The keys of the disk's other parameters.
     axes
         Each coordinate's name, and how the events may differ in it.
     leading
         How many of the first coordinates may have a posterior of any shape.
+    has_speed, has_size
+        Whether the speed and the size are among the coordinates.
     """
 
     def __init__(self, fits: Sequence[EventFit], wavelength: float) -> None:
         first = fits[0]
-        keys = [*HOLE, *first.disk.shape_keys, *users_parameters(first.settings), *_MODULATION]
+        custom_keys = users_parameters(first.settings)
+        keys = [*HOLE, *first.disk.shape_keys, *custom_keys, *_MODULATION_KEYS]
         keys = [key for key in keys if key in first.priors]
         self.unshared = [key for key in keys if key not in HOLE and not _have_one_prior(fits, key)]
         self.space = Space(stored_parameter(key, fits) for key in keys if key not in self.unshared)
-        self.leading = min(len(self.space.names), _MOST_LEADING)
+        self.leading = min(len(self.space.names), _MAX_LEADING)
+        self.axes = _parameter_axes(self.space.names)
         self._wavelength = wavelength
-        shape_count = len(set(self.space.names) - set(HOLE))
-        self.axes = [
-            Axis(key, probability=_IN_THE_HOLE if key in HOLE else _IN_THE_SHAPE / shape_count)
-            for key in self.space.names
-        ]
+
         self.has_speed = all(fit.is_free(SPEED) for fit in fits)
         if self.has_speed:
             self.axes.append(_speed_axis(fits))
+
         # A user's own disk has its size in its parameters, whatever their names.
-        self.has_size = not users_parameters(first.settings) and all(map(_has_free_size, fits))
+        self.has_size = not custom_keys and all(_has_free_size(fit) for fit in fits)
         if self.has_size:
-            priors = [self._size_prior_draws(fit) for fit in fits]
-            self._size = NormalScores(
-                *np.mean([(own.mean(), own.std()) for own in priors], axis=0).tolist()
-            )
-            # A round source's size is a crossing time, and so it differs as the speeds do.
-            expected = _DRIFT if first.disk.relativistic else math.hypot(_DRIFT, Speeds().own)
-            self.axes.append(
-                Axis(SIZE, min(expected / self._size.sd, 0.9), _IN_THE_SIZE, 1.0 / self._size.sd)
-            )
+            self._size_prior = self._common_size_prior(fits)
+            self.axes.append(_size_axis(self._size_prior.sd, first.disk.relativistic))
 
     def draws_of(self, fit: EventFit) -> Array:
         """Return a fit's draws in these coordinates, with shape (draws, axes)."""
         columns = []
         if self.space.names:
             theta = np.column_stack([fit.draws(key) for key in self.space.names])
-            least = 0.1 / len(theta)
-            columns += list(ndtri(np.clip(self.space.quantiles(theta), least, 1.0 - least)).T)
+            margin = 0.1 / len(theta)  # a quantile of 0 or 1 would have an infinite deviate
+            quantiles = np.clip(self.space.quantiles(theta), margin, 1.0 - margin)
+            columns += list(ndtri(quantiles).T)
         if self.has_speed:
-            prior = _speed_prior(fit)
-            columns.append((np.log(fit.draws(SPEED)) - prior.mean) / prior.sd)
+            columns.append(_speed_prior(fit).to_deviates(np.log(fit.draws(SPEED))))
         if self.has_size:
-            columns.append((fit.log_size_at(self._wavelength) - self._size.mean) / self._size.sd)
+            columns.append(self._size_prior.to_deviates(fit.log_size_at(self._wavelength)))
         return np.column_stack(columns)
 
     def ess_of(self, fit: EventFit) -> float:
-        return fit.ess([*self.space.names, SPEED, *_SCALES])
+        """Return the typical effective sample size of a fit's draws in these coordinates."""
+        return fit.ess([*self.space.names, SPEED, *_SCALE_KEYS])
 
     def density_of(self, fit: EventFit, draws: Array) -> Density:
-        """Return a fit's posterior under the common prior, from its `draws` in these coordinates."""
+        """Return a fit's posterior under the common prior.
+
+        Parameters
+        ----------
+        fit
+            The fit of one event.
+        draws
+            Its draws in these coordinates, with shape (draws, axes).
+        """
+        # Under the fit's own prior, it is matrix @ coordinates + offset that is a unit normal.
         matrix = np.eye(draws.shape[1])
         offset = np.zeros(draws.shape[1])
         if self.has_size:
-            sizes = (self._size_prior_draws(fit) - self._size.mean) / self._size.sd
+            sizes = self._size_prior.to_deviates(self._log_size_prior_draws(fit))
             if self.has_speed:
-                prior = _speed_prior(fit)
-                speeds = (np.log(fit.prior_draws(SPEED)) - prior.mean) / prior.sd
+                speeds = _speed_prior(fit).to_deviates(np.log(fit.prior_draws(SPEED)))
                 slope = np.polyfit(speeds, sizes, 1)[0]
                 sizes = sizes - slope * speeds
                 matrix[-1, -2] = -slope
             matrix[-1] /= sizes.std()
             offset[-1] = -sizes.mean() / sizes.std()
-        own = fit_density(draws @ matrix.T + offset, self.leading, self.ess_of(fit))
-        return own.in_other_coordinates(matrix, offset)
+        under_own_prior = fit_density(draws @ matrix.T + offset, self.leading, self.ess_of(fit))
+        return under_own_prior.in_other_coordinates(matrix, offset)
 
     def parameters(self, draws: Array) -> dict[str, Array]:
-        """Return the values of the shared parameters, fixed ones too, at some `draws` of the coordinates."""
+        """Return the values of the shared parameters, fixed ones too, and any inclination.
+
+        Parameters
+        ----------
+        draws
+            Draws of the coordinates, with shape (draws, axes).
+
+        Returns
+        -------
+        dict
+            An array of shape (draws,) for each key. The inclination is in degrees.
+        """
         theta = self.space.transform(ndtr(draws[:, : len(self.space.names)]))
         free = dict(zip(self.space.names, theta.T, strict=True))
-        found = {
-            p.key: free[p.key] if p.key in free else np.full(len(draws), p.prior)
-            for p in self.space.parameters
-        }
-        if "mu" in found:
-            found["inclination"] = np.degrees(np.arccos(found["mu"]))
-        return found
+        values = {}
+        for parameter in self.space.parameters:
+            if parameter.key in free:
+                values[parameter.key] = free[parameter.key]
+            else:
+                values[parameter.key] = np.full(len(draws), parameter.prior)
+        if "mu" in values:
+            values["inclination"] = np.degrees(np.arccos(values["mu"]))
+        return values
 
     def speeds(self, fit: EventFit, draws: Array) -> Array:
-        """Return an event's v_c at some `draws` of its own coordinates."""
-        prior = _speed_prior(fit)
-        return np.exp(prior.mean + prior.sd * draws[:, len(self.space.names)])
+        """Return an event's v_c, in r_g per day, at some `draws` of its own coordinates."""
+        deviates = draws[:, len(self.space.names)]
+        return np.exp(_speed_prior(fit).from_deviates(deviates))
 
     def log_sizes(self, draws: Array) -> Array:
-        return self._size.mean + self._size.sd * draws[:, -1]
+        """Return ln(size) at some `draws` of the coordinates."""
+        return self._size_prior.from_deviates(draws[:, -1])
 
     def drift(self, scatter: Array) -> Array:
-        """Return the scatter in ln(size), from that in the coordinates."""
-        return self._size.sd * scatter[:, -1] if self.has_size else np.zeros(len(scatter))
+        """Return the scatter in ln(size), from rows of the `scatter` in the coordinates."""
+        if not self.has_size:
+            return np.zeros(len(scatter))
+        return self._size_prior.sd * scatter[:, -1]
 
-    def _size_prior_draws(self, fit: EventFit) -> Array:
-        """Return draws of ln(size) from a fit's own prior. Its ratio to the disk's scale is that of the posterior."""
-        keys = [key for key in _SCALES if key in fit.priors]
+    def _common_size_prior(self, fits: Sequence[EventFit]) -> _LogMoments:
+        """Return the average mean and the average sd of the fits' own priors of ln(size)."""
+        prior_draws = [self._log_size_prior_draws(fit) for fit in fits]
+        moments = [(draws.mean(), draws.std()) for draws in prior_draws]
+        return _LogMoments(*np.mean(moments, axis=0).tolist())
+
+    def _log_size_prior_draws(self, fit: EventFit) -> Array:
+        """Return draws of ln(size) from a fit's own prior.
+
+        The ratio of the size to the disk's scale is taken from the posterior.
+        """
+        keys = [key for key in _SCALE_KEYS if key in fit.priors]
         if keys == ["tau"] and fit.disk.relativistic:
             keys.append(SPEED)
-        ratio = np.mean(
-            fit.log_size_at(self._wavelength) - sum(np.log(fit.draws(key)) for key in keys)
-        )
-        return ratio + sum(np.log(fit.prior_draws(key)) for key in keys)
+        log_scales = sum(np.log(fit.draws(key)) for key in keys)
+        log_ratio = np.mean(fit.log_size_at(self._wavelength) - log_scales)
+        return log_ratio + sum(np.log(fit.prior_draws(key)) for key in keys)
 
 
 def _has_free_size(fit: EventFit) -> bool:
-    return fit.has(fit.size_key) and any(map(fit.is_free, _SCALES))
+    return fit.has(fit.size_key) and any(fit.is_free(key) for key in _SCALE_KEYS)
 
 
 def _have_one_prior(fits: Sequence[EventFit], key: str) -> bool:
     return all(fit.priors.get(key) == fits[0].priors[key] for fit in fits)
 
 
-def _speed_prior(fit: EventFit) -> NormalScores:
+def _speed_prior(fit: EventFit) -> _LogMoments:
     record = fit.priors[SPEED]
     if not record["given"]:
-        return NormalScores(math.log(record["median"]), math.log(record["factor"]))
-    draws = np.log(fit.prior_draws(SPEED))
-    return NormalScores(float(draws.mean()), float(draws.std()))
+        return _LogMoments(math.log(record["median"]), math.log(record["factor"]))
+    log_speeds = np.log(fit.prior_draws(SPEED))
+    return _LogMoments(float(log_speeds.mean()), float(log_speeds.std()))
+
+
+def _parameter_axes(keys: Sequence[str]) -> list[Axis]:
+    """Return how the events may differ in the parameters of the hole and of the disk's shape."""
+    shape_count = len(set(keys) - set(HOLE))
+    axes = []
+    for key in keys:
+        probability = _P_HOLE_SCATTER if key in HOLE else _P_SHAPE_SCATTER / shape_count
+        axes.append(Axis(key, probability=probability))
+    return axes
 
 
 def _speed_axis(fits: Sequence[EventFit]) -> Axis:
-    """Most of the default prior of v_c is ignorance of the one mass. A user's own prior is of each event apart."""
-    if fits[0].priors[SPEED]["given"] or not _have_one_prior(fits, SPEED):
+    """Return how the events may differ in their speeds.
+
+    Most of the default prior of v_c is ignorance of the one mass, and so is common to the events.
+    A user's own prior applies to each event independently.
+    """
+    first = fits[0]
+    if first.priors[SPEED]["given"] or not _have_one_prior(fits, SPEED):
         return Axis(SPEED, expected=1.0)
-    own = Speeds.of(fits[0].settings).own / _speed_prior(fits[0]).sd
-    return Axis(SPEED, min(own, 1.0), _IN_THE_SPEED)
+    scatter = Speeds.of(first.settings).own / _speed_prior(first).sd
+    return Axis(SPEED, expected=min(scatter, 1.0), probability=_P_SPEED_SCATTER)
+
+
+def _size_axis(prior_sd: float, relativistic: bool) -> Axis:
+    """Return how the events may differ in their sizes, given the prior's sd of ln(size)."""
+    # A round source's size is a crossing time, and so it also differs as the speeds do.
+    scatter = _SIZE_DRIFT if relativistic else math.hypot(_SIZE_DRIFT, Speeds().own)
+    return Axis(
+        SIZE,
+        expected=min(scatter / prior_sd, _MAX_EXPECTED_SIZE_SCATTER),
+        probability=_P_SIZE_SCATTER,
+        unit=1.0 / prior_sd,
+    )

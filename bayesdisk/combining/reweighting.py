@@ -11,28 +11,35 @@ from bayesdisk.combining.density import fit_density
 from bayesdisk.combining.sizes import Member
 from bayesdisk.sampling.tuning.annealing import resampled
 
-_LEAST_SHARE = 0.1  # of an event's draws that must keep an effective weight
+_MIN_EFFICIENCY = 0.1  # the weights' effective sample size, over the number of draws
 
 
-def weights_of(member: Member, coordinates: SharedCoordinates) -> Array:
-    """Return a weight for each of an event's draws: its posterior given all the events, over that by itself.
+def importance_weights(member: Member, coordinates: SharedCoordinates) -> Array:
+    """Return the ratio of an event's posterior given all the events to that by itself.
 
-    Many sharp events leave too few of its draws with any weight. The weights are then flattened, so that the event's
-    own intervals lie between those given the others and those by itself.
+    Many sharp events leave too few of its draws with any weight. The weights are then tempered, so
+    that the event's own intervals lie between those given the others and those by itself.
+
+    Returns
+    -------
+    Array
+        A weight for each of the event's own draws. They sum to 1.
     """
     ess = coordinates.ess_of(member.fit)
-    given_all = fit_density(member.all, coordinates.leading, ess)
+    given_all = fit_density(member.given_all, coordinates.leading, ess)
     alone = fit_density(member.alone, coordinates.leading, ess)
     log_weights = given_all.log_density(member.alone) - alone.log_density(member.alone)
+    min_ess = _MIN_EFFICIENCY * log_weights.size
 
-    def surplus(power: float) -> float:
-        return effective_size(softmax(power * log_weights)) - _LEAST_SHARE * log_weights.size
+    def excess_ess(power: float) -> float:
+        return effective_sample_size(softmax(power * log_weights)) - min_ess
 
-    power = 1.0 if surplus(1.0) >= 0.0 else brentq(surplus, 0.0, 1.0)
+    power = 1.0 if excess_ess(1.0) >= 0.0 else brentq(excess_ess, 0.0, 1.0)
     return softmax(power * log_weights)
 
 
-def effective_size(weights: Array) -> float:
+def effective_sample_size(weights: Array) -> float:
+    """Return Kish's effective sample size of weights that sum to 1."""
     return float(1.0 / (weights @ weights))
 
 
@@ -43,20 +50,39 @@ def paired_rows(
     shape: tuple[int, int],
     random: np.random.Generator,
 ) -> Array:
-    """Return which of an event's draws go with the first draws of the product, which are laid out in this `shape`.
+    """Return which of an event's draws go with the first draws of the product.
 
-    Each is picked as often as its weight asks. It then takes the place at which the product expects the event to have
-    about its values of the leading coordinates, the speed and the size.
+    Each is picked as often as its weight asks. It then takes the place at which the product expects
+    the event to have about its values of the leading coordinates, the speed and the size.
+
+    Parameters
+    ----------
+    member
+        The event.
+    coordinates
+        The coordinates of its draws.
+    weights
+        The weight of each of its own draws.
+    shape
+        The (chains, draws) in which the product's draws are laid out.
+    random
+        The source of the resampling.
+
+    Returns
+    -------
+    Array
+        Indices into the event's own draws, with this `shape`.
     """
     count = shape[0] * shape[1]
-    axes = [
-        *range(coordinates.leading),
-        *range(len(coordinates.space.names), len(coordinates.axes)),
-    ]
-    widths = member.all[:, axes].std(axis=0)
-    wanted = (member.all[np.arange(count) % len(member.all)][:, axes] / widths).reshape(*shape, -1)
+    speed_and_size = range(len(coordinates.space.names), len(coordinates.axes))
+    axes = [*range(coordinates.leading), *speed_and_size]
+    widths = member.given_all[:, axes].std(axis=0)
+    expected = member.given_all[np.arange(count) % len(member.given_all)]
+    targets = (expected[:, axes] / widths).reshape(*shape, -1)
+
     rows = random.permutation(resampled(weights, count, random)).reshape(shape)
-    for chain, places in zip(rows, wanted, strict=True):
-        costs = cdist(places, member.alone[chain][:, axes] / widths, "sqeuclidean")
-        chain[:] = chain[linear_sum_assignment(costs)[1]]
+    for chain_rows, chain_targets in zip(rows, targets, strict=True):
+        picked = member.alone[chain_rows][:, axes] / widths
+        _, order = linear_sum_assignment(cdist(chain_targets, picked, "sqeuclidean"))
+        chain_rows[:] = chain_rows[order]
     return rows

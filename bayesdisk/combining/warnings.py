@@ -16,152 +16,164 @@ from bayesdisk.results.between_events import Agreement, disagreements
 from bayesdisk.results.checks import parameter_warnings
 from bayesdisk.results.notices import Notice, notices_of
 
-_IN_TAILS = 0.2  # of the product
-_SURE = 0.9  # the probability of a scatter, from which the events are said to disagree
-_SLOPE_PRIOR = (1.3, 0.6)  # about the mean and the sd of the flexible disk's
+_MAX_SHARE_IN_TAILS = 0.2  # of the product, that may lie in the tails of one event
+_P_DISAGREEMENT = 0.9  # the probability of a scatter, above which the events are said to disagree
+
+# The priors by which a slope or a size is scaled for comparison, if it is no coordinate.
+_SLOPE_PRIOR_MEAN = 1.3  # about that of the flexible disk
+_SLOPE_PRIOR_SD = 0.6  # likewise
 _LOG_SIZE_PRIOR_SD = 2.0
+
 # An event's warnings that the product decides afresh.
 _SUPERSEDED = ("not_converged", "not_adequate", "uninformed")
 
 
-def of_the_events(shared: Shared) -> Iterator[Notice]:
+def about_events(shared: Shared) -> Iterator[Notice]:
     """Yield the warnings about events that are left out, or that would be if any other remained."""
-    if names := [fit.name for fit in shared.used if not fit.summary["converged"]]:
-        yield Notice(
-            "not_converged",
-            f"NOT CONVERGED: no event's fit has converged ({listed(names)}). Do not quote these intervals. Fit again "
-            "as each one's own warning says, usually with a larger --max-calls.",
+    unconverged = [fit.name for fit in shared.used if not fit.summary["converged"]]
+    if unconverged:
+        text = (
+            f"NOT CONVERGED: no event's fit has converged ({listed(unconverged)}). "
+            "Do not quote these intervals. "
+            "Fit again as each one's own warning says, usually with a larger --max-calls."
         )
+        yield Notice("not_converged", text)
+
     for fit in shared.fits:
-        why = "; and ".join(fit.findings.get("inadequacy", ()))
+        faults = "; and ".join(fit.findings.get("inadequacy", ()))
         if fit not in shared.used:
-            why = (
-                f"its model was not adequate: {why}"
-                if fit.summary["converged"]
-                else "its fit has not converged"
+            if fit.summary["converged"]:
+                reason = f"its model was not adequate: {faults}"
+            else:
+                reason = "its fit has not converged"
+            yield Notice("left_out", f"{fit.name} is LEFT OUT, because {reason}.", event=fit.name)
+        elif fit.is_inadequate:
+            text = (
+                f"{adequacy.PREFIX}: in {fit.name}, {faults}. "
+                "No event is adequate, so do not quote the shared values."
             )
-            yield Notice("left_out", f"{fit.name} is LEFT OUT, because {why}.", event=fit.name)
-        elif fit.summary.get("adequate") is False:
-            text = f"{adequacy.PREFIX}: in {fit.name}, {why}. No event is adequate, so do not quote the shared values."
             yield Notice("not_adequate", text, event=fit.name)
 
 
-def of_the_product(shared: Shared) -> list[Notice]:
+def about_product(shared: Shared) -> list[Notice]:
     """Return the warnings about events that disagree, and about what could not be shared."""
-    found = list(disagreements(_comparisons(shared)))
-    if not any(notice.parameter in HOLE for notice in found):
-        found += _joint_disagreement(shared)
-    for fit, part in zip(shared.used, shared.product.contributions, strict=True):
-        if part.share_in_tails > _IN_TAILS:
-            text = (
-                f"{part.share_in_tails:.0%} of the product lies in the tails of {fit.name}, beyond 99% of its "
-                "posterior, where its density is extrapolated. Compare the result without it."
-            )
-            found.append(Notice("in_tails", text, event=fit.name))
-    if unshared := shared.coordinates.unshared:
-        text = f"The events do not share {listed(unshared)}, because their priors differ. Give all the same ones."
-        found.append(Notice("not_shared", text))
-    for parameter in shared.coordinates.space.free:
-        prior: object = parameter.prior
-        if isinstance(prior, RecoveredPrior) and not prior.exact:
-            text = (
-                f"The prior of {parameter.key} was recovered only roughly from these results, so it may not count "
-                "exactly once. Use a smooth prior."
-            )
-            found.append(Notice("rough_prior", text, parameter.key))
-    return found
+    notices = list(disagreements(_comparisons(shared)))
+    if not any(notice.parameter in HOLE for notice in notices):
+        notices += _joint_disagreement(shared)
+    return [*notices, *_about_tails(shared), *_about_priors(shared)]
 
 
-def of_the_parameters(shared: Shared) -> Iterator[Notice]:
+def about_parameters(shared: Shared) -> Iterator[Notice]:
     """Yield the warnings that a fit would give of the parameters that are quoted."""
     first = shared.used[0]
-    for parameter, deviates in zip(
-        shared.coordinates.space.free, shared.product.draws.T, strict=False
-    ):
-        key = parameter.key
-        is_default = not first.priors[key]["given"]
-        if key in HOLE:
-            parameter = replace(
-                parameter, open_edges=("low",) if key == "mu" and is_default else ()
-            )
-        elif "quoted" in first.summary["parameters"].get(key, {}):
-            has_edges = first.priors[key]["kind"] in ("uniform", "loguniform")
-            parameter = replace(
-                parameter, open_edges=("low", "high") if has_edges else (), roles=("quoted",)
-            )
+    parameters = shared.coordinates.space.free
+    for parameter, deviates in zip(parameters, shared.product.draws.T, strict=False):
+        record = first.priors[parameter.key]
+        if parameter.key in HOLE:
+            is_default_mu = parameter.key == "mu" and not record["given"]
+            parameter = replace(parameter, open_edges=("low",) if is_default_mu else ())
+        elif first.is_quoted(parameter.key):
+            edges = ("low", "high") if record["kind"] in ("uniform", "loguniform") else ()
+            parameter = replace(parameter, open_edges=edges, roles=("quoted",))
         yield from parameter_warnings(parameter, ndtr(deviates), deviates)
 
 
 def carried_over(shared: Shared) -> Iterator[Notice]:
     """Yield the used events' own warnings. One that several have is given once."""
-    names: dict[tuple[str, str], list[str]] = {}
+    shared_keys = shared.coordinates.space.names
+    events_by_warning: dict[tuple[str, str], list[str]] = {}
     for fit in shared.used:
-        for notice in [*notices_of(fit.summary), *_modes(fit)]:
-            is_about_shared = (
-                notice.code != "separate_modes"
-                and notice.parameter in shared.coordinates.space.names
-            )
-            if notice.code not in _SUPERSEDED and not is_about_shared:
-                names.setdefault((notice.code, notice.text), []).append(fit.name)
-    for (code, text), events in names.items():
-        yield Notice(
-            code, f"In {', '.join(events)}: {text}", event=events[0] if len(events) == 1 else None
-        )
+        for notice in [*notices_of(fit.summary), *_about_modes(fit)]:
+            if notice.code in _SUPERSEDED:
+                continue
+            if notice.parameter in shared_keys and notice.code != "separate_modes":
+                continue
+            events_by_warning.setdefault((notice.code, notice.text), []).append(fit.name)
+    for (code, text), names in events_by_warning.items():
+        event = names[0] if len(names) == 1 else None
+        yield Notice(code, f"In {', '.join(names)}: {text}", event=event)
 
 
-def _modes(fit: EventFit) -> Iterator[Notice]:
+def _about_modes(fit: EventFit) -> Iterator[Notice]:
+    """Yield a warning if a crossing has separate modes, and its own fit gives none."""
     modes = fit.findings.get("modes", ())
-    if len(modes) > 1 and all(
-        notice.code != "separate_modes" for notice in notices_of(fit.summary)
-    ):
-        weights = listed([f"{mode['weight']:.0%}" for mode in modes])
-        yield Notice(
-            "separate_modes", f"The crossing has {len(modes)} separate modes, which hold {weights}."
+    if len(modes) < 2:
+        return
+    if any(notice.code == "separate_modes" for notice in notices_of(fit.summary)):
+        return
+    weights = listed([f"{mode['weight']:.0%}" for mode in modes])
+    text = f"The crossing has {len(modes)} separate modes, which hold {weights}."
+    yield Notice("separate_modes", text)
+
+
+def _about_tails(shared: Shared) -> Iterator[Notice]:
+    for fit, part in zip(shared.used, shared.product.contributions, strict=True):
+        if part.share_in_tails > _MAX_SHARE_IN_TAILS:
+            text = (
+                f"{part.share_in_tails:.0%} of the product lies in the tails of {fit.name}, "
+                "beyond 99% of its posterior, where its density is extrapolated. "
+                "Compare the result without it."
+            )
+            yield Notice("in_tails", text, event=fit.name)
+
+
+def _about_priors(shared: Shared) -> Iterator[Notice]:
+    if unshared := shared.coordinates.unshared:
+        text = (
+            f"The events do not share {listed(unshared)}, because their priors differ. "
+            "Give all the same ones."
         )
+        yield Notice("not_shared", text)
+    for parameter in shared.coordinates.space.free:
+        prior: object = parameter.prior
+        if isinstance(prior, RecoveredPrior) and not prior.exact:
+            text = (
+                f"The prior of {parameter.key} was recovered only roughly from these results, "
+                "so it may not count exactly once. Use a smooth prior."
+            )
+            yield Notice("rough_prior", text, parameter.key)
 
 
 def _comparisons(shared: Shared) -> list[Agreement]:
-    coordinates, found = shared.coordinates, []
-    for number, (axis, name) in enumerate(zip(coordinates.axes, shared.axis_names(), strict=True)):
+    """Return the events' own draws of each quantity on which they ought to agree."""
+    coordinates = shared.coordinates
+    names = shared.axis_names()
+    comparisons = []
+    for index, axis in enumerate(coordinates.axes):
         if axis.probability:
-            found.append(
-                Agreement(
-                    name,
-                    {one.fit.name: one.alone[:, number] for one in shared.members},
-                    axis.expected,
-                )
-            )
+            draws = {member.fit.name: member.alone[:, index] for member in shared.members}
+            comparisons.append(Agreement(names[index], draws, axis.expected))
+
     if "size_slope" not in coordinates.space.names:
-        mean, sd = _SLOPE_PRIOR
-        slopes = {
-            fit.name: (fit.draws("size_slope") - mean) / sd
-            for fit in shared.used
-            if fit.has("size_slope")
-        }
-        found.append(Agreement("size_slope", slopes))
+        slopes = {}
+        for fit in shared.used:
+            if fit.has("size_slope"):
+                slopes[fit.name] = (fit.draws("size_slope") - _SLOPE_PRIOR_MEAN) / _SLOPE_PRIOR_SD
+        comparisons.append(Agreement("size_slope", slopes))
+
     if not coordinates.has_size:
-        sizes = {fit.name: fit.log_size_at(shared.bands[shared.reference]) for fit in shared.used}
-        mean = np.mean([own.mean() for own in sizes.values()])
-        found.append(
-            Agreement(
-                shared.size_name,
-                {name: (own - mean) / _LOG_SIZE_PRIOR_SD for name, own in sizes.items()},
-            )
-        )
-    return found
+        log_sizes = {fit.name: fit.log_size_at(shared.reference_wavelength) for fit in shared.used}
+        mean = np.mean([values.mean() for values in log_sizes.values()])
+        scaled = {name: (values - mean) / _LOG_SIZE_PRIOR_SD for name, values in log_sizes.items()}
+        comparisons.append(Agreement(shared.size_name, scaled))
+    return comparisons
 
 
 def _joint_disagreement(shared: Shared) -> Iterator[Notice]:
-    """Events may agree on each quantity and yet not on all at once, as when their ridges lie side by side."""
-    hole = np.isin(shared.axis_names(), HOLE)
-    in_the_hole = shared.hypotheses.is_unexpected[:, hole].any(axis=1)
-    if shared.product.probabilities @ in_the_hole > _SURE:
-        without = [
-            part.probabilities_without @ in_the_hole for part in shared.product.contributions
-        ]
-        worst = shared.used[int(np.argmin(without))].name
+    """Yield a warning if the product needs a scatter in the black hole's parameters.
+
+    Events may agree on each quantity and yet not on all at once, as when their ridges lie side by
+    side.
+    """
+    is_hole_axis = np.isin(shared.axis_names(), HOLE)
+    hole_scatters = shared.hypotheses.is_unexpected[:, is_hole_axis].any(axis=1)
+    if shared.product.probabilities @ hole_scatters > _P_DISAGREEMENT:
+        contributions = shared.product.contributions
+        p_without = [part.probabilities_without @ hole_scatters for part in contributions]
+        worst = shared.used[int(np.argmin(p_without))].name
         text = (
-            f"The events disagree on the black hole and the disk taken together, and {worst} does most. The common "
-            "intervals allow for that scatter. Check each event's own fit, and compare the result without it."
+            "The events disagree on the black hole and the disk taken together, "
+            f"and {worst} does most. The common intervals allow for that scatter. "
+            "Check each event's own fit, and compare the result without it."
         )
         yield Notice("events_disagree", text, event=worst)

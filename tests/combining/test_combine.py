@@ -34,10 +34,14 @@ def _spin_as_released():
 
 
 def assert_matches(combination, log_density, keys=("mu", "a_s")):
-    """Means within 0.15 sd and widths within 10%: about three times the scatter that 2,000 draws an event leave."""
+    """Means within 0.15 sd and widths within 10%.
+
+    That is about three times the scatter that 2,000 draws an event leave.
+    """
     weight = np.exp(log_density - log_density.max())
     for key in keys:
-        grid, found = {"mu": MU, "a_s": SPIN}[key], combination.summary()["parameters"][key]
+        grid = {"mu": MU, "a_s": SPIN}[key]
+        found = combination.summary()["parameters"][key]
         mean = np.average(grid, weights=weight)
         sd = np.sqrt(np.average((grid - mean) ** 2, weights=weight))
         assert found["mean"] == pytest.approx(mean, abs=0.15 * sd)
@@ -78,12 +82,12 @@ PRODUCTS = {
 
 
 def test_a_mode_beyond_another_events_last_draw_errs_on_the_heavy_side():
-    """The lesser mode lies 3.75 sd out in the second event, where 2,000 draws say nothing. Its true weight is 0.17%."""
-    mu = (
-        combine([stored(TWO_MODES, 0), stored(blob(0.7, 0.08, 0.6, 0.3), 1)])
-        .data["posterior"]["mu"]
-        .values
-    )
+    """The lesser mode lies 3.75 sd out in the second event, where 2,000 draws say nothing.
+
+    Its true weight is 0.17%.
+    """
+    combination = combine([stored(TWO_MODES, 0), stored(blob(0.7, 0.08, 0.6, 0.3), 1)])
+    mu = combination.data["posterior"]["mu"].values
     assert 0.0017 < (mu < 0.6).mean() < 0.025
     assert mu[mu > 0.6].std() == pytest.approx(0.028, rel=0.1)
 
@@ -182,17 +186,13 @@ def test_an_event_that_has_not_converged_is_left_out_by_name(pair, both):
 
 
 def test_the_result_without_one_of_two_events_is_the_other(pair, both):
-    without, other = (
-        both.summary()["events"]["e1"]["without"]["mu"],
-        json.loads(pair[1].data.attrs["summary"])["parameters"]["mu"],
-    )
+    without = both.summary()["events"]["e1"]["without"]["mu"]
+    other = json.loads(pair[1].data.attrs["summary"])["parameters"]["mu"]
     for end in ("q05", "median", "q95"):
         assert without[end] == pytest.approx(other[end], abs=0.25 * other["sd"])
-    assert (
-        "without e1" in str(both)
-        and "likelihood_power" not in both.summary()
-        and "widened" not in both.data.children
-    )
+    assert "without e1" in str(both)
+    assert "likelihood_power" not in both.summary()
+    assert "widened" not in both.data.children
 
 
 def test_parameters_whose_priors_differ_are_not_shared(pair):
@@ -221,9 +221,13 @@ def test_unlike_fits_are_refused(pair, changes, complaint):
 def test_other_things_are_refused(pair, both):
     joint = stored(0 * MU, 3, draws=50, events={"one": {}, "two": {}})
     for given, complaint in (
-        (pair[:1], "two or more"), ("run", "two or more"), ([pair[0]] * 2, "count twice"),
-        ([pair[0], 3], "not int"), ([pair[0], both], "itself a combination"), ([pair[0], joint], "is a joint fit"),
-    ):  # fmt: skip
+        (pair[:1], "two or more"),
+        ("run", "two or more"),
+        ([pair[0]] * 2, "count twice"),
+        ([pair[0], 3], "not int"),
+        ([pair[0], both], "itself a combination"),
+        ([pair[0], joint], "is a joint fit"),
+    ):
         with pytest.raises(bd.InputError, match=complaint):
             combine(given)
 

@@ -29,11 +29,9 @@ def _resolved(monkeypatch):
 def test_the_product_is_a_whole_result(small_joint_result):
     result = small_joint_result.with_system("Q2237")
     summary = result.summary()
-    assert (
-        summary["method"] == "product"
-        and summary["converged"]
-        and "half_light_cm[B]" in summary["parameters"]
-    )
+    assert summary["method"] == "product"
+    assert summary["converged"]
+    assert "half_light_cm[B]" in summary["parameters"]
     for event in summary["events"].values():
         assert summary["parameters"]["mu"]["sd"] < 0.8 * event["parameters"]["mu"]["sd"]
         assert event["chi2"] < 1.3 * event["n_data"]
@@ -62,7 +60,8 @@ def test_chains_that_do_not_converge_give_way_to_the_product(small_joint_result,
 
 @pytest.mark.usefixtures("_resolved")
 def test_an_event_that_is_not_adequate_is_left_out_by_name():
-    event, bump = small_event(3, "odd"), 1.0 + 0.08 * np.sin(np.linspace(0.0, 14.0, 21))
+    event = small_event(3, "odd")
+    bump = 1.0 + 0.08 * np.sin(np.linspace(0.0, 14.0, 21))
     odd = replace(event, curves=[replace(curve, flux=curve.flux * bump) for curve in event.curves])
     result = sampled(small_model([EVENTS[0], odd]))
     summary = result.summary()

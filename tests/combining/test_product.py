@@ -10,17 +10,21 @@ from bayesdisk.combining.scatter import Axis, Hypotheses, hypotheses_for
 
 
 def likelihoods(random, count, size, strength):
-    """The precision and the pull of normal likelihoods that each constrain three directions, about one truth."""
-    truth, found = 0.7 * random.normal(size=size), []
+    """The precision and linear term of normal likelihoods that each constrain three directions.
+
+    All are about one truth.
+    """
+    truth = 0.7 * random.normal(size=size)
+    found = []
     for _ in range(count):
         design = strength * random.normal(size=(3, size))
         found.append((design.T @ design, design.T @ (design @ truth + random.normal(size=3))))
     return found
 
 
-def posterior(precision, pull):
-    covariance = np.linalg.inv(precision + np.eye(pull.size))
-    return covariance @ pull, covariance
+def posterior(precision, linear):
+    covariance = np.linalg.inv(precision + np.eye(linear.size))
+    return covariance @ linear, covariance
 
 
 def product_of(draws, hypotheses=None, ess=None):
@@ -50,27 +54,29 @@ def test_correlated_normals_multiply_and_each_can_be_left_out(seed):
     assert_drawn_from(
         found.contributions[0].without, *posterior(*map(sum, zip(*events[1:], strict=True)))
     )
-    np.testing.assert_allclose(found.contributions[0].own, found.draws, atol=1e-6)
+    np.testing.assert_allclose(found.contributions[0].given_all, found.draws, atol=1e-6)
 
 
 def test_a_known_scatter_gives_the_hierarchical_solution():
-    """The common values and both events' own are jointly normal, so one dense solve gives them all."""
-    random, scatter = np.random.default_rng(4), np.array([0.2, 0.0, 0.5, 0.3]) + 1e-3
+    """The common values and both events' own are jointly normal, so one dense solve gives all."""
+    random = np.random.default_rng(4)
+    scatter = np.array([0.2, 0.0, 0.5, 0.3]) + 1e-3
     events = likelihoods(random, 2, 4, 2.0)
     kept = np.diag(np.sqrt(1.0 - scatter**2))
     mixing = np.block(
         [[np.eye(4), np.zeros((4, 8))], [np.vstack([kept, kept]), np.diag(np.tile(scatter, 2))]]
     )
-    precision, pull = np.linalg.inv(mixing @ mixing.T), np.zeros(12)
-    for own, (own_precision, own_pull) in zip((slice(4, 8), slice(8, 12)), events, strict=True):
+    precision = np.linalg.inv(mixing @ mixing.T)
+    linear = np.zeros(12)
+    for own, (own_precision, own_linear) in zip((slice(4, 8), slice(8, 12)), events, strict=True):
         precision[own, own] += own_precision
-        pull[own] = own_pull
+        linear[own] = own_linear
     draws = [random.multivariate_normal(*posterior(*one), 4000) for one in events]
     found = product_of(draws, Hypotheses(scatter[None], np.zeros((1, 4), bool), np.ones(1)))
     covariance = np.linalg.inv(precision)
     assert_drawn_from(
-        np.hstack([found.draws, found.contributions[0].own]),
-        (covariance @ pull)[:8],
+        np.hstack([found.draws, found.contributions[0].given_all]),
+        (covariance @ linear)[:8],
         covariance[:8, :8],
     )
 
@@ -83,16 +89,13 @@ def test_another_prior_leaves_the_likelihood_as_it_was():
         random.normal(size=(2, 3)),
         np.linalg.inv(np.eye(3) + roots @ roots.mT),
     )
-    matrix, offset, z = (
-        random.normal(size=(3, 3)),
-        random.normal(size=3),
-        random.normal(size=(9, 3)),
-    )
+    matrix = random.normal(size=(3, 3))
+    offset = random.normal(size=3)
+    z = random.normal(size=(9, 3))
     u = z @ matrix.T + offset
     before = own.log_density(u) - stats.norm.logpdf(u).sum(axis=1)
-    after = own.in_other_coordinates(matrix, offset).log_density(z) - stats.norm.logpdf(z).sum(
-        axis=1
-    )
+    transformed = own.in_other_coordinates(matrix, offset)
+    after = transformed.log_density(z) - stats.norm.logpdf(z).sum(axis=1)
     assert np.ptp(before - after) < 1e-9
 
 
@@ -104,7 +107,10 @@ def test_the_noise_of_many_events_that_say_nothing_does_not_add_up():
 
 
 def test_many_events_with_one_slight_lean_stay_where_their_draws_are():
-    """Each posterior is as wide as the prior, and shifted. Taken as normals, twenty would pull it 8 sd away."""
+    """Each posterior is as wide as the prior, and shifted.
+
+    Taken as normals, twenty would pull it 8 sd away.
+    """
     random = np.random.default_rng(7)
     lean = np.array([0.0, 0.0, 0.4, 0.0])
     covariance = np.eye(4) + 0.2 * np.fliplr(np.diag([1.0, 0.0, 0.0, 1.0]))

@@ -39,10 +39,8 @@ def test_the_odd_one_of_several_is_named_and_the_result_without_it_is_narrow():
     ).summary()
     [notice] = [one for one in summary["warning_details"] if one["code"] == "events_disagree"]
     assert (notice["event"], notice["parameter"]) == ("e2", "half_light_radius[V]")
-    without, together = (
-        one["half_light_radius[V]"]
-        for one in (summary["events"]["e2"]["without"], summary["parameters"])
-    )
+    without = summary["events"]["e2"]["without"]["half_light_radius[V]"]
+    together = summary["parameters"]["half_light_radius[V]"]
     assert 16.5 < without["q05"] < 20.0 < without["q95"] < 24.0 and together["q95"] > 35.0
 
 
@@ -60,17 +58,15 @@ def test_slopes_that_disagree_widen_the_interval_and_are_named():
 
 @pytest.mark.parametrize("model", [None, ROUND])
 def test_bands_are_matched_by_wavelength(model):
-    """The two events have one disk, but they give the name V to different bands, and two names to one."""
+    """The events have one disk, but give the name V to different bands, and two names to one."""
     bands = [{"V": 3000.0, "mid": 5500.0}, {"V": 5520.0, "I": 8000.0}]
     fits = [
         stored(HOLE, n, model=model, bands=own, size=(20.0, 0.05), slope=(1.2, 0.03))
         for n, own in enumerate(bands)
     ]
     summary = bd.combine(fits).summary()
-    assert (
-        summary["wavelengths"] == {"V": 3000.0, "mid": 5500.0, "I": 8000.0}
-        and summary["reference_band"] == "mid"
-    )
+    assert summary["wavelengths"] == {"V": 3000.0, "mid": 5500.0, "I": 8000.0}
+    assert summary["reference_band"] == "mid"
     key = "half_light_time" if model else "half_light_radius"
     for band, wavelength in summary["wavelengths"].items():
         expected = 20.0 * (wavelength / 5500.0) ** 1.2
@@ -96,9 +92,9 @@ def test_the_bulk_motion_of_one_lens_does_not_average_away():
         20.0 * 86400e5 * (2000 * 5400) ** 0.5, rel=0.04
     )
     assert found["size_slope"]["sd"] == pytest.approx(0.2 / 5**0.5, rel=0.15)
-    assert (
-        "mass" not in found and "bulk motion" in str(together) and not warned(together, "disagree")
-    )
+    assert "mass" not in found
+    assert "bulk motion" in str(together)
+    assert not warned(together, "disagree")
 
 
 def test_crossing_times_that_one_velocity_cannot_explain_widen_the_length():
@@ -110,9 +106,8 @@ def test_crossing_times_that_one_velocity_cannot_explain_widen_the_length():
     fixed = both.with_system(velocity=4000)
     found = fixed.summary()["parameters"]["half_light_cm[V]"]
     assert found["q05"] < 17.5 * 4000 * 86400e5 and found["q95"] > 24.0 * 4000 * 86400e5
-    assert warned(fixed, "The events disagree") and not warned(
-        fixed.with_system("Q2237"), "disagree"
-    )
+    assert warned(fixed, "The events disagree")
+    assert not warned(fixed.with_system("Q2237"), "disagree")
 
 
 def test_fits_with_a_system_give_lengths_and_a_mass():
@@ -134,10 +129,8 @@ def test_real_fits_with_a_system_have_a_narrower_size_in_their_report(small_resu
     )
     assert log_sd(both, "half_light_cm", "B") < 0.92 * log_sd(fits[0], "half_light_cm", "B")
     both.save(tmp_path)
-    assert (
-        "half_light_cm[B] (cm)" in (tmp_path / "report.html").read_text("utf-8")
-        and "log_{10}" in both.latex()
-    )
+    assert "half_light_cm[B] (cm)" in (tmp_path / "report.html").read_text("utf-8")
+    assert "log_{10}" in both.latex()
     assert {"events.png", "common_sizes.pdf", "table-68.tex"} <= {
         path.name for path in tmp_path.iterdir()
     }
