@@ -10,24 +10,44 @@ from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event, refuse_x_rays
 from bayesdisk.errors import InputError
 
-MOST_IMAGES, FEWEST_NIGHTS = 6, 12
-LONGEST = 40_000.0  # days
+MIN_NIGHTS = 12  # of each image
 
-_DETECTED = 3.0  # the flux over its error, below which a magnitude means little
-_SAME_STATE, _APART = (
-    10.0,
-    0.1,
-)  # days within which a quasar hardly changes; and magnitudes, far more than it does
+_MAX_IMAGES = 6
+_MAX_SPAN = 40_000.0  # days
+_MIN_SIGNAL_TO_NOISE = 3.0  # the flux over its error, below which a magnitude means little
+_NIGHT_START = 0.4  # days before the first exposure, at which its night is taken to begin
+
+# Two data sets of one image and band are compared, in case they are of different lenses.
+_SIMULTANEOUS = 10.0  # days, within which a quasar hardly changes
+_MIN_DISAGREEMENT = 0.1  # magnitudes; far more than it changes in that time
+_MIN_DISAGREEMENT_SIGMAS = 3.0  # the same, in units of the noise
+_MAX_SHARE_DISAGREEING = 0.7  # of the pairs of data sets that can be compared
 
 
 class Campaign(NamedTuple):
-    """Each point is one night of one `curve`, which is one image in one band of one data set.
+    """The nightly photometry of one lens.
 
-    Points are sorted by curve.
+    Each point is one night of one curve, which is one image in one band of one data set. The points
+    are sorted by curve, and the first six attributes have shape (points,).
 
-    `time` is the date less the image's entry in `delays`, in days. `brightness` is minus the magnitude, less its
-    curve's median, and `error` is in magnitudes. `image` and `band` are places in `images` and `bands`, which is bluest
-    first.
+    Attributes
+    ----------
+    time
+        The date less the image's delay, in days.
+    brightness
+        Minus the magnitude, less its curve's median.
+    error
+        The error of that, in magnitudes.
+    curve
+        The number of the point's curve.
+    image, band
+        The point's indices into `images` and `bands`.
+    images
+        The names of the images.
+    bands, wavelengths
+        The names of the bands, bluest first, and their wavelengths in angstrom.
+    delays
+        The days by which each image varies later.
     """
 
     time: Array
@@ -45,117 +65,153 @@ class Campaign(NamedTuple):
         """Return the distinct times at which one image was seen."""
         return np.unique(self.time[self.image == image])
 
+    def points_by_curve(self) -> list[Array]:
+        """Return the indices of each curve's points."""
+        starts = np.flatnonzero(np.diff(self.curve)) + 1
+        return np.split(np.arange(self.curve.size), starts)
+
+    def is_within(self, window: tuple[float, float]) -> Array:
+        """Return whether each point lies within a window of time, ends included."""
+        return (self.time >= window[0]) & (self.time <= window[1])
+
 
 def campaign_of(
     events: Mapping[str, Event], delays: Mapping[str, float], notes: list[str]
 ) -> Campaign:
-    """Return the campaign of these images' events, each of which varies later by its `delays`. Add to the `notes`."""
+    """Return the campaign of some images.
+
+    Parameters
+    ----------
+    events
+        Each image's light curves, by its name.
+    delays
+        The days by which each image varies later. One that is not named has no delay.
+    notes
+        A list to which a note is added for each curve that has points too faint to use.
+    """
     _check_images(events, delays)
-    every = sorted(
-        (curve for event in events.values() for curve in event.curves),
-        key=lambda c: c.passband.wavelength,
-    )
-    wavelengths = {curve.band: curve.passband.wavelength for curve in every}
-    rows: list[Array] = []
+    curves = [curve for event in events.values() for curve in event.curves]
+    curves.sort(key=lambda curve: curve.passband.wavelength)
+    wavelengths = {curve.band: curve.passband.wavelength for curve in curves}
+    bands = tuple(wavelengths)
+
+    # Each curve gives a block of six rows, which are the first six attributes of a Campaign.
+    blocks: list[Array] = []
     for image, (name, event) in enumerate(events.items()):
         refuse_x_rays(event)
         for curve in sorted(event.curves, key=lambda curve: curve.band):
-            if (faint := curve.flux < _DETECTED * curve.flux_err).any():
+            faint = curve.flux < _MIN_SIGNAL_TO_NOISE * curve.flux_err
+            if faint.any():
                 notes.append(
-                    f"image {name}, band {curve.band}: the scan leaves out {faint.sum()} points that are too faint"
+                    f"image {name}, band {curve.band}: "
+                    f"the scan leaves out {faint.sum()} points that are too faint"
                 )
             if faint.all():
                 continue
-            time, flux, weight = (
-                curve.time[~faint],
-                curve.flux[~faint],
-                (curve.flux / curve.flux_err)[~faint] ** 2,
+            time, brightness, error = _nightly_means(
+                curve.time[~faint], curve.flux[~faint], curve.flux_err[~faint]
             )
-            # Exposures of one night share its errors, so together they count as no better than two.
-            night = np.unique(np.floor(time - time[0] + 0.4), return_inverse=True)[1]
-            total, count = np.bincount(night, weight), np.bincount(night)
-            when, value = (
-                np.bincount(night, weight * one) / total for one in (time, 2.5 * np.log10(flux))
-            )
-            error = 2.5 / np.log(10.0) * np.sqrt(count / np.minimum(count, 2) / total)
-            labels = np.full(
-                (when.size, 3), (len(rows), image, list(wavelengths).index(curve.band))
-            ).T
-            rows.append(
-                np.vstack([when - delays.get(name, 0.0), value - np.median(value), error, labels])
-            )
-    time, brightness, error, *places = np.hstack([np.empty((6, 0)), *rows])
-    lags = np.array([delays.get(name, 0.0) for name in events])
-    curves, images, bands = np.array(places, int)
-    found = Campaign(
-        time,
-        brightness,
-        error,
-        curves,
-        images,
-        bands,
-        tuple(events),
-        tuple(wavelengths),
-        np.array([*wavelengths.values()]),
-        lags,
+            labels = np.full((time.size, 3), (len(blocks), image, bands.index(curve.band))).T
+            blocks.append(np.vstack([time - delays.get(name, 0.0), brightness, error, labels]))
+
+    table = np.hstack([np.empty((6, 0)), *blocks])
+    curve_index, image_index, band_index = table[3:].astype(int)
+    campaign = Campaign(
+        time=table[0],
+        brightness=table[1],
+        error=table[2],
+        curve=curve_index,
+        image=image_index,
+        band=band_index,
+        images=tuple(events),
+        bands=bands,
+        wavelengths=np.array(list(wavelengths.values())),
+        delays=np.array([delays.get(name, 0.0) for name in events]),
     )
-    for number, name in enumerate(events):
-        if (nights := np.unique(np.round(found.nights(number))).size) < FEWEST_NIGHTS:
-            raise InputError(
-                f"a scan needs {FEWEST_NIGHTS} nights or more of each image, and {name} has {nights}"
-            )
-    if np.ptp(time) > LONGEST:
-        raise InputError(
-            f"the times span {np.ptp(time):.0f} days, and a scan takes up to {LONGEST:.0f}; check them, or give "
-            "--window"
-        )
-    _refuse_several_lenses(found)
-    return found
+    _check_times(campaign)
+    _refuse_several_lenses(campaign)
+    return campaign
 
 
-def _refuse_several_lenses(campaign: Campaign) -> None:
-    """Raise if data sets that overlap in time, with the same image and band, nearly all disagree."""
-    curves, disagree = (
-        np.split(np.arange(campaign.curve.size), np.flatnonzero(np.diff(campaign.curve)) + 1),
-        [],
-    )
-    for one, other in pairwise(curves):
-        after = other[
-            np.minimum(np.searchsorted(campaign.time[other], campaign.time[one]), other.size - 1)
-        ]
-        near = (np.abs(campaign.time[after] - campaign.time[one]) < _SAME_STATE) & (
-            campaign.band[one] == campaign.band[after]
-        )
-        if (
-            near := near & (campaign.image[one] == campaign.image[after])
-        ).sum() >= 2 * FEWEST_NIGHTS:
-            low, high = np.quantile(
-                (campaign.brightness[one] - campaign.brightness[after])[near], [0.16, 0.84]
-            )
-            noise = np.median(np.hypot(campaign.error[one], campaign.error[after])[near])
-            disagree.append(0.5 * (high - low) > max(3.0 * noise, _APART))
-    if disagree and np.mean(disagree) > 0.7:
-        raise InputError(
-            "these data sets vary differently on the same nights, as different lenses would. Add --separate to scan "
-            "each file as a lens; or, if they are of one lens, check their times"
-        )
+def night_indices(time: Array, first: float) -> Array:
+    """Number the nights on which these times fall, given the time of the `first` exposure."""
+    return np.unique(np.floor(time - first + _NIGHT_START), return_inverse=True)[1]
+
+
+def _nightly_means(time: Array, flux: Array, flux_err: Array) -> tuple[Array, Array, Array]:
+    """Return each night's time, its brightness above the median, and its error in magnitudes."""
+    night = night_indices(time, time[0])
+    weight = (flux / flux_err) ** 2
+    total_weight = np.bincount(night, weight)
+    mean_time = np.bincount(night, weight * time) / total_weight
+    brightness = np.bincount(night, weight * (2.5 * np.log10(flux))) / total_weight
+    # Exposures of one night share its errors, so together they count as no better than two.
+    exposures = np.bincount(night)
+    error = 2.5 / np.log(10.0) * np.sqrt(exposures / np.minimum(exposures, 2) / total_weight)
+    return mean_time, brightness - np.median(brightness), error
 
 
 def _check_images(events: Mapping[str, Event], delays: Mapping[str, float]) -> None:
-    if not 2 <= len(events) <= MOST_IMAGES:
+    if not 2 <= len(events) <= _MAX_IMAGES:
         raise InputError(
-            f"a scan needs 2 to {MOST_IMAGES} images of one quasar, to tell its own variability from microlensing, and "
-            f"these data have {len(events)}; give all the images' files together"
+            f"a scan needs 2 to {_MAX_IMAGES} images of one quasar, to tell its own variability "
+            f"from microlensing, and these data have {len(events)}; "
+            "give all the images' files together"
         )
     if any(curve.kind == "ratio" for event in events.values() for curve in event.curves):
         raise InputError(
             "a scan needs each image's own fluxes or magnitudes, and these data hold ratios"
         )
-    if unknown := [name for name in delays if name not in events]:
+    unknown = [name for name in delays if name not in events]
+    if unknown:
         raise InputError(
             f"--delays names image {unknown[0]}, but the images are {', '.join(events)}"
         )
-    if delays and len(unnamed := [name for name in events if name not in delays]) > 1:
+    missing = [name for name in events if name not in delays]
+    if delays and len(missing) > 1:
         raise InputError(
-            f"--delays lacks images {', '.join(unnamed)}; only one may be left out, as the zero"
+            f"--delays lacks images {', '.join(missing)}; only one may be left out, as the zero"
+        )
+
+
+def _check_times(campaign: Campaign) -> None:
+    for image, name in enumerate(campaign.images):
+        nights = np.unique(np.round(campaign.nights(image))).size
+        if nights < MIN_NIGHTS:
+            raise InputError(
+                f"a scan needs {MIN_NIGHTS} nights or more of each image, and {name} has {nights}"
+            )
+    span = np.ptp(campaign.time)
+    if span > _MAX_SPAN:
+        raise InputError(
+            f"the times span {span:.0f} days, and a scan takes up to {_MAX_SPAN:.0f}; "
+            "check them, or give --window"
+        )
+
+
+def _refuse_several_lenses(campaign: Campaign) -> None:
+    """Raise if data sets of one image and band that overlap in time nearly all disagree."""
+    time = campaign.time
+    disagree = []
+    for points, others in pairwise(campaign.points_by_curve()):
+        # Each point is paired with the first one of the other curve that is not earlier.
+        following = np.searchsorted(time[others], time[points])
+        partners = others[np.minimum(following, others.size - 1)]
+        comparable = (
+            (np.abs(time[partners] - time[points]) < _SIMULTANEOUS)
+            & (campaign.band[points] == campaign.band[partners])
+            & (campaign.image[points] == campaign.image[partners])
+        )
+        if comparable.sum() < 2 * MIN_NIGHTS:
+            continue
+        differences = campaign.brightness[points] - campaign.brightness[partners]
+        errors = np.hypot(campaign.error[points], campaign.error[partners])
+        low, high = np.quantile(differences[comparable], [0.16, 0.84])
+        limit = max(_MIN_DISAGREEMENT_SIGMAS * np.median(errors[comparable]), _MIN_DISAGREEMENT)
+        disagree.append(0.5 * (high - low) > limit)
+    if disagree and np.mean(disagree) > _MAX_SHARE_DISAGREEING:
+        raise InputError(
+            "these data sets vary differently on the same nights, as different lenses would. "
+            "Add --separate to scan each file as a lens; or, if they are of one lens, "
+            "check their times"
         )

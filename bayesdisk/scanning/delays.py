@@ -1,7 +1,8 @@
 """Time delays that nobody has given, from the quick changes that the images have in common.
 
-Microlensing is slow, and so is most of the quasar's variability. What is left within a few weeks is the quasar's, and
-shows in each image at its own delay. Pairs of points from one night are not compared, since they share its errors.
+Microlensing is slow, and so is most of the quasar's variability. What is left within a few weeks is
+the quasar's, and shows in each image at its own delay, which a cross-correlation finds. Pairs of
+points from one night are not compared, since they share its errors.
 """
 
 from typing import NamedTuple
@@ -13,19 +14,21 @@ from scipy.signal import correlate, correlation_lags
 from bayesdisk._arrays import Array
 from bayesdisk.scanning.campaign import Campaign
 
-_SLOW = (
-    12.0,
-    25.0,
-    50.0,
-)  # days; slower changes are taken out. Dense data suit the first, and sparse data the last
-_ALIKE = 4.0  # days within which two points show about the same moment of the quasar
-_CLIP = 2.0  # standard deviations, beyond which a point counts no more
-_LONGEST = 1000.0  # days, of a delay that is sought
-_FEWEST_PAIRS = 10.0
-_SIGNIFICANT = 4.5  # times the scatter of the correlation over all lags
-_SIGNIFICANT_AT_ZERO = 3.0  # the same, for the one lag that is likeliest beforehand
-_AHEAD = 1.5  # the least lead over any other peak, in the same unit
-_APART = 30.0  # days, from which a peak is another one
+# Days; slower changes are taken out. Dense data suit the first, and sparse data the last.
+_DETRENDING_SCALES = (12.0, 25.0, 50.0)
+_LAG_SMOOTHING = 4.0  # days, within which two points show about the same moment of the quasar
+_CLIP = 2.0  # standard deviations, at which a point's residual is clipped
+_MAD_TO_SD = 1.48  # a normal's sd over its median absolute deviation
+_MAX_DELAY = 1000.0  # days
+_MIN_PAIRS = 10.0  # of points, for a lag to be tried
+_PEAK_SEPARATION = 30.0  # days, from which a peak of the correlation is another one
+_MIN_LAGS = 4.0 * _PEAK_SEPARATION  # that can be tried, one to a day
+_MIN_ERROR = 1.0  # days
+
+# In units of the correlation's scatter over all lags.
+_MIN_SIGNIFICANCE = 4.5  # of a peak
+_MIN_SIGNIFICANCE_AT_ZERO = 3.0  # of a peak at the one lag that is likeliest beforehand
+_MIN_LEAD = 1.5  # over any other peak
 
 
 class Delay(NamedTuple):
@@ -35,87 +38,118 @@ class Delay(NamedTuple):
     error: float
 
 
-_ZERO = Delay(0.0, 0.0)
+_NO_DELAY = Delay(0.0, 0.0)
 
 
 def estimate_delays(campaign: Campaign) -> dict[str, Delay | None]:
-    """Return each image's delay after the best measured one, or None where the data do not show it.
+    """Return each image's delay after the best measured one, or None if the data do not show it.
 
     The `campaign` must have been made with no delays.
     """
     images = range(len(campaign.images))
-    zero = int(
-        np.argmax([np.sum(campaign.error[campaign.image == image] ** -2.0) for image in images])
-    )
-    found: dict[str, Delay | None] = dict.fromkeys(campaign.images)
-    found[campaign.images[zero]] = _ZERO
-    for slow in _SLOW:
-        first = _quick_changes(campaign, zero, slow)
+    total_weights = [np.sum(campaign.error[campaign.image == image] ** -2.0) for image in images]
+    reference = int(np.argmax(total_weights))
+    delays: dict[str, Delay | None] = dict.fromkeys(campaign.images)
+    delays[campaign.images[reference]] = _NO_DELAY
+    for scale in _DETRENDING_SCALES:
+        reference_series = _detrended_series(campaign, reference, scale)
         for image, name in enumerate(campaign.images):
-            if found[name] is None:
-                found[name] = _delay(first, _quick_changes(campaign, image, slow))
-    return found
+            if delays[name] is None:
+                series = _detrended_series(campaign, image, scale)
+                delays[name] = _delay_between(reference_series, series)
+    return delays
 
 
-def _quick_changes(campaign: Campaign, image: int, slow: float) -> Array:
-    """Return the sum over the bands, on each day of the campaign, of what a slow curve leaves of an image's points."""
+def _detrended_series(campaign: Campaign, image: int, scale: float) -> Array:
+    """Return an image's residuals from a trend on a `scale` of days, in units of their spread.
+
+    There is a value for each day of the campaign. It is the sum over the image's curves, and so it
+    is zero on a day with no point.
+    """
     days = np.rint(campaign.time - campaign.time.min()).astype(int)
-    found = np.zeros(days.max() + 1)
+    series = np.zeros(days.max() + 1)
     for curve in np.unique(campaign.curve[campaign.image == image]):
-        own = campaign.curve == curve
-        left = campaign.brightness[own] - _slow_curve(
-            days[own], campaign.brightness[own], found.size, slow
-        )
-        spread = np.hypot(1.48 * np.median(np.abs(left)), campaign.error[own])
-        found += np.bincount(days[own], np.clip(left / spread, -_CLIP, _CLIP), found.size)
-    return found
+        in_curve = campaign.curve == curve
+        brightness = campaign.brightness[in_curve]
+        trend = _local_linear_trend(days[in_curve], brightness, series.size, scale)
+        residuals = brightness - trend
+        spread = np.hypot(_MAD_TO_SD * np.median(np.abs(residuals)), campaign.error[in_curve])
+        clipped = np.clip(residuals / spread, -_CLIP, _CLIP)
+        series += np.bincount(days[in_curve], clipped, series.size)
+    return series
 
 
-def _slow_curve(days: Array, values: Array, length: int, slow: float) -> Array:
-    """Return a local straight line through the values, at each of their `days`."""
+def _local_linear_trend(days: Array, values: Array, length: int, scale: float) -> Array:
+    """Return a local linear regression of the values, at each of their days.
 
-    def local(weights: Array) -> Array:
-        return gaussian_filter1d(np.bincount(days, weights, length), slow, mode="constant")[days]
+    Parameters
+    ----------
+    days
+        The whole days from the campaign's start, with shape (points,).
+    values
+        Shape (points,).
+    length
+        The number of days in the campaign.
+    scale
+        The sd of the Gaussian kernel, in days.
+    """
+
+    def local_sum(terms: Array) -> Array:
+        return gaussian_filter1d(np.bincount(days, terms, length), scale, mode="constant")[days]
 
     time = days.astype(float)
-    count = local(np.ones(days.size))
-    mean_time, mean = local(time) / count, local(values) / count
-    slope = (local(time * values) / count - mean_time * mean) / (
-        local(time**2) / count - mean_time**2 + 1.0
-    )
-    return mean + slope * (time - mean_time)
+    count = local_sum(np.ones(days.size))
+    mean_time = local_sum(time) / count
+    mean_value = local_sum(values) / count
+    covariance = local_sum(time * values) / count - mean_time * mean_value
+    time_variance = local_sum(time**2) / count - mean_time**2
+    slope = covariance / (time_variance + 1.0)  # a lone point has no variance
+    return mean_value + slope * (time - mean_time)
 
 
-def _delay(first: Array, second: Array) -> Delay | None:
-    lags = correlation_lags(second.size, first.size)
+def _delay_between(first: Array, second: Array) -> Delay | None:
+    """Return the delay of the `second` daily series after the `first`, if it is clear."""
+    all_lags = correlation_lags(second.size, first.size)
 
-    def summed(one: Array, other: Array) -> Array:
-        return gaussian_filter1d(np.where(lags == 0, 0.0, correlate(other, one)), _ALIKE)
+    def correlation(earlier: Array, later: Array) -> Array:
+        without_same_night = np.where(all_lags == 0, 0.0, correlate(later, earlier))
+        return gaussian_filter1d(without_same_night, _LAG_SMOOTHING)
 
-    pairs = summed(1.0 * (first != 0.0), 1.0 * (second != 0.0)) * _ALIKE * np.sqrt(2.0 * np.pi)
-    tried = (np.abs(lags) <= _LONGEST) & (pairs >= _FEWEST_PAIRS)
-    if tried.sum() < 4.0 * _APART:
+    pairs_per_day = correlation((first != 0.0).astype(float), (second != 0.0).astype(float))
+    pairs = pairs_per_day * _LAG_SMOOTHING * np.sqrt(2.0 * np.pi)
+    tried = (np.abs(all_lags) <= _MAX_DELAY) & (pairs >= _MIN_PAIRS)
+    if tried.sum() < _MIN_LAGS:
         return None
-    products, variances = summed(first, second)[tried], summed(first**2, second**2)[tried]
-    lags = lags[tried]
-    strength = products / np.sqrt(np.maximum(variances, 1e-12))
-    strength /= max(1.48 * np.median(np.abs(strength)), 1e-12)
+    products = correlation(first, second)[tried]
+    variances = correlation(first**2, second**2)[tried]
+    significance = products / np.sqrt(np.maximum(variances, 1e-12))
+    significance /= max(_MAD_TO_SD * np.median(np.abs(significance)), 1e-12)
+    return _significant_delay(all_lags[tried], significance)
 
-    best = int(strength.argmax())
-    found = _peak(lags, strength, best)
-    is_alone = strength[np.abs(lags - lags[best]) >= _APART].max() < strength[best] - _AHEAD
-    if strength[best] > _SIGNIFICANT and is_alone:
-        return found
-    if (is_short := np.abs(lags) < _APART).any():
-        best = int(np.where(is_short, strength, -np.inf).argmax())
-        if strength[best] > _SIGNIFICANT_AT_ZERO and _peak(lags, strength, best) == _ZERO:
-            return _ZERO
+
+def _significant_delay(lags: Array, significance: Array) -> Delay | None:
+    """Return the delay of one clear peak, or else of a weaker one at zero, or else None."""
+    best = int(significance.argmax())
+    runner_up = significance[np.abs(lags - lags[best]) >= _PEAK_SEPARATION].max()
+    if significance[best] > _MIN_SIGNIFICANCE and runner_up < significance[best] - _MIN_LEAD:
+        return _delay_at_peak(lags, significance, best)
+
+    is_short = np.abs(lags) < _PEAK_SEPARATION
+    if not is_short.any():
+        return None
+    best = int(np.where(is_short, significance, -np.inf).argmax())
+    is_significant = significance[best] > _MIN_SIGNIFICANCE_AT_ZERO
+    if is_significant and _delay_at_peak(lags, significance, best) == _NO_DELAY:
+        return _NO_DELAY
     return None
 
 
-def _peak(lags: Array, strength: Array, best: int) -> Delay:
-    """Return the middle of the lags whose strength is within one unit of the `best` one's, or zero if that fits."""
-    top = lags[(np.abs(lags - lags[best]) < _APART) & (strength > strength[best] - 1.0)]
+def _delay_at_peak(lags: Array, significance: Array, peak: int) -> Delay:
+    """Return the middle of the lags that come within one unit of a peak, or zero if that fits."""
+    is_near = np.abs(lags - lags[peak]) < _PEAK_SEPARATION
+    top = lags[is_near & (significance > significance[peak] - 1.0)]
     days = 0.5 * float(top[0] + top[-1])
-    error = max(0.25 * float(top[-1] - top[0]), 1.0)
-    return _ZERO if abs(days) <= 2.0 * error else Delay(days, error)
+    error = max(0.25 * float(top[-1] - top[0]), _MIN_ERROR)
+    if abs(days) <= 2.0 * error:
+        return _NO_DELAY
+    return Delay(days, error)

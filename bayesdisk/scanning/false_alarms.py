@@ -1,8 +1,9 @@
-"""How often would this campaign show such a peak with no event in it?
+"""The false-alarm rate of a peak: how often this campaign would show one with no event in it.
 
-Campaigns are simulated on its own epochs and errors, and scanned in the same way. Each has the quasar's variability, a
-slow drift of each image, and red noise in each curve at the level that the real residuals suggest. Its delays
-are wrong by their errors, or where they are not known by as much as lenses' delays usually are.
+Campaigns are simulated on its own epochs and errors, and scanned in the same way. Each has the
+quasar's variability, a slow drift of each image, and red noise in each curve at the level that the
+real residuals suggest. Its delays are wrong by their errors, or where they are not known by as much
+as lenses' delays usually are.
 """
 
 import math
@@ -14,18 +15,24 @@ from scipy.signal import lfilter
 
 from bayesdisk._arrays import Array
 from bayesdisk.scanning.peaks import Peak, peaks_of
-from bayesdisk.scanning.separation import QUASAR, Separation, Separator
+from bayesdisk.scanning.separation import QUASAR_SD, QUASAR_TIME_SCALE, Separation, Separator
 
-DRIFT = (0.12, 900.0)  # the sd in magnitudes, and the time scale in days, of a Matérn-3/2 process
+_CAMPAIGNS = 60  # that are simulated
+_POSTERIOR_DRAWS = 24  # of the microlensing curves of each
+_MIN_AMPLITUDE = 0.04  # magnitudes; fainter peaks than a scan lists still show how the rate falls
+_TAIL_RATE = 0.3  # peaks per campaign; the exponential tail is fitted to so many of the highest
+_PSEUDO_STATISTICS = (0.0, 0.4, 1.0)  # made-up peaks, which keep the tail wide if there are few
 
-_USUAL_DELAYS = (10.0, 300.0)  # days
-_RED_TIME, _LEAST_RED = 60.0, 0.25  # days; and the least red noise, over the white
-_CAMPAIGNS, _DRAWS, _TAIL = 60, 24, 0.3
-_FAINTEST = 0.04  # magnitudes; fainter peaks than a scan lists still show how the rate falls
+_DRIFT_SD = 0.12  # magnitudes, of each image's slow drift, which is a Matérn-3/2 process
+_DRIFT_TIME_SCALE = 900.0  # days
+_RED_NOISE_TIME_SCALE = 60.0  # days
+_MIN_RED_NOISE = 0.25  # its sd over that of the white noise
+_USUAL_DELAYS = (10.0, 300.0)  # days; the range of a delay that is not known
+_BURN_IN = 5.0  # time scales, for which a simulated process runs before the grid begins
 
 
 class Rate(NamedTuple):
-    """The number of peaks a campaign that pass a statistic s, which is `rate` exp(-(s - `start`) / `scale`)."""
+    """How many peaks per campaign pass a statistic s: ``rate * exp(-(s - start) / scale)``."""
 
     start: float
     rate: float
@@ -39,111 +46,159 @@ class Rate(NamedTuple):
 def scores_of(
     peaks: list[Peak],
     separator: Separator,
-    found: Separation,
+    separation: Separation,
     delay_errors: Array,
     random: np.random.Generator,
 ) -> dict[Peak, float]:
-    """Return the score of each of a campaign's peaks. `delay_errors` is NaN for an image whose delay is not known.
+    """Return the score of each of a campaign's peaks.
 
-    Rises that are under way have a rate of their own. So have the images of unknown delay, which show more false peaks.
-    Two images have only their difference, and so one rate.
+    Rises that are under way have a rate of their own. So have the images of unknown delay, which
+    show more false peaks. Two images have only their difference, and so one rate.
+
+    Parameters
+    ----------
+    peaks
+        The peaks of the real campaign.
+    separator
+        What fits that campaign.
+    separation
+        Its fit to the real data.
+    delay_errors
+        The error of each image's delay, in days. It is NaN if the delay is not known.
+    random
+        The source of the simulations.
     """
 
-    def kind(peak: Peak) -> tuple[bool, bool]:
-        return peak.under_way, delay_errors.size > 2 and math.isnan(delay_errors[peak.image])
+    def kind_of(peak: Peak) -> tuple[bool, bool]:
+        has_unknown_delay = delay_errors.size > 2 and math.isnan(delay_errors[peak.image])
+        return peak.under_way, has_unknown_delay
 
     statistics = defaultdict(list)
-    red = _red_share(separator, found)
+    red_noise = _red_noise_ratios(separator, separation)
     for _ in range(_CAMPAIGNS):
-        lags = _wrong_delays(delay_errors, random) if delay_errors.any() else None
-        fitted = separator.separate(
-            quiet_campaign(separator, found.error, red, random, lags), random, _DRAWS
-        )
-        for peak in peaks_of(separator.campaign, fitted, _FAINTEST):
-            statistics[kind(peak)].append(peak.statistic)
-    return {peak: _rate(np.array(statistics[kind(peak)])).score(peak.statistic) for peak in peaks}
+        lags = _draw_delay_offsets(delay_errors, random) if delay_errors.any() else None
+        brightness = quiet_campaign(separator, separation.error, red_noise, random, lags)
+        simulated = separator.separate(brightness, random, _POSTERIOR_DRAWS)
+        for peak in peaks_of(separator.campaign, simulated, _MIN_AMPLITUDE):
+            statistics[kind_of(peak)].append(peak.statistic)
+
+    kinds = {kind_of(peak) for peak in peaks}
+    rates = {kind: _fit_rate(statistics[kind]) for kind in kinds}
+    return {peak: rates[kind_of(peak)].score(peak.statistic) for peak in peaks}
 
 
 def quiet_campaign(
     separator: Separator,
     error: Array,
-    red: Array,
+    red_noise: Array,
     random: np.random.Generator,
     lags: Array | None = None,
 ) -> Array:
-    """Return each point's brightness with no event.
+    """Simulate each point's brightness with no event.
 
-    `red` is each curve's red noise, over its median `error`. Each image's delay is wrong by its entry in `lags`.
+    Parameters
+    ----------
+    separator
+        What fits the real campaign.
+    error
+        Each point's true error, in magnitudes.
+    red_noise
+        The sd of each curve's red noise, over its median error.
+    random
+        The source of the simulation.
+    lags
+        The days by which each image's delay is wrong, or None if the delays are exact.
+
+    Returns
+    -------
+    Array
+        In magnitudes, with shape (points,).
     """
-    campaign, grid = separator.campaign, separator.grid
-    found = error * random.normal(size=error.size)
-    if lags is None:
-        quasar = (
-            np.interp(campaign.time, grid, _process(grid, *QUASAR, 1, random))
-            * separator.activity.shared
-        )
-    else:
-        longer = np.arange(
-            grid[0] + lags.min(), grid[-1] + lags.max() + grid[1] - grid[0], grid[1] - grid[0]
-        )
-        quasar = np.interp(
-            campaign.time + lags[campaign.image], longer, _process(longer, *QUASAR, 1, random)
-        )
-        quasar *= max(separator.activity)
-    found += separator.quasar_gain * quasar
-    drifts = [_process(grid, *DRIFT, 2, random) for _ in campaign.images]
-    for curve, at in enumerate(
-        np.split(np.arange(error.size), np.flatnonzero(np.diff(campaign.curve)) + 1)
-    ):
-        noise = _process(grid, red[curve] * float(np.median(error[at])), _RED_TIME, 1, random)
-        found[at] += np.interp(
-            campaign.time[at], grid, separator.gain[at[0]] * drifts[campaign.image[at[0]]] + noise
-        )
-    return found
+    campaign = separator.campaign
+    grid = separator.grid
+    brightness = error * random.normal(size=error.size)
+    brightness += separator.quasar_gain * _simulate_quasar(separator, lags, random)
+    drifts = [_matern_process(grid, _DRIFT_SD, _DRIFT_TIME_SCALE, random) for _ in campaign.images]
+    for curve, points in enumerate(campaign.points_by_curve()):
+        sd = red_noise[curve] * float(np.median(error[points]))
+        noise = _damped_random_walk(grid, sd, _RED_NOISE_TIME_SCALE, random)
+        drift = separator.microlensing_gain[points[0]] * drifts[campaign.image[points[0]]]
+        brightness[points] += np.interp(campaign.time[points], grid, drift + noise)
+    return brightness
 
 
-def _wrong_delays(errors: Array, random: np.random.Generator) -> Array:
-    """Draw the days by which each image's delay is wrong. An error of NaN stands for a delay that is not known."""
-    shortest, longest = np.log(_USUAL_DELAYS)
-    unknown = random.choice([-1.0, 1.0], errors.size) * np.exp(
-        random.uniform(shortest, longest, errors.size)
-    )
-    return np.where(np.isnan(errors), unknown, errors * random.normal(size=errors.size))
-
-
-def _process(
-    grid: Array, sd: float, scale: float, order: int, random: np.random.Generator
+def _simulate_quasar(
+    separator: Separator, lags: Array | None, random: np.random.Generator
 ) -> Array:
-    """Return a damped random walk on the grid, or for an `order` of 2 a Matérn-3/2 process."""
-    step = (grid[1] - grid[0]) / scale
-    keep, variance = (
-        math.exp(-step),
-        1.0 / (4.0 * step**3) if order == 2 else -1.0 / math.expm1(-2.0 * step),
-    )
-    lead = math.ceil(5.0 / step)
-    return (
-        sd
-        / math.sqrt(variance)
-        * lfilter([1.0], np.poly([keep] * order), random.normal(size=lead + grid.size))[lead:]
-    )
+    """Return the quasar's brightness in the bluest band at each point, in magnitudes."""
+    time = separator.campaign.time
+    grid = separator.grid
+    activity = separator.activity.shared
+    if lags is not None:
+        time = time + lags[separator.campaign.image]
+        stop = grid[-1] + lags.max() + grid[1] - grid[0]
+        grid = np.arange(grid[0] + lags.min(), stop, grid[1] - grid[0])
+        # Wrong delays hide a part of what the images share, so the quasar may vary more than that.
+        activity = max(activity, separator.activity.upper_limit)
+    walk = _damped_random_walk(grid, QUASAR_SD, QUASAR_TIME_SCALE, random)
+    return np.interp(time, grid, walk) * activity
 
 
-def _red_share(separator: Separator, found: Separation) -> Array:
-    """Return each curve's red noise over its white, from the correlation of its neighbouring residuals.
+def _draw_delay_offsets(errors: Array, random: np.random.Generator) -> Array:
+    """Draw the days by which each image's delay is wrong. An error of NaN is an unknown delay."""
+    log_shortest, log_longest = np.log(_USUAL_DELAYS)
+    signs = random.choice([-1.0, 1.0], errors.size)
+    if_unknown = signs * np.exp(random.uniform(log_shortest, log_longest, errors.size))
+    if_known = errors * random.normal(size=errors.size)
+    return np.where(np.isnan(errors), if_unknown, if_known)
+
+
+def _damped_random_walk(
+    grid: Array, sd: float, time_scale: float, random: np.random.Generator
+) -> Array:
+    """Draw a damped random walk on an even grid of times."""
+    step = (grid[1] - grid[0]) / time_scale
+    variance = -1.0 / math.expm1(-2.0 * step)
+    return sd / math.sqrt(variance) * _autoregression(1, step, grid.size, random)
+
+
+def _matern_process(
+    grid: Array, sd: float, time_scale: float, random: np.random.Generator
+) -> Array:
+    """Draw a Matérn-3/2 process on an even grid of times."""
+    step = (grid[1] - grid[0]) / time_scale
+    variance = 1.0 / (4.0 * step**3)
+    return sd / math.sqrt(variance) * _autoregression(2, step, grid.size, random)
+
+
+def _autoregression(order: int, step: float, size: int, random: np.random.Generator) -> Array:
+    """Pass unit white noise `order` times through a filter that decays by exp(-step) a sample."""
+    burn_in = math.ceil(_BURN_IN / step)
+    denominator = np.poly([math.exp(-step)] * order)
+    return lfilter([1.0], denominator, random.normal(size=burn_in + size))[burn_in:]
+
+
+def _red_noise_ratios(separator: Separator, separation: Separation) -> Array:
+    """Return each curve's red noise over its white, from the correlation of adjacent residuals.
 
     The fit has taken up about half of the red noise's variance, so what is left is doubled.
     """
-    curve, z = separator.campaign.curve, np.clip(found.residual / found.error, -3.0, 3.0)
-    pairs = curve[1:] == curve[:-1]
-    product = np.bincount(curve[1:][pairs], (z[1:] * z[:-1])[pairs], curve.max() + 1)
-    return np.sqrt(
-        _LEAST_RED**2 + 2.0 * np.maximum(product, 0.0) / (np.bincount(curve, z * z) + 10.0)
-    )
+    curve = separator.campaign.curve
+    z = np.clip(separation.residual / separation.error, -3.0, 3.0)
+    same_curve = curve[1:] == curve[:-1]
+    products = (z[1:] * z[:-1])[same_curve]
+    sum_of_products = np.bincount(curve[1:][same_curve], products, curve.max() + 1)
+    sum_of_squares = np.bincount(curve, z * z)
+    # The 10 shrinks the correlation of a short curve towards zero.
+    red_variance = 2.0 * np.maximum(sum_of_products, 0.0) / (sum_of_squares + 10.0)
+    return np.sqrt(_MIN_RED_NOISE**2 + red_variance)
 
 
-def _rate(statistics: Array) -> Rate:
-    """Fit an exponential tail to the highest statistics. A few made-up ones keep it wide if there are hardly any."""
-    highest = np.sort(np.append(statistics, [0.0, 0.4, 1.0]))[-round(_TAIL * _CAMPAIGNS) - 1 :]
+def _fit_rate(statistics: list[float]) -> Rate:
+    """Fit an exponential tail to the highest statistics of the simulated peaks."""
+    count = round(_TAIL_RATE * _CAMPAIGNS) + 1
+    highest = np.sort([*statistics, *_PSEUDO_STATISTICS])[-count:]
+    excesses = highest[1:] - highest[0]
     return Rate(
-        float(highest[0]), (highest.size - 1) / _CAMPAIGNS, float(np.mean(highest[1:] - highest[0]))
+        start=float(highest[0]), rate=excesses.size / _CAMPAIGNS, scale=float(np.mean(excesses))
     )

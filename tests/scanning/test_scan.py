@@ -25,13 +25,16 @@ def candidates(table, **keys):
 
 def test_the_banded_solution_is_the_dense_one():
     data = campaign_of(read_images(campaign(B=peak)[:60]), {}, [])
-    separator, random = Separator(data), np.random.default_rng(0)
-    bending, weight = np.full((separator.grid.size - 2, 3), 1e-5), data.error**-2.0
-    mean, offsets, draws = separator._solve(data.brightness, weight, bending, random, 3000)
+    separator = Separator(data)
+    random = np.random.default_rng(0)
+    variance = np.full((separator.grid.size - 2, 3), 1e-5)
+    weight = data.error**-2.0
+    mean, offsets, draws = separator._solve(data.brightness, weight, variance, random, 3000)
     design = np.zeros((data.time.size, mean.size))
-    np.add.at(design, (np.arange(data.time.size), separator._places), separator._factors)
+    np.add.at(design, (np.arange(data.time.size), separator._columns), separator._factors)
     design = np.hstack([design, np.eye(3)[data.curve]])
-    lower = sum(np.diag(row[: row.size - n], -n) for n, row in enumerate(separator._prior(bending)))
+    banded = separator._prior_precision(variance)
+    lower = sum(np.diag(row[: row.size - n], -n) for n, row in enumerate(banded))
     precision = design.T * weight @ design + np.pad(lower + np.tril(lower, -1).T, (0, 3))
     covariance = np.linalg.inv(precision + np.diag(np.append(0.0 * mean, [0.25] * 3)))
     np.testing.assert_allclose(
@@ -43,15 +46,10 @@ def test_the_banded_solution_is_the_dense_one():
 def test_a_peak_is_found_in_its_image_at_its_own_time_despite_delays():
     noisy = {"C": lambda time: 0.08 * np.sin(time / 70.0)}
     [found] = candidates(campaign(delays=(0, 90, -30), B=peak, **noisy), delays="B=90,C=-30")
-    assert (found["image"], found["reference"], found["under_way"], found["ambiguous"]) == (
-        "B",
-        "A",
-        False,
-        False,
-    )
-    assert found["time"] == pytest.approx(PEAK, abs=20) and found["amplitude"] == pytest.approx(
-        0.7, abs=0.15
-    )
+    assert (found["image"], found["reference"]) == ("B", "A")
+    assert (found["under_way"], found["ambiguous"]) == (False, False)
+    assert found["time"] == pytest.approx(PEAK, abs=20)
+    assert found["amplitude"] == pytest.approx(0.7, abs=0.15)
     assert PEAK - 500 < found["start"] < PEAK - 100 and PEAK + 100 < found["stop"] < PEAK + 500
     assert found["colour_change"] == pytest.approx(0.14, abs=0.05) and found["nights_in_peak"] > 5
 
@@ -98,11 +96,10 @@ def test_a_system_brings_its_delays_and_unknown_ones_make_no_event():
 
 @pytest.mark.parametrize("delays", [(0, 0, 0), (0, 70, -45)])
 def test_delays_are_estimated_from_quick_changes(delays):
-    random, days = np.random.default_rng(0), np.arange(54800.0, 57200.0)
-    time, quasar = (
-        np.sort(random.uniform(55000, 57000, 600)),
-        np.cumsum(random.normal(0.0, 0.015, days.size)),
-    )
+    random = np.random.default_rng(0)
+    days = np.arange(54800.0, 57200.0)
+    time = np.sort(random.uniform(55000, 57000, 600))
+    quasar = np.cumsum(random.normal(0.0, 0.015, days.size))
     table = {"mjd": time}
     for image, delay in zip("ABC", delays, strict=True):
         table[f"mag_{image}"] = random.normal(18.0 - np.interp(time - delay, days, quasar), 0.01)
@@ -114,9 +111,8 @@ def test_delays_are_estimated_from_quick_changes(delays):
 def test_a_lively_quasar_is_measured_and_makes_no_event():
     table = campaign(5, step=0.05)
     usual = 0.2 * np.sqrt(2.0 / 500.0)  # the daily step of the damped random walk
-    assert Separator(campaign_of(read_images(table), {}, [])).activity.shared == pytest.approx(
-        0.05 / usual, rel=0.3
-    )
+    separator = Separator(campaign_of(read_images(table), {}, []))
+    assert separator.activity.shared == pytest.approx(0.05 / usual, rel=0.3)
     assert not candidates(table, delays=0)
 
 
@@ -128,9 +124,8 @@ def test_another_telescope_s_season_is_no_event_and_adds_nothing_to_one():
         table["mag_B"] -= 0.4 * is_other
         return table
 
-    assert not candidates(observed(), delays=0) and candidates(
-        observed(), delays=0, split_by="none"
-    )
+    assert not candidates(observed(), delays=0)
+    assert candidates(observed(), delays=0, split_by="none")
     [found] = candidates(observed(B=peak), delays=0)
     assert found["amplitude"] == pytest.approx(0.7, abs=0.15)
 
@@ -169,31 +164,16 @@ def test_many_lenses_go_to_one_table_and_on_to_fits_and_a_bad_one_fails_alone(
     campaign(3, B=lambda time: 0.4 * (time > 55830)).to_csv("quiet.csv", index=False)
     Path("bad.csv").write_text("no table")
     assert "--separate" in refusal(capsys, ["scan", "one.csv", "quiet.csv", "--out", "mixed"])
-    command = [
-        "scan",
-        "one.csv",
-        "quiet.csv",
-        "bad.csv",
-        "--separate",
-        "--fit",
-        "--out",
-        "all",
-        "--workers",
-        "1",
-    ]
-    command += ["--redshift", "1.7", *FLAGS, *QUICKEST]
+    command = ["scan", "one.csv", "quiet.csv", "bad.csv", "--separate", "--fit"]
+    command += ["--out", "all", "--workers", "1", "--redshift", "1.7", *FLAGS, *QUICKEST]
     assert main(command) == 1
     printed = capsys.readouterr().out
     assert "bad failed: bad.csv has no rows" in printed and "days in V" in printed
     assert "quiet: Image B jumps by" in printed
-    assert [(row["lens"], row["image"]) for row in rows(Path("all/candidates.csv"))] == [
-        ("one", "B")
-    ]
-    assert [row["status"] for row in rows(Path("all/lenses.csv"))] == [
-        "scanned",
-        "scanned",
-        "failed",
-    ]
+    listed = [(row["lens"], row["image"]) for row in rows(Path("all/candidates.csv"))]
+    assert listed == [("one", "B")]
+    statuses = [row["status"] for row in rows(Path("all/lenses.csv"))]
+    assert statuses == ["scanned", "scanned", "failed"]
     assert Path("all/quiet/candidates.csv").read_text().count("\n") == 1
     assert float(rows(Path("all/fits/batch.csv"))[0]["half_light_time_median"]) > 0.0
 
@@ -202,9 +182,8 @@ def test_many_lenses_go_to_one_table_and_on_to_fits_and_a_bad_one_fails_alone(
         "bayesdisk.scanning.scan.search", lambda *_: pytest.fail("it scanned again")
     )
     assert main(command) == 1
-    assert (
-        "1 of 1 fits are already" in capsys.readouterr().err and contents(Path("all/one")) == before
-    )
+    assert "1 of 1 fits are already" in capsys.readouterr().err
+    assert contents(Path("all/one")) == before
     assert "other data or settings" in refusal(capsys, ["scan", "quiet.csv", "--out", "all/one"])
 
 

@@ -41,7 +41,8 @@ def test_other_settings_are_refused_by_name(run_file, capsys):
 
 
 def test_a_larger_budget_is_taken_and_edits_outlive_it_and_overwrite(run_file):
-    run_file.write_text(edited := 'direction = "leaving"  # mine\n' + run_file.read_text())
+    edited = 'direction = "leaving"  # mine\n' + run_file.read_text()
+    run_file.write_text(edited)
     assert main([*SCAN, "--overwrite"]) == 0 and run_file.read_text() == edited
     assert main([*SCAN, "--max-calls", "900000"]) == 0
     assert (keys(run_file)["max_calls"], keys(run_file)["direction"]) == (900000, "leaving")
