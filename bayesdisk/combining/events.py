@@ -1,5 +1,6 @@
 """What combining reads of the fit of one event, and how the events' bands are matched."""
 
+import json
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,6 @@ import xarray as xr
 
 from bayesdisk._arrays import Array
 from bayesdisk.data.overlap import Photometry
-from bayesdisk.migrations.summaries import summary_of
 from bayesdisk.model.disks import disk_class
 
 _SAME_WAVELENGTH = 0.03  # in ln(wavelength); bands that are nearer than this count as one
@@ -43,7 +43,7 @@ class EventFit:
     def __init__(self, name: str, tree: xr.DataTree) -> None:
         self.name = name
         self.tree = tree
-        self.summary = summary_of(tree)
+        self.summary = json.loads(tree.attrs["summary"])
         self.settings: Mapping[str, Any] = self.summary["settings"]
         self.priors: Mapping[str, Mapping[str, Any]] = self.summary["priors"]
         self.findings: Mapping[str, Any] = next(iter(self.summary["events"].values()))
