@@ -16,7 +16,7 @@ posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 
 @contextmanager
 def python(arguments, folder, output=subprocess.PIPE):
-    """Python in a process group of its own, which is killed afterwards if anything in it still runs."""
+    """Python in a process group of its own. Whatever still runs in it afterwards is killed."""
     process = psutil.Popen(
         [sys.executable, *arguments],
         cwd=folder,

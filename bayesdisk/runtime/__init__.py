@@ -1,1 +1,1 @@
-"""Worker processes, output folders and batches. Knows no astronomy."""
+"""Worker processes, output folders, checkpoints and batches. Nothing here knows any astronomy."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from bayesdisk.errors import InputError, RunError
 from bayesdisk.runtime import records
-from bayesdisk.runtime.folder import make_folder, sweep, write_atomically
+from bayesdisk.runtime.folder import make_folder, remove_temporary_files, write_atomically
 from bayesdisk.runtime.identity import describe, differences
 
 __all__ = [
@@ -23,17 +23,23 @@ __all__ = [
 logger = logging.getLogger("bayesdisk")
 
 _NEWEST = "checkpoint.state"
-_PREVIOUS = "checkpoint.previous.state"
-_FINISHED = "continuation.state"
+_PREVIOUS = "checkpoint.previous.state"  # used if the newest is damaged
+_FINISHED = "continuation.state"  # the last state of a run that has finished
 
-Record = dict[str, Any]  # identity and state
+Record = dict[str, Any]  # with the keys "identity" and "state"
 
 
 class Checkpoint:
-    """The last two states saved in `folder`; with `folder=None`, nothing is stored.
+    """The last two states that a run has saved.
 
-    `identity` describes the data and settings in JSON-able values. The caller holds the folder with `claim`.
-    `upgrade` brings a record that is read up to date.
+    Parameters
+    ----------
+    folder
+        Where they are kept. The caller holds it with `claim`. With None, nothing is stored.
+    identity
+        The run's data and settings, in values that JSON can hold.
+    upgrade
+        Brings a record that has been read up to date.
     """
 
     def __init__(
@@ -47,10 +53,13 @@ class Checkpoint:
         self.identity = describe(identity)
 
     def load(self) -> dict[str, Any] | None:
-        """The newest good state, or None if none was saved. One saved under another identity raises InputError."""
+        """Return the newest undamaged state, or None if none was saved.
+
+        A state that was saved under another identity raises InputError.
+        """
         if self.folder is None:
             return None
-        record, fell_back = _newest_good(self.folder)
+        record, newest_is_damaged = _newest_good_record(self.folder)
         if record is None:
             return None
         record = self._upgrade(record)
@@ -59,29 +68,28 @@ class Checkpoint:
                 f"{self.folder} holds a run with other data or settings ({'; '.join(changes)}); "
                 "restore them to resume, choose another folder, or start afresh with --overwrite"
             )
-        if fell_back:
+        if newest_is_damaged:
             logger.warning(
                 "%s is damaged; resuming from the checkpoint before it", self.folder / _NEWEST
             )
         return record["state"]
 
     def save(self, state: dict[str, Any]) -> None:
-        """Store nested dicts, lists and tuples of arrays, numbers, strings, bytes, booleans and None, exactly."""
+        """Store `state` exactly. It may hold whatever `records.encode` takes."""
         if self.folder is None:
             return
-        newest, previous = self.folder / _NEWEST, self.folder / _PREVIOUS
+        newest = self.folder / _NEWEST
+        previous = self.folder / _PREVIOUS
         content = records.encode({"identity": self.identity, "state": state})
 
         def write(temporary: Path) -> None:
             temporary.write_bytes(content)
-            with suppress(
-                FileNotFoundError, records.DamagedRecord
-            ):  # a damaged file must not displace a good one
-                records.read(newest)
+            with suppress(FileNotFoundError, records.DamagedRecord):
+                records.read(newest)  # raises if it is damaged: it must not displace a good file
                 newest.replace(previous)
 
         make_folder(self.folder)
-        sweep(self.folder, _NEWEST)
+        remove_temporary_files(self.folder, _NEWEST)
         write_atomically(newest, write)
 
     def clear(self) -> None:
@@ -90,21 +98,24 @@ class Checkpoint:
 
 
 def stored_identity(folder: Path | None) -> dict[str, Any] | None:
-    """The identity of the checkpoint in `folder`, or None if there is none."""
-    record = None if folder is None else _newest_good(Path(folder))[0]
+    """Return the identity of the checkpoint in `folder`, or None if there is none."""
+    if folder is None:
+        return None
+    record, _ = _newest_good_record(Path(folder))
     return None if record is None else record["identity"]
 
 
 def discard(folder: Path | None) -> None:
     """Remove the checkpoint in `folder`, whatever its identity or condition, and nothing else."""
-    if folder is not None:
-        for name in (_PREVIOUS, _NEWEST):
-            Path(folder, name).unlink(missing_ok=True)
-        sweep(Path(folder), _NEWEST)
+    if folder is None:
+        return
+    for name in (_PREVIOUS, _NEWEST):
+        Path(folder, name).unlink(missing_ok=True)
+    remove_temporary_files(Path(folder), _NEWEST)
 
 
 def keep_for_continuing(folder: Path) -> None:
-    """Keep a finished run's last state, where it does not mark the run as unfinished."""
+    """Keep a finished run's last state, under a name that does not mark the run as unfinished."""
     (folder / _FINISHED).unlink(missing_ok=True)
     with suppress(FileNotFoundError):
         (folder / _NEWEST).replace(folder / _FINISHED)
@@ -112,18 +123,23 @@ def keep_for_continuing(folder: Path) -> None:
 
 
 def take_up(folder: Path, fits: Callable[[dict[str, Any]], bool]) -> bool:
-    """Whether there is a checkpoint whose identity `fits`. If there is none, a finished run's state will do."""
-    if (stored := stored_identity(folder)) is not None:
-        return fits(stored)
+    """Return whether `folder` has a checkpoint to resume, whose identity the test `fits` accepts.
+
+    If there is no checkpoint at all, a finished run's last state becomes one, if it is accepted.
+    """
+    identity = stored_identity(folder)
+    if identity is not None:
+        return fits(identity)
+    finished = folder / _FINISHED
     with suppress(FileNotFoundError, records.DamagedRecord):
-        if fits(records.read(folder / _FINISHED)["identity"]):
-            (folder / _FINISHED).replace(folder / _NEWEST)
+        if fits(records.read(finished)["identity"]):
+            finished.replace(folder / _NEWEST)
             return True
     return False
 
 
-def _newest_good(folder: Path) -> tuple[dict[str, Any] | None, bool]:
-    """The newest record that passes its checksum, and whether a damaged one was passed over."""
+def _newest_good_record(folder: Path) -> tuple[Record | None, bool]:
+    """Return the newest record that passes its checksum, and whether a damaged one was skipped."""
     damaged = False
     for name in (_NEWEST, _PREVIOUS):
         try:

@@ -1,7 +1,8 @@
 """Spawned processes that each serve calls over a pipe of their own.
 
-loky starts them, without importing the user's script. Its executor is not used: there, one death fails every pending
-call without saying which was at fault, and a killed parent leaves workers and semaphores behind.
+loky starts them, without importing the user's script. Its executor is not used: there, one
+worker's death fails every pending call without saying which was at fault, and a killed parent
+leaves workers and semaphores behind.
 """
 
 import multiprocessing
@@ -22,6 +23,10 @@ import cloudpickle
 from bayesdisk.errors import InputError, RunError
 from bayesdisk.runtime.threads import ONE_THREAD_ENVIRONMENT
 
+_POLL_INTERVAL = 1  # seconds without a reply, after which we look for dead workers
+_EXIT_TIMEOUT = 1  # seconds to wait for a dead worker's exit code
+_KILLED = -9  # the exit code after SIGKILL, which is what a system that runs out of memory sends
+
 
 class Outcome(NamedTuple):
     """What came of one call: a value, or an error."""
@@ -30,10 +35,10 @@ class Outcome(NamedTuple):
     error: BaseException | None = None
 
 
-def pack(thing: Any) -> bytes:
-    """Serialise something for a worker; functions and classes of the user's script travel by value."""
+def pack(value: Any) -> bytes:
+    """Serialise `value` for a worker. Functions and classes of the user's script go by value."""
     try:
-        return cloudpickle.dumps(thing)
+        return cloudpickle.dumps(value)
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         raise InputError(
             f"cannot send the work to other processes ({error}); remove what cannot be pickled"
@@ -41,59 +46,80 @@ def pack(thing: Any) -> bytes:
 
 
 class Processes:
-    """Up to `count` worker processes, started when needed, each living inside the context that `setting()` returns."""
+    """A pool of worker processes, which are started when they are needed.
+
+    Parameters
+    ----------
+    count
+        The largest number of workers.
+    setting
+        Returns a context, inside which each worker spends its life.
+    """
 
     def __init__(self, count: int, setting: Callable[[], AbstractContextManager[Any]]) -> None:
         self._count = count
-        self._setting = pack(setting)
+        self._packed_setting = pack(setting)
         self._workers: list[_Worker] = []
 
     def run(
         self, function: Callable[[Any], Any], items: Sequence[Any]
     ) -> Iterator[tuple[int, Outcome]]:
-        """Yield each item's index and outcome as it finishes. A death fails only the call that was being served."""
-        self._retire(
-            [worker for worker in self._workers if worker.index is not None]
-        )  # from an abandoned run
-        packed = pack(function)
+        """Yield each item's index and outcome as it finishes.
+
+        A worker's death fails only the call that it was serving.
+        """
+        # Any worker that is busy now is still serving an abandoned run.
+        self._stop(list(self._busy_workers().values()))
+        packed_function = pack(function)
         waiting = deque(enumerate(items))
         while True:
-            self._start(min(self._count, len(items) if waiting else 0) - len(self._workers))
+            if waiting:
+                wanted = min(self._count, len(items))
+                self._start(wanted - len(self._workers))
             for worker in self._workers:
                 if waiting and worker.index is None:
                     worker.index, item = waiting.popleft()
-                    worker.send(pack((packed, item)))
-            busy = [(worker.index, worker) for worker in self._workers if worker.index is not None]
+                    worker.send(pack((packed_function, item)))
+            busy = self._busy_workers()
             if not busy:
                 return
-            # A dead worker's own children can hold its pipe open, so silence is checked as well.
-            ready = wait([worker.pipe for _, worker in busy], timeout=1)
-            for index, worker in busy:
-                if worker.pipe in ready or not (ready or worker.process.is_alive()):
-                    outcome = worker.receive()
-                    if outcome is None:
-                        outcome = Outcome(error=worker.death())
-                        self._retire([worker])
-                    worker.index = None
-                    yield index, outcome
+            yield from self._collect(busy)
 
     def close(self) -> None:
         """Kill the workers and wait until they are gone."""
-        self._retire(list(self._workers))
+        self._stop(list(self._workers))
+
+    def _busy_workers(self) -> dict[int, "_Worker"]:
+        """Return the workers that are serving a call, by the index of their item."""
+        return {worker.index: worker for worker in self._workers if worker.index is not None}
+
+    def _collect(self, busy: dict[int, "_Worker"]) -> Iterator[tuple[int, Outcome]]:
+        """Wait briefly, and yield the index and outcome of each call that has ended."""
+        ready = wait([worker.pipe for worker in busy.values()], timeout=_POLL_INTERVAL)
+        for index, worker in busy.items():
+            # A dead worker's own children can hold its pipe open, so silence is checked as well.
+            died_silently = not ready and not worker.process.is_alive()
+            if worker.pipe in ready or died_silently:
+                outcome = worker.receive()
+                if outcome is None:
+                    outcome = Outcome(error=worker.death_error())
+                    self._stop([worker])
+                worker.index = None
+                yield index, outcome
 
     def _start(self, number: int) -> None:
         if number <= 0:
             return
         try:
-            with _interrupts_held():
+            with _interrupts_deferred():
                 for _ in range(number):
                     self._workers.append(_Worker())
         except OSError as error:
             raise RunError(f"cannot start a worker process ({error}); use fewer workers") from error
         for worker in self._workers[-number:]:
-            worker.send(self._setting)
+            worker.send(self._packed_setting)
 
-    def _retire(self, workers: list["_Worker"]) -> None:
+    def _stop(self, workers: list["_Worker"]) -> None:
         for worker in workers:
             worker.kill()
         for worker in workers:
@@ -104,30 +130,43 @@ class Processes:
 
 
 class _Worker:
-    """The parent's handle on one process. `index` is the item that it is serving."""
+    """The parent's handle on one process.
+
+    Attributes
+    ----------
+    index
+        That of the item which it is serving, or None if it is free.
+    pipe
+        Carries the calls and their replies.
+    lifeline
+        A pipe that carries nothing. It closes when the parent ends, and the worker then exits.
+    """
 
     def __init__(self) -> None:
         from loky.backend import get_context
 
         self.index: int | None = None
-        self.pipe, far_pipe = multiprocessing.Pipe()
-        far_lifeline, self.lifeline = multiprocessing.Pipe(duplex=False)
-        with far_pipe, far_lifeline:
+        self.pipe, child_pipe = multiprocessing.Pipe()
+        child_lifeline, self.lifeline = multiprocessing.Pipe(duplex=False)
+        with child_pipe, child_lifeline:
             self.process = get_context("loky").Process(
                 target=_serve,
-                args=(far_pipe, far_lifeline),
+                args=(child_pipe, child_lifeline),
                 env=ONE_THREAD_ENVIRONMENT,
                 daemon=True,
             )
             self.process.start()
 
     def send(self, message: bytes) -> None:
-        with suppress(ConnectionError):  # the death is reported in place of the reply
+        with suppress(ConnectionError):  # the worker's death is reported in place of its reply
             self.pipe.send_bytes(message)
 
     def receive(self) -> Outcome | None:
+        """Return the worker's reply, or None if it died without one."""
         try:
-            return pickle.loads(self.pipe.recv_bytes()) if self.pipe.poll() else None
+            if not self.pipe.poll():
+                return None
+            return pickle.loads(self.pipe.recv_bytes())
         except (EOFError, OSError):
             return None
 
@@ -135,19 +174,22 @@ class _Worker:
         if self.process.is_alive():
             os.kill(self.process.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
 
-    def death(self) -> RunError:
-        self.process.join(1)
+    def death_error(self) -> RunError:
+        """Return an error that says how the process died."""
+        self.process.join(_EXIT_TIMEOUT)
         code = self.process.exitcode
         cause = f"signal {-code}" if code is not None and code < 0 else f"exit code {code}"
-        hint = ", perhaps for lack of memory" if code == -9 else ""
-        return RunError(
-            f"a worker process died ({cause}{hint}); run the same command again to resume"
-        )
+        if code == _KILLED:
+            cause += ", perhaps for lack of memory"
+        return RunError(f"a worker process died ({cause}); run the same command again to resume")
 
 
 @contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """Children inherit the blocked signal, so Ctrl-C cannot reach one before it has begun to ignore it."""
+def _interrupts_deferred() -> Iterator[None]:
+    """Hold back Ctrl-C while workers start, and deliver it afterwards.
+
+    Children inherit the blocked signal, so it cannot reach one that has not yet begun to ignore it.
+    """
     if sys.platform == "win32":
         yield
         return
@@ -155,58 +197,63 @@ def _interrupts_held() -> Iterator[None]:
 
     from loky.backend import resource_tracker as loky_tracker
 
-    for tracker in (resource_tracker, loky_tracker):
-        tracker.ensure_running()  # starting one unblocks the signal
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    # Another thread may still take a signal, and its handler would then abandon a child that is half started.
-    main, held = threading.current_thread() is threading.main_thread(), list[int]()
-    handled = [
-        number
-        for number in (signal.SIGINT, signal.SIGTERM)
-        if main and callable(signal.getsignal(number))
-    ]
-    handlers = {
-        number: signal.signal(number, lambda caught, _: held.append(caught)) for number in handled
-    }
+    # Starting a tracker unblocks the signal, so they must be running first.
+    resource_tracker.ensure_running()
+    loky_tracker.ensure_running()
+    old_mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+
+    # Another thread may still take a signal, whose handler would then abandon a child that is half
+    # started. So for now the handlers only note what arrives.
+    caught: list[int] = []
+    old_handlers = {}
+    if threading.current_thread() is threading.main_thread():
+        for kind in (signal.SIGINT, signal.SIGTERM):
+            if callable(signal.getsignal(kind)):
+                old_handlers[kind] = signal.signal(kind, lambda number, _: caught.append(number))
     try:
         yield
     finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-        for caught in held[:1]:
-            signal.raise_signal(caught)
+        for kind, handler in old_handlers.items():
+            signal.signal(kind, handler)
+        signal.pthread_sigmask(signal.SIG_SETMASK, old_mask)
+        if caught:
+            signal.raise_signal(caught[0])
 
 
 def _serve(pipe: Any, lifeline: Any) -> None:
+    """Run in a worker: receive the setting, and then answer calls until the parent has gone."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, args=(lifeline,), daemon=True).start()
-    with ExitStack() as stack, suppress(EOFError, OSError):  # the parent has gone
-        setting = pipe.recv_bytes()
+    with ExitStack() as stack, suppress(EOFError, OSError):
+        packed_setting = pipe.recv_bytes()
         while True:
             message = pipe.recv_bytes()
             try:
-                if setting:
-                    stack.enter_context(pickle.loads(setting)())
-                    setting = b""
-                function, item = pickle.loads(message)
-                reply = cloudpickle.dumps(Outcome(pickle.loads(function)(item)))
+                # The setting is entered here so that an error in it becomes the call's reply.
+                if packed_setting is not None:
+                    setting = pickle.loads(packed_setting)
+                    stack.enter_context(setting())
+                    packed_setting = None
+                packed_function, item = pickle.loads(message)
+                function = pickle.loads(packed_function)
+                reply = cloudpickle.dumps(Outcome(function(item)))
             except Exception as error:
                 reply = _pack_error(error)
             for stream in (sys.stdout, sys.stderr):
                 if stream is not None:
-                    stream.flush()  # workers end by being killed
+                    stream.flush()  # now, because workers end by being killed
             pipe.send_bytes(reply)
 
 
 def _exit_with_parent(lifeline: Any) -> None:
-    """Nothing is ever sent on the lifeline: it wakes this thread only by closing."""
+    """End this process when the lifeline closes. Nothing is ever sent on it."""
     with suppress(EOFError, OSError):
         lifeline.recv_bytes()
     os._exit(1)
 
 
 def _pack_error(error: Exception) -> bytes:
+    """Return the pickled `Outcome` of a call that raised, with the worker's traceback."""
     trace = "".join(traceback.format_exception(error))
     error.add_note(f"In a worker process:\n{trace}")
     try:

@@ -1,4 +1,7 @@
-"""One BLAS thread a process: faster for small matrices, and the same bits however the work is shared out."""
+"""One BLAS thread in each process.
+
+That is faster for small matrices, and gives the same bits however the work is shared out.
+"""
 
 import threading
 from collections.abc import Iterator
@@ -7,36 +10,34 @@ from importlib import import_module
 
 from threadpoolctl import threadpool_limits
 
-ONE_THREAD_ENVIRONMENT = dict.fromkeys(
-    (
-        "OMP_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "BLIS_NUM_THREADS",
-        "VECLIB_MAXIMUM_THREADS",
-    ),
-    "1",
-)
+ONE_THREAD_ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "BLIS_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+}
 
-# The limit belongs to the whole process, and the tasks of a threaded Dask worker overlap: the last one out restores it.
-_guard = threading.Lock()
-_limits = ExitStack()
-_users: list[object] = []
+# The limit belongs to the whole process, and the tasks of a threaded Dask worker overlap. So the
+# first to enter `one_thread` sets it, and the last to leave lifts it.
+_limit = ExitStack()
+_users: set[object] = set()  # a token for each open `one_thread` block
+_users_mutex = threading.Lock()
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Hold numpy's and scipy's BLAS to one thread, and restore their settings afterwards."""
+    """Hold NumPy's and SciPy's BLAS to one thread, and restore their settings afterwards."""
     import_module("scipy.linalg")  # only libraries that are already loaded can be limited
-    user = object()
+    token = object()
     try:
-        with _guard:
-            _users.append(user)
+        with _users_mutex:
+            _users.add(token)
             if len(_users) == 1:
-                _limits.enter_context(threadpool_limits(limits=1))
+                _limit.enter_context(threadpool_limits(limits=1))
         yield
     finally:
-        with _guard:
-            _users[:] = [other for other in _users if other is not user]
+        with _users_mutex:
+            _users.discard(token)
             if not _users:
-                _limits.close()
+                _limit.close()

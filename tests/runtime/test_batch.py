@@ -21,7 +21,7 @@ run = partial(run_batch, progress=False)
 
 
 def make_work(folder):
-    """A task function that logs each call. A file named after a task makes that task fail, die or wait."""
+    """A task function that logs each call. A file named after a task makes it fail, die or wait."""
 
     def work(task):
         import time
@@ -207,7 +207,7 @@ def test_the_options_default_to_this_machine():
 
 
 def test_dask_missing_or_unreachable(monkeypatch):
-    monkeypatch.setattr(cluster, "_PATIENCE", 0.5)
+    monkeypatch.setattr(cluster, "_TIMEOUT", 0.5)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
@@ -221,7 +221,8 @@ def test_dask_missing_or_unreachable(monkeypatch):
 SCHEDULER = """
 import asyncio, distributed
 async def serve():
-    options = dict(host="127.0.0.1", port=0, dashboard=False, dashboard_address="127.0.0.1:0", allowed_failures=1)
+    options = dict(host="127.0.0.1", port=0, allowed_failures=1)
+    options |= dict(dashboard=False, dashboard_address="127.0.0.1:0")
     async with distributed.Scheduler(**options) as scheduler:
         print(scheduler.address, flush=True)
         await scheduler.finished()

@@ -9,6 +9,7 @@ import sys
 import time
 from pathlib import Path
 
+import matplotlib
 import pytest
 from tiny_fit import QUICKEST, fit_command, skip_figures, summary_in, write_event
 
@@ -37,6 +38,22 @@ def test_a_file_system_without_locks_is_written_and_read(tmp_path, monkeypatch, 
     assert main(fit_command(write_event(tmp_path / "event.csv"), tmp_path / "run", *QUICKEST)) == 0
     assert bd.load(tmp_path / "run").summary() == summary_in(tmp_path / "run")
     assert main(["report", str(tmp_path / "run")]) == 0
+
+
+def test_arviz_is_imported_without_a_writable_cache(tmp_path):
+    (tmp_path / "cache").touch()
+    environment = os.environ | {
+        "XDG_CACHE_HOME": str(tmp_path / "cache"),
+        "MPLCONFIGDIR": matplotlib.get_cachedir(),  # saves rebuilding the list of fonts
+    }
+    code = (
+        "import os; from bayesdisk.runtime.libraries import import_arviz;"
+        "import_arviz().ess; print(os.environ['XDG_CACHE_HOME'])"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
+    )
+    assert done.stdout == f"{tmp_path / 'cache'}\n", done.stderr
 
 
 def test_a_file_that_cannot_be_read_is_not_called_damaged(tmp_path, monkeypatch):
@@ -79,7 +96,8 @@ for stream in (1, 2):
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
 signal.signal(signal.SIGTERM, lambda *_: sys.exit())
 for number in range(int(flags["--array"].split("-")[1].split("%")[0])):
-    task = subprocess.Popen(sys.argv[-1], shell=True, env=os.environ | {"JOB": str(number)}, start_new_session=True)
+    env = os.environ | {"JOB": str(number)}
+    task = subprocess.Popen(sys.argv[-1], shell=True, env=env, start_new_session=True)
     try:
         task.wait(float(flags["--time"].split(":")[1]))
     except subprocess.TimeoutExpired:

@@ -1,5 +1,7 @@
+import errno
 import os
 import textwrap
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
@@ -48,7 +50,7 @@ def test_a_read_only_folder_is_reported(tmp_path):
     code = """
         import os
         from bayesdisk.runtime.folder import claim
-        import fcntl
+        from filelock import FileLock  # while we can still read it
         os.chmod(".", 0o555)
         if os.getuid() == 0:  # root may write anywhere
             os.setuid(65534)
@@ -56,10 +58,8 @@ def test_a_read_only_folder_is_reported(tmp_path):
             pass
     """
     with script(code, tmp_path) as run:
-        assert (
-            "Permission denied; choose a folder that you can write to"
-            in run.communicate(timeout=60)[1]
-        )
+        _, errors = run.communicate(timeout=60)
+    assert "Permission denied; choose a folder that you can write to" in errors
     tmp_path.chmod(0o700)
 
 
@@ -89,6 +89,39 @@ def test_a_second_run_is_refused_until_the_first_is_killed(tmp_path):
     with claim(out):
         pass
     assert os.listdir(out) == ["notes.tmp"]
+
+
+def test_claims_nest_across_threads_and_the_last_one_unlocks(tmp_path):
+    def held():
+        with script(probe, tmp_path) as run:
+            return "another run" in run.communicate(timeout=60)[1]
+
+    probe = """
+        from bayesdisk.runtime.folder import claim
+        with claim("out"):
+            pass
+    """
+    with ThreadPoolExecutor(1) as thread, ExitStack() as outlasting:
+        with claim(tmp_path / "out"):
+            thread.submit(outlasting.enter_context, claim(tmp_path / "out")).result()
+        assert held()
+        thread.submit(outlasting.close).result()
+        assert os.listdir(tmp_path / "out") == []
+        assert not held()
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, 524])
+def test_without_locks_a_claim_warns_and_leaves_nothing(tmp_path, monkeypatch, caplog, code):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    (tmp_path / ".bayesdisk.lock").touch()  # as a killed run leaves it
+    for _ in range(2):
+        with claim(tmp_path), claim(tmp_path):
+            pass
+        assert os.listdir(tmp_path) == []
+    assert caplog.text.count("has no locks") == 2
 
 
 def test_racing_runs_never_hold_a_folder_together(tmp_path):
