@@ -8,28 +8,56 @@ from bayesdisk.cli.data_options import add_data_options, data_options
 
 HELP = "estimate a crossing and map its disk by the regularised inversion of Agol & Krolik (1999)"
 
+# The options that are passed on to `invert` under the same name.
 _KEYWORDS = (
-    "direction", "baseline", "outside", "isco", "order", "free_outer", "search_lambda", "n_radii", "n_frequencies",
-    "r_out", "realisations", "profiles", "seed", "workers",
-)  # fmt: skip
+    "direction",
+    "baseline",
+    "outside",
+    "isco",
+    "order",
+    "free_outer",
+    "search_lambda",
+    "n_radii",
+    "n_frequencies",
+    "r_out",
+    "realisations",
+    "profiles",
+    "seed",
+    "workers",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="the bands or data sets of one event"
-    )
-    parser.add_argument("--redshift", type=float, required=True, metavar="Z", help="of the quasar")
-    parser.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="the folder for the results"
-    )
-    parser.add_argument(
-        "--overwrite", action="store_true", help="replace an earlier inversion in DIR"
-    )
-    parser.add_argument(
-        "--seed", type=int, metavar="N", help="for the realisations (default: drawn, and recorded)"
-    )
-    parser.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
+    """Add the command's arguments to `parser`."""
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help="the bands or data sets of one event")
+    add("--redshift", type=float, required=True, metavar="Z", help="of the quasar")
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    add("--overwrite", action="store_true", help="replace an earlier inversion in DIR")
+    add("--seed", type=int, metavar="N", help="for the realisations (default: drawn, and recorded)")
+    add("--workers", type=int, metavar="N", help="processes (default: one a core)")
+    _add_method_options(parser)
+    add_data_options(parser)
 
+
+def run(args: argparse.Namespace) -> int:
+    """Invert the event, print and save the result, and return the exit code."""
+    from bayesdisk.data.curves.read import read_event
+    from bayesdisk.reference.invert import invert, reserve
+
+    event = read_event(args.files, **data_options(args))
+    for note in event.notes:
+        print(f"note: {note}", file=sys.stderr)
+    options = {key: getattr(args, key) for key in _KEYWORDS if getattr(args, key) is not None}
+    with reserve(args.out, overwrite=args.overwrite):
+        inversion = invert(event, redshift=args.redshift, progress=sys.stderr.isatty(), **options)
+        print(inversion)
+        inversion.save(args.out, overwrite=args.overwrite)
+    print(f"Results: {args.out}")
+    return 0
+
+
+def _add_method_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the method").add_argument
     add(
         "--direction",
@@ -38,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--baseline",
-        type=_baseline,
+        type=_parse_baseline,
         metavar="FLUX",
         help="outside the caustic: 0, or V=1.2,I=1.5 (default: fitted)",
     )
@@ -82,34 +110,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_false",
         help="do not trace chi2 along each parameter",
     )
-    add_data_options(parser)
 
 
-def _baseline(text: str) -> float | dict[str, float]:
+def _parse_baseline(text: str) -> float | dict[str, float]:
     try:
         if "=" not in text:
             return float(text)
-        return {
-            band.strip(): float(flux)
-            for band, flux in (item.rsplit("=", 1) for item in text.split(","))
-        }
+        fluxes = {}
+        for item in text.split(","):
+            band, flux = item.rsplit("=", 1)
+            fluxes[band.strip()] = float(flux)
+        return fluxes
     except ValueError:
         raise argparse.ArgumentTypeError(
             f"expected a flux, or fluxes such as V=1.2,I=1.5, not {text!r}"
         ) from None
-
-
-def run(args: argparse.Namespace) -> int:
-    from bayesdisk.data.curves.read import read_event
-    from bayesdisk.reference.invert import invert, reserve
-
-    event = read_event(args.files, **data_options(args))
-    for note in event.notes:
-        print(f"note: {note}", file=sys.stderr)
-    options = {key: getattr(args, key) for key in _KEYWORDS if getattr(args, key) is not None}
-    with reserve(args.out, overwrite=args.overwrite):
-        inversion = invert(event, redshift=args.redshift, progress=sys.stderr.isatty(), **options)
-        print(inversion)
-        inversion.save(args.out, overwrite=args.overwrite)
-    print(f"Results: {args.out}")
-    return 0

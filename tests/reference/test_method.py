@@ -10,12 +10,12 @@ from scipy.optimize import minimize
 
 import bayesdisk as bd
 from bayesdisk.data.event import Event, LightCurve, Passband
-from bayesdisk.reference.descent import _DIFFERENCE, _moved, _scales, _slopes, descend, evaluate
+from bayesdisk.reference.descent import _DIFFERENCE, _jacobian, _moved, _scales, descend, evaluate
 from bayesdisk.reference.estimate import estimate
 from bayesdisk.reference.grieger import grieger_inversion
 from bayesdisk.reference.problem import InversionProblem, Method, Zeta
 from bayesdisk.reference.search import coarse_grid
-from bayesdisk.reference.solver import LinearSystem
+from bayesdisk.reference.solver import NormalEquations
 
 TRUTH = Zeta(0.0, 1 / 3, 0.866, math.pi / 2, 0.998, False)
 ASIDE = Zeta(0.5, 0.36, 0.8, 1.4, 0.7, False)
@@ -39,10 +39,8 @@ def test_solution_is_the_papers_iteration_written_out(free):
     operator = problem.grid.smoothing(~response.any(axis=0)) * np.outer(weights, weights)
     matrix, flux = response, event.flux - 100 * event.flux_err
     if free:
-        matrix, operator = (
-            np.hstack([response, np.eye(11)[event.curve_index]]),
-            np.pad(operator, (0, 11)),
-        )
+        matrix = np.hstack([response, np.eye(11)[event.curve_index]])
+        operator = np.pad(operator, (0, 11))
     matrix, amplitude = matrix / event.flux_err[:, None], 1.0
     for _ in range(40):
         cells = np.linalg.solve(
@@ -57,7 +55,7 @@ def test_solution_is_the_papers_iteration_written_out(free):
 
 def test_a_negative_amplitude_is_retried_with_more_smoothing():
     matrix, smoothing = np.diag([1.0, 0.01]), np.eye(2)
-    system, data = LinearSystem(matrix, matrix.T @ matrix, smoothing), np.array([1.0, -0.05])
+    system, data = NormalEquations(matrix, matrix.T @ matrix, smoothing), np.array([1.0, -0.05])
     assert system.at_strength(data, 1e-2 / 100.0**2).amplitude < 0
     assert system.solve(data, 1e-2, start=100.0).amplitude == pytest.approx(0.47, abs=0.01)
     assert system.solve(-np.abs(data), 1e-2) is None
@@ -86,14 +84,11 @@ def test_tuning_reaches_the_number_of_points_or_says_so(errors, verdict):
     system, data = problem.system(TRUTH), problem.data(a1().flux)
     solution, tuning = system.tune(data, system.solve(data, 1e-3))
     assert tuning == verdict
-    assert (
-        np.sign(round(solution.chi2 - 451, 3))
-        == {"reached": 0, "too high": 1, "too low": -1}[verdict]
-    )
+    signs = {"reached": 0, "too high": 1, "too low": -1}
+    assert np.sign(round(solution.chi2 - 451, 3)) == signs[verdict]
     if verdict == "reached":
-        assert system.solve(data, solution.strength * solution.amplitude**2).chi2 == pytest.approx(
-            451, abs=0.01
-        )
+        lam = solution.strength * solution.amplitude**2
+        assert system.solve(data, lam).chi2 == pytest.approx(451, abs=0.01)
 
 
 def test_formal_errors_are_the_scatter_under_noise():
@@ -107,7 +102,7 @@ def test_formal_errors_are_the_scatter_under_noise():
 
 def test_unregularised_errors_are_those_of_least_squares():
     matrix = np.random.default_rng(2).normal(size=(30, 5)) * [1, 1, 1, 1, 0]
-    errors = LinearSystem(matrix, matrix.T @ matrix, np.eye(5)).unregularised_error()
+    errors = NormalEquations(matrix, matrix.T @ matrix, np.eye(5)).unregularised_error()
     np.testing.assert_allclose(
         errors[:4] ** 2, np.diag(np.linalg.inv(matrix[:, :4].T @ matrix[:, :4]))
     )
@@ -127,7 +122,7 @@ def test_slopes_match_differences_of_whole_solutions(isco):
         (residual(here + step) - residual(here)) / _DIFFERENCE
         for step in np.diag(_DIFFERENCE * _scales(ASIDE))
     ]
-    slopes = _slopes(problem, evaluate(problem, data, 10.0, ASIDE), list(range(5))).T
+    slopes = _jacobian(problem, evaluate(problem, data, 10.0, ASIDE), list(range(5))).T
     assert (
         np.linalg.norm(slopes - expected, axis=1) < 0.03 * np.linalg.norm(expected, axis=1)
     ).all()
@@ -142,8 +137,10 @@ def test_descent_ends_at_a_minimum_and_freezes_the_spin():
     assert (point.frozen, point.zeta.a_s) == ({4}, 0.998)
     polished = minimize(
         lambda values: evaluate(problem, data, 10.0, Zeta(*values, 0.998, False)).chi2,
-        point.zeta[:4], method="Nelder-Mead", options={"maxfev": 150},
-    )  # fmt: skip
+        point.zeta[:4],
+        method="Nelder-Mead",
+        options={"maxfev": 150},
+    )
     assert point.chi2 - polished.fun < 0.3
 
 
@@ -165,18 +162,16 @@ def test_baseline_is_the_weighted_mean_outside_the_caustic():
     curve = LightCurve(
         np.arange(6.0), [9, 9, 9, 9, 1, 2], [1, 1, 1, 1, 1, 2], "V", Passband((5500.0,))
     )
-    assert InversionProblem(Event([curve]), 1.0, outside=(3.5, 9)).baseline(
-        curve.flux
-    ) == pytest.approx([1.2])
+    problem = InversionProblem(Event([curve]), 1.0, outside=(3.5, 9))
+    assert problem.baseline(curve.flux) == pytest.approx([1.2])
 
 
 @pytest.mark.parametrize("entering", [False, True])
 def test_grieger_recovers_a_gaussian_strip(entering):
     times = np.linspace(-30, 30, 61)
     x_c, root = times * (-0.5 if entering else 0.5), np.linspace(0, 10, 4001)
-    flux = 2 * np.trapezoid(
-        np.exp(-0.5 * ((x_c[:, None] + root**2 - 2) / 3) ** 2), root
-    )  # x = x_c + root²
+    inside = x_c[:, None] + root**2
+    flux = 2 * np.trapezoid(np.exp(-0.5 * ((inside - 2) / 3) ** 2), root)
     noisy = 7 + np.random.default_rng(3).normal(flux, 0.01)
     event = Event([LightCurve(times, noisy, np.full(61, 0.01), "V", Passband((5500.0,)))])
     x, profiles = grieger_inversion(event, np.array([7.0]), t0=0.0, v_c=0.5, entering=entering)
