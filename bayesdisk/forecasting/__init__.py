@@ -1,1 +1,1 @@
-"""The widths that a campaign can expect."""
+"""The posterior widths that a planned campaign can expect."""

@@ -1,7 +1,8 @@
 """The posterior that a campaign can expect, from a noise-free event.
 
-Knowing the answer saves a fit's search: the modes are the one at the truth, its mirror images and its neighbours. From
-there the fit's own sampler runs. A cheaper run, which refits its proposals as it goes, gives too small widths.
+Knowing the answer saves a fit's search: the modes are the one at the truth, its mirror images and
+its neighbours. From there the fit's own sampler runs. A cheaper run, which refits its proposals as
+it goes, gives widths that are too small.
 """
 
 import math
@@ -33,54 +34,96 @@ from bayesdisk.sampling.samplers.chains import Goal, sample_chains
 from bayesdisk.sampling.samplers.single import warm_up
 from bayesdisk.sampling.stages import Stages
 
-FIVE = ("t0", "v_c", "mu", "phi_c", "a_s")
-_ESS, _CALLS = 100, 40_000  # at which the sampler stops, at an effort of 1
-_SIZE_DRAWS, _NORMAL_DRAWS = 200, 2000
-_SCALES = 17  # values of tau tried at the start
-_CORONAS = (0.3, 1.0)  # deviates of its prior, tried beside next to none
+MAIN_PARAMETERS = ("t0", "v_c", "mu", "phi_c", "a_s")
+
+_MIN_ESS = 100  # the effective sample size at which the sampler stops, at an effort of 1
+_CALL_LIMIT = 40_000  # likelihood calls after which it stops anyway, at an effort of 1
+_SIZE_DRAWS = 200  # for which the disk's sizes are derived
+_FISHER_DRAWS = 2000  # of the normal approximation at the best mode
+
+# The start. A deviate is the standard normal value that has the same quantile as the parameter.
+_START_SLOPE = 0.75  # p of a standard disk, whose temperature falls as r^-p
+_START_CORONA = 1e-3  # next to none
+_CORONA_DEVIATES = (0.3, 1.0)  # tried as well
+_TAU_DEVIATES = np.linspace(-2.0, 2.0, 17)  # of the disk's scale
+
+# Iterations of the descents.
+_SMOOTH_DISK_STEPS = 6  # with the crossing and the disk's modulation held
+_MODULATED_DISK_STEPS = 5  # with only the crossing held
+_FEATURE_STEPS = 8  # after a scan over one of the disk's features
+_MODE_STEPS = 14  # with everything free
+_REVERSED_MODE_STEPS = 12  # the same, in the other direction
 
 
 class ExpectedLikelihood(Likelihood):
-    """For a noise-free event: ln L averaged over the noise that its errors imply, up to a constant.
+    """ln L of a noise-free event, averaged over the noise that its errors imply, up to a constant.
 
-    Noise adds -tr(C⁻¹)/2 on average, which is a constant plus half the number of linear coefficients that the data
-    determine. Without that term, clean data would favour a stiffer disk than real data do.
+    Noise adds -tr(C⁻¹)/2 on average, which is a constant plus half the number of linear
+    coefficients that the data determine. Without that term, clean data would favour a stiffer disk
+    than real data do.
     """
 
     def residuals(self, theta: Array) -> tuple[Array, float] | None:
-        found = self._fit(theta)
-        if found is None:
+        """Return r and v with ln L = -(r·r + v) / 2, or None if `theta` is impossible.
+
+        r holds the whitened residuals of the data, and then those of the coefficients' priors.
+        """
+        fit = self._linear_fit(theta)
+        if fit is None:
             return None
-        matrix, marginal, volume = found
+        matrix, marginal, log_volume = fit
         best = marginal.coefficients()
-        return np.append(matrix @ np.append(-best, 1.0), best / marginal.scales), volume
+        data_residuals = matrix @ np.append(-best, 1.0)
+        return np.append(data_residuals, best / marginal.scales), log_volume
 
     def log_likelihood(self, theta: Any) -> float:
-        found = self._fit(np.asarray(theta))
-        return -math.inf if found is None else -0.5 * (found[1].misfit + found[2])
+        """Return the expected ln L at `theta`, which has shape (free parameters,)."""
+        fit = self._linear_fit(np.asarray(theta))
+        if fit is None:
+            return -math.inf
+        _, marginal, log_volume = fit
+        return -0.5 * (marginal.misfit + log_volume)
 
-    def _fit(self, theta: Array) -> tuple[Array, Marginal, float] | None:
+    def _linear_fit(self, theta: Array) -> tuple[Array, Marginal, float] | None:
+        """Return the whitened system, its marginal, and the log volume with the noise's term."""
         try:
             system = self.term.system(self.space.values(theta))
             marginal = Marginal.of(system)
         except IMPOSSIBLE:
             return None
-        left = marginal.covariance_root(system.scales.size) / system.scales[:, None]
-        return (
-            system.matrix,
-            marginal,
-            marginal.log_volume - system.scales.size + float(np.square(left).sum()),
-        )
+        n_coefficients = system.scales.size
+        # Each coefficient is undetermined by the ratio of its posterior variance to its prior's.
+        relative_root = marginal.covariance_root(n_coefficients) / system.scales[:, None]
+        n_undetermined = float(np.square(relative_root).sum())
+        return system.matrix, marginal, marginal.log_volume - n_coefficients + n_undetermined
 
 
 class Expectation(NamedTuple):
-    """Draws have shape (chains, draws); `cube` holds their prior quantiles, by free parameter."""
+    """The expected posterior of one event.
+
+    Attributes
+    ----------
+    draws
+        The draws of each free parameter, with shape (chains, draws).
+    quantiles
+        Their quantiles in the prior, with the same shape.
+    fisher
+        Draws of the normal approximation at the best mode, with shape (draws,).
+    sizes
+        Fewer draws of each ``half_light_time[band]``, in days, with shape (draws,).
+    misfit
+        The χ² that the best disk leaves of the noise-free data.
+    calls
+        The number of likelihood calls.
+    mixed
+        Whether the chains reached their effective sample size.
+    """
 
     draws: dict[str, Array]
-    cube: dict[str, Array]
-    fisher: dict[str, Array]  # draws of the normal approximation at the best mode
-    sizes: dict[str, Array]  # fewer draws of 'half_light_time[band]'
-    misfit: float  # the χ² that the best disk leaves of the noise-free data
+    quantiles: dict[str, Array]
+    fisher: dict[str, Array]
+    sizes: dict[str, Array]
+    misfit: float
     calls: int
     mixed: bool
 
@@ -88,104 +131,135 @@ class Expectation(NamedTuple):
 def expect(
     model: JointLikelihood, truth: Mapping[str, float], effort: float, seed: int
 ) -> Expectation:
-    key, space = event_key(0), model.space
-    problem = ExpectedLikelihood(model.terms[0], space)
-    problems = with_hypotheses(key, whole := Hypothesis(problem, model.in_peaks())) | {WHOLE: model}
+    """Sample the expected posterior of `model`. The arguments are those of `forecast_widths`."""
+    key = event_key(0)
+    space = model.space
+    likelihood = ExpectedLikelihood(model.terms[0], space)
+    hypothesis = Hypothesis(likelihood, model.in_peaks())
+    problems = with_hypotheses(key, hypothesis) | {WHOLE: model}
     with Workers(problems, 1) as workers:
         stages = Stages(problems, workers, Checkpoint(None, {}), seed)
-        modes = _modes(key, _near(problem, truth, stages), stages)
+        modes = _modes(key, _start_near_truth(likelihood, truth, stages), stages)
         if not modes:
             raise InputError(
-                "the fit's priors allow no event like this one; check the disk, the crossing and the priors"
+                "the fit's priors allow no event like this one; "
+                "check the disk, the crossing and the priors"
             )
-        goal = Goal(_ESS * effort, _CALLS * effort, strict=False)
-        starts = warm_up(stages, key, "forecast", approximations(modes, whole.coordinates))
-        chains, best = sample_chains(stages, "chains", "forecast", starts, goal), modes[0]
-        normal = stages.random("fisher").multivariate_normal(
-            best["z"], best["covariance"], _NORMAL_DRAWS
-        )
-        [(residual, _)] = whole.parts(whole.coordinates.theta(best["z"])) or [(np.zeros(0), 0.0)]
+        goal = Goal(_MIN_ESS * effort, _CALL_LIMIT * effort, strict=False)
+        starts = warm_up(stages, key, "forecast", approximations(modes, hypothesis.coordinates))
+        chains = sample_chains(stages, "chains", "forecast", starts, goal)
+
+        best = modes[0]
+        random = stages.random("fisher")
+        fisher_draws = random.multivariate_normal(best["z"], best["covariance"], _FISHER_DRAWS)
+        misfit = _misfit(hypothesis, best, model.events[0].time.size)
         return Expectation(
-            _by_name(space, chains.theta),
-            _by_name(space, space.quantiles(chains.theta)),
-            _by_name(space, whole.originals(normal)),
-            _sizes(model, chains.theta.reshape(-1, len(space.free)), stages),
-            float(np.square(residual[: model.events[0].time.size]).sum()),
-            stages.calls,
-            chains.converged,
+            draws=_by_name(space, chains.theta),
+            quantiles=_by_name(space, space.quantiles(chains.theta)),
+            fisher=_by_name(space, hypothesis.originals(fisher_draws)),
+            sizes=_sizes(model, chains.theta.reshape(-1, len(space.free)), stages),
+            misfit=misfit,
+            calls=stages.calls,
+            mixed=chains.converged,
         )
 
 
 def _by_name(space: Space, values: Array) -> dict[str, Array]:
+    """Split `values`, whose last axis runs over the free parameters, by their names."""
     return {name: values[..., axis] for axis, name in enumerate(space.names)}
 
 
-def _near(problem: Likelihood, truth: Mapping[str, float], stages: Stages) -> Array:
-    """A θ near the true crossing, with a disk that fits it."""
-    space, coordinates = problem.space, Coordinates(problem.space)
-    guess = {**truth, "p": 0.75, "r_in": isco_radius(truth["a_s"]), "corona": 1e-3}
-    if any(
-        parameter.cut == Edge(tied=True) for parameter in space.free
-    ):  # `start` takes the spin from the same quantile as the edge
-        del guess["r_in"]
-    start = Coordinates(
-        Space(replace(p, start=guess.get(p.key, p.start)) for p in space.parameters)
-    ).start()
-    near = (
-        start + np.linspace(-0.15, 0.15, 601)[:, None]
-    )  # a long campaign needs t0 closer than `start` finds it
-    for axis in np.flatnonzero(axes_of(space, FIVE)):
-        start[axis] = near[
-            np.abs(coordinates.theta(near)[:, axis] - truth[space.names[axis]]).argmin(), axis
-        ]
-    start[coordinates.flag] = PEAK if truth["entering"] else -PEAK
-    corona, stiff = axes_of(space, ("corona",)), axes_of(space, (*FIVE, "ripple", "colour"))
-    settled = []
-    for guessed in [
-        start,
-        *(np.where(corona, deviate, start) for deviate in _CORONAS if corona.any()),
-    ]:
-        scales = np.where(
-            axes_of(space, ("tau",)), np.linspace(-2.0, 2.0, _SCALES)[:, None], guessed
-        )
-        sized = scales[np.argmax(log_posterior(problem, coordinates, scales))]
-        # While the disk is stiff, ripples cannot stand in for a corona.
-        settled.append(descend(problem, sized, 6, stiff))
-        settled.append(descend(problem, settled[-1]["z"], 5, axes_of(space, FIVE)))
-        stages.count(_SCALES)
+def _misfit(hypothesis: Hypothesis, mode: Mode, n_points: int) -> float:
+    """Return the χ² of the data alone at `mode`."""
+    parts = hypothesis.parts(hypothesis.coordinates.theta(mode["z"]))
+    if not parts:
+        return 0.0
+    [(residuals, _)] = parts
+    return float(np.square(residuals[:n_points]).sum())
+
+
+def _start_near_truth(likelihood: Likelihood, truth: Mapping[str, float], stages: Stages) -> Array:
+    """Return a θ near the true crossing, with a disk that fits it."""
+    space = likelihood.space
+    coordinates = Coordinates(space)
+    crossing = axes_of(space, MAIN_PARAMETERS)
+    crossing_and_modulation = axes_of(space, (*MAIN_PARAMETERS, "ripple", "colour"))
+
+    def best_of(points: Array) -> Array:
+        best = points[np.argmax(log_posterior(likelihood, coordinates, points))]
+        stages.count(len(points))
+        return best
+
+    start = _true_deviates(space, truth)
+    starts = [start]
+    corona = axes_of(space, ("corona",))
+    if corona.any():
+        starts += [np.where(corona, deviate, start) for deviate in _CORONA_DEVIATES]
+
+    fits = []
+    for z in starts:
+        sized = best_of(np.where(axes_of(space, ("tau",)), _TAU_DEVIATES[:, None], z))
+        # While the modulation is held, ripples cannot stand in for a corona.
+        smooth = descend(likelihood, sized, _SMOOTH_DISK_STEPS, crossing_and_modulation)
+        modulated = descend(likelihood, smooth["z"], _MODULATED_DISK_STEPS, crossing)
+        fits += [smooth, modulated]
     for feature in features_of(space):
-        for points in scans_of(space, settled[0]["z"], feature):
-            settled.append(
-                descend(
-                    problem,
-                    points[np.argmax(log_posterior(problem, coordinates, points))],
-                    8,
-                    stiff,
-                )
-            )
-            stages.count(len(points))
-    stages.count(sum(mode["calls"] for mode in settled))
-    return coordinates.theta(max(settled, key=lambda mode: mode["log_posterior"])["z"])
+        for scan in scans_of(space, fits[0]["z"], feature):
+            fits.append(descend(likelihood, best_of(scan), _FEATURE_STEPS, crossing_and_modulation))
+    stages.count(sum(fit["calls"] for fit in fits))
+    best_fit = max(fits, key=lambda fit: fit["log_posterior"])
+    return coordinates.theta(best_fit["z"])
+
+
+def _true_deviates(space: Space, truth: Mapping[str, float]) -> Array:
+    """Return the sampler's coordinates of the true crossing, with a standard disk."""
+    guess = {**truth, "p": _START_SLOPE, "corona": _START_CORONA}
+    # With a tied edge, `Coordinates.start` takes the spin from the same quantile as the edge.
+    if not any(parameter.cut == Edge(tied=True) for parameter in space.free):
+        guess["r_in"] = isco_radius(truth["a_s"])
+    guessed_space = Space(
+        replace(parameter, start=guess.get(parameter.key, parameter.start))
+        for parameter in space.parameters
+    )
+    z = Coordinates(guessed_space).start()
+
+    # A long campaign needs t0 closer than `Coordinates.start` finds it, so look on a finer grid.
+    coordinates = Coordinates(space)
+    nearby = z + np.linspace(-0.15, 0.15, 601)[:, None]
+    nearby_theta = coordinates.theta(nearby)
+    for axis in np.flatnonzero(axes_of(space, MAIN_PARAMETERS)):
+        closest = np.abs(nearby_theta[:, axis] - truth[space.names[axis]]).argmin()
+        z[axis] = nearby[closest, axis]
+    z[coordinates.flag] = PEAK if truth["entering"] else -PEAK
+    return z
 
 
 def _modes(key: str, theta: Array, stages: Stages) -> list[Mode]:
-    """The mode near `theta`, the same in the other direction, and those that they lead to, best first."""
-    problem: Hypothesis = stages.problems[key]
-    circle, flag = problem.coordinates.circle, problem.coordinates.flag
-    modes = [descend(problem, z, 14) for z in problem.z_of(theta[None], stages.random("modes"))]
-    if modes and flag.any():
+    """Return the mode near `theta`, its reverse, and those that they lead to, best first."""
+    hypothesis: Hypothesis = stages.problems[key]
+    coordinates = hypothesis.coordinates
+    starts = hypothesis.z_of(theta[None], stages.random("modes"))
+    modes = [descend(hypothesis, z, _MODE_STEPS) for z in starts]
+    if modes and coordinates.flag.any():
+        # The other direction, with phi_c turned by half a circle.
         z = modes[0]["z"]
-        modes.append(descend(problem, np.where(flag, -z, z + math.pi * circle), 12))
+        turned = np.where(coordinates.circle, z + math.pi, z)
+        reverse = np.where(coordinates.flag, -z, turned)
+        modes.append(descend(hypothesis, reverse, _REVERSED_MODE_STEPS))
     stages.count(sum(mode["calls"] for mode in modes))
-    return distinct(spread(stages, key, "modes", modes), problem.coordinates)
+    return distinct(spread(stages, key, "modes", modes), coordinates)
 
 
 def _sizes(model: JointLikelihood, theta: Array, stages: Stages) -> dict[str, Array]:
+    """Return the half-light crossing times, in days, at evenly spaced rows of `theta`."""
     picked = theta[np.linspace(0, len(theta) - 1, _SIZE_DRAWS).astype(int)]
-    task = derived.DerivedTask(
-        WHOLE, picked, np.zeros(_SIZE_DRAWS, bool), stages.seeds("sizes", 1)[0]
-    )
-    radii = [found["radius"] for found in derived.derive(stages.problems, task)]
+    [seed] = stages.seeds("sizes", 1)
+    task = derived.DerivedTask(WHOLE, picked, np.zeros(_SIZE_DRAWS, bool), seed)
+    radii = [quantities["radius"] for quantities in derived.derive(stages.problems, task)]
     posterior = sampled_variables(model, picked[None])
-    found = columns(posterior.assign(derived_variables(model, posterior, radii)))
-    return {name: values.ravel() for name, values in found if name.startswith("half_light_time")}
+    posterior = posterior.assign(derived_variables(model, posterior, radii))
+    return {
+        name: values.ravel()
+        for name, values in columns(posterior)
+        if name.startswith("half_light_time")
+    }

@@ -135,10 +135,8 @@ def test_real_caustics_are_set_beside_an_ideal_fold():
     (campaign,) = found.summary()["campaigns"].values()
     t0 = campaign["parameters"]["t0"]
     assert t0["widening"] == pytest.approx(t0["sd"] / t0["ideal_sd"]) and 0.8 < t0["widening"] < 30
-    assert (campaign["settings"]["fit"]["lens"], campaign["settings"]["true_lens"]["kind"]) == (
-        "stars",
-        "stars",
-    )
+    assert campaign["settings"]["fit"]["lens"] == "stars"
+    assert campaign["settings"]["true_lens"]["kind"] == "stars"
     assert f"x{t0['widening']:.1f}" in str(found)
 
 
@@ -146,16 +144,14 @@ def test_a_campaigns_keys_beat_the_flags_which_beat_the_top_of_the_file(tmp_path
     (tmp_path / "nights.txt").write_text("\n".join(map(str, range(-6, 6))))
     path = tmp_path / "plans.toml"
     path.write_text(
-        'snr = 10\nmu = 0.5\ncadence = 10\nbands = ["V", 2200]\n[[campaign]]\nname = "a"\nsnr = 30\ngap = [-25, -5]\n'
-        '[[campaign]]\ntimes = "nights.txt"\nA-S = 0.3\ntilt = 0.1\npriors = { mu = "uniform(0.4,0.9)" }\n'
+        'snr = 10\nmu = 0.5\ncadence = 10\nbands = ["V", 2200]\n'
+        '[[campaign]]\nname = "a"\nsnr = 30\ngap = [-25, -5]\n'
+        '[[campaign]]\ntimes = "nights.txt"\nA-S = 0.3\ntilt = 0.1\n'
+        'priors = { mu = "uniform(0.4,0.9)" }\n'
     )
     first, second = planned(path, snr=20).values()
-    assert (first["snr"], second["snr"], second["crossing"]["mu"], second["crossing"]["a_s"]) == (
-        30,
-        20,
-        0.5,
-        0.3,
-    )
+    assert (first["snr"], second["snr"]) == (30, 20)
+    assert (second["crossing"]["mu"], second["crossing"]["a_s"]) == (0.5, 0.3)
     assert first["times"] == [t for t in range(-60, 61, 10) if t not in (-20, -10)]
     assert second["times"] == list(range(-6, 6)) and second["true_disk"]["tilt"] == 0.1
     assert "0.65" in second["fit"]["priors"]["mu"]
@@ -198,9 +194,12 @@ def test_a_faulty_file_is_refused_in_one_line(text, complaint, tmp_path, capsys)
 
 def test_faulty_arguments_are_refused():
     for keys, complaint in (
-        ({"campaigns": [{}]}, "keys by name"), ({"effort": 0}, "effort"), ({"seed": -1}, "seed"),
-        ({"disk": bd.ThinDisk()}, "names the fit's prior"), ({"duraton": 9}, "did you mean 'duration'"),
-    ):  # fmt: skip
+        ({"campaigns": [{}]}, "keys by name"),
+        ({"effort": 0}, "effort"),
+        ({"seed": -1}, "seed"),
+        ({"disk": bd.ThinDisk()}, "names the fit's prior"),
+        ({"duraton": 9}, "did you mean 'duration'"),
+    ):
         with pytest.raises(bd.InputError, match=complaint):
             forecast(**keys)
 
@@ -212,21 +211,9 @@ def test_the_command_compares_campaigns_and_replaces_nothing(tmp_path, capsys):
         "priors = { mu = 0.7, a_s = 0.6, v_c = 0.4, phi_c = 0.8, ripple = 0.1, colour = 0.1 }\n"
         '[[campaign]]\nname = "deep $x_$"\nsnr = 400\n[[campaign]]\nname = "shallow"\n'
     )
-    flags = "--bands 1600,4400 --cadence 6 --mu 0.7 --a-s 0.6 --v-c 0.4 --phi-c 0.8 --disk thin --accuracy 0.5"
-    command = [
-        "forecast",
-        str(path),
-        *flags.split(),
-        "--lens",
-        "straight",
-        "--effort",
-        "0.5",
-        "--workers",
-        "1",
-        "--quiet",
-        "--out",
-        str(out),
-    ]
+    flags = "--bands 1600,4400 --cadence 6 --mu 0.7 --a-s 0.6 --v-c 0.4 --phi-c 0.8"
+    flags += " --disk thin --accuracy 0.5 --lens straight --effort 0.5 --workers 1 --quiet"
+    command = ["forecast", str(path), *flags.split(), "--out", str(out)]
     assert main(command) == 0
     printed, before = capsys.readouterr().out, contents(out)
     assert "deep $x_$" in printed and "fixed" in printed
