@@ -1,4 +1,8 @@
-"""Levenberg-Marquardt descent on χ²(ζ) at fixed λ, with the map solved afresh at every ζ."""
+"""Levenberg-Marquardt descent on χ²(ζ) at fixed λ, with the map solved afresh at every ζ.
+
+The loop is our own because `scipy.optimize.least_squares` does not freeze a parameter that meets a
+bound, as the paper's method does, and it needs more evaluations.
+"""
 
 import math
 from collections.abc import Iterable
