@@ -12,7 +12,7 @@ from bayesdisk._version import __version__
 from bayesdisk.combining import warnings
 from bayesdisk.combining.coordinates import HOLE, SharedCoordinates
 from bayesdisk.combining.events import EventFit
-from bayesdisk.combining.shared import Shared, usable_fits
+from bayesdisk.combining.shared import EventProduct, usable_fits
 from bayesdisk.data.overlap import refuse_overlaps
 from bayesdisk.errors import InputError
 from bayesdisk.results import physical
@@ -37,7 +37,7 @@ def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
     _refuse_too_few_draws(usable_fits(fits))
 
     random = np.random.default_rng(0)
-    shared = Shared(fits, random)
+    shared = EventProduct(fits, random)
     notices = [
         *warnings.about_events(shared),
         *warnings.about_product(shared),
@@ -119,7 +119,7 @@ def _refuse_too_few_draws(fits: list[EventFit]) -> None:
             )
 
 
-def _summary(shared: Shared, notices: list[Notice]) -> dict[str, Any]:
+def _summary(shared: EventProduct, notices: list[Notice]) -> dict[str, Any]:
     """Return the contents of a combination's summary.json."""
     findings = shared.event_findings()
     events = {fit.name: _event_entry(fit, shared) | findings[fit.name] for fit in shared.fits}
@@ -161,7 +161,7 @@ def _common_settings(fits: list[EventFit]) -> dict[str, Any]:
     return settings
 
 
-def _event_entry(fit: EventFit, shared: Shared) -> dict[str, Any]:
+def _event_entry(fit: EventFit, shared: EventProduct) -> dict[str, Any]:
     """Return what a combination's summary repeats of an event's own."""
     return {
         "converged": fit.summary["converged"],

@@ -11,7 +11,6 @@ import xarray as xr
 from bayesdisk._arrays import Array
 from bayesdisk.data.overlap import Photometry
 from bayesdisk.model.disks import disk_class
-from bayesdisk.results.summary import summary_of
 
 _SAME_WAVELENGTH = 0.03  # in ln(wavelength); bands that are nearer than this count as one
 _THIN_SLOPE = 4.0 / 3.0  # d ln(size) / d ln(wavelength) of a thin disk

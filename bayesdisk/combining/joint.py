@@ -17,7 +17,7 @@ from bayesdisk._arrays import Array
 from bayesdisk.combining import warnings
 from bayesdisk.combining.events import EventFit
 from bayesdisk.combining.reweighting import effective_sample_size, importance_weights, paired_rows
-from bayesdisk.combining.shared import Shared
+from bayesdisk.combining.shared import EventProduct
 from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.results.notices import Notice, notices_of, stored_notices
 from bayesdisk.results.summary import statistics
@@ -30,7 +30,7 @@ _MIN_DRIFT = 0.07  # in ln(size); just above the floor of that parameter's prior
 _JUDGEMENT_KEYS = ("adequate", "inadequacy", "verdict", "log_bayes_fold")
 
 
-def may_be_sampled_together(model: JointLikelihood, shared: Shared) -> bool:
+def may_be_sampled_together(model: JointLikelihood, shared: EventProduct) -> bool:
     """Return whether the model's exact posterior would be as honest as the product.
 
     The exact posterior cannot leave an event out, and it lets the events scatter in nothing but a
@@ -48,7 +48,10 @@ def may_be_sampled_together(model: JointLikelihood, shared: Shared) -> bool:
 
 
 def product_draws(
-    model: JointLikelihood, shared: Shared, alone: Mapping[str, Draws], random: np.random.Generator
+    model: JointLikelihood,
+    shared: EventProduct,
+    alone: Mapping[str, Draws],
+    random: np.random.Generator,
 ) -> Draws:
     """Return draws of the model's θ from the product, and from each event's own draws `alone`."""
     coordinates = shared.coordinates
@@ -71,7 +74,7 @@ def independent_draws(model: JointLikelihood, alone: Mapping[str, Draws]) -> Dra
     return _join_events(model, _thin_to_one_length(alone), list(alone), {})
 
 
-def with_product(tree: xr.DataTree, shared: Shared, *, is_exact: bool) -> xr.DataTree:
+def with_product(tree: xr.DataTree, shared: EventProduct, *, is_exact: bool) -> xr.DataTree:
     """Return a joint fit with what the product adds: the common sizes, and each event's part.
 
     Parameters
@@ -190,7 +193,7 @@ def _join_events(
     )
 
 
-def _common_group(shared: Shared, posterior: xr.Dataset) -> xr.Dataset:
+def _common_group(shared: EventProduct, posterior: xr.Dataset) -> xr.Dataset:
     """Return the product's sizes, with the chains and the draws of a joint fit's `posterior`."""
     keys = [shared.size_key, "relative_speed"]
     if "size_slope" not in posterior or "event" in posterior["size_slope"].dims:
@@ -206,7 +209,7 @@ def _common_group(shared: Shared, posterior: xr.Dataset) -> xr.Dataset:
     return common.assign_coords(labels)
 
 
-def _copy_judgements(summary: dict[str, Any], shared: Shared) -> None:
+def _copy_judgements(summary: dict[str, Any], shared: EventProduct) -> None:
     """Give a product's `summary` the verdicts and the diagnostics of the fits that it rests on."""
     for fit in shared.fits:
         summary["events"][fit.name] |= _judgements(fit)
@@ -222,7 +225,7 @@ def _judgements(fit: EventFit) -> dict[str, Any]:
     return {key: fit.findings[key] for key in keys} | {"converged": fit.summary["converged"]}
 
 
-def _still_valid(notices: list[Notice], shared: Shared) -> list[Notice]:
+def _still_valid(notices: list[Notice], shared: EventProduct) -> list[Notice]:
     """Drop the warnings about adequacy, which each event's own fit decides, or a left-out event."""
     left_out = [fit.name for fit in shared.fits if fit not in shared.used]
     suffixes = tuple(f"[{name}]" for name in left_out)

@@ -27,7 +27,7 @@ class NothingShared(InputError):
     """The events have no free quantity in common."""
 
 
-class Shared:
+class EventProduct:
     """The product of the fits of some events.
 
     Parameters

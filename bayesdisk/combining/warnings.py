@@ -10,7 +10,7 @@ from bayesdisk._text import listed
 from bayesdisk.combining.coordinates import HOLE
 from bayesdisk.combining.events import EventFit
 from bayesdisk.combining.priors import RecoveredPrior
-from bayesdisk.combining.shared import Shared
+from bayesdisk.combining.shared import EventProduct
 from bayesdisk.results import adequacy
 from bayesdisk.results.between_events import Agreement, disagreements
 from bayesdisk.results.checks import parameter_warnings
@@ -28,7 +28,7 @@ _LOG_SIZE_PRIOR_SD = 2.0
 _SUPERSEDED = ("not_converged", "not_adequate", "uninformed")
 
 
-def about_events(shared: Shared) -> Iterator[Notice]:
+def about_events(shared: EventProduct) -> Iterator[Notice]:
     """Yield the warnings about events that are left out, or that would be if any other remained."""
     unconverged = [fit.name for fit in shared.used if not fit.summary["converged"]]
     if unconverged:
@@ -55,7 +55,7 @@ def about_events(shared: Shared) -> Iterator[Notice]:
             yield Notice("not_adequate", text, event=fit.name)
 
 
-def about_product(shared: Shared) -> list[Notice]:
+def about_product(shared: EventProduct) -> list[Notice]:
     """Return the warnings about events that disagree, and about what could not be shared."""
     notices = list(disagreements(_comparisons(shared)))
     if not any(notice.parameter in HOLE for notice in notices):
@@ -63,7 +63,7 @@ def about_product(shared: Shared) -> list[Notice]:
     return [*notices, *_about_tails(shared), *_about_priors(shared)]
 
 
-def about_parameters(shared: Shared) -> Iterator[Notice]:
+def about_parameters(shared: EventProduct) -> Iterator[Notice]:
     """Yield the warnings that a fit would give of the parameters that are quoted."""
     first = shared.used[0]
     parameters = shared.coordinates.space.free
@@ -78,7 +78,7 @@ def about_parameters(shared: Shared) -> Iterator[Notice]:
         yield from parameter_warnings(parameter, ndtr(deviates), deviates)
 
 
-def carried_over(shared: Shared) -> Iterator[Notice]:
+def carried_over(shared: EventProduct) -> Iterator[Notice]:
     """Yield the used events' own warnings. One that several have is given once."""
     shared_keys = shared.coordinates.space.names
     events_by_warning: dict[tuple[str, str], list[str]] = {}
@@ -106,7 +106,7 @@ def _about_modes(fit: EventFit) -> Iterator[Notice]:
     yield Notice("separate_modes", text)
 
 
-def _about_tails(shared: Shared) -> Iterator[Notice]:
+def _about_tails(shared: EventProduct) -> Iterator[Notice]:
     for fit, part in zip(shared.used, shared.product.contributions, strict=True):
         if part.share_in_tails > _MAX_SHARE_IN_TAILS:
             text = (
@@ -117,7 +117,7 @@ def _about_tails(shared: Shared) -> Iterator[Notice]:
             yield Notice("in_tails", text, event=fit.name)
 
 
-def _about_priors(shared: Shared) -> Iterator[Notice]:
+def _about_priors(shared: EventProduct) -> Iterator[Notice]:
     if unshared := shared.coordinates.unshared:
         text = (
             f"The events do not share {listed(unshared)}, because their priors differ. "
@@ -134,7 +134,7 @@ def _about_priors(shared: Shared) -> Iterator[Notice]:
             yield Notice("rough_prior", text, parameter.key)
 
 
-def _comparisons(shared: Shared) -> list[Agreement]:
+def _comparisons(shared: EventProduct) -> list[Agreement]:
     """Return the events' own draws of each quantity on which they ought to agree."""
     coordinates = shared.coordinates
     names = shared.axis_names()
@@ -159,7 +159,7 @@ def _comparisons(shared: Shared) -> list[Agreement]:
     return comparisons
 
 
-def _joint_disagreement(shared: Shared) -> Iterator[Notice]:
+def _joint_disagreement(shared: EventProduct) -> Iterator[Notice]:
     """Yield a warning if the product needs a scatter in the black hole's parameters.
 
     Events may agree on each quantity and yet not on all at once, as when their ridges lie side by

@@ -221,7 +221,7 @@ class Sheet:
                     marks.add(".")
         return marks
 
-    def misfits(self, needed: int) -> dict[int, str]:
+    def ragged_rows(self, needed: int) -> dict[int, str]:
         """Return a message for each row whose cells may have slipped sideways.
 
         The first `needed` columns are in use, and the rows that lack some of those come first.

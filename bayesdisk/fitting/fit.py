@@ -17,7 +17,7 @@ from bayesdisk.fitting.sample import sample
 from bayesdisk.migrations.runs import migrate_identity
 from bayesdisk.results.folder import SUMMARY, reserve, stored_summary
 from bayesdisk.results.summary import with_summary
-from bayesdisk.runtime.checkpoint import discard, keep_for_continuing, take_up
+from bayesdisk.runtime.checkpoint import discard, keep_for_continuing, resume_if_matching
 from bayesdisk.runtime.folder import claim
 from bayesdisk.sampling.samplers.nested import UnreadableSampler
 
@@ -71,7 +71,10 @@ def _may_replace_result(job: FitJob, folder: Path) -> bool:
     if earlier is None or earlier["kind"] != "posterior" or not (folder / SUMMARY).exists():
         return overwrite
     if job.extends(earlier):
-        return take_up(folder, lambda stored: job.continues(migrate_identity(stored))) or overwrite
+        return (
+            resume_if_matching(folder, lambda stored: job.continues(migrate_identity(stored)))
+            or overwrite
+        )
     if not overwrite and (changes := job.changes_from(identity_of_result(earlier))):
         raise InputError(
             f"{folder} holds a result with other data or settings ({'; '.join(changes)}); restore "

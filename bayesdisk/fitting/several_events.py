@@ -15,7 +15,7 @@ from bayesdisk.combining.joint import (
     product_draws,
     with_product,
 )
-from bayesdisk.combining.shared import NothingShared, Shared
+from bayesdisk.combining.shared import EventProduct, NothingShared
 from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.results.tree import brief_tree, build_tree
 from bayesdisk.sampling.draws import Draws
@@ -35,7 +35,7 @@ class JointDraws(NamedTuple):
     """The `draws` that a run reports, and its product, if the events have anything `shared`."""
 
     draws: Draws
-    shared: Shared | None
+    shared: EventProduct | None
 
     def tree(self, stages: Stages, description: dict[str, Any]) -> xr.DataTree:
         tree = build_tree(self.draws, stages, description)
@@ -75,7 +75,7 @@ def joint_draws(
     ]
     random = stages.random("product")
     try:
-        shared = Shared(
+        shared = EventProduct(
             [EventFit(name, tree) for name, tree in zip(alone, trees, strict=True)], random
         )
     except NothingShared:

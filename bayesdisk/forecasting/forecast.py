@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from bayesdisk._inputs import whole_number
 from bayesdisk._version import __version__
 from bayesdisk.errors import InputError, RunError
-from bayesdisk.forecasting.plans import Keys, Task, campaign_keys, known_keys, prepared
+from bayesdisk.forecasting.plans import Keys, Task, campaign_keys, known_keys, prepare_campaign
 from bayesdisk.forecasting.table import forecast_text
 from bayesdisk.forecasting.widths import forecast_widths, over_caustics
 from bayesdisk.physics.ranges import checked
@@ -66,7 +66,7 @@ def forecast(
     plans = {}
     for name, own in campaign_keys(campaigns, known_keys(keys, "the options")).items():
         try:
-            plans[name] = prepared(own, seed)
+            plans[name] = prepare_campaign(own, seed)
         except InputError as error:
             raise (
                 error if campaigns is None else InputError(f"campaign {name!r}: {error}")

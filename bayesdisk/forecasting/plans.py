@@ -93,7 +93,7 @@ def known_keys(given: Keys, where: str) -> dict[str, Any]:
     return keys
 
 
-def prepared(keys: Keys, seed: int = 0) -> tuple[list[Task], dict[str, Any]]:
+def prepare_campaign(keys: Keys, seed: int = 0) -> tuple[list[Task], dict[str, Any]]:
     """Simulate a campaign's noise-free events, and build their models.
 
     Parameters

@@ -17,10 +17,12 @@ _MOVED = {
     ("workflows.simulate", "Simulation"): ("simulation.simulate", "Simulation"),
 }
 _GONE = (
+    "model.disks.shakura_sunyaev",
     "model.envelopes",
     "model.lens",
     "model.modulated_disk",
     "model.modulation",
+    "model.noise.scatter",
     "model.paper_disk",
     "model.paper_grid",
     "workflows",

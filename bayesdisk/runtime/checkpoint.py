@@ -17,7 +17,7 @@ __all__ = [
     "discard",
     "keep_for_continuing",
     "stored_identity",
-    "take_up",
+    "resume_if_matching",
 ]
 
 logger = logging.getLogger("bayesdisk")
@@ -122,7 +122,7 @@ def keep_for_continuing(folder: Path) -> None:
     discard(folder)
 
 
-def take_up(folder: Path, fits: Callable[[dict[str, Any]], bool]) -> bool:
+def resume_if_matching(folder: Path, fits: Callable[[dict[str, Any]], bool]) -> bool:
     """Return whether `folder` has a checkpoint to resume, whose identity the test `fits` accepts.
 
     If there is no checkpoint at all, a finished run's last state becomes one, if it is accepted.

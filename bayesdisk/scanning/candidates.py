@@ -29,7 +29,7 @@ _MIN_REFERENCE_POINTS = 3  # in the window, for an image to be a reference
 _CORRELATED_NIGHTS = 8.0
 
 
-def search(
+def find_candidates(
     campaign: Campaign, delay_errors: Array, min_score: float, notes: list[str]
 ) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     """Find the candidates of a campaign. The same data give the same result.

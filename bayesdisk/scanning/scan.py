@@ -28,7 +28,7 @@ from bayesdisk.runtime.batch import safe_name
 from bayesdisk.runtime.identity import differences
 from bayesdisk.sampling.settings import LIMITS
 from bayesdisk.scanning.campaign import campaign_of
-from bayesdisk.scanning.candidates import search
+from bayesdisk.scanning.candidates import find_candidates
 from bayesdisk.scanning.delays import estimate_delays
 from bayesdisk.scanning.run_files import remove_unedited, with_edits
 from bayesdisk.scanning.table import candidates_csv, candidates_text
@@ -232,7 +232,7 @@ class ScanJob:
     def run(self, folder: Path = Path()) -> Scan:
         """Scan. The settings name any files as seen from `folder`."""
         warnings = list(self._warnings)
-        candidates, curves = search(
+        candidates, curves = find_candidates(
             self._campaign, self._delay_errors, self._settings["min_score"], warnings
         )
         reading, tables = self._data_keys()

@@ -30,13 +30,15 @@ POPULATION = 1
 TIMES = np.geomspace(1.0, 1e5, 16)
 FOLD = ("s F", "s² F", "sqrt(u)", "F[m1]", "F[m2]", "curvature", "turning", "acceleration")
 SECOND = ("a second fold's speed", "its angle")
+# These leave the lens no cusp, and a second fold with the angle and the speed of the first.
+PARALLEL_FOLDS = {"cusp": 0.0, "turn_second": 0.0, "speed_second": 1.0}
 
 
 def measure(event, truth):
     """Sums for each kind of term, and ln L over TIMES × TIMES."""
     held = {name: truth[name] for name in FIVE}
     model = bd.Model(
-        event, REDSHIFT, direction=truth["direction"], scatter=False, priors=held | lens.AS_RELEASED
+        event, REDSHIFT, direction=truth["direction"], scatter=False, priors=held | PARALLEL_FOLDS
     )
     problem = joint_likelihood(model).alone(0)
     space, guess = problem.space, {"p": 0.75, "r_in": isco_radius(truth["a_s"]), "corona": 1e-3}

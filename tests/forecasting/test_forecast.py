@@ -15,7 +15,7 @@ from bayesdisk.cli.main import main
 from bayesdisk.forecasting import forecast as workflow
 from bayesdisk.forecasting.expectation import ExpectedLikelihood
 from bayesdisk.forecasting.forecast import forecast
-from bayesdisk.forecasting.plans import campaign_keys, known_keys, prepared
+from bayesdisk.forecasting.plans import campaign_keys, known_keys, prepare_campaign
 from bayesdisk.forecasting.widths import forecast_widths
 from bayesdisk.model.model import joint_likelihood
 
@@ -31,14 +31,14 @@ SMALL = TRUTH | {
 
 
 def widths(effort=0.5, **changes):
-    (task,), _ = prepared(SMALL | changes)
+    (task,), _ = prepare_campaign(SMALL | changes)
     return forecast_widths(*task, effort=effort, seed=0)
 
 
 def planned(campaigns, **keys):
     """Each campaign's settings, with nothing computed."""
     found = campaign_keys(campaigns, known_keys(keys, "the options"))
-    return {name: prepared(own)[1] for name, own in found.items()}
+    return {name: prepare_campaign(own)[1] for name, own in found.items()}
 
 
 def warned(found, words):

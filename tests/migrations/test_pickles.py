@@ -57,19 +57,31 @@ def test_a_later_pickle_has_its_stored_prior_and_likelihood(version, name):
     assert model.log_likelihood(theta) == pytest.approx(log_likelihood, abs=0.01)
 
 
-@pytest.mark.parametrize(("version", "name"), [c for c in cases(1, 2) if c[1] != "single"])
-def test_an_early_pickle_has_its_stored_likelihood_but_for_the_layout_of_its_rays(version, name):
+@pytest.mark.parametrize(("version", "name"), [c for c in cases(1, 2) if c != (1, "single")])
+def test_an_early_pickle_has_nearly_its_stored_likelihood(version, name):
     model, names, theta, _, log_likelihood = specimens(version)[name]
     assert model.parameter_names == names
     assert np.isfinite(model.log_prior(theta))
-    assert model.log_likelihood(theta) == pytest.approx(log_likelihood, rel=2e-3, abs=0.3)
+    # The layout of the rays has changed since, and the terms of a lens among stars were corrected.
+    is_straight = joint_likelihood(model).settings["lens"] == "straight"
+    tolerance = 0.3 if is_straight else 1.5
+    assert model.log_likelihood(theta) == pytest.approx(log_likelihood, rel=2e-3, abs=tolerance)
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_an_early_pickle_gets_the_corrected_inner_edge(version):
-    model, names, theta, _, log_likelihood = specimens(version)["single"]
-    print("OLD", version, log_likelihood, model.log_likelihood(theta), model._given)
-    assert model.parameter_names == names
+def test_a_pickle_of_the_first_release_is_the_model_that_its_options_now_describe():
+    """The flexible disk's inner edge has been corrected since, and this θ is sensitive to that."""
+    model, names, theta, _, _ = specimens(1)["single"]
+    today = bd.Model(
+        model.events,
+        1.695,
+        lens="straight",
+        inner_edge="free",
+        direction="leaving",
+        correlated_noise="shared",
+        priors={"a_s": 0.5},
+    )
+    assert model.parameter_names == today.parameter_names == names
+    assert model.log_posterior(theta) == today.log_posterior(theta)
 
 
 def test_a_simulation_behind_stars_keeps_its_truth_and_its_figure():

@@ -8,7 +8,8 @@ from runtime_faults import full_disk, posix_only, script
 
 from bayesdisk.errors import InputError, RunError
 from bayesdisk.runtime import records
-from bayesdisk.runtime.checkpoint import Checkpoint, differences, discard, stored_identity
+from bayesdisk.runtime.checkpoint import Checkpoint, discard, stored_identity
+from bayesdisk.runtime.identity import differences
 
 LEAVES = [
     *(

@@ -22,16 +22,19 @@ _ZERO_MAGNITUDE_UNIT = "the flux of magnitude zero"
 def with_zero_points_applied(series: Series) -> Series:
     """Return the series, marked as having values and errors in units of magnitude zero's flux."""
     measurement = series.measurement
-    of_value = replace(measurement.of_value, unit=_ZERO_MAGNITUDE_UNIT)
-    of_error = replace(measurement.of_error, unit=_ZERO_MAGNITUDE_UNIT)
-    return replace(series, measurement=replace(measurement, of_value=of_value, of_error=of_error))
+    value_heading = replace(measurement.value_heading, unit=_ZERO_MAGNITUDE_UNIT)
+    error_heading = replace(measurement.error_heading, unit=_ZERO_MAGNITUDE_UNIT)
+    return replace(
+        series,
+        measurement=replace(measurement, value_heading=value_heading, error_heading=error_heading),
+    )
 
 
 def in_magnitudes(series: Series, values: Array, errors: Array) -> tuple[Array, Array]:
     """Return a magnitude series' values and errors in magnitudes, from mmag, per cent and so on."""
     measurement = series.measurement
-    value_unit = measurement.of_value.unit
-    error_unit = measurement.of_error.unit
+    value_unit = measurement.value_heading.unit
+    error_unit = measurement.error_heading.unit
     values_per_magnitude = units.per_magnitude(value_unit) or 1.0
     magnitudes = values / values_per_magnitude
     if errors_per_magnitude := units.per_magnitude(error_unit):
@@ -88,14 +91,14 @@ def linear_fluxes(
             zero_flux = flux_of_magnitude_zero(series, passband, library_name)
         flux = zero_flux * 10 ** (-0.4 * values)
         return kind, flux, _LN_FLUX_PER_MAGNITUDE * flux * errors
-    unit = measurement.of_value.unit
+    unit = measurement.value_heading.unit
     if unit == _ZERO_MAGNITUDE_UNIT:
         zero_flux = flux_of_magnitude_zero(series, passband, library_name)
         return kind, zero_flux * values, zero_flux * errors
 
-    error_unit = measurement.of_error.unit
+    error_unit = measurement.error_heading.unit
     fraction = _fraction_per_error(measurement)
-    if log_base := measurement.of_value.log_base:
+    if log_base := measurement.value_heading.log_base:
         if not fraction or np.abs(values).max() > _LARGEST_LOGARITHM:
             raise _doubtful_logarithm(series)
         values = np.exp(log_base * values)
@@ -128,15 +131,15 @@ def linear_fluxes(
 
 def _fraction_per_error(measurement: Measurement) -> float | None:
     """Return the fraction of the flux that an error of 1 stands for, if errors are relative."""
-    of_value = measurement.of_value
-    of_error = measurement.of_error
-    has_own_unit = of_error.unit != of_value.unit or of_value.log_base
-    if has_own_unit and (fraction := units.fraction_per(of_error.unit)):
+    value_heading = measurement.value_heading
+    error_heading = measurement.error_heading
+    has_own_unit = error_heading.unit != value_heading.unit or value_heading.log_base
+    if has_own_unit and (fraction := units.fraction_per(error_heading.unit)):
         return fraction
-    if of_error.log_base:
-        return of_error.log_base
-    if of_error.kind is None:  # a bare `err` beside a logarithm is the error of that logarithm
-        return of_value.log_base
+    if error_heading.log_base:
+        return error_heading.log_base
+    if error_heading.kind is None:  # a bare `err` beside a logarithm is the error of that logarithm
+        return value_heading.log_base
     return None
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.data.curves.series import Series
-from bayesdisk.data.meaning.flags import listed
+from bayesdisk.data.meaning.flags import first_few
 from bayesdisk.data.meaning.layout import Layout
 from bayesdisk.data.meaning.options import Options
 from bayesdisk.data.sheet import Sheet, is_missing
@@ -127,7 +127,7 @@ def _check_stacked_tables(series: Series, flux: Array, error: Array, notes: list
         raise _refusal(sheet, "table", names, "stacked tables that overlap in time")
     if are_titled and len(names) > 1:
         notes.append(
-            f"{sheet.label}: its tables ({listed(names)}) were joined; "
+            f"{sheet.label}: its tables ({first_few(names)}) were joined; "
             "--split-by table makes each a data set"
         )
 
@@ -169,7 +169,7 @@ def _unused_columns(layout: Layout, options: Options) -> list[int]:
 def _refusal(sheet: Sheet, column_name: str, values: list[str], what: str) -> InputError:
     choice = shlex.quote(f"{column_name}={values[0]}")
     return InputError(
-        f"{sheet.label} holds {what}, told apart by {column_name} ({listed(values)}); "
+        f"{sheet.label} holds {what}, told apart by {column_name} ({first_few(values)}); "
         f"choose one with --select {choice} or, if they are data sets of one image, "
         f"give --split-by {shlex.quote(column_name)}"
     )

@@ -13,7 +13,7 @@ from bayesdisk.data.formats.sources import load_sheets
 from bayesdisk.data.meaning.filenames import label_files
 from bayesdisk.data.meaning.layout import lay_out
 from bayesdisk.data.meaning.options import Options, for_file
-from bayesdisk.data.meaning.times import reconcile
+from bayesdisk.data.meaning.times import to_common_zero_point
 from bayesdisk.data.sheet import Sheet
 from bayesdisk.errors import InputError
 
@@ -167,7 +167,7 @@ def _series_in(sheets: list[Sheet], options: Options, notes: list[str]) -> list[
     layouts = lay_out(sheets, options)
     labels = label_files(layouts, options)
     file_offsets = [for_file(options.time_offset, layout.sheet) for layout in layouts]
-    times = reconcile([layout.times for layout in layouts], file_offsets, notes)
+    times = to_common_zero_point([layout.times for layout in layouts], file_offsets, notes)
     common_offset = options.time_offset.get(None, 0.0)
     if common_offset:
         notes.append(f"then {common_offset:+.10g} days were added to all times")

@@ -62,7 +62,7 @@ def find_series(layout: Layout, labels: Labels, time: Array, options: Options) -
     """
     sheet = layout.sheet
     needed = may_be_needed(time, options)
-    for row, message in layout.misfits.items():
+    for row, message in layout.ragged_rows.items():
         if needed[row]:
             raise InputError(message)
 
@@ -73,7 +73,7 @@ def find_series(layout: Layout, labels: Labels, time: Array, options: Options) -
         images = _row_images(layout, measurement, labels)
         groups: dict[tuple[str, str, str | None], list[int]] = {}
         for row, key in enumerate(zip(datasets, bands, images, strict=True)):
-            if row in layout.misfits:
+            if row in layout.ragged_rows:
                 continue
             if "" not in key:
                 groups.setdefault(key, []).append(row)

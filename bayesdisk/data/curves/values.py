@@ -85,10 +85,10 @@ def _read_numbers(
     placeholders = [*options.missing, *np.array(options.missing, np.float32)]
     missing = np.isin(values, placeholders) | np.isin(errors, placeholders)
 
-    if measurement.of_error.weight:  # an inverse variance
+    if measurement.error_heading.weight:  # an inverse variance
         errors = np.where(errors > 0.0, errors, np.nan) ** -0.5
     if measurement.kind == "magnitude":
-        if measurement.of_error.unit not in ("", "mag"):
+        if measurement.error_heading.unit not in ("", "mag"):
             missing |= stray_nines(errors)  # which a change of unit would hide
         values, errors = fluxes.in_magnitudes(series, values, errors)
         missing |= magnitude_sentinels(values, errors)
@@ -118,7 +118,7 @@ def _impossible_rows(
         for point in np.flatnonzero(present & (np.abs(values - typical) > _MAX_DEVIATION)):
             problem = f"magnitude {values[point]:g} cannot belong with others near {typical:.1f}"
             add_message(point, measurement.value, problem, values[point])
-    elif not measurement.of_value.log_base and present.sum() > 2:
+    elif not measurement.value_heading.log_base and present.sum() > 2:
         sizes = np.maximum(np.abs(values), errors)[present]
         typical = np.quantile(sizes, 0.75, method="lower")
         largest = 10.0 ** (0.4 * _MAX_DEVIATION) * typical

@@ -42,7 +42,7 @@ def flux_of_magnitude_zero(series: Series, passband: Passband, library_name: str
 def _stated_system(series: Series) -> str | None:
     """Return the magnitude system in the headings, or else that in a column of systems."""
     sheet = series.layout.sheet
-    for heading in (series.measurement.of_value, series.measurement.of_error):
+    for heading in (series.measurement.value_heading, series.measurement.error_heading):
         if heading.system:
             return heading.system
     for name in _SYSTEM_COLUMNS:
@@ -119,9 +119,9 @@ def _zero_point_column(series: Series) -> int | None:
 
 def _is_raw_flux(measurement: Measurement) -> bool:
     """Return whether the values are linear fluxes with no physical unit."""
-    if measurement.kind != "flux" or measurement.of_value.log_base:
+    if measurement.kind != "flux" or measurement.value_heading.log_base:
         return False
-    unit = measurement.of_value.unit
+    unit = measurement.value_heading.unit
     return not unit or not units.millijanskys_per(unit, 5000.0)  # any wavelength will do
 
 

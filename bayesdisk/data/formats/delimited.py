@@ -104,7 +104,7 @@ def _lines_and_comments(text: str, label: str) -> tuple[_Lines, _Lines]:
         elif line.strip():
             if "#" in line:
                 line = _TRAILING_COMMENT.sub("", line)
-            lines[number] = paired.joined(line)
+            lines[number] = paired.close_up_pairs(line)
     return lines, comments
 
 

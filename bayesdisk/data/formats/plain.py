@@ -12,7 +12,7 @@ from urllib.parse import quote
 from bayesdisk._text import escape_formula
 from bayesdisk.data import passbands
 from bayesdisk.data.event import Event, LightCurve, Passband
-from bayesdisk.data.meaning.layout import EXTRAS, PLAIN
+from bayesdisk.data.meaning.layout import EXTRA_COLUMNS, PLAIN_COLUMNS
 from bayesdisk.data.sheet import is_missing
 
 _WAVELENGTH_DECIMALS = 3  # to which a named filter's effective wavelength is written
@@ -40,7 +40,7 @@ def plain_table(event: Event, image: str | None = None, *, datasets: bool = Fals
         "wavelength_unit": not all(_reads_as_angstrom(curve) for curve in curves),
         "delay_shifts": any(curve.delay_shifts for curve in curves),
     }
-    columns = [*PLAIN, *(name for name in EXTRAS if is_needed[name])]
+    columns = [*PLAIN_COLUMNS, *(name for name in EXTRA_COLUMNS if is_needed[name])]
     if image:
         columns.append("image")
 

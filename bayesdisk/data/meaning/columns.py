@@ -28,7 +28,7 @@ class Measurement:
     ----------
     value, error
         The positions of the two columns.
-    of_value, of_error
+    value_heading, error_heading
         Their headings.
     kind, image, band, method
         What the headings say together, or None where they do not say.
@@ -36,8 +36,8 @@ class Measurement:
 
     value: int
     error: int
-    of_value: Heading
-    of_error: Heading
+    value_heading: Heading
+    error_heading: Heading
     kind: Kind | None
     image: str | None = None
     band: str | None = None
@@ -67,8 +67,8 @@ def find_measurements(
     """
     wanted_images = {name.lower() for name in wanted}
     pairs = _pair_with_errors(names, units, label)
-    if not all(pair.of_value.named_by_unit for pair in pairs):
-        pairs = [pair for pair in pairs if not pair.of_value.named_by_unit]
+    if not all(pair.value_heading.named_by_unit for pair in pairs):
+        pairs = [pair for pair in pairs if not pair.value_heading.named_by_unit]
     with_words = _resolve_words(pairs, names, wanted_images)
 
     lone_words = [words[0] for _, words in with_words if len(words) == 1]
@@ -118,18 +118,18 @@ def _resolve_words(
     BR is an image and a band if other columns join other images or bands in that way. So is AB; or
     else it is a blend of two images, if other images are beside it; or else the magnitude system.
     """
-    all_words = {word for pair in pairs for word in pair.of_value.words}
+    all_words = {word for pair in pairs for word in pair.value_heading.words}
     lone_images = {word.lower() for word in all_words if _is_one_image(word)} - {"b"}
     compounds = {} if lone_images else _compound_words(all_words, wanted_images)
     table_has_blend = "ab" in wanted_images or bool(lone_images - {"a"})
 
     resolved = []
     for pair in pairs:
-        words = pair.of_value.words
+        words = pair.value_heading.words
         without_ab = tuple(word for word in words if word.upper() != "AB")
         has_ab = len(without_ab) < len(words)
         ab_is_blend = table_has_blend and not any(map(_is_one_image, without_ab))
-        ab_in_brackets = pair.of_value.system == "ab" and "(ab)" in names[pair.value].lower()
+        ab_in_brackets = pair.value_heading.system == "ab" and "(ab)" in names[pair.value].lower()
         if ab_is_blend and ab_in_brackets:
             pair = _with_system(pair, None)
             words = (*words, "AB")
@@ -173,7 +173,7 @@ def _is_one_image(word: str) -> bool:
 
 
 def _with_system(pair: Measurement, system: str | None) -> Measurement:
-    return replace(pair, of_value=replace(pair.of_value, system=system))
+    return replace(pair, value_heading=replace(pair.value_heading, system=system))
 
 
 def _pair_with_errors(

@@ -37,7 +37,7 @@ _MOST_LISTED = 6  # values in a message
 
 
 def select_rows(sheets: Sequence[Sheet], select: Mapping[str, list[str]]) -> None:
-    """Keep the rows that have one of the listed values in each named column.
+    """Keep the rows that have one of the first_few values in each named column.
 
     A table without the column keeps all its rows.
     """
@@ -69,7 +69,7 @@ def _matching_cells(name: str, wanted: list[str], present: list[str]) -> set[str
         alike = [cell for cell in present if _simplified(cell) == _simplified(value)]
         if not alike:
             raise InputError(
-                f"--select: column {name} has no value {value}, only {listed(present)}"
+                f"--select: column {name} has no value {value}, only {first_few(present)}"
             )
         chosen.update(alike)
     return chosen
@@ -79,7 +79,7 @@ def _simplified(cell: str) -> str:
     return re.sub(r"\.0+$", "", cell.lower())
 
 
-def listed(values: Sequence[str]) -> str:
+def first_few(values: Sequence[str]) -> str:
     """Return the first few values, each cut short, for a message."""
     text = ", ".join(value[:40] for value in values[:_MOST_LISTED])
     return f"{text}, ..." if len(values) > _MOST_LISTED else text
@@ -111,7 +111,7 @@ def flagged_rows(
     ]
     marked = {sheet.names[measurement.value]: np.array(limits)}
 
-    labels = (*measurement.of_value.words, measurement.image or "", measurement.band or "")
+    labels = (*measurement.value_heading.words, measurement.image or "", measurement.band or "")
     lower_labels = {label.lower() for label in labels}
     skipped = {*used, *map(sheet.column, selected)}
     for column, heading in enumerate(sheet.headings):

@@ -22,8 +22,8 @@ from bayesdisk.data.sheet import Sheet, is_missing
 from bayesdisk.errors import InputError
 
 # The columns of the plain table that `inspect --csv` prints, and those that it adds if needed.
-PLAIN = ("time", "band", "wavelength", "flux", "flux_err")
-EXTRAS = ("dataset", "kind", "response", "wavelength_unit", "delay_shifts")
+PLAIN_COLUMNS = ("time", "band", "wavelength", "flux", "flux_err")
+EXTRA_COLUMNS = ("dataset", "kind", "response", "wavelength_unit", "delay_shifts")
 
 _MOST_IMAGES = 12  # a column `image` with more values than this holds frames' names or numbers
 _ROWS_SEARCHED = 50  # for cells with a value and its error, which may have several names
@@ -59,7 +59,7 @@ class Layout:
         The columns that the plain table adds, by name.
     used
         Every column in use.
-    misfits
+    ragged_rows
         A message for each row whose cells may have slipped sideways.
     flags
         For each value column and each of its flags, which rows are bad, with shape (rows,).
@@ -76,7 +76,7 @@ class Layout:
     split: int | None
     extras: dict[str, int]
     used: set[int]
-    misfits: dict[int, str]
+    ragged_rows: dict[int, str]
     flags: dict[int, dict[str, Array]]
     instruments: list[str]
 
@@ -180,9 +180,9 @@ def _sheet_layouts(sheet: Sheet, options: Options) -> list[Layout]:
     used = {time_columns[0], *extras.values()}
     used |= {column for column in (band, wavelength, image, split) if column is not None}
 
-    misfits = sheet.misfits(1 + max(used | _columns_of(measurements)))
-    if 2 * len(misfits) > len(sheet.rows):
-        raise InputError(next(iter(misfits.values())))
+    ragged_rows = sheet.ragged_rows(1 + max(used | _columns_of(measurements)))
+    if 2 * len(ragged_rows) > len(sheet.rows):
+        raise InputError(next(iter(ragged_rows.values())))
 
     has_image_column = bool(candidates["image"])
     measurements = choose_photometry(sheet, measurements, options, has_image_column)
@@ -213,7 +213,7 @@ def _sheet_layouts(sheet: Sheet, options: Options) -> list[Layout]:
             split=split,
             extras=extras,
             used=used,
-            misfits=misfits,
+            ragged_rows=ragged_rows,
             flags=flags,
             instruments=instruments,
         )
@@ -261,12 +261,12 @@ def _first_column_named(sheet: Sheet, names: Sequence[str]) -> int | None:
 
 
 def _extra_columns(names: list[str]) -> dict[str, int]:
-    """Return the positions of the `EXTRAS`, if these are the names of a plain table."""
-    leading = tuple(names[: len(PLAIN)])
-    trailing = set(names[len(PLAIN) :])
-    if leading != PLAIN or not trailing <= {*EXTRAS, "image"}:
+    """Return the positions of the `EXTRA_COLUMNS`, if these are the names of a plain table."""
+    leading = tuple(names[: len(PLAIN_COLUMNS)])
+    trailing = set(names[len(PLAIN_COLUMNS) :])
+    if leading != PLAIN_COLUMNS or not trailing <= {*EXTRA_COLUMNS, "image"}:
         return {}
-    return {name: names.index(name) for name in EXTRAS if name in names}
+    return {name: names.index(name) for name in EXTRA_COLUMNS if name in names}
 
 
 def _columns_of(measurements: Sequence[Measurement]) -> set[int]:

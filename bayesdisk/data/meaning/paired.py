@@ -34,7 +34,7 @@ def is_pair(cell: str) -> bool:
     return not cell[-1:].isalpha() and _PAIR.fullmatch(cell) is not None
 
 
-def joined(line: str) -> str:
+def close_up_pairs(line: str) -> str:
     """Return a line with no spaces inside its pairs."""
     if not _MAY_HOLD_PAIR.search(line):
         return line

@@ -83,8 +83,8 @@ def _one_per_image_and_band(
     preferred_kinds = [options.kind or "magnitude", "magnitude", "flux", "ratio", None]
 
     def rank(measurement: Measurement) -> tuple[int, bool, bool]:
-        is_logarithm = measurement.of_value.log_base is not None
-        is_not_ab = measurement.of_value.system != "ab"
+        is_logarithm = measurement.value_heading.log_base is not None
+        is_not_ab = measurement.value_heading.system != "ab"
         return preferred_kinds.index(measurement.kind), is_logarithm, is_not_ab
 
     groups: dict[tuple[str | None, str | None], list[Measurement]] = {}
@@ -108,7 +108,7 @@ def _with_kinds(
     """Give each measurement a kind, from its name, its unit, the option `kind` or its values."""
     stated = []
     for measurement in measurements:
-        kind_of_unit = _kind_of_unit(measurement.of_value.unit)
+        kind_of_unit = _kind_of_unit(measurement.value_heading.unit)
         kind = measurement.kind or kind_of_unit
         for other_kind, source in ((kind_of_unit, "its unit"), (options.kind, "--kind")):
             if kind and other_kind not in (None, "ratio", kind):

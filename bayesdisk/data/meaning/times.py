@@ -266,7 +266,7 @@ def _time_system(heading: str, median: float) -> tuple[str, float | None]:
     return "days", None
 
 
-def reconcile(
+def to_common_zero_point(
     tables: Sequence[Times], offsets: Sequence[float | None], notes: list[str]
 ) -> list[Array]:
     """Bring every table's times to one zero point: their own if they share it, and otherwise MJD.
