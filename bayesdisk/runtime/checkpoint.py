@@ -11,15 +11,6 @@ from bayesdisk.runtime import records
 from bayesdisk.runtime.folder import make_folder, remove_temporary_files, write_atomically
 from bayesdisk.runtime.identity import describe, differences
 
-__all__ = [
-    "Checkpoint",
-    "differences",
-    "discard",
-    "keep_for_continuing",
-    "stored_identity",
-    "resume_if_matching",
-]
-
 logger = logging.getLogger("bayesdisk")
 
 _NEWEST = "checkpoint.state"

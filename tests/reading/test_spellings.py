@@ -103,3 +103,23 @@ def test_a_stated_encoding_is_obeyed_though_the_bytes_are_utf_8_too(tmp_path):
     )
     assert bd.read_event(tmp_path / "lens.csv", encoding="cp1252").bands == ("Ã©",)
     assert bd.read_event(tmp_path / "lens.csv").bands == ("é",)
+
+
+def test_a_unit_that_divides_by_zero_is_like_any_other_that_is_not_known(read):
+    by_zero, unknown = (
+        read(f"time,mag ({unit}),mag_err", np.arange(12.0), 18.0, 0.02, band="V")
+        for unit in ("mag/0", "mag/x")
+    )
+    assert by_zero.flux.tolist() == unknown.flux.tolist()
+
+
+def test_a_stray_cell_with_an_error_is_refused_by_its_line(read):
+    with pytest.raises(bd.InputError, match="line 14"):
+        read("time,mag", np.arange(12.0), "18.0±0.02", more="12,,18.0±0.02\n", band="V")
+
+
+def test_the_hint_at_a_placeholder_quotes_it_as_the_file_does(read):
+    table = ("time,flux,flux_err,zp", np.arange(12.0), 100.0, [-1.0] + [2.0] * 11, 25.0)
+    with pytest.raises(bd.InputError, match="--missing=-1 "):
+        read(*table, band="V")
+    assert read(*table, band="V", missing=-1).time.size == 11

@@ -85,7 +85,7 @@ def _read_numbers(
     placeholders = [*options.missing, *np.array(options.missing, np.float32)]
     missing = np.isin(values, placeholders) | np.isin(errors, placeholders)
 
-    if measurement.error_heading.weight:  # an inverse variance
+    if measurement.error_heading.is_inverse_variance:
         errors = np.where(errors > 0.0, errors, np.nan) ** -0.5
     if measurement.kind == "magnitude":
         if measurement.error_heading.unit not in ("", "mag"):
@@ -105,8 +105,9 @@ def _impossible_rows(
     measurement = series.measurement
     messages = {}
 
-    def add_message(point: np.integer, column: int, problem: str, number: float) -> None:
+    def add_message(point: np.integer, column: int, problem: str) -> None:
         row = series.rows[point]
+        [number] = series.layout.sheet.numbers(column, series.rows[[point]], {})  # as it is written
         messages[row] = (
             f"{series.layout.sheet.where(row, column)}: {problem}; "
             f"mend it, or give --missing={number:g} if that means no data"
@@ -117,17 +118,17 @@ def _impossible_rows(
         typical = np.median(values[in_use] if in_use.any() else values[present])
         for point in np.flatnonzero(present & (np.abs(values - typical) > _MAX_DEVIATION)):
             problem = f"magnitude {values[point]:g} cannot belong with others near {typical:.1f}"
-            add_message(point, measurement.value, problem, values[point])
+            add_message(point, measurement.value, problem)
     elif not measurement.value_heading.log_base and present.sum() > 2:
         sizes = np.maximum(np.abs(values), errors)[present]
         typical = np.quantile(sizes, 0.75, method="lower")
         largest = 10.0 ** (0.4 * _MAX_DEVIATION) * typical
         for point in np.flatnonzero(present & (np.abs(values) > largest)):
             problem = f"{values[point]:g} cannot belong with others near {typical:.3g}"
-            add_message(point, measurement.value, problem, values[point])
+            add_message(point, measurement.value, problem)
     for point in np.flatnonzero(present & (errors <= 0)):
         problem = f"an error must be above zero, not {errors[point]:g}"
-        add_message(point, measurement.error, problem, errors[point])
+        add_message(point, measurement.error, problem)
     return messages
 
 

@@ -37,7 +37,7 @@ _MOST_LISTED = 6  # values in a message
 
 
 def select_rows(sheets: Sequence[Sheet], select: Mapping[str, list[str]]) -> None:
-    """Keep the rows that have one of the first_few values in each named column.
+    """Keep the rows that have one of the listed values in each named column.
 
     A table without the column keeps all its rows.
     """

@@ -63,7 +63,7 @@ def split_pairs(sheet: Sheet) -> None:
     averaged = False
     for column in sorted(columns, reverse=True):
         averaged |= _split_column(sheet, column, sign_has_name=extra_names_per_pair == 2)
-        if sheet.names and extra_names_per_pair == 0:
+        if column < len(sheet.names) and extra_names_per_pair == 0:
             value_name = _ERROR_IN_HEADING.sub("", sheet.names[column])
             sheet.names[column : column + 1] = [value_name, "err"]
             sheet.units = _shifted(sheet.units, after=column, by=1)

@@ -117,7 +117,7 @@ class Heading:
         The natural logarithm of the base, if the column holds logarithms.
     system
         A magnitude's system: "ab", "vega" or "st".
-    weight
+    is_inverse_variance
         Whether the column holds inverse variances.
     named_by_unit
         Whether the quantity is known only by its unit, as in a column named uJy or counts.
@@ -129,7 +129,7 @@ class Heading:
     is_error: bool = False
     log_base: float | None = None
     system: str | None = None
-    weight: bool = False
+    is_inverse_variance: bool = False
     named_by_unit: bool = False
 
 
@@ -162,7 +162,7 @@ def describe_column(text: str, unit_in_name: str, format_unit: str, *, relative:
         describe_value(text if value_name is None else value_name),
         is_error=value_name is not None,
         log_base=log_base,
-        weight=bool(weight),
+        is_inverse_variance=bool(weight),
     )
     return _with_unit(heading, format_unit or unit_in_name or heading.unit, unit_in_name)
 

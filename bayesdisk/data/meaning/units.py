@@ -55,7 +55,7 @@ _NEVER_A_SUFFIX = re.compile(
 _FLUX_UNIT = re.compile(r"jy|erg|counts?|adu|magg|mgy|\bcts?\b|electron|photon|\bW\b", re.I)
 _SCALED_MAGNITUDE = re.compile(
     r"""
-      mag [ ]? / [ ]? (?P<divisor>\d+)              # mag/100
+      mag [ ]? / [ ]? (?P<divisor>[1-9]\d*)         # mag/100
     | (?:x[ ]?)? (?P<power>10\^?-\d) [ ]? mag       # x 10^-3 mag
     """,
     re.VERBOSE,
