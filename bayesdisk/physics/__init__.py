@@ -1,1 +1,1 @@
-"""Rays, disks, the caustic and the response that joins them. Knows no files."""
+"""Rays, disks, lenses, and the response that joins them. Nothing here reads a user's files."""

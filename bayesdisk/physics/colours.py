@@ -1,9 +1,11 @@
-"""What, besides the disk's size, makes one band's light curve differ from another's: Gaussian priors over the bands.
+"""Gaussian priors on what, besides the disk's size, makes one band's curve differ from another's.
 
-    curve = exp(dust) × [baseline and trend from other microlenses + (1 - unlensed share) × the crossing]
+    curve = exp(dust) × [baseline and trend from other microlenses
+                         + (1 - unlensed share) × the crossing]
 
-Each function gives columns for coefficients of unit variance, with a row for each band. What all bands have in common
-is left out, for the crossing's strength and the baseline hold it already.
+Each prior is given as a matrix with a row for each band, whose columns multiply coefficients of
+unit variance. What all bands have in common is left out, since the crossing's strength and the
+baseline hold it already. Wavelengths are observed, in angstrom.
 """
 
 import math
@@ -13,72 +15,122 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 
-Uncertain = tuple[float, float]
+Uncertain = tuple[float, float]  # a mean and a standard deviation
 
-UNLENSED: Uncertain = (0.2, 0.08)
-CHROMATIC = 0.1  # over the level, for each unit of ln λ
-_PIVOT = 5500.0  # angstrom, observed
-_LAW = 0.3  # the sd of the extinction's power of wavelength, which is about -1
-_TOWARDS_SMC = 0.5  # the sd of the share by which the law is the Small Magellanic Cloud's
-_HOST = 0.12  # the sd of the unlensed share's slope with ln λ: the host, and blended light
-_LINES = 0.05  # in ln λ; bands this close hold the same lines
-_MAGNITUDE = 0.4 * math.log(10.0)
+UNLENSED: Uncertain = (0.2, 0.08)  # the default share of a band's light that is not microlensed
+CHROMATIC = 0.1  # the sd of other microlenses' colour, over the level, for each unit of ln λ
 
-
-def _centred(values: Array) -> Array:
-    return values - values.mean(axis=0)
+_PIVOT = 5500.0  # angstrom, observed; the extinction is quoted here
+_POWER_SD = 0.3  # of the extinction's power of wavelength, which is about -1
+_SMC_SHARE_SD = 0.5  # of the share by which the law is the Small Magellanic Cloud's
+_LAW_RANGE = (1001.0, 3.3e4)  # angstrom, at the lens; the laws are held constant beyond it
+_HOST_SLOPE_SD = 0.12  # of the unlensed share's slope with ln λ, from the host and blended light
+_LINE_WIDTH = 0.05  # in ln λ; bands this close hold the same emission lines
+_MAGNITUDE = 0.4 * math.log(10.0)  # in ln(flux)
+_LEAST_SINGULAR_VALUE = 1e-6  # of a column that is kept
 
 
 def dust(
     wavelength: Array, reddening: Uncertain, lens_redshift: float | None = None
 ) -> tuple[Array, Array]:
-    """Return the mean and the columns of ln(flux), for so many magnitudes of extinction at 5500 Å as observed.
+    """Return the prior on what the lens's dust does to ln(flux).
 
-    The law is the Milky Way's in the frame of the lens (Gordon et al. 2023), and may lean towards the Small Magellanic
-    Cloud's, which has no bump at 2175 Å (Gordon et al. 2003). Without the lens's redshift it is 1/λ.
+    The law is the Milky Way's in the frame of the lens (Gordon et al. 2023). It may lean towards
+    the Small Magellanic Cloud's, which has no bump at 2175 Å (Gordon et al. 2003).
+
+    Parameters
+    ----------
+    wavelength
+        With shape (bands,).
+    reddening
+        The extinction at 5500 Å as observed, in magnitudes.
+    lens_redshift
+        Without it, the law is 1/λ.
+
+    Returns
+    -------
+    mean
+        With shape (bands,).
+    columns
+        With shape (bands, 3): for the amount of dust, the law's power, and its lean.
     """
-    law, other = _PIVOT / wavelength, _PIVOT / wavelength
-    if lens_redshift is not None:
-        from astropy import units
-        from dust_extinction.averages import G03_SMCBar
-        from dust_extinction.parameter_averages import G23
+    milky_way, smc = _extinction_laws(wavelength, lens_redshift)
+    extinction, extinction_sd = reddening
+    rms_extinction = math.hypot(extinction, extinction_sd)
+    amount = extinction_sd * milky_way
+    power = _POWER_SD * rms_extinction * milky_way * np.log(wavelength / _PIVOT)
+    lean = _SMC_SHARE_SD * rms_extinction * (smc - milky_way)
+    mean = -_MAGNITUDE * _centred(extinction * milky_way)
+    columns = -_MAGNITUDE * _centred(np.column_stack([amount, power, lean]))
+    return mean, columns
 
-        rest = np.append(wavelength, _PIVOT) / (1.0 + lens_redshift)
-        curves = [
-            model(np.clip(rest, 1001.0, 3.3e4) * units.AA) for model in (G23(Rv=3.1), G03_SMCBar())
-        ]
-        law, other = (curve[:-1] / curve[-1] for curve in curves)
-    size = math.hypot(*reddening)
-    columns = [
-        reddening[1] * law,
-        _LAW * size * law * np.log(wavelength / _PIVOT),
-        _TOWARDS_SMC * size * (other - law),
-    ]
-    return -_MAGNITUDE * _centred(reddening[0] * law), -_MAGNITUDE * _centred(
-        np.column_stack(columns)
-    )
+
+def _extinction_laws(wavelength: Array, lens_redshift: float | None) -> tuple[Array, Array]:
+    """Return the Milky Way's and the Small Magellanic Cloud's laws, which are 1 at the pivot."""
+    if lens_redshift is None:
+        return _PIVOT / wavelength, _PIVOT / wavelength
+
+    from astropy import units
+    from dust_extinction.averages import G03_SMCBar
+    from dust_extinction.parameter_averages import G23
+
+    at_lens = np.append(wavelength, _PIVOT) / (1.0 + lens_redshift)
+    at_lens = np.clip(at_lens, *_LAW_RANGE)
+    milky_way = G23(Rv=3.1)(at_lens * units.AA)
+    smc = G03_SMCBar()(at_lens * units.AA)
+    return milky_way[:-1] / milky_way[-1], smc[:-1] / smc[-1]
 
 
 def dilution(wavelength: Array, shares: Sequence[Uncertain | None]) -> tuple[Array, Array]:
-    """The lensed share of each band's light over that of all, and the columns of its relative change.
+    """Return the prior on how much unlensed light dilutes the crossing in each band.
 
-    The `shares` that are given are independent. The others have the default, and a common slope.
+    Parameters
+    ----------
+    wavelength
+        With shape (bands,).
+    shares
+        The unlensed share of each band's light. Those that are given are independent. Those that
+        are None have the default, and a common slope with wavelength.
+
+    Returns
+    -------
+    lensed
+        The lensed share of each band's light over the mean of all, with shape (bands,).
+    columns
+        For its relative change, with shape (bands, bands + 1).
     """
     mean, sd = np.transpose([UNLENSED if share is None else share for share in shares])
-    open_, colour = np.array([share is None for share in shares]), _centred(np.log(wavelength))
-    near = np.exp(-np.abs(colour - colour[:, None]) / _LINES) * np.outer(open_, open_)
-    np.fill_diagonal(near, 1.0 + 1e-9)
-    columns = np.column_stack([sd[:, None] * np.linalg.cholesky(near), _HOST * colour * open_])
-    return (1.0 - mean) / (1.0 - mean).mean(), _centred(columns / (1.0 - mean)[:, None])
+    has_default = np.array([share is None for share in shares])
+    colour = _centred(np.log(wavelength))
+
+    same_lines = np.exp(-np.abs(colour - colour[:, None]) / _LINE_WIDTH)
+    correlation = np.where(np.outer(has_default, has_default), same_lines, 0.0)
+    np.fill_diagonal(correlation, 1.0 + 1e-9)  # two bands may have the same wavelength
+    lines = sd[:, None] * np.linalg.cholesky(correlation)
+    host = np.where(has_default, _HOST_SLOPE_SD * colour, 0.0)
+    columns = np.column_stack([lines, host])
+
+    lensed = 1.0 - mean
+    return lensed / lensed.mean(), _centred(columns / lensed[:, None])
 
 
 def tint(wavelength: Array, chromatic: float) -> Array:
-    """Of other microlenses' magnification, which is nearly grey: a slope with ln λ, and half as much curvature."""
+    """Return the columns for the colour of other microlenses' magnification: shape (bands, 2).
+
+    It is nearly grey. It has a slope with ln λ, whose sd is `chromatic`, and half as much
+    curvature.
+    """
     colour = _centred(np.log(wavelength))
     return chromatic * _centred(np.column_stack([colour, 0.5 * colour**2]))
 
 
 def compact(columns: Array) -> Array:
-    """As few columns as give the same covariance."""
-    axes, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-    return (axes * np.copysign(sizes, axes[0]))[:, sizes > 1e-6]
+    """Return as few columns as give the same covariance."""
+    axes, singular_values, _ = np.linalg.svd(columns, full_matrices=False)
+    # The sign of a singular vector is arbitrary, so each is made to start positive.
+    principal = axes * np.copysign(singular_values, axes[0])
+    return principal[:, singular_values > _LEAST_SINGULAR_VALUE]
+
+
+def _centred(values: Array) -> Array:
+    return values - values.mean(axis=0)

@@ -1,4 +1,12 @@
-"""The light of a blackbody and a power law along each ray, at several frequencies, in single precision."""
+"""The light of a blackbody and a power law along each ray, in single precision.
+
+The light is given as the photon occupation number, which is proportional to I / ν³ and is the same
+all along a ray. In the frame of the gas it is
+
+    1 / (exp(coldness × ν) - 1) + corona × ν^-(3 + index).
+
+Frequencies are in units of a reference frequency, so that `coldness` is h ν_ref / kT.
+"""
 
 import math
 
@@ -8,51 +16,74 @@ from bayesdisk._arrays import Array
 from bayesdisk.physics.jit import kernel
 from bayesdisk.physics.single_precision import LANES, exp, log, set_scaled, single_kernel
 
+_MAX_EXPONENT = np.float32(50.0)  # hν / kT; it keeps every product clear of slow subnormal numbers
+_SERIES_BELOW = np.float32(0.15)  # hν / kT; below it, exp(x) - 1 would lose digits
+
 
 def occupation(
     g: Array, frequencies: Array, coldness: Array, corona: Array | None, index: float
 ) -> Array:
-    """I / ν³ of a blackbody and a power law, seen with redshift `g`: shape (rays + spare rows, frequencies).
+    """Return the occupation number that the observer sees along each ray.
 
-    In the gas it is 1 / (exp(coldness × ν) - 1) + corona × ν^-(3 + index), and it is the same along a ray. The spare
-    rows let `mode_profiles` read a whole vector from the last ray.
+    Parameters
+    ----------
+    g
+        Each ray's redshift factor, with shape (rays,).
+    frequencies
+        In the quasar's frame, with shape (channels,).
+    coldness, corona
+        Where each ray meets the disk, with shape (rays,). `corona` is float32, or None.
+    index
+        The corona's spectral index.
+
+    Returns
+    -------
+    light
+        With shape (rays + LANES, channels). The spare rows let `mode_profiles` read a whole vector
+        from the last ray.
     """
-    g, frequencies, coldness = (
-        part.astype(np.float32, copy=False) for part in (g, frequencies, coldness)
-    )
-    return _occupation(
-        g, frequencies, coldness, np.zeros_like(g) if corona is None else corona, np.float32(index)
-    )
+    g = g.astype(np.float32, copy=False)
+    frequencies = frequencies.astype(np.float32, copy=False)
+    coldness = coldness.astype(np.float32, copy=False)
+    if corona is None:
+        corona = np.zeros_like(g)
+    return _occupation(g, frequencies, coldness, corona, np.float32(index))
 
 
 @single_kernel
 def _occupation(
     g: Array, frequencies: Array, coldness: Array, corona: Array, index: float
 ) -> Array:
-    rays, channels = g.size, frequencies.size
-    spectra, seen = np.zeros((2, channels + LANES), np.float32), np.empty((2, rays), np.float32)
+    rays = g.size
+    channels = frequencies.size
+
+    # Both hν / kT (row 0) and the power law (row 1) are a channel's factor times a ray's.
+    by_channel = np.zeros((2, channels + LANES), np.float32)
+    by_ray = np.empty((2, rays), np.float32)
     for j in range(channels):
-        spectra[0, j], spectra[1, j] = frequencies[j], exp(-(3.0 + index) * log(frequencies[j]))
+        frequency = frequencies[j]
+        by_channel[0, j] = frequency
+        by_channel[1, j] = exp(-(3.0 + index) * log(frequency))
     for ray in range(rays):
-        seen[0, ray] = coldness[ray] / g[ray]
+        by_ray[0, ray] = coldness[ray] / g[ray]
     for ray in range(rays):
-        seen[1, ray] = corona[ray] * exp((3.0 + index) * log(g[ray]))
-    light, power_law = (
-        np.empty((rays + LANES) * channels, np.float32),
-        np.empty(rays * channels + LANES, np.float32),
-    )
+        by_ray[1, ray] = corona[ray] * exp((3.0 + index) * log(g[ray]))
+
+    light = np.empty((rays + LANES) * channels, np.float32)  # it holds hν / kT at first
+    power_law = np.empty(rays * channels + LANES, np.float32)
+    second_row = channels + LANES
     for ray in range(rays):
-        for lane in range(
-            0, channels, LANES
-        ):  # what runs past a ray's channels is overwritten by the next
-            set_scaled(light, ray * channels + lane, spectra, lane, seen[0, ray])
-            set_scaled(
-                power_law, ray * channels + lane, spectra, channels + LANES + lane, seen[1, ray]
-            )
+        # What runs past a ray's channels is overwritten by the next ray.
+        for lane in range(0, channels, LANES):
+            at = ray * channels + lane
+            set_scaled(light, at, by_channel, lane, by_ray[0, ray])
+            set_scaled(power_law, at, by_channel, second_row + lane, by_ray[1, ray])
+
     for i in range(rays * channels):
-        x = min(light[i], 50.0)  # which keeps every product clear of slow subnormal numbers
-        small = x * (1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120)))))
-        light[i] = 1.0 / (small if x < 0.15 else exp(x) - 1.0) + power_law[i]
+        x = min(light[i], _MAX_EXPONENT)
+        series = x * (1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120)))))
+        expm1 = series if x < _SERIES_BELOW else exp(x) - 1.0
+        light[i] = 1.0 / expm1 + power_law[i]
     light[rays * channels :] = 0.0
     return light.reshape(rays + LANES, channels)
 
@@ -61,14 +92,26 @@ def _occupation(
 def inner_radius(
     radii: Array, frequency: float, coldness: Array, corona: Array | None, index: float
 ) -> float:
-    """About the least radius whose light matters to a light curve, from a profile at `radii` that are even in ln r.
+    """Estimate the least radius whose light matters to a light curve.
 
-    A fold magnifies the light of a ring by about r^-1/2. This is a mean of r^-3/2 over the light so magnified.
+    A fold magnifies the light of a ring by about r^-1/2. The estimate comes from the mean of
+    r^-3/2 over the light so magnified.
+
+    Parameters
+    ----------
+    radii
+        Evenly spaced in ln r, with shape (radii,). The result has their unit.
+    frequency
+        The frequency at which the light is taken.
+    coldness, corona, index
+        As for `occupation`, at the `radii`.
     """
-    light = steep = 0.0
+    magnified = 0.0
+    weighted = 0.0  # the same sum, with each ring times r^-3/2
     for i in range(radii.size):
-        here = 1.0 / math.expm1(min(coldness[i] * frequency, 50.0))
+        light = 1.0 / math.expm1(min(coldness[i] * frequency, np.float64(_MAX_EXPONENT)))
         if corona is not None:
-            here += corona[i] * frequency ** -(3.0 + index)
-        light, steep = light + here * radii[i] * math.sqrt(radii[i]), steep + here
-    return (light / steep) ** (2.0 / 3.0)
+            light += corona[i] * frequency ** -(3.0 + index)
+        magnified += light * radii[i] * math.sqrt(radii[i])
+        weighted += light
+    return (magnified / weighted) ** (2.0 / 3.0)

@@ -1,8 +1,15 @@
-"""How kernels are compiled.
+"""The decorators that compile numerical loops with numba.
 
-A kernel calls only `inline` functions, of its own file or of `single_precision`, since numba's cache would not notice a
-change in another file. A kernel called by a kernel is optimised twice, so that a fresh compilation would round
-otherwise than a cached one, and a seed would give other draws on the first run than on later ones.
+A `kernel` is called from Python, and its machine code is cached on disk. An `inline` function is
+copied into each kernel that calls it. Two rules keep the cache right:
+
+- A kernel calls only `inline` functions, never another kernel. A kernel called by a kernel is
+  optimised twice, so a fresh compilation would round differently from a cached one, and a seed
+  would give other draws on the first run than on later ones.
+- Those functions are in the kernel's own file or in `single_precision`, since numba's cache does
+  not notice a change in another file.
+
+The compiler may reorder arithmetic, so even rearranging a kernel can change its last bits.
 """
 
 import logging
@@ -12,9 +19,10 @@ from typing import Any
 
 import numba
 
-# No 'nnan' or 'ninf': captured rays are NaN. 'numpy' errors keep divisions free of branches, so loops vectorise.
 _OPTIONS: dict[str, Any] = {
+    # Division then needs no test for zero, so loops can be vectorised.
     "error_model": "numpy",
+    # "nnan" and "ninf" are left out, because captured rays are marked with NaN.
     "fastmath": {"contract", "arcp", "reassoc", "nsz"},
 }
 
@@ -33,5 +41,6 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 @cache
 def _report_no_cache() -> None:
     logging.getLogger("bayesdisk").warning(
-        "no writable folder for compiled code, so every run compiles afresh; set NUMBA_CACHE_DIR to keep it"
+        "no writable folder for compiled code, so every run compiles afresh; "
+        "set NUMBA_CACHE_DIR to keep it"
     )

@@ -1,7 +1,15 @@
-"""Kernels in single precision, whose loops the compiler turns into vector instructions twice as wide.
+"""Tools for kernels in single precision, whose vector instructions take twice as many numbers.
 
-numba reads every literal as a double, and calls the C library for each exp and log. Both keep a loop slow, so this
-file replaces them. Kernels in other files inline its functions: after changing one, delete the `__pycache__` folders.
+Plain numba leaves such loops slow in three ways, and this file has a remedy for each:
+
+- It reads every literal as a double, which promotes the arithmetic about it. See `single_kernel`.
+- It calls the C library for each exponential and logarithm, one number at a time. See `exp` and
+  `log`.
+- It does not turn a short loop over channels into one vector operation. See `set_scaled` and
+  `add_scaled`.
+
+Kernels in other files inline these functions, and numba's cache does not notice when they change.
+After changing one, delete the `__pycache__` folders.
 """
 
 from collections.abc import Callable
@@ -15,83 +23,98 @@ from numba.extending import intrinsic
 
 from bayesdisk.physics.jit import inline, kernel
 
-LANES = 16
+LANES = 16  # float32 numbers in one vector operation, which fill a cache line
+
+_LN_2 = np.float32(0.6931471806)
+_LOG2_E = np.float32(1.4426950409)
+_MANTISSA_BITS = 23  # of a float32
+_EXPONENT_BIAS = 127  # of a float32
+_SQRT_HALF_BITS = 0x3F3504F3  # the bit pattern of 1 / sqrt(2) as a float32
 
 
 def single_kernel(function: Any) -> Callable[..., Any]:
-    """Compile a function, or a kernel again, with float32 literals in it and in the `inline` functions that it calls.
+    """Compile a function, or a kernel a second time, with float32 literals.
 
-    Its arguments must be float32 too.
+    The literals of the `inline` functions that it calls become float32 too. Global constants and
+    arguments are not converted, so they must be float32 already. The module's names are copied at
+    once, so whatever the function uses must be defined above it.
     """
     return kernel(_with_single_literals(getattr(function, "py_func", function)))
 
 
 def _with_single_literals(function: Any) -> FunctionType:
-    code, scope = function.__code__, dict(function.__globals__)
+    """Return a copy of a Python function in whose bytecode each float constant is a float32."""
+    code = function.__code__
+    scope = dict(function.__globals__)
     for name in code.co_names:
-        if hasattr(scope.get(name), "py_func"):
+        if hasattr(scope.get(name), "py_func"):  # a function that numba compiles
             scope[name] = inline(_with_single_literals(scope[name].py_func))
-    literals = tuple(
+    literals = [
         np.float32(value) if isinstance(value, float) else value for value in code.co_consts
-    )
-    copy = FunctionType(code.replace(co_consts=literals), scope)
+    ]
+    copy = FunctionType(code.replace(co_consts=tuple(literals)), scope)
     copy.__qualname__ += "_single"  # so that it has a cache file of its own
     return copy
 
 
 @inline
 def exp(x: float) -> Any:
-    """e^x for a `single_kernel`, to a few parts in a million. x is held within ±80."""
-    doublings = min(max(x, -80.0), 80.0) * 1.4426950409
-    whole = np.floor(doublings + 0.5)
-    y = (doublings - whole) * 0.6931471806
-    series = 1.0 + y * (
-        1.0 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720)))))
-    )
-    return series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
+    """Return e^x within a `single_kernel`, to a few parts in a million. x is clipped to ±80.
+
+    It writes e^x as 2^n e^y with a whole n, and takes the Taylor series of e^y.
+    """
+    log2 = min(max(x, -80.0), 80.0) * _LOG2_E
+    n = np.floor(log2 + 0.5)
+    y = (log2 - n) * _LN_2
+    tail = 1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720)))
+    series = 1.0 + y * (1.0 + y * (1 / 2 + y * tail))
+    two_to_the_n = np.int32((np.int32(n) + _EXPONENT_BIAS) << _MANTISSA_BITS).view(np.float32)
+    return series * two_to_the_n
 
 
 @inline
 def log(x: float) -> Any:
-    """ln x for a `single_kernel`, where x is positive and finite."""
+    """Return ln x within a `single_kernel`. x must be positive and finite.
+
+    It writes x as 2^n m, with m between 1 / sqrt(2) and sqrt(2). Then ln m is the series of
+    2 artanh s, where s = (m - 1) / (m + 1).
+    """
     bits = np.float32(x).view(np.int32)
-    doublings = np.int32(
-        np.int32(bits - 0x3F3504F3) >> 23
-    )  # the constant is the bit pattern of 1 / sqrt(2)
-    rest = np.int32(bits - (doublings << 23)).view(np.float32)
-    s = (rest - 1.0) / (rest + 1.0)
-    return np.float32(doublings) * 0.6931471806 + s * (
-        2.0 + s * s * (2 / 3 + s * s * (2 / 5 + s * s * (2 / 7)))
-    )
+    n = np.int32(np.int32(bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS)
+    m = np.int32(bits - (n << _MANTISSA_BITS)).view(np.float32)
+    s = (m - 1.0) / (m + 1.0)
+    return np.float32(n) * _LN_2 + s * (2.0 + s * s * (2 / 3 + s * s * (2 / 5 + s * s * (2 / 7))))
 
 
 def _vector_operation(add: bool) -> Any:
-    """target[at:at + 16] = scale * source[start:start + 16], or += if `add`, as one vector operation.
+    """Return a function for kernels that does the following in one LLVM vector operation::
 
-    numba would not find it by itself.
+        def operation(target, at, source, start, scale):
+            target.flat[at : at + LANES] = scale * source.flat[start : start + LANES]
+
+    With `add`, it adds to the target instead. Both arrays must be contiguous and float32, and no
+    bounds are checked.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        target, at, source, start, scale = arguments
+        target_type, _, source_type, _, _ = signature.args
         vector = ir.VectorType(ir.FloatType(), LANES)
 
-        def address(position: int) -> Any:
-            data = context.make_array(signature.args[position])(
-                context, builder, arguments[position]
-            ).data
-            return builder.bitcast(
-                builder.gep(data, [arguments[position + 1]]), vector.as_pointer()
-            )
+        def address(array_type: Any, array: Any, index: Any) -> Any:
+            data = context.make_array(array_type)(context, builder, array).data
+            return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
-        factor = ir.Constant(vector, ir.Undefined)
+        scales = ir.Constant(vector, ir.Undefined)
         for lane in range(LANES):
-            factor = builder.insert_element(factor, arguments[4], ir.Constant(ir.IntType(32), lane))
-        out = address(0)
-        value = builder.fmul(
-            factor, builder.load(address(2), align=4, typ=vector), flags=["contract"]
-        )
+            scales = builder.insert_element(scales, scale, ir.Constant(ir.IntType(32), lane))
+        destination = address(target_type, target, at)
+        values = builder.load(address(source_type, source, start), align=4, typ=vector)
+        result = builder.fmul(scales, values, flags=["contract"])
         if add:
-            value = builder.fadd(builder.load(out, align=4, typ=vector), value, flags=["contract"])
-        builder.store(value, out, align=4)
+            before = builder.load(destination, align=4, typ=vector)
+            result = builder.fadd(before, result, flags=["contract"])
+        builder.store(result, destination, align=4)
 
     def typed(_context: Any, target: Any, at: Any, source: Any, start: Any, scale: Any) -> Any:
         return types.void(target, types.int64, source, types.int64, types.float32), generate
@@ -99,4 +122,5 @@ def _vector_operation(add: bool) -> Any:
     return intrinsic(typed)  # kernels call it without the first argument
 
 
-set_scaled, add_scaled = _vector_operation(add=False), _vector_operation(add=True)
+set_scaled = _vector_operation(add=False)
+add_scaled = _vector_operation(add=True)

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 
 from bayesdisk._arrays import Array
+from bayesdisk._inputs import whole_number
 from bayesdisk.errors import InputError
 from bayesdisk.physics import systems
 from bayesdisk.physics.point_masses import (
@@ -18,31 +18,56 @@ from bayesdisk.physics.point_masses import (
     strength,
     tiles_over,
 )
-from bayesdisk.physics.ranges import ANY, NOT_NEGATIVE, POSITIVE, checked, plausible
+from bayesdisk.physics.ranges import ANY, NOT_NEGATIVE, POSITIVE, TINY, checked, plausible
 from bayesdisk.physics.source_plane import DiskImage, Pattern
 from bayesdisk.physics.tracks import WEAKEST, Scene, Track
 
-_SCATTER = (
-    6.0  # Einstein radii in the source plane by which stars deflect nearly all the light less
-)
-_FAINT_IMAGES = 20.0  # the same, for all but 10⁻³ of it
+# Stars deflect light from where the mean lens would send it. These bound that, in Einstein radii
+# in the source plane.
+_SCATTER = 6.0  # for nearly all of the light
+_FAINT_SCATTER = 20.0  # for all but 10⁻³ of it
+
 _DRAWN_WITHIN = 3.0  # Einstein radii of the centre, for a random caustic
+_DISK_MARGIN = 3.0  # half-light radii about the track, which must lie within the field
 _MOST_STARS = 300_000
+_LEAST_SHEET = 0.01  # of |1 - the smooth convergence|; at zero, stars make no folds
 _FINENESS = 10.0  # a ray's cell, over a step of the source plane's grid
-_COARSE, _FINE = 48, 400  # steps across a tile, to find caustics and to follow them
+_COARSE_STEPS = 48  # across a tile, to find caustics
+_FINE_STEPS = 400  # across a tile, to follow them
+
+_LIMITS = {
+    "kappa": POSITIVE,
+    "gamma": NOT_NEGATIVE,
+    "einstein_radius": POSITIVE,
+    "mass_slope": ANY,
+    "stellar_fraction": (TINY, 1.0),
+    "mass_ratio": (1.0, 1e4),
+    "width": (10.0, math.inf),
+    "resolution": (0.25, 8.0),
+}
 
 
 @dataclass(frozen=True)
 class StarField:
-    """Point masses with dN/dM ∝ M^-`mass_slope` over a factor of `mass_ratio`, as the `lens` of `simulate`.
+    """A random field of point masses, as the `lens` of `simulate`.
 
-    Args:
-        kappa, gamma: the total convergence and the shear, which stretches images along x.
-        einstein_radius: of a star of the mean mass, in the source plane, in r_g.
-        stellar_fraction: the share of `kappa` that is in stars; the rest is smooth.
-        width: the side of the source plane's square that the stars serve, in Einstein radii, about (0, 0).
-        resolution: multiplies the density of the rays in each direction.
-        seed: for the stars. By default they follow from the seed of the simulation.
+    Parameters
+    ----------
+    kappa, gamma
+        The total convergence, and the shear, which stretches images along x.
+    einstein_radius
+        Of a star of the mean mass, in the source plane, in r_g.
+    stellar_fraction
+        The share of `kappa` that is in stars. The rest is smooth.
+    mass_slope, mass_ratio
+        The masses follow dN/dM ∝ M^-mass_slope, over a factor of `mass_ratio`.
+    width
+        The side of the square about (0, 0) in the source plane that the stars serve, in Einstein
+        radii.
+    resolution
+        A factor on the density of the rays in each direction.
+    seed
+        For the stars. By default they follow from the seed of the simulation.
     """
 
     kappa: float
@@ -57,27 +82,21 @@ class StarField:
     seed: int | None = None
 
     def __post_init__(self) -> None:
-        limits = {
-            "kappa": POSITIVE, "gamma": NOT_NEGATIVE, "einstein_radius": POSITIVE, "mass_slope": ANY,
-            "stellar_fraction": (POSITIVE[0], 1.0), "mass_ratio": (1.0, 1e4), "width": (10.0, math.inf),
-            "resolution": (0.25, 8.0),
-        }  # fmt: skip
-        for name, allowed in limits.items():
-            object.__setattr__(self, name, checked(name, getattr(self, name), allowed))
+        for name, limits in _LIMITS.items():
+            object.__setattr__(self, name, checked(name, getattr(self, name), limits))
         checked("mass_slope", self.mass_slope, (-5.0, 5.0))
         plausible("einstein_radius", self.einstein_radius)
-        if self.seed is not None and (not isinstance(self.seed, Integral) or self.seed < 0):
-            raise InputError(
-                f"the stars' seed must be a whole number, 0 or more, got {self.seed!r}"
-            )
-        if abs(1.0 - self.kappa * (1.0 - self.stellar_fraction)) < 0.01:
+        if self.seed is not None:
+            whole_number("the stars' seed", self.seed)
+        if abs(1.0 - _smooth_convergence(self)) < _LEAST_SHEET:
             raise InputError(
                 "the smooth part of kappa is 1, where stars make no folds; change stellar_fraction"
             )
-        if self.kappa * self.stellar_fraction * _radius(self) ** 2 > _MOST_STARS:
+        if _expected_stars(self) > _MOST_STARS:
             raise InputError(
-                f"kappa = {self.kappa:g} and gamma = {self.gamma:g} magnify so much that the field needs over "
-                f"{_MOST_STARS:,} stars; move them from |1 - kappa| = gamma, lower the width, or use a map"
+                f"kappa = {self.kappa:g} and gamma = {self.gamma:g} magnify so much that the field "
+                f"needs over {_MOST_STARS:,} stars; move them from |1 - kappa| = gamma, lower the "
+                "width, or use a map"
             )
 
     @classmethod
@@ -90,118 +109,164 @@ class StarField:
         mass: float = 1e9,
         **options: Any,
     ) -> Self:
-        """The field before one image of a known system. `mean_mass` is the stars', and `mass` the black hole's.
+        """Return the field in front of one image of a known system.
 
-        Both are in solar masses. `options` are the keywords of the class.
+        Parameters
+        ----------
+        name
+            The system, or its name.
+        image
+            The image's letter.
+        mean_mass
+            Of the stars, in solar masses.
+        mass
+            Of the black hole, in solar masses.
+        **options
+            The other keywords of `StarField`.
         """
-        known = systems.system(name)
-        return cls(*known.macro_lens(image), known.einstein_radius(mean_mass, mass), **options)
+        system = systems.system(name)
+        kappa, gamma = system.macro_lens(image)
+        return cls(kappa, gamma, system.einstein_radius(mean_mass, mass), **options)
 
 
-def _stretches(field: StarField) -> tuple[float, float]:
-    return max(abs(1.0 - field.kappa - field.gamma), 1e-6), max(
-        abs(1.0 - field.kappa + field.gamma), 1e-6
-    )
+def _smooth_convergence(field: StarField) -> float:
+    return field.kappa * (1.0 - field.stellar_fraction)
 
 
-def _radius(field: StarField) -> float:
-    return (field.width / 2.0 + _SCATTER) * math.hypot(
-        *(1.0 / stretch for stretch in _stretches(field))
-    )
+def _mean_scales(field: StarField) -> tuple[float, float]:
+    """Return the factors by which the mean lens scales x and y, from image to source plane."""
+    x_scale = max(abs(1.0 - field.kappa - field.gamma), 1e-6)
+    y_scale = max(abs(1.0 - field.kappa + field.gamma), 1e-6)
+    return x_scale, y_scale
+
+
+def _field_radius(field: StarField) -> float:
+    """Return the radius of the circle that the stars fill, in Einstein radii."""
+    x_scale, y_scale = _mean_scales(field)
+    return (field.width / 2.0 + _SCATTER) * math.hypot(1.0 / x_scale, 1.0 / y_scale)
+
+
+def _expected_stars(field: StarField) -> float:
+    return field.kappa * field.stellar_fraction * _field_radius(field) ** 2
 
 
 def draw_stars(field: StarField, random: np.random.Generator) -> "Stars":
-    """The stars themselves, drawn from `random` unless the field has a seed."""
-    random = random if field.seed is None else np.random.default_rng(field.seed)
-    radius, power = _radius(field), 1.0 - field.mass_slope
-    count = max(round(field.kappa * field.stellar_fraction * radius**2), 1)
-    share = random.uniform(size=count)
-    masses = field.mass_ratio**share
-    if abs(power) > 1e-6:
-        masses = (1.0 + share * (field.mass_ratio**power - 1.0)) ** (1.0 / power)
-    positions = (
-        radius
-        * np.sqrt(random.uniform(size=count))
-        * np.exp(2j * np.pi * random.uniform(size=count))
-    )
+    """Draw the stars of a field, from its own seed if it has one, or else from `random`."""
+    if field.seed is not None:
+        random = np.random.default_rng(field.seed)
+    radius = _field_radius(field)
+    count = max(round(_expected_stars(field)), 1)
+    masses = _mass_quantiles(field, random.uniform(size=count))
+    distances = radius * np.sqrt(random.uniform(size=count))
+    positions = distances * np.exp(2j * np.pi * random.uniform(size=count))
+
+    x_scale, y_scale = _mean_scales(field)
+    half_side = field.width / 2.0 + _FAINT_SCATTER
+    tiles = tiles_over(half_side / x_scale, half_side / y_scale)
     # Beyond the last stars the mean lens is another one, whose images do not belong.
-    tiles = tiles_over(
-        *((field.width / 2.0 + _FAINT_IMAGES) / stretch for stretch in _stretches(field))
-    )
-    smooth = field.kappa * (1.0 - field.stellar_fraction)
-    points = PointMasses(
-        positions, masses / masses.mean(), smooth, field.gamma, tiles[np.abs(tiles) < radius]
-    )
+    tiles = tiles[np.abs(tiles) < radius]
+
+    points = PointMasses(positions, masses, _smooth_convergence(field), field.gamma, tiles)
     return Stars(points, field.kappa, field.width)
 
 
+def _mass_quantiles(field: StarField, quantiles: Array) -> Array:
+    """Return the masses at these quantiles of the mass function, over their mean."""
+    power = 1.0 - field.mass_slope
+    if abs(power) > 1e-6:
+        masses = (1.0 + quantiles * (field.mass_ratio**power - 1.0)) ** (1.0 / power)
+    else:
+        masses = field.mass_ratio**quantiles
+    return masses / masses.mean()
+
+
 class Stars:
-    """A `Lens` of point masses, with a total convergence `kappa`, that serves a square of side `width`."""
+    """A `Lens` of point masses.
+
+    Parameters
+    ----------
+    points
+        The masses.
+    kappa
+        The total convergence.
+    width
+        The side of the square in the source plane that they serve, in Einstein radii.
+    """
 
     def __init__(self, points: PointMasses, kappa: float, width: float) -> None:
-        self._points, self._width = points, width
-        tiles = points.tiles
-        self._landings = (1.0 - kappa) * tiles - points.shear * tiles.conj()  # under the mean lens
+        self._points = points
+        self._width = width
+        # Where the mean lens sends the centre of each tile.
+        self._tile_landings = (1.0 - kappa) * points.tiles - points.shear * points.tiles.conj()
 
     def random_fold(self, random: np.random.Generator) -> CausticPoint:
-        found = self._near(0j, _DRAWN_WITHIN)
-        strong = (
-            np.array(
-                [strength(bend, self._points.smooth) for bend in np.abs(found.bend).mean(axis=1)]
-            )
-            > WEAKEST
-        )
-        length = (
-            np.abs(np.diff(found.ends)[:, 0]) * strong * (np.abs(found.ends[:, 0]) < _DRAWN_WITHIN)
-        )
-        if not length.any():
+        """Draw a point by length along the strong caustics near the centre."""
+        caustics = self._coarse_caustics(0j, _DRAWN_WITHIN)
+        bends = np.abs(caustics.bend).mean(axis=1)
+        strong = np.array([strength(bend, self._points.smooth) for bend in bends]) > WEAKEST
+        central = np.abs(caustics.ends[:, 0]) < _DRAWN_WITHIN
+        lengths = np.where(strong & central, np.abs(np.diff(caustics.ends)[:, 0]), 0.0)
+        if not lengths.any():
             raise InputError(
-                "these stars make no strong caustic near the centre; try another seed, or give a track"
+                "these stars make no strong caustic near the centre; "
+                "try another seed, or give a track"
             )
-        first, last = found.images[random.choice(length.size, p=length / length.sum())]
+        segment = random.choice(lengths.size, p=lengths / lengths.sum())
+        first, last = caustics.images[segment]
         return self._points.fold(first + random.uniform() * (last - first))
 
     def folds(self, track: Track, start: float, end: float) -> list[CausticPoint]:
-        found = self._about(track, start, end, 0.0)
-        ends, folds = track.from_lens(found.ends), []
-        for index in np.flatnonzero((ends[:, 0].imag > 0.0) != (ends[:, 1].imag > 0.0)):
-            share = ends[index, 0].imag / (ends[index, 0] - ends[index, 1]).imag
-            fold = self._points.fold(found.images[index] @ [1.0 - share, share])
+        """Return the caustics that the track crosses between `start` and `end` r_g along it."""
+        caustics = self._fine_caustics(track, start, end, 0.0)
+        ends = track.from_lens(caustics.ends)
+        crosses_track = (ends[:, 0].imag > 0.0) != (ends[:, 1].imag > 0.0)
+        folds = []
+        for segment in np.flatnonzero(crosses_track):
+            first, last = ends[segment]
+            share = first.imag / (first - last).imag
+            fold = self._points.fold(caustics.images[segment] @ [1.0 - share, share])
             if start <= track.from_lens(fold.position).real <= end:
                 folds.append(fold)
         return folds
 
-    def magnification(self, track: Track, stops: Array, image: DiskImage) -> Array:
-        ends = track.in_lens(np.array([stops.min(), stops.max()]))
-        needed = 2.0 * (
-            np.abs([ends.real, ends.imag]).max() + 3.0 * image.half_light.max() / track.scale
-        )
+    def magnification(self, track: Track, hole_positions: Array, image: DiskImage) -> Array:
+        """Return the disk's magnification by ray shooting, with shape (frequencies, epochs)."""
+        scale = track.scale
+        ends = track.in_lens(np.array([hole_positions.min(), hole_positions.max()]))
+        furthest = np.abs([ends.real, ends.imag]).max()
+        needed = 2.0 * (furthest + _DISK_MARGIN * image.half_light.max() / scale)
         if needed > self._width:
             raise InputError(
-                f"the track and the disk need a field {math.ceil(needed)} Einstein radii wide, and this one has "
-                f"{self._width:g}; raise its width"
+                f"the track and the disk need a field {math.ceil(needed)} Einstein radii wide, "
+                f"and this one has {self._width:g}; raise its width"
             )
-        pattern, scale = Pattern(image, stops), track.scale
-        for places, areas in self._points.rays(
-            track.origin, track.forward.conjugate(), np.sort(stops) / scale,
-            core=image.core / scale, reach=image.reach / scale, fineness=_FINENESS * image.step,
-        ):  # fmt: skip
+        pattern = Pattern(image, hole_positions)
+        rays = self._points.rays(
+            track.origin,
+            track.forward.conjugate(),
+            np.sort(hole_positions) / scale,
+            core=image.core / scale,
+            reach=image.reach / scale,
+            fineness=_FINENESS * image.step,
+        )
+        for places, areas in rays:
             pattern.add(places * scale, areas * scale**2)
         return pattern.flux()
 
     def scene(self, track: Track, start: float, end: float, margin: float) -> Scene:
-        return Scene(segments=track.from_lens(self._about(track, start, end, margin).ends))
+        """Return the caustics within `margin` r_g of a stretch of the track."""
+        caustics = self._fine_caustics(track, start, end, margin)
+        return Scene(segments=track.from_lens(caustics.ends))
 
-    def _near(self, centre: complex, radius: float) -> Caustics:
-        tiles = self._points.tiles[np.abs(self._landings - centre) < radius + _SCATTER + TILE]
-        return self._points.caustics(tiles, _COARSE)
+    def _coarse_caustics(self, centre: complex, radius: float) -> Caustics:
+        """Return the caustics of every tile that may reach a circle, given in Einstein radii."""
+        may_reach = np.abs(self._tile_landings - centre) < radius + _SCATTER + TILE
+        return self._points.caustics(self._points.tiles[may_reach], _COARSE_STEPS)
 
-    def _about(self, track: Track, start: float, end: float, margin: float) -> Caustics:
-        """The caustics within `margin` r_g of a stretch of the track, in short segments."""
-        centre, radius = (
-            track.in_lens(0.5 * (start + end)),
-            (0.5 * (end - start) + margin) / track.scale,
-        )
-        rough = self._near(centre, radius)
-        close = np.abs(rough.ends - centre).min(axis=1) < radius + 2.0 * TILE / _COARSE
-        return self._points.caustics(np.unique(rough.tile[close]), _FINE)
+    def _fine_caustics(self, track: Track, start: float, end: float, margin: float) -> Caustics:
+        """Return the caustics within `margin` r_g of a stretch of the track, in short segments."""
+        centre = track.in_lens(0.5 * (start + end))
+        radius = (0.5 * (end - start) + margin) / track.scale
+        coarse = self._coarse_caustics(centre, radius)
+        close = np.abs(coarse.ends - centre).min(axis=1) < radius + 2.0 * TILE / _COARSE_STEPS
+        return self._points.caustics(np.unique(coarse.tile[close]), _FINE_STEPS)

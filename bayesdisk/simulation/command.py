@@ -10,6 +10,7 @@ HELP = "write the light curves of a simulated crossing, and the truth beside the
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's flags to its parser."""
     add = parser.add_argument
     add(
         "--out",
@@ -33,28 +34,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Simulate the event, write its files, and say where they are."""
     from bayesdisk.simulation.files import Mock, write_files
 
-    described = (
+    mock = Mock(
         options.crossing_options(args),
         options.disk_options(args),
         options.campaign_options(args),
+        lens=options.lens_options(args),
+        noise=args.noise,
+        seed=args.seed,
     )
-    mock = Mock(*described, lens=options.lens_options(args), noise=args.noise, seed=args.seed)
-    table, truth, *figure = files = mock.files(args.out)
+    files = mock.files(args.out)
     write_files(files, overwrite=args.overwrite)
+
+    table, truth, *figures = files
     print(f"Table: {table} ({mock.event.time.size} points in {', '.join(mock.event.bands)})")
     print(f"Truth: {truth}")
-    if figure:
-        print(f"Figure: {figure[0]}")
-    command = [
-        "bayesdisk",
-        "fit",
-        str(table),
-        "--redshift",
-        str(mock.truth["redshift"]),
-        "--out",
-        "run",
-    ]
+    for figure in figures:
+        print(f"Figure: {figure}")
+    redshift = mock.truth["redshift"]
+    command = ["bayesdisk", "fit", str(table), "--redshift", str(redshift), "--out", "run"]
     print(f"To fit it: {shlex.join(command)}")
     return 0

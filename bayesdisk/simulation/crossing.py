@@ -12,14 +12,32 @@ from bayesdisk.physics.ranges import T0_MARGIN
 from bayesdisk.physics.source_plane import DiskImage
 from bayesdisk.physics.tracks import Lens, Scene, Track
 
-_UNKNOWN = dict.fromkeys(("t0", "v_c", "phi_c", "direction", "K", "slant", "clearance"))
-_SAME_FOLD = (
-    0.7  # the cosine of the angle by which a caustic may turn and still be the one that is crossed
-)
+# These parts of the truth are None unless they can be measured.
+_CROSSING_KEYS = ("t0", "v_c", "phi_c", "direction", "K", "slant", "clearance")
+# The cosine of the angle by which a caustic may turn and still be the one that is crossed.
+_SAME_FOLD = 0.7
+_JOINED = 0.1  # of a segment's length; another whose end is this near continues it
+_POINTS_PER_SEGMENT = 9  # at which its distance from the track is taken
 
 
 class CausticView(NamedTuple):
-    """For a figure, in r_g about the track. The hole is at `stops` at the epochs; `heading` is as in `Track`."""
+    """What a figure of the crossing needs. Lengths are in r_g, in the track's frame.
+
+    Attributes
+    ----------
+    scene
+        The caustics, or the map, about the track.
+    stops
+        The hole's position along the track at each epoch.
+    crossed_at
+        Its position when it crosses the caustic, or 0 if it crosses none.
+    margin
+        How far from the track the scene reaches.
+    heading
+        As in `Track`.
+    half_light
+        Each frequency's half-light radius on the sky.
+    """
 
     scene: Scene
     stops: Array
@@ -32,72 +50,114 @@ class CausticView(NamedTuple):
 def cross(
     lens: Lens, track: Track, fold: CausticPoint | None, times: Array, image: DiskImage
 ) -> tuple[Array, dict[str, Any], CausticView]:
-    """The magnification with shape (frequencies, times), the truth, and a view.
+    """Move a disk along a track behind a lens.
 
-    Without a `fold`, the truth is of the caustic that the hole crosses nearest to the track's time, if there is one.
+    Parameters
+    ----------
+    lens, track, image
+        The lens, the hole's path, and the disk.
+    fold
+        The caustic that the truth describes. If None, it is the one that the hole crosses nearest
+        to the track's own time, if there is any.
+    times
+        The epochs in days, with shape (epochs,).
+
+    Returns
+    -------
+    magnification
+        With shape (frequencies, epochs).
+    truth
+        What `Simulation.truth` says of the lens.
+    view
+        For the figure.
     """
-    stops = track.stops(times)
-    magnification = lens.magnification(track, stops, image)
-    start, end = float(stops.min()), float(stops.max())
-    beyond = T0_MARGIN * (
-        end - start
-    )  # a fit may take a fold just outside the campaign for its crossing
+    hole_positions = track.stops(times)
+    magnification = lens.magnification(track, hole_positions, image)
+    start = float(hole_positions.min())
+    end = float(hole_positions.max())
+
+    # A fit may take a fold just outside the campaign for its crossing, so those are listed too.
+    beyond = T0_MARGIN * (end - start)
     folds = lens.folds(track, start - beyond, end + beyond)
     if fold is None:
-        crossed = [each for each in folds if start <= track.from_lens(each.position).real <= end]
-        fold = min(crossed, key=lambda each: abs(each.position - track.origin), default=None)
+        fold = _nearest_crossed(folds, track, start, end)
     margin = max(2.0 * float(image.half_light.max()), 0.6 * (end - start))
     scene = lens.scene(track, start, end, margin)
-    truth = _UNKNOWN | {
-        "track": [track.origin.real, track.origin.imag, float(np.angle(track.forward))]
-    }
-    truth["folds"] = [
-        _plain(track.crossing(each)) for each in sorted(folds, key=lambda each: -each.strength)
-    ]
+
+    truth: dict[str, Any] = dict.fromkeys(_CROSSING_KEYS)
+    truth["track"] = [track.origin.real, track.origin.imag, float(np.angle(track.forward))]
+    strongest_first = sorted(folds, key=lambda point: -point.strength)
+    truth["folds"] = [_plain_crossing(track, point) for point in strongest_first]
     if fold is None:
         logging.getLogger("bayesdisk").warning(
             "the hole crosses no caustic on this track, so t0 has no truth"
         )
+        crossed_at = 0.0
     else:
-        truth |= _plain(track.crossing(fold))
+        truth |= _plain_crossing(track, fold)
         if scene.segments is not None:
             truth["clearance"] = min(_clearance(scene.segments, track, fold, start, end), margin)
-    crossed_at = 0.0 if fold is None else track.from_lens(fold.position).real
-    return (
-        magnification,
-        truth,
-        CausticView(scene, stops, crossed_at, margin, track.heading, image.half_light),
-    )
+        crossed_at = track.from_lens(fold.position).real
+
+    view = CausticView(scene, hole_positions, crossed_at, margin, track.heading, image.half_light)
+    return magnification, truth, view
 
 
-def _plain(crossing: dict[str, Any]) -> dict[str, Any]:
+def _nearest_crossed(
+    folds: list[CausticPoint], track: Track, start: float, end: float
+) -> CausticPoint | None:
+    """Return the fold between `start` and `end` that is nearest to the track's origin, if any."""
+    crossed = [fold for fold in folds if start <= track.from_lens(fold.position).real <= end]
+    return min(crossed, key=lambda fold: abs(fold.position - track.origin), default=None)
+
+
+def _plain_crossing(track: Track, fold: CausticPoint) -> dict[str, Any]:
+    """Return `Track.crossing`, with Python's floats in place of numpy's."""
+    crossing = track.crossing(fold)
     return {key: value if key == "direction" else float(value) for key, value in crossing.items()}
 
 
 def _clearance(
     segments: Array, track: Track, fold: CausticPoint, start: float, end: float
 ) -> float:
-    """From the track to the nearest other caustic, cusp or sharp turn.
-
-    The fold is followed both ways from the crossing, through segments that share an end, while it keeps its direction.
-    """
-    if not len(segments):
+    """Return the distance in r_g from the track to the nearest other caustic, cusp or turn."""
+    if len(segments) == 0:
         return np.inf
-    tangent, place = 1j * fold.normal / track.forward, track.from_lens(fold.position)
-    ends, own = segments.ravel(), np.zeros(len(segments), bool)
-    twins = KDTree(np.column_stack([ends.real, ends.imag])).query(
-        np.column_stack([ends.real, ends.imag]), 2
-    )
-    first = int(
-        np.argmin(np.abs(segments - place).sum(axis=1) - np.abs(segments[:, 1] - segments[:, 0]))
-    )
+    others = segments[~_is_same_fold(segments, track, fold)]
+    rising = np.linspace(0.0, 1.0, _POINTS_PER_SEGMENT)
+    falling = np.linspace(1.0, 0.0, _POINTS_PER_SEGMENT)
+    points = others @ np.array([rising, falling])
+    nearest_on_track = np.clip(points.real, start, end)
+    return float(np.abs(points - nearest_on_track).min(initial=np.inf))
+
+
+def _is_same_fold(segments: Array, track: Track, fold: CausticPoint) -> Array:
+    """Return which segments belong to the fold that is crossed, with shape (segments,).
+
+    The fold is followed both ways from the crossing, through segments that share an end, for as
+    long as it keeps its direction.
+    """
+    tangent = 1j * fold.normal / track.forward
+    crossing = track.from_lens(fold.position)
+    # The crossing lies on the segment for which going by way of it is the least detour.
+    detours = np.abs(segments - crossing).sum(axis=1) - np.abs(segments[:, 1] - segments[:, 0])
+    first = int(np.argmin(detours))
+
+    # End k belongs to segment k // 2, whose other end is k ^ 1.
+    ends = segments.ravel()
+    coordinates = np.column_stack([ends.real, ends.imag])
+    # Of the two ends nearest to each, one is itself, though not always the first.
+    distances, nearest = KDTree(coordinates).query(coordinates, 2)
+
+    same_fold = np.zeros(len(segments), bool)
     for tip in (2 * first, 2 * first + 1):
-        way = np.sign(((ends[tip] - ends[tip ^ 1]) / tangent).real) * tangent
-        while ((step := ends[tip] - ends[tip ^ 1]) / way).real > _SAME_FOLD * abs(step):
-            own[tip // 2] = True
-            apart, twin = twins[0][tip, 1], twins[1][tip].sum() - tip
-            if apart > 0.1 * abs(step) or own[twin // 2]:
+        step = ends[tip] - ends[tip ^ 1]
+        onwards = np.sign((step / tangent).real) * tangent
+        while (step / onwards).real > _SAME_FOLD * abs(step):
+            same_fold[tip // 2] = True
+            neighbour = nearest[tip].sum() - tip
+            if distances[tip, 1] > _JOINED * abs(step) or same_fold[neighbour // 2]:
                 break
-            tip = twin ^ 1
-    others = segments[~own] @ np.array([np.linspace(0.0, 1.0, 9), np.linspace(1.0, 0.0, 9)])
-    return float(np.abs(others - np.clip(others.real, start, end)).min(initial=np.inf))
+            tip = neighbour ^ 1
+            step = ends[tip] - ends[neighbour]
+    return same_fold

@@ -21,7 +21,7 @@ from bayesdisk.physics.source_plane import DiskImage
 from bayesdisk.physics.star_field import StarField, draw_stars
 from bayesdisk.physics.tracks import Lens, lay_track
 from bayesdisk.simulation.crossing import CausticView, cross
-from bayesdisk.simulation.maps import MagnificationMap, map_lens
+from bayesdisk.simulation.maps import MagnificationMap, open_lens
 from bayesdisk.simulation.photometry import PAPER_BANDS, PAPER_TIMES, Bands, observe, passbands_of
 
 if TYPE_CHECKING:
@@ -30,19 +30,34 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Simulation(Event):
-    """An Event from `simulate`.
+    """An `Event` from `simulate`, which knows its truth.
 
-    `truth` holds t0, v_c, mu, phi_c, a_s, direction and K. Behind stars or a map they describe the caustic's tangent
-    where the hole crosses it, and are None if it crosses none. It then also holds the `track`, its `slant` from the
-    normal, and its `clearance`: the distance in r_g to the nearest other caustic or cusp, as far as the figure reaches.
-    `folds` lists every fold that the hole crosses between the first epoch and the last, the strongest first.
+    Attributes
+    ----------
+    truth
+        It holds ``t0``, ``v_c``, ``mu``, ``phi_c``, ``a_s``, ``direction`` and ``K``. Behind stars
+        or a map, the caustic's parameters describe its tangent where the hole crosses it, and are
+        None if the hole crosses none. The truth then also holds:
+
+        - ``track``, as `simulate` takes it;
+        - ``slant``, the track's angle from the caustic's normal;
+        - ``clearance``, the distance in r_g to the nearest other caustic or cusp, as far as the
+          figure reaches;
+        - ``folds``, every fold that the hole crosses during the campaign or within a tenth of its
+          length of either end, the strongest first.
     """
 
     truth: dict[str, Any] = field(default_factory=dict)
     _view: CausticView | None = field(default=None, repr=False)
 
     def figure(self) -> "Figure":
-        """The caustics, the track and the disk, to scale, beside the light curves."""
+        """Draw the caustics, the track and the disk, to scale, beside the light curves.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure. Only a simulation with a `lens` has one.
+        """
         from bayesdisk.simulation.figure import simulation_figure
 
         if self._view is None:
@@ -74,24 +89,54 @@ def simulate(
     seed: int | None = None,
     name: str = "simulated",
 ) -> Simulation:
-    """Simulate a crossing, with fluxes in mJy. The defaults are run A1 of Agol & Krolik (1999).
+    """Simulate a caustic crossing. The defaults are run A1 of Agol & Krolik (1999).
 
-    `bands` maps names to observed wavelengths in angstrom, or lists passband names and wavelengths. The error of
-    each point is the flux outside the caustic over `snr`; with `noise=False` it is quoted but not added. The other
-    arguments are those of `magnification`. A disk without an `r_g` in centimetres is given that of 10⁹ solar masses.
+    Parameters
+    ----------
+    times
+        The epochs, in observer days.
+    bands
+        A mapping from names to observed wavelengths in angstrom, or a list of passbands' names and
+        of wavelengths.
+    t0, v_c, mu, phi_c, a_s, direction, redshift, K, A_0
+        As for `magnification`.
+    disk
+        As for `magnification`. A disk without an ``r_g`` in centimetres is given that of 10⁹ solar
+        masses.
+    lens
+        Stars or a map, which take the place of the straight fold, and so of `K` and `A_0`. Unless a
+        `track` is given, the hole crosses a random caustic with the given `t0`, `v_c`, `phi_c` and
+        `direction`.
+    track
+        (x, y, angle). The hole is at (x, y) Einstein radii from the lens's centre at `t0`, and
+        moves at `v_c` towards the angle, in radians from the x axis. `phi_c` and `direction` then
+        turn the disk as they would for a fold perpendicular to the track.
+    slant
+        The angle in radians between the track and the normal of the random caustic. By default it
+        is random, up to 60 degrees.
+    snr
+        The error of each point is the flux outside the caustic over this. With a `lens`, it is the
+        band's lowest flux over this.
+    noise
+        If false, the errors are quoted but not added.
+    seed
+        For the noise, the stars and the track.
+    name
+        Of the event.
 
-    A `lens` takes the place of the straight fold, and so of `K` and `A_0`; errors are then each band's lowest flux over
-    `snr`. The hole crosses a random caustic with the given `t0`, `v_c`, `phi_c` and `direction`, at `slant` radians
-    from its normal (by default random, up to 60 degrees). Or give a `track`, (x, y, angle): the hole is at (x, y)
-    Einstein radii from the lens's centre at `t0`, and moves at `v_c` towards `angle`, in radians from the x axis.
-    `phi_c` and `direction` then turn the disk as they would for a fold square to the track.
+    Returns
+    -------
+    Simulation
+        The light curves in mJy, and their truth.
     """
-    disk = disk or ThinDisk()
+    if disk is None:
+        disk = ThinDisk()
     passbands = passbands_of(PAPER_BANDS if bands is None else bands)
     epochs: Array = np.sort(in_days(PAPER_TIMES if times is None else times).compressed())
-    snr, A_0 = checked("snr", snr, POSITIVE), checked("A_0", A_0, POSITIVE)
+    snr = checked("snr", snr, POSITIVE)
+    A_0 = checked("A_0", A_0, POSITIVE)
     checked_seed(seed)
-    wavelengths = np.array([node for passband in passbands.values() for node in passband.nodes])
+    wavelengths = np.concatenate([passband.nodes for passband in passbands.values()])
     truth: dict[str, Any] = {
         "t0": t0,
         "v_c": v_c,
@@ -101,44 +146,69 @@ def simulate(
         "direction": direction,
         "K": K,
     }
+
+    # This checks the crossing's parameters, and gives the unlensed light, even if there is a lens.
     lensed, unlensed = lensed_flux(
         epochs, wavelengths, **truth, redshift=redshift, A_0=A_0, disk=disk
     )
-    if v_c * getattr(disk, "r_g", 0.0) > C * DAY:
-        raise InputError(
-            f"v_c is in gravitational radii a day, such as 0.3, and not km/s; {v_c:g} is faster than light"
-        )
-    if track is None and not epochs[0] <= t0 <= epochs[-1]:
-        logging.getLogger("bayesdisk").warning(
-            "t0 = %.10g is outside the times, %.10g to %.10g, so the caustic does not cross the hole while it is "
-            "watched",
-            t0, epochs[0], epochs[-1],
-        )  # fmt: skip
+    _refuse_faster_than_light(v_c, disk)
+    if track is None:
+        _warn_if_unobserved(t0, epochs)
+
     view = None
     if lens is not None:
-        # The lens has random numbers of its own, so that one seed gives one event with and without noise.
-        stars, placing = np.random.default_rng(seed).spawn(2)
-        pattern = _pattern(lens, stars)
-        path, fold = lay_track(pattern, lens.einstein_radius, truth, track, slant, placing)
+        # The lens has its own random numbers, so that a seed gives one event with or without noise.
+        for_stars, for_track = np.random.default_rng(seed).spawn(2)
+        realised = _realise(lens, for_stars)
+        path, fold = lay_track(realised, lens.einstein_radius, truth, track, slant, for_track)
         resolution = lens.resolution if isinstance(lens, StarField) else 1.0
         nu = rest_frequency(wavelengths, redshift)
         image = DiskImage(disk, nu, mu=mu, a_s=a_s, heading=path.heading, resolution=resolution)
-        magnification, found, view = cross(pattern, path, fold, epochs, image)
-        lensed, truth = magnification * unlensed, truth | found
+        magnification, lens_truth, view = cross(realised, path, fold, epochs, image)
+        lensed = magnification * unlensed
+        truth |= lens_truth
     elif track is not None or slant is not None:
         raise InputError("a track and a slant need a lens: a StarField or a MagnificationMap")
+
     curves = observe(
-        epochs, passbands, lensed, (A_0, unlensed[:, 0]) if lens is None else None, disk=disk, redshift=redshift,
-        snr=snr, random=np.random.default_rng(seed) if noise else None,
-    )  # fmt: skip
+        epochs,
+        passbands,
+        lensed,
+        unlensed[:, 0],
+        A_0=A_0 if lens is None else None,
+        disk=disk,
+        redshift=redshift,
+        snr=snr,
+        random=np.random.default_rng(seed) if noise else None,
+    )
     return Simulation(curves, name, truth=truth, _view=view)
 
 
-def _pattern(lens: object, random: np.random.Generator) -> Lens:
+def _refuse_faster_than_light(v_c: float, disk: EmittingDisk) -> None:
+    if v_c * getattr(disk, "r_g", 0.0) > C * DAY:
+        raise InputError(
+            "v_c is in gravitational radii a day, such as 0.3, and not km/s; "
+            f"{v_c:g} is faster than light"
+        )
+
+
+def _warn_if_unobserved(t0: float, epochs: Array) -> None:
+    if not epochs[0] <= t0 <= epochs[-1]:
+        logging.getLogger("bayesdisk").warning(
+            "t0 = %.10g is outside the times, %.10g to %.10g, so the caustic does not cross the "
+            "hole while it is watched",
+            t0,
+            epochs[0],
+            epochs[-1],
+        )
+
+
+def _realise(lens: object, random: np.random.Generator) -> Lens:
+    """Draw the stars of a field, or open a map."""
     if isinstance(lens, StarField):
         return draw_stars(lens, random)
     if isinstance(lens, MagnificationMap):
-        return map_lens(lens)
+        return open_lens(lens)
     raise InputError(
         f"the lens of a simulation must be a StarField or a MagnificationMap, got {lens!r}"
     )

@@ -39,10 +39,8 @@ def stepped_radius(alpha, beta, mu, a):
 def test_random_rays_near_the_hole_match_stepping():
     random = np.random.default_rng(1)
     for _ in range(400):
-        a_s, mu = (
-            random.choice([0, 0.998, random.uniform(0, 0.998)]),
-            random.choice([1, 0.02, random.uniform()]),
-        )
+        a_s = random.choice([0, 0.998, random.uniform(0, 0.998)])
+        mu = random.choice([1, 0.02, random.uniform()])
         alpha, beta = random.normal(size=2) * random.choice([0.5, 2, 5])
         r, _ = bd.trace_rays(alpha, beta, mu, a_s)
         np.testing.assert_allclose(r, stepped_radius(alpha, beta, mu, a_s), rtol=1e-7)

@@ -69,10 +69,8 @@ def test_page_thorne_disk_radiates_the_binding_energy_of_the_isco(a_s):
 
 
 def test_entering_is_leaving_run_backwards():
-    times, common = (
-        np.linspace(-30, 30, 7),
-        {"t0": 0, "v_c": 1, "mu": 0.5, "phi_c": 1, "a_s": 0.3, "redshift": 1},
-    )
+    times = np.linspace(-30, 30, 7)
+    common = {"t0": 0, "v_c": 1, "mu": 0.5, "phi_c": 1, "a_s": 0.3, "redshift": 1}
     entering = bd.magnification(times, [3000], direction="entering", **common)
     np.testing.assert_allclose(
         entering, bd.magnification(-times, [3000], direction="leaving", **common)

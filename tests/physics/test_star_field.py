@@ -40,11 +40,9 @@ def test_a_point_lens_magnifies_as_paczynski_found(image):
 def test_a_point_lens_on_a_disk_of_its_own_size_matches_plain_ray_shooting(image):
     stops, scale = np.array([-12.0, 0.0, 5.0]), 10.0
     found = one_star().magnification(Track(0.25j, 1, 0, 1, 0, scale), stops, image)[0]
-    side, disk, nu = (
-        np.arange(-105, 105, 0.25) + 0.125,
-        bd.ThinDisk(r_out=100),
-        rest_frequency(1600.0, 1.695),
-    )
+    side = np.arange(-105, 105, 0.25) + 0.125
+    disk = bd.ThinDisk(r_out=100)
+    nu = rest_frequency(1600.0, 1.695)
 
     def total(places):
         sky = places * cmath.exp(0.3j)
@@ -57,18 +55,17 @@ def test_a_point_lens_on_a_disk_of_its_own_size_matches_plain_ray_shooting(image
 
 
 def chang_refsdal(w, shear):
-    """The images are roots of a quartic in z̄, which comes from w = z - shear z̄ - 1 / z̄ and its conjugate."""
-    x, top = np.polynomial.Polynomial([0, 1]), np.polynomial.Polynomial([1, w, shear])
+    """The images are roots of a quartic in z̄, from w = z - shear z̄ - 1 / z̄ and its conjugate."""
+    x = np.polynomial.Polynomial([0, 1])
+    top = np.polynomial.Polynomial([1, w, shear])
     roots = ((x - np.conj(w)) * x * top - shear * top * top - x * x).roots()
     z = roots.conj()[np.abs(roots.conj() - shear * roots - 1 / roots - w) < 1e-6]
     return np.sum(1 / np.abs(1 - np.abs(1 / z.conj() ** 2 - shear) ** 2)), z.size
 
 
 def test_a_star_with_shear_has_chang_and_refsdal_s_magnification(image):
-    track, stops = (
-        Track(0.1j, cmath.exp(0.2j), 0, 1, 0, 1e5),
-        1e5 * np.array([-1.2, -0.1, 0.0, 0.15, 0.8]),
-    )
+    track = Track(0.1j, cmath.exp(0.2j), 0, 1, 0, 1e5)
+    stops = 1e5 * np.array([-1.2, -0.1, 0.0, 0.15, 0.8])
     expected, images = np.transpose([chang_refsdal(w, 0.4) for w in track.in_lens(stops)])
     assert set(images) == {2, 4}
     np.testing.assert_allclose(
@@ -84,16 +81,15 @@ def test_its_caustic_has_the_right_cusps_normals_and_strengths():
     folds = lens.folds(track, -1, 1)
     assert sorted(track.crossing(fold)["direction"] for fold in folds) == ["entering", "leaving"]
     for position, normal, strength in folds:
-        (inside, more), (outside, fewer) = (
-            chang_refsdal(position + u * normal, 0.4) for u in (1e-4, -1e-4)
-        )
+        inside, more = chang_refsdal(position + 1e-4 * normal, 0.4)
+        outside, fewer = chang_refsdal(position - 1e-4 * normal, 0.4)
         assert (more, fewer) == (4, 2)
         assert inside - outside == pytest.approx(strength / np.sqrt(1e-4), rel=5e-3)
 
 
 @pytest.mark.parametrize(("beyond", "listed"), [(0.05, 1), (0.15, 0)])
 def test_the_truth_lists_the_folds_that_the_prior_of_t0_reaches(image, beyond, listed):
-    """A fold that is crossed just after the last epoch still makes a peak, which a fit takes for its crossing."""
+    """A fold just after the last epoch still makes a peak, which a fit takes for its crossing."""
     lens, track = one_star(0.4), Track(0.1j, 1, 0, 1, 0, 1e4)
     [fold] = lens.folds(track, 0, 1e4)
     times = track.crossing(fold)["t0"] - 1000.0 * (beyond + np.linspace(1, 0, 5))
@@ -102,7 +98,7 @@ def test_the_truth_lists_the_folds_that_the_prior_of_t0_reaches(image, beyond, l
 
 
 def test_a_smooth_sheet_only_rescales_the_lens(image):
-    """With a sheet κ, z sqrt(1 - κ) solves the lens without one for w / sqrt(1 - κ) and a shear over 1 - κ."""
+    """With a sheet κ, z sqrt(1 - κ) solves the bare lens for w / sqrt(1 - κ) and γ / (1 - κ)."""
     track, stops = Track(0.1j, 1, 0, 1, 0, 1e5), 1e5 * np.array([-1.0, 0.05])
     expected = [
         chang_refsdal(w / np.sqrt(0.7), 0.2 / 0.7)[0] / 0.7**2 for w in track.in_lens(stops)
@@ -141,11 +137,8 @@ def test_the_mean_magnification_is_the_macro_lens_s(kappa, gamma, share):
             sum(areas[np.abs(places) < 10].sum() for places, areas in rays) / (100 * np.pi)
         )
     error = np.std(means, ddof=1) / np.sqrt(len(means))
-    assert (
-        abs(np.mean(means) - 1 / abs((1 - kappa) ** 2 - gamma**2))
-        < 3 * error
-        < 0.1 * np.mean(means)
-    )
+    expected = 1 / abs((1 - kappa) ** 2 - gamma**2)
+    assert abs(np.mean(means) - expected) < 3 * error < 0.1 * np.mean(means)
 
 
 def test_masses_follow_their_function():
@@ -215,7 +208,7 @@ def test_a_recorded_track_repeats_the_event_and_its_truth():
 
 
 def test_the_einstein_cross_has_the_paper_s_einstein_radius():
-    """Agol & Krolik give 5.8e16 cm for 0.2 solar masses at h = 0.75, in a universe of matter alone."""
+    """Agol & Krolik give 5.8e16 cm for 0.2 solar masses at h = 0.75, with matter alone."""
     field = bd.StarField.of_system("Einstein Cross", "a", 0.2)
     assert 1.0 < field.einstein_radius * bd.ThinDisk().r_g / 5.8e16 < 1.6
     assert 0.3 < field.kappa < 0.4 and field.gamma == pytest.approx(0.4, abs=0.01)
@@ -227,6 +220,7 @@ def test_the_einstein_cross_has_the_paper_s_einstein_radius():
         (lambda: bd.StarField(0.5, 0.5, 600), "magnify so much"),
         (lambda: bd.StarField(0.4, 0.4, -1), "einstein_radius"),
         (lambda: bd.StarField(0.4, 0.4, 600, stellar_fraction=0), "stellar_fraction"),
+        (lambda: bd.StarField(0.4, 0.4, 600, seed=True), "seed must be a whole number"),
         (lambda: bd.StarField.of_system("Q2237", "E"), "A, B, C, D"),
         (lambda: bd.simulate(TIMES, [2000.0], track=(0, 0, 0)), "need a lens"),
         (lambda: bd.simulate(TIMES, [2000.0], lens="stars"), "must be a StarField"),

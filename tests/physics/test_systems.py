@@ -30,19 +30,15 @@ def test_a_named_system_has_sources_and_lies_where_its_name_says(name):
         "Dispersion",
     }
     hours, minutes = divmod(int("".join(filter(str.isdigit, name))[:4]), 100)
-    assert known.position[0] == pytest.approx(
-        15.0 * (hours + minutes / 60.0), abs=1.2
-    )  # some names are of 1950
+    # Some names are of 1950.
+    assert known.position[0] == pytest.approx(15.0 * (hours + minutes / 60.0), abs=1.2)
     assert (known.position[1] < 0) == ("-" in name)
 
 
 def test_every_name_and_its_short_form_find_their_own_system():
     for name in _catalogue():
-        assert (
-            bd.System.named(name).name
-            == bd.System.named(name.replace("-", "+").split("+")[0].lower()).name
-            == name
-        )
+        short = name.replace("-", "+").split("+")[0].lower()
+        assert bd.System.named(name).name == bd.System.named(short).name == name
 
 
 def distances(known):
@@ -62,7 +58,8 @@ def test_the_einstein_radius_is_the_closed_form():
     "known", [bd.System.named("Q2237"), bd.System(3.0, 1.2, (260.0, 10.0), dispersion=0.0)]
 )
 def test_the_velocity_is_that_of_caustics_met_at_random(known):
-    random, (lens, source, between) = np.random.default_rng(0), (d.value for d in distances(known))
+    random = np.random.default_rng(0)
+    lens, source, between = (distance.value for distance in distances(known))
     z_l, z_s = known.lens_redshift, known.redshift
 
     def peculiar(z):
@@ -74,9 +71,8 @@ def test_the_velocity_is_that_of_caustics_met_at_random(known):
         SkyCoord(*known.position, unit="deg").separation(SkyCoord(*_APEX, unit="deg")).rad
     )
     moving = peculiar(z_l) + random.normal(0, known.dispersion, (200_000, 2))
-    total = (np.array([sun, 0]) * between - moving * source) / lens / (1 + z_l) + peculiar(z_s) / (
-        1 + z_s
-    )
+    total = (np.array([sun, 0]) * between - moving * source) / lens / (1 + z_l)
+    total += peculiar(z_s) / (1 + z_s)
     speed = np.abs((total @ [1, 1j] * np.exp(2j * np.pi * random.random(200_000))).real)
     low, high = known.velocity
     ends = np.sqrt(low * high) * (high / low) ** (np.array([-1.645, 1.645]) / 2)

@@ -22,8 +22,8 @@ def simulated(flags):
 
 def test_the_table_holds_the_magnification_of_the_truth_beside_it():
     event, truth = simulated(
-        "--bands UV=1600 --no-noise --snr 50 --paper-rings --tilt 0.1 --mass 5e8 --t0 60000 --v-c 0.5 --mu 0.6 "
-        "--phi-c 1 --a-s 0.3 --direction entering --redshift 1 --k 4 --a-0 2"
+        "--bands UV=1600 --no-noise --snr 50 --paper-rings --tilt 0.1 --mass 5e8 --t0 60000 "
+        "--v-c 0.5 --mu 0.6 --phi-c 1 --a-s 0.3 --direction entering --redshift 1 --k 4 --a-0 2"
     )
     crossing = {"t0": 60000, "v_c": 0.5, "mu": 0.6, "phi_c": 1, "a_s": 0.3, "direction": "entering"}
     crossing |= {"redshift": 1, "K": 4, "A_0": 2}

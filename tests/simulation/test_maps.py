@@ -120,29 +120,10 @@ def test_bad_maps_are_named(fold, gerlumph, tmp_path):
 
 
 def test_the_command_writes_the_truth_and_the_figure(gerlumph, tmp_path, capsys):
-    command = [
-        "simulate",
-        "--out",
-        str(tmp_path / "a.csv"),
-        "--bands",
-        "3000",
-        "--r-out",
-        "100",
-        "--seed",
-        "1",
-    ]
-    stars = [
-        "--system",
-        "Q2237",
-        "--image",
-        "A",
-        "--resolution",
-        "0.3",
-        "--width",
-        "10",
-        "--stellar-fraction",
-        "0.3",
-    ]
+    command = ["simulate", "--out", str(tmp_path / "a.csv")]
+    command += ["--bands", "3000", "--r-out", "100", "--seed", "1"]
+    stars = ["--system", "Q2237", "--image", "A"]
+    stars += ["--resolution", "0.3", "--width", "10", "--stellar-fraction", "0.3"]
     for flags, kind in (
         (["--map", str(gerlumph), "--einstein-radius", "200"], "map"),
         (stars, "stars"),
@@ -183,7 +164,8 @@ def test_other_codes_layouts_give_the_same(fold, gerlumph, tmp_path):
     for path in (tmp_path, tmp_path / "ipm_magnifications.bin"):
         np.testing.assert_allclose(flux_behind(path), wanted, rtol=1e-6)
     (tmp_path / "ipm_parameter_info.txt").write_text(
-        "mass_function kroupa\nmean_mass_actual 0.25\ntheta_star 4\nhalf_length_y1 2\nhalf_length_y2 2\n"
+        "mass_function kroupa\nmean_mass_actual 0.25\ntheta_star 4\n"
+        "half_length_y1 2\nhalf_length_y2 2\n"
     )
     np.testing.assert_allclose(flux_behind(tmp_path), wanted, rtol=1e-6)
 
