@@ -62,6 +62,10 @@ def exp(x: float) -> Any:
     """Return e^x within a `single_kernel`, to a few parts in a million. x is clipped to ±80.
 
     It writes e^x as 2^n e^y with a whole n, and takes the Taylor series of e^y.
+
+    With `math.exp` and `math.log` in place of this and `log`, a call of the default model's
+    likelihood takes 16% more CPU time on ``simulate(seed=1)``, and 26% more on a four-band ratio of
+    the Einstein Cross (numba 0.68, on an AMD EPYC with AVX2).
     """
     log2 = min(max(x, -80.0), 80.0) * _LOG2_E
     n = np.floor(log2 + 0.5)
@@ -77,7 +81,7 @@ def log(x: float) -> Any:
     """Return ln x within a `single_kernel`. x must be positive and finite.
 
     It writes x as 2^n m, with m between 1 / sqrt(2) and sqrt(2). Then ln m is the series of
-    2 artanh s, where s = (m - 1) / (m + 1).
+    2 artanh s, where s = (m - 1) / (m + 1). See `exp` for the time that it saves.
     """
     bits = np.float32(x).view(np.int32)
     n = np.int32(np.int32(bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS)

@@ -31,7 +31,7 @@ _MOST_BANDS = 4
 class _ShownBand(NamedTuple):
     curve: LightCurve
     half_light: float  # the radius on the sky, in r_g
-    colour: tuple[float, float, float, float]
+    colour: Any  # as matplotlib takes it
 
 
 def simulation_figure(event: Event, truth: Mapping[str, Any], view: CausticView) -> style.Panels:
