@@ -12,7 +12,6 @@ from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import Ellipse
 
-from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event, LightCurve
 from bayesdisk.physics.tracks import Scene
 from bayesdisk.reporting.figures import style
