@@ -14,8 +14,7 @@ from bayesdisk.model.system_keys import make_system
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.text.latex import latex_table
 from bayesdisk.reporting.text.methods import methods
-from bayesdisk.reporting.text.notebook import summary_html
-from bayesdisk.reporting.text.sentences import summary_text
+from bayesdisk.reporting.text.summary import summary_html, summary_text
 from bayesdisk.results import export
 from bayesdisk.results.folder import NARROW_TABLE, PAGE, TABLE
 
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from bayesdisk.reporting.figures.catalogue import Catalogue
+    from bayesdisk.reporting.figures.overlays import Overlay
 
 
 class Summary(dict[str, Any]):
@@ -35,7 +35,13 @@ class Summary(dict[str, Any]):
 
 
 class Posterior(ABC):
-    """Draws with a summary. `data` is an xarray.DataTree with the groups of posterior.nc."""
+    """Draws with a summary.
+
+    Attributes
+    ----------
+    data
+        An xarray.DataTree with the groups of posterior.nc.
+    """
 
     data: xr.DataTree
 
@@ -46,18 +52,34 @@ class Posterior(ABC):
         return summary_html(Fit(self.data))
 
     def to_arviz(self) -> Any:
-        """What the installed ArviZ takes: InferenceData before 1.0, and a DataTree since. `corner.corner` takes it too.
+        """Return the draws as the installed ArviZ takes them.
 
-        Quantities that never vary are left out.
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            InferenceData before ArviZ 1.0, and a DataTree since. `corner.corner` takes it too.
+            Quantities that never vary are left out.
         """
         return export.to_arviz(self.data)
 
     def to_dataframe(self) -> Any:
-        """The draws as a pandas.DataFrame, indexed by chain and draw, with columns named as in the summary."""
+        """Return the draws as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It is indexed by chain and draw, and its columns are named as in the summary.
+        """
         return export.to_dataframe(self.data)
 
     def summary(self) -> dict[str, Any]:
-        """The contents of summary.json. Printed, it is a few sentences, the table and the warnings."""
+        """Return the contents of summary.json.
+
+        Returns
+        -------
+        dict
+            When printed, it is a few sentences, the table of results and the warnings.
+        """
         fit = Fit(self.data)
         summary = Summary(fit.summary)
         summary.text = summary_text(fit)
@@ -73,16 +95,31 @@ class Posterior(ABC):
         prior: bool = False,
         label: str | None = None,
     ) -> "Figure":
-        """The corner plot, with contours that hold 68% and 95% of the draws.
+        """Draw the corner plot, with contours that hold 68% and 95% of the draws.
 
-        Args:
-            parameters: names as in the summary; 'v_c' stands for every event's. By default those of t0, v_c, mu, phi_c
-                and a_s that vary. For several events, what they share, with each event's own contours under that.
-            event: of a joint fit, show this event's five parameters.
-            others: a Result, a Combination or an Inversion to overlay, a list of them, or a dict of them by label.
-            truths: values to mark, by name. Names that are not shown are passed over.
-            prior: overlay the prior on the diagonal.
-            label: this result's name in the legend.
+        Parameters
+        ----------
+        parameters
+            Names as in the summary; ``"v_c"`` stands for every event's. The default is those of
+            t0, v_c, mu, phi_c and a_s that vary. For several events it is what they share, with
+            each event's own contours underneath.
+        event
+            The event of a joint fit whose five parameters are to be shown.
+        others
+            A Result, a Combination or an Inversion to overlay, a list of them, or a dict of them
+            by label.
+        truths
+            Values to mark, by name, in the summary's units. Names that are not shown are passed
+            over.
+        prior
+            Whether to overlay the prior on the diagonal.
+        label
+            This result's name in the legend.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The plot, which ``savefig`` writes to a file.
         """
         from bayesdisk.reporting.figures.corner import corner_figure
 
@@ -97,24 +134,51 @@ class Posterior(ABC):
         )
 
     def figure(self, name: str, *, event: str | None = None) -> "Figure":
-        """Draw 'corner', 'crossings', 'light_curves', 'magnification', 'map', 'strips', 'sizes' or another figure.
+        """Draw one of the report's figures.
 
-        The others are 'colour', 'lens', 'temperature' and 'traces'; and for several events 'events' and
-        'common_sizes', which a combination has too. `event` picks one event of a joint fit.
+        Parameters
+        ----------
+        name
+            One of 'corner', 'crossings', 'light_curves', 'magnification', 'map', 'strips',
+            'sizes', 'colour', 'lens', 'temperature' and 'traces'. For several events there are
+            also 'events' and 'common_sizes', which a combination has too.
+        event
+            The one event of a joint fit to show. By default all are shown.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which ``savefig`` writes to a file.
         """
         from bayesdisk.reporting.figures.catalogue import draw
 
         return draw(self._catalogue(), Fit(self.data), name, event)
 
     def latex(self, parameters: Sequence[str] | None = None, *, interval: float = 90) -> str:
-        """Return a LaTeX table with a column for each event: the printed summary's rows, or those of `parameters`.
+        """Return a LaTeX table of medians and central intervals.
 
-        It has medians, and central intervals that hold this percentage, such as 68.
+        Parameters
+        ----------
+        parameters
+            The names of its rows, as in the summary. The default is the printed summary's rows.
+        interval
+            The percentage that each interval holds, such as 68.
+
+        Returns
+        -------
+        str
+            A ``table`` environment, with a column for each event.
         """
         return latex_table(Fit(self.data).with_interval(interval), parameters)
 
     def methods(self) -> str:
-        """Return the report's paragraph of methods for this very fit, and then the works that it cites."""
+        """Return the report's paragraph of methods for this very fit.
+
+        Returns
+        -------
+        str
+            The paragraph, and then the works that it cites, one to a line.
+        """
         paragraph, works = methods(Fit(self.data))
         return "\n".join([textwrap.fill(paragraph, WIDTH), "", *works])
 
@@ -154,22 +218,29 @@ def with_system_keys(result: Any, keys: dict[str, Any]) -> Any:
     return result.with_system(system, velocity=keys.get("velocity"))
 
 
-def _overlays(others: Any) -> list[tuple[str | None, Any]]:
+def _overlays(others: Any) -> list["Overlay"]:
+    """Return what a user gives as `others` as a list of pairs: a label or None, and a result."""
     from bayesdisk.reporting.figures.overlays import PointEstimate
 
-    if isinstance(others, Mapping):
-        pairs: list[tuple[str | None, Any]] = [
-            (str(label), other) for label, other in others.items()
-        ]
+    labelled: list[tuple[str | None, Any]]
+    if others is None:
+        labelled = []
+    elif isinstance(others, Mapping):
+        labelled = [(str(label), other) for label, other in others.items()]
+    elif isinstance(others, list | tuple):
+        labelled = [(None, other) for other in others]
     else:
-        listed = [] if others is None else others if isinstance(others, list | tuple) else [others]
-        pairs = [(None, other) for other in listed]
-    for _, other in pairs:
-        if not isinstance(other, Posterior | PointEstimate):
+        labelled = [(None, others)]
+
+    overlays: list[Overlay] = []
+    for label, other in labelled:
+        if isinstance(other, Posterior):
+            overlays.append((label, Fit(other.data)))
+        elif isinstance(other, PointEstimate):
+            overlays.append((label, other))
+        else:
             raise InputError(
-                f"others takes results and inversions, as from load(folder), not {type(other).__name__}"
+                "others takes results and inversions, as from load(folder), "
+                f"not {type(other).__name__}"
             )
-    return [
-        (label, Fit(other.data) if isinstance(other, Posterior) else other)
-        for label, other in pairs
-    ]
+    return overlays

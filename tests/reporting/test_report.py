@@ -21,7 +21,8 @@ from bayesdisk.reporting.figures.scales import scale_of
 from bayesdisk.reporting.figures.style import png_and_pdf
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.text.latex import latex_table
-from bayesdisk.reporting.text.table import QUANTITIES, sections
+from bayesdisk.reporting.text.quantities import QUANTITIES
+from bayesdisk.reporting.text.table import sections
 
 TURN = 2.0 * np.pi
 
@@ -46,7 +47,8 @@ def test_the_printed_and_latex_tables_hold_the_draws_quantiles(small_result):
             rf"^{name} +(\S+) +(\S+) to (\S+)", str(result.summary()), re.MULTILINE
         ).groups()
         assert [float(number) for number in printed] == expected
-        pattern = rf"\${re.escape(symbol)}\$ & \$(\S+)\^{{\+(\S+)}}_{{-(\S+)}}(?: \\times 10\^{{(\d+)}})?\$"
+        value = r"\$(\S+)\^{\+(\S+)}_{-(\S+)}(?: \\times 10\^{(\d+)})?\$"
+        pattern = rf"\${re.escape(symbol)}\$ & {value}"
         middle, up, down, power = (
             float(number or 0) for number in re.search(pattern, result.latex()).groups()
         )
@@ -113,9 +115,8 @@ def test_draws_that_nearly_all_repeat_are_still_drawn(small_result):
 @pytest.mark.parametrize("seed", range(3))
 def test_contours_are_smoothed_along_a_ridge_and_not_across_it(seed):
     random = np.random.default_rng(seed)
-    values = [
-        np.repeat(draws, 4) for draws in (random.normal(0.5, 0.03, 500), random.random(500))
-    ]  # a sticky chain
+    independent = (random.normal(0.5, 0.03, 500), random.random(500))
+    values = [np.repeat(draws, 4) for draws in independent]  # a sticky chain
     across, along = smoothing(values, [np.linspace(0.0, 1.0, 31)] * 2)
     assert across == 1.0 and along > 2.0
 
@@ -199,14 +200,13 @@ def test_the_page_is_ordered_self_contained_and_keeps_names_as_text(small_joint_
     result.save(tmp_path)
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert re.findall(r'<section id="(\w+)"', text) == [
-        "findings", "warnings", "parameters", "corner", "events", "common_sizes", "crossings", "light_curves", "colour",
-        "map", "strips", "sizes", "temperature", "methods", "settings",
+        "findings", "warnings", "parameters", "corner", "events", "common_sizes", "crossings",
+        "light_curves", "colour", "map", "strips", "sizes", "temperature", "methods", "settings",
     ]  # fmt: skip
     assert "<b>" not in text and "<script" not in text and HOSTILE in html.unescape(text)
     assert set(re.findall(r'(?:src|href)="(\w+)', text)) == {"data"}
-    assert (
-        r"two \textless{}b\textgreater{}\$x\_\$" in result.latex() and HOSTILE not in result.latex()
-    )
+    assert r"two \textless{}b\textgreater{}\$x\_\$" in result.latex()
+    assert HOSTILE not in result.latex()
 
 
 @pytest.mark.slow
@@ -214,15 +214,12 @@ def test_a_stored_joint_fit_of_separate_flexible_disks_quotes_its_widened_interv
     result = bd.load(Path(__file__).parents[1] / "data/stored-3/joint")
     mu = result.summary()["parameters"]["mu"]
     quoted, sampled = sections(Fit(result.data), brief=False)["The black hole"][:2]
-    assert (float(quoted.low), float(sampled.low)) == (
-        round(mu["widened"]["q05"], 2),
-        round(mu["q05"], 2),
-    )
+    assert float(quoted.low) == round(mu["widened"]["q05"], 2)
+    assert float(sampled.low) == round(mu["q05"], 2)
     assert quoted.interval in str(result.summary()) and "too narrow" not in result.latex()
     assert "as sampled: too narrow" in bare_page(result) and "widened" in texts(result.corner())
-    without = Fit(
-        result.data
-    )  # as a fit that did not converge, or was stored before intervals were widened
+    # This stands for a fit that did not converge, or was stored before intervals were widened.
+    without = Fit(result.data)
     del without.parameters["mu"]["widened"]
     assert "too narrow" in latex_table(without, ["mu"])
 
@@ -232,16 +229,12 @@ def test_ten_events_stay_readable(small_joint_result):
     result = repeated(small_joint_result, 10)
     assert len(result.corner().legends[0].texts) == 11
     findings = str(result.summary()).partition("90% interval  ")[0]
-    assert (
-        "<h1>10 events</h1>" in bare_page(result)
-        and "all 10 events" in findings
-        and "event 3" not in findings
-    )
+    assert "<h1>10 events</h1>" in bare_page(result)
+    assert "all 10 events" in findings and "event 3" not in findings
     chains = altered(result, method="chains")
-    assert (
-        png_and_pdf(lambda: chains.figure("traces"))[1].startswith(b"%PDF")
-        and len(chains.figure("traces").axes) <= 12
-    )
+    _, pdf = png_and_pdf(lambda: chains.figure("traces"))
+    assert pdf.startswith(b"%PDF")
+    assert len(chains.figure("traces").axes) <= 12
 
 
 @pytest.mark.parametrize("disk", ["flexible", "thin", "paper"])
@@ -285,5 +278,6 @@ def test_magnitudes_are_drawn_as_such_and_pdfs_suit_a_journal(small_result):
     assert all(
         result.figure(name).get_figwidth() < 7.11 for name in available(FIGURES, Fit(result.data))
     )
-    result.figure("sizes").savefig(pdf := io.BytesIO(), format="pdf")
+    pdf = io.BytesIO()
+    result.figure("sizes").savefig(pdf, format="pdf")
     assert b"/Type3" not in pdf.getvalue()

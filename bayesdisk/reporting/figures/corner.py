@@ -1,46 +1,65 @@
-"""The corner plot of a fit, drawn by `corner`, with other fits, inversions, truths and the prior laid over it."""
+"""The corner plot of a fit, with other fits, inversions, truths and the prior laid over it.
 
-import math
-from collections.abc import Mapping, Sequence
-from itertools import cycle
-from typing import Any
+The `corner` package lays out the panels. This file chooses what they show, and `corner_panels`
+draws in each.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle, product
+from typing import Any, NamedTuple
 
 import corner
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
-from matplotlib.contour import ContourSet
 from matplotlib.lines import Line2D
-from matplotlib.transforms import Bbox, TransformedBbox
 
-from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.reporting.figures import style
-from bayesdisk.reporting.figures.contours import contour_options
-from bayesdisk.reporting.figures.overlays import (
-    Cloud,
-    Mark,
-    PointEstimate,
-    events_alone,
-    inversion_mark,
-    other_fit,
-    truth_mark,
-    widened,
-)
-from bayesdisk.reporting.figures.scales import Scale, bin_edges, extent, scale_of, without_gaps
+from bayesdisk.reporting.figures import corner_panels, overlays, style
+from bayesdisk.reporting.figures.corner_panels import CornerAxis, LineStyle
+from bayesdisk.reporting.figures.overlays import Cloud, Mark, Overlay
+from bayesdisk.reporting.figures.scales import bin_edges, extent, scale_of, with_breaks
 from bayesdisk.reporting.fit import Column, Fit
-from bayesdisk.reporting.text.latex import math_value
-from bayesdisk.reporting.text.table import (
-    INADEQUATE_NOTE,
-    MODES_NOTE,
-    UNINFORMED_NOTE,
-    mode_rows,
-    row,
-)
 
-_MOST, _BY_DEFAULT = 16, 8  # parameters
-_PRIOR_BINS, _MOST_BINS = 7, 300
-_GAP, _LEFT, _TOP, _BOTTOM, _RIGHT = 0.07, 1.0, 0.55, 1.15, 0.25  # inches
+_MAX_PARAMETERS = 16
+_MAX_DEFAULT_PARAMETERS = 8
+_MAX_BINS = 300  # across a panel
+_PADDING = 0.06  # of the range of the draws: the least room around a mark
+
+# The layout, in inches.
+_GAP = 0.07  # between panels
+_LEFT = 1.0
+_TOP = 0.55
+_BOTTOM = 1.15
+_RIGHT = 0.25
+_MIN_PANEL_SIDE = 1.09
+_LEGEND_WIDTH = 2.2  # beside a single panel, which has no empty corner for it
+
+_MAIN_STYLE: LineStyle = {"color": style.BLUE, "ls": "-", "lw": 1.5}
+_TRUTH_STYLE: LineStyle = {
+    "color": "black",
+    "ls": "--",
+    "lw": 0.8,
+    "marker": "s",
+    "ms": 3.5,
+    "zorder": 6,
+}
+_ESTIMATE_MARKER: LineStyle = {"marker": "D", "ms": 4.5, "mec": "black", "mew": 0.5, "zorder": 5}
+
+
+class _CornerLayers(NamedTuple):
+    """The clouds and the marks of a plot, each with its style. The fit's own cloud is the first."""
+
+    clouds: list[tuple[Cloud, LineStyle]]
+    marks: list[tuple[Mark, LineStyle]]
+
+    @property
+    def main(self) -> Cloud:
+        return self.clouds[0][0]
+
+    @property
+    def has_overlays(self) -> bool:
+        return len(self.clouds) + len(self.marks) > 1
 
 
 def corner_figure(
@@ -48,314 +67,257 @@ def corner_figure(
     parameters: Sequence[str] | None = None,
     *,
     event: str | None = None,
-    others: Sequence[tuple[str | None, Fit | PointEstimate]] = (),
+    others: Sequence[Overlay] = (),
     truths: Mapping[str, Any] | None = None,
     prior: bool = False,
     label: str | None = None,
 ) -> style.Panels:
-    """See `Result.corner`."""
-    fit.chosen(event)
-    columns = _columns(fit, parameters, event)
-    own = {
-        column.name: np.ravel(values)
-        for column in columns
-        if (values := fit.draws(column)) is not None
-    }
-    name = label or ("all events" if len(fit.events) > 1 else "this fit")
-    wider = list(widened(fit, columns))
-    clouds, marks = [Cloud(name, own), *wider, *events_alone(fit, columns, event)], []
-    for number, (name_given, other) in enumerate(others, 2):
-        if isinstance(other, Fit):
-            clouds.append(
-                other_fit(
-                    other,
-                    name_given or f"fit {number}: {', '.join(other.events)}",
-                    fit,
-                    columns,
-                    event,
-                )
-            )
-        else:
-            marks.append(inversion_mark(other, name_given or "inversion", columns, event))
-    if truths is not None:
-        marks.append(truth_mark(truths, columns))
+    """Draw the corner plot. `Posterior.corner` describes the arguments."""
+    fit.chosen(event)  # raises if there is no such event
+    if parameters is None:
+        columns = _default_columns(fit, event)
+    else:
+        columns = _named_columns(fit, parameters, event)
+    layers = _layers(fit, columns, event=event, others=others, truths=truths, label=label)
+    axes = [_corner_axis(column, layers) for column in columns]
 
-    size = len(columns)
-    side = 2.18 if size == 1 else 2.2 if size == 2 else 1.3
-    side = min(side, max((style.TWO_COLUMNS - _LEFT - _RIGHT) / size - _GAP, 1.09))
-    spare = 2.2 * (size == 1 and bool(clouds[1:] or marks or prior))
-    figure = style.sheet(
-        fit,
-        _LEFT + size * (side + _GAP) + _RIGHT + spare,
-        _TOP + size * (side + _GAP) + _BOTTOM,
-        explain=True,
-    )
-    layers = [[cloud.draws[c.name] for cloud in clouds if c.name in cloud.draws] for c in columns]
-    scales = [
-        without_gaps(scale_of(c.key, own), own) for c, own in zip(columns, layers, strict=True)
-    ]
-    marked = [[mark.values[c.name] for mark in marks if c.name in mark.values] for c in columns]
-    scales = [  # a mark must not fall into a gap
-        scale._replace(
-            gaps=tuple(
-                (a, b) for a, b in scale.gaps if not any(a < scale.plain(x) < b for x in values)
-            )
-        )
-        for scale, values in zip(scales, marked, strict=True)
-    ]
-    limits = [
-        _limits(column, scale, clouds, marks) for column, scale in zip(columns, scales, strict=True)
-    ]
-    looks = _looks(len(clouds) + len(marks) - len(wider))
-    looks[1:1] = [looks[0] | {"ls": "--"} for _ in wider]
-    labels = [
-        style.axis_label(c, logarithm=s.logarithm, hide=event)
-        for c, s in zip(columns, scales, strict=True)
-    ]
-    axes = _frame(
-        figure,
-        [scale(own[c.name]) for c, scale in zip(columns, scales, strict=True)],
-        labels,
-        limits,
-        side,
-    )
-    for i, j in zip(*np.tril_indices(size), strict=True):
-        ax, shown = axes[i, j], [(columns[k].name, scales[k]) for k in dict.fromkeys((j, i))]
-        for number, cloud in enumerate(clouds):
-            if all(name in cloud.draws for name, _ in shown):
-                _draw_cloud(
-                    ax,
-                    [scale(cloud.draws[name]) for name, scale in shown],
-                    looks[number],
-                    main=number == 0,
-                )
-        for mark, look in zip(marks, looks[len(clouds) :], strict=True):
-            _draw_mark(ax, mark, shown, look)
-        if i == j:
-            _title(ax, fit, columns[i])
-            ax.autoscale(axis="y")
-            ax.set_ylim(bottom=0.0)
-            if prior and (drawn := fit.draws(columns[i], "prior")) is not None:
-                _draw_prior(ax, drawn, scales[i])
-        for axis, k, outer in ((ax.xaxis, j, i == size - 1), (ax.yaxis, i, j == 0))[: len(shown)]:
-            style.parameter_axis(axis, scales[k], limits[k], labelled=bool(outer))
+    count = len(columns)
+    side = _panel_side(count)
+    width = _LEFT + count * (side + _GAP) + _RIGHT
+    height = _TOP + count * (side + _GAP) + _BOTTOM
+    if count == 1 and (layers.has_overlays or prior):
+        width += _LEGEND_WIDTH
+    figure = style.sheet(fit, width, height, explain=True)
+    _add_panels(figure, axes, layers.main, side, event)
+    panels = _arrange_panels(figure, count, side)
 
-    entries = [
-        (Line2D([], [], **look), _entry(cloud.label))
-        for cloud, look in zip(clouds, looks, strict=False)
-    ]
-    for mark, look in zip(marks, looks[len(clouds) :], strict=True):
-        entries.append((Line2D([], [], **_mark_look(mark, look)), _entry(mark.label)))
-    if prior:
-        entries.append((Line2D([], [], color="0.45", ls=":"), "prior"))
-    key = "median and 90% interval" + ("; contours hold 68% and 95%" if size > 1 else "")
-    key += "; a grey bar breaks an axis" * any(scale.gaps for scale in scales)
-    figure.text(0.99, 0.06 / figure.get_figheight(), key, size=7.5, color="0.35", ha="right")
-    if len(entries) > 1 or label:
-        top = figure.axes[0].get_position().y1
-        style.legend(
-            figure,
-            entries,
-            loc="upper right",
-            bbox_to_anchor=(0.98, top),
-            fontsize=8 if size < 3 else 9,
-        )
+    for row in range(count):
+        for column in range(row):
+            panel = panels[row, column]
+            _draw_layers(panel, [axes[column], axes[row]], layers)
+            corner_panels.format_axis(panel.xaxis, axes[column], labelled=row == count - 1)
+            corner_panels.format_axis(panel.yaxis, axes[row], labelled=column == 0)
+        panel = panels[row, row]
+        _draw_diagonal(panel, fit, axes[row], layers, prior=prior)
+        corner_panels.format_axis(panel.xaxis, axes[row], labelled=row == count - 1)
+
+    _add_footnote(figure, axes)
+    if layers.has_overlays or prior or label:
+        _add_legend(figure, layers, prior=prior, font_size=8 if count < 3 else 9)
     return figure
 
 
-def _frame(
-    figure: style.Panels, draws: list[Array], labels: list[str], limits: list[Any], side: float
-) -> Any:
-    """Have corner lay out the labelled panels, each `side` inches wide, with histograms of the `draws`. Return them."""
-    count, (width, height), look = (
-        len(draws),
-        figure.get_size_inches(),
-        {"lw": 1.5, "zorder": 3, "density": True},
-    )
-    bins = [
-        round((bin_edges(one).size - 1) * np.ptp(ends) / np.ptp(extent(one)))
-        for one, ends in zip(draws, limits, strict=True)
-    ]
-    corner.corner(
-        np.transpose(draws), fig=figure, bins=np.minimum(bins, _MOST_BINS), range=limits, labels=labels,
-        label_kwargs={"size": 9},
-        hist_kwargs=look | {"histtype": "stepfilled", "fc": to_rgba(style.BLUE, 0.2), "ec": style.BLUE},
-        labelpad=0.62 / side - 0.3, plot_datapoints=False, plot_density=False, plot_contours=False,
-    )  # fmt: skip
-    whole, top = count * (side + _GAP) - _GAP, height - figure.banner - _TOP
-    figure.subplots_adjust(
-        _LEFT / width,
-        (top - whole) / height,
-        (_LEFT + whole) / width,
-        top / height,
-        *[_GAP / side] * 2,
-    )
-    axes = np.array(figure.axes, object).reshape(count, count)
-    for ax in axes[np.triu_indices(count, 1)]:
-        ax.remove()
-    return axes
-
-
-def _columns(fit: Fit, parameters: Sequence[str] | None, event: str | None) -> list[Column]:
-    if parameters is None:
-        drawn = [
-            c
-            for c in fit.columns
-            if fit.draws(c) is not None and (event is None or c.event in (None, event))
-        ]
-        varying = [column for column in drawn if not fit.is_fixed(column)]
-        main = [
-            column for key in fit.main_keys for column in fit.of(key, event) if column in varying
-        ]
+def _default_columns(fit: Fit, event: str | None) -> list[Column]:
+    """Return the first of these that a fit has: shared, main, varying or any columns with draws."""
+    with_draws = []
+    for column in fit.columns:
+        if fit.draws(column) is not None and (event is None or column.event in (None, event)):
+            with_draws.append(column)
+    varying = [column for column in with_draws if not fit.is_fixed(column)]
+    main = []
+    for key in fit.main_keys:
+        main += [column for column in fit.of(key, event) if column in varying]
+    if event is None and len(fit.events) > 1:
+        shared = [column for column in fit.shared_columns if column in with_draws]
+    else:
         shared = [column for column in main if column.event in (None, event)]
-        if event is None and len(fit.events) > 1:
-            shared = [column for column in fit.shared_columns if column in drawn]
-        return (shared or main or varying or drawn)[:_BY_DEFAULT]
+    for columns in (shared, main, varying):
+        if columns:
+            return columns[:_MAX_DEFAULT_PARAMETERS]
+    return with_draws[:_MAX_DEFAULT_PARAMETERS]
+
+
+def _named_columns(fit: Fit, parameters: Sequence[str], event: str | None) -> list[Column]:
     columns = []
     for named in fit.named(parameters, event):
+        if fit.draws(named) is not None:
+            columns.append(named)
+            continue
         # A stored common mass may not be paired with the other draws; each event's own is.
-        own = [c for c in (named, *fit.of(named.key, event)) if fit.draws(c) is not None]
-        if not own:
+        paired = [column for column in fit.of(named.key, event) if fit.draws(column) is not None]
+        if not paired:
             raise InputError(
                 f"{named.name} has too few draws for a corner plot; see the figure 'temperature'"
             )
-        columns += [named] if named in own else own
-    if len(columns) > _MOST:
+        columns += paired
+    if len(columns) > _MAX_PARAMETERS:
         raise InputError(
-            f"a corner plot takes {_MOST} parameters, not {len(columns)}; name fewer, or give an event"
+            f"a corner plot takes {_MAX_PARAMETERS} parameters, not {len(columns)}; name fewer, "
+            "or give an event"
         )
     return columns
 
 
-def _limits(
-    column: Column, scale: Scale, clouds: Sequence[Cloud], marks: Sequence[Mark]
-) -> tuple[float, float]:
-    ends = [
-        end
-        for cloud in clouds
-        if column.name in cloud.draws
-        for end in extent(scale(cloud.draws[column.name]))
-    ]
-    margin = 0.06 * (max(ends) - min(ends))
-    for mark in marks:
-        if column.name in mark.values:
-            value = float(scale(mark.values[column.name]))
-            room = max(margin, 0.06 * abs(value - ends[0]))
-            ends += [value - room, value + room]
-    return min(ends) - 0.5 * margin, max(ends) + 0.5 * margin
+def _layers(
+    fit: Fit,
+    columns: Sequence[Column],
+    *,
+    event: str | None,
+    others: Sequence[Overlay],
+    truths: Mapping[str, Any] | None,
+    label: str | None,
+) -> _CornerLayers:
+    """Gather all that the plot shows, and give each a style."""
+    if not label:
+        label = "all events" if len(fit.events) > 1 else "this fit"
+    clouds = [(overlays.own_cloud(fit, label, columns), _MAIN_STYLE)]
+    widened = overlays.widened_cloud(fit, columns)
+    if widened is not None:
+        clouds.append((widened, _MAIN_STYLE | {"ls": "--"}))
+
+    other_clouds = list(overlays.single_event_clouds(fit, columns, event))
+    estimates = []
+    for number, (given_label, other) in enumerate(others, 2):
+        if isinstance(other, Fit):
+            name = given_label or f"fit {number}: {', '.join(other.events)}"
+            other_clouds.append(overlays.other_fit_cloud(other, name, fit, columns, event))
+        else:
+            name = given_label or "inversion"
+            estimates.append(overlays.inversion_mark(other, name, columns, event))
+
+    styles = _overlay_styles()
+    clouds += [(cloud, next(styles)) for cloud in other_clouds]
+    marks = [(mark, next(styles) | _ESTIMATE_MARKER) for mark in estimates]
+    if truths is not None:
+        marks.append((overlays.truth_mark(truths, columns), _TRUTH_STYLE))
+    return _CornerLayers(clouds, marks)
 
 
-def _looks(count: int) -> list[dict[str, Any]]:
-    """The first is the fit's own. The others differ by colour and, once those run out, by dashes."""
-    rest = cycle([(colour, dashes) for dashes in ("-", "--", ":") for colour in style.PALETTE[1:]])
-    others = [
-        {"color": colour, "ls": dashes, "lw": 1.0}
-        for _, (colour, dashes) in zip(range(count - 1), rest, strict=False)
-    ]
-    return [{"color": style.BLUE, "ls": "-", "lw": 1.5}, *others]
+def _overlay_styles() -> Iterator[LineStyle]:
+    """Yield styles without end. They differ by colour and, once those run out, by dashes."""
+    for dashes, colour in cycle(product(("-", "--", ":"), style.PALETTE[1:])):
+        yield {"color": colour, "ls": dashes, "lw": 1.0}
 
 
-def _mark_look(mark: Mark, look: dict[str, Any]) -> dict[str, Any]:
-    if mark.errors is None:
-        return {"color": "black", "ls": "--", "lw": 0.8, "marker": "s", "ms": 3.5, "zorder": 6}
-    return look | {"marker": "D", "ms": 4.5, "mec": "black", "mew": 0.5, "zorder": 5}
+def _corner_axis(column: Column, layers: _CornerLayers) -> CornerAxis:
+    """Choose a scale and limits that show a column in every cloud and every mark."""
+    name = column.name
+    draws = [cloud.draws[name] for cloud, _ in layers.clouds if name in cloud.draws]
+    marked = [mark.values[name] for mark, _ in layers.marks if name in mark.values]
+
+    scale = with_breaks(scale_of(column.key, draws), draws)
+    gaps_without_marks = []
+    for low, high in scale.gaps:
+        if not any(low < scale.unbroken(value) < high for value in marked):
+            gaps_without_marks.append((low, high))
+    scale = scale._replace(gaps=tuple(gaps_without_marks))
+
+    ends = [end for values in draws for end in extent(scale(values))]
+    margin = _PADDING * (max(ends) - min(ends))
+    for value in marked:
+        position = float(scale(value))
+        room = max(margin, _PADDING * abs(position - ends[0]))
+        ends += [position - room, position + room]
+    limits = (min(ends) - 0.5 * margin, max(ends) + 0.5 * margin)
+    return CornerAxis(column, scale, limits)
 
 
-def _entry(label: str) -> str:
-    return " ".join(map(style.literal, label.split("\n")))
+def _panel_side(count: int) -> float:
+    """Return the side of each panel, in inches. They shrink to fit a page, as far as they can."""
+    preferred = {1: 2.18, 2: 2.2}.get(count, 1.3)
+    to_fit_page = (style.TWO_COLUMNS - _LEFT - _RIGHT) / count - _GAP
+    return min(preferred, max(to_fit_page, _MIN_PANEL_SIDE))
 
 
-def _draw_cloud(ax: Axes, values: list[Array], look: dict[str, Any], *, main: bool) -> None:
-    """Draw one panel's part of a set of draws. The `main` one has its histograms already, and filled contours."""
-    colour, order = look["color"], 3 if main else 2
-    if len(values) == 1 and np.ptp(values[0]) == 0.0:
-        ax.axvline(values[0][0], **look)
-        if main:
-            ax.patches[0].remove()
-    elif len(values) == 1:
-        if not main:
-            ax.stairs(
-                *np.histogram(values[0], bin_edges(values[0]), density=True), zorder=order, **look
-            )
-    elif min(np.ptp(axis) for axis in values) == 0.0:
-        ax.plot(
-            *(np.quantile(axis, style.INTERVAL) for axis in values),
-            marker=".",
-            markevery=[1],
-            **look,
-        )
-    else:
-        options = contour_options(values, [bin_edges(axis) for axis in values])
-        lines = {
-            "linestyles": look["ls"],
-            "linewidths": [0.5 * look["lw"], 0.8 * look["lw"]],
-            "zorder": order,
-        }
-        fills = {
-            "colors": [to_rgba(colour, alpha) for alpha in (0.0, 0.18, 0.45)],
-            "zorder": order - 0.5,
-        }
-        corner.hist2d(
-            *values, ax=ax, color=colour, plot_datapoints=False, plot_density=False, no_fill_contours=True, quiet=True,
-            fill_contours=main, contour_kwargs=lines, contourf_kwargs=fills, **options,
-        )  # fmt: skip
-        for contours in ax.findobj(ContourSet)[
-            -1 - main :
-        ]:  # they run on past the draws, and so past a physical bound
-            contours.set_clip_box(
-                TransformedBbox(Bbox(np.transpose(options["range"])), ax.transData)
-            )
-
-
-def _draw_mark(
-    ax: Axes, mark: Mark, shown: Sequence[tuple[str, Scale]], look: dict[str, Any]
+def _add_panels(
+    figure: style.Panels, axes: Sequence[CornerAxis], main: Cloud, side: float, event: str | None
 ) -> None:
-    look = _mark_look(mark, look)
-    spans = []
-    for (name, scale), line in zip(shown, (ax.axvline, ax.axhline), strict=False):
-        if name in mark.values:
-            value, error = mark.values[name], (mark.errors or {}).get(name, 0.0)
-            spans.append(
-                (
-                    float(scale(value)),
-                    error / (value * math.log(10.0)) if scale.logarithm else error,
-                )
-            )
-            if mark.errors is None or len(shown) == 1:
-                line(spans[-1][0], **look | {"marker": ""})
-    if len(spans) == 2:
-        (x, x_error), (y, y_error) = spans
-        look["ls"] = "none"
-        ax.errorbar(x, y, y_error, x_error, **look)
+    """Have corner add a square of labelled panels, with histograms of the main cloud."""
+    positions = [axis.positions(main) for axis in axes]
+    bins = []
+    for axis, values in zip(axes, positions, strict=True):
+        # The bins span the whole panel, and are as wide as those that suit the draws alone.
+        bins_of_draws = bin_edges(values).size - 1
+        bins.append(round(bins_of_draws * np.ptp(axis.limits) / np.ptp(extent(values))))
+    labels = [
+        style.axis_label(axis.column, logarithm=axis.scale.logarithm, hide=event) for axis in axes
+    ]
+    histogram_style = {
+        "lw": 1.5,
+        "zorder": corner_panels.MAIN_ZORDER,
+        "density": True,
+        "histtype": "stepfilled",
+        "fc": to_rgba(style.BLUE, 0.2),
+        "ec": style.BLUE,
+    }
+    corner.corner(
+        np.transpose(positions),
+        fig=figure,
+        bins=np.minimum(bins, _MAX_BINS),
+        range=[axis.limits for axis in axes],
+        labels=labels,
+        label_kwargs={"size": 9},
+        hist_kwargs=histogram_style,
+        labelpad=0.62 / side - 0.3,  # in panels, beyond corner's own 0.3: 0.62 inches in all
+        plot_datapoints=False,
+        plot_density=False,
+        plot_contours=False,
+    )
 
 
-def _draw_prior(ax: Axes, draws: Array, scale: Scale) -> None:
-    """Bins of equal weight keep the density smooth, however little of the prior the panel shows."""
-    edges = np.quantile(scale.plain(draws), np.linspace(0.0, 1.0, _PRIOR_BINS + 1))
-    if (np.diff(edges) > 0.0).all():
-        x = np.concatenate([edges[:1], 0.5 * (edges[1:] + edges[:-1]), edges[-1:]])
-        ax.set_ylim(ax.get_ylim())
-        ax.plot(
-            scale.squeezed(x),
-            np.pad(1.0 / (_PRIOR_BINS * np.diff(edges)), 1, "edge"),
-            color="0.45",
-            ls=":",
-            lw=1.2,
-        )
+def _arrange_panels(figure: style.Panels, count: int, side: float) -> np.ndarray:
+    """Make each panel `side` inches wide, and remove those above the diagonal.
+
+    Returns
+    -------
+    numpy.ndarray
+        The panels, with shape (count, count).
+    """
+    width, height = figure.get_size_inches()
+    span = count * (side + _GAP) - _GAP
+    top = height - figure.banner - _TOP
+    figure.subplots_adjust(
+        left=_LEFT / width,
+        bottom=(top - span) / height,
+        right=(_LEFT + span) / width,
+        top=top / height,
+        wspace=_GAP / side,
+        hspace=_GAP / side,
+    )
+    panels = np.array(figure.axes, object).reshape(count, count)
+    for panel in panels[np.triu_indices(count, 1)]:
+        panel.remove()
+    return panels
 
 
-def _title(ax: Axes, fit: Fit, column: Column) -> None:
-    entry = row(fit, column)
-    notes = entry.own_notes
-    if INADEQUATE_NOTE in notes:
-        style.heading(ax, "do not quote", style.RED)
-    elif len(parts := mode_rows(fit, column)) == 2:
-        style.heading(ax, "\n".join(f"${math_value(part)}$ ({part.notes[0]})" for part in parts))
-    elif parts:
-        style.heading(ax, f"{len(parts)} modes: see the table", style.RED)
-    elif UNINFORMED_NOTE in notes or MODES_NOTE in notes:
-        style.heading(ax, notes[0], style.RED)
-    elif notes:
-        style.heading(ax, f"${math_value(entry)}$\n{notes[0]}")
-    else:
-        style.heading(ax, f"${math_value(entry)}$")
+def _draw_layers(panel: Axes, shown: Sequence[CornerAxis], layers: _CornerLayers) -> None:
+    for cloud, line in layers.clouds:
+        corner_panels.draw_cloud(panel, shown, cloud, line, main=cloud is layers.main)
+    for mark, line in layers.marks:
+        corner_panels.draw_mark(panel, shown, mark, line)
+
+
+def _draw_diagonal(
+    panel: Axes, fit: Fit, axis: CornerAxis, layers: _CornerLayers, *, prior: bool
+) -> None:
+    _draw_layers(panel, [axis], layers)
+    corner_panels.add_title(panel, fit, axis.column)
+    panel.autoscale(axis="y")
+    panel.set_ylim(bottom=0.0)
+    prior_draws = fit.draws(axis.column, "prior") if prior else None
+    if prior_draws is not None:
+        corner_panels.draw_prior(panel, prior_draws, axis.scale)
+
+
+def _add_footnote(figure: style.Panels, axes: Sequence[CornerAxis]) -> None:
+    text = "median and 90% interval"
+    if len(axes) > 1:
+        text += "; contours hold 68% and 95%"
+    if any(axis.scale.gaps for axis in axes):
+        text += "; a grey bar breaks an axis"
+    figure.text(0.99, 0.06 / figure.get_figheight(), text, size=7.5, color="0.35", ha="right")
+
+
+def _add_legend(
+    figure: style.Panels, layers: _CornerLayers, *, prior: bool, font_size: int
+) -> None:
+    labelled: list[tuple[Cloud | Mark, LineStyle]] = [*layers.clouds, *layers.marks]
+    entries = []
+    for layer, line in labelled:
+        # The lines of a label are shortened one by one, so that a long name does not hide an alarm.
+        text = " ".join(style.literal(part) for part in layer.label.split("\n"))
+        entries.append((Line2D([], [], **line), text))
+    if prior:
+        entries.append((Line2D([], [], **corner_panels.PRIOR_STYLE), "prior"))
+    top = figure.axes[0].get_position().y1
+    style.legend(figure, entries, loc="upper right", bbox_to_anchor=(0.98, top), fontsize=font_size)

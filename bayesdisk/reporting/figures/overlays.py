@@ -12,7 +12,7 @@ from bayesdisk.physics.ranges import ANY, POSITIVE, checked
 from bayesdisk.reporting.fit import Column, Fit
 from bayesdisk.reporting.text.table import alarms
 
-_MOST_EVENTS = 10
+_MAX_EVENTS = 10  # whose own contours can be told apart
 
 
 @runtime_checkable
@@ -29,74 +29,108 @@ class PointEstimate(Protocol):
     def errors(self) -> dict[str, float]: ...
 
 
+Overlay = tuple[str | None, Fit | PointEstimate]  # another result, after any label for it
+
+
 class Cloud(NamedTuple):
-    """Draws, by the name of the column that they belong to."""
+    """A set of draws. Each column's are under its name, with shape (draws,)."""
 
     label: str
     draws: dict[str, Array]
 
 
 class Mark(NamedTuple):
-    """A point, with errors if it is an estimate."""
+    """A point, by the names of its columns. It has errors if it is an estimate, and not a truth."""
 
     label: str
     values: dict[str, float]
     errors: dict[str, float] | None
 
 
-def widened(fit: Fit, columns: Sequence[Column]) -> Iterator[Cloud]:
-    wider = fit.groups["widened"] if fit.widened else None
-    if wider is not None and (
-        shown := {c.name: wider[c.key].values for c in columns if c.key in wider}
-    ):
-        yield Cloud("widened", shown)
+def own_cloud(fit: Fit, label: str, columns: Sequence[Column]) -> Cloud:
+    """Return the fit's own draws."""
+    draws = {}
+    for column in columns:
+        values = fit.draws(column)
+        if values is not None:
+            draws[column.name] = np.ravel(values)
+    return Cloud(label, draws)
 
 
-def events_alone(fit: Fit, columns: Sequence[Column], event: str | None) -> Iterator[Cloud]:
-    """Yield each event's own draws of the shared quantities, unless there are too many events to tell apart."""
-    if "alone" not in fit.groups or (event is None and len(fit.events) > _MOST_EVENTS):
+def widened_cloud(fit: Fit, columns: Sequence[Column]) -> Cloud | None:
+    """Return the fit's widened draws, if it has them for any of the columns."""
+    if not fit.widened:
+        return None
+    group = fit.groups["widened"]
+    draws = {column.name: group[column.key].values for column in columns if column.key in group}
+    return Cloud("widened", draws) if draws else None
+
+
+def single_event_clouds(fit: Fit, columns: Sequence[Column], event: str | None) -> Iterator[Cloud]:
+    """Yield each event's own draws of the shared quantities, unless there are too many events."""
+    if "alone" not in fit.groups or (event is None and len(fit.events) > _MAX_EVENTS):
         return
     alone = fit.groups["alone"]
-    shared = [c for c in columns if c.place in ({}, {"band": fit.summary.get("reference_band")})]
-    for name in [event] if event else alone["event"].values.tolist():
-        own = {str(key): alone[key].sel(event=name).values for key in alone.data_vars}
-        draws = _with_inclination(
-            {key: values for key, values in own.items() if np.isfinite(values).all()}
-        )
-        if shown := {column.name: draws[column.key] for column in shared if column.key in draws}:
-            yield Cloud(f"{name}\n{'(left out)' if name in fit.left_out else 'alone'}", shown)
+    in_reference_band = {"band": fit.summary.get("reference_band")}
+    shared = [column for column in columns if column.place in ({}, in_reference_band)]
+    names = [event] if event else alone["event"].values.tolist()
+    for name in names:
+        stored = {str(key): alone[key].sel(event=name).values for key in alone.data_vars}
+        finite = {key: values for key, values in stored.items() if np.isfinite(values).all()}
+        by_key = _with_inclination(finite)
+        draws = {column.name: by_key[column.key] for column in shared if column.key in by_key}
+        if draws:
+            status = "(left out)" if name in fit.left_out else "alone"
+            yield Cloud(f"{name}\n{status}", draws)
 
 
-def other_fit(
+def other_fit_cloud(
     other: Fit, label: str, fit: Fit, columns: Sequence[Column], event: str | None
 ) -> Cloud:
-    """A lone event stands for the event that is shown, or else for its namesake."""
-    draws: dict[str, Array] = {}
+    """Return another fit's draws of the columns of `fit`, labelled with any alarms that it has.
+
+    If it has only one event, that stands for the event that is shown, or else for its namesake.
+    """
+    draws = {}
     for column in columns:
-        meant = column.event or fit.events[0]
-        if len(other.events) == 1 and (column.event in (None, event)):
-            meant = other.events[0]
-        for match in other.of(column.key):
-            same = match.place | {"event": meant} == column.place | {"event": meant}
-            shared = match.event is None and column.event is None
-            if same and (shared or (match.event or other.events[0]) == meant):
-                draws |= (
-                    {} if (values := other.draws(match)) is None else {column.name: values.ravel()}
-                )
+        if len(other.events) == 1 and column.event in (None, event):
+            wanted_event = other.events[0]
+        else:
+            wanted_event = column.event or fit.events[0]
+        for counterpart in _counterparts(other, column, wanted_event):
+            values = other.draws(counterpart)
+            if values is not None:
+                draws[column.name] = values.ravel()
     if not draws:
         raise InputError(
             f"{label} has none of the parameters shown; choose others with `parameters`"
         )
-    return Cloud(
-        "\n".join([label, *(f"({text.partition(':')[0]})" for text in alarms(other))]), draws
-    )
+    short_alarms = [f"({alarm.partition(':')[0]})" for alarm in alarms(other)]
+    return Cloud("\n".join([label, *short_alarms]), draws)
+
+
+def _counterparts(other: Fit, column: Column, event: str) -> Iterator[Column]:
+    """Yield the columns of another fit that hold the same quantity, for one of its events."""
+    for candidate in other.of(column.key):
+        if _place_within_event(candidate) != _place_within_event(column):
+            continue
+        both_shared = candidate.event is None and column.event is None
+        candidate_event = candidate.event or other.events[0]
+        if both_shared or candidate_event == event:
+            yield candidate
+
+
+def _place_within_event(column: Column) -> dict[str, str]:
+    return {dim: label for dim, label in column.place.items() if dim != "event"}
 
 
 def inversion_mark(
-    found: PointEstimate, label: str, columns: Sequence[Column], event: str | None
+    estimate: PointEstimate, label: str, columns: Sequence[Column], event: str | None
 ) -> Mark:
-    values, errors = _with_inclination(found.parameters), found.errors
-    shown = [column for column in columns if column.event in (None, event, found.event.name)]
+    """Return an inversion's values, for the shared columns and those of its or the shown event."""
+    values = _with_inclination(estimate.parameters)
+    errors = estimate.errors
+    shown = [column for column in columns if column.event in (None, event, estimate.event.name)]
     return Mark(
         label,
         {column.name: float(values[column.key]) for column in shown if column.key in values},
@@ -105,26 +139,37 @@ def inversion_mark(
 
 
 def truth_mark(truths: Mapping[str, Any], columns: Sequence[Column]) -> Mark:
+    """Return the true values that a user gives.
+
+    A value may be under its variable's name or its column's, which takes precedence. An event's
+    values may also be in a mapping of their own, under the event's name.
+    """
     if not isinstance(truths, Mapping):
         raise InputError(
-            f"truths must map names to values, such as {{'mu': 0.7}}, not be a {type(truths).__name__}"
+            "truths must map names to values, such as {'mu': 0.7}, "
+            f"not be a {type(truths).__name__}"
         )
     values = {}
     for column in columns:
-        nested = truths.get(column.event or "")
-        known = _with_inclination({**truths, **(nested if isinstance(nested, Mapping) else {})})
+        given = dict(truths)
+        event_truths = truths.get(column.event or "")
+        if isinstance(event_truths, Mapping):
+            given.update(event_truths)
+        given = _with_inclination(given)
+        limits = POSITIVE if column.key in ("v_c", "mass") else ANY
         for name in (column.key, column.name):
-            if known.get(name) is not None:
-                limits = POSITIVE if column.key in ("v_c", "mass") else ANY
-                values[column.name] = checked(f"the truth of {name}", known[name], limits)
+            if given.get(name) is not None:
+                values[column.name] = checked(f"the truth of {name}", given[name], limits)
     if truths and not values:
-        raise InputError(
-            f"truths names none of the parameters shown: {', '.join(c.name for c in columns)}"
-        )
+        names = ", ".join(column.name for column in columns)
+        raise InputError(f"truths names none of the parameters shown: {names}")
     return Mark("truth", values, None)
 
 
 def _with_inclination(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the values with the inclination in degrees, if they lack it but have a valid mu."""
+    extended = dict(values)
     mu = np.asarray(values.get("mu"))
-    known = mu.dtype.kind in "fi" and bool((np.abs(mu) <= 1.0).all())
-    return ({"inclination": np.degrees(np.arccos(mu))} if known else {}) | dict(values)
+    if mu.dtype.kind in "fi" and (np.abs(mu) <= 1.0).all():
+        extended.setdefault("inclination", np.degrees(np.arccos(mu)))
+    return extended

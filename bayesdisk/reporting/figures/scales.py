@@ -1,4 +1,7 @@
-"""How a parameter is laid along an axis: plainly, by its logarithm, or as an angle that is cut where it is empty."""
+"""How a parameter is laid along an axis: linearly, by its logarithm, or as an angle.
+
+An angle is cut where it has fewest draws, and any axis may be broken between separate modes.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,9 +14,13 @@ from scipy.ndimage import gaussian_filter1d
 
 from bayesdisk._arrays import Array
 
+TICK_STEPS = (1, 2, 5, 10)  # the multiples of a power of ten by which ticks may be spaced
+
 _TURN = 2.0 * math.pi
-_BINS = 72
-_STRAY = 0.0006  # of the draws, in one of four times as many bins
+_ANGLE_BINS = 72  # in a turn
+_GAP_BINS = 288  # across an axis, in the search for empty stretches
+_STRAY_SHARE = 0.0006  # of the draws; one of those bins that has no more counts as empty
+_MAX_LINEAR_RATIO = 8.0  # q95 / q05, beyond which an axis is logarithmic
 _ALWAYS_LOGARITHMIC = ("mass", "r_g", "half_light_cm")
 _NEVER_LOGARITHMIC = (
     "t0",
@@ -29,93 +36,146 @@ _NEVER_LOGARITHMIC = (
 
 
 class Scale(NamedTuple):
+    """A map from a parameter's values to positions along an axis. Call it to apply it.
+
+    Attributes
+    ----------
+    logarithm
+        Whether the axis shows the logarithm to base 10.
+    start
+        For an angle, the start of the turn in which it is shown, in radians.
+    gaps
+        The ends of each empty stretch between modes, as positions on the unbroken axis.
+    gap_width
+        The width to which each gap is shrunk.
+    """
+
     logarithm: bool = False
-    start: float | None = None  # of the turn in which an angle is shown
-    gaps: tuple[
-        tuple[float, float], ...
-    ] = ()  # empty stretches between modes, each of which is drawn `slit` wide
-    slit: float = 0.0
+    start: float | None = None
+    gaps: tuple[tuple[float, float], ...] = ()
+    gap_width: float = 0.0
 
     def __call__(self, values: ArrayLike) -> Array:
-        return self.squeezed(self.plain(values))
+        return self.close_gaps(self.unbroken(values))
 
-    def squeezed(self, plain: ArrayLike) -> Array:
-        array = np.asarray(plain, float)
-        return array - sum(
-            np.interp(array, gap, (0.0, gap[1] - gap[0] - self.slit)) for gap in self.gaps
-        )
-
-    def ticks(self, low: float, high: float) -> dict[float, str]:
-        """Of an axis with gaps that shows `low` to `high`: the labels by their places."""
-        ends = np.reshape(
-            [low, *np.ravel(self.gaps), high + sum(b - a - self.slit for a, b in self.gaps)],
-            (-1, 2),
-        )
-        found: dict[float, str] = {}
-        for a, b in ends:
-            values = MaxNLocator(3, steps=(1, 2, 5, 10)).tick_values(a, b)
-            inside = [value for value in values if a + 0.1 * (b - a) <= value <= b - 0.1 * (b - a)]
-            inside = (
-                inside[:: max(len(inside) - 1, 1)]
-                if b - a > 0.25 * (high - low)
-                else inside[len(inside) // 2 :][:1]
-            )
-            found |= {
-                float(self.squeezed(value)): f"{value:z.10g}".replace("-", "−") for value in inside
-            }
-        return found
-
-    def plain(self, values: ArrayLike) -> Array:
+    def unbroken(self, values: ArrayLike) -> Array:
+        """Return the positions that values would have if the axis had no gaps."""
         array = np.asarray(values, float)
         if self.start is not None:
             return self.start + (array - self.start) % _TURN
         return np.log10(array) if self.logarithm else array
 
+    def close_gaps(self, positions: ArrayLike) -> Array:
+        """Return where positions on the unbroken axis lie once its gaps are shrunk."""
+        array = np.asarray(positions, float)
+        shifts = [
+            np.interp(array, (low, high), (0.0, high - low - self.gap_width))
+            for low, high in self.gaps
+        ]
+        return array - sum(shifts)
+
+    def ticks(self, low: float, high: float) -> dict[float, str]:
+        """Return the labels, by position, of a broken axis whose limits are `low` and `high`."""
+        removed = sum(end - start - self.gap_width for start, end in self.gaps)
+        stretches = np.reshape([low, *np.ravel(self.gaps), high + removed], (-1, 2))
+        labels = {}
+        for start, end in stretches:
+            is_wide = end - start > 0.25 * (high - low)
+            for value in _ticks_of_stretch(start, end, is_wide=is_wide):
+                labels[float(self.close_gaps(value))] = f"{value:z.10g}".replace("-", "−")
+        return labels
+
+
+def _ticks_of_stretch(start: float, end: float, *, is_wide: bool) -> list[float]:
+    """Return round values clear of a stretch's ends: the outer two if it is wide, or else one."""
+    margin = 0.1 * (end - start)
+    candidates = MaxNLocator(3, steps=TICK_STEPS).tick_values(start, end)
+    inside = [value for value in candidates if start + margin <= value <= end - margin]
+    if len(inside) < 2:
+        return inside
+    if is_wide:
+        return [inside[0], inside[-1]]
+    return [inside[len(inside) // 2]]
+
 
 def scale_of(key: str, layers: Sequence[Array]) -> Scale:
-    """One scale for several sets of draws. The first is the main one."""
+    """Return one scale for several sets of draws.
+
+    Parameters
+    ----------
+    key
+        The name of their variable.
+    layers
+        The sets of draws, each with shape (draws,). The first is the main one.
+    """
     if key == "phi_c":
-        return Scale(start=_cut(layers))
+        return Scale(start=_start_of_turn(layers))
     low, high = np.quantile(layers[0], [0.05, 0.95])
-    wide = key in _ALWAYS_LOGARITHMIC or (high > 8.0 * low and key not in _NEVER_LOGARITHMIC)
-    return Scale(logarithm=bool(wide and all(layer.min() > 0.0 for layer in layers)))
+    is_wide = high > _MAX_LINEAR_RATIO * low and key not in _NEVER_LOGARITHMIC
+    is_positive = all(layer.min() > 0.0 for layer in layers)
+    return Scale(logarithm=bool(is_positive and (is_wide or key in _ALWAYS_LOGARITHMIC)))
 
 
-def without_gaps(scale: Scale, layers: Sequence[Array]) -> Scale:
-    """The same scale, broken where no layer has draws for a third of the axis, so that narrow modes can be read."""
-    ends = [end for layer in layers for end in extent(scale(layer))]
-    edges = np.linspace(min(ends), max(ends), 4 * _BINS + 1)
-    filled = np.flatnonzero(
-        sum(np.histogram(scale(layer), edges)[0] > _STRAY * layer.size for layer in layers)
+def _start_of_turn(layers: Sequence[Array]) -> float:
+    """Return the angle, in radians, at which to cut the circle.
+
+    It is 0 if no draws lie there, or if they fill the circle. Otherwise it is the emptiest angle,
+    in the turn that keeps the main draws' median below 2π.
+    """
+    shares = sum(
+        np.histogram(layer % _TURN, _ANGLE_BINS, (0.0, _TURN))[0] / layer.size for layer in layers
     )
-    jumps = np.flatnonzero(np.diff(filled) > edges.size / 3)
-    gaps = [(edges[filled[jump] + 1], edges[filled[jump + 1]]) for jump in jumps]
-    room = 0.12 * (edges[-1] - edges[0] - sum(b - a for a, b in gaps))
-    return scale._replace(gaps=tuple((a + room, b - room) for a, b in gaps), slit=0.6 * room)
-
-
-def _cut(layers: Sequence[Array]) -> float:
-    """0 if no draws lie there, or if they fill the circle. Else the emptiest angle that keeps their median below 2π."""
-    counts = sum(
-        np.histogram(layer % _TURN, _BINS, (0.0, _TURN))[0] / layer.size for layer in layers
-    )
-    near, far = (gaussian_filter1d(counts, width, mode="wrap") for width in (1.5, _BINS / 6))
-    if near.min() > 0.25 * near.mean() or near[0] + near[-1] < 0.002 * near.mean():
+    density = gaussian_filter1d(shares, 1.5, mode="wrap")
+    fills_circle = density.min() > 0.25 * density.mean()
+    empty_at_zero = density[0] + density[-1] < 0.002 * density.mean()
+    if fills_circle or empty_at_zero:
         return 0.0
-    start = (int(np.argmin(near + 0.01 * far)) + 0.5) * _TURN / _BINS
-    return start - _TURN if np.median(Scale(start=start)(layers[0])) >= _TURN else start
+    # Among bins that are equally empty, a broad kernel picks the one furthest from the draws.
+    broad_density = gaussian_filter1d(shares, _ANGLE_BINS / 6, mode="wrap")
+    emptiest_bin = int(np.argmin(density + 0.01 * broad_density))
+    start = (emptiest_bin + 0.5) * _TURN / _ANGLE_BINS
+    median = np.median(Scale(start=start)(layers[0]))
+    return start - _TURN if median >= _TURN else start
+
+
+def with_breaks(scale: Scale, layers: Sequence[Array]) -> Scale:
+    """Return the scale, broken wherever no layer has draws for a third of the axis.
+
+    Narrow modes that lie far apart can then be read.
+    """
+    positions = [scale(layer) for layer in layers]
+    ends = [end for layer in positions for end in extent(layer)]
+    edges = np.linspace(min(ends), max(ends), _GAP_BINS + 1)
+    is_filled = [np.histogram(layer, edges)[0] > _STRAY_SHARE * layer.size for layer in positions]
+    filled_bins = np.flatnonzero(np.any(is_filled, axis=0))
+    jumps = np.flatnonzero(np.diff(filled_bins) > edges.size / 3)
+    empty = [(edges[filled_bins[jump] + 1], edges[filled_bins[jump + 1]]) for jump in jumps]
+    filled_length = edges[-1] - edges[0] - sum(high - low for low, high in empty)
+    margin = 0.12 * filled_length
+    gaps = tuple((low + margin, high - margin) for low, high in empty)
+    return scale._replace(gaps=gaps, gap_width=0.6 * margin)
 
 
 def extent(values: Array) -> tuple[float, float]:
-    """The range of all but stray draws."""
+    """Return the range of all but stray draws, or a small range about a constant."""
     low, high = np.quantile(values, [0.001, 0.999]).tolist()
-    margin = 0.0 if high > low else 0.05 * min(abs(low), 10.0) or 0.05
+    if high > low:
+        return low, high
+    margin = 0.05 * min(abs(low), 10.0)
+    if margin == 0.0:
+        margin = 0.05
     return low - margin, high + margin
 
 
 def bin_edges(values: Array) -> Array:
-    """30 bins, or more if the draws crowd into narrow modes."""
+    """Return the edges of 30 bins for some draws, or of up to 120 if they crowd into narrow modes.
+
+    About four bins span the shortest interval that holds half of the draws.
+    """
     low, high = extent(values)
-    ordered, half = np.sort(values), values.size // 2
-    narrowest = max((ordered[half:][:half] - ordered[:half]).min(), 1e-3 * (high - low))
-    return np.linspace(low, high, 1 + int(np.clip(4.0 * (high - low) / narrowest, 30, 120)))
+    ordered = np.sort(values)
+    half = values.size // 2
+    shortest_half = (ordered[half : 2 * half] - ordered[:half]).min()
+    shortest_half = max(shortest_half, 1e-3 * (high - low))
+    count = int(np.clip(4.0 * (high - low) / shortest_half, 30, 120))
+    return np.linspace(low, high, count + 1)

@@ -22,10 +22,12 @@ _ESCAPES = str.maketrans(
         "\\": r"\textbackslash{}",
         "^": r"\textasciicircum{}",
         "~": r"\textasciitilde{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
         "\n": " ",
         "\r": " ",
     }
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 )
 
 
@@ -37,94 +39,114 @@ def latex_table(fit: Fit, parameters: Sequence[str] | None = None) -> str:
     if parameters is None:
         groups = list(sections(fit, brief=True).values())
     else:
-        groups = [[entry for column in fit.named(parameters) for entry in quoted_rows(fit, column)]]
-    caption = f"Posterior medians and {fit.interval:g}% intervals for {', '.join(fit.events)}. {' '.join(assumptions(fit))}"
-    events = [
-        name
-        for name in fit.events
-        if any(entry.column.event == name for rows in groups for entry in rows)
-    ]
-    head = ["Quantity", *(map(escaped, events) if events else ["Value"]), "Unit", "Note"]
-    banners = [
-        [[rf"\multicolumn{{{len(head)}}}{{c}}{{\textbf{{{text}}}}}"]] for text in alarms(fit)
-    ]
+        groups = [[row for column in fit.named(parameters) for row in quoted_rows(fit, column)]]
+    with_values = {row.column.event for rows in groups for row in rows}
+    events = [name for name in fit.events if name in with_values]
+    value_headings = [escaped(name) for name in events] if events else ["Value"]
+    headings = ["Quantity", *value_headings, "Unit", "Note"]
+
     blocks = []
+    for alarm in alarms(fit):
+        banner = _spanning(len(headings), rf"\textbf{{{alarm}}}")
+        blocks.append([[banner]])
+    blocks.append([headings])
     for rows in groups:
-        lengths = [
-            logarithmic_row(fit, entry.column)
-            for entry in rows
-            if entry.column.key in _LENGTHS and not entry.mode
-        ]
-        blocks.append([*_lines(rows, events), *_lines(lengths, events, logarithm=True)])
-    return tabular(caption, "l" * len(head), [*banners, [head], *blocks])
+        lengths = [row.column for row in rows if row.column.key in _LENGTHS and not row.mode]
+        logarithms = [logarithmic_row(fit, column) for column in lengths]
+        blocks.append([*_lines(rows, events), *_lines(logarithms, events, prefix=r"$\log_{10}$ ")])
+
+    title = f"Posterior medians and {fit.interval:g}% intervals for {', '.join(fit.events)}."
+    caption = " ".join([title, *assumptions(fit)])
+    return tabular(caption, "l" * len(headings), blocks)
 
 
 def tabular(caption: str, columns: str, blocks: Sequence[Sequence[Sequence[str]]]) -> str:
-    """Return a whole table. The `caption` is plain text; each block is rows of LaTeX cells, and ends in a rule."""
+    """Return a whole ``table`` environment.
+
+    Parameters
+    ----------
+    caption
+        Plain text.
+    columns
+        The alignment of each column, such as ``"lll"``.
+    blocks
+        Each block is rows of LaTeX cells, and ends in a rule.
+    """
     lines = [
-        line
-        for rows in blocks
-        for line in (*(" & ".join(cells) + r" \\" for cells in rows), r"\hline")
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{escaped(caption)}}}",
+        r"\renewcommand{\arraystretch}{1.3}",
+        rf"\begin{{tabular}}{{{columns}}}",
+        r"\hline",
     ]
-    return "\n".join([
-        r"\begin{table}", r"\centering", rf"\caption{{{escaped(caption)}}}", r"\renewcommand{\arraystretch}{1.3}",
-        rf"\begin{{tabular}}{{{columns}}}", r"\hline", *lines, r"\end{tabular}", r"\end{table}", "",
-    ])  # fmt: skip
+    for rows in blocks:
+        lines += [" & ".join(cells) + r" \\" for cells in rows]
+        lines.append(r"\hline")
+    lines += [r"\end{tabular}", r"\end{table}"]
+    return "\n".join(lines) + "\n"
 
 
 def escaped(text: str) -> str:
-    """Return plain text as LaTeX prints it."""
+    """Return the LaTeX that prints a plain text."""
     return text.translate(_ESCAPES)
 
 
-def math_value(entry: Row) -> str:
-    """The median with its distances to the ends of the interval, for math mode."""
-    value = entry.median
-    if entry.low:
-        above, below = Decimal(entry.high) - Decimal(value), Decimal(value) - Decimal(entry.low)
-        value += f"^{{+{above:f}}}_{{-{below:f}}}"
-    return value + (rf" \times 10^{{{entry.exponent}}}" if entry.exponent else "")
+def math_value(row: Row) -> str:
+    """Return the median with its distances to the ends of the interval, for math mode."""
+    text = row.median
+    if row.low:
+        above = Decimal(row.high) - Decimal(row.median)
+        below = Decimal(row.median) - Decimal(row.low)
+        text += f"^{{+{above:f}}}_{{-{below:f}}}"
+    if row.exponent:
+        text += rf" \times 10^{{{row.exponent}}}"
+    return text
 
 
 def symbol(column: Column, *more: str) -> str:
     """Return a quantity's symbol, followed by its event, its band and any `more` labels."""
-    place = escaped(", ".join([*column.place.values(), *more]))
-    return f"${quantity(column).symbol}$" + (f" ({place})" if place else "")
+    text = f"${quantity(column).symbol}$"
+    labels = escaped(", ".join([*column.place.values(), *more]))
+    return f"{text} ({labels})" if labels else text
 
 
-def _lines(
-    rows: Sequence[Row], events: Sequence[str], *, logarithm: bool = False
-) -> Iterator[list[str]]:
-    """Yield the cells of a line for each quantity. One that the events share spans their columns."""
-    lines: dict[tuple[str, ...], list[Row]] = {}
-    for entry in rows:
-        labels = [label for dim, label in entry.column.place.items() if dim != "event"]
-        lines.setdefault(
-            (entry.column.key, *labels, *[f"mode {entry.mode}"] * bool(entry.mode)), []
-        ).append(entry)
-    for (_, *labels), entries in lines.items():
-        column, values = (
-            entries[0].column,
-            {entry.column.event: f"${math_value(entry)}$" for entry in entries},
-        )
-        cells = [values.get(event, "") for event in events]
-        if None in values:
-            cells = [
-                rf"\multicolumn{{{len(events)}}}{{c}}{{{values[None]}}}" if events else values[None]
-            ]
-        whose: dict[str, list[str]] = {}
-        for note, event in (
-            (note, entry.column.event or "") for entry in entries for note in entry.notes
-        ):
-            whose.setdefault(note, []).append(event)
-        notes = [
-            note if len(own) == len(entries) else f"{', '.join(own)}: {note}"
-            for note, own in whose.items()
-        ]
-        name = symbol(column._replace(place={}), *labels)
-        yield [
-            r"$\log_{10}$ " * logarithm + name,
-            *cells,
-            math_unit(column),
-            escaped("; ".join(notes)),
-        ]
+def _spanning(count: int, text: str) -> str:
+    """Return a cell that is centred across `count` columns."""
+    return rf"\multicolumn{{{count}}}{{c}}{{{text}}}"
+
+
+def _lines(rows: Sequence[Row], events: Sequence[str], *, prefix: str = "") -> Iterator[list[str]]:
+    """Yield the cells of each line. Rows that differ only in their event share a line."""
+    by_line: dict[tuple[str, ...], list[Row]] = {}
+    for row in rows:
+        labels = [label for dim, label in row.column.place.items() if dim != "event"]
+        if row.mode:
+            labels.append(f"mode {row.mode}")
+        by_line.setdefault((row.column.key, *labels), []).append(row)
+    for (_, *labels), line in by_line.items():
+        column = line[0].column
+        name = prefix + symbol(column._replace(place={}), *labels)
+        yield [name, *_value_cells(line, events), math_unit(column), _note_cell(line)]
+
+
+def _value_cells(line: Sequence[Row], events: Sequence[str]) -> list[str]:
+    """Return a cell for each event, or one that spans their columns if they share the value."""
+    values = {row.column.event: f"${math_value(row)}$" for row in line}
+    if None not in values:
+        return [values.get(event, "") for event in events]
+    if events:
+        return [_spanning(len(events), values[None])]
+    return [values[None]]
+
+
+def _note_cell(line: Sequence[Row]) -> str:
+    """Return a line's notes. One that holds for only some of the events names them."""
+    events_by_note: dict[str, list[str]] = {}
+    for row in line:
+        for note in row.notes:
+            events_by_note.setdefault(note, []).append(row.column.event or "")
+    notes = []
+    for note, events in events_by_note.items():
+        notes.append(note if len(events) == len(line) else f"{', '.join(events)}: {note}")
+    return escaped("; ".join(notes))

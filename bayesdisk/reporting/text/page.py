@@ -15,8 +15,8 @@ from bayesdisk.reporting.text.methods import methods, record, title
 from bayesdisk.reporting.text.sentences import assumptions, sentences
 from bayesdisk.reporting.text.several_events import CAPTION, by_event
 
-_SHOWN_AT = 0.75  # CSS pixels for each pixel of a figure
-_LONG = 15  # rows, beyond which a section of the table starts folded
+_FIGURE_SCALE = 0.75  # CSS pixels for each pixel of a figure
+_MAX_OPEN_ROWS = 15  # a longer section of the table starts folded
 
 
 class ShownFigure(NamedTuple):
@@ -31,7 +31,7 @@ class ShownFigure(NamedTuple):
     def width(self) -> int:
         """The width at which it is shown, in CSS pixels."""
         (pixels,) = struct.unpack(">I", self.png[16:20])  # where a PNG's header has its width
-        return int(round(_SHOWN_AT * pixels))
+        return round(_FIGURE_SCALE * pixels)
 
     @property
     def content(self) -> str:
@@ -41,15 +41,9 @@ class ShownFigure(NamedTuple):
 
 def page(fit: Fit, figures: Sequence[ShownFigure], checks: Sequence[Any]) -> str:
     """Return the page. Each of the `checks` has a `question`, a `table` and a `sentence`."""
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {"number": _number, "plain": _plain}
-    template = environment.from_string(
-        files(__package__).joinpath("report.html").read_text(encoding="utf-8")
-    )
     sections = table.sections(fit, brief=False)
-    return template.render(
+    long_sections = [name for name, rows in sections.items() if len(rows) > _MAX_OPEN_ROWS]
+    return _template().render(
         fit=fit,
         summary=fit.summary,
         title=title(fit),
@@ -58,15 +52,13 @@ def page(fit: Fit, figures: Sequence[ShownFigure], checks: Sequence[Any]) -> str
         sentences=sentences(fit),
         by_event=by_event(fit),
         by_event_caption=CAPTION,
-        truth=_beside_the_truth(fit),
+        truth=_truth_table(fit),
         checks=checks,
         warnings=fit.other_warnings,
         assumptions=assumptions(fit),
         alarms=table.alarms(fit),
         sections=sections,
-        folded=[
-            name for name, rows in sections.items() if name == table.MODEL or len(rows) > _LONG
-        ],
+        folded=[table.MODEL, *long_sections],
         quantity=table.quantity,
         uninformed=table.UNINFORMED_NOTE,
         widened=table.WIDENED_NOTE,
@@ -74,20 +66,25 @@ def page(fit: Fit, figures: Sequence[ShownFigure], checks: Sequence[Any]) -> str
     )
 
 
-def _beside_the_truth(fit: Fit) -> list[list[str]]:
-    """Return a table for a simulated event whose summary has its `truth`; for any other, nothing."""
-    truths = fit.summary.get("truth", {})
-    rows = [
-        (value, entry)
-        for key, value in truths.items()
-        for column in fit.of(key)
-        for entry in table.quoted_rows(fit, column)
-    ]
-    cells = [
-        [entry.name, f"{value:.3g}", entry.scaled(entry.median), entry.interval]
-        for value, entry in rows
-    ]
-    return [["", "Truth", "Median", "90% interval"], *cells] if cells else []
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"number": _number, "plain": _plain}
+    source = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    return environment.from_string(source)
+
+
+def _truth_table(fit: Fit) -> list[list[str]]:
+    """Return the results beside the truth, if the event is simulated and its summary has one."""
+    lines = []
+    for key, truth in fit.summary.get("truth", {}).items():
+        for column in fit.of(key):
+            for row in table.quoted_rows(fit, column):
+                lines.append([row.name, f"{truth:.3g}", row.scaled(row.median), row.interval])
+    if not lines:
+        return []
+    return [["", "Truth", "Median", "90% interval"], *lines]
 
 
 def _number(value: float | None, layout: str) -> str:
@@ -95,10 +92,9 @@ def _number(value: float | None, layout: str) -> str:
 
 
 def _plain(value: Any) -> str:
-    return (
-        "default"
-        if value is None
-        else value
-        if isinstance(value, str)
-        else json.dumps(value, ensure_ascii=False)
-    )
+    """Return the value of a setting as text."""
+    if value is None:
+        return "default"
+    if isinstance(value, str):
+        return value
+    return json.dumps(value, ensure_ascii=False)

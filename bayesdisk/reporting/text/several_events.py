@@ -1,45 +1,50 @@
 """What several events say together, and what each adds, as text."""
 
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from bayesdisk._text import WIDTH, aligned, listed
 from bayesdisk.reporting.fit import Column, Fit
 from bayesdisk.reporting.text.table import Row, quantity, rounded, row
 
-CAPTION = "Each event alone, all together, and the result without each, with the factor by which that widens it:"
+CAPTION = (
+    "Each event alone, all together, and the result without each, with the factor by which that "
+    "widens it:"
+)
 
 _SIZES = ("half_light_radius", "half_light_time")
 
 
 def how_combined(fit: Fit) -> str:
     """Return a sentence on where the shared values come from."""
-    count = len(fit.events) - len(fit.left_out)
+    count = len(fit.used_events)
     events = "1 event" if count == 1 else f"{count} events"
     if not fit.is_product:
         return f"{events}, combined without refitting."
-    text = f"The shared values are the product of the fits of {events}, with one disk and any scatter that they show."
+    text = (
+        f"The shared values are the product of the fits of {events}, with one disk and any "
+        "scatter that they show."
+    )
     if not fit.is_combination:
         text += " Each event's own values are its own draws, reweighted by the others."
     if fit.left_out:
-        text += f" {listed(fit.left_out)} {'is' if len(fit.left_out) == 1 else 'are'} left out."
+        verb = "is" if len(fit.left_out) == 1 else "are"
+        text += f" {listed(fit.left_out)} {verb} left out."
     return text
 
 
 def compared_columns(fit: Fit) -> list[Column]:
-    """Return the shared quantities that each event has values of. The size is also given as the product has it."""
-    sizes = [column for key in _SIZES for column in fit.common_sizes(key)]
-    native = [
-        column for column in sizes if column.place["band"] == fit.summary.get("reference_band")
-    ]
-    columns = {column.name: column for column in (*fit.shared_columns, *native)}
-    events = fit.summary["events"].values()
-    return [
-        column
-        for name, column in columns.items()
-        if any(name in one.get("parameters", ()) for one in events)
-    ]
+    """Return the shared quantities that the events also have values of by themselves.
+
+    The size is also given as the product has it, in r_g or as a crossing time.
+    """
+    candidates = [*fit.shared_columns, *fit.reference_sizes(_SIZES)]
+    by_name = {column.name: column for column in candidates}
+    measured_alone: set[str] = set()
+    for event in fit.summary["events"].values():
+        measured_alone.update(event.get("parameters", ()))
+    return [column for name, column in by_name.items() if name in measured_alone]
 
 
 def by_event(fit: Fit) -> list[list[str]]:
@@ -47,29 +52,18 @@ def by_event(fit: Fit) -> list[list[str]]:
     columns = compared_columns(fit)
     if not columns:
         return []
-    units = [quantity(column).unit for column in columns]
-    rows = [
-        [
-            "",
-            *(
-                f"{c.name} ({unit})" if unit else c.name
-                for c, unit in zip(columns, units, strict=True)
-            ),
-        ]
-    ]
-    for name, event in fit.summary["events"].items():
+    events = fit.summary["events"]
+    lines = [["", *map(_heading, columns)]]
+    for name, event in events.items():
         label = f"{name} alone (left out)" if name in fit.left_out else f"{name} alone"
-        rows.append([label, *(_cell_of(column, event["parameters"]) for column in columns)])
-    rows.append(
-        [
-            "the others" if fit.left_out else "all events",
-            *(_cell(row(fit, column)) for column in columns),
-        ]
-    )
-    for name, event in fit.summary["events"].items():
+        lines.append([label, *(_cell_of(column, event["parameters"]) for column in columns)])
+    label = "the others" if fit.left_out else "all events"
+    lines.append([label, *(_cell(row(fit, column)) for column in columns)])
+    for name, event in events.items():
         if event.get("without"):
-            rows.append([f"without {name}", *_cells_without(fit, columns, event["without"])])
-    return rows
+            cells = [_leave_one_out_cell(fit, column, event["without"]) for column in columns]
+            lines.append([f"without {name}", *cells])
+    return lines
 
 
 def by_event_lines(fit: Fit) -> list[str]:
@@ -78,21 +72,31 @@ def by_event_lines(fit: Fit) -> list[str]:
     return ["", textwrap.fill(CAPTION, WIDTH), *aligned(rows)] if rows else []
 
 
-def _cells_without(fit: Fit, columns: list[Column], found: Mapping[str, Any]) -> Iterator[str]:
-    for column in columns:
-        cell = _cell_of(column, found)
-        if column.name in found and not fit.is_constant(column):
-            cell += f", x{_width(column, found[column.name]) / _width(column, fit.parameters[column.name]):.1f}"
-        yield cell
+def _heading(column: Column) -> str:
+    unit = quantity(column).unit
+    return f"{column.name} ({unit})" if unit else column.name
 
 
-def _width(column: Column, found: Mapping[str, float]) -> float:
-    """That of a size is relative."""
-    return (found["q95"] - found["q05"]) / (found["median"] if column.key in _SIZES else 1.0)
+def _leave_one_out_cell(fit: Fit, column: Column, parameters: Mapping[str, Any]) -> str:
+    """Return a value without one event, and the factor by which its interval is then wider."""
+    cell = _cell_of(column, parameters)
+    if column.name in parameters and not fit.is_constant(column):
+        width_without = _interval_width(column, parameters[column.name])
+        width_with = _interval_width(column, fit.parameters[column.name])
+        cell += f", x{width_without / width_with:.1f}"
+    return cell
 
 
-def _cell_of(column: Column, found: Mapping[str, Any]) -> str:
-    return _cell(rounded(column, found[column.name], ())) if column.name in found else "-"
+def _interval_width(column: Column, stats: Mapping[str, float]) -> float:
+    """Return the width of the 90% interval. That of a size is relative to its median."""
+    width = stats["q95"] - stats["q05"]
+    return width / stats["median"] if column.key in _SIZES else width
+
+
+def _cell_of(column: Column, parameters: Mapping[str, Any]) -> str:
+    if column.name not in parameters:
+        return "-"
+    return _cell(rounded(column, parameters[column.name], ()))
 
 
 def _cell(entry: Row) -> str:
