@@ -1,1 +1,4 @@
-"""The model, flux = lens(disk) + background + noise. Each part has a folder, and the files here join the parts."""
+"""The model, flux = lens(disk) + background + noise.
+
+Each part has a folder or a file of its own, and the other files here join the parts.
+"""

@@ -1,4 +1,8 @@
-"""All that a sampler may know of a model. A new lens or disk prior changes nothing here, and so no sampler."""
+"""All that a sampler may know of a model.
+
+A new lens or disk prior changes nothing here, and so changes no sampler. Every θ is an array of
+shape (free parameters,), in the order of its `Space`.
+"""
 
 from typing import Any, Protocol
 
@@ -6,53 +10,74 @@ from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event
 from bayesdisk.model.parameters import Space
 
-Grids = dict[str, float]  # factors on the default grids, by their names in `Accuracy`
-Parts = list[tuple[Array, float]]  # each event's (r, v), with ln L = -Σ (r·r + v) / 2
+# Factors on the default grids, by their names in `Accuracy`.
+Grids = dict[str, float]
+
+# The likelihood as a least-squares problem. Each event has a vector r of whitened residuals and a
+# log volume v, which holds the determinants, such that ln L = -Σ (r·r + v) / 2.
+Parts = list[tuple[Array, float]]
 
 
 class Problem(Protocol):
-    """A likelihood over the free parameters of a `space`, which holds their priors and roles."""
+    """A likelihood over some free parameters."""
 
     @property
-    def space(self) -> Space: ...
+    def space(self) -> Space:
+        """The parameters, with their priors and roles."""
 
-    def log_likelihood(self, theta: Array) -> float: ...
+    def log_likelihood(self, theta: Array) -> float:
+        """Return ln L, which is -inf where the likelihood is zero."""
 
     def parts(self, theta: Array) -> Parts | None:
-        """None where the likelihood is zero."""
+        """Return each event's residuals and log volume, or None where the likelihood is zero."""
 
 
 class EventProblem(Problem, Protocol):
     """The likelihood of one event."""
 
     @property
-    def event(self) -> Event: ...
+    def event(self) -> Event:
+        """The data."""
 
 
 class ChangeOfVariables(Protocol):
-    """Other parameters for a problem, on the same axes, in which its posterior is easier to sample."""
+    """Other parameters for a problem, on the same axes, in which it is easier to sample."""
 
     @property
-    def space(self) -> Space: ...
+    def space(self) -> Space:
+        """The new parameters."""
 
     def original(self, theta: Array) -> tuple[Array, float]:
-        """The problem's θ, and the log of the factor that its likelihood takes under the priors of `space`."""
+        """Turn a θ in the new parameters into the problem's own.
+
+        Returns
+        -------
+        theta : Array
+            The problem's θ.
+        log_factor : float
+            The log of the factor that the likelihood takes under the priors of `space`.
+        """
 
     def changed(self, theta: Array) -> Array | None:
-        """The inverse of `original`; None where the likelihood is zero."""
+        """Return the inverse of `original`, or None where the likelihood is zero."""
 
     def relabelled(self, theta: Array) -> list[Array]:
-        """Any other θ in `space` that describe about the same event, for a search to try. The likeliest is first."""
+        """Return any other θ in `space` that describe about the same event, the likeliest first.
+
+        They are for a search to try.
+        """
 
 
 class JointProblem(Problem, Protocol):
-    """The likelihood of one event or several."""
+    """The likelihood of one event or several. An `index` is a place in `events`."""
 
     @property
-    def events(self) -> tuple[Event, ...]: ...
+    def events(self) -> tuple[Event, ...]:
+        """The data."""
 
     @property
-    def settings(self) -> dict[str, Any]: ...
+    def settings(self) -> dict[str, Any]:
+        """The model's options, as a result stores them."""
 
     @property
     def grids(self) -> Grids:
@@ -63,19 +88,19 @@ class JointProblem(Problem, Protocol):
         """Whether a fit may refine them, because the user gave no accuracy."""
 
     def on_grids(self, grids: Grids) -> "JointProblem":
-        """The same likelihood, on other grids."""
+        """Return the same likelihood on other grids."""
 
     def alone(self, index: int) -> EventProblem:
-        """One event by itself, with the priors that it has here."""
+        """Return one event by itself, with the priors that it has here."""
 
     def of_event(self, index: int) -> "JointProblem":
-        """The same as `alone`, as a whole model."""
+        """Return the same as `alone`, but as a whole model."""
 
     def apart(self) -> "JointProblem":
-        """All the events, each `alone`. Its θ is theirs, one after another."""
+        """Return all the events, each `alone`. The new θ is theirs, one after another."""
 
     def in_peaks(self, index: int | None = None) -> ChangeOfVariables:
-        """For all the events together, or for one `alone`."""
+        """Return the change to each peak's time and width, for all events or for one `alone`."""
 
     def rivals(self, index: int) -> dict[str, EventProblem]:
-        """The explanations of one event that need no caustic, by name."""
+        """Return the explanations of one event that need no caustic, by name."""

@@ -1,4 +1,7 @@
-"""Integrating Gaussian linear coefficients out of a likelihood."""
+"""Integrating Gaussian linear coefficients out of a likelihood.
+
+For whitened data y = A w + noise, with w ~ N(0, S²), the data have the covariance C = 1 + A S² Aᵀ.
+"""
 
 import math
 from functools import lru_cache
@@ -12,70 +15,62 @@ from bayesdisk.physics.jit import kernel
 
 
 class LinearSystem(NamedTuple):
-    """y = A w + unit white noise, with independent w_j ~ N(0, scales_j²).
+    """The model y = A w + unit white noise, with independent w_j ~ N(0, scales_j²).
 
-    `matrix` is [A | y], already whitened, and `log_noise` is ln det(2π × the noise covariance).
+    Attributes
+    ----------
+    matrix
+        [A | y], already whitened, with shape (points, coefficients + 1).
+    scales
+        The prior widths of w, with shape (coefficients,).
+    log_noise
+        ln det(2π × the covariance that the noise had before it was whitened).
     """
 
     matrix: Array
     scales: Array
     log_noise: float
 
-
-def log_marginal(system: LinearSystem) -> float:
-    """ln p(y), by way of the points or of the coefficients, whichever are fewer. Overwrites the system's matrix."""
-    matrix, scales, log_noise = system
-    if len(matrix) >= scales.size:
-        return Marginal.of(system).log_likelihood
-    residual = _scale(matrix, scales)
-    covariance = blas.dsyrk(1.0, matrix.T, 1.0, _identity(len(matrix)), trans=1, lower=1)
-    factor, failed = lapack.dpotrf(covariance, lower=1, clean=0, overwrite_a=1)
-    if failed or not math.isfinite(cost := _cost(factor.T, residual)):
-        raise np.linalg.LinAlgError("the covariance is not positive definite")
-    return -0.5 * (cost + log_noise)
-
-
-@kernel
-def _cost(upper: Array, residual: Array) -> float:
-    """yᵀ C⁻¹ y + ln det C, where C = upperᵀ upper. Overwrites y, the `residual`."""
-    total = 0.0
-    for i in range(residual.size):
-        white, row, rest = residual[i] / upper[i, i], upper[i, i + 1 :], residual[i + 1 :]
-        for j in range(rest.size):
-            rest[j] -= white * row[j]
-        total += white * white + 2.0 * math.log(upper[i, i])
-    return total
-
-
-@lru_cache(maxsize=16)
-def _identity(size: int) -> Array:
-    return np.eye(size, order="F")
-
-
-@kernel
-def _scale(matrix: Array, scales: Array) -> Array:
-    """Turn [A | y] into [A S | 0], and return y."""
-    residual = np.empty(len(matrix))
-    for i in range(len(matrix)):
-        for j in range(scales.size):
-            matrix[i, j] *= scales[j]
-        residual[i], matrix[i, -1] = matrix[i, -1], 0.0
-    return residual
+    def residuals(self, coefficients: Array) -> Array:
+        """Return y - A w, with shape (points,), for w of shape (coefficients,)."""
+        return self.matrix @ np.append(-coefficients, 1.0)
 
 
 class Marginal:
-    """A linear system with its coefficients integrated out, by one Cholesky factorisation of size (modes + 1)².
+    """A linear system with its coefficients integrated out.
 
-    With C = 1 + A S² Aᵀ, the factor of [A | y]ᵀ [A | y] + diag(S⁻², 0) holds ln det C on its diagonal and yᵀ C⁻¹ y in
-    its corner, so no matrix of size points² is formed. Raises LinAlgError if rounding defeats the factorisation.
+    That takes one Cholesky factorisation, of [A | y]ᵀ [A | y] + diag(S⁻², 0). The factor holds
+    ln det C on its diagonal and yᵀ C⁻¹ y in its corner, so no matrix of size points² is formed.
+
+    Parameters
+    ----------
+    gram
+        [A | y]ᵀ [A | y], with shape (coefficients + 1, coefficients + 1). It is overwritten.
+    scales, log_noise
+        As in `LinearSystem`.
+
+    Attributes
+    ----------
+    factor
+        The lower Cholesky factor, with the shape of `gram`.
+    misfit
+        yᵀ C⁻¹ y.
+    log_volume
+        ln det C + `log_noise`.
+
+    Raises
+    ------
+    numpy.linalg.LinAlgError
+        If rounding defeats the factorisation.
     """
 
     def __init__(self, gram: Array, scales: Array, log_noise: float) -> None:
         size = scales.size
-        gram.flat[: size * (size + 2) : size + 2] += scales**-2.0
-        gram[size, size] += (
-            1.0  # taken off again below; it keeps the corner positive when the fit is exact
-        )
+        diagonal_step = size + 2
+        gram.flat[: size * diagonal_step : diagonal_step] += scales**-2.0
+        # This keeps the corner positive when the fit is exact. It is taken off `misfit` again.
+        gram[size, size] += 1.0
+
         self.factor, failed = lapack.dpotrf(gram.T, lower=1, overwrite_a=1)
         diagonal = self.factor.diagonal()
         if failed or not math.isfinite(diagonal[-1]):
@@ -86,26 +81,94 @@ class Marginal:
 
     @classmethod
     def of(cls, system: LinearSystem) -> "Marginal":
+        """Integrate the coefficients of a `system` out, and leave its matrix as it is."""
         return cls(system.matrix.T @ system.matrix, system.scales, system.log_noise)
 
     @property
     def log_likelihood(self) -> float:
+        """ln p(y)."""
         return -0.5 * (self.misfit + self.log_volume)
 
     def coefficients(self, normal: Array | float = 0.0) -> Array:
-        """The conditional mean of w; or a draw of it, given standard normal deviates."""
-        return self._solve(self.factor[-1, :-1] + normal)
+        """Return the conditional mean of w, with shape (coefficients,).
+
+        Given as many standard `normal` deviates, return a draw of w instead.
+        """
+        return self._back_substitute(self.factor[-1, :-1] + normal)
 
     def complete(self, last: Array, normal: Array) -> Array:
-        """A draw of all of w given its `last` coefficients, from standard normal deviates for the rest."""
-        free = self.scales.size - last.size
-        right = self.factor[-1, :free] + normal[:free] - self.factor[free:-1, :free].T @ last
-        return np.concatenate([self._solve(right), last])
+        """Return a draw of all of w, given its `last` coefficients.
+
+        Parameters
+        ----------
+        last
+            The coefficients that are given, with shape (given,).
+        normal
+            Standard normal deviates, with shape (coefficients,), of which the last are not used.
+            Zeros give the conditional mean.
+        """
+        n_free = self.scales.size - last.size
+        coupling = self.factor[n_free:-1, :n_free]
+        right = self.factor[-1, :n_free] + normal[:n_free] - coupling.T @ last
+        return np.concatenate([self._back_substitute(right), last])
 
     def covariance_root(self, count: int) -> Array:
-        """R with R Rᵀ the conditional covariance of the last `count` coefficients."""
-        return lapack.dtrtri(self.factor[-count - 1 : -1, -count - 1 : -1], lower=1)[0].T
+        """Return R such that R Rᵀ is the conditional covariance of the last `count` of w."""
+        last = slice(-count - 1, -1)
+        inverse, _ = lapack.dtrtri(self.factor[last, last], lower=1)
+        return inverse.T
 
-    def _solve(self, right: Array) -> Array:
+    def _back_substitute(self, right: Array) -> Array:
+        """Solve Lᵀ x = `right`, where L is the leading block of the factor."""
         block = self.factor[: right.size, : right.size]
         return solve_triangular(block, right, lower=True, trans="T", check_finite=False)
+
+
+def log_marginal(system: LinearSystem) -> float:
+    """Return ln p(y), by way of the points or of the coefficients, whichever are fewer.
+
+    This may overwrite the system's matrix. It raises LinAlgError as `Marginal` does.
+    """
+    matrix, scales, log_noise = system
+    n_points = len(matrix)
+    if n_points >= scales.size:
+        return Marginal.of(system).log_likelihood
+
+    y = _scale_and_take_data(matrix, scales)
+    covariance = blas.dsyrk(1.0, matrix.T, 1.0, _identity(n_points), trans=1, lower=1)
+    factor, failed = lapack.dpotrf(covariance, lower=1, clean=0, overwrite_a=1)
+    deviance = math.nan if failed else _deviance(factor.T, y)
+    if not math.isfinite(deviance):
+        raise np.linalg.LinAlgError("the covariance is not positive definite")
+    return -0.5 * (deviance + log_noise)
+
+
+@kernel
+def _scale_and_take_data(matrix: Array, scales: Array) -> Array:
+    """Turn [A | y] into [A S | 0] in place, and return y."""
+    y = np.empty(len(matrix))
+    for i in range(len(matrix)):
+        for j in range(scales.size):
+            matrix[i, j] *= scales[j]
+        y[i] = matrix[i, -1]
+        matrix[i, -1] = 0.0
+    return y
+
+
+@lru_cache(maxsize=16)
+def _identity(size: int) -> Array:
+    return np.eye(size, order="F")
+
+
+@kernel
+def _deviance(upper: Array, y: Array) -> float:
+    """Return yᵀ C⁻¹ y + ln det C, where C = upperᵀ upper. The substitution overwrites `y`."""
+    total = 0.0
+    for i in range(y.size):
+        white = y[i] / upper[i, i]
+        row = upper[i, i + 1 :]
+        rest = y[i + 1 :]
+        for j in range(rest.size):
+            rest[j] -= white * row[j]
+        total += white * white + 2.0 * math.log(upper[i, i])
+    return total

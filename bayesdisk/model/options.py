@@ -1,4 +1,4 @@
-"""Checking the options of a `Model`, and filling in their defaults."""
+"""Checking the events and the options of a `Model`, and filling in their defaults."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
@@ -15,7 +15,7 @@ from bayesdisk.model.background.colours import colour_settings
 from bayesdisk.model.background.walk import WALKS
 from bayesdisk.model.disks import CUSTOM, DISKS, disk_class
 from bayesdisk.model.disks.custom import CustomDisk
-from bayesdisk.model.disks.disk import Disk, reference_wavelength
+from bayesdisk.model.disks.disk import Disk, Settings, reference_wavelength
 from bayesdisk.model.lenses import LENSES
 from bayesdisk.model.ties.sharing import DRIFTING
 from bayesdisk.model.ties.speeds import mass_settings
@@ -23,11 +23,69 @@ from bayesdisk.physics.disk import rest_frequency
 from bayesdisk.physics.ranges import checked
 from bayesdisk.physics.systems import System
 
-FEWEST_POINTS = 10
-FEWEST_EPOCHS = 4
+_FEWEST_POINTS = 10  # in an event
+_FEWEST_EPOCHS = 4  # distinct times in an event
+_HIGHEST_TREND = 5  # the degree of the polynomial
 
-_SWITCH = (None, True, False)
-_FLUXES = (1e-35, 1e36)  # what single precision holds; only the paper's disk does without it
+# The range of fluxes that single precision holds. Only the paper's disk does without it.
+_LEAST_FLUX = 1e-35
+_GREATEST_FLUX = 1e36
+
+_SWITCH = (None, True, False)  # the values of an option whose default depends on other things
+
+# The options that only some disks take, each with the setting that it has if it is left alone.
+_DISK_OPTIONS = {"isco": False, "inner_edge": "isco", "limb_darkening": None, "modulation": None}
+
+
+def checked_events(events: Event | Sequence[Event]) -> tuple[Event, ...]:
+    """Return the events with distinct names, or raise an InputError if any cannot be fitted."""
+    listed: list[Any] = list(events) if isinstance(events, list | tuple) else [events]
+    if not listed or not all(isinstance(event, Event) for event in listed):
+        raise InputError("a Model needs an Event from read_event or simulate, or a list of them")
+
+    accepted: list[Event] = []
+    for number, event in enumerate(listed, 1):
+        refuse_x_rays(event)
+        _refuse_too_few_points(event)
+        if any(_have_same_data(event, earlier) for earlier in accepted):
+            raise InputError(
+                f"event {number} ({event.name}) repeats an earlier one, whose data would count "
+                "twice"
+            )
+        taken = {other.name for other in (*listed, *accepted) if other is not event}
+        name = event.name
+        while name in taken:
+            name = f"{name}-{number}"
+        accepted.append(event if name == event.name else replace(event, name=name))
+
+    refuse_overlaps({event.name: _photometry(event) for event in accepted})
+    return tuple(accepted)
+
+
+def _refuse_too_few_points(event: Event) -> None:
+    n_points = event.time.size
+    n_epochs = np.unique(event.time).size
+    if n_points < _FEWEST_POINTS or n_epochs < _FEWEST_EPOCHS:
+        raise InputError(
+            f"too few points in {event.name}: a fit needs at least {_FEWEST_POINTS} at "
+            f"{_FEWEST_EPOCHS} different epochs, got {n_points} at {n_epochs}; widen the window or "
+            "add data"
+        )
+
+
+def _have_same_data(first: Event, second: Event) -> bool:
+    return np.array_equal(first.flux, second.flux) and np.array_equal(first.time, second.time)
+
+
+def _photometry(event: Event) -> Photometry:
+    bands = [event.curves[index].band for index in event.curve_index]
+    image = (event.origin or {}).get("image")
+    return Photometry(event.time, event.flux, bands, image)
+
+
+def has_magnitudes_or_ratios(event: Event) -> bool:
+    """Return whether any curve is of magnitudes or of ratios, as real photometry is."""
+    return any(curve.kind != "flux" for curve in event.curves)
 
 
 def chosen_disk(choice: object) -> Disk:
@@ -38,86 +96,12 @@ def chosen_disk(choice: object) -> Disk:
         raise InputError(
             "to fit a function of your own, give disk=CustomDisk(function, priors={...})"
         )
-    return disk_class(_choice("disk", choice, tuple(DISKS)))()
-
-
-def checked_settings(
-    events: tuple[Event, ...], disk: Disk, given: Mapping[str, Any]
-) -> dict[str, Any]:
-    """Return the settings that a result stores, from the arguments that were `given` to `Model`.
-
-    An option that came after the first release is stored only where it differs from its default. Stored runs, which
-    lack it, then still match.
-    """
-    if given["system"] is not None:
-        _refuse_ignored_delays(events, given["system"])
-    name = CUSTOM if isinstance(disk, CustomDisk) else given["disk"]
-    settings: dict[str, Any] = {
-        "redshift": checked("redshift", given["redshift"]),
-        "disk": name,
-        "lens": _lens(given["lens"], disk),
-        "inner_edge": _choice("inner_edge", given["inner_edge"], (None, "isco", "free")) or "isco",
-        "isco": _choice("isco", given["isco"], (True, False)),
-        "shared_disk": _sharing(given["shared_disk"], disk, len(events)),
-        "scatter": _choice("scatter", given["scatter"], (True, False)),
-        "correlated_noise": _choice("correlated_noise", given["correlated_noise"], (None, *WALKS)),
-        "trend": _choice("trend", given["trend"], (None, *range(6))),
-        "band_amplitude": _choice("band_amplitude", given["band_amplitude"], _SWITCH),
-        "accuracy": asdict(
-            Accuracy() if given["accuracy"] is None else parse_accuracy(given["accuracy"])
-        ),
-        "automatic_accuracy": given["accuracy"] is None,
-    }
-    for key, default in (("limb_darkening", False), ("modulation", disk.modulated)):
-        if _choice(key, given[key], _SWITCH) not in (None, default):
-            settings[key] = not default
-    defaults = {"isco": False, "inner_edge": "isco", "limb_darkening": None, "modulation": None}
-    if refused := [
-        key
-        for key, value in defaults.items()
-        if settings.get(key) != value and key not in disk.options
-    ]:
-        raise InputError(
-            f"{refused[0]} does not apply to the {name} disk, which is {disk.description}"
-        )
-    if not disk.relativistic and given["mass"] is not None:
-        raise InputError(
-            f"mass does not apply to the {name} disk, which has no lengths in r_g; leave it out"
-        )
-    if (
-        not disk.relativistic
-        and settings["band_amplitude"] is False
-        and not all(map(is_published, events))
-    ):
-        raise InputError(
-            f"the {name} disk has no spectrum, so each band's amplitude must be free; leave it so"
-        )
-    for event in events:
-        if name != "paper" and not _FLUXES[0] < (greatest := np.abs(event.flux).max()) < _FLUXES[1]:
-            raise InputError(
-                f"the fluxes of {event.name} reach {greatest:.0e}, and a fit needs numbers between {_FLUXES[0]:g} and "
-                f"{_FLUXES[1]:g}; give them in another unit, such as mJy"
-            )
-    if isinstance(disk, CustomDisk):
-        settings["custom_disk"] = disk.identity(
-            rest_frequency(reference_wavelength(events), settings["redshift"]).item()
-        )
-    colours = colour_settings(events, given["reddening"], given["unlensed"], given["chromatic"])
-    settings |= {
-        "background": _background(given["background"], events, disk, settings, colours)
-    } | colours
-    if "reddening" in colours and given["system"] is not None:
-        settings["lens_redshift"] = given["system"].lens_redshift
-    return settings | mass_settings(given["mass"], given["velocity"], given["priors"], len(events))
-
-
-def is_published(event: Event) -> bool:
-    """Return whether any curve is of magnitudes or of ratios, as real photometry is."""
-    return any(curve.kind != "flux" for curve in event.curves)
+    name = _one_of("disk", choice, tuple(DISKS))
+    return disk_class(name)()
 
 
 def directions(direction: str | Sequence[str | None] | None, count: int) -> list[str | None]:
-    """Return the direction of each of so many events, or None for one that is to be inferred."""
+    """Return the direction of each of `count` events, or None for one that is to be inferred."""
     if not isinstance(direction, list | tuple):
         return [direction] * count  # type: ignore[list-item]
     if len(direction) != count:
@@ -127,93 +111,164 @@ def directions(direction: str | Sequence[str | None] | None, count: int) -> list
     return list(direction)
 
 
-def checked_events(events: Event | Sequence[Event]) -> tuple[Event, ...]:
-    """Return the events with distinct names, if each can be fitted."""
-    listed: list[Any] = list(events) if isinstance(events, list | tuple) else [events]
-    if not listed or not all(isinstance(event, Event) for event in listed):
-        raise InputError("a Model needs an Event from read_event or simulate, or a list of them")
-    named: list[Event] = []
-    for number, event in enumerate(listed, 1):
-        refuse_x_rays(event)
-        points, epochs = event.time.size, np.unique(event.time).size
-        if points < FEWEST_POINTS or epochs < FEWEST_EPOCHS:
-            raise InputError(
-                f"too few points in {event.name}: a fit needs at least {FEWEST_POINTS} at {FEWEST_EPOCHS} different "
-                f"epochs, got {points} at {epochs}; widen the window or add data"
-            )
-        if any(
-            np.array_equal(event.flux, other.flux) and np.array_equal(event.time, other.time)
-            for other in named
-        ):
-            raise InputError(
-                f"event {number} ({event.name}) repeats an earlier one, whose data would count twice"
-            )
-        name = event.name
-        while sum(name == other.name for other in (*listed, *named) if other is not event) > 0:
-            name = f"{name}-{number}"
-        named.append(event if name == event.name else replace(event, name=name))
-    refuse_overlaps({event.name: _points(event) for event in named})
-    return tuple(named)
+def checked_settings(
+    events: tuple[Event, ...], disk: Disk, given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return the settings that a result stores, from the arguments that were `given` to `Model`.
+
+    An option that came after the first release is stored only where it differs from its default.
+    Stored runs, which lack it, then still match.
+    """
+    system = given["system"]
+    if system is not None:
+        _refuse_ignored_delays(events, system)
+
+    settings = _basic_settings(disk, given, len(events))
+    _refuse_options_of_other_disks(events, disk, settings, given["mass"])
+    if settings["disk"] != "paper":
+        for event in events:
+            _refuse_extreme_fluxes(event)
+
+    if isinstance(disk, CustomDisk):
+        frequency = rest_frequency(reference_wavelength(events), settings["redshift"])
+        settings["custom_disk"] = disk.identity(frequency.item())
+
+    colours = colour_settings(events, given["reddening"], given["unlensed"], given["chromatic"])
+    settings["background"] = _background(given["background"], events, disk, settings, colours)
+    settings |= colours
+    if "reddening" in colours and system is not None:
+        settings["lens_redshift"] = system.lens_redshift
+
+    return settings | mass_settings(given["mass"], given["velocity"], given["priors"], len(events))
 
 
-def _points(event: Event) -> Photometry:
-    bands = [event.curves[index].band for index in event.curve_index]
-    return Photometry(event.time, event.flux, bands, (event.origin or {}).get("image"))
+def _basic_settings(disk: Disk, given: Mapping[str, Any], n_events: int) -> dict[str, Any]:
+    """Return the settings that do not depend on the data, each checked by itself."""
+
+    def option(name: str, allowed: tuple[Any, ...]) -> Any:
+        return _one_of(name, given[name], allowed)
+
+    settings: dict[str, Any] = {
+        "redshift": checked("redshift", given["redshift"]),
+        "disk": CUSTOM if isinstance(disk, CustomDisk) else given["disk"],
+        "lens": _lens(given["lens"], disk),
+        "inner_edge": option("inner_edge", (None, "isco", "free")) or "isco",
+        "isco": option("isco", (True, False)),
+        "shared_disk": _sharing(given["shared_disk"], disk, n_events),
+        "scatter": option("scatter", (True, False)),
+        "correlated_noise": option("correlated_noise", (None, *WALKS)),
+        "trend": option("trend", (None, *range(_HIGHEST_TREND + 1))),
+        "band_amplitude": option("band_amplitude", _SWITCH),
+    }
+
+    is_automatic = given["accuracy"] is None
+    accuracy = Accuracy() if is_automatic else parse_accuracy(given["accuracy"])
+    settings["accuracy"] = asdict(accuracy)
+    settings["automatic_accuracy"] = is_automatic
+
+    for name, default in (("limb_darkening", False), ("modulation", disk.modulated)):
+        choice = option(name, _SWITCH)
+        if choice not in (None, default):
+            settings[name] = choice
+    return settings
 
 
-def _sharing(shared_disk: bool | str | None, disk: Disk, events: int) -> bool | str:
-    choice = _choice("shared_disk", shared_disk, (None, DRIFTING, True, False))
-    if events == 1 or not (disk.has_envelope or choice):
+def _one_of(name: str, value: Any, allowed: tuple[Any, ...]) -> Any:
+    """Return the entry of `allowed` that equals `value`, so that 1 becomes True, say."""
+    if value not in allowed:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, got {value!r}")
+    return allowed[allowed.index(value)]
+
+
+def _lens(lens: str | None, disk: Disk) -> str:
+    """Return the setting `lens`."""
+    _one_of("lens", lens, (None, *LENSES))
+    if lens is None:
+        return "stars" if disk.has_envelope else "straight"
+    if lens != "straight" and not disk.has_envelope:
+        raise InputError(
+            f"lens={lens!r} needs another disk than the paper's, which has no envelope to act on"
+        )
+    return lens
+
+
+def _sharing(shared_disk: bool | str | None, disk: Disk, n_events: int) -> bool | str:
+    """Return the setting `shared_disk`."""
+    choice = _one_of("shared_disk", shared_disk, (None, DRIFTING, True, False))
+    if n_events == 1:
         return False
     if not disk.has_envelope:
-        raise InputError(
-            "shared_disk needs another disk than the paper's, whose prior depends on the event"
-        )
+        if choice:
+            raise InputError(
+                "shared_disk needs another disk than the paper's, whose prior depends on the event"
+            )
+        return False
+    if choice is None:
+        return DRIFTING if disk.drifts else True
     if choice == DRIFTING and not disk.drifts:
         raise InputError(
             "only the flexible and the thin disk can drift; make shared_disk True or False"
         )
-    return (DRIFTING if disk.drifts else True) if choice is None else choice
+    return choice
 
 
 def _background(
     background: str | None,
     events: Sequence[Event],
     disk: Disk,
-    settings: Mapping[str, Any],
+    settings: Settings,
     colours: Mapping[str, Any],
 ) -> str:
-    obstacles = {
-        "background='free'": _choice("background", background, (None, *BACKGROUNDS)) == "free",
-        "band_amplitude": settings["band_amplitude"] is not None,
-        "the paper's prior": not disk.has_envelope,
-        "calibrated fluxes (if they are not, give --kind magnitude or ratio)": not any(
-            map(is_published, events)
-        ),
-    }
-    obstacle = next((what for what, stands in obstacles.items() if stands), None)
-    if obstacle and (colours or background == "physical"):
+    """Return the setting `background`, which is 'physical' unless something rules that out."""
+    if _one_of("background", background, (None, *BACKGROUNDS)) == "free":
+        obstacle = "background='free'"
+    elif settings["band_amplitude"] is not None:
+        obstacle = "band_amplitude"
+    elif not disk.has_envelope:
+        obstacle = "the paper's prior"
+    elif not any(map(has_magnitudes_or_ratios, events)):
+        obstacle = "calibrated fluxes (if they are not, give --kind magnitude or ratio)"
+    else:
+        return "physical"
+
+    if colours:
+        raise InputError(f"{next(iter(colours))} cannot go with {obstacle}")
+    if background == "physical":
+        raise InputError(f"the physical background cannot go with {obstacle}")
+    return "free"
+
+
+def _refuse_options_of_other_disks(
+    events: Sequence[Event], disk: Disk, settings: Settings, mass: object
+) -> None:
+    name = settings["disk"]
+    for option, default in _DISK_OPTIONS.items():
+        if settings.get(option) != default and option not in disk.options:
+            raise InputError(
+                f"{option} does not apply to the {name} disk, which is {disk.description}"
+            )
+    if disk.relativistic:
+        return
+    if mass is not None:
         raise InputError(
-            f"{next(iter(colours), 'the physical background')} cannot go with {obstacle}"
+            f"mass does not apply to the {name} disk, which has no lengths in r_g; leave it out"
         )
-    return "free" if obstacle else "physical"
-
-
-def _lens(lens: str | None, disk: Disk) -> str:
-    if _choice("lens", lens, (None, *LENSES)) not in (None, "straight") and not disk.has_envelope:
+    if settings["band_amplitude"] is False and not all(map(has_magnitudes_or_ratios, events)):
         raise InputError(
-            f"lens={lens!r} needs another disk than the paper's, which has no envelope to act on"
+            f"the {name} disk has no spectrum, so each band's amplitude must be free; leave it so"
         )
-    return lens or ("stars" if disk.has_envelope else "straight")
 
 
-def _choice(name: str, value: Any, allowed: tuple[Any, ...]) -> Any:
-    if value not in allowed:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, got {value!r}")
-    return allowed[allowed.index(value)]
+def _refuse_extreme_fluxes(event: Event) -> None:
+    greatest = np.abs(event.flux).max()
+    if not _LEAST_FLUX < greatest < _GREATEST_FLUX:
+        raise InputError(
+            f"the fluxes of {event.name} reach {greatest:.0e}, and a fit needs numbers between "
+            f"{_LEAST_FLUX:g} and {_GREATEST_FLUX:g}; give them in another unit, such as mJy"
+        )
 
 
-def _refuse_ignored_delays(events: tuple[Event, ...], system: System) -> None:
+def _refuse_ignored_delays(events: Sequence[Event], system: System) -> None:
     """Refuse a ratio that was read without the delays that its `system` is known to have."""
     for event in events:
         origin = event.origin or {}
@@ -221,7 +276,8 @@ def _refuse_ignored_delays(events: tuple[Event, ...], system: System) -> None:
             continue
         delays = system.delays_of([origin["image"] or "", *origin["reference"]])
         if len({days for days, _ in delays.values()}) > 1:
+            name = system.name or "this system"
             raise InputError(
-                f"{event.name} was read with no delays, but the images of {system.name or 'this system'} have them; "
+                f"{event.name} was read with no delays, but the images of {name} have them; "
                 f"read it with delays={delays}, or with delays=0 to ignore them"
             )

@@ -17,16 +17,27 @@ from bayesdisk.model.physical_disks import Edge, Floor
 from bayesdisk.model.priors import Between, Prior, Truncated, prior_record, user_prior
 from bayesdisk.physics.ranges import POSITIVE
 
-Values = dict[str, float]
+Values = dict[str, float]  # the parameters that one event sees, by key
 Role = Literal["time", "degenerate", "flexibility", "rays", "mimic", "quoted", "switch"]
+
+_RIDGE_OF_A_PART = (0.25, 0.75)  # the `ridge` of a prior that is cut to a part of its range
 
 
 @dataclass(frozen=True)
 class Case:
-    """One of the hypotheses that a parameter's prior holds: the `ranges` of prior quantiles that mean it.
+    """One of the hypotheses that a parameter's prior holds.
 
-    Under it, the parameters with the keys in `idle` have no effect on the likelihood. A case with a `reversal` has no
-    direction: the other one gives the same likelihood once phi_c is turned by π and those parameters are negated.
+    Attributes
+    ----------
+    name
+        What results call it.
+    ranges
+        The ranges of prior quantiles that mean this case, each as (low, high).
+    idle
+        The keys of the parameters that are inactive in this case: they leave the likelihood alone.
+    reversal
+        If there are any keys here, the case has no direction. The other direction gives the same
+        likelihood once phi_c is turned by π and these parameters are negated.
     """
 
     name: str
@@ -36,50 +47,77 @@ class Case:
 
     @property
     def probability(self) -> float:
+        """Its prior probability."""
         return sum(high - low for low, high in self.ranges)
 
     def quantile(self, u: Any) -> Any:
-        """The quantile of the whole prior, for quantile `u` of this case's part of it."""
-        return np.interp(u, *self._table)
+        """Return the quantile of the whole prior, for quantile `u` of this case's part of it."""
+        of_case, of_whole = self._table
+        return np.interp(u, of_case, of_whole)
 
     def share_below(self, u: Array) -> Array:
-        """The inverse of `quantile`."""
-        return np.interp(u, *self._table[::-1])
+        """Return the inverse of `quantile`."""
+        of_case, of_whole = self._table
+        return np.interp(u, of_whole, of_case)
 
     def holds(self, u: Array) -> Array:
+        """Return whether each quantile `u` of the whole prior belongs to this case."""
         return np.any([(low <= u) & (u <= high) for low, high in self.ranges], axis=0)
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
-        below = np.append(0.0, np.diff(self.ranges).cumsum()).repeat(2)[1:-1]
-        return below / below[-1], np.ravel(self.ranges)
+        """The ends of the ranges, as quantiles of this case and as quantiles of the whole prior."""
+        cumulative = np.append(0.0, np.diff(self.ranges).cumsum())
+        at_ends = cumulative.repeat(2)[1:-1]  # each range starts where the one before it stopped
+        return at_ends / at_ends[-1], np.ravel(self.ranges)
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A number that is sampled, or fixed if `prior` is a float.
+    """A number that is sampled, or fixed.
 
-    `limits` is its physical range. `open_edges` names the ends of the default prior ('low', 'high') that are a
-    choice and not physics: a posterior pressed against one of them earns a warning. `event` is None for a parameter
-    that events share, and in a model of one event. The search for modes holds a parameter at its `start` at first.
+    Attributes
+    ----------
+    key
+        Its name, without that of any event.
+    prior
+        Its prior, or a float at which it is fixed.
+    limits
+        Its physical range.
+    open_edges
+        Those ends of the default prior, 'low' or 'high', that are a choice and not physics. A
+        posterior that is pressed against one of them earns a warning.
+    event
+        The name of its event. That is None if events share it, and in a model of one event.
+    start
+        The value at which the search for modes holds it at first.
+    roles
+        These tell the samplers how to treat it, and never change the posterior.
 
-    A `cut` makes the prior depend on other parameters, so as to keep the disk physical. `cases` divide the prior into
-    hypotheses, which are sampled apart. Both go with the default prior, and a user's own has neither.
-
-    `roles` tell the samplers how to treat it, and never change the posterior:
-        time: places the event in time, and is tried on a grid.
-        degenerate: trades against others, which makes further modes.
-        rays: changes the rays or the disk's envelope. A sampler moves the others by themselves too, at half the cost.
-        mimic: sets a noise that can stand in for the signal, which gives the posterior many shapes.
-        flexibility: lets the linear terms stray from their mean; near 1, they can mimic a wrong crossing.
-        switch: only chooses between its `cases`, so the likelihood has no slope along it.
-        quoted: is a result in its own right, and so must converge as well as the crossing's parameters do.
-
-    The parameters of one `feature` describe something that is absent at their `start`, and has narrow peaks in the
-    likelihood. The search looks for it over every combination of the prior quantiles in their `scan`.
-
-    The posterior may stretch far along a parameter that has a `ridge`. The search follows it through those prior
-    quantiles.
+        - 'time' places the event in time, and is tried on a grid.
+        - 'degenerate' trades against others, which makes further modes.
+        - 'rays' changes the rays or the disk's envelope. A sampler moves the others by themselves
+          too, at half the cost.
+        - 'mimic' sets a noise that can stand in for the signal, which gives the posterior many
+          shapes.
+        - 'flexibility' lets the linear terms stray from their mean. Near 1, they can mimic a wrong
+          crossing.
+        - 'switch' only chooses between its `cases`, so the likelihood has no slope along it.
+        - 'quoted' is a result in its own right, and so must converge as well as the crossing's
+          parameters do.
+    scan
+        Prior quantiles. The search looks for a `feature` over every combination of those that its
+        parameters have.
+    cut
+        Makes the default prior depend on other parameters, so as to keep the disk physical.
+    cases
+        These divide the default prior into hypotheses, which are sampled apart.
+    feature
+        The name of what it describes together with other parameters. That thing is absent at their
+        `start`, and has narrow peaks in the likelihood.
+    ridge
+        If the posterior may stretch far along this parameter, the prior quantiles through which
+        the search follows it.
     """
 
     key: str
@@ -97,200 +135,243 @@ class Parameter:
 
     @property
     def name(self) -> str:
+        """Its name in θ, such as 'v_c' or 'v_c[event]'."""
         return self.key if self.event is None else f"{self.key}[{self.event}]"
 
     @property
     def periodic(self) -> bool:
+        """Whether it is an angle that wraps round at 2π."""
         return self.key == "phi_c"
 
     def given(self, prior: Prior | float) -> "Parameter":
-        """With a user's prior."""
+        """Return this parameter with a user's prior, which has no open edges, cut or cases."""
         return replace(self, prior=prior, open_edges=(), cut=None, cases=())
 
 
+def base_name(name: object) -> str:
+    """Return a name without any label in brackets: 'v_c' for 'v_c[event]'."""
+    return str(name).partition("[")[0]
+
+
 def with_priors(parameters: Iterable[Parameter], choices: Mapping[str, object]) -> list[Parameter]:
-    """Apply users' priors. 'v_c' sets it for every event, and 'v_c[name]' for one."""
-    chosen: list[Parameter] = []
+    """Return the parameters with the priors that a user has chosen.
+
+    In `choices`, 'v_c' sets the prior for every event, and 'v_c[name]' for one.
+    """
+    updated = []
     known: set[str] = set()
     for parameter in parameters:
-        spellings = (parameter.name, parameter.key, parameter.key.partition("[")[0])
+        spellings = (parameter.name, parameter.key, base_name(parameter.key))  # narrowest first
         known.update(spellings)
-        if name := next((name for name in spellings if name in choices), None):
+        name = next((spelling for spelling in spellings if spelling in choices), None)
+        if name is not None:
             if parameter.key == "entering":
                 raise InputError(
-                    "entering takes no prior; fix the direction with direction='entering' or 'leaving'"
+                    "entering takes no prior; fix the direction with direction='entering' or "
+                    "'leaving'"
                 )
             prior = user_prior(name, choices[name], parameter.limits, parameter.periodic)
             parameter = parameter.given(prior)
-        chosen.append(parameter)
+        updated.append(parameter)
+
     for name in choices:
         if name not in known:
             close = difflib.get_close_matches(str(name), known, 1)
             hint = f"did you mean {close[0]!r}?" if close else f"it has {', '.join(sorted(known))}"
             raise InputError(f"this model has no parameter {name!r}; {hint}")
-    return _without_reversals(chosen, {str(name).partition("[")[0] for name in choices})
+    return _without_reversals(updated, {base_name(name) for name in choices})
 
 
 def _without_reversals(parameters: list[Parameter], keys: set[str]) -> list[Parameter]:
     """Drop the reversals that other priors for these `keys` spoil.
 
-    A reversal rests on the symmetry of the default priors, of the angle and of the feature that it belongs to.
+    A reversal rests on the symmetry of the default priors, of the angle and of the feature that it
+    belongs to.
     """
-    changed = {p.feature for p in parameters if p.key in keys or "phi_c" in keys}
-    return [
-        replace(p, cases=tuple(replace(case, reversal=()) for case in p.cases))
-        if p.feature in changed
-        else p
-        for p in parameters
-    ]
+    spoilt = {p.feature for p in parameters if p.key in keys or "phi_c" in keys}
+    updated = []
+    for parameter in parameters:
+        if parameter.feature in spoilt:
+            cases = tuple(replace(case, reversal=()) for case in parameter.cases)
+            parameter = replace(parameter, cases=cases)
+        updated.append(parameter)
+    return updated
 
 
 class Space:
-    """The parameters of a model. θ lists the free ones in order."""
+    """The parameters of a model.
+
+    θ lists the free ones in order. It has shape (free parameters,), unless a method says otherwise.
+
+    Attributes
+    ----------
+    parameters
+        All of them, fixed ones included.
+    free, names
+        Those that are sampled, and their names.
+    """
 
     def __init__(self, parameters: Iterable[Parameter]) -> None:
         self.parameters = tuple(parameters)
         self.free = tuple(p for p in self.parameters if not isinstance(p.prior, float))
         self.names = tuple(p.name for p in self.free)
-        self._priors = [p.prior for p in self.parameters if not isinstance(p.prior, float)]
-        limits = np.nan_to_num(
-            np.array([p.limits for p in self.free], float)
-        )  # so that infinity lies outside them
+        self._priors: list[Any] = [p.prior for p in self.free]
+
+        # An infinite limit becomes the largest float, so that infinity lies outside the limits.
+        limits = np.nan_to_num(np.array([p.limits for p in self.free], float))
         self._low, self._high = limits.reshape(-1, 2).T.tolist()
-        self._slow = [
-            i
-            for i, prior in enumerate(self._priors)
-            if isinstance(prior, Truncated) and not prior.quick
-        ]
-        self._quantiles: list[Any] = [
-            float if self.free[i].cut or i in self._slow else prior.quantile
-            for i, prior in enumerate(self._priors)
-        ]
+
+        # `transform` takes most axes one value at a time, by these functions. It leaves for later
+        # those with a cut, and the slow ones, for which it asks scipy for all the values at once.
+        self._quantiles: list[Any] = []
+        self._slow: list[int] = []
+        for axis, prior in enumerate(self._priors):
+            is_slow = isinstance(prior, Truncated) and not prior.quick
+            if is_slow:
+                self._slow.append(axis)
+            self._quantiles.append(float if is_slow or self.free[axis].cut else prior.quantile)
+
         # A floor depends on the edge, and so comes after it.
-        self._cuts: list[tuple[int, Any]] = [
-            (i, p)
-            for kind in (Edge, Floor)
-            for i, p in enumerate(self.free)
-            if isinstance(p.cut, kind)
-        ]
-        self._views = {
-            event: self._view(event) for event in {None, *(p.event for p in self.parameters)}
-        }
+        edges = [(axis, p) for axis, p in enumerate(self.free) if isinstance(p.cut, Edge)]
+        floors = [(axis, p) for axis, p in enumerate(self.free) if isinstance(p.cut, Floor)]
+        self._cuts: list[tuple[int, Any]] = edges + floors
+
+        events = {None, *(p.event for p in self.parameters)}
+        self._views = {event: self._view(event) for event in events}
 
     def _view(self, event: str | None) -> tuple[Values, list[str], Array]:
-        fixed = {
-            p.key: p.prior
-            for p in self.parameters
-            if p.event in (None, event) and isinstance(p.prior, float)
-        }
-        places = [i for i, p in enumerate(self.free) if p.event in (None, event)]
-        return fixed, [self.free[i].key for i in places], np.array(places, int)
+        """Return the fixed values that an event sees, and the keys and axes of its free ones."""
+        fixed = {}
+        for parameter in self.parameters:
+            if parameter.event in (None, event) and isinstance(parameter.prior, float):
+                fixed[parameter.key] = parameter.prior
+        axes = [axis for axis, p in enumerate(self.free) if p.event in (None, event)]
+        keys = [self.free[axis].key for axis in axes]
+        return fixed, keys, np.array(axes, int)
 
     def places(self, event: str | None) -> Array:
-        """Where in θ the shared parameters and those of `event` stand."""
-        return self._views.get(event, self._views[None])[2]
+        """Return the axes of θ that hold the shared parameters and those of `event`."""
+        _, _, axes = self._views.get(event, self._views[None])
+        return axes
+
+    def values(self, theta: Array, event: str | None = None) -> Values:
+        """Return the parameters that one event sees, fixed ones included."""
+        fixed, keys, axes = self._views.get(event, self._views[None])
+        if len(keys) != theta.size:
+            theta = theta[axes]
+        values = dict(zip(keys, theta.tolist(), strict=True))
+        return fixed | values if fixed else values
 
     def of_event(self, event: str) -> "Space":
-        """The shared parameters and those of `event`, as the space of that event alone."""
+        """Return the shared parameters and those of `event`, as the space of that event alone."""
         return Space(replace(p, event=None) for p in self.parameters if p.event in (None, event))
 
     def within(self, name: str, low: float, high: float) -> "Space":
-        """Return the space in which the prior of one free parameter is cut to lie between two of its quantiles."""
+        """Return the space in which one free parameter's prior is cut at two of its quantiles."""
         whole: Any = self.free[self.names.index(name)]
-        part = replace(
-            whole, prior=Between(whole.prior, low, high), ridge=(0.25, 0.75) if whole.ridge else ()
-        )
-        return Space(
-            _without_reversals([part if p is whole else p for p in self.parameters], {whole.key})
-        )
-
-    def values(self, theta: Array, event: str | None = None) -> Values:
-        """What one event sees of θ, fixed parameters included."""
-        fixed, keys, places = self._views.get(event, self._views[None])
-        values = dict(
-            zip(keys, (theta if len(keys) == theta.size else theta[places]).tolist(), strict=True)
-        )
-        return fixed | values if fixed else values
+        ridge = _RIDGE_OF_A_PART if whole.ridge else ()
+        part = replace(whole, prior=Between(whole.prior, low, high), ridge=ridge)
+        parameters = [part if p is whole else p for p in self.parameters]
+        return Space(_without_reversals(parameters, {whole.key}))
 
     def vector(self, theta: ArrayLike) -> Array:
-        """θ as an array, if it has the right length."""
+        """Return θ as an array, or raise an InputError unless its shape is (..., free)."""
         vector = np.asarray(theta, float)
         if vector.shape[-1:] != (len(self.free),):
             raise InputError(
-                f"expected {len(self.free)} values ({', '.join(self.names)}), got shape {vector.shape}"
+                f"expected {len(self.free)} values ({', '.join(self.names)}), "
+                f"got shape {vector.shape}"
             )
         return vector
 
     def is_physical(self, theta: Array) -> bool:
+        """Return whether every entry of θ is finite and within its `limits`."""
         values = theta.tolist()
-        return all(map(operator.le, self._low, values)) and all(
-            map(operator.le, values, self._high)
-        )
+        if not all(map(operator.le, self._low, values)):
+            return False
+        return all(map(operator.le, values, self._high))
 
     def transform(self, u: ArrayLike) -> Array:
-        """From the unit cube to θ, along the last axis."""
+        """Map points of the unit cube to θ. Both have shape (..., free parameters)."""
         cube = self.vector(u)
-        rows = cube.reshape(math.prod(cube.shape[:-1]), len(self.free))
-        found = [
-            [quantile(one) for quantile, one in zip(self._quantiles, row, strict=True)]
-            for row in rows.tolist()
-        ]
-        theta = np.array(found).reshape(rows.shape)
-        for i in self._slow:
-            theta[:, i] = self._priors[i].quantile(rows[:, i])  # type: ignore[arg-type]
-        for i, p in self._cuts:
-            for row in theta:  # it still holds the quantile on this axis
-                row[i] = p.cut.quantile(p.prior, float(row[i]), self.values(row, p.event))
+        points = cube.reshape(math.prod(cube.shape[:-1]), len(self.free))
+        rows = []
+        for point in points.tolist():
+            rows.append([quantile(x) for quantile, x in zip(self._quantiles, point, strict=True)])
+        theta = np.array(rows).reshape(points.shape)
+
+        # So far, these axes still hold their quantiles.
+        for axis in self._slow:
+            theta[:, axis] = self._priors[axis].quantile(points[:, axis])
+        for axis, p in self._cuts:
+            for row in theta:
+                row[axis] = p.cut.quantile(p.prior, float(row[axis]), self.values(row, p.event))
         return theta.reshape(cube.shape)
 
     def quantiles(self, theta: Array) -> Array:
-        """The inverse of `transform`."""
+        """Return the inverse of `transform`, for θ of shape (..., free parameters)."""
         if theta.ndim > 1:
             return np.array([self.quantiles(part) for part in theta]).reshape(theta.shape)
-        found = np.array(
-            [prior.cdf(value) for prior, value in zip(self._priors, theta.tolist(), strict=True)]
-        )
-        for i, p in self._cuts:
-            found[i] = p.cut.cdf(p.prior, float(theta[i]), self.values(theta, p.event))
-        return found
-
-    def log_floor_normalisation(self, theta: Array) -> float:
-        """The sum over the disks' scales of the second of `Floor.log_factors`."""
-        floors = [(i, p) for i, p in self._cuts if isinstance(p.cut, Floor)]
-        return sum(
-            p.cut.log_factors(p.prior, float(theta[i]), self.values(theta, p.event))[1]
-            for i, p in floors
-        )
+        values = theta.tolist()
+        u = np.array([prior.cdf(value) for prior, value in zip(self._priors, values, strict=True)])
+        for axis, p in self._cuts:
+            u[axis] = p.cut.cdf(p.prior, float(theta[axis]), self.values(theta, p.event))
+        return u
 
     def log_priors(self, theta: Array, axes: Iterable[int] | None = None) -> list[float]:
-        """The log prior density of each entry of a physical θ, or of those on `axes`, given any that it depends on."""
-        found, values = [], theta.tolist()
-        for axis in range(len(values)) if axes is None else axes:
+        """Return the log prior density of each entry of a physical θ, or of those on `axes`.
+
+        The density of a parameter with a `cut` is conditional on those that it depends on.
+        """
+        values = theta.tolist()
+        if axes is None:
+            axes = range(len(values))
+        densities = []
+        for axis in axes:
             p: Any = self.free[axis]
-            given = p.cut and self.values(theta, p.event)
-            found.append(
-                p.cut.log_density(p.prior, values[axis], given)
-                if given
-                else p.prior.log_density(values[axis])
-            )
-        return found
+            if p.cut is None:
+                density = p.prior.log_density(values[axis])
+            else:
+                density = p.cut.log_density(p.prior, values[axis], self.values(theta, p.event))
+            densities.append(density)
+        return densities
 
     def log_prior(self, theta: ArrayLike) -> float:
+        """Return the log of the joint prior density, which is -inf outside its support."""
         vector = self.vector(theta)
-        return float(sum(self.log_priors(vector))) if self.is_physical(vector) else -math.inf
+        if not self.is_physical(vector):
+            return -math.inf
+        return float(sum(self.log_priors(vector)))
+
+    def log_floor_normalisation(self, theta: Array) -> float:
+        """Return the sum over the disks' scales of the normalisation in `Floor.log_factors`."""
+        terms = []
+        for axis, p in self._cuts:
+            if isinstance(p.cut, Floor):
+                values = self.values(theta, p.event)
+                _, log_normalisation = p.cut.log_factors(p.prior, float(theta[axis]), values)
+                terms.append(log_normalisation)
+        return sum(terms)
 
     def records(self) -> dict[str, dict[str, Any]]:
         """Return each parameter's prior as data, with any cut that keeps the disk physical."""
-        return {
-            p.name: prior_record(p.prior) | (p.cut.record() if p.cut else {})
-            for p in self.parameters
-        }
+        records = {}
+        for parameter in self.parameters:
+            record = prior_record(parameter.prior)
+            if parameter.cut is not None:
+                record |= parameter.cut.record()
+            records[parameter.name] = record
+        return records
 
     def describe(self) -> dict[str, str]:
         """Return each parameter's prior in words."""
-        return {
-            p.name: f"fixed at {p.prior:.10g}"
-            if isinstance(p.prior, float)
-            else p.prior.describe() + (p.cut.describe() if p.cut else "")
-            for p in self.parameters
-        }
+        descriptions = {}
+        for parameter in self.parameters:
+            if isinstance(parameter.prior, float):
+                text = f"fixed at {parameter.prior:.10g}"
+            elif parameter.cut is None:
+                text = parameter.prior.describe()
+            else:
+                text = parameter.prior.describe() + parameter.cut.describe()
+            descriptions[parameter.name] = text
+        return descriptions

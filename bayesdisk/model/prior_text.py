@@ -9,77 +9,103 @@ from scipy import stats
 
 from bayesdisk.errors import InputError
 
-# scipy's own uniform takes a start and a width, which is too easily read as two ends.
-_PLAIN = {"uniform": ("low", "high"), "loguniform": ("low", "high"), "normal": ("mean", "sd")}
+# The families whose arguments are not scipy's. Its own uniform takes a start and a width, which
+# are too easily read as two ends.
+_PLAIN_FAMILIES = {
+    "uniform": ("low", "high"),
+    "loguniform": ("low", "high"),
+    "normal": ("mean", "sd"),
+}
+
+_CALL = re.compile(r"\s*(\w+)\s*\(([^()]*)\)\s*")  # family(arguments)
 
 
 def parse_prior(name: str, spec: object) -> object:
-    """Return the number or the distribution that text such as `uniform(0.5, 1)` names. Other values pass through."""
+    """Return the number or the distribution that text such as `uniform(0.5, 1)` names.
+
+    A `spec` that is not text is returned as it is. The parameter's `name` is for error messages.
+    """
     if not isinstance(spec, str):
         return spec
-    where = f"the prior {name}={spec}"
-    if (call := re.fullmatch(r"\s*(\w+)\s*\(([^()]*)\)\s*", spec)) is None:
-        return finite_number(
-            spec, f"{where} must be a number, or a distribution of numbers such as uniform(0.5,1)"
-        )
-    family = call[1]
-    if family not in _PLAIN:
-        return _from_scipy(family, call[2], where)
-    first, second = _arguments(family, call[2], _PLAIN[family], (), where).values()
+    context = f"the prior {name}={spec}"
+    call = _CALL.fullmatch(spec)
+    if call is None:
+        usage = f"{context} must be a number, or a distribution of numbers such as uniform(0.5,1)"
+        return finite_number(spec, usage)
+    family, text = call.groups()
+    if family in _PLAIN_FAMILIES:
+        return _plain_distribution(family, text, context)
+    return _scipy_distribution(family, text, context)
+
+
+def _plain_distribution(family: str, text: str, context: str) -> Any:
+    arguments = _arguments(family, text, _PLAIN_FAMILIES[family], (), context)
     if family == "normal":
-        if second <= 0:
-            raise InputError(f"{where}: normal(mean,sd) needs sd above 0")
-        return stats.norm(first, second)
-    if first >= second or (family == "loguniform" and first <= 0):
-        raise InputError(
-            f"{where}: {family}(low,high) needs {'' if family == 'uniform' else '0 < '}low < high"
-        )
-    return (
-        stats.uniform(first, second - first)
-        if family == "uniform"
-        else stats.loguniform(first, second)
-    )
+        if arguments["sd"] <= 0:
+            raise InputError(f"{context}: normal(mean,sd) needs sd above 0")
+        return stats.norm(arguments["mean"], arguments["sd"])
+
+    low = arguments["low"]
+    high = arguments["high"]
+    if family == "uniform":
+        if not low < high:
+            raise InputError(f"{context}: uniform(low,high) needs low < high")
+        return stats.uniform(low, high - low)
+    if not 0 < low < high:
+        raise InputError(f"{context}: loguniform(low,high) needs 0 < low < high")
+    return stats.loguniform(low, high)
 
 
-def _from_scipy(family: str, text: str, where: str) -> Any:
-    known = {
-        name: found for name, found in vars(stats).items() if isinstance(found, stats.rv_continuous)
+def _scipy_distribution(family: str, text: str, context: str) -> Any:
+    families = {
+        name: value for name, value in vars(stats).items() if isinstance(value, stats.rv_continuous)
     }
-    if family not in known:
-        close = difflib.get_close_matches(family.lower(), [*_PLAIN, *known], 1)
-        hint = (
-            f"did you mean {close[0]}?"
-            if close
-            else f"use {', '.join(_PLAIN)} or a continuous one of scipy.stats"
-        )
-        raise InputError(f"{where}: there is no distribution {family}; {hint}")
-    shapes = tuple(re.findall(r"\w+", known[family].shapes or ""))
-    return known[family](**_arguments(family, text, shapes, ("loc", "scale"), where))
+    if family not in families:
+        close = difflib.get_close_matches(family.lower(), [*_PLAIN_FAMILIES, *families], 1)
+        if close:
+            hint = f"did you mean {close[0]}?"
+        else:
+            hint = f"use {', '.join(_PLAIN_FAMILIES)} or a continuous one of scipy.stats"
+        raise InputError(f"{context}: there is no distribution {family}; {hint}")
+
+    shapes = tuple(re.findall(r"\w+", families[family].shapes or ""))
+    arguments = _arguments(family, text, shapes, ("loc", "scale"), context)
+    return families[family](**arguments)
 
 
 def _arguments(
-    family: str, text: str, needed: tuple[str, ...], named: tuple[str, ...], where: str
+    family: str, text: str, required: tuple[str, ...], optional: tuple[str, ...], context: str
 ) -> dict[str, float]:
-    """Return the `needed` arguments, in order, given by place or by name; then those that can only be `named`."""
-    usage = f"{where}: write {family}({','.join([*needed, *(f'{key}=X' for key in named)])}) with finite numbers"
+    """Return the arguments in `text` by name, the `required` ones first.
+
+    Those may be given by place or by name, and the `optional` ones only by name.
+    """
+    signature = ",".join([*required, *(f"{key}=X" for key in optional)])
+    usage = f"{context}: write {family}({signature}) with finite numbers"
+    allowed = required + optional
+
+    items = text.split(",") if text.strip() else []
     given: dict[str, float] = {}
-    for place, item in enumerate(text.split(",") if text.strip() else []):
-        key, _, value = (part.strip() for part in item.rpartition("="))
-        key = key or (needed[place] if place < len(needed) else "")
-        if key in given or key not in needed + named:
+    for place, item in enumerate(items):
+        key, _, value = item.rpartition("=")
+        key = key.strip()
+        if not key and place < len(required):
+            key = required[place]
+        if key in given or key not in allowed:
             raise InputError(usage)
-        given[key] = finite_number(value, usage)
-    if not given.keys() >= set(needed):
+        given[key] = finite_number(value.strip(), usage)
+
+    if any(key not in given for key in required):
         raise InputError(usage)
-    return {key: given[key] for key in needed + named if key in given}
+    return {key: given[key] for key in allowed if key in given}
 
 
-def finite_number(text: str, complaint: str) -> float:
-    """Return the number that `text` spells, or raise an InputError with the `complaint`."""
+def finite_number(text: str, message: str) -> float:
+    """Return the number that `text` spells, or raise an InputError with the `message`."""
     try:
         number = float(text)
     except ValueError:
         number = math.nan
     if not math.isfinite(number):
-        raise InputError(complaint)
+        raise InputError(message)
     return number

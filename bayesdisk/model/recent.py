@@ -8,18 +8,24 @@ T = TypeVar("T")
 
 
 class Recent(Generic[T]):
-    """The last `size` values that were asked for. Unlike `functools.lru_cache` it pickles, as an empty cache."""
+    """A cache of the last `size` values that were asked for.
+
+    Unlike `functools.lru_cache` it can be pickled, and comes back empty.
+    """
 
     def __init__(self, size: int) -> None:
-        self._size, self._values = size, OrderedDict[Hashable, T]()
+        self._size = size
+        self._values: OrderedDict[Hashable, T] = OrderedDict()  # the latest is last
 
     def get(self, key: Hashable, compute: Callable[..., T], *arguments: Any) -> T:
         """Return the value that is kept under `key`, or else `compute(*arguments)`."""
-        found = self._values.pop(key, None)
-        self._values[key] = found = compute(*arguments) if found is None else found
+        value = self._values.pop(key, None)
+        if value is None:
+            value = compute(*arguments)
+        self._values[key] = value
         if len(self._values) > self._size:
             self._values.popitem(last=False)
-        return found
+        return value
 
     def __reduce__(self) -> tuple[type, tuple[int]]:
         return Recent, (self._size,)

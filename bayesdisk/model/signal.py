@@ -16,8 +16,16 @@ class Unseen(ArithmeticError):
 class Points(NamedTuple):
     """The points at which a model is evaluated, curve after curve.
 
-    Point i belongs to `curve[i]`, and lies at the time `epochs[epoch[i]]`. Curve c has the points from `bounds[c]`
-    up to `bounds[c + 1]`.
+    Attributes
+    ----------
+    curve
+        The index of each point's curve, with shape (points,).
+    bounds
+        Shape (curves + 1,). Curve c has the points from `bounds[c]` up to `bounds[c + 1]`.
+    epochs
+        The distinct times, in days and in rising order.
+    epoch
+        The index of each point's time in `epochs`, with shape (points,).
     """
 
     curve: Array
@@ -29,24 +37,37 @@ class Points(NamedTuple):
     def of(cls, time: Array, curve: Array) -> "Points":
         """Return the points at these times, in days, of these curves. Both have shape (points,)."""
         epochs, epoch = np.unique(time, return_inverse=True)
-        return cls(curve, np.searchsorted(curve, np.arange(curve[-1] + 2)), epochs, epoch)
+        n_curves = curve[-1] + 1
+        bounds = np.searchsorted(curve, np.arange(n_curves + 1))
+        return cls(curve, bounds, epochs, epoch)
 
     @classmethod
     def grid(cls, times: Array, curves: int) -> "Points":
-        """Return the points of so many curves that each have all of these times."""
+        """Return the points of so many `curves` that each have all of these `times`, in days."""
         return cls.of(np.tile(times, curves), np.repeat(np.arange(curves), times.size))
 
     @property
     def time(self) -> Array:
+        """Each point's time in days, with shape (points,)."""
         return self.epochs[self.epoch]
 
 
 class Image(NamedTuple):
-    """A disk as it lies on the sky, before any lens acts on it. `size` says roughly where its light is, in r_g.
+    """A disk as it lies on the sky, before any lens acts on it.
 
-    `profiles`, with shape (curves, rows, modes), holds the strip profile P(x) of each of its linear modes. The first
-    mode is its mean light, and `light`, with shape (curves, rays), is each ray's share in that mode's profile. `areas`
-    are the weights that integrate a profile over the rows.
+    Attributes
+    ----------
+    sky
+        The rays.
+    size
+        Roughly where the light is, in r_g.
+    profiles
+        The strip profile P(x) of each of the disk's linear modes, with shape (curves, rows, modes).
+        The first mode is its mean light.
+    light
+        Each ray's share in the first mode's profile, with shape (curves, rays).
+    areas
+        The weights that integrate a profile over the rows.
     """
 
     sky: Sky
@@ -57,16 +78,35 @@ class Image(NamedTuple):
 
 
 class Light(NamedTuple):
-    """Each ray's share of each curve's strip profile, in the units of the disk's map: shape (curves, rays)."""
+    """The light of one map of a disk, ray by ray.
+
+    Attributes
+    ----------
+    sky
+        The rays.
+    rays
+        Each ray's share of each curve's strip profile, in the units of the disk's map, with shape
+        (curves, rays).
+    """
 
     sky: Sky
     rays: Array
 
 
 class Signal(NamedTuple):
-    """The flux above the background at each point: mean + modes @ w, with independent w_j ~ N(0, scales_j²).
+    """The flux above the background: mean + modes @ w, with independent w_j ~ N(0, scales_j²).
 
-    `departures` are further columns, from the lens, whose coefficients have unit variance.
+    Attributes
+    ----------
+    mean
+        Shape (points,).
+    modes
+        Shape (points, modes).
+    scales
+        Shape (modes,).
+    departures
+        Further columns, from the lens, with shape (points, columns). Their coefficients are unit
+        normals.
     """
 
     mean: Array
@@ -78,9 +118,13 @@ class Signal(NamedTuple):
 class Source(Protocol):
     """Whatever explains an event: a disk behind a caustic, or a rival to it."""
 
-    def signal(self, values: Values, points: Points) -> Signal: ...
+    def signal(self, values: Values, points: Points) -> Signal:
+        """Return the signal at `points`, or raise `Unseen` if these `values` give none."""
 
 
 def speed(values: Values) -> float:
-    """Return v_c, in r_g a day. A disk without relativity has no r_g, so its lengths are in days and this is 1."""
+    """Return v_c, in r_g a day.
+
+    A disk without relativity has no r_g, so its lengths are in days and this is 1.
+    """
     return values.get("v_c", 1.0)

@@ -9,7 +9,7 @@ from bayesdisk.model.disks.disk import Disk, Settings, View
 from bayesdisk.model.lenses import lens_class
 from bayesdisk.model.lenses.fold import Fold
 from bayesdisk.model.likelihood import EventTerm
-from bayesdisk.model.options import is_published
+from bayesdisk.model.options import has_magnitudes_or_ratios
 
 
 class EventParts(NamedTuple):
@@ -26,8 +26,13 @@ def event_parts(
     """Return the parts of one `event`, in a model of these `events`."""
     background = _background(event, disk, settings)
     lens = lens_class(settings["lens"])(event)
-    view = disk.seen_in(event, background, events if settings["shared_disk"] else [event], settings)
-    walk = settings["correlated_noise"] or ("shared" if is_published(event) else "none")
+    family = events if settings["shared_disk"] else [event]
+    view = disk.seen_in(event, background, family, settings)
+
+    walk = settings["correlated_noise"]
+    if walk is None:
+        walk = "shared" if has_magnitudes_or_ratios(event) else "none"
+
     source = view.behind(lens)
     term = EventTerm(
         event, background, source, scatter=settings["scatter"], walk=walk, departures=lens.columns
@@ -36,12 +41,18 @@ def event_parts(
 
 
 def _background(event: Event, disk: Disk, settings: Settings) -> Background:
-    published, trend, amplitude = is_published(event), settings["trend"], settings["band_amplitude"]
-    return Background(
-        event,
-        trend=int(published if trend is None else trend),
-        band_amplitude=(published or not disk.relativistic) if amplitude is None else amplitude,
-        physical=Colours.of(event, settings)
-        if published and settings["background"] == "physical"
-        else None,
-    )
+    """Return an event's background. The defaults depend on the kind of its photometry."""
+    uncalibrated = has_magnitudes_or_ratios(event)
+
+    trend = settings["trend"]
+    if trend is None:
+        trend = 1 if uncalibrated else 0
+
+    band_amplitude = settings["band_amplitude"]
+    if band_amplitude is None:
+        band_amplitude = uncalibrated or not disk.relativistic
+
+    colours = None
+    if uncalibrated and settings["background"] == "physical":
+        colours = Colours.of(event, settings)
+    return Background(event, trend=int(trend), band_amplitude=band_amplitude, physical=colours)

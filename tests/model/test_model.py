@@ -8,7 +8,7 @@ from small import small_event
 
 import bayesdisk as bd
 from bayesdisk.model.model import joint_likelihood
-from bayesdisk.model.truncated import truncated_normal
+from bayesdisk.model.truncated_normal import truncated_normal
 
 
 @pytest.fixture(scope="module")
