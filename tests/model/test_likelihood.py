@@ -19,11 +19,13 @@ from bayesdisk.physics.kerr import isco_radius
 from bayesdisk.reference.problem import InversionProblem, Zeta
 
 TYPICAL = TRUTH | {
-    "entering": 0.0, "strength": 0.12, "scatter": 0.003, "tau": 15.0, "size": 7.0, "p": 0.75, "r_in": 4.0, "glow": 0.2,
-    "rim": 0.3, "corona": 0.01, "corona_index": 0.6, "ripple": 0.3, "colour": 0.2, "walk_sd": 0.02, "walk_time": 30.0,
-    "walk_colour": 0.6, "rim_fade": 2.0, "corona_fade": 3.0, "fold_time": 500.0, "field_time": 300.0, "t_second": 25.0,
-    "k_second": 0.0, "drift": 0.15, "turn_second": 0.4, "speed_second": 0.8, "cusp": 0.0, "cusp_gap": 20.0,
-    "cusp_taper": 0.05, "cusp_slide": 0.5,
+    "entering": 0.0, "strength": 0.12, "tau": 15.0, "size": 7.0, "drift": 0.15,
+    "p": 0.75, "r_in": 4.0, "glow": 0.2, "rim": 0.3, "rim_fade": 2.0,
+    "corona": 0.01, "corona_index": 0.6, "corona_fade": 3.0, "ripple": 0.3, "colour": 0.2,
+    "scatter": 0.003, "walk_sd": 0.02, "walk_time": 30.0, "walk_colour": 0.6,
+    "fold_time": 500.0, "field_time": 300.0,
+    "t_second": 25.0, "k_second": 0.0, "turn_second": 0.4, "speed_second": 0.8,
+    "cusp": 0.0, "cusp_gap": 20.0, "cusp_taper": 0.05, "cusp_slide": 0.5,
 }  # fmt: skip
 
 
@@ -105,10 +107,8 @@ def test_the_events_parts_add_up_to_the_likelihood(ragged, shared_disk):
 @pytest.mark.parametrize("shared_disk", [None, True, False])
 def test_each_points_leave_one_out_density_is_the_dense_conditional(ragged, walk, shared_disk):
     model = bd.Model(ragged, 1.695, correlated_noise=walk, shared_disk=shared_disk)
-    given, (offset, covariance) = (
-        Conditional(joint_likelihood(model), typical(model)),
-        dense_normal(model, typical(model)),
-    )
+    given = Conditional(joint_likelihood(model), typical(model))
+    offset, covariance = dense_normal(model, typical(model))
     left, variance = np.hstack([given.given_the_others(0), given.given_the_others(1)])
     found = -0.5 * (np.log(2 * np.pi * variance) + left**2 / variance)
     for point in range(0, offset.size, 9):
@@ -121,7 +121,7 @@ def test_each_points_leave_one_out_density_is_the_dense_conditional(ragged, walk
 
 
 class MappedDisk:
-    """The I(r, ν) that a model reports for some coefficients, as a disk for the fine forward model."""
+    """The I(r, ν) that a model reports for some coefficients, as a disk to simulate with."""
 
     r_out = 3e4
 
@@ -137,23 +137,22 @@ class MappedDisk:
 
 
 @pytest.mark.parametrize("disk", ["flexible", "thin"])
-@pytest.mark.parametrize(
-    ("basis", "colour"), [(1, 0.07), (3, 0.3)]
-)  # a rough spectrum needs finer knots in ln g
+# A rough spectrum needs finer knots in ln g.
+@pytest.mark.parametrize(("basis", "colour"), [(1, 0.07), (3, 0.3)])
 def test_response_is_the_fine_forward_model_of_the_reported_map(disk, basis, colour):
     event = small_event()
     model = bd.Model(event, 1.695, disk=disk, accuracy=bd.Accuracy(basis=basis))
-    values, term = (
-        joint_likelihood(model).values(typical(model, colour=colour), 0),
-        joint_likelihood(model).terms[0],
-    )
+    values = joint_likelihood(model).values(typical(model, colour=colour), 0)
+    term = joint_likelihood(model).terms[0]
     signal = term.source.signal(values, term.points)
     coefficients = np.random.default_rng(0).normal(0, signal.scales)
     fast = (signal.mean + signal.modes @ coefficients).reshape(3, -1)
-    fine = bd.simulate(
-        event.curves[0].time, {c.band: c.passband for c in event.curves}, **TRUTH, A_0=1e-9, noise=False,
-        disk=MappedDisk(model, values, coefficients),
-    ).flux.reshape(3, -1)  # fmt: skip
+    bands = {curve.band: curve.passband for curve in event.curves}
+    mapped = MappedDisk(model, values, coefficients)
+    simulated = bd.simulate(
+        event.curves[0].time, bands, **TRUTH, A_0=1e-9, noise=False, disk=mapped
+    )
+    fine = simulated.flux.reshape(3, -1)
     fine *= fast.sum() / fine.sum()
     # A constant is the baseline's business.
     assert (np.std(fast - fine, axis=1) < 0.005 * np.ptp(fine, axis=1)).all()
@@ -177,7 +176,7 @@ def test_ratios_do_not_see_the_spectrum():
 
 
 def test_ratio_response_is_the_magnification_of_the_envelope():
-    """The thin envelope at the true size must give the true disk's magnification in every band, with one K."""
+    """At the true size, the thin envelope must give every band's magnification, with one K."""
     disk, event = bd.ThinDisk(), small_event()
     wavelengths, times = [c.passband.wavelength for c in event.curves], event.curves[0].time
     true = bd.magnification(times, wavelengths, **TRUTH, redshift=1.695, A_0=0, disk=disk)
@@ -190,9 +189,8 @@ def test_ratio_response_is_the_magnification_of_the_envelope():
     size = 1e9 * (disk.temperature(np.array(1e9), TRUTH["a_s"]) / hot) ** (4 / 3)
     tau = size * np.hypot(np.cos(0.8), 0.7 * np.sin(0.8)) / 0.4
     term = joint_likelihood(model).terms[0]
-    fast = term.source.signal(
-        joint_likelihood(model).values(typical(model, tau=tau), 0), term.points
-    ).mean.reshape(3, -1)
+    values = joint_likelihood(model).values(typical(model, tau=tau), 0)
+    fast = term.source.signal(values, term.points).mean.reshape(3, -1)
     np.testing.assert_allclose(fast * true.sum() / fast.sum(), true, atol=0.004 * true.max())
 
 
@@ -226,10 +224,8 @@ def test_conditional_draws_have_the_dense_mean_and_covariance(ragged):
     noise = noise_covariance(model, 0, given.values[0])
     covariance = np.linalg.inv(design.T @ np.linalg.solve(noise, design) + np.diag(scales**-2.0))
     mean = covariance @ design.T @ np.linalg.solve(noise, ragged[0].flux - given.designs[0][:, -1])
-    white = np.linalg.solve(
-        np.linalg.cholesky(covariance),
-        (np.array([given.draw(random)[0] for _ in range(3000)]) - mean).T,
-    )
+    draws = np.array([given.draw(random)[0] for _ in range(3000)])
+    white = np.linalg.solve(np.linalg.cholesky(covariance), (draws - mean).T)
     assert np.abs(white.mean(axis=1)).max() < 0.09
     assert np.abs(np.cov(white) - np.eye(len(white))).max() < 0.12
 
@@ -272,11 +268,8 @@ def test_paper_prior_s_conditional_mean_is_the_paper_s_solution():
 def test_half_light_radius_of_a_large_face_on_disk_is_the_newtonian_one():
     model = bd.Model(small_event(), 1.695, disk="thin")
     values = joint_likelihood(model).values(typical(model, mu=1.0, v_c=1.0, tau=1e5), 0)
-    light = (
-        joint_likelihood(model)
-        .disks[0]
-        .light(values, np.zeros(joint_likelihood(model).disks[0].modulation.scales(values).size))
-    )
+    [disk] = joint_likelihood(model).disks
+    light = disk.light(values, np.zeros(disk.modulation.scales(values).size))
     scale = 1e5 * (np.array([1600.0, 4400.0, 7900.0]) / np.sqrt(1600.0 * 7900.0)) ** (4 / 3)
     np.testing.assert_allclose(
         half_light_radii(light.sky.r, ray_flux(*light)), 2.44 * scale, rtol=0.03

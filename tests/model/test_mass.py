@@ -34,9 +34,8 @@ def test_events_share_the_mass(shared_disk):
         np.random.default_rng(0).uniform(0.3, 0.7, len(free.parameter_names))
     )
     x = np.log([theta[free.parameter_names.index(f"v_c[e{n}]")] / 0.29255 for n in range(2)])
-    covariance = SD**2 * (
-        1.5 + 0.5 * np.eye(2)
-    )  # the mass, and half the velocity's variance, are common
+    # The mass, and half the velocity's variance, are common.
+    covariance = SD**2 * (1.5 + 0.5 * np.eye(2))
     expected = (
         stats.multivariate_normal(cov=covariance).logpdf(x)
         - stats.norm(0, 2**0.5 * SD).logpdf(x).sum()
@@ -79,10 +78,8 @@ def test_a_fit_with_a_mass_has_lengths_and_keeps_its_velocity():
     model = small_model(priors=fixed, mass=(9e8, 1.1e9), velocity=(2000, 20000))
     result = bd.sample(model, seed=1, workers=1, progress=False, min_ess=50, compare=False)
     found = result.summary()["parameters"]
-    assert (
-        found["mass"]["q05"] > 8e8
-        and found["velocity"]["q05"] < 0.4 / 0.2925 * 5000 < found["velocity"]["q95"] < 1e4
-    )
+    assert found["mass"]["q05"] > 8e8
+    assert found["velocity"]["q05"] < 0.4 / 0.2925 * 5000 < found["velocity"]["q95"] < 1e4
     assert "9e+08 to 1.1e+09 solar masses" in result.latex()
     with pytest.raises(bd.InputError, match="fit again"):
         result.with_system(velocity=4000)

@@ -90,9 +90,8 @@ def test_likelihood_is_never_nan_and_mostly_finite_in_the_prior(event, disk):
     cube = np.vstack([random.uniform(size=(150, size)), random.integers(2, size=(50, size))])
     heights = np.array([model.log_likelihood(theta) for theta in model.prior_transform(cube)])
     assert (heights < np.inf).all()
-    assert (
-        np.isfinite(heights[:150]).mean() > 0.5
-    )  # the rest is disks too cold to shine in the ultraviolet
+    # The rest are disks too cold to shine in the ultraviolet.
+    assert np.isfinite(heights[:150]).mean() > 0.5
 
 
 def test_unphysical_values_have_no_density(event):
@@ -131,10 +130,8 @@ def test_events_with_separate_disks_share_the_hole_and_their_likelihoods_add(pai
     theta = middle(joint)
     total = 0.0
     for event in pair:
-        alone, values = (
-            bd.Model(event, 1.695),
-            joint_likelihood(joint).space.values(theta, event.name),
-        )
+        alone = bd.Model(event, 1.695)
+        values = joint_likelihood(joint).space.values(theta, event.name)
         total += alone.log_likelihood([values[name] for name in alone.parameter_names])
     assert joint.log_likelihood(theta) == pytest.approx(total)
     assert pickle.loads(pickle.dumps(joint)).log_likelihood(theta) == joint.log_likelihood(theta)

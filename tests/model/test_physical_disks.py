@@ -46,7 +46,8 @@ def test_no_draw_has_its_edge_inside_the_horizon(options):
 )
 def test_the_light_of_every_draw_lies_outside_its_edge_however_short_the_crossing(options):
     """Without `glow`. Even a user's own values cannot put the edge inside the horizon."""
-    joint = joint_likelihood(model := bd.Model(season(), 1.695, **options))
+    model = bd.Model(season(), 1.695, **options)
+    joint = joint_likelihood(model)
     disk, seen = joint.disks[0], 0
     for theta in prior_draws(model, 150):
         values = joint.values(theta, 0) | {"glow": 0.0}
@@ -96,10 +97,9 @@ def test_each_cut_prior_is_normalised_and_matches_its_transform(name, quantile):
     [(1, {}), (1, {"disk": "thin", "priors": {"v_c": 0.3}}), (2, {}), (2, {"shared_disk": True})],
 )
 def test_the_peaks_coordinates_have_the_same_posterior(events, options):
-    """The factor on the likelihood must be the ratio of the priors times the Jacobian, here by finite differences."""
-    joint = joint_likelihood(
-        model := bd.Model([season(n, f"e{n}") for n in range(events)], 1.695, **options)
-    )
+    """The factor on the likelihood must be the ratio of the priors times the Jacobian."""
+    model = bd.Model([season(n, f"e{n}") for n in range(events)], 1.695, **options)
+    joint = joint_likelihood(model)
     change = joint.in_peaks()
     for theta in model.prior_transform(
         np.random.default_rng(1).uniform(0.3, 0.7, (3, len(model.parameter_names)))
@@ -165,13 +165,14 @@ def test_a_prior_that_tells_the_directions_apart_gives_a_passage_both(priors):
 def test_three_times_the_rays_hardly_change_the_likelihood_of_draws_from_the_prior(
     disk, cusp, share
 ):
-    """Each draw makes its own data, so that it is a draw from their posterior. It has a crossing of the usual
-    height. A cusp is less well resolved than folds are, as docs/model.md says."""
-    model, random, changes = (
-        bd.Model(season(), 1.695, disk=disk, priors={"cusp": cusp}),
-        np.random.default_rng(3),
-        [],
-    )
+    """Each draw makes its own data, so that it is a draw from their posterior.
+
+    It has a crossing of the usual height. A cusp is less well resolved than folds are, as
+    docs/model.md says.
+    """
+    model = bd.Model(season(), 1.695, disk=disk, priors={"cusp": cusp})
+    random = np.random.default_rng(3)
+    changes = []
     joint = joint_likelihood(model)
     [coarse], [fine] = joint.terms, joint.on_grids({"rays": 3.0}).terms
     for theta in prior_draws(model, 300):
@@ -180,9 +181,8 @@ def test_three_times_the_rays_hardly_change_the_likelihood_of_draws_from_the_pri
             matrix, scales = fine.design(values)
         except IMPOSSIBLE:
             continue
-        coarse._flux = fine._flux = matrix @ np.append(
-            random.normal(0, scales), 1
-        ) + fine.noise.draw(values, random)
+        clean = matrix @ np.append(random.normal(0, scales), 1)
+        coarse._flux = fine._flux = clean + fine.noise.draw(values, random)
         changes.append(abs(fine.log_likelihood(values) - coarse.log_likelihood(values)))
     assert len(changes) > 290
     assert np.median(changes) < 1.5 * share and np.mean(np.array(changes) > 1.0) < share

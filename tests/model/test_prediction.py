@@ -1,4 +1,4 @@
-"""What scripts ask of a model: its light curves and sizes at θ, and θ and priors in their easy forms."""
+"""What scripts ask of a model: its light curves and sizes, and θ and priors in easy forms."""
 
 from dataclasses import replace
 
@@ -30,7 +30,8 @@ def test_the_prediction_is_the_dense_gaussian_process(walk, count):
     model = bd.Model(
         [magnitudes(n, f"e{n}") for n in range(count)], 1.695, correlated_noise=walk, scatter=False
     )
-    offset, covariance = dense_normal(model, theta := middle(model))
+    theta = middle(model)
+    offset, covariance = dense_normal(model, theta)
     white = np.concatenate([event.flux_err for event in model.events]) ** 2
     inverse, found = np.linalg.inv(covariance), model.predict(theta, event="e0")
     mean = model.events[0].flux - (white * (inverse @ offset))[:63]
@@ -42,11 +43,8 @@ def test_the_prediction_is_the_dense_gaussian_process(walk, count):
 
     epochs = model.events[0].curves[0].time
     other = model.predict(theta, [epochs[9], 500.0, epochs[3]], event="e0")
-    assert other.band[:, 0].tolist() == ["UV", "B", "I"] and other.time[1].tolist() == [
-        epochs[9],
-        500.0,
-        epochs[3],
-    ]
+    assert other.band[:, 0].tolist() == ["UV", "B", "I"]
+    assert other.time[1].tolist() == [epochs[9], 500.0, epochs[3]]
     np.testing.assert_allclose(other.mean[:, ::2], found.mean.reshape(3, -1)[:, [9, 3]], rtol=1e-4)
     np.testing.assert_allclose(other.sd[:, ::2], found.sd.reshape(3, -1)[:, [9, 3]], rtol=1e-3)
     assert (other.sd[:, 1] > other.sd[:, 0]).all()
@@ -97,10 +95,8 @@ def test_priors_may_be_text_and_a_system_brings_its_redshift():
         == joint_likelihood(bd.Model(small_event(), 1.695, priors=laws)).describe()
     )
     for name, law in laws.items():
-        axis, mass = (
-            space.names.index(name),
-            np.diff(law.cdf(space.free[space.names.index(name)].limits))[0],
-        )
+        axis = space.names.index(name)
+        mass = np.diff(law.cdf(space.free[axis].limits))[0]
         assert space.log_priors(middle(model))[axis] == pytest.approx(
             law.logpdf(middle(model)[axis]) - np.log(mass)
         )

@@ -20,12 +20,8 @@ def events():
 
 
 def edge_of(model):
-    return inner_edge_of(
-        {
-            "settings": joint_likelihood(model).settings,
-            "priors": joint_likelihood(model).space.records(),
-        }
-    )
+    joint = joint_likelihood(model)
+    return inner_edge_of({"settings": joint.settings, "priors": joint.space.records()})
 
 
 def prior_draws(model, count=4000):
@@ -66,21 +62,28 @@ def test_the_tied_priors_density_is_that_of_its_transform(events):
         ends = [
             model.prior_transform(np.where(np.arange(u.size) == axis, q, u)) for q in (low, high)
         ]
-        density = lambda r: np.exp(model.log_prior(np.where(np.arange(u.size) == axis, r, ends[0])))  # noqa: E731
+
+        def density(r_in):
+            theta = np.where(np.arange(u.size) == axis, r_in, ends[0])
+            return np.exp(model.log_prior(theta))
+
         return quad(density, ends[0][axis], ends[1][axis], epsabs=0)[0]
 
     assert mass(0.05, 0.25) / mass(0.55, 0.95) == pytest.approx(0.5, rel=1e-4)
 
 
 def test_moving_one_event_costs_one_events_likelihood(events, monkeypatch):
-    model, built, system = bd.Model(events, 1.695), [], EventTerm.system
+    model = bd.Model(events, 1.695)
+    built = []
+    system = EventTerm.system
+
+    def recorded_system(term, values):
+        built.append(term.event.name)
+        return system(term, values)
+
     theta = model.prior_transform(np.full(len(model.parameter_names), 0.5))
     before = model.log_likelihood(theta)
-    monkeypatch.setattr(
-        EventTerm,
-        "system",
-        lambda term, values: built.append(term.event.name) or system(term, values),
-    )
+    monkeypatch.setattr(EventTerm, "system", recorded_system)
     theta[model.parameter_names.index("t0[e1]")] += 1.0
     assert model.log_likelihood(theta) != before and built == ["e1"]
 
