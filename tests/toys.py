@@ -13,8 +13,12 @@ from bayesdisk.sampling.stages import Stages
 
 
 def toy_chains(problem, means, widths, goal, *, folder=None, seed=3):
-    """(the chains, their weights by name, the calls). The search is taken to have found only modes at these `means`."""
-    problems = with_hypotheses("toy", whole := Hypothesis(problem))
+    """Return the chains, their weights by name, and the calls.
+
+    The search is taken to have found only modes at these `means`.
+    """
+    whole = Hypothesis(problem)
+    problems = with_hypotheses("toy", whole)
     covariances = np.array([np.diag(np.square(widths))] * len(means))
     modes = Mixture(
         np.ones(len(means)), np.array(means, float), covariances, whole.coordinates.circle
@@ -23,8 +27,5 @@ def toy_chains(problem, means, widths, goal, *, folder=None, seed=3):
         stages = Stages(problems, workers, Checkpoint(folder, {}), seed)
         starts = warm_up(stages, "toy", "toy", (modes, np.zeros(len(means))))
         chains = sample_chains(stages, "chains", "toy", starts, goal)
-    return (
-        chains,
-        {problems[key].name: weight for key, weight in chains.weights.items()},
-        stages.calls,
-    )
+    weights = {problems[key].name: weight for key, weight in chains.weights.items()}
+    return chains, weights, stages.calls

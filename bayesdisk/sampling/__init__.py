@@ -1,1 +1,1 @@
-"""From a likelihood to draws. Knows the model only through `model.interface`."""
+"""Drawing a posterior from a likelihood. The model is known only through `model.interface`."""

@@ -12,17 +12,38 @@ OTHER_SAMPLER = "other"  # in a result's settings, for draws that a user's own s
 
 @dataclass
 class Draws:
-    """Equally weighted draws with shape (chain, draw, parameters), and how far they can be trusted.
+    """Equally weighted draws of a posterior, and how far they can be trusted.
 
-    `cube` holds their prior quantiles. `ess` and `r_hat` have one entry for each parameter; one nested run has no
-    R-hat. They have `mixed` if those meet the goal. `resolution` is the check of the grids, which every result has.
-
-    Two fields go by each event's name, and are of that event fitted by itself: `evidences` under each direction and
-    each rival, and `weights` of each hypothesis. `trouble` holds the sampler's own warnings, and `nested` the arrays of
-    dynesty's results.
-
-    If `theta` was put together from each event's own draws and their product, it is no draw of the joint likelihood.
-    `apart` then has those own draws side by side, from which everything that needs the likelihood follows.
+    Attributes
+    ----------
+    theta
+        The draws, with shape (chains, draws, parameters).
+    cube
+        Their prior quantiles, with the same shape.
+    log_likelihood
+        Their ln L, with shape (chains, draws).
+    ess, r_hat
+        Each has shape (parameters,). One nested run has no R-hat.
+    mixed
+        Whether `ess` and `r_hat` meet the goal.
+    calls
+        The number of likelihood calls.
+    resolution
+        The check of the grids, which every result has.
+    log_evidence
+        The evidence of the whole model, if it is known.
+    evidences
+        By event, and then by direction or rival: the evidence of that event fitted by itself.
+    weights
+        By event, and then by hypothesis: its weight in the fit of that event by itself.
+    apart
+        Each event's own draws side by side, if `theta` was put together from them and their
+        product. `theta` is then no draw of the joint likelihood, so everything that needs the
+        likelihood follows from these.
+    trouble
+        The sampler's own warnings.
+    nested
+        The arrays of dynesty's results.
     """
 
     theta: Array
@@ -42,5 +63,5 @@ class Draws:
 
     @property
     def converged(self) -> bool:
-        """Whether they have mixed, on grids that are not known to be too coarse."""
+        """Whether the draws have mixed, on grids that are not known to be too coarse."""
         return self.mixed and (self.resolution is None or is_resolved(self.resolution))

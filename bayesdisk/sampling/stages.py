@@ -1,7 +1,8 @@
-"""A run as a sequence of named stages, each kept in the checkpoint as it ends.
+"""A run as a sequence of named stages, each of which is saved in the checkpoint as it ends.
 
-Every stage draws its random numbers from the seed and its own name. So running the same code again, with finished
-stages read back in place of being computed, gives exactly the uninterrupted run, on any number of workers.
+Every stage draws its random numbers from the seed and its own name. So running the same code again,
+with finished stages read back in place of being computed, gives exactly the uninterrupted run, on
+any number of workers.
 """
 
 import zlib
@@ -11,22 +12,46 @@ from typing import Any, TypeVar
 import numpy as np
 from tqdm import tqdm
 
+from bayesdisk._arrays import Array
 from bayesdisk.runtime.checkpoint import Checkpoint
 from bayesdisk.runtime.workers import Workers
 
-Record = dict[str, Any]  # of arrays and plain values, as a checkpoint holds them
-Function = Callable[
-    [Any, Any], Record
-]  # of the problems and a task; the result says how many `calls` it took
 T = TypeVar("T")
-# Work that yields a function and its tasks whenever it needs the workers, and is sent their results.
-Job = Generator[tuple[Function, Sequence[Any]], list[Record], T]
+
+# Arrays and plain values, as a checkpoint holds them. The keys are part of the stored format.
+Record = dict[str, Any]
+
+# Takes the problems and a task. Its result gives the number of likelihood calls under "calls".
+TaskFunction = Callable[[Any, Any], Record]
+
+# A function, and the tasks on which the workers are to run it.
+Request = tuple[TaskFunction, Sequence[Any]]
+
+# A generator that yields a request whenever it needs the workers, and is sent their results.
+Job = Generator[Request, list[Record], T]
 
 
 class Stages:
-    """`problems` is what the `workers` share. `calls` counts likelihood calls, those before a resumption too.
+    """Runs the stages of one run, or reads them back from its checkpoint.
 
-    Silent stages have no `bar` at all: even a hidden one takes a semaphore, which a stopped worker leaks.
+    Parameters
+    ----------
+    problems
+        The likelihoods that the workers share, by key.
+    workers
+        The processes that do the tasks.
+    checkpoint
+        Where finished stages are saved.
+    seed
+        The seed of the whole run.
+    bar
+        The progress bar. A silent run has none at all, because even a hidden bar takes a
+        semaphore, which a stopped worker leaks.
+
+    Attributes
+    ----------
+    calls
+        The likelihood calls so far, including those made before the run was resumed.
     """
 
     def __init__(
@@ -37,42 +62,47 @@ class Stages:
         seed: int,
         bar: tqdm | None = None,
     ) -> None:
-        self.problems, self.workers, self._checkpoint, self._seed, self._bar = (
-            problems,
-            workers,
-            checkpoint,
-            seed,
-            bar,
-        )
-        self._done: dict[str, Any] = checkpoint.load() or {}
+        self.problems = problems
+        self.workers = workers
         self.calls = 0
+        self._checkpoint = checkpoint
+        self._seed = seed
+        self._bar = bar
+        self._finished: dict[str, Any] = checkpoint.load() or {}
 
     def random(self, name: str) -> np.random.Generator:
+        """Return a new generator that depends only on the run's seed and on `name`."""
         return np.random.default_rng([self._seed, zlib.crc32(name.encode())])
 
     def seeds(self, name: str, count: int) -> list[int]:
+        """Return seeds for `count` tasks of the stage `name`."""
         return seeds_from(self.random(name), count)
 
     def show(self, status: str) -> None:
+        """Set the text beside the progress bar."""
         if self._bar is not None:
             self._bar.set_description_str(status, refresh=False)
 
     def count(self, calls: int) -> None:
+        """Add to the number of likelihood calls."""
         self.calls += calls
         if self._bar is not None:
             self._bar.update(calls)
 
     def recall(self, name: str) -> Any:
-        return self._done.get(name)
+        """Return what a stage has saved, or None."""
+        return self._finished.get(name)
 
     def keep(self, name: str, value: Any) -> None:
-        self._done[name] = value
-        self._checkpoint.save(self._done)
+        """Save a stage in the checkpoint."""
+        self._finished[name] = value
+        self._checkpoint.save(self._finished)
 
     def keep_in_place_of_parts(self, name: str, value: Any) -> None:
-        """Keep a stage, and forget those whose names start with its own."""
-        self._done = {
-            key: kept for key, kept in self._done.items() if not key.startswith(f"{name} ")
+        """Save a stage, and forget those whose names start with its own."""
+        prefix = f"{name} "
+        self._finished = {
+            other: saved for other, saved in self._finished.items() if not other.startswith(prefix)
         }
         self.keep(name, value)
 
@@ -81,46 +111,65 @@ class Stages:
         self.problems = problems
         self.workers.share(problems)
 
-    def map(self, name: str, function: Function, tasks: Sequence[Any]) -> list[Record]:
-        """`function(problems, task)` for each task."""
-        if (results := self.recall(name)) is None:
-            self.keep(name, results := self.workers.map(function, tasks))
+    def map(self, name: str, function: TaskFunction, tasks: Sequence[Any]) -> list[Record]:
+        """Return `function(problems, task)` for each task, as one stage."""
+        results = self.recall(name)
+        if results is None:
+            results = self.workers.map(function, tasks)
+            self.keep(name, results)
         self.count(sum(result["calls"] for result in results))
         return results
 
-    def together(self, name: str, jobs: Mapping[str, Job[T]]) -> dict[str, T]:
-        """Run the jobs side by side, with a stage for each turn that they take, and return what they do."""
+    def run_jobs(self, name: str, jobs: Mapping[str, Job[T]]) -> dict[str, T]:
+        """Run the jobs side by side, with a stage for each turn, and return their results."""
         replies: dict[str, Any] = dict.fromkeys(jobs)
-        ended, turn = {}, 0
+        returned = {}
+        turn = 0
         while replies:
-            wanted = {}
+            requests = {}
             for key, reply in replies.items():
                 try:
-                    wanted[key] = jobs[key].send(reply)
-                except StopIteration as end:
-                    ended[key] = end.value
-            tasks, turn = (
-                [(function, task) for function, own in wanted.values() for task in own],
-                turn + 1,
-            )
-            results = iter(self.map(f"{name} {turn}", _call, tasks) if tasks else ())
-            replies = {key: [next(results) for _ in own] for key, (_, own) in wanted.items()}
-        return {key: ended[key] for key in jobs}
+                    requests[key] = jobs[key].send(reply)
+                except StopIteration as stop:
+                    returned[key] = stop.value
+            turn += 1
+            replies = self._answer(f"{name} {turn}", requests)
+        return {key: returned[key] for key in jobs}
 
-    def whole(self, name: str, compute: Callable[[], Record]) -> Record:
-        """A stage made of stages whose names start with its own. Its result takes their place in the checkpoint."""
-        if (result := self.recall(name)) is not None:
+    def compound(self, name: str, compute: Callable[[], Record]) -> Record:
+        """Run a stage that is made of stages whose names start with its own.
+
+        Its result then takes their place in the checkpoint.
+        """
+        result = self.recall(name)
+        if result is not None:
             self.count(result["calls"])
             return result
-        before = self.calls
-        result = compute() | {"calls": self.calls - before}
+        calls_before = self.calls
+        computed = compute()
+        result = computed | {"calls": self.calls - calls_before}
         self.keep_in_place_of_parts(name, result)
         return result
 
+    def _answer(self, name: str, requests: Mapping[str, Request]) -> dict[str, list[Record]]:
+        """Do the tasks of all the requests as one stage, and give each request its results."""
+        calls = []
+        for function, tasks in requests.values():
+            calls += [(function, task) for task in tasks]
+        results = iter(self.map(name, _call, calls) if calls else ())
+        return {key: [next(results) for _ in tasks] for key, (_, tasks) in requests.items()}
+
 
 def seeds_from(random: np.random.Generator, count: int) -> list[int]:
+    """Draw seeds for `count` tasks."""
     return random.integers(2**32, size=count).tolist()
 
 
-def _call(problems: dict[str, Any], task: tuple[Function, Any]) -> Record:
-    return task[0](problems, task[1])
+def gather(records: Sequence[Record], key: str) -> Array:
+    """Concatenate the arrays that the records have under one key."""
+    return np.concatenate([record[key] for record in records])
+
+
+def _call(problems: dict[str, Any], call: tuple[TaskFunction, Any]) -> Record:
+    function, task = call
+    return function(problems, task)

@@ -87,9 +87,8 @@ def test_a_resolved_fit_stores_its_figure(small_result):
     summary = small_result.summary()
     assert summary["settings"]["accuracy"] == {"rays": 1.0, "basis": 1.0, "reach": 1.0}
     assert summary["resolution"]["accuracy"] == {"rays": 3.0, "basis": 2.0, "reach": 1.0}
-    assert (
-        summary["resolution"]["draws"] > 200 and 0.0 < summary["resolution"]["largest_shift"] < 0.25
-    )
+    assert summary["resolution"]["draws"] > 200
+    assert 0.0 < summary["resolution"]["largest_shift"] < 0.25
 
 
 @pytest.mark.slow
@@ -105,9 +104,8 @@ def test_a_fit_refines_its_rays_resumes_and_can_be_reproduced(tmp_path, monkeypa
     stored = float(result.data["sample_stats"]["log_marginal"][-1, -1])
     again = small_model(precise_event(), **PRECISE | {"accuracy": used})
     assert again.log_likelihood(draw) == pytest.approx(stored, abs=1e-6)
-    assert model.log_likelihood(draw) != pytest.approx(
-        stored, abs=1e-3
-    )  # the user's own model is left as it was
+    # The user's own model is left as it was.
+    assert model.log_likelihood(draw) != pytest.approx(stored, abs=1e-3)
     assert "prior" in result.check(only=["prior"], source=again, progress=False)
 
     def killed(*_):
@@ -125,7 +123,7 @@ def test_a_fit_refines_its_rays_resumes_and_can_be_reproduced(tmp_path, monkeypa
 @pytest.mark.parametrize("kind", ["emcee", "joint", "dynesty"])
 @pytest.mark.slow
 def test_grids_that_prove_too_coarse_only_on_the_draws_are_refined_too(kind, monkeypatch):
-    monkeypatch.setattr("bayesdisk.sampling.samplers.mcmc._trial", lambda *_: None)
+    monkeypatch.setattr("bayesdisk.sampling.samplers.mcmc._try_grids", lambda *_: None)
     real = grids.is_resolved
     monkeypatch.setattr(
         grids, "is_resolved", lambda found: found["accuracy"]["rays"] > 3.0 and real(found)

@@ -23,8 +23,9 @@ from bayesdisk.runtime.workers import Workers
 from bayesdisk.sampling.convergence import mixing
 from bayesdisk.sampling.evidence import Evidence, bridge, total_evidence, weights_of
 from bayesdisk.sampling.problems import WHOLE
+from bayesdisk.sampling.proposals.blocks import Block
 from bayesdisk.sampling.proposals.mixture import Mixture
-from bayesdisk.sampling.proposals.moves import MOVES, Block, proposals, propose
+from bayesdisk.sampling.proposals.moves import MOVES, proposals, propose
 from bayesdisk.sampling.samplers import joint
 from bayesdisk.sampling.samplers.chains import Goal
 from bayesdisk.sampling.samplers.nested import nested_run
@@ -55,7 +56,7 @@ def assert_standard_normal(z):
 @pytest.mark.parametrize("move", MOVES)
 @pytest.mark.parametrize("held", [0, 2])
 def test_each_move_leaves_a_target_invariant_under_a_poor_mixture(move, held):
-    """The target is a unit normal, but for one angle with a von Mises law that straddles the wrap."""
+    """The target is a unit normal, but for one von Mises angle that straddles the wrap."""
     random, circle = np.random.default_rng(1), np.arange(8) == 3
     mixture, count = poor_mixture(random, 8, circle), 12_000
     z = np.where(
@@ -68,11 +69,8 @@ def test_each_move_leaves_a_target_invariant_under_a_poor_mixture(move, held):
 
     for _ in range(10):
         new, ratio = propose(Block(np.arange(8), held, 5, mixture), [move], z, random)
-        z = np.where(
-            (np.log(random.uniform(size=count)) < density(new) - density(z) + ratio)[:, None],
-            new,
-            z,
-        )
+        accepted = np.log(random.uniform(size=count)) < density(new) - density(z) + ratio
+        z = np.where(accepted[:, None], new, z)
     assert (np.abs(z - start) > 1e-6).any(axis=1).mean() > 0.3
     np.testing.assert_array_equal(z[:, :held], start[:, :held])
     assert_standard_normal(z[:, ~circle])
@@ -88,7 +86,7 @@ def test_a_move_of_the_later_axes_keeps_the_very_bits_of_the_leading_ones():
 
 
 def test_the_joint_sweep_leaves_a_target_invariant():
-    """Axes 0 and 1 are shared, and each event's first own axis is tied to the other's, and so moves with them."""
+    """Axes 0 and 1 are shared. The events' first own axes are tied, and so move with them."""
     random = np.random.default_rng(2)
     blocks = [Block(np.array([0, 1, 2, 4]), 0, 2, poor_mixture(random, 4))]
     blocks += [
@@ -108,20 +106,21 @@ def test_a_mixture_keeps_the_prior_where_its_draws_say_nothing_and_learns_the_re
     random = np.random.default_rng(3)
     z = random.normal(size=(60, 20))
     z[:, 1] = 0.9 * z[:, 0] + 0.05 * z[:, 1]
-    fitted = Mixture(np.ones(1), np.zeros((1, 20)), np.eye(20)[None], np.zeros(20, bool)).improved(
-        z, 60, 3
-    )
+    prior = Mixture.of_unit_components(np.zeros((1, 20)), np.zeros(20, bool))
+    fitted = prior.em_steps(z, 60, 3)
     fresh = random.normal(size=(4000, 20))
     fresh[:, 1] = 0.9 * fresh[:, 0] + 0.05 * fresh[:, 1]
-    truth = stats.norm.logpdf(np.delete(fresh, 1, axis=1)).sum(axis=1) + stats.norm(
-        0.9 * fresh[:, 0], 0.05
-    ).logpdf(fresh[:, 1])
+    truth = stats.norm.logpdf(np.delete(fresh, 1, axis=1)).sum(axis=1)
+    truth += stats.norm(0.9 * fresh[:, 0], 0.05).logpdf(fresh[:, 1])
     plain = stats.multivariate_normal(z.mean(axis=0), np.cov(z.T)).logpdf(fresh)
     assert np.mean(truth - fitted.log_density(fresh)) < 0.6 * np.mean(truth - plain)
 
 
 class TwoModes:
-    """Weights 0.8 and 0.2: one leaving across the wrap of phi_c, one entering and five times narrower. Z = 1."""
+    """Two modes with weights 0.8 and 0.2, and Z = 1.
+
+    One is leaving, across the wrap of phi_c. The other is entering, and five times narrower.
+    """
 
     space = Space([
         Parameter("t0", Uniform(-10.0, 10.0), ANY),
@@ -155,7 +154,7 @@ def test_hypotheses_get_their_weights_and_the_evidence_is_right():
             < 0.3
         )
         assert abs(weights[way].posterior - share) < 4 * weights[way].error
-    # Convergence covers the weights: they are known as well as so many independent draws would tell them.
+    # Convergence covers the weights, which are known as well as from so many independent draws.
     assert weights["entering"].error ** 2 <= 0.25 / 2000
     np.testing.assert_array_equal(
         chains.log_likelihood.ravel(),
@@ -164,7 +163,10 @@ def test_hypotheses_get_their_weights_and_the_evidence_is_right():
 
 
 class Feature:
-    """A bump of height k at time t is absent where |k| < 0.5. The data want t near 0.3 if it is there, and x near 1."""
+    """A bump of height k at time t is absent where |k| < 0.5.
+
+    The data want t near 0.3 if it is there, and x near 1.
+    """
 
     cases = (Case("without", ((0.25, 0.75),), ("t", "k")), Case("with", ((0.0, 0.25), (0.75, 1.0))))
     space = Space([
@@ -179,11 +181,9 @@ class Feature:
     def log_likelihood(self, theta):
         x, t, k = theta
         self.calls_with_feature += abs(k) > 0.5
-        feature = (
-            np.log(self.odds * (1.5 if k > 0 else 0.5)) + stats.norm.logpdf(t, 0.3, 0.05)
-            if abs(k) > 0.5
-            else 0.0
-        )
+        feature = 0.0
+        if abs(k) > 0.5:
+            feature = np.log(self.odds * (1.5 if k > 0 else 0.5)) + stats.norm.logpdf(t, 0.3, 0.05)
         return feature - 0.5 * ((x - 1.0) / 0.3) ** 2
 
 
@@ -195,9 +195,8 @@ def test_parameters_that_a_hypothesis_lacks_are_drawn_from_their_prior():
     there = np.abs(k) > 0.5
     assert weights["with"].posterior == pytest.approx(0.75, abs=0.04)
     assert there.mean() == pytest.approx(weights["with"].posterior, abs=1e-3)
-    assert np.mean(k[there] > 0) == pytest.approx(0.75, abs=0.05) and t[
-        there
-    ].std() == pytest.approx(0.05, rel=0.1)
+    assert np.mean(k[there] > 0) == pytest.approx(0.75, abs=0.05)
+    assert t[there].std() == pytest.approx(0.05, rel=0.1)
     for values, law in ((t[~there], stats.uniform()), (k[~there], stats.uniform(-0.5, 1.0))):
         assert stats.kstest(np.unique(values), law.cdf).pvalue > 1e-3
 
@@ -211,10 +210,8 @@ def test_a_hypothesis_of_negligible_weight_is_given_up_in_the_warm_up():
             problem, [[0.25, 0.0, 0.0]], [0.1, 1.0, 1.0], Goal(min_ess, 1e6)
         )
         assert chains.converged and (np.abs(chains.theta[..., 2]) <= 0.5).all()
-        assert (
-            weights["with"].evidence.is_lower_bound
-            and not weights["without"].evidence.is_lower_bound
-        )
+        assert weights["with"].evidence.is_lower_bound
+        assert not weights["without"].evidence.is_lower_bound
         costs.append(problem.calls_with_feature)
     assert 0 < costs[0] == costs[1] < 0.3 * calls
 
@@ -238,7 +235,7 @@ def test_the_weights_errors_are_the_scatter_that_the_evidences_give_them():
 
 
 def test_the_bridges_error_is_borne_out_where_importance_sampling_has_no_variance():
-    """The proposal is too narrow and off centre in twelve dimensions, and the chains are correlated. Z = 1."""
+    """The proposal is narrow and off centre in twelve dimensions; chains are correlated. Z = 1."""
     random, found = np.random.default_rng(6), []
 
     def log_ratio(z):
@@ -248,25 +245,21 @@ def test_the_bridges_error_is_borne_out_where_importance_sampling_has_no_varianc
         chains = lfilter([0.6], [1, -0.8], random.normal(size=(4, 330, 12)), axis=1)[:, 30:]
         found.append(bridge(log_ratio(random.normal(0.3, 0.65, (1000, 12))), log_ratio(chains)))
     log_z, error, overlap = np.transpose(found)
-    assert (
-        abs(np.mean(log_z / error)) < 0.3
-        and 0.8 < np.std(log_z / error) < 1.25
-        and overlap.min() > 10
-    )
+    assert abs(np.mean(log_z / error)) < 0.3
+    assert 0.8 < np.std(log_z / error) < 1.25
+    assert overlap.min() > 10
 
 
 def test_a_bridge_on_the_likeliest_of_many_candidates_is_unbiased_and_more_precise():
-    """The same proposal, in more dimensions. A rough guess at each candidate's weight picks one in 40."""
+    """The same proposal in more dimensions. A rough guess at the weights picks one draw in 40."""
     random, found = np.random.default_rng(7), []
 
     def log_ratio(z):
         return (-0.5 * z**2 + 0.5 * ((z - 0.3) / 0.65) ** 2 + np.log(0.65)).sum(axis=-1)
 
     for _ in range(100):
-        kept, candidates = (
-            log_ratio(random.normal(size=(4, 100, 24))),
-            log_ratio(random.normal(0.3, 0.65, (200, 40, 24))),
-        )
+        kept = log_ratio(random.normal(size=(4, 100, 24)))
+        candidates = log_ratio(random.normal(0.3, 0.65, (200, 40, 24)))
         chances = softmax(candidates + random.normal(size=candidates.shape), axis=1)
         picked = (
             np.arange(200),
@@ -281,7 +274,7 @@ def test_a_bridge_on_the_likeliest_of_many_candidates_is_unbiased_and_more_preci
 
 
 class Mirrored:
-    """A model of two bent modes in eight dimensions, mirrored in phi_c, with weights 0.75 and 0.25. Z = 1."""
+    """Two bent modes in eight dimensions, mirrored in phi_c, with weights 0.75 and 0.25. Z = 1."""
 
     events = (SimpleNamespace(name="toy"),)
     space = Space(
@@ -293,9 +286,8 @@ class Mirrored:
 
     def log_likelihood(self, theta):
         t0, phi_c, entering, *x = theta
-        offsets = np.array([t0 - x[0] ** 2, abs(phi_c - np.pi) - 1.5, *x]) / (
-            widths := [0.3, 0.05, 0.7, *[0.4] * 4]
-        )
+        widths = [0.3, 0.05, 0.7, *[0.4] * 4]
+        offsets = np.array([t0 - x[0] ** 2, abs(phi_c - np.pi) - 1.5, *x]) / widths
         peak = (0.75 if phi_c < np.pi else 0.25) * 2 * 20 * TURN * 1e5 / np.prod(widths) / TURN**3.5
         return np.log(peak) - 0.5 * offsets @ offsets - 30.0 * (entering > 0.5)
 
@@ -323,18 +315,13 @@ def test_dynesty_keeps_a_mirror_mode_and_finds_the_evidence():
 def test_dynesty_takes_as_many_steps_as_walks_says():
     calls = []
     for walks in (4, 16):
-        with Workers(problems := {WHOLE: Mirrored()}, 1) as workers:
+        problems = {WHOLE: Mirrored()}
+        with Workers(problems, 1) as workers:
             stages = Stages(problems, workers, Checkpoint(None, {}), 3)
-            calls.append(
-                nested_run(
-                    Mirrored(),
-                    stages,
-                    "nested",
-                    live_points=50,
-                    max_calls=51,
-                    options={"walks": walks},
-                ).calls
+            draws = nested_run(
+                Mirrored(), stages, "nested", live_points=50, max_calls=51, options={"walks": walks}
             )
+        calls.append(draws.calls)
     assert 2.5 < calls[1] / calls[0] < 4.5
 
 
@@ -413,9 +400,8 @@ def test_both_samplers_match_quadrature(plane, settings):
     model, mean, sd, log_z = plane
     draws = draws_of(model, **settings)
     theta = draws.theta.reshape(-1, 2)
-    assert draws.converged and len(draws.theta) == (
-        4 if settings["sampler"] == "emcee" else 1
-    )  # a chain an ensemble
+    assert draws.converged
+    assert len(draws.theta) == (4 if settings["sampler"] == "emcee" else 1)  # a chain an ensemble
     assert (np.abs(theta.mean(axis=0) - mean) < 0.2 * sd).all()
     np.testing.assert_allclose(theta.std(axis=0), sd, rtol=0.15)
     assert abs(draws.log_evidence[0] - log_z) < 4 * draws.log_evidence[1] < 1.2
@@ -433,28 +419,25 @@ def test_both_samplers_match_quadrature(plane, settings):
 @pytest.mark.slow
 def test_a_joint_fit_matches_quadrature(shared_disk, sampler, with_surrogate, monkeypatch):
     """Given mu the events are independent unless they share a disk, so sum over all three axes."""
-    monkeypatch.setattr(
-        "bayesdisk.sampling.draws.is_resolved", lambda _: True
-    )  # the sum has the same coarse rays
+    # The sum has the same coarse rays.
+    monkeypatch.setattr("bayesdisk.sampling.draws.is_resolved", lambda _: True)
     if with_surrogate:  # as for events that are sharp, and have many parameters
         monkeypatch.setattr("bayesdisk.sampling.samplers.single.SHARP", 0.0)
         monkeypatch.setattr("bayesdisk.sampling.samplers.single.MANY_AXES", 0)
-        monkeypatch.setattr("bayesdisk.sampling.samplers.mcmc._LIKE_COST", 100.0)
-        for name, value in {
-            "_MOST_ROUNDS": 1,
-            "_TASKS": 2,
-            "_STEPS": 300,
-        }.items():  # a rough one must be exact too
+        monkeypatch.setattr("bayesdisk.sampling.samplers.mcmc._JOINT_BUDGET", 100.0)
+        # A rough surrogate must be exact too.
+        for name, value in {"_MOST_ROUNDS": 1, "_TASKS": 2, "_STEPS": 300}.items():
             monkeypatch.setattr(f"bayesdisk.sampling.tuning.training.{name}", value)
-    starts, trained = [], joint._with_surrogate
-    monkeypatch.setattr(
-        joint, "_with_surrogate", lambda *given: starts.append(trained(*given)) or starts[-1]
-    )
-    priors = (
-        FIXED
-        | {"a_s": 0.6}
-        | {True: {"size": 3.3}, False: {"tau": 7.1}, None: {"tau": 7.1, "drift": 0.1}}[shared_disk]
-    )
+    starts = []
+    train = joint._with_surrogate
+
+    def train_and_record(*given):
+        starts.append(train(*given))
+        return starts[-1]
+
+    monkeypatch.setattr(joint, "_with_surrogate", train_and_record)
+    sizes = {True: {"size": 3.3}, False: {"tau": 7.1}, None: {"tau": 7.1, "drift": 0.1}}
+    priors = FIXED | {"a_s": 0.6} | sizes[shared_disk]
     priors |= {"t0": stats.uniform(-2, 8), "mu": stats.uniform(0.55, 0.35)}
     model = small_model(
         [small_event(1, "one"), small_event(2, "two")], priors=priors, shared_disk=shared_disk
@@ -463,18 +446,14 @@ def test_a_joint_fit_matches_quadrature(shared_disk, sampler, with_surrogate, mo
     grid = model.prior_transform(
         np.stack(np.meshgrid(*[centres] * 3, indexing="ij"), axis=-1).reshape(-1, 3)
     )
-    weights = np.exp(
-        (heights := np.array([model.log_likelihood(theta) for theta in grid]))
-        - np.logaddexp.reduce(heights)
-    )
+    weights = softmax([model.log_likelihood(theta) for theta in grid])
     mean = weights @ grid
     sd = np.sqrt(weights @ (grid - mean) ** 2)
     draws = draws_of(model, sampler=sampler, live_points=100, min_ess=300, compare=False)
     assert any("surrogate" in start for start in starts) == with_surrogate
     theta = draws.theta.reshape(-1, 3)
-    assert (draws.apart is None) == (
-        with_surrogate or sampler == "dynesty"
-    )  # the others are the product
+    is_exact = with_surrogate or sampler == "dynesty"  # the others are the product
+    assert (draws.apart is None) == is_exact
     assert (np.abs(theta.mean(axis=0) - mean) < 0.25 * sd).all()
     np.testing.assert_allclose(theta.std(axis=0), sd, rtol=0.18)
 
@@ -502,13 +481,8 @@ def test_a_cold_start_finds_the_crossing_and_its_direction():
     event = small_event(7, direction="entering", t0=-20.0, phi_c=3.6)
     model = small_model(event, direction=None, priors={})
     draws = draws_of(model, min_ess=100)
-    theta = dict(
-        zip(
-            model.parameter_names,
-            draws.theta.reshape(-1, len(model.parameter_names)).T,
-            strict=True,
-        )
-    )
+    columns = draws.theta.reshape(-1, len(model.parameter_names)).T
+    theta = dict(zip(model.parameter_names, columns, strict=True))
     assert (theta["entering"] > 0.5).all()
     for name, value in truth.items():
         assert abs(theta[name].mean() - value) < 3.5 * theta[name].std()
@@ -522,7 +496,7 @@ def test_a_cold_start_finds_the_crossing_and_its_direction():
 
 @pytest.mark.slow
 def test_the_default_model_converges_on_one_band_of_magnitudes():
-    """Like a season of real photometry: both directions, one fold or two, and a random walk are all open."""
+    """As in a real season, both directions, one fold or two, and a random walk are all open."""
     times = np.sort(np.random.default_rng(4).uniform(1290, 1530, 30))
     [curve] = bd.simulate(
         times, [5500.0], **TRUTH | {"t0": 1390.0, "v_c": 0.2}, snr=25, seed=4
@@ -531,9 +505,8 @@ def test_the_default_model_converges_on_one_band_of_magnitudes():
     draws = draws_of(model, min_ess=100, compare=False, max_calls=250_000)
     assert draws.converged
     weights = draws.weights["season"]
-    assert len(weights) == 7 and sum(one.posterior for one in weights.values()) == pytest.approx(
-        1.0
-    )
+    assert len(weights) == 7
+    assert sum(weight.posterior for weight in weights.values()) == pytest.approx(1.0)
     values = dict(
         zip(model.parameter_names, draws.theta.reshape(-1, draws.theta.shape[2]).T, strict=True)
     )
@@ -545,10 +518,9 @@ def test_the_default_model_converges_on_one_band_of_magnitudes():
         draws.log_likelihood[:, ::40].ravel(),
         strict=True,
     ):
-        one = dict(zip(model.parameter_names, theta, strict=True))
-        turned = (
-            one["cusp"] > 0.75 and one["cusp_gap"] < 0.0 and one["entering"] > 0.5
-        )  # so its rays round otherwise
+        draw = dict(zip(model.parameter_names, theta, strict=True))
+        # The rays of a draw that was turned round are rounded otherwise.
+        turned = draw["cusp"] > 0.75 and draw["cusp_gap"] < 0.0 and draw["entering"] > 0.5
         assert model.log_likelihood(theta) == pytest.approx(height, abs=1e-3 if turned else 1e-6)
         assert model.log_prior(theta) > -np.inf
 

@@ -21,8 +21,10 @@ from bayesdisk.sampling.stages import Stages
 
 
 class Dumbbell:
-    """A bent tube along the first axis, with a tall end, a neck, and a low end that is broad enough to hold a
-    third of the weight. All axes have unit normal priors."""
+    """A bent tube along the first axis, with a tall end, a neck, and a low end.
+
+    The low end is broad enough to hold a third of the weight. All axes have unit normal priors.
+    """
 
     space = Space([
         Parameter("x", Uniform(0.0, 1.0), ANY, ridge=(0.05, 0.16, 0.31, 0.5, 0.69, 0.84, 0.95)),
@@ -42,12 +44,8 @@ class Dumbbell:
     def parts(self, theta):
         z = ndtri(theta)
         centre, width, height = self.tube(z[0])
-        return [
-            (
-                np.append((z[1:] - centre) / width, np.sqrt(2.0 * (3.0 - height))),
-                12.0 * np.log(width),
-            )
-        ]
+        residuals = np.append((z[1:] - centre) / width, np.sqrt(2.0 * (3.0 - height)))
+        return [(residuals, 12.0 * np.log(width))]
 
     def log_likelihood(self, theta):
         [(residual, volume)] = self.parts(theta)
@@ -95,16 +93,13 @@ def test_a_low_and_broad_end_of_a_ridge_gets_its_weight_across_a_neck_that_no_ch
 
 
 def test_a_mode_gets_its_mirror_image():
-    priors = {name: value for name, value in FIXED.items() if name != "phi_c"} | {
-        "mu": 0.9,
-        "a_s": 0.6,
-    }
+    priors = FIXED | {"mu": 0.9, "a_s": 0.6}
+    del priors["phi_c"]
     model = small_model(small_event(mu=0.9, phi_c=1.5, snr=40, noise=False), priors=priors)
     problem = Hypothesis(joint_likelihood(model).alone(0))
     angle = problem.space.names.index("phi_c")
     with Workers({"toy": problem}, 1) as workers:
         modes = spread_from(toy_stages(problem, workers), 1.5 * np.eye(3)[angle])
     best = max(map(log_evidence, modes))
-    assert {
-        np.sign(np.sin(mode["z"][angle])) for mode in modes if log_evidence(mode) > best - 5.0
-    } == {-1.0, 1.0}
+    good = [mode for mode in modes if log_evidence(mode) > best - 5.0]
+    assert {np.sign(np.sin(mode["z"][angle])) for mode in good} == {-1.0, 1.0}

@@ -1,4 +1,4 @@
-"""The network against a plain version, and delayed acceptance against targets whose law is known."""
+"""The network against a plain version, and delayed acceptance against known targets."""
 
 import numpy as np
 import pytest
@@ -13,9 +13,10 @@ from bayesdisk.runtime.checkpoint import Checkpoint
 from bayesdisk.runtime.workers import Workers
 from bayesdisk.sampling.coordinates import Coordinates
 from bayesdisk.sampling.proposals import network
+from bayesdisk.sampling.proposals.blocks import Block
 from bayesdisk.sampling.proposals.delayed_acceptance import SurrogateChain, log_density, run_chain
 from bayesdisk.sampling.proposals.mixture import Mixture
-from bayesdisk.sampling.proposals.moves import Block, jump
+from bayesdisk.sampling.proposals.moves import jump
 from bayesdisk.sampling.proposals.network import (
     CONSTANT,
     COSINE,
@@ -84,15 +85,15 @@ def two_events():
 
 
 def test_a_surrogate_posterior_and_its_gradient_match_a_plain_version(two_events):
-    (surrogate, z), line = two_events, np.array([True, True, False, False])
+    surrogate, z = two_events
+    line = np.array([True, True, False, False])
 
     def heights(z):
         return plain_outputs(surrogate.hidden, surrogate.head, plain_values(surrogate, z))[:, :, 0]
 
     def expected(z):
-        return 0.7 * np.minimum(heights(z), surrogate.best + 4).sum(axis=1) - 0.5 * np.square(
-            z[:, line]
-        ).sum(axis=1)
+        log_likelihood = np.minimum(heights(z), surrogate.best + 4).sum(axis=1)
+        return 0.7 * log_likelihood - 0.5 * np.square(z[:, line]).sum(axis=1)
 
     surrogate.best[1] = np.median(heights(z)[:, 1]) - 4  # so that it is often at its ceiling
     height, gradient = log_density(surrogate.network(line), z, 0.7)
@@ -102,7 +103,8 @@ def test_a_surrogate_posterior_and_its_gradient_match_a_plain_version(two_events
 
 
 def test_the_losss_gradient_matches_finite_differences(two_events):
-    (surrogate, z), random = two_events, np.random.default_rng(2)
+    surrogate, z = two_events
+    random = np.random.default_rng(2)
     values, weights = plain_values(surrogate, z), (surrogate.hidden, surrogate.head)
     targets = plain_outputs(*weights, values) + random.uniform(-0.5, 0.5, (len(z), 2, OUTPUTS))
     near = (targets[:, :, 0] > -network.DEEP).all(axis=1)
@@ -113,7 +115,7 @@ def test_the_losss_gradient_matches_finite_differences(two_events):
         return (
             miss[:, :, 0]
             + np.exp(-miss[:, :, 0])
-            + network._GUIDE * np.sqrt(1 + np.square(miss[:, :, 1:]).sum(axis=2))
+            + network._RESIDUAL_WEIGHT * np.sqrt(1 + np.square(miss[:, :, 1:]).sum(axis=2))
         ).sum()
 
     found = network.loss_gradient(
@@ -132,7 +134,7 @@ def test_the_losss_gradient_matches_finite_differences(two_events):
 
 @pytest.mark.parametrize("kind", ["trajectories", "jumps"])
 def test_delayed_acceptance_leaves_a_target_invariant_under_a_poor_surrogate(kind):
-    """The target is two unit normals, a von Mises angle, and a direction whose sign is positive 30% of the time."""
+    """The target is two unit normals, a von Mises angle, and a direction that is 30% positive."""
     random, count, circle = np.random.default_rng(2), 6000, np.arange(4) == 2
     net = arbitrary([*WITH_ANGLE, (3, SIGN)], random).network(np.arange(4) < 2)
     means = random.normal(size=(4, 4)) * [1, 1, 2, 0] + np.outer([1, -1, 1, -1], [0, 0, 0, 6])
@@ -157,11 +159,8 @@ def test_delayed_acceptance_leaves_a_target_invariant_under_a_poor_surrogate(kin
     assert np.std(log_density(net, z)[0] - density(z)) > 0.7
     for _ in range(8):
         new, ratio = run_chain(chain, 3, z, random)
-        z = np.where(
-            (np.log(random.uniform(size=count)) < density(new) - density(z) + ratio)[:, None],
-            new,
-            z,
-        )
+        accepted = np.log(random.uniform(size=count)) < density(new) - density(z) + ratio
+        z = np.where(accepted[:, None], new, z)
     assert np.corrcoef(start[:, 0], z[:, 0])[0, 1] < 0.7
     assert (np.mean(z[:, 3] * start[:, 3] < 0) > 0.1) == (kind != "trajectories")
     assert np.mean(z[:, 3] > 0) == pytest.approx(0.3, abs=0.02)
@@ -171,7 +170,7 @@ def test_delayed_acceptance_leaves_a_target_invariant_under_a_poor_surrogate(kin
 
 
 class Horn:
-    """The other axes follow a curve in the first, in a tube that flares as it goes. All have unit normal priors."""
+    """The other axes follow a curve in the first, in a flaring tube. All priors are unit normal."""
 
     def __init__(self, size):
         self.space = Space(Parameter(f"x{n}", Uniform(0.0, 1.0), ANY) for n in range(size))
@@ -199,7 +198,7 @@ class Horn:
 
 
 def horn_chains(size, folder, min_ess, *, sharp=True):
-    """All that the search knows is the narrow part. If that is `sharp`, a horn of many axes gets a surrogate."""
+    """The search knows only the narrow part. If that is `sharp`, many axes get a surrogate."""
     widths = np.full(size, 0.01 if sharp else 0.3)
     chains, _, calls = toy_chains(
         Horn(size), [np.zeros(size)], widths, Goal(min_ess, 600_000), folder=folder
@@ -211,10 +210,8 @@ def horn_chains(size, folder, min_ess, *, sharp=True):
 @pytest.mark.parametrize(("size", "sharp"), [(7, False), (6, True)])
 def test_a_horn_gets_its_width_and_its_tails(size, sharp):
     """The mixtures go on learning throughout, and must not bend the chains towards the middle."""
-    (x, weights), (chains, _) = (
-        Horn(size).law(),
-        horn_chains(size, None, 2000 if sharp else 4000, sharp=sharp),
-    )
+    x, weights = Horn(size).law()
+    chains, _ = horn_chains(size, None, 2000 if sharp else 4000, sharp=sharp)
     first = ndtri(chains.theta[..., 0])
     assert chains.converged and chains.heaviest[1]["sharp"] == sharp
     assert first.std() == pytest.approx(np.sqrt(weights @ x**2 - (weights @ x) ** 2), rel=0.04)
@@ -230,7 +227,8 @@ def test_a_run_replays_from_its_checkpoint_and_goes_on_as_an_unbroken_one(tmp_pa
         patch.setattr(Workers, "map", lambda *_: pytest.fail("a finished stage ran again"))
         again, calls_again = horn_chains(6, tmp_path, 50)
     np.testing.assert_array_equal(again.theta, short.theta)
-    (longer, more), (unbroken, _) = (horn_chains(6, folder, 500) for folder in (tmp_path, None))
+    longer, more = horn_chains(6, tmp_path, 500)
+    unbroken, _ = horn_chains(6, None, 500)
     np.testing.assert_array_equal(longer.theta, unbroken.theta)
     assert calls_again == calls < more
 
@@ -242,5 +240,5 @@ def test_a_finished_stage_takes_the_place_of_its_parts(tmp_path):
 
     for run in range(2):  # noqa: B007
         stages = Stages({}, None, Checkpoint(tmp_path, {}), 0)
-        found = stages.whole("event", compute)
+        found = stages.compound("event", compute)
     assert found["run"] == 0 and stages.recall("event part") is None

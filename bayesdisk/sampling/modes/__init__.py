@@ -1,1 +1,1 @@
-"""Finding where to start."""
+"""The search for a posterior's modes, from which sampling starts."""

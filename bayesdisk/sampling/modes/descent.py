@@ -1,4 +1,4 @@
-"""Levenberg-Marquardt ascent of a marginal posterior, and the normal approximation at the top."""
+"""Levenberg-Marquardt descent of -ln(posterior), and the Laplace approximation at the mode."""
 
 import math
 from typing import Any, NamedTuple
@@ -18,30 +18,51 @@ from bayesdisk.sampling.coordinates import (
 )
 from bayesdisk.sampling.proposals.mixture import Mixture
 
-_NUDGE = 1e-3
-_WEAK = 12.0  # an axis with less curvature than this, the prior's being 1, keeps its slopes for some steps
-_STALE = 3  # the number of those steps
-_SAME_MODE = 9.0  # the squared distance from a mode, in its own standard deviations, within which another is the same
+_DIFFERENCE_STEP = 1e-3  # in z, for derivatives by forward differences
+_WEAK_CURVATURE = 12.0  # times the prior's; the derivatives along a flatter axis are reused
+_REFRESH_EVERY = 3  # iterations, after which they are measured again
+_TRIALS = 6  # steps that one iteration may try, each with more damping than the last
+_DAMPING_FALL = 4.0  # divides the damping after a step that gains
+_DAMPING_RISE = 6.0  # multiplies it after one that does not
+_LEAST_GAIN = 0.05  # nats; an iteration that gains less has stalled
+_MOST_STALLS = 2  # in a row, which end a descent
+_SAME_MODE = 9.0  # the squared Mahalanobis distance within which two modes are the same
 
-Mode = dict[str, Any]  # z, covariance, log_posterior and calls
-Modes = tuple[
-    Mixture, Array
-]  # normal approximations, equally weighted, and the log evidence of each
+# A record of "z", "covariance", "log_posterior" and "calls", as checkpoints hold it.
+Mode = dict[str, Any]
+
+# The Laplace approximations at some modes, equally weighted, and the ln Z of each.
+Modes = tuple[Mixture, Array]
+
+
+class DescentPhase(NamedTuple):
+    """So many iterations of `descend`, with a mask of the axes that are held still in them."""
+
+    iterations: int
+    held: Array
 
 
 class Descent(NamedTuple):
-    """A task for the workers: climb the posterior of problem `key` from the best of some `points`.
+    """A task for the workers: find a mode of problem `key`.
 
-    Each of the `phases` is a number of steps, and the axes that are held still in them. `widths` is as for `descend`.
+    Attributes
+    ----------
+    points
+        One point, or several with shape (points, axes). The descent starts from the best.
+    phases
+        Each starts where the one before has ended.
+    widths
+        As for `descend`.
     """
 
     key: str
     points: Array
-    phases: list[tuple[int, Array]]
+    phases: list[DescentPhase]
     widths: Array | None = None
 
 
 def run_descent(problems: dict[str, Problem], task: Descent) -> Mode:
+    """Carry out a `Descent`."""
     problem = problems[task.key]
     points = np.atleast_2d(task.points)
     z = points[0]
@@ -49,8 +70,8 @@ def run_descent(problems: dict[str, Problem], task: Descent) -> Mode:
     if len(points) > 1:
         z = points[np.argmax(log_posterior(problem, Coordinates(problem.space), points))]
         calls = len(points)
-    for steps, held in task.phases:
-        mode = descend(problem, z, steps, held, task.widths)
+    for phase in task.phases:
+        mode = descend(problem, z, phase.iterations, phase.held, task.widths)
         z = mode["z"]
         calls += mode["calls"]
     return mode | {"calls": calls}
@@ -63,81 +84,149 @@ def descend(
     held: Array | bool = False,
     widths: Array | None = None,
 ) -> Mode:
-    """Climb the posterior from `z` with the `held` axes still, and take its Gauss-Newton curvature there.
+    """Move towards a mode of the posterior, and take the Gauss-Newton curvature there.
 
-    A held axis keeps the prior's variance, unless it has a finite entry in `widths`. The mode then describes the
-    posterior within about that distance along the axis.
+    Parameters
+    ----------
+    problem
+        The likelihood of one event.
+    z
+        The coordinates to start from, with shape (axes,).
+    iterations
+        The most that are made.
+    held
+        A mask of the axes that stay still. They keep the prior's variance.
+    widths
+        Distances in z, with shape (axes,). Along a held axis with a finite entry, the mode instead
+        describes the posterior within about that distance.
+
+    Returns
+    -------
+    mode
+        The point "z", the "covariance" and the "log_posterior" there, and the number of "calls".
     """
-    coordinates, calls = Coordinates(problem.space), 0
-    held = held | axes_with(problem.space, "switch")
-    moving = ~(coordinates.flag | held)
-    z = np.where(coordinates.flag, np.copysign(PEAK, z), z)
+    optimiser = _LevenbergMarquardt(problem, z, held)
+    if math.isfinite(optimiser.here.log_posterior):
+        optimiser.run(iterations)
+        if widths is not None:
+            optimiser.confine(widths)
+    return {
+        "z": optimiser.z,
+        "covariance": np.linalg.inv(optimiser.curvature),
+        "log_posterior": optimiser.here.log_posterior,
+        "calls": optimiser.calls,
+    }
 
-    def evaluate(points: Array) -> list[tuple[Array, float, float]]:
-        nonlocal calls
-        calls += len(points)
-        found = [
-            (problem.parts(theta) or [(np.zeros(1), math.inf)])[0]
-            for theta in coordinates.theta(points)
-        ]
-        priors = coordinates.log_prior(points)
-        return [
-            (r, v, prior - 0.5 * (r @ r + v)) for (r, v), prior in zip(found, priors, strict=True)
-        ]
 
-    def measure_slopes(axes: Array) -> None:
-        for axis, (r, v, _) in zip(axes, evaluate(z + _NUDGE * np.eye(z.size)[axes]), strict=True):
-            jacobian[axis] = (r - residual) / _NUDGE if math.isfinite(v) else 0.0
-            slope[axis] = (v - volume) / _NUDGE if math.isfinite(v) else 0.0
+class _Evaluation(NamedTuple):
+    """The posterior at one point, where ln L = -(residuals · residuals + log_volume) / 2."""
 
-    [(residual, volume, log_p)] = evaluate(z[None])
-    curvature, damping, stalls = np.eye(coordinates.size), 1.0, 0
-    jacobian, slope = np.zeros((coordinates.size, residual.size)), np.zeros(coordinates.size)
-    for number in range(iterations if math.isfinite(log_p) else 0):
-        idle = _idle_axes(problem.space, coordinates.cube(z))
-        jacobian[idle], slope[idle] = 0.0, 0.0
-        due = moving & ~idle
-        if number % _STALE and not stalls:
-            due &= curvature.diagonal() > _WEAK
-        measure_slopes(np.flatnonzero(due))
-        gradient = z * (coordinates.line & ~held) + jacobian @ residual + 0.5 * slope
-        curvature, before = jacobian @ jacobian.T + np.eye(z.size), log_p
-        for _ in range(6):
-            step = np.linalg.solve(curvature + damping * np.eye(z.size), -gradient)
-            step /= max(1.0, np.abs(step).max())
-            [trial] = evaluate((z + step)[None])
-            if trial[2] > log_p:
-                z, (residual, volume, log_p), damping = z + step, trial, damping / 4.0
+    residuals: Array
+    log_volume: float
+    log_posterior: float
+
+
+class _LevenbergMarquardt:
+    """The state of one descent."""
+
+    def __init__(self, problem: Problem, z: Array, held: Array | bool) -> None:
+        self._problem = problem
+        self._coordinates = Coordinates(problem.space)
+        self._held = held | axes_with(problem.space, "switch")
+        self._damping = 1.0
+        self.calls = 0
+        self.z = np.where(self._coordinates.flag, np.copysign(PEAK, z), z)
+        [self.here] = self._evaluate(self.z[None])
+        self.curvature = np.eye(z.size)
+        self._jacobian = np.zeros((z.size, self.here.residuals.size))
+        self._volume_gradient = np.zeros(z.size)
+
+    def run(self, iterations: int) -> None:
+        """Iterate so many times, or until the posterior stops rising."""
+        stalls = 0
+        for iteration in range(iterations):
+            self._update_derivatives(refresh_all=iteration % _REFRESH_EVERY == 0 or stalls > 0)
+            before = self.here.log_posterior
+            self._step()
+            stalls = stalls + 1 if self.here.log_posterior - before < _LEAST_GAIN else 0
+            if stalls == _MOST_STALLS:
                 break
-            damping = max(6.0 * damping, 1.0)
-        stalls = stalls + 1 if log_p - before < 0.05 else 0
-        if stalls == 2:
-            break
-    if widths is not None and math.isfinite(log_p):
-        measure_slopes(np.flatnonzero(np.isfinite(widths)))
-        curvature = jacobian @ jacobian.T + np.diag(1.0 + widths**-2.0)
-    return {"z": z, "covariance": np.linalg.inv(curvature), "log_posterior": log_p, "calls": calls}
+
+    def confine(self, widths: Array) -> None:
+        """Measure the curvature along the axes with finite `widths`, and add that of the widths."""
+        self._differentiate(np.flatnonzero(np.isfinite(widths)))
+        self.curvature = self._jacobian @ self._jacobian.T + np.diag(1.0 + widths**-2.0)
+
+    def _update_derivatives(self, *, refresh_all: bool) -> None:
+        inactive = _inactive_axes(self._problem.space, self._coordinates.cube(self.z))
+        self._jacobian[inactive] = 0.0
+        self._volume_gradient[inactive] = 0.0
+        due = ~(self._coordinates.flag | self._held | inactive)
+        if not refresh_all:
+            due &= self.curvature.diagonal() > _WEAK_CURVATURE
+        self._differentiate(np.flatnonzero(due))
+        self.curvature = self._jacobian @ self._jacobian.T + np.eye(self.z.size)
+
+    def _step(self) -> None:
+        """Take the first damped step that raises the posterior, if any does."""
+        prior_gradient = self.z * (self._coordinates.line & ~self._held)
+        misfit_gradient = self._jacobian @ self.here.residuals
+        gradient = prior_gradient + misfit_gradient + 0.5 * self._volume_gradient
+        for _ in range(_TRIALS):
+            step = np.linalg.solve(self.curvature + self._damping * np.eye(self.z.size), -gradient)
+            step /= max(1.0, np.abs(step).max())  # no axis moves by more than the prior's sd
+            trial = self.z + step
+            [there] = self._evaluate(trial[None])
+            if there.log_posterior > self.here.log_posterior:
+                self.z = trial
+                self.here = there
+                self._damping /= _DAMPING_FALL
+                return
+            self._damping = max(_DAMPING_RISE * self._damping, 1.0)
+
+    def _differentiate(self, axes: Array) -> None:
+        """Measure the derivatives along some axes. They are zero where a step is impossible."""
+        here = self.here
+        points = self.z + _DIFFERENCE_STEP * np.eye(self.z.size)[axes]
+        for axis, there in zip(axes, self._evaluate(points), strict=True):
+            if math.isfinite(there.log_volume):
+                volume_change = there.log_volume - here.log_volume
+                self._jacobian[axis] = (there.residuals - here.residuals) / _DIFFERENCE_STEP
+                self._volume_gradient[axis] = volume_change / _DIFFERENCE_STEP
+            else:
+                self._jacobian[axis] = 0.0
+                self._volume_gradient[axis] = 0.0
+
+    def _evaluate(self, points: Array) -> list[_Evaluation]:
+        self.calls += len(points)
+        log_priors = self._coordinates.log_prior(points)
+        evaluations = []
+        for theta, log_prior in zip(self._coordinates.theta(points), log_priors, strict=True):
+            parts = self._problem.parts(theta)
+            residuals, log_volume = parts[0] if parts else (np.zeros(1), math.inf)
+            log_density = log_prior - 0.5 * (residuals @ residuals + log_volume)
+            evaluations.append(_Evaluation(residuals, log_volume, log_density))
+        return evaluations
 
 
-def _idle_axes(space: Space, cube: Array) -> Array:
-    """Return which axes have no effect on the likelihood at these prior quantiles."""
-    cases = [
-        case
-        for parameter, u in zip(space.free, cube, strict=True)
-        for case in parameter.cases
-        if case.holds(u)
-    ]
-    return axes_of(space, tuple(key for case in cases for key in case.idle))
+def _inactive_axes(space: Space, cube: Array) -> Array:
+    """Return a mask of the axes that have no effect on the likelihood at these prior quantiles."""
+    keys: list[str] = []
+    for parameter, quantile in zip(space.free, cube, strict=True):
+        for case in parameter.cases:
+            if case.holds(quantile):
+                keys += case.idle
+    return axes_of(space, tuple(keys))
 
 
 def log_evidence(mode: Mode) -> float:
-    """Return the logarithm of the integral of a mode's normal approximation."""
-    return float(
-        mode["log_posterior"] + 0.5 * np.linalg.slogdet(2.0 * math.pi * mode["covariance"])[1]
-    )
+    """Return the log of the integral of a mode's Laplace approximation."""
+    log_determinant = np.linalg.slogdet(2.0 * math.pi * mode["covariance"])[1]
+    return float(mode["log_posterior"] + 0.5 * log_determinant)
 
 
 def approximations(modes: list[Mode], coordinates: Coordinates) -> Modes:
+    """Return a mixture with an equal component at each mode, and the ln Z of each."""
     means = np.array([mode["z"] for mode in modes])
     covariances = np.array([mode["covariance"] for mode in modes])
     mixture = Mixture(np.ones(len(modes)), means, covariances, coordinates.circle)
@@ -145,7 +234,10 @@ def approximations(modes: list[Mode], coordinates: Coordinates) -> Modes:
 
 
 def distinct(modes: list[Mode], coordinates: Coordinates, depth: float = math.inf) -> list[Mode]:
-    """The modes within `depth` of the best, best first, without those that lie inside a better one."""
+    """Return the modes within `depth` nats of the best, best first, and each only once.
+
+    A mode is left out if it lies inside a better one.
+    """
     ranked = sorted(modes, key=lambda mode: -mode["log_posterior"])
     kept: list[Mode] = []
     for mode in ranked:

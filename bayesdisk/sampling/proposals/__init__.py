@@ -1,1 +1,1 @@
-"""Suggesting moves. Nothing here decides the answer."""
+"""Metropolis-Hastings proposals. They affect the speed of sampling, and never the posterior."""

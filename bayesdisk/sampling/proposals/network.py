@@ -1,11 +1,15 @@
-"""A small neural network for a log likelihood: each event's share of ln L is s - |c|² / 2, from outputs s and c.
+"""A small neural network for a log likelihood.
 
-c is trained on the leading components of the fit's residuals. They vary far more gently than ln L, whose curved ridges
-are where they vanish, and each likelihood call gives dozens of them; that halves the error of training on ln L alone.
+For each event it has the outputs s and c, and that event's share of ln L is s - |c|² / 2. The
+vector c is trained on the leading principal components of the fit's residuals. They vary far more
+gently than ln L, whose curved ridges are where they vanish, and each likelihood call gives dozens
+of them. That halves the error of training on ln L alone.
 
-Each event has its own `hidden` layers, of shape (layers, WIDTH + inputs, WIDTH), for every layer sees its inputs
-as well as the layer below. Its `head` adds to the outputs of all events: through a shared disk, one event's misfit
-moves the others' residuals, and nearly in proportion. A sampler asks for gradients at one point at a time, where a
+Each event has its own hidden layers, and every layer sees the event's inputs as well as the layer
+below. An event's head adds to the outputs of all events, because through a shared disk one event's
+misfit moves the others' residuals, and nearly in proportion.
+
+The network is written by hand because a sampler asks for gradients at one point at a time, where a
 framework's overhead would dwarf the arithmetic.
 """
 
@@ -17,19 +21,38 @@ import numpy as np
 from bayesdisk._arrays import Array
 from bayesdisk.physics.jit import inline, kernel
 
-LAYERS, WIDTH = 3, 64
+LAYERS = 3  # hidden ones, for each event
+WIDTH = 64  # units in each
 OUTPUTS = 40  # of each event: s, and then c
 DEEP = 20.0  # nats below zero, beyond which the network need only know that a point is that poor
-CONSTANT, LINE, SIGN, COSINE, SINE = range(5)  # an input is a row (axis, one of these)
 
-_GUIDE = 45.0  # the weight of an error in c, beside one in ln L
-_ONE, _HALF = np.float32(1.0), np.float32(0.5)
+# The kinds of input: 1, z, sign(z), cos(z) and sin(z). Checkpoints hold these numbers.
+CONSTANT, LINE, SIGN, COSINE, SINE = range(5)
+
+_RESIDUAL_WEIGHT = 45.0  # of an error in c in the loss, beside one in ln L
+_LARGEST_SHORTFALL = 3.0  # nats in ln L, beyond which the loss gets no steeper
+_DIVERGED = 1e6  # nats; a trajectory whose log density passes this in size has diverged
+
+# These keep the arithmetic in single precision.
+_ONE = np.float32(1.0)
+_HALF = np.float32(0.5)
 
 
 class Network(NamedTuple):
-    """Each field has a leading axis for the events, but `line`, which marks the axes with a unit normal prior.
+    """The weights of a network, and the prior that makes a posterior of it.
 
-    An event's share of ln L is cut off at its ceiling.
+    Attributes
+    ----------
+    inputs
+        The axis of z and the kind of each input, with shape (events, inputs, 2).
+    hidden
+        Shape (events, LAYERS, WIDTH + inputs, WIDTH).
+    head
+        Shape (events, WIDTH + inputs, events × OUTPUTS).
+    ceilings
+        The value at which each event's share of ln L is cut off, with shape (events,).
+    line
+        A mask of the axes that have a unit normal prior.
     """
 
     inputs: Array
@@ -40,33 +63,42 @@ class Network(NamedTuple):
 
 
 @inline
-def _value(x: float, kind: int) -> float:
+def _input_value(x: float, kind: int) -> float:
     if kind == LINE:
         return x
     if kind == SIGN:
         return math.copysign(1.0, x)
-    return 1.0 if kind == CONSTANT else math.cos(x) if kind == COSINE else math.sin(x)
+    if kind == CONSTANT:
+        return 1.0
+    if kind == COSINE:
+        return math.cos(x)
+    return math.sin(x)
 
 
 @kernel
 def input_values(inputs: Array, z: Array) -> Array:
+    """Return the values of one event's inputs at each row of `z`, with shape (points, inputs)."""
     values = np.empty((len(z), len(inputs)))
     for n in range(len(z)):
         for i in range(len(inputs)):
-            values[n, i] = _value(z[n, inputs[i, 0]], inputs[i, 1])
+            values[n, i] = _input_value(z[n, inputs[i, 0]], inputs[i, 1])
     return values
 
 
 @inline
 def _activate(x: Array, value: Array, slope: Array) -> None:
+    """Fill in the activation x (1 + x / sqrt(1 + x²)) / 2, a smooth rectifier, and its slope."""
     for j in range(WIDTH):
         root = _ONE / np.sqrt(_ONE + x[j] * x[j])
         bend = _HALF * x[j] * root
-        value[j], slope[j] = x[j] * (_HALF + bend), _HALF + bend + bend * root * root
+        activation = x[j] * (_HALF + bend)
+        slope[j] = _HALF + bend + bend * root * root
+        value[j] = activation
 
 
 @inline
 def _log_likelihood(outputs: Array, event: int) -> float:
+    """Return s - |c|² / 2 of one event."""
     square = np.float32(0.0)
     for j in range(1, OUTPUTS):
         square += outputs[event * OUTPUTS + j] ** 2
@@ -75,31 +107,34 @@ def _log_likelihood(outputs: Array, event: int) -> float:
 
 @inline
 def _forward(
-    net: Network, event: int, z: Array, seen: Array, slopes: Array, x: Array, added: Array
+    net: Network, event: int, z: Array, features: Array, slopes: Array, x: Array, added: Array
 ) -> None:
-    """Fill in what each of an event's layers sees, their slopes, and what its head adds to the outputs."""
+    """Pass one point through one event's layers.
+
+    This fills in the `features` that each layer and the head see, the `slopes` of the activations,
+    and what the head has `added` to the outputs. `x` is scratch space.
+    """
     for i in range(net.inputs.shape[1]):
-        value = _value(z[net.inputs[event, i, 0]], net.inputs[event, i, 1])
-        for k in range(LAYERS + 1):
-            seen[k, WIDTH + i] = value
-    for k in range(LAYERS):
-        np.dot(seen[k], net.hidden[event, k], x)
-        _activate(x, seen[k + 1], slopes[k])
-    np.dot(seen[LAYERS], net.head[event], added)
+        value = _input_value(z[net.inputs[event, i, 0]], net.inputs[event, i, 1])
+        for layer in range(LAYERS + 1):
+            features[layer, WIDTH + i] = value
+    for layer in range(LAYERS):
+        np.dot(features[layer], net.hidden[event, layer], x)
+        _activate(x, features[layer + 1], slopes[layer])
+    np.dot(features[LAYERS], net.head[event], added)
 
 
 @kernel
 def outputs_of(net: Network, events: Array, z: Array) -> Array:
-    """What these `events` add to the outputs, for each row of `z`."""
-    seen, slopes = (
-        np.zeros((LAYERS + 1, net.head.shape[1]), np.float32),
-        np.empty((LAYERS, WIDTH), np.float32),
-    )
-    x, added = np.empty(WIDTH, np.float32), np.empty(net.head.shape[2], np.float32)
+    """Return what these events add to the outputs, with shape (points, all events × OUTPUTS)."""
+    features = np.zeros((LAYERS + 1, net.head.shape[1]), np.float32)
+    slopes = np.empty((LAYERS, WIDTH), np.float32)
+    x = np.empty(WIDTH, np.float32)
+    added = np.empty(net.head.shape[2], np.float32)
     outputs = np.zeros((len(z), added.size), np.float32)
     for n in range(len(z)):
         for event in events:
-            _forward(net, event, z[n], seen, slopes, x, added)
+            _forward(net, event, z[n], features, slopes, x, added)
             for j in range(added.size):
                 outputs[n, j] += added[j]
     return outputs
@@ -107,137 +142,198 @@ def outputs_of(net: Network, events: Array, z: Array) -> Array:
 
 @kernel
 def leapfrog(
-    net: Network, events: Array, rest: Array, power: Array, z: Array, momentum: Array, metric: Array, stride: Array,
+    net: Network,
+    events: Array,
+    other_outputs: Array,
+    beta: Array,
+    z: Array,
+    momentum: Array,
+    metric: Array,
+    step_size: Array,
     steps: int,
-) -> tuple[Array, Array]:  # fmt: skip
-    """Move each row of `z` and `momentum`, in place. Returns the log posterior at the ends, and its gradient.
+) -> tuple[Array, Array]:
+    """Follow a Hamiltonian trajectory from each point, moving `z` and `momentum` in place.
 
-    That is the row's `power` times ln L, less z² / 2 along `line`. Only the axes of these `events` may move, and `rest`
-    holds what the other events add to the outputs. The rows of `metric` are the directions of travel.
+    The log posterior is β ln L, less z² / 2 along the network's `line`.
+
+    Parameters
+    ----------
+    net
+        The network.
+    events
+        The indices of the events whose axes may move.
+    other_outputs
+        What the other events add to the outputs, from `outputs_of`.
+    beta
+        The power of the likelihood at each point, with shape (points,).
+    z, momentum
+        Shapes (points, axes) and (points, directions).
+    metric
+        The directions of travel, with shape (directions, axes).
+    step_size
+        Shape (points,).
+    steps
+        The number of leapfrog steps. With none, the points are only evaluated.
+
+    Returns
+    -------
+    log_densities, gradients
+        The log posterior at the ends, and its gradient. A trajectory that diverges gets -inf, and
+        so is refused.
     """
     size = net.head.shape[1]
-    seen, slopes = (
-        np.zeros((LAYERS + 1, size), np.float32),
-        np.empty((len(events), LAYERS, WIDTH), np.float32),
-    )
-    x, below, by_inputs = (
-        np.empty(WIDTH, np.float32),
-        np.empty(size, np.float32),
-        np.empty(size - WIDTH, np.float32),
-    )
-    outputs, added = (
-        np.empty(net.head.shape[2], np.float32),
-        np.empty(net.head.shape[2], np.float32),
-    )
-    log_densities, gradients, force = np.empty(len(z)), np.empty(z.shape), np.empty(len(metric))
+    features = np.zeros((LAYERS + 1, size), np.float32)
+    slopes = np.empty((len(events), LAYERS, WIDTH), np.float32)
+    x = np.empty(WIDTH, np.float32)
+    by_features = np.empty(size, np.float32)
+    by_inputs = np.empty(size - WIDTH, np.float32)
+    outputs = np.empty(net.head.shape[2], np.float32)
+    added = np.empty(net.head.shape[2], np.float32)
+    log_densities = np.empty(len(z))
+    gradients = np.empty(z.shape)
+    force = np.empty(len(metric))
     for n in range(len(z)):
-        point, gradient = z[n], gradients[n]
+        point = z[n]
+        gradient = gradients[n]
         for step in range(steps + 1):
+            # The forward pass.
             for j in range(outputs.size):
-                outputs[j] = rest[n, j]
+                outputs[j] = other_outputs[n, j]
             for place in range(len(events)):
-                _forward(net, events[place], point, seen, slopes[place], x, added)
+                _forward(net, events[place], point, features, slopes[place], x, added)
                 for j in range(outputs.size):
                     outputs[j] += added[j]
+
+            # The prior.
             log_densities[n] = 0.0
             for i in range(point.size):
                 gradient[i] = -point[i] if net.line[i] else 0.0
                 log_densities[n] -= 0.5 * gradient[i] * gradient[i]
-            for event in range(len(net.head)):  # the outputs become the gradient by them
+
+            # The likelihood. Each output is replaced by the derivative with respect to it.
+            for event in range(len(net.head)):
                 log_l = _log_likelihood(outputs, event)
-                log_densities[n] += power[n] * min(log_l, net.ceilings[event])
-                live = np.float32(power[n] if log_l < net.ceilings[event] else 0.0)
+                log_densities[n] += beta[n] * min(log_l, net.ceilings[event])
+                by_log_l = np.float32(beta[n] if log_l < net.ceilings[event] else 0.0)
                 for j in range(OUTPUTS):
-                    outputs[event * OUTPUTS + j] *= -live
-                outputs[event * OUTPUTS] = live
+                    outputs[event * OUTPUTS + j] *= -by_log_l
+                outputs[event * OUTPUTS] = by_log_l
+
+            # Back-propagation, through the layers to the inputs and then to z.
             for place in range(len(events)):
                 event = events[place]
-                np.dot(net.head[event], outputs, below)
+                np.dot(net.head[event], outputs, by_features)
                 for i in range(by_inputs.size):
-                    by_inputs[i] = below[WIDTH + i]
-                for k in range(LAYERS - 1, -1, -1):
+                    by_inputs[i] = by_features[WIDTH + i]
+                for layer in range(LAYERS - 1, -1, -1):
                     for j in range(WIDTH):
-                        x[j] = below[j] * slopes[place, k, j]
-                    np.dot(net.hidden[event, k], x, below)
+                        x[j] = by_features[j] * slopes[place, layer, j]
+                    np.dot(net.hidden[event, layer], x, by_features)
                     for i in range(by_inputs.size):
-                        by_inputs[i] += below[WIDTH + i]
+                        by_inputs[i] += by_features[WIDTH + i]
                 for i in range(by_inputs.size):
-                    axis, kind = net.inputs[event, i, 0], net.inputs[event, i, 1]
+                    axis = net.inputs[event, i, 0]
+                    kind = net.inputs[event, i, 1]
                     if kind == LINE:
                         gradient[axis] += by_inputs[i]
                     elif kind >= COSINE:
-                        turn = -math.sin(point[axis]) if kind == COSINE else math.cos(point[axis])
-                        gradient[axis] += by_inputs[i] * turn
-            if (
-                steps == 0 or not abs(log_densities[n]) < 1e6
-            ):  # a trajectory that diverges ends here, and is refused
-                log_densities[n] = log_densities[n] if steps == 0 else -math.inf
+                        slope = -math.sin(point[axis]) if kind == COSINE else math.cos(point[axis])
+                        gradient[axis] += by_inputs[i] * slope
+
+            if steps == 0:
                 break
+            if not abs(log_densities[n]) < _DIVERGED:
+                log_densities[n] = -math.inf
+                break
+
+            # Kick the momentum, by half a step at each end of the trajectory, and drift.
             np.dot(metric, gradient, force)
             for i in range(force.size):
-                momentum[n, i] += stride[n] * force[i] * (1.0 if 0 < step < steps else 0.5)
+                momentum[n, i] += step_size[n] * force[i] * (1.0 if 0 < step < steps else 0.5)
                 if step < steps:
-                    travel = stride[n] * momentum[n, i]
+                    distance = step_size[n] * momentum[n, i]
                     for j in range(point.size):
-                        point[j] += travel * metric[i, j]
+                        point[j] += distance * metric[i, j]
     return log_densities, gradients
+
+
+@inline
+def _replace_by_loss_gradient(outputs: Array, targets: Array) -> None:
+    """Replace one event's outputs at one point by the loss's derivatives with respect to them."""
+    excess = _log_likelihood(outputs, 0) - max(targets[0], -DEEP)
+    is_relevant = targets[0] > -DEEP
+    if is_relevant or excess > 0.0:
+        by_log_l = np.float32(1.0 - math.exp(min(-excess, _LARGEST_SHORTFALL)))
+    else:
+        by_log_l = np.float32(0.0)
+
+    squared_distance = _ONE  # the 1 makes the loss quadratic for a small error
+    for j in range(1, OUTPUTS):
+        squared_distance += (outputs[j] - targets[j]) ** 2
+    pull = np.float32(_RESIDUAL_WEIGHT / math.sqrt(squared_distance) if is_relevant else 0.0)
+    for j in range(OUTPUTS):
+        outputs[j] = pull * (outputs[j] - targets[j]) - by_log_l * outputs[j]
+    outputs[0] = by_log_l
 
 
 @kernel
 def loss_gradient(hidden: Array, head: Array, values: Array, targets: Array) -> tuple[Array, Array]:
-    """By `hidden` and by `head`, for `values` of shape (events, points, inputs). `targets` hold ln L in place of s.
+    """Return the gradient of the training loss, summed over some points.
 
-    The loss grows as the square of a small error and as the size of a large one, in ln L and in c. An ln L that is too
-    low costs more than one too high: the first holds a walker fast, the second only wastes a call.
+    The loss grows as the square of a small error and as the size of a large one, in ln L and in c.
+    An ln L that is too low costs more than one that is too high. The first holds a walker fast,
+    and the second only wastes a call.
+
+    Parameters
+    ----------
+    hidden, head
+        The weights, as in `Network`.
+    values
+        The inputs, with shape (events, points, inputs).
+    targets
+        The wanted outputs, with ln L in place of s, with shape (points, events × OUTPUTS).
+
+    Returns
+    -------
+    by_hidden, by_head
+        The derivatives with respect to the weights, in their shapes.
     """
     events, count, size = values.shape
-    seen = np.zeros((events, LAYERS + 1, count, WIDTH + size), np.float32)
-    slopes, x = (
-        np.empty((events, LAYERS, count, WIDTH), np.float32),
-        np.empty((count, WIDTH), np.float32),
-    )
+    features = np.zeros((events, LAYERS + 1, count, WIDTH + size), np.float32)
+    slopes = np.empty((events, LAYERS, count, WIDTH), np.float32)
+    x = np.empty((count, WIDTH), np.float32)
     outputs = np.zeros(targets.shape, np.float32)
-    for e in range(events):
-        for k in range(LAYERS + 1):
+
+    # The forward pass. Layer number LAYERS is the head.
+    for event in range(events):
+        for layer in range(LAYERS + 1):
             for n in range(count):
-                if k:
-                    _activate(x[n], seen[e, k, n], slopes[e, k - 1, n])
+                if layer > 0:
+                    _activate(x[n], features[event, layer, n], slopes[event, layer - 1, n])
                 for i in range(size):
-                    seen[e, k, n, WIDTH + i] = values[e, n, i]
-            if k < LAYERS:
-                np.dot(seen[e, k], hidden[e, k], x)
-        outputs += np.dot(seen[e, LAYERS], head[e])
+                    features[event, layer, n, WIDTH + i] = values[event, n, i]
+            if layer < LAYERS:
+                np.dot(features[event, layer], hidden[event, layer], x)
+        outputs += np.dot(features[event, LAYERS], head[event])
+
     for n in range(count):
-        for e in range(events):
-            found, wanted = (
-                outputs[n, e * OUTPUTS : (e + 1) * OUTPUTS],
-                targets[n, e * OUTPUTS : (e + 1) * OUTPUTS],
-            )
-            miss, apart, near = (
-                _log_likelihood(found, 0) - max(wanted[0], -DEEP),
-                _ONE,
-                wanted[0] > -DEEP,
-            )
-            error = np.float32(1.0 - math.exp(min(-miss, 3.0)) if near or miss > 0.0 else 0.0)
-            for j in range(1, OUTPUTS):
-                apart += (found[j] - wanted[j]) ** 2
-            guide = np.float32(_GUIDE / math.sqrt(apart) if near else 0.0)
-            for j in range(OUTPUTS):
-                found[j] = guide * (found[j] - wanted[j]) - error * found[j]
-            found[0] = error
-    by_hidden, by_head, below = (
-        np.empty_like(hidden),
-        np.empty_like(head),
-        np.empty((count, WIDTH), np.float32),
-    )
-    for e in range(events):
-        np.dot(seen[e, LAYERS].T, outputs, by_head[e])
-        np.dot(outputs, head[e, :WIDTH].T, below)
-        for k in range(LAYERS - 1, -1, -1):
+        for event in range(events):
+            first = event * OUTPUTS
+            last = first + OUTPUTS
+            _replace_by_loss_gradient(outputs[n, first:last], targets[n, first:last])
+
+    # Back-propagation.
+    by_hidden = np.empty_like(hidden)
+    by_head = np.empty_like(head)
+    by_activations = np.empty((count, WIDTH), np.float32)
+    for event in range(events):
+        np.dot(features[event, LAYERS].T, outputs, by_head[event])
+        np.dot(outputs, head[event, :WIDTH].T, by_activations)
+        for layer in range(LAYERS - 1, -1, -1):
             for n in range(count):
                 for j in range(WIDTH):
-                    x[n, j] = below[n, j] * slopes[e, k, n, j]
-            np.dot(seen[e, k].T, x, by_hidden[e, k])
-            if k:
-                np.dot(x, hidden[e, k, :WIDTH].T, below)
+                    x[n, j] = by_activations[n, j] * slopes[event, layer, n, j]
+            np.dot(features[event, layer].T, x, by_hidden[event, layer])
+            if layer > 0:
+                np.dot(x, hidden[event, layer, :WIDTH].T, by_activations)
     return by_hidden, by_head

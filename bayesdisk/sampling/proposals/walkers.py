@@ -1,7 +1,7 @@
-"""Advancing an emcee ensemble."""
+"""Advancing an emcee ensemble with our own proposals."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import emcee
@@ -9,28 +9,42 @@ import numpy as np
 from scipy.special import softmax
 
 from bayesdisk._arrays import Array
+from bayesdisk.sampling.hypotheses import LOG_DENSITY
+from bayesdisk.sampling.proposals.blocks import Block, has_shared_block
 from bayesdisk.sampling.proposals.delayed_acceptance import SurrogateChain, log_density, run_chain
-from bayesdisk.sampling.proposals.mixture import Mixture, choose
-from bayesdisk.sampling.proposals.moves import Block, proposals
+from bayesdisk.sampling.proposals.mixture import Mixture, draw_categorical
+from bayesdisk.sampling.proposals.moves import proposals
+from bayesdisk.sampling.stages import Record
 
-ENSEMBLES = 4
+ENSEMBLES = 4  # that sample each hypothesis
 CANDIDATES = 48  # draws of a mixture, from which a surrogate picks one fresh draw
 
-_BLIND = 0.1  # the share of those picks that ignore the surrogate, which may be wrong
-_ON_SURROGATE = 0.8  # the share of steps that use one
-_FLATTEST = 0.6  # the least power of a surrogate's likelihood; a flattened one frees a walker where it errs low
+_BLIND_SHARE = 0.1  # of those picks, that ignore the surrogate because it may be wrong
+_SURROGATE_SHARE = 0.8  # of the steps, that use the surrogate if there is one
+_LOWEST_BETA = 0.6  # of a surrogate's likelihood; flattening it frees a walker where it errs low
 
 
 class Target(Protocol):
+    """A posterior that walkers can sample."""
+
     def evaluate(self, z: Array) -> Array:
-        """For each row of `z`: the log posterior density, and then whatever else the walkers are to store."""
+        """Return a row for each point: the log posterior density, and anything else to store."""
 
 
 class Kernel(NamedTuple):
-    """How walkers move: by the `blocks`' mixtures, and by any surrogate `chains`, of which each block has one.
+    """How walkers move.
 
-    Every so many steps, if `fresh_every` is not 0, the proposal is a fresh draw of the one block's mixture. A user's
-    own emcee `moves` replace the rest.
+    Attributes
+    ----------
+    blocks
+        The blocks of axes, with the mixtures that propose their moves.
+    chains
+        A chain on the surrogate for each block, or none.
+    fresh_every
+        Unless this is 0, one step in so many makes a fresh, independent draw of the one block's
+        mixture. The evidence follows from those draws.
+    moves
+        A user's own emcee moves, which replace ours.
     """
 
     blocks: list[Block]
@@ -40,92 +54,113 @@ class Kernel(NamedTuple):
 
 
 class Tempering(NamedTuple):
-    """The target is posterior^`power` × `reference`^(1 - `power`)."""
+    """A tempered target, which is posterior^β × reference^(1 - β)."""
 
     reference: Mixture
-    power: float
+    beta: float
 
 
 class Sweep(emcee.moves.Move):
-    """Update each block in turn, and do so `repeats` times. An event's own axes cost its own likelihood alone; `calls`
-    counts those.
+    """An emcee move that updates each block in turn, and does so `repeats` times.
 
-    `fresh` gathers rows for the fresh draws, from which the evidence follows: ln(posterior / mixture), and the chance
-    with which the draw was picked from its candidates.
+    Attributes
+    ----------
+    calls
+        The calls of one event's likelihood. A move of an event's own axes costs only one.
+    fresh
+        Arrays with a row for each fresh draw: ln(posterior / mixture), and the chance with which
+        the draw was picked from its candidates.
     """
 
     def __init__(self, kernel: Kernel, repeats: int, random: np.random.Generator) -> None:
+        self._kernel = kernel
         self._repeats = repeats
-        self._kernel, self._random, self._proposals = kernel, random, proposals(kernel.blocks)
-        self._costs = [
-            len(kernel.blocks) - 1 if kernel.blocks[-1].shared else 1,
-            *[1] * (len(kernel.blocks) - 1),
-        ]
-        self._steps, self.calls, self.fresh = 0, 0, list[Array]()
+        self._random = random
+        self._proposals = proposals(kernel.blocks)
+        self._costs = [1] * len(kernel.blocks)
+        if has_shared_block(kernel.blocks):
+            self._costs[0] = _event_count(kernel.blocks)
+        self._steps = 0
+        self.calls = 0
+        self.fresh: list[Array] = []
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
-        return state, np.any([self._step(model, state) for _ in range(self._repeats)], axis=0)
+        """Move the walkers in place. Return their state and which have moved, as emcee expects."""
+        accepted = [self._step(model, state) for _ in range(self._repeats)]
+        return state, np.any(accepted, axis=0)
 
     def _step(self, model: Any, state: emcee.State) -> Array:
-        kernel, random, z = self._kernel, self._random, state.coords
         self._steps += 1
-        if kernel.fresh_every and self._steps % kernel.fresh_every == 0:
-            if kernel.chains:
-                self._weigh_screened_draws(model, len(z))
-                return np.zeros(len(z), bool)
-            mixture = kernel.blocks[0].mixture
-            new, void = mixture.draw(random, len(z))
-            density = mixture.log_density(new)
-            ratio = np.where(void, -np.inf, mixture.log_density(z) - density)
-            taken, there = self._try(model, state, new, ratio, 1)
-            self.fresh.append(np.column_stack([there - density, np.ones(len(z))]))
-            return taken
-        for index, plain in enumerate(self._proposals):
-            if kernel.chains and random.random() < _ON_SURROGATE:
-                power = min(random.uniform(_FLATTEST, 2.0 - _FLATTEST), 1.0)
-                new, ratio = run_chain(
-                    kernel.chains[index], kernel.chains[index].steps, z, random, power
-                )
-            else:
-                new, ratio = plain(z, random)
-            taken, _ = self._try(model, state, new, ratio, self._costs[index])
-        return taken
+        fresh_every = self._kernel.fresh_every
+        if not fresh_every or self._steps % fresh_every != 0:
+            return self._update_blocks(model, state)
+        if not self._kernel.chains:
+            return self._independence_step(model, state)
+        walkers = len(state.coords)
+        self._record_screened_draws(model, walkers)
+        return np.zeros(walkers, bool)
 
-    def _weigh_screened_draws(self, model: Any, count: int) -> None:
-        """Nearly all of a mixture's draws miss a sharp posterior. So the surrogate picks the likeliest of many."""
+    def _update_blocks(self, model: Any, state: emcee.State) -> Array:
+        """Take a step in each block, and return which walkers moved in the last."""
+        random = self._random
+        chains = self._kernel.chains
+        for index, proposal in enumerate(self._proposals):
+            if chains and random.random() < _SURROGATE_SHARE:
+                chain = chains[index]
+                beta = min(random.uniform(_LOWEST_BETA, 2.0 - _LOWEST_BETA), 1.0)  # 1 half the time
+                proposed, log_ratios = run_chain(chain, chain.steps, state.coords, random, beta)
+            else:
+                proposed, log_ratios = proposal(state.coords, random)
+            accepted, _ = self._metropolis(model, state, proposed, log_ratios, self._costs[index])
+        return accepted
+
+    def _independence_step(self, model: Any, state: emcee.State) -> Array:
+        """Propose a fresh draw of the mixture to each walker, and record its weight."""
         mixture = self._kernel.blocks[0].mixture
-        z, void = mixture.draw(self._random, count * CANDIDATES)
-        density = mixture.log_density(z)
-        expected = np.where(
-            void, -1e30, log_density(self._kernel.chains[0].network, z)[0] - density
-        )
-        chances = (1.0 - _BLIND) * softmax(
-            expected.reshape(count, CANDIDATES), axis=1
-        ) + _BLIND / CANDIDATES
-        picked = choose(np.log(chances).T, self._random) + CANDIDATES * np.arange(count)
-        there = np.where(void[picked], -np.inf, model.log_prob_fn(z[picked])[:, 0])
-        self.fresh.append(np.column_stack([there - density[picked], chances.ravel()[picked]]))
+        proposed, overshoots = mixture.draw(self._random, len(state.coords))
+        log_q = mixture.log_density(proposed)
+        log_ratios = np.where(overshoots, -np.inf, mixture.log_density(state.coords) - log_q)
+        accepted, log_p = self._metropolis(model, state, proposed, log_ratios, cost=1)
+        self.fresh.append(_unscreened_rows(log_p - log_q))
+        return accepted
+
+    def _record_screened_draws(self, model: Any, count: int) -> None:
+        """Record the weights of fresh draws, each of which the surrogate picks from many.
+
+        Nearly all of a mixture's draws miss a sharp posterior, so it favours the likeliest.
+        """
+        mixture = self._kernel.blocks[0].mixture
+        z, overshoots = mixture.draw(self._random, count * CANDIDATES)
+        log_q = mixture.log_density(z)
+        log_surrogate, _ = log_density(self._kernel.chains[0].network, z)
+        log_weights = np.where(overshoots, -1e30, log_surrogate - log_q)
+        informed = softmax(log_weights.reshape(count, CANDIDATES), axis=1)
+        chances = (1.0 - _BLIND_SHARE) * informed + _BLIND_SHARE / CANDIDATES
+
+        picked = draw_categorical(np.log(chances).T, self._random) + CANDIDATES * np.arange(count)
+        log_p = np.where(overshoots[picked], -np.inf, model.log_prob_fn(z[picked])[:, 0])
+        self.fresh.append(np.column_stack([log_p - log_q[picked], chances.ravel()[picked]]))
         self.calls += count
 
-    def _try(
-        self, model: Any, state: emcee.State, new: Array, ratio: Array, cost: int
+    def _metropolis(
+        self, model: Any, state: emcee.State, proposed: Array, log_ratios: Array, cost: int
     ) -> tuple[Array, Array]:
-        """A Metropolis-Hastings step, in place. Returns which walkers moved, and the log density at `new`."""
-        there, blobs = np.full(len(new), -np.inf), state.blobs.copy()
-        tried = np.isfinite(ratio) & (new != state.coords).any(axis=1)
+        """Accept or refuse proposals, in place. Return which were accepted, and their density."""
+        log_p = np.full(len(proposed), -np.inf)
+        blobs = state.blobs.copy()
+        tried = np.isfinite(log_ratios) & (proposed != state.coords).any(axis=1)
         if tried.any():
-            found = model.log_prob_fn(new[tried])
-            there[tried], blobs[tried] = found[:, 0], found[:, 1:]
-        taken = np.log(self._random.random(len(new))) + state.log_prob < np.where(
-            tried, there + ratio, -np.inf
-        )
-        state.coords[taken], state.log_prob[taken], state.blobs[taken] = (
-            new[taken],
-            there[taken],
-            blobs[taken],
-        )
+            rows = model.log_prob_fn(proposed[tried])
+            log_p[tried] = rows[:, 0]
+            blobs[tried] = rows[:, 1:]
         self.calls += int(tried.sum()) * cost
-        return taken, there
+
+        threshold = np.log(self._random.random(len(proposed))) + state.log_prob
+        accepted = threshold < np.where(tried, log_p + log_ratios, -np.inf)
+        state.coords[accepted] = proposed[accepted]
+        state.log_prob[accepted] = log_p[accepted]
+        state.blobs[accepted] = blobs[accepted]
+        return accepted, log_p
 
 
 def advance(
@@ -136,46 +171,86 @@ def advance(
     every: int,
     seed: int,
     tempering: Tempering | None = None,
-) -> Mapping[str, Any]:
-    """Move the walkers at `z`, which store their state `every` so many steps.
+) -> Record:
+    """Move one ensemble of walkers.
 
-    Returns those states as 'z', with shape (walkers, stored, axes), and `Target.evaluate` there as 'found'; the
-    `Sweep`'s 'fresh'; and the 'calls'.
+    Parameters
+    ----------
+    problem, kernel
+        The posterior, and how the walkers move in it.
+    z
+        Where they start, with shape (walkers, axes).
+    stored, every
+        Each walker stores so many states, one in `every` so many steps.
+    seed
+        The seed of the moves.
+    tempering
+        Any tempering of the posterior.
+
+    Returns
+    -------
+    record
+        "z" has the states, with shape (walkers, stored, axes), and "found" has the rows of
+        `Target.evaluate` there. "fresh" has the rows of `Sweep.fresh`, and "calls" counts the calls
+        of one event's likelihood.
     """
 
-    def density(points: Array) -> Array:
-        found = problem.evaluate(points)
-        log_p = found[:, 0]
-        if tempering:
-            log_p = tempering.power * log_p + (
-                1.0 - tempering.power
-            ) * tempering.reference.log_density(points)
-        return np.column_stack([log_p, found])
+    def log_prob_and_blobs(points: Array) -> Array:
+        rows = problem.evaluate(points)
+        log_p = rows[:, LOG_DENSITY]
+        if tempering is not None:
+            log_reference = tempering.reference.log_density(points)
+            log_p = tempering.beta * log_p + (1.0 - tempering.beta) * log_reference
+        return np.column_stack([log_p, rows])
 
+    walkers, size = z.shape
     random = np.random.default_rng(seed)
     sweep = Sweep(kernel, every, random)
-    moves, thinning = (sweep, 1) if kernel.moves is None else (copy.deepcopy(kernel.moves), every)
-    sampler = emcee.EnsembleSampler(*z.shape, density, moves=moves, vectorize=True)
-    first = density(z)
-    start = emcee.State(z, first[:, 0], first[:, 1:], np.random.RandomState(seed).get_state())
+    if kernel.moves is None:
+        moves = sweep
+        thin_by = 1  # a sweep repeats itself
+    else:
+        moves = copy.deepcopy(kernel.moves)
+        thin_by = every
+    sampler = emcee.EnsembleSampler(walkers, size, log_prob_and_blobs, moves=moves, vectorize=True)
+    first = log_prob_and_blobs(z)
+    random_state = np.random.RandomState(seed).get_state()
+    start = emcee.State(z, log_prob=first[:, 0], blobs=first[:, 1:], random_state=random_state)
+
+    states = []
+    blobs = []
     # The walkers need not span the space, for none of our moves is built from their differences.
-    run = sampler.sample(
-        start, iterations=stored, thin_by=thinning, store=False, skip_initial_state_check=True
-    )
-    states = [(state.coords.copy(), state.blobs.copy()) for state in run]
-    if kernel.moves is not None and kernel.fresh_every:
-        new, void = kernel.blocks[0].mixture.draw(
-            random, max(len(z) * stored * every // kernel.fresh_every, 1)
-        )
-        log_weights = np.where(
-            void, -np.inf, density(new)[:, 0] - kernel.blocks[0].mixture.log_density(new)
-        )
-        sweep.fresh.append(np.column_stack([log_weights, np.ones(len(new))]))
-        sweep.calls += len(new)
-    events = max(len(kernel.blocks) - bool(kernel.blocks[-1].shared), 1)
+    for state in sampler.sample(
+        start, iterations=stored, thin_by=thin_by, store=False, skip_initial_state_check=True
+    ):
+        states.append(state.coords.copy())
+        blobs.append(state.blobs.copy())
+
+    events = _event_count(kernel.blocks)
+    calls = sweep.calls + walkers * events
+    fresh = [np.empty((0, 2)), *sweep.fresh]
+    if kernel.moves is not None:
+        # The sweep has not run, so count the calls and make the fresh draws here.
+        proposal_count = walkers * stored * every
+        calls += proposal_count * events
+        if kernel.fresh_every:
+            mixture = kernel.blocks[0].mixture
+            draws, overshoots = mixture.draw(random, max(proposal_count // kernel.fresh_every, 1))
+            log_weights = log_prob_and_blobs(draws)[:, 0] - mixture.log_density(draws)
+            fresh.append(_unscreened_rows(np.where(overshoots, -np.inf, log_weights)))
+            calls += len(draws)
     return {
-        "z": np.stack([z for z, _ in states], axis=1),
-        "found": np.stack([found for _, found in states], axis=1),
-        "fresh": np.concatenate([np.empty((0, 2)), *sweep.fresh]),
-        "calls": sweep.calls + len(z) * events * (1 + stored * every * (kernel.moves is not None)),
+        "z": np.stack(states, axis=1),
+        "found": np.stack(blobs, axis=1),
+        "fresh": np.concatenate(fresh),
+        "calls": calls,
     }
+
+
+def _event_count(blocks: Sequence[Block]) -> int:
+    return len(blocks) - 1 if has_shared_block(blocks) else len(blocks)
+
+
+def _unscreened_rows(log_weights: Array) -> Array:
+    """Return the rows of `Sweep.fresh` for draws that had no other candidates."""
+    return np.column_stack([log_weights, np.ones(len(log_weights))])

@@ -1,18 +1,18 @@
-"""Draws that a user's own sampler made: checking them, judging them, and giving them equal weights."""
+"""Draws that a user's own sampler made: checking them, judging them, and weighting them equally."""
 
 import math
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.model.interface import JointProblem
+from bayesdisk.model.interface import JointProblem, Problem
 from bayesdisk.model.parameters import Space
 from bayesdisk.model.priors import TURN
-from bayesdisk.sampling.convergence import Mixing, limits, main_parameters, mixing
+from bayesdisk.sampling.convergence import Mixing, limits, main_parameters, mixing, r_hat_of
 from bayesdisk.sampling.draws import Draws
 from bayesdisk.sampling.evidence import Evidence
 from bayesdisk.sampling.grids import resolution
@@ -21,187 +21,293 @@ from bayesdisk.sampling.samplers.weighted import with_hypotheses_weighed
 from bayesdisk.sampling.stages import Stages
 from bayesdisk.sampling.tuning.annealing import resampled
 
-_FEWEST, _RESAMPLED, _KEPT = (
-    20,
-    500,
-    4096,
-)  # draws: that are needed, the least that weights become, and the most stored
-_CHAINS, _RUNS, _TASKS = 4, 16, 8
-_ALIKE = 0.9  # of the mean square change along the other axis
-_MOVED = 0.5  # the least share of the draws' variance that must lie within each walker's own
-_YES_OR_NO = ("entering", "cusp")  # a table may have only 0 and 1 for these
-_WEIGHTS = ("weights", "weight")
-_LOG_WEIGHTS = ("log_weights", "log_weight", "log_w", "logwt", "logw")
+_FEWEST_DRAWS = 20  # that a user must give
+_FEWEST_RESAMPLED = 500  # draws of equal weight, that weighted ones become
+_KEPT = 4096  # the most draws that are stored
+_TASKS = 8  # among which the likelihood calls are divided
+
+_MOST_CHAINS = 4  # in which walkers are laid end to end
+_BATCHES = 16  # into which one list of draws is cut, for its batch means
+_CORRELATED = 0.9  # steps change by less than this, times the mean square change between chains
+_LEAST_MOVEMENT = 0.5  # the least share of the draws' variance that must lie within each walker
+
+_BINARY_KEYS = ("entering", "cusp")  # a table may have only 0 and 1 for these
+_WEIGHT_COLUMNS = ("weights", "weight")
+_LOG_WEIGHT_COLUMNS = ("log_weights", "log_weight", "log_w", "logwt", "logw")
+
+
+class _JudgedDraws(NamedTuple):
+    """The draws to keep, with shape (chains, draws, parameters), and how good the given ones are.
+
+    Only several chains have an R-hat.
+    """
+
+    theta: Array
+    ess: Array
+    r_hat: Array | None = None
 
 
 def weights_in(table: Any) -> Any:
     """Return the weights that a dict or a table of draws has in a column, or None."""
-    names = {str(key).lower(): key for key in table.keys()} if hasattr(table, "keys") else {}  # noqa: SIM118
-    if found := [names[name] for name in _WEIGHTS if name in names]:
-        return table[found[0]]
-    if found := [names[name] for name in _LOG_WEIGHTS if name in names]:
-        return softmax(np.asarray(table[found[0]], float))
+    if not hasattr(table, "keys"):
+        return None
+    keys = table.keys()  # iterating over a table itself may give its rows
+    columns = {str(key).lower(): key for key in keys}
+    for name in _WEIGHT_COLUMNS:
+        if name in columns:
+            return table[columns[name]]
+    for name in _LOG_WEIGHT_COLUMNS:
+        if name in columns:
+            return softmax(np.asarray(table[columns[name]], float))
     return None
 
 
 def foreign_draws(
     model: JointProblem, stages: Stages, theta: Array, weights: Any, evidence: Any, min_ess: int
 ) -> Draws:
-    """Return `Draws` from `theta`, with shape (draws, parameters), or with chains and steps in either order before."""
-    space, random, whole = model.space, stages.random("resample"), _evidence(evidence)
-    if theta.ndim not in (2, 3) or math.prod(theta.shape[:-1]) < _FEWEST:
+    """Check a user's draws, and return them as if one of our samplers had made them.
+
+    Parameters
+    ----------
+    model, stages
+        The model, and the run that holds it.
+    theta
+        Shape (draws, parameters), or with chains and steps in either order before the parameters.
+    weights
+        The weight of each draw, or None if they are equal.
+    evidence
+        ln Z, a pair of ln Z and its error, or None.
+    min_ess
+        The effective sample size from which the draws count as converged.
+    """
+    space = model.space
+    size = len(space.free)
+    log_evidence = _checked_evidence(evidence)
+    if theta.ndim not in (2, 3) or math.prod(theta.shape[:-1]) < _FEWEST_DRAWS:
         raise InputError(
-            f"draws must have shape (draws, {len(space.free)}) or (steps, walkers, {len(space.free)}), and there must "
-            f"be {_FEWEST} or more; got shape {theta.shape}"
+            f"draws must have shape (draws, {size}) or (steps, walkers, {size}), and there must "
+            f"be {_FEWEST_DRAWS} or more; got shape {theta.shape}"
         )
     theta = np.where([p.periodic for p in space.free], theta % TURN, theta)
-    main, r_hat = main_parameters(space), None
-    if weights is not None:
-        shares = _shares(weights, theta.shape[:-1])
-        ess = np.full(len(space.free), _distinct(theta.reshape(shares.size, -1), shares))
-        picked = resampled(shares, int(np.clip(ess.min(), _RESAMPLED, _KEPT)), random)
-        kept = theta.reshape(shares.size, -1)[random.permutation(picked)][None]
+    if weights is None:
+        kept, ess, r_hat = _judge_unweighted(theta, space)
     else:
-        chains = theta[None] if theta.ndim == 2 else _by_chain(theta)
-        if len(chains) == 1:
-            ess, kept = _ess_of_one_list(chains[0], space), _thinned(chains)
-        else:
-            ess, r_hat, kept = _of_chains(chains, space)
-        ess = np.minimum(ess, _distinct_of_each(theta, space))
+        kept, ess, r_hat = _judge_weighted(theta, weights, stages.random("resample"))
 
     stages.show("finding the likelihood of each draw")
-    flat = kept.reshape(-1, len(space.free))
-    log_likelihood = np.concatenate(
-        stages.workers.map(_log_likelihoods, np.array_split(flat, _TASKS))
+    log_likelihood = log_likelihoods_at(stages, WHOLE, kept, refuse_impossible=True)
+    count = log_likelihood.size
+    ess = np.minimum(ess, count)
+    main = main_parameters(space)
+    if r_hat is None:
+        least_ess, _ = limits(main, min_ess)
+        mixed = bool((ess >= least_ess).all())
+    else:
+        mixed = Mixing(ess, r_hat, main).is_converged(min_ess)
+
+    draws = Draws(
+        theta=kept,
+        cube=space.quantiles(kept),
+        log_likelihood=log_likelihood,
+        ess=ess,
+        r_hat=r_hat,
+        mixed=mixed,
+        calls=0,
+        resolution=resolution(stages, TOGETHER, kept, log_likelihood),
+        log_evidence=log_evidence,
     )
-    ess = np.minimum(ess, len(flat))
-    mixed = (
-        bool((ess >= limits(main, min_ess)[0]).all())
-        if r_hat is None
-        else Mixing(ess, r_hat, main).is_converged(min_ess)
-    )
-    log_likelihood = log_likelihood.reshape(kept.shape[:2])
-    found = resolution(stages, TOGETHER, kept, log_likelihood)
-    draws = Draws(kept, space.quantiles(kept), log_likelihood, ess, r_hat, mixed, 0, found, whole)
-    equal = np.full(len(flat), 1.0 / len(flat))
-    return with_hypotheses_weighed(
-        model, draws, draws.cube.reshape(flat.shape), equal, float(ess[main].min())
-    )
+    cube = draws.cube.reshape(count, size)
+    equal_weights = np.full(count, 1.0 / count)
+    return with_hypotheses_weighed(model, draws, cube, equal_weights, float(ess[main].min()))
 
 
-def _by_chain(theta: Array) -> Array:
-    """Return draws with shape (chains, steps, parameters), from those two axes in either order.
+def log_likelihoods_at(
+    stages: Stages, key: str, theta: Array, *, refuse_impossible: bool = False
+) -> Array:
+    """Evaluate a model's log likelihood at many draws, in parallel.
 
-    A step is more like the one before than one chain is like another. If the draws are independent, the order does not
-    matter.
+    The calls are not counted, and the checkpoint does not keep the result.
+
+    Parameters
+    ----------
+    stages
+        The run whose workers do it.
+    key
+        The model's key among the workers' problems, such as `WHOLE` or an `event_model_key`.
+    theta
+        The draws, with shape (..., parameters).
+    refuse_impossible
+        Whether to raise an InputError for a draw that has zero prior or zero likelihood.
+
+    Returns
+    -------
+    log_likelihood
+        Shape (...).
     """
-    if min(theta.shape[:2]) > 1:
-        scaled = theta / np.maximum(theta.std(axis=(0, 1)), 1e-300)
-        first, second = (np.square(np.diff(scaled, axis=axis)).mean() for axis in (0, 1))
-        if min(first, second) < _ALIKE * max(first, second):
-            return theta.swapaxes(0, 1) if first < second else theta
-    return theta if theta.shape[0] <= theta.shape[1] else theta.swapaxes(0, 1)
+    rows = theta.reshape(-1, theta.shape[-1])
+    tasks = [(key, part, refuse_impossible) for part in np.array_split(rows, _TASKS)]
+    return np.concatenate(stages.workers.map(_evaluate_rows, tasks)).reshape(theta.shape[:-1])
 
 
-def _distinct(values: Array, shares: Array) -> float:
-    """Return the effective size that these numbers or rows would have if the distinct ones were independent."""
-    labels = np.unique(values, axis=0, return_inverse=True)[1]
-    return float(1.0 / np.square(np.bincount(labels.ravel(), shares)).sum())
+def _evaluate_rows(problems: dict[str, Any], task: tuple[str, Array, bool]) -> Array:
+    key, rows, refuse_impossible = task
+    model = problems[key]
+    if refuse_impossible:
+        return np.array([_checked_log_likelihood(model, theta) for theta in rows], float)
+    return np.array([model.log_likelihood(theta) for theta in rows], float)
 
 
-def _distinct_of_each(theta: Array, space: Space) -> Array:
+def _checked_log_likelihood(model: Problem, theta: Array) -> float:
+    """Return ln L, or raise an InputError if no posterior could have given this draw."""
+    if not model.space.log_prior(theta) > -math.inf:
+        raise _impossible_draw(model.space, theta, "prior")
+    log_likelihood = model.log_likelihood(theta)
+    if not log_likelihood > -math.inf:
+        raise _impossible_draw(model.space, theta, "likelihood")
+    return log_likelihood
+
+
+def _impossible_draw(space: Space, theta: Array, cause: str) -> InputError:
+    pairs = zip(space.names, theta, strict=True)
+    values = ", ".join(f"{name}={value:.6g}" for name, value in pairs)
+    return InputError(
+        f"a draw has zero {cause} under this model ({values}); give draws of θ, "
+        "not of the unit cube, in the order of model.parameter_names, and leave out the burn-in"
+    )
+
+
+def _judge_weighted(theta: Array, weights: Any, random: np.random.Generator) -> _JudgedDraws:
+    """Resample weighted draws into one chain."""
+    shares = _normalised_weights(weights, theta.shape[:-1])
+    rows = theta.reshape(shares.size, -1)
+    ess = _ess_of_distinct(rows, shares)
+    picked = resampled(shares, int(np.clip(ess, _FEWEST_RESAMPLED, _KEPT)), random)
+    return _JudgedDraws(rows[random.permutation(picked)][None], np.full(rows.shape[1], ess))
+
+
+def _judge_unweighted(theta: Array, space: Space) -> _JudgedDraws:
+    """Judge and thin draws of equal weight. Repeated values count only once."""
+    chains = theta[None] if theta.ndim == 2 else _chains_first(theta)
+    if len(chains) == 1:
+        judged = _JudgedDraws(_thinned(chains), _ess_of_one_list(chains[0], space))
+    else:
+        judged = _judge_chains(chains, space)
+
     rows = theta.reshape(-1, theta.shape[-1])
     shares = np.full(len(rows), 1.0 / len(rows))
-    columns = zip(space.free, rows.T, strict=True)
-    return np.array(
-        [_distinct(rows if p.key in _YES_OR_NO else values, shares) for p, values in columns]
-    )
+    ceilings = []
+    for parameter, column in zip(space.free, rows.T, strict=True):
+        values = rows if parameter.key in _BINARY_KEYS else column
+        ceilings.append(_ess_of_distinct(values, shares))
+    return judged._replace(ess=np.minimum(judged.ess, ceilings))
 
 
-def _of_chains(chains: Array, space: Space) -> tuple[Array, Array, Array]:
-    """Return the effective sizes, R-hat, and the draws to keep, of `chains` with shape (chains, steps, parameters).
+def _chains_first(theta: Array) -> Array:
+    """Return draws with shape (chains, steps, parameters), from those two axes in either order.
 
-    The many walkers of an ensemble are too short to judge one by one, so they are laid end to end in a few chains.
-    R-hat compares those, and also their early steps with their late ones.
+    A step is more like the one before than one chain is like another. If the draws are independent,
+    the order does not matter.
     """
-    count = min(len(chains), _CHAINS)
-    grouped = chains[: len(chains) // count * count].reshape(count, -1, *chains.shape[1:])
-    by_walker, by_step = (
-        part.reshape(count, -1, chains.shape[2]) for part in (grouped, grouped.swapaxes(1, 2))
-    )
+    swapped = theta.swapaxes(0, 1)
+    if min(theta.shape[:2]) > 1:
+        scaled = theta / np.maximum(theta.std(axis=(0, 1)), 1e-300)
+        change_along_first = np.square(np.diff(scaled, axis=0)).mean()
+        change_along_second = np.square(np.diff(scaled, axis=1)).mean()
+        if change_along_first < _CORRELATED * change_along_second:
+            return swapped
+        if change_along_second < _CORRELATED * change_along_first:
+            return theta
+    return theta if theta.shape[0] <= theta.shape[1] else swapped
+
+
+def _judge_chains(chains: Array, space: Space) -> _JudgedDraws:
+    """Judge and thin several chains, with shape (chains, steps, parameters).
+
+    The many walkers of an ensemble are too short to judge one by one, so they are laid end to end
+    in a few chains. R-hat compares those, and also their early steps with their late ones.
+    """
+    walkers, steps, size = chains.shape
+    groups = min(walkers, _MOST_CHAINS)
+    grouped = chains[: walkers // groups * groups].reshape(groups, -1, steps, size)
+    by_walker = grouped.reshape(groups, -1, size)
+    by_step = grouped.swapaxes(1, 2).reshape(groups, -1, size)
     ess, r_hat, _ = mixing(by_walker, space)
-    r_hat = np.maximum(r_hat, mixing(by_step, space).r_hat)
+    r_hat = np.maximum(r_hat, r_hat_of(by_step, space))
+
     # Walkers that have hardly moved only show where they were put.
-    values = np.where([p.periodic for p in space.free], np.sin(chains), chains)
-    moved = values.var(axis=1).mean(axis=0) / np.maximum(values.var(axis=(0, 1)), 1e-300)
-    is_frozen = (moved < _MOVED) & np.array([p.key not in _YES_OR_NO for p in space.free])
-    r_hat = np.where(is_frozen, np.maximum(r_hat, np.maximum(moved, 1e-4) ** -0.5), r_hat)
-    return ess, r_hat, _thinned(by_walker)
+    values = _with_sines(chains, space)
+    movement = values.var(axis=1).mean(axis=0) / np.maximum(values.var(axis=(0, 1)), 1e-300)
+    is_continuous = np.array([p.key not in _BINARY_KEYS for p in space.free])
+    is_frozen = (movement < _LEAST_MOVEMENT) & is_continuous
+    r_hat_of_walkers = np.maximum(movement, 1e-4) ** -0.5
+    r_hat = np.where(is_frozen, np.maximum(r_hat, r_hat_of_walkers), r_hat)
+    return _JudgedDraws(_thinned(by_walker), ess, r_hat)
 
 
 def _ess_of_one_list(theta: Array, space: Space) -> Array:
-    """Return the lesser of ArviZ's effective size and that from the means of long runs of draws.
+    """Return the lesser of ArviZ's effective sample size and that from batch means.
 
-    A flattened emcee chain interleaves its walkers. Its neighbours are then independent, though its draws are not.
+    A flattened emcee chain interleaves its walkers. Neighbouring draws are then independent, though
+    the draws as a whole are not.
     """
-    values = np.where([p.periodic for p in space.free], np.sin(theta), theta)
-    means = np.array([run.mean(axis=0) for run in np.array_split(values, _RUNS)])
-    by_runs = _RUNS * values.var(axis=0) / np.maximum(means.var(axis=0, ddof=1), 1e-300)
-    halves = theta[: len(theta) // 2 * 2].reshape(2, len(theta) // 2, -1)
-    return np.minimum(mixing(halves, space).ess, np.where(values.var(axis=0) > 0.0, by_runs, 1.0))
+    values = _with_sines(theta, space)
+    variances = values.var(axis=0)
+    batch_means = np.array([batch.mean(axis=0) for batch in np.array_split(values, _BATCHES)])
+    by_batches = _BATCHES * variances / np.maximum(batch_means.var(axis=0, ddof=1), 1e-300)
+    half = len(theta) // 2
+    halves = theta[: 2 * half].reshape(2, half, -1)
+    return np.minimum(mixing(halves, space).ess, np.where(variances > 0.0, by_batches, 1.0))
+
+
+def _ess_of_distinct(values: Array, shares: Array) -> float:
+    """Return the effective sample size of numbers or rows, if the distinct ones are independent."""
+    _, labels = np.unique(values, axis=0, return_inverse=True)
+    return float(1.0 / np.square(np.bincount(labels.ravel(), shares)).sum())
+
+
+def _with_sines(theta: Array, space: Space) -> Array:
+    """Return the draws with each angle replaced by its sine, which has a plain variance."""
+    return np.where([p.periodic for p in space.free], np.sin(theta), theta)
 
 
 def _thinned(chains: Array) -> Array:
-    """Evenly spaced draws could all be of one walker, so each is taken from a place of its own within its stride."""
-    count = min(chains.shape[1], _KEPT // len(chains))
-    within = np.random.default_rng(0).uniform(size=count) * (count < chains.shape[1])
-    return chains[:, ((np.arange(count) + within) * chains.shape[1] / count).astype(int)]
+    """Return as many draws of each chain as may be stored.
+
+    Evenly spaced draws could all be of one walker, so each has its own place within its stride.
+    """
+    length = chains.shape[1]
+    count = min(length, _KEPT // len(chains))
+    places = np.arange(count, dtype=float)
+    if count < length:
+        places += np.random.default_rng(0).uniform(size=count)
+    return chains[:, (places * length / count).astype(int)]
 
 
-def _shares(weights: Any, shape: tuple[int, ...]) -> Array:
+def _normalised_weights(weights: Any, shape: tuple[int, ...]) -> Array:
+    """Check a user's weights, and return them in one row that adds up to one."""
     try:
-        found = np.asarray(np.ma.filled(weights, 0.0), float)
+        values = np.asarray(np.ma.filled(weights, 0.0), float)
     except (TypeError, ValueError) as error:
         raise InputError(f"weights must be numbers: {error}") from error
-    if found.shape != shape:
+    if values.shape != shape:
         raise InputError(
-            f"weights must have shape {shape}, with one for each draw; got shape {found.shape}"
+            f"weights must have shape {shape}, with one for each draw; got shape {values.shape}"
         )
-    if not 0.0 <= found.min() <= found.max() < math.inf or not found.any():
+    if not 0.0 <= values.min() <= values.max() < math.inf or not values.any():
         raise InputError(
             "weights must be finite, not negative and not all zero; for log weights, give their exp"
         )
-    return found.ravel() / found.sum()
+    return values.ravel() / values.sum()
 
 
-def _evidence(given: Any) -> Evidence | None:
-    """An error that was not given is NaN."""
+def _checked_evidence(given: Any) -> Evidence | None:
+    """Check a user's ln Z. An error that was not given is NaN."""
     if given is None:
         return None
     pair = tuple(given) if np.iterable(given) else (given, math.nan)
-    if (
-        len(pair) != 2
-        or not all(isinstance(one, Real) for one in pair)
-        or not math.isfinite(pair[0])
-        or pair[1] < 0
-    ):
+    is_two_numbers = len(pair) == 2 and all(isinstance(value, Real) for value in pair)
+    if not is_two_numbers or not math.isfinite(pair[0]) or pair[1] < 0:
         raise InputError(
             f"log_evidence must be one finite number, or a pair (ln Z, its error); got {given!r}"
         )
     return Evidence(float(pair[0]), float(pair[1]))
-
-
-def _log_likelihoods(problems: dict[str, Any], theta: Array) -> Array:
-    model, found = problems[WHOLE], np.empty(len(theta))
-    for number, row in enumerate(theta):
-        outside = not model.space.log_prior(row) > -math.inf
-        if outside or not (value := model.log_likelihood(row)) > -math.inf:
-            named = ", ".join(
-                f"{name}={one:.6g}" for name, one in zip(model.space.names, row, strict=True)
-            )
-            raise InputError(
-                f"a draw has zero {'prior' if outside else 'likelihood'} under this model ({named}); give draws of θ, "
-                "not of the unit cube, in the order of model.parameter_names, and leave out the burn-in"
-            )
-        found[number] = value
-    return found

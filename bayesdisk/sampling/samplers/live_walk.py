@@ -1,12 +1,13 @@
-"""How dynesty replaces a live point: a walk on the prior above a likelihood, with the moves that emcee uses.
+"""How dynesty replaces a live point: a walk on the prior above a likelihood, with emcee's moves.
 
-dynesty's own random walk neither follows the posterior's curved ridge nor passes between modes, so a mode's share of
-the live points drifts, and often dies out. Here the proposals come from a mixture fitted to the latest walks, and from
-its mirror image in phi_c. Nothing of emcee's search or chains enters.
+dynesty's own random walk neither follows the posterior's curved ridge nor passes between modes, so
+a mode's share of the live points drifts, and often dies out. Here the proposals come from a mixture
+fitted to the latest walks, and from its mirror image in phi_c. Nothing of emcee's search or chains
+enters.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from dynesty.internal_samplers import InternalSampler, SamplerReturn
@@ -16,158 +17,212 @@ from bayesdisk.model.interface import JointProblem
 from bayesdisk.runtime.workers import shared
 from bayesdisk.sampling.coordinates import Coordinates
 from bayesdisk.sampling.problems import WHOLE
+from bayesdisk.sampling.proposals.blocks import Block
 from bayesdisk.sampling.proposals.mixture import Mixture
-from bayesdisk.sampling.proposals.moves import Block, proposals
+from bayesdisk.sampling.proposals.moves import proposals
+from bayesdisk.sampling.stages import Record, gather, seeds_from
 
-_GROUP = 16  # walks made together, by one worker
-_STATES = 3  # of each walk, kept for fitting
-_MEMORY, _REFIT = 2.5, 0.5  # walks remembered, and walks between fits, for each live point
-_MIRRORED = 0.1  # of the jumps
-_ACCEPTS, _ACCEPTS_AN_AXIS = 3.5, 0.17  # moves that a walk aims to make in each block
-_FEWEST_STEPS, _MOST_STEPS = 8, 150
-_CROSSING = (
-    6  # a block's first own axes, which are the crossing's, and which some moves change alone
-)
+_WALKS_PER_TASK = 16  # that one worker makes together
+
+# The length of a walk.
+_WANTED_MOVES = 3.5  # accepted ones, in each block
+_WANTED_MOVES_PER_AXIS = 0.17  # further ones, for each axis of the block
+_FEWEST_STEPS = 8
+_MOST_STEPS = 150
+_FIRST_ACCEPTANCE = 0.3  # that is assumed before any walk
+_ACCEPTANCE_SMOOTHING = 0.3  # the weight of the latest queue in the running mean
+
+# The mixtures.
+_STATES = 3  # of each walk, that are kept for fitting
+_REMEMBERED_WALKS = 2.5  # for each live point
+_WALKS_BETWEEN_FITS = 0.5  # for each live point
 _COMPONENTS = 10  # that survive a fit; it may then split them
+_MIRROR_SHARE = 0.1  # of the jumps
+_CROSSING_AXES = 6  # a block's first own axes are the crossing's, and some moves change them alone
 
-Task = tuple[list[Block], Array, Array, float, int, int]
 
+class _WalkTask(NamedTuple):
+    """Walks of so many `steps` from the points `z`, whose ln L must stay above `threshold`."""
 
-def _walk(task: Task) -> dict[str, Any]:
-    blocks, z, log_l, floor, steps, seed = task
-    whole: JointProblem = shared()[WHOLE]
-    coordinates, random, sweep = (
-        Coordinates(whole.space),
-        np.random.default_rng(seed),
-        proposals(blocks),
-    )
-    z, log_l, calls, accepted, states = z.copy(), log_l.copy(), np.zeros(len(z)), 0.0, []
-    for _ in range(steps):
-        for index, propose in enumerate(sweep):
-            new, ratio = propose(z, random)
-            ratio += coordinates.log_prior(new) - coordinates.log_prior(z)
-            # A step that the prior refuses costs no likelihood.
-            tried = np.flatnonzero(np.log(random.uniform(size=len(z))) < ratio)
-            found = np.array(
-                [whole.log_likelihood(theta) for theta in coordinates.theta(new[tried])]
-            )
-            moved = tried[found > floor]
-            z[moved], log_l[moved] = new[moved], found[found > floor]
-            calls[tried] += 1.0 / len(whole.events) if index else 1.0
-            accepted += moved.size / len(sweep)
-        states.append(z.copy())
-    kept = np.array(states)[np.arange(1, _STATES + 1) * steps // _STATES - 1]
-    return {"states": kept.swapaxes(0, 1), "log_l": log_l, "calls": calls, "accepted": accepted}
+    blocks: list[Block]
+    z: Array
+    log_l: Array
+    threshold: float
+    steps: int
+    seed: int
 
 
 class LiveWalk(InternalSampler):  # type: ignore[misc]
-    """dynesty hands over a whole queue of points at once, so the walks are made there, in groups.
+    """A sampler for dynesty that draws new live points by walks shaped by mixtures.
 
-    A walk has so many steps as `walks` says, or else enough for several of its moves to be accepted. It is pickled with
-    dynesty's sampler, and so holds only arrays and numbers.
+    dynesty hands `prepare_sampler` a whole queue of points at once, so the walks are made there, in
+    groups. Checkpoints hold this object in dynesty's pickle. So its attributes are only arrays and
+    numbers, and they and the class must keep their names.
+
+    Attributes
+    ----------
+    walks
+        The steps in a walk. If it is None, a walk has enough for several moves to be accepted.
+    states
+        Points along the latest walks, with shape (walks, states, axes).
+    ends
+        The ln L at which each of those walks began and ended, with shape (walks, 2).
+    mixtures
+        The state of each block's mixture.
+    since_fit
+        The walks since the mixtures' components were last chosen anew.
+    acceptance
+        The running mean of the share of moves that are accepted.
     """
 
     def __init__(self, walks: int | None = None, **options: Any) -> None:
         super().__init__(walks=walks, **options)
         self.walks = walks
-        self.states = self.ends = np.empty(
-            0
-        )  # of the latest walks; and the ln L at which each began and ended
+        self.states = np.empty(0)
+        self.ends = np.empty(0)
         self.mixtures: list[dict[str, Array]] = []
-        self.since_fit, self.acceptance = math.inf, 0.3
+        self.since_fit = math.inf
+        self.acceptance = _FIRST_ACCEPTANCE
 
     @staticmethod
     def sample(walked: SamplerReturn) -> SamplerReturn:
+        """Hand back a point that `prepare_sampler` has already drawn."""
         return walked
 
     def prepare_sampler(
         self, *, loglstar: float, points: list[Array], nested_sampler: Any, **_: Any
     ) -> list[SamplerReturn]:
-        whole: JointProblem = shared()[WHOLE]
-        coordinates, random = Coordinates(whole.space), nested_sampler.rstate
-        live, live_log_l = nested_sampler.live_u, nested_sampler.live_logl
+        """Walk from each of some live `points` in the unit cube, with ln L above `loglstar`."""
+        model: JointProblem = shared()[WHOLE]
+        coordinates = Coordinates(model.space)
+        random = nested_sampler.rstate
+        live = nested_sampler.live_u
+        live_log_l = nested_sampler.live_logl
         if not self.states.size:
             self.states = coordinates.from_cube(live[:, None].repeat(_STATES, axis=1), random)
             self.ends = np.column_stack([live_log_l, live_log_l])
         starts = (live == np.array(points)[:, None]).all(axis=2).argmax(axis=1)
-        # A proposal that was fitted to a walk's own start would draw it inwards, and so overstate the evidence.
-        apart = ~np.isin(self.ends, live_log_l[starts]).any(axis=1)
-        blocks = self._blocks(
-            whole, self.states[apart].reshape(-1, coordinates.size), len(live), random
-        )
 
-        wanted = _ACCEPTS + _ACCEPTS_AN_AXIS * blocks[-1].axes.size
-        steps = self.walks or max(
-            math.floor(wanted / max(self.acceptance, wanted / _MOST_STEPS)), _FEWEST_STEPS
-        )
-        groups = np.array_split(starts, math.ceil(starts.size / _GROUP))
-        tasks = [
-            (
-                blocks,
-                coordinates.from_cube(live[group], random),
-                live_log_l[group],
-                loglstar,
-                steps,
-                seed,
-            )
-            for group, seed in zip(
-                groups, random.integers(2**32, size=len(groups)).tolist(), strict=True
-            )
-        ]
-        walks = nested_sampler.pool.map(_walk, tasks)
-        states, log_l, calls = (
-            np.concatenate([one[part] for one in walks]) for part in ("states", "log_l", "calls")
-        )
+        # A proposal that was fitted to a walk's own start would draw it inwards, and so overstate
+        # the evidence.
+        is_unrelated = ~np.isin(self.ends, live_log_l[starts]).any(axis=1)
+        z = self.states[is_unrelated].reshape(-1, coordinates.size)
+        blocks = self._fit_blocks(model, z, len(live), random)
 
-        latest = slice(-round(_MEMORY * len(live)), None)
-        self.states = np.concatenate([self.states, states])[latest]
-        self.ends = np.concatenate([self.ends, np.column_stack([live_log_l[starts], log_l])])[
-            latest
-        ]
-        self.since_fit += len(starts)
-        self.acceptance += 0.3 * (
-            sum(one["accepted"] for one in walks) / (steps * len(starts)) - self.acceptance
-        )
-        return [
-            SamplerReturn(u, whole.space.transform(u), logl, max(round(count), 1), [], None, None)
-            for u, logl, count in zip(coordinates.cube(states[:, -1]), log_l, calls, strict=True)
-        ]
+        steps = self._steps_for(blocks[-1].axes.size)
+        groups = np.array_split(starts, math.ceil(starts.size / _WALKS_PER_TASK))
+        tasks = []
+        for group, seed in zip(groups, seeds_from(random, len(groups)), strict=True):
+            group_z = coordinates.from_cube(live[group], random)
+            tasks.append(_WalkTask(blocks, group_z, live_log_l[group], loglstar, steps, seed))
+        results = nested_sampler.pool.map(_walk, tasks)
+        states = gather(results, "states")
+        log_l = gather(results, "log_l")
 
-    def _blocks(
-        self, whole: JointProblem, z: Array, live: int, random: np.random.Generator
+        self._remember(states, np.column_stack([live_log_l[starts], log_l]), len(live))
+        acceptance = sum(result["accepted"] for result in results) / (steps * len(starts))
+        self.acceptance += _ACCEPTANCE_SMOOTHING * (acceptance - self.acceptance)
+
+        new_points = []
+        cube = coordinates.cube(states[:, -1])
+        for u, end_log_l, calls in zip(cube, log_l, gather(results, "calls"), strict=True):
+            theta = model.space.transform(u)
+            whole_calls = max(round(calls), 1)
+            new_points.append(SamplerReturn(u, theta, end_log_l, whole_calls, [], None, None))
+        return new_points
+
+    def _steps_for(self, size: int) -> int:
+        """Return the steps in a walk whose blocks have so many axes."""
+        if self.walks:
+            return self.walks
+        wanted_moves = _WANTED_MOVES + _WANTED_MOVES_PER_AXIS * size
+        acceptance = max(self.acceptance, wanted_moves / _MOST_STEPS)
+        return max(math.floor(wanted_moves / acceptance), _FEWEST_STEPS)
+
+    def _remember(self, states: Array, ends: Array, live_points: int) -> None:
+        """Add some walks to the latest ones, and forget the oldest."""
+        remembered = round(_REMEMBERED_WALKS * live_points)
+        self.states = np.concatenate([self.states, states])[-remembered:]
+        self.ends = np.concatenate([self.ends, ends])[-remembered:]
+        self.since_fit += len(states)
+
+    def _fit_blocks(
+        self, model: JointProblem, z: Array, live_points: int, random: np.random.Generator
     ) -> list[Block]:
-        """Each block's proposal, fitted to `z`. Now and then its components are chosen anew."""
-        space, names, worth = whole.space, [event.name for event in whole.events], len(z) / _STATES
-        common = space.places(None)
-        layout = [(common, 0)] if common.size else []
-        if len(names) > 1:
-            layout += [(space.places(name), common.size) for name in names]
-        old = [Mixture(**state) for state in self.mixtures]
-        old = old or [_broad(Coordinates(space), axes, z, random) for axes, _ in layout]
-        due, blocks, self.mixtures = self.since_fit >= _REFIT * live, [], []
-        for mixture, (axes, held) in zip(old, layout, strict=True):
-            if due:
-                mixture = (
-                    mixture.with_mirror(_MIRRORED)
-                    .pruned(z[:, axes], _COMPONENTS)
-                    .refit(z[:, axes], worth)
-                )
-                self.since_fit = 0.0
+        """Fit each block's mixture to `z`. Now and then its components are chosen anew."""
+        layout = _block_layout(model)
+        if self.mixtures:
+            mixtures = [Mixture(**state) for state in self.mixtures]
+        else:
+            coordinates = Coordinates(model.space)
+            mixtures = [_first_mixture(coordinates, axes, z, random) for axes, _ in layout]
+        is_due = self.since_fit >= _WALKS_BETWEEN_FITS * live_points
+        if is_due:
+            self.since_fit = 0.0
+
+        ess = len(z) / _STATES
+        self.mixtures = []
+        blocks = []
+        for mixture, (axes, shared_count) in zip(mixtures, layout, strict=True):
+            points = z[:, axes]
+            if is_due:
+                mixture = mixture.with_mirror(_MIRROR_SHARE).pruned(points, _COMPONENTS)
+                mixture = mixture.refit(points, ess)
             else:
-                mixture = mixture.improved(z[:, axes], worth, 1)
+                mixture = mixture.em_steps(points, ess, iterations=1)
             self.mixtures.append(mixture.state())
-            blocks.append(
-                Block(axes, held, min(held + _CROSSING, axes.size), mixture.with_mirror(_MIRRORED))
-            )
+            leading = min(shared_count + _CROSSING_AXES, axes.size)
+            blocks.append(Block(axes, shared_count, leading, mixture.with_mirror(_MIRROR_SHARE)))
         return blocks
 
 
-def _broad(coordinates: Coordinates, axes: Array, z: Array, random: np.random.Generator) -> Mixture:
-    """Components as wide as the prior, at directions and angles taken from `z`."""
-    means = np.where(coordinates.line, 0.0, z[random.choice(len(z), 2 * _COMPONENTS)])[:, axes]
-    return Mixture(
-        np.ones(len(means)),
-        means,
-        np.array([np.eye(axes.size)] * len(means)),
-        coordinates.circle[axes],
-    )
+def _block_layout(model: JointProblem) -> list[tuple[Array, int]]:
+    """Return each block's axes, and how many of them it holds still because they are shared."""
+    shared_axes = model.space.places(None)  # with one event, these are all the axes
+    layout = []
+    if shared_axes.size:
+        layout.append((shared_axes, 0))
+    if len(model.events) > 1:
+        layout += [(model.space.places(event.name), shared_axes.size) for event in model.events]
+    return layout
+
+
+def _first_mixture(
+    coordinates: Coordinates, axes: Array, z: Array, random: np.random.Generator
+) -> Mixture:
+    """Return components as wide as the prior, at directions and angles taken from `z`."""
+    picked = z[random.choice(len(z), 2 * _COMPONENTS)]
+    means = np.where(coordinates.line, 0.0, picked)[:, axes]
+    return Mixture.of_unit_components(means, coordinates.circle[axes])
+
+
+def _walk(task: _WalkTask) -> Record:
+    """Return each walk's "states", last "log_l" and "calls", and the moves "accepted" in all."""
+    model: JointProblem = shared()[WHOLE]
+    coordinates = Coordinates(model.space)
+    random = np.random.default_rng(task.seed)
+    block_proposals = proposals(task.blocks)
+    z = task.z.copy()
+    log_l = task.log_l.copy()
+    calls = np.zeros(len(z))
+    accepted = 0.0
+    states = []
+    for _ in range(task.steps):
+        for index, propose in enumerate(block_proposals):
+            proposed, log_ratios = propose(z, random)
+            log_ratios += coordinates.log_prior(proposed) - coordinates.log_prior(z)
+            # A step that the prior refuses costs no likelihood.
+            tried = np.flatnonzero(np.log(random.uniform(size=len(z))) < log_ratios)
+            rows = coordinates.theta(proposed[tried])
+            tried_log_l = np.array([model.log_likelihood(theta) for theta in rows])
+            is_above = tried_log_l > task.threshold
+            moved = tried[is_above]
+            z[moved] = proposed[moved]
+            log_l[moved] = tried_log_l[is_above]
+            # A block after the first changes the likelihood of one event alone.
+            calls[tried] += 1.0 if index == 0 else 1.0 / len(model.events)
+            accepted += moved.size / len(block_proposals)
+        states.append(z.copy())
+    kept_steps = np.arange(1, _STATES + 1) * task.steps // _STATES - 1
+    kept = np.array(states)[kept_steps].swapaxes(0, 1)
+    return {"states": kept, "log_l": log_l, "calls": calls, "accepted": accepted}

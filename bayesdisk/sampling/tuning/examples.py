@@ -1,4 +1,9 @@
-"""A surrogate's examples. Most cost nothing, since the warm-up and the chains take the likelihood there anyway."""
+"""The examples that a surrogate is trained on.
+
+Most cost nothing, since the warm-up and the chains evaluate the likelihood there anyway. A set of
+examples is a record of "z", with shape (points, axes), and "targets", with shape (points, events,
+outputs).
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,49 +16,52 @@ from bayesdisk.sampling.proposals.mixture import Mixture
 from bayesdisk.sampling.proposals.surrogate import Encoding, encodings_at, target_of
 from bayesdisk.sampling.stages import Record
 
-PILOT = 120  # points whose residuals decide what a surrogate is to predict
-_MOST = 16_000  # examples
-_NEAREST, _FURTHEST = 0.1, 0.6  # times a mode's widths
+PILOT_POINTS = 120  # whose residuals decide what a surrogate is to predict
+
+_MOST_EXAMPLES = 16_000
+_LEAST_SCATTER = 0.1  # of points near a mode, times its widths
+_MOST_SCATTER = 0.6  # further out, a Laplace approximation leaves the posterior's bent sheet
 
 
-def near(modes: Mixture, count: int, random: np.random.Generator) -> Array:
-    """Return points close to the `modes`. Further out, a normal approximation leaves the posterior's bent sheet."""
-    component = random.choice(modes.weights.size, count, p=modes.weights)
-    white = random.uniform(_NEAREST, _FURTHEST, (count, 1)) * random.normal(
-        size=(count, modes.circle.size)
-    )
-    return modes.place(component, white)[0]
+def points_near(modes: Mixture, count: int, random: np.random.Generator) -> Array:
+    """Return points close to the modes, with shape (count, axes)."""
+    components = random.choice(modes.weights.size, count, p=modes.weights)
+    scatter = random.uniform(_LEAST_SCATTER, _MOST_SCATTER, (count, 1))
+    white = scatter * random.normal(size=(count, modes.circle.size))
+    z, _ = modes.unwhitened(components, white)
+    return z
 
 
 def find_encodings(problems: dict[str, Hypothesis], task: tuple[str, Array]) -> Record:
+    """Find each event's `Encoding`, as a task of a problem's key and some pilot points."""
     key, z = task
-    found = encodings_at(problems[key], z)
-    return {"encodings": [tuple(one) for one in found], "calls": len(z) * len(found)}
+    encodings = [tuple(encoding) for encoding in encodings_at(problems[key], z)]
+    return {"encodings": encodings, "calls": len(z) * len(encodings)}
 
 
 class Recorder:
-    """Stands in for the `problem` of one event, and keeps every point at which it is evaluated."""
+    """Stands in for the problem of one event, and keeps every point at which it is evaluated."""
 
     def __init__(self, problem: Hypothesis, encodings: list[Any]) -> None:
         self._problem = problem
-        self._encodings = [Encoding(*one) for one in encodings]
+        self._encodings = [Encoding(*fields) for fields in encodings]
         self._z: list[Array] = []
         self._targets: list[Array] = []
 
     def evaluate(self, z: Array) -> Array:
-        found, parts = self._problem.evaluate_with_parts(z)
+        """Return what `Hypothesis.evaluate` does."""
+        rows, all_parts = self._problem.evaluate_with_parts(z)
         self._z.append(z.astype(np.float32))
-        self._targets += [target_of(own, self._encodings) for own in parts]
-        return found
+        self._targets += [target_of(parts, self._encodings) for parts in all_parts]
+        return rows
 
     def examples(self) -> Record:
-        """Return the points as 'z', and their 'targets'."""
+        """Return the points so far, as a set of examples."""
         return {"z": np.concatenate(self._z), "targets": np.array(self._targets)}
 
 
-def joined(examples: Sequence[Record]) -> Record:
-    """Return several sets of examples as one. Of very many, the oldest are dropped."""
-    return {
-        part: np.concatenate([one[part] for one in examples], dtype=np.float32)[-_MOST:]
-        for part in ("z", "targets")
-    }
+def joined(sets: Sequence[Record]) -> Record:
+    """Return several sets of examples as one. Of very many examples, the oldest are dropped."""
+    z = np.concatenate([examples["z"] for examples in sets], dtype=np.float32)
+    targets = np.concatenate([examples["targets"] for examples in sets], dtype=np.float32)
+    return {"z": z[-_MOST_EXAMPLES:], "targets": targets[-_MOST_EXAMPLES:]}
