@@ -14,16 +14,18 @@ HOSTILE = "two <b>$x_$"
 
 
 def altered(result, draws=None, parameters=None, **summary_keys):
-    """A copy with other `draws` of some variables, more keys for some `parameters`, and other keys in its summary."""
-    tree, summary = result.data.copy(deep=True), dict(result.summary()) | summary_keys
+    """A copy with other `draws` of some variables, and other keys in its summary.
+
+    `parameters` gives more keys for some of the summary's parameters.
+    """
+    tree = result.data.copy(deep=True)
+    summary = dict(result.summary()) | summary_keys
     for key, values in (draws or {}).items():
         variable = tree["posterior"][key]
         variable.values[...] = np.reshape(values(variable.size), variable.shape)
         if "event" not in variable.dims:
-            summary["parameters"][key] = statistics(key, variable.values) | {
-                "ess": 500.0,
-                "information": 2.0,
-            }
+            diagnostics = {"ess": 500.0, "information": 2.0}
+            summary["parameters"][key] = statistics(key, variable.values) | diagnostics
     for name, keys in (parameters or {}).items():
         summary["parameters"][name] |= keys
     tree.attrs["summary"] = json.dumps(summary)
@@ -32,22 +34,16 @@ def altered(result, draws=None, parameters=None, **summary_keys):
 
 def repeated(joint, count):
     """A joint result with `count` events, each a copy of its first."""
-    names, first = (
-        [f"event {number}" for number in range(count)],
-        next(iter(joint.summary()["events"])),
-    )
+    names = [f"event {number}" for number in range(count)]
+    first = next(iter(joint.summary()["events"]))
     given = joint.data["constant_data"]
     curves = np.flatnonzero(given["curve_event"] == first)
     points = np.flatnonzero(np.isin(given["point_curve"], curves))
     picks = {"event": [0] * count, "curve": np.tile(curves, count), "point": np.tile(points, count)}
-    groups = {
-        key: node.to_dataset().isel(picks, missing_dims="ignore")
-        for key, node in joint.data.children.items()
-    }
-    groups = {
-        key: group.assign_coords(event=names) if "event" in group.dims else group
-        for key, group in groups.items()
-    }
+    groups = {}
+    for key, node in joint.data.children.items():
+        group = node.to_dataset().isel(picks, missing_dims="ignore")
+        groups[key] = group.assign_coords(event=names) if "event" in group.dims else group
     groups["constant_data"]["curve_event"] = "curve", np.repeat(names, curves.size)
     groups["constant_data"]["point_curve"] += np.repeat(np.arange(count) * curves.size, points.size)
     summary = dict(joint.summary())

@@ -16,12 +16,13 @@ from bayesdisk.results.tree import _constant_data
 from bayesdisk.results.variables import columns, derived_variables, sampled_variables
 
 CELLS = 500
-MU, SPIN = np.meshgrid(
-    *(
-        (low + (high - low) * (np.arange(CELLS) + 0.5) / CELLS)
-        for low, high in ((0.1, 1), (0, 0.998))
-    )
-)
+
+
+def cell_centres(low, high):
+    return low + (high - low) * (np.arange(CELLS) + 0.5) / CELLS
+
+
+MU, SPIN = np.meshgrid(cell_centres(0.1, 1), cell_centres(0, 0.998))
 CELL = np.array([0.9, 0.998]) / CELLS
 
 
@@ -53,79 +54,80 @@ def stored(
     slope=None,
     **summary,
 ):
-    """The fit of an event whose posterior of mu and a_s is `log_density`; the other parameters follow their priors.
+    """The fit of an event whose posterior of mu and a_s is `log_density`.
 
-    `size` may give the median of the size at 5500 Å and the sd of its logarithm, and `slope` the mean and the sd of its
-    slope. The fit is as the first release stored one: it has only the sum of the log priors.
+    The other parameters follow their priors. `size` may give the median of the size at 5500 Å and
+    the sd of its logarithm, and `slope` the mean and the sd of its slope. The fit is as the first
+    release stored one: it has only the sum of the log priors.
     """
     random = np.random.default_rng(seed)
-    time, bands = (
-        np.arange(12.0) * 10 + 200 * seed if times is None else times,
-        bands or {"V": 5500.0},
-    )
+    time = np.arange(12.0) * 10 + 200 * seed if times is None else times
+    bands = bands or {"V": 5500.0}
     curves = [
-        LightCurve(time, 2 + np.sin(time), 0 * time + 0.1, band, Passband((at,)))
-        for band, at in bands.items()
+        LightCurve(time, 2 + np.sin(time), 0 * time + 0.1, band, Passband((wavelength,)))
+        for band, wavelength in bands.items()
     ]
     event = bd.Event(curves, f"e{seed}")
-    model = bd.Model(
-        event,
-        **{"redshift": 1.695, "disk": "thin", "priors": priors} | (model or {"lens": "straight"}),
-    )
+    options = {"redshift": 1.695, "disk": "thin", "priors": priors}
+    options |= model or {"lens": "straight"}
+    model = bd.Model(event, **options)
     joint = joint_likelihood(model)
     space = joint.space
     prior = model.prior_transform(random.uniform(size=(2, 2000, len(space.names))))
-    theta, weight = prior[0, :draws], np.exp(log_density - log_density.max()).ravel()
-    own = dict(zip(space.names, theta.T, strict=True))
+    theta = prior[0, :draws]
+    weight = np.exp(log_density - log_density.max()).ravel()
+    by_name = dict(zip(space.names, theta.T, strict=True))  # views, through which theta changes
     cells = random.choice(weight.size, draws, p=weight / weight.sum())
     for name, grid, side in zip(("mu", "a_s"), (MU, SPIN), CELL, strict=True):
-        if name in own:
-            own[name][:] = grid.ravel()[cells] + side * random.uniform(-0.5, 0.5, draws)
-    slopes = random.normal(*slope or (1.3, 0.3), draws)
-    if "size_slope" in own and slope:
-        own["size_slope"][:] = slopes
-    if size and "v_c" in own:
-        own["v_c"][:] = random.lognormal(np.log(0.3), 0.1, draws)
+        if name in by_name:
+            by_name[name][:] = grid.ravel()[cells] + side * random.uniform(-0.5, 0.5, draws)
+    slopes = random.normal(*(slope or (1.3, 0.3)), draws)
+    if "size_slope" in by_name and slope:
+        by_name["size_slope"][:] = slopes
+    if size and "v_c" in by_name:
+        by_name["v_c"][:] = random.lognormal(np.log(0.3), 0.1, draws)
+    v_c = by_name.get("v_c", 1.0)
     if size:
-        own["tau"][:] = random.lognormal(np.log(size[0]), size[1], draws) / own.get("v_c", 1.0)
+        by_name["tau"][:] = random.lognormal(np.log(size[0]), size[1], draws) / v_c
 
     terms = []
-    for p, x in zip(space.free, theta.T, strict=True):
-        if p.cut == Edge(tied=True):
-            edges = np.array(
-                [
-                    thin_edge(a_s)
-                    for a_s in own.get("a_s", np.full(draws, (priors or {}).get("a_s")))
-                ]
-            )
-            ratio = np.array([p.prior.quantile(u) for u in random.uniform(size=draws)])
-            x[:] = ratio * edges
-            terms.append([p.prior.log_density(v) for v in ratio] - np.log(edges))
-        elif hasattr(p.prior, "_distribution"):
-            terms.append(p.prior._distribution.logpdf(x))
+    for parameter, values in zip(space.free, theta.T, strict=True):
+        if parameter.cut == Edge(tied=True):
+            spins = by_name["a_s"] if "a_s" in by_name else np.full(draws, priors["a_s"])
+            edges = np.array([thin_edge(a_s) for a_s in spins])
+            ratios = np.array([parameter.prior.quantile(u) for u in random.uniform(size=draws)])
+            values[:] = ratios * edges
+            terms.append([parameter.prior.log_density(ratio) for ratio in ratios] - np.log(edges))
+        elif hasattr(parameter.prior, "_distribution"):
+            terms.append(parameter.prior._distribution.logpdf(values))
         else:
-            terms.append([p.prior.log_density(v) for v in x])
+            terms.append([parameter.prior.log_density(value) for value in values])
     posterior = sampled_variables(joint, theta[None])
     colours = np.array(list(bands.values())) / 5500.0
-    radii = (own["tau"] * own.get("v_c", 1.0))[:, None] * colours ** own.get("size_slope", slopes)[
-        :, None
-    ]
+    size_slopes = by_name.get("size_slope", slopes)
+    radii = (by_name["tau"] * v_c)[:, None] * colours ** size_slopes[:, None]
     posterior = posterior.assign(derived_variables(joint, posterior, [radii]))
     zero = xr.DataArray(np.zeros((1, draws)), dims=("chain", "draw"))
-    tree = xr.DataTree.from_dict({
+    groups = {
         "posterior": posterior,
         "prior": sampled_variables(joint, prior[1:]),
         "sample_stats": xr.Dataset({"lp": zero + np.sum(terms, axis=0), "log_marginal": zero}),
         "observed_data": xr.Dataset({"flux": ("point", event.flux)}),
         "constant_data": _constant_data(joint),
-    })  # fmt: skip
-    settings = joint.describe()
-    found = {
-        "kind": "posterior", "converged": True, "ess_min": draws, "r_hat_max": 1.0, "warnings": [],
+    }
+    defaults = {
+        "kind": "posterior",
+        "converged": True,
+        "ess_min": draws,
+        "r_hat_max": 1.0,
+        "warnings": [],
         "parameters": {name: statistics(name, values) for name, values in columns(posterior)},
-        "events": {event.name: {"verdict": "fold"}}, "settings": settings, "versions": {},
-    }  # fmt: skip
-    tree.attrs = {"format_version": 1, "summary": json.dumps(migrate_summary(found | summary))}
+        "events": {event.name: {"verdict": "fold"}},
+        "settings": joint.describe(),
+        "versions": {},
+    }
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = {"format_version": 1, "summary": json.dumps(migrate_summary(defaults | summary))}
     return Stored(tree)
 
 

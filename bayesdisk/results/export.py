@@ -1,16 +1,16 @@
 """A stored posterior as ArviZ, pandas and dynesty expect it."""
 
-import json
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayesdisk.errors import InputError
-from bayesdisk.results.variables import columns
+from bayesdisk.results.summary import summary_of
+from bayesdisk.results.variables import columns, netcdf_name
 from bayesdisk.runtime.libraries import import_arviz
 
-_GROUPS = (
+_ARVIZ_GROUPS = (
     "posterior",
     "prior",
     "sample_stats",
@@ -23,47 +23,56 @@ _GROUPS = (
 
 
 def to_arviz(tree: xr.DataTree) -> Any:
-    """Its standard groups. Variables that never vary are left out, for ArviZ's statistics and corner fail on them."""
-    # NetCDF cannot have a slash in a variable's name, so there it becomes a bar.
-    groups = {name: tree[name].to_dataset() for name in _GROUPS if name in tree.children}
+    """Return ArviZ's standard groups, in the container that the installed ArviZ expects.
+
+    Variables that never vary are left out, because ArviZ's statistics and corner fail on them.
+    """
+    groups = {name: tree[name].to_dataset() for name in _ARVIZ_GROUPS if name in tree.children}
     for name in ("posterior", "prior"):
-        draws, kept = groups[name], {}
-        for key, variable in draws.items():
-            varies = variable.max(("chain", "draw")) > variable.min(("chain", "draw"))
-            if varies.all():
-                kept[key] = variable
-            else:  # as a band that only some events have: each of its scalars that varies stands alone
-                for label, values in columns(draws[[key]]):
-                    if np.ptp(values) > 0:
-                        kept[label.replace("/", "|")] = xr.DataArray(
-                            values, {dim: draws[dim] for dim in ("chain", "draw")}
-                        )
-        groups[name] = xr.Dataset(kept)
+        groups[name] = _without_constants(groups[name])
     arviz = import_arviz()
-    return (
-        arviz.InferenceData(**groups)
-        if arviz.__version__.startswith("0.")
-        else xr.DataTree.from_dict(groups)
-    )
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
+
+
+def _without_constants(draws: xr.Dataset) -> xr.Dataset:
+    """Return the variables that vary.
+
+    One that varies only in part, as when only some events have a band, is split into those of its
+    scalars that do.
+    """
+    dims = ("chain", "draw")
+    kept = {}
+    for key, variable in draws.items():
+        varies = variable.max(dims) > variable.min(dims)
+        if varies.all():
+            kept[key] = variable
+            continue
+        for name, values in columns(draws[[key]]):
+            if np.ptp(values) > 0:
+                kept[netcdf_name(name)] = xr.DataArray(values, {dim: draws[dim] for dim in dims})
+    return xr.Dataset(kept)
 
 
 def to_dataframe(tree: xr.DataTree) -> Any:
+    """Return the posterior as a pandas table, with a row for each draw."""
     import pandas
 
     draws = tree["posterior"].to_dataset()
-    index = pandas.MultiIndex.from_product(
-        [draws["chain"].values, draws["draw"].values], names=["chain", "draw"]
-    )
+    labels = [draws["chain"].values, draws["draw"].values]
+    index = pandas.MultiIndex.from_product(labels, names=["chain", "draw"])
     return pandas.DataFrame({name: values.ravel() for name, values in columns(draws)}, index)
 
 
 def to_dynesty(tree: xr.DataTree) -> Any:
+    """Return dynesty's own `Results`, for a fit that it sampled."""
     from dynesty.results import Results
 
     if "nested" not in tree.children:
         raise InputError("this result holds no nested run; sample with sampler='dynesty'")
     run = {str(key): variable.values for key, variable in tree["nested"].to_dataset().items()}
-    live, count = json.loads(tree.attrs["summary"])["settings"]["live_points"], run["logl"].size
-    return Results(
-        run | {"nlive": live, "niter": count - live, "eff": 100.0 * count / run["ncall"].sum()}
-    )
+    live_points = summary_of(tree)["settings"]["live_points"]
+    count = run["logl"].size
+    efficiency = 100.0 * count / run["ncall"].sum()
+    return Results(run | {"nlive": live_points, "niter": count - live_points, "eff": efficiency})

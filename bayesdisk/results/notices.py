@@ -5,9 +5,16 @@ from typing import Any, NamedTuple
 
 
 class Notice(NamedTuple):
-    """One warning, with the name of the `parameter` or the `event` that it is about, if it is about one.
+    """One warning.
 
-    docs/troubleshooting.md lists the codes.
+    Attributes
+    ----------
+    code
+        Its kind. docs/troubleshooting.md lists the codes.
+    text
+        The sentences that the user reads.
+    parameter, event
+        The name of the parameter or the event that it is about, if it is about one.
     """
 
     code: str
@@ -24,4 +31,4 @@ def notices_of(summary: Mapping[str, Any]) -> list[Notice]:
 def stored_notices(notices: Iterable[Notice]) -> dict[str, Any]:
     """Return the two keys under which a summary holds these warnings."""
     details = [notice._asdict() for notice in notices]
-    return {"warnings": [one["text"] for one in details], "warning_details": details}
+    return {"warnings": [entry["text"] for entry in details], "warning_details": details}

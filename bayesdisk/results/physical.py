@@ -2,11 +2,12 @@
 
     r_g = V × day / v_c,    M = r_g c² / G,    half-light radius = V × half-light crossing time
 
-The light curves say nothing about V, so each draw of the posterior is paired with a draw of its prior. But if
-the fit had a prior on the mass, then v_c says something of V, and both are drawn given it.
+The light curves say nothing about V, so each draw of the posterior is paired with a draw of its
+prior. But if the fit had a prior on the mass, then v_c says something of V, and both are drawn
+given it.
 
-Several events have one r_g and one size. Those follow from the mean ln V of all the crossings, whose prior narrows only
-in the part that is each crossing's own.
+Several events have one r_g and one size. Those follow from the mean ln V of all the crossings,
+whose prior narrows only in the part that is each crossing's own.
 """
 
 import json
@@ -35,153 +36,203 @@ from bayesdisk.physics.ranges import checked_range
 from bayesdisk.results.between_events import Agreement, common_value, disagreements
 from bayesdisk.results.checks import UNINFORMED
 from bayesdisk.results.notices import Notice, notices_of, stored_notices
-from bayesdisk.results.summary import statistics, summary_of
-from bayesdisk.results.variables import columns
+from bayesdisk.results.summary import is_combination, statistics, summary_of
+from bayesdisk.results.variables import columns, key_of
 
 VARIABLES = ("velocity", "mass", "r_g", "half_light_cm", "half_light_light_days")
 
 _CM_A_DAY = 1e5 * DAY  # at 1 km/s
-_FURTHER_SCATTER = 0.2  # in ln v_c, beyond that which the prior of V allows
-_LOG_SPEED_PRIOR_SD = 2.0
-_SAME_REDSHIFT = 0.01
-_DERIVED = (
+_FURTHER_SCATTER = 0.2  # in ln v_c: a moderate scatter beyond that which the prior of V allows
+_LOG_SPEED_PRIOR_SD = 2.0  # in ln v_c: the unit in which the events' speeds are compared
+_REDSHIFT_TOLERANCE = 0.01  # between the fit's and the system's
+_CENTRAL_68 = ndtr([-1.0, 1.0])  # the quantiles at its ends
+
+_VELOCITY_SOURCE = (
     "Velocity: from the redshifts, the position and the stars' dispersion, after Kochanek (2004)"
 )
-_CODES = (
-    "other_redshift",
-    "no_common_mass",
-    "speeds_disagree",
-    "velocities_differ",
-)  # of the warnings decided here
+# The warnings that a new system or velocity decides afresh.
+_SUPERSEDED = ("other_redshift", "no_common_mass", "speeds_disagree", "velocities_differ")
 
 Prior = Truncated | float  # of V, in km/s
 
 
 def with_system(tree: xr.DataTree, name: str | systems.System | None, velocity: Any) -> xr.DataTree:
-    """Return a copy of `tree` with the physical variables, which replace any earlier ones."""
+    """Return a copy of a result with the physical variables, which replace any earlier ones.
+
+    Parameters
+    ----------
+    tree
+        A fit or a combination.
+    name
+        The lensed quasar, or its name.
+    velocity
+        The prior of V in km/s, as `velocity_prior` takes it. None stands for the one that the fit
+        was given beside a mass, or else for the system's own.
+    """
     settings = summary_of(tree)["settings"]
     system = None if name is None else systems.system(name)
     if "mass" in settings:
-        velocity = _as_fitted(settings["velocity"], velocity)
+        velocity = _fitted_velocity(settings["velocity"], velocity)
     elif system is None and velocity is None:
         raise InputError(
             "give a system's name, such as 'Q2237+0305', or the caustic's velocity in km/s"
         )
-    derived = system is not None and (
-        velocity is None or (isinstance(velocity, tuple) and velocity == system.velocity)
-    )
-    prior = velocity_prior(system.velocity if system and derived else velocity)
+
+    is_derived = False
+    if system is not None:
+        if velocity is None:
+            velocity = system.velocity
+        is_derived = isinstance(velocity, tuple) and velocity == system.velocity
+    prior = velocity_prior(velocity)
+
     warnings = []
-    if system and abs(system.redshift - settings["redshift"]) > _SAME_REDSHIFT:
+    if system is not None and abs(system.redshift - settings["redshift"]) > _REDSHIFT_TOLERANCE:
         text = (
-            f"The fit used a redshift of {settings['redshift']:g}, but {system.name or 'the system'} is at "
-            f"{system.redshift:g}. Check the system, or fit again with its redshift."
+            f"The fit used a redshift of {settings['redshift']:g}, "
+            f"but {system.name or 'the system'} is at {system.redshift:g}. "
+            "Check the system, or fit again with its redshift."
         )
         warnings.append(Notice("other_redshift", text))
-    record = {
-        "system": system and system.name,
-        "lens_redshift": system and system.lens_redshift,
-        "velocity": described_velocity(prior),
-        "velocity_range": _central_range(prior),
-        "einstein_radius_cm": system and system.einstein_radius(),
-        "sources": [*system.sources, *[_DERIVED] * derived] if system else [],
-        "derived_velocity": derived,
-    }
-    return _with_lengths(tree, prior, record, warnings)
+    return _with_lengths(tree, prior, _physical_record(system, prior, is_derived), warnings)
 
 
 def with_system_of(tree: xr.DataTree, fit: xr.DataTree) -> xr.DataTree:
-    """Return a copy of `tree` with the system of one event's `fit`, and a log-normal like its prior of V."""
+    """Return a copy of `tree` with the system of one event's `fit`.
+
+    The prior of V is the log-normal that has the same central 68% as the fit's.
+    """
     record = summary_of(fit)["physical"]
-    drawn = np.quantile(fit["prior"]["velocity"], ndtr([-1.0, 1.0])).tolist()
-    return _with_lengths(tree, velocity_prior(record.get("velocity_range", drawn)), record, [])
+    if "velocity_range" in record:
+        ends = record["velocity_range"]
+    else:
+        ends = np.quantile(fit["prior"]["velocity"], _CENTRAL_68).tolist()
+    return _with_lengths(tree, velocity_prior(ends), record, [])
 
 
 def described_velocity(prior: Prior) -> str:
+    """Return the prior of V in words."""
     if isinstance(prior, float):
         return f"exactly {prior:.6g} km/s"
-    low, middle, high = prior.quantile(np.array([0.05, 0.5, 0.95]))
-    return f"{middle:.0f} km/s (90% between {low:.0f} and {high:.0f})"
+    low, median, high = prior.quantile(np.array([0.05, 0.5, 0.95]))
+    return f"{median:.0f} km/s (90% between {low:.0f} and {high:.0f})"
+
+
+def _fitted_velocity(fitted: list[float], velocity: Any) -> float | tuple[float, ...]:
+    """Return the velocity that a fit was given beside a mass, and refuse any other."""
+    low, high = fitted
+    if velocity is not None and list(checked_range("velocity", velocity)) != fitted:
+        raise InputError(
+            f"this fit's prior of v_c came from a mass and a velocity of {low:g} to {high:g} km/s; "
+            "fit again for another velocity"
+        )
+    return low if low == high else (low, high)
+
+
+def _physical_record(
+    system: systems.System | None, prior: Prior, is_derived: bool
+) -> dict[str, Any]:
+    """Return a summary's `physical`. The prior `is_derived` if it is the system's own."""
+    sources = [] if system is None else list(system.sources)
+    if is_derived:
+        sources.append(_VELOCITY_SOURCE)
+    return {
+        "system": None if system is None else system.name,
+        "lens_redshift": None if system is None else system.lens_redshift,
+        "velocity": described_velocity(prior),
+        "velocity_range": _central_range(prior),
+        "einstein_radius_cm": None if system is None else system.einstein_radius(),
+        "sources": sources,
+        "derived_velocity": is_derived,
+    }
 
 
 def _with_lengths(
     tree: xr.DataTree, prior: Prior, record: Mapping[str, Any], warnings: list[Notice]
 ) -> xr.DataTree:
+    """Return a copy of `tree` with the physical variables, the `record` and the `warnings`."""
     summary = summary_of(tree)
     settings = summary["settings"]
     random = np.random.default_rng([settings.get("seed") or 0, *b"velocity"])
-    groups = {key: node.to_dataset() for key, node in tree.children.items()}
-    groups = {key: group.drop_vars(VARIABLES, errors="ignore") for key, group in groups.items()}
-    is_fit = summary["kind"] == "posterior"
+    groups = {}
+    for name, node in tree.children.items():
+        groups[name] = node.to_dataset().drop_vars(VARIABLES, errors="ignore")
+
+    is_fit = not is_combination(summary)
     if is_fit:
-        for key in ("posterior", "prior"):
-            groups[key] = _with_own_lengths(
-                groups[key], prior, settings, random, one_mass=key == "posterior"
-            )
-    if len(summary["events"]) > 1 and (speeds := _speeds(groups, summary)) is not None:
-        home = "common" if is_fit else "posterior"
-        shared = groups.get(home, xr.Dataset())
+        for name in ("posterior", "prior"):
+            one_mass = name == "posterior"
+            groups[name] = _with_event_lengths(groups[name], prior, settings, random, one_mass)
+
+    speeds = _speeds(groups, summary) if len(summary["events"]) > 1 else None
+    if speeds is not None:
         if is_fit and "mass" in settings:
             unit = groups["posterior"]["r_g"].isel(event=0, drop=True)
         else:
             unit = _common_unit(speeds, prior, settings, random)
-        groups[home] = shared.assign(_common_lengths(shared, unit, is_r_g=speeds.name == "v_c"))
-        warnings = [*warnings, *_disagreements(speeds, prior)]
+        name = "common" if is_fit else "posterior"
+        shared = groups.get(name, xr.Dataset())
+        groups[name] = shared.assign(_common_lengths(shared, unit, is_r_g=speeds.name == "v_c"))
+        warnings = [*warnings, *_speed_warnings(speeds, prior)]
     elif not is_fit:
         raise InputError(
-            "this combination does not have the events' speeds, which lengths need; combine the fits again"
+            "this combination does not have the events' speeds, which lengths need; "
+            "combine the fits again"
         )
-    if "half_light_time" in groups.get("alone", ()):
+
+    if "alone" in groups and "half_light_time" in groups["alone"]:
         groups["alone"] = _alone_with_lengths(groups["alone"], summary, prior, random)
 
-    parameters = {
-        key: value
-        for key, value in summary["parameters"].items()
-        if key.partition("[")[0] not in VARIABLES
-    }
-    for group in (groups[key] for key in ("posterior", "common") if key in groups):
-        added = group[[key for key in VARIABLES if key in group]]
-        parameters |= {key: statistics(key, values) for key, values in columns(added)}
-    kept = [notice for notice in notices_of(summary) if notice.code not in _CODES]
-    summary |= {"parameters": parameters} | stored_notices(kept + warnings)
+    summary["parameters"] = _with_physical_statistics(summary["parameters"], groups)
+    kept = [notice for notice in notices_of(summary) if notice.code not in _SUPERSEDED]
+    summary |= stored_notices(kept + warnings)
     summary["physical"] = {**record, "warnings": [notice.text for notice in warnings]}
     changed = xr.DataTree.from_dict(groups)
     changed.attrs = tree.attrs | {"summary": json.dumps(summary, allow_nan=False)}
     return changed
 
 
-def _as_fitted(fitted: list[float], velocity: Any) -> float | tuple[float, ...]:
-    if velocity is not None and list(checked_range("velocity", velocity)) != fitted:
-        raise InputError(
-            f"this fit's prior of v_c came from a mass and a velocity of {fitted[0]:g} to {fitted[1]:g} km/s; "
-            "fit again for another velocity"
-        )
-    return fitted[0] if fitted[0] == fitted[1] else tuple(fitted)
+def _with_physical_statistics(
+    parameters: Mapping[str, Any], groups: Mapping[str, xr.Dataset]
+) -> dict[str, Any]:
+    """Return a summary's `parameters`, with the physical ones taken anew from the `groups`."""
+    updated = {name: entry for name, entry in parameters.items() if key_of(name) not in VARIABLES}
+    for group in ("posterior", "common"):
+        if group in groups:
+            keys = [key for key in VARIABLES if key in groups[group]]
+            for name, values in columns(groups[group][keys]):
+                updated[name] = statistics(name, values)
+    return updated
 
 
-def _quantiles(prior: Prior, u: Array) -> Array:
-    return np.full(u.shape, prior) if isinstance(prior, float) else prior.quantile(u)
+def _velocities_at(prior: Prior, quantiles: Array) -> Array:
+    """Return V in km/s at these quantiles of its prior."""
+    if isinstance(prior, float):
+        return np.full(quantiles.shape, prior)
+    return prior.quantile(quantiles)
 
 
 def _central_range(prior: Prior) -> list[float]:
-    """Return the ends of the central 68%."""
-    return _quantiles(prior, ndtr([-1.0, 1.0])).tolist()
+    """Return the ends of the prior's central 68%, in km/s."""
+    return _velocities_at(prior, _CENTRAL_68).tolist()
 
 
-def _own_sd(prior: Prior) -> float:
+def _sd_between_crossings(prior: Prior) -> float:
     """Return the sd of ln V between the crossings of one lens."""
-    return math.sqrt(1.0 - COMMON_SHARE) * log_normal(_central_range(prior))[1]
+    _, log_sd = log_normal(_central_range(prior))
+    return math.sqrt(1.0 - COMMON_SHARE) * log_sd
 
 
-def _with_own_lengths(
+def _with_event_lengths(
     draws: xr.Dataset,
     prior: Prior,
     settings: Mapping[str, Any],
     random: np.random.Generator,
-    *,
     one_mass: bool,
 ) -> xr.Dataset:
-    """Return a fit's draws with each event's own velocity, and the lengths that follow from it."""
+    """Return a fit's draws with each event's own velocity, and the lengths that follow from it.
+
+    Under a prior on the mass, `one_mass` says whether all the events share each draw of it.
+    """
     if "mass" in settings and not isinstance(prior, float):
         v_c = draws["v_c"]
         count = v_c.sizes.get("event", 1) if one_mass else 1
@@ -190,39 +241,58 @@ def _with_own_lengths(
             log_speed = log_speed.mean("event")
         velocity = v_c * _r_g_given_a_mass(log_speed, count, settings, random) / _CM_A_DAY
     else:
-        velocity = draws["t0"].copy(data=_quantiles(prior, random.uniform(size=draws["t0"].shape)))
-    found = {"velocity": velocity}
+        quantiles = random.uniform(size=draws["t0"].shape)
+        velocity = draws["t0"].copy(data=_velocities_at(prior, quantiles))
+
+    variables = {"velocity": velocity}
     if "v_c" in draws:
-        found |= {
-            "mass": velocity * SOLAR_SPEED / draws["v_c"],
-            "r_g": velocity * _CM_A_DAY / draws["v_c"],
-        }
+        variables["mass"] = velocity * SOLAR_SPEED / draws["v_c"]
+        variables["r_g"] = velocity * _CM_A_DAY / draws["v_c"]
     if "half_light_time" in draws:
-        found |= _lengths(draws["half_light_time"] * velocity * _CM_A_DAY)
-    return draws.assign(found)
+        variables |= _half_light_lengths(draws["half_light_time"] * velocity * _CM_A_DAY)
+    return draws.assign(variables)
 
 
 def _r_g_given_a_mass(
     log_speed: Any, count: int, settings: Mapping[str, Any], random: np.random.Generator
 ) -> Any:
-    """Draw r_g in cm under a fit's priors of the mass and of V, given the mean ln v_c of so many events."""
-    mass, mass_sd = log_normal(settings["mass"])
-    velocity, velocity_sd = log_normal(settings["velocity"])
-    implied = velocity + math.log(SOLAR_SPEED) - log_speed
-    weight = mass_sd**2 / (mass_sd**2 + (velocity_sd * narrowing(count)) ** 2)
-    scatter = mass_sd * math.sqrt(1.0 - weight) * random.normal(size=implied.shape)
-    return np.exp(mass + weight * (implied - mass) + scatter) * _CM_A_DAY / SOLAR_SPEED
+    """Draw r_g in cm, under a fit's priors of the mass and of V.
+
+    Parameters
+    ----------
+    log_speed
+        Draws of the events' mean ln v_c, as a NumPy or xarray array. The result has its form.
+    count
+        How many events that mean is of.
+    settings
+        The fit's settings, with the central 68% of its `mass` and its `velocity`.
+    random
+        The source of random numbers.
+    """
+    log_mass, mass_sd = log_normal(settings["mass"])
+    log_velocity, velocity_sd = log_normal(settings["velocity"])
+    implied_log_mass = log_velocity + math.log(SOLAR_SPEED) - log_speed
+    implied_sd = velocity_sd * narrowing(count)
+
+    # ln M is the product of two normals: its prior, and what the speeds imply.
+    weight = mass_sd**2 / (mass_sd**2 + implied_sd**2)
+    mean = log_mass + weight * (implied_log_mass - log_mass)
+    sd = mass_sd * math.sqrt(1.0 - weight)
+    mass = np.exp(mean + sd * random.normal(size=implied_log_mass.shape))
+    return mass * _CM_A_DAY / SOLAR_SPEED
 
 
-def _lengths(radius: xr.DataArray) -> dict[str, xr.DataArray]:
-    return {"half_light_cm": radius, "half_light_light_days": radius / (C * DAY)}
+def _half_light_lengths(radius_cm: xr.DataArray) -> dict[str, xr.DataArray]:
+    return {"half_light_cm": radius_cm, "half_light_light_days": radius_cm / (C * DAY)}
 
 
 def _speeds(groups: Mapping[str, xr.Dataset], summary: Mapping[str, Any]) -> xr.DataArray | None:
-    """Return the speeds of the events that count, if there are any. They are in the common size's unit, a day."""
-    holders = [groups[group] for group in ("common", "posterior") if group in groups]
-    found = [group[key] for group in holders for key in ("relative_speed", "v_c") if key in group]
-    if not found:
+    """Return the speeds of the events that count, or None if the result has no speeds.
+
+    They are `v_c` or `relative_speed`, and so in the common size's unit of length, a day.
+    """
+    speeds = _stored_speeds(groups)
+    if speeds is None:
         return None
     names = [name for name, event in summary["events"].items() if event.get("used", True)]
     settings = summary["settings"]
@@ -231,14 +301,22 @@ def _speeds(groups: Mapping[str, xr.Dataset], summary: Mapping[str, Any]) -> xr.
         or settings["shared_disk"] == DRIFTING
         or "mass" in settings
     )
-    if found[0].name == "v_c" and not are_tied:
+    if speeds.name == "v_c" and not are_tied:
         # Each event that does not measure its speed repeats the prior, which is to count once.
-        gains = {
-            name: summary["parameters"][f"v_c[{name}]"].get("information", math.inf)
-            for name in names
-        }
-        names = [name for name in names if gains[name] >= UNINFORMED] or names[:1]
-    return found[0].sel(event=names)
+        measured = []
+        for name in names:
+            if summary["parameters"][f"v_c[{name}]"].get("information", math.inf) >= UNINFORMED:
+                measured.append(name)
+        names = measured if measured else names[:1]
+    return speeds.sel(event=names)
+
+
+def _stored_speeds(groups: Mapping[str, xr.Dataset]) -> xr.DataArray | None:
+    for group in ("common", "posterior"):
+        for key in ("relative_speed", "v_c"):
+            if group in groups and key in groups[group]:
+                return groups[group][key]
+    return None
 
 
 def _common_unit(
@@ -246,49 +324,58 @@ def _common_unit(
 ) -> xr.DataArray:
     """Return draws of the length, in cm, that is the unit of the events' `speeds`."""
     count = speeds.sizes["event"]
-    logarithms = np.log(speeds.values).reshape(-1, count)
-    deviates = random.uniform(size=len(logarithms)), random.normal(size=len(logarithms))
-    log_speed = common_value(
-        logarithms, np.full(count, _own_sd(prior)), _FURTHER_SCATTER, *deviates
-    )
+    log_speeds = np.log(speeds.values).reshape(-1, count)
+    errors = np.full(count, _sd_between_crossings(prior))
+    uniform = random.uniform(size=len(log_speeds))
+    normal = random.normal(size=len(log_speeds))
+    log_speed = common_value(log_speeds, errors, _FURTHER_SCATTER, uniform, normal)
+
     if "mass" in settings:
         unit = _r_g_given_a_mass(log_speed, count, settings, random)
     else:
-        velocity = _quantiles(prior, ndtr(narrowing(count) * random.normal(size=log_speed.size)))
-        unit = velocity * _CM_A_DAY / np.exp(log_speed)
+        quantiles = ndtr(narrowing(count) * random.normal(size=log_speed.size))
+        unit = _velocities_at(prior, quantiles) * _CM_A_DAY / np.exp(log_speed)
     return speeds.isel(event=0, drop=True).copy(data=unit.reshape(speeds.shape[:2]))
 
 
 def _common_lengths(
     shared: xr.Dataset, unit: xr.DataArray, *, is_r_g: bool
 ) -> dict[str, xr.DataArray]:
-    found = {"mass": unit * SOLAR_SPEED / _CM_A_DAY, "r_g": unit} if is_r_g else {}
+    """Return the common sizes as lengths, and the mass too if their `unit` (in cm) is r_g."""
+    variables = {}
+    if is_r_g:
+        variables["mass"] = unit * SOLAR_SPEED / _CM_A_DAY
+        variables["r_g"] = unit
     size_key = "half_light_radius" if is_r_g else "half_light_time"
-    return found | _lengths(shared[size_key] * unit) if size_key in shared else found
+    if size_key in shared:
+        variables |= _half_light_lengths(shared[size_key] * unit)
+    return variables
 
 
-def _disagreements(speeds: xr.DataArray, prior: Prior) -> list[Notice]:
-    """Return a warning for each event whose speed differs from the others' by more than the prior of V allows."""
-    logarithms = np.log(speeds.values).reshape(-1, speeds.sizes["event"])
-    offsets = (logarithms - logarithms.mean(axis=1, keepdims=True)).T / _LOG_SPEED_PRIOR_SD
+def _speed_warnings(speeds: xr.DataArray, prior: Prior) -> list[Notice]:
+    """Return a warning for each event whose speed is further from the others' than V allows."""
+    log_speeds = np.log(speeds.values).reshape(-1, speeds.sizes["event"])
+    offsets = (log_speeds - log_speeds.mean(axis=1, keepdims=True)).T / _LOG_SPEED_PRIOR_SD
     draws = dict(zip(speeds["event"].values.tolist(), offsets, strict=True))
-    comparison = Agreement("speed", draws, _own_sd(prior) / _LOG_SPEED_PRIOR_SD)
-    text = (
-        "The events disagree: for one size, the caustic of {} must have a speed that the prior of the velocity does "
-        "not allow beside the others'. The common lengths allow for that scatter. Check its fit, or widen that prior."
-    )
-    return [
-        Notice("speeds_disagree", text.format(one.event), event=one.event)
-        for one in disagreements([comparison])
-    ]
+    allowance = _sd_between_crossings(prior) / _LOG_SPEED_PRIOR_SD
+
+    notices = []
+    for disagreement in disagreements([Agreement("speed", draws, allowance)]):
+        text = (
+            f"The events disagree: for one size, the caustic of {disagreement.event} must have "
+            "a speed that the prior of the velocity does not allow beside the others'. "
+            "The common lengths allow for that scatter. Check its fit, or widen that prior."
+        )
+        notices.append(Notice("speeds_disagree", text, event=disagreement.event))
+    return notices
 
 
 def _alone_with_lengths(
     alone: xr.Dataset, summary: dict[str, Any], prior: Prior, random: np.random.Generator
 ) -> xr.Dataset:
-    """Return each event's own draws with its size in cm, which is also added to its `parameters` in the `summary`."""
+    """Return each event's own draws with its size in cm, and add that to the `summary` in place."""
     times = alone["half_light_time"]
-    radius = times * _quantiles(prior, random.uniform(size=times.shape)) * _CM_A_DAY
+    radius = times * _velocities_at(prior, random.uniform(size=times.shape)) * _CM_A_DAY
     name = f"half_light_cm[{summary['reference_band']}]"
     for event, draws in zip(alone["event"].values.tolist(), radius.values, strict=True):
         summary["events"][event]["parameters"][name] = statistics(name, draws)

@@ -16,7 +16,7 @@ STIFF = {"ripple": 0.003, "colour": 0.003}
 
 
 def two_folds(name="double", seed=0, epochs=21):
-    """The disk leaves the first fold at day 2, and enters an opposed one of half the strength at day 35."""
+    """The disk leaves a fold at day 2, and enters an opposed one, half as strong, at day 35."""
     first = small_event(seed, name, epochs)
     second = small_event(
         epochs=epochs, t0=35.0, phi_c=0.8 + np.pi, direction="entering", K=4, A_0=1e-9, noise=False
@@ -32,6 +32,10 @@ def quick(model, **options):
     return bd.sample(model, seed=1, workers=1, progress=False, min_ess=50, compare=False, **options)
 
 
+def banner_of(result):
+    return next(text.get_text() for text in result.corner().texts if text.get_gid() == "banner")
+
+
 @pytest.fixture(scope="module")
 def missed():
     """Extra scatter brings χ² down to the number of points."""
@@ -39,10 +43,10 @@ def missed():
 
 
 def test_noise_seldom_counts_as_structure_whatever_its_size():
-    event, random = bd.Event(small_event().curves), np.random.default_rng(0)
-    sizes = np.exp(
-        2 * event.flux / event.flux.max()
-    )  # as when understated errors grow with the flux
+    event = bd.Event(small_event().curves)
+    random = np.random.default_rng(0)
+    # As when understated errors grow with the flux.
+    sizes = np.exp(2 * event.flux / event.flux.max())
     flagged = [
         adequacy.misfit(event, sizes * random.normal(size=sizes.size), 2.0)[0] > 0
         for _ in range(2000)
@@ -53,9 +57,8 @@ def test_noise_seldom_counts_as_structure_whatever_its_size():
 def test_structure_in_one_band_near_the_crossing_is_found_among_many():
     event = bd.simulate(bands=np.geomspace(1600, 9000, 8).tolist(), disk=bd.ThinDisk(r_out=100))
     bump = 4 * np.exp(-0.5 * (event.time / 9) ** 2) * (event.curve_index < 2)
-    structure, where = adequacy.misfit(
-        event, bump + np.random.default_rng(1).normal(size=bump.size), 0.0
-    )
+    noise = np.random.default_rng(1).normal(size=bump.size)
+    structure, where = adequacy.misfit(event, bump + noise, 0.0)
     assert structure > 0.7 and where == "in the bluest bands near the crossing"
 
 
@@ -78,9 +81,8 @@ def test_crowding_is_what_the_data_demand_beyond_a_trend():
 def judged(rim=0.0, **shares):
     """The verdict on a fit whose residuals have no structure."""
     derived = dict.fromkeys(("departure", "fold_departure", "negative"), np.zeros(99)) | shares
-    return adequacy.judge(
-        small_event(), derived | {"residual": (-1.0) ** np.arange(63)}, {"t0": [0.0], "rim": rim}
-    )
+    derived["residual"] = (-1.0) ** np.arange(63)
+    return adequacy.judge(small_event(), derived, {"t0": [0.0], "rim": rim})
 
 
 def test_a_second_fold_or_a_cusp_that_the_lens_holds_is_adequate():
@@ -100,9 +102,8 @@ def test_a_second_fold_or_a_cusp_that_the_lens_holds_is_adequate():
 def test_a_bright_rim_that_was_fitted_behind_a_somewhat_bent_fold_is_doubted(
     departure, rim, adequate
 ):
-    assert (
-        judged(np.linspace(*rim, 9), fold_departure=np.full(99, departure))["adequate"] is adequate
-    )
+    judgement = judged(np.linspace(*rim, 9), fold_departure=np.full(99, departure))
+    assert judgement["adequate"] is adequate
 
 
 @pytest.mark.slow
@@ -111,12 +112,8 @@ def test_scatter_does_not_hide_a_missed_fold_and_every_output_says_so(missed):
     assert summary["events"]["double"]["p_value"] > 0.05
     assert summary["adequate"] is False
     text = html.unescape(bare_page(missed))
-    banner = next(each.get_text() for each in missed.corner().texts if each.get_gid() == "banner")
-    for said in (
-        str(summary)[:500],
-        text[text.index("<body>") : text.index('id="findings"')],
-        banner,
-    ):
+    top_of_page = text[text.index("<body>") : text.index('id="findings"')]
+    for said in (str(summary)[:500], top_of_page, banner_of(missed)):
         said = " ".join(said.split())
         assert "NOT ADEQUATE: the model misses structure" in said and "may be quoted" in said
     assert "NOT ADEQUATE" in missed.latex()
@@ -136,10 +133,10 @@ def test_nor_does_a_random_walk(as_if_converged):
 
 @pytest.mark.slow
 def test_nor_does_a_disk_with_rings_of_negative_light(as_if_converged):
-    """The strength is held, since so short a run may stay in a minor mode, where a weak fold leaves a misfit."""
-    summary = quick(
-        small_model(two_folds(), scatter=True, priors=LOOSE | {"strength": 3.0}), max_calls=1
-    ).summary()
+    # The strength is held, since so short a run may stay in a minor mode, where a weak fold leaves
+    # a misfit.
+    model = small_model(two_folds(), scatter=True, priors=LOOSE | {"strength": 3.0})
+    summary = quick(model, max_calls=1).summary()
     assert any("impossible disk" in why for why in summary["events"]["double"]["inadequacy"])
 
 
@@ -150,9 +147,8 @@ def test_understated_errors_alone_are_adequate(as_if_converged):
         for curve in small_event().curves
     ]
     priors = LOOSE | {"walk_time": 50.0, "walk_colour": 0.5}
-    summary = quick(
-        small_model(bd.Event(tuple(curves), "real"), scatter=True, priors=priors), max_calls=1
-    ).summary()
+    model = small_model(bd.Event(tuple(curves), "real"), scatter=True, priors=priors)
+    summary = quick(model, max_calls=1).summary()
     assert summary["events"]["real"]["chi2"] > 4 * 63
     assert summary["adequate"] is True
 
@@ -169,9 +165,7 @@ def test_the_stars_lens_finds_the_second_fold_and_draws_it():
     for name in ("mu", "t0", "half_light_time"):
         assert "second fold: may be too narrow" in result.latex([name])
     assert "second fold:" not in result.latex(["k_second"])
-    assert "A SECOND FOLD" in next(
-        each.get_text() for each in result.corner().texts if each.get_gid() == "banner"
-    )
+    assert "A SECOND FOLD" in banner_of(result)
     unsure = {"double": summary["events"]["double"] | {"p_second_fold": 0.5}}
     assert "second fold" not in altered(result, events=unsure).latex()
     for name, truth, widest in (
@@ -195,13 +189,11 @@ def test_combining_leaves_an_inadequate_event_out_by_name(missed):
     both = bd.combine([sound, missed])
     summary = both.summary()
     assert summary["adequate"] and not summary["events"]["double"]["used"]
-    assert "double is LEFT OUT" in summary["warnings"][0] and "double alone (left out)" in str(
-        summary
-    )
+    assert "double is LEFT OUT" in summary["warnings"][0]
+    assert "double alone (left out)" in str(summary)
     for part in ("mean", "sd"):
-        assert summary["parameters"]["mu"][part] == pytest.approx(
-            sound.summary()["parameters"]["mu"][part], rel=0.1
-        )
+        expected = sound.summary()["parameters"]["mu"][part]
+        assert summary["parameters"]["mu"][part] == pytest.approx(expected, rel=0.1)
     assert both.corner()
 
     def doubled(result):
@@ -232,12 +224,10 @@ def test_the_same_fit_judges_nothing_until_it_has_converged(missed):
         )
 
     comparison = bd.compare({"short": result, "long": missed})
-    assert "not compared: short" in " ".join(str(comparison).split()) and "prefer" not in str(
-        comparison
-    )
-    assert (
-        comparison.summary()["fits"]["short"]["log_evidence"] is None and comparison.figure().axes
-    )
+    assert "not compared: short" in " ".join(str(comparison).split())
+    assert "prefer" not in str(comparison)
+    assert comparison.summary()["fits"]["short"]["log_evidence"] is None
+    assert comparison.figure().axes
 
 
 def test_a_joint_fit_names_its_inadequate_event():

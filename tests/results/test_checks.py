@@ -11,16 +11,15 @@ import bayesdisk as bd
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.model.parameters import Parameter
 from bayesdisk.model.priors import TURN, Uniform
-from bayesdisk.results.checks import _event_warnings, information, parameter_warnings
+from bayesdisk.results.checks import event_warnings, information, parameter_warnings
 from bayesdisk.results.summary import claimed_direction, statistics
 from bayesdisk.results.unconverged import not_converged
 from bayesdisk.sampling.draws import Draws
 
 
 def quick(model, **options):
-    return bd.sample(
-        model, seed=2, workers=1, progress=False, **{"min_ess": 50, "compare": False} | options
-    )
+    options = {"min_ess": 50, "compare": False} | options
+    return bd.sample(model, seed=2, workers=1, progress=False, **options)
 
 
 def said(summary, words):
@@ -50,7 +49,7 @@ def test_a_direction_is_called_unreached_only_if_the_draws_lack_it(
             "entering": {"log_evidence": bound, "lower_bound": True},
         },
     }
-    found = list(_event_warnings(event, free_profile=True))
+    found = list(event_warnings(event, free_profile=True))
     assert len(found) == (words is not None)
     assert all(words in line.text for line in found)
 
@@ -64,9 +63,8 @@ def test_a_direction_is_called_unreached_only_if_the_draws_lack_it(
 )
 def test_an_unconverged_fit_names_the_parameter_furthest_from_its_own_limit(nuisance, named):
     space = joint_likelihood(small_model()).space
-    ess, r_hat = np.array(
-        [{"mu": (276.0, 1.027), "tau": nuisance}.get(name, (900.0, 1.0)) for name in space.names]
-    ).T
+    slow = {"mu": (276.0, 1.027), "tau": nuisance}
+    ess, r_hat = np.transpose([slow.get(name, (900.0, 1.0)) for name in space.names])
     draws = Draws(*[np.zeros(0)] * 3, ess, r_hat, mixed=False, calls=1)
     [line] = not_converged(space, draws, {"settings": {"min_ess": 400, "sampler": "emcee"}})
     assert named in line.text
@@ -83,16 +81,13 @@ def test_a_run_out_of_budget_says_so_first(caplog):
 @pytest.mark.slow
 def test_an_outlier_and_the_poor_fit_are_flagged_and_positive_maps_are_positive(as_if_converged):
     curves = list(small_event().curves)
-    curves[1] = replace(
-        curves[1], flux=curves[1].flux + 12 * curves[1].flux_err * (curves[1].time == -42)
-    )
-    result = quick(
-        small_model(bd.Event(tuple(curves), "bad"), priors=FIXED | {"ripple": 1.0}), positive=True
-    )
+    spike = np.where(curves[1].time == -42, 12 * curves[1].flux_err, 0.0)
+    curves[1] = replace(curves[1], flux=curves[1].flux + spike)
+    model = small_model(bd.Event(tuple(curves), "bad"), priors=FIXED | {"ripple": 1.0})
+    result = quick(model, positive=True)
     summary = result.summary()
-    assert [(point["time"], point["band"]) for point in summary["events"]["bad"]["outliers"]] == [
-        (-42, "B")
-    ]
+    outliers = summary["events"]["bad"]["outliers"]
+    assert [(point["time"], point["band"]) for point in outliers] == [(-42, "B")]
     assert said(summary, "The fit is poor")
     assert said(summary, "--mask")
     intensity = result.data["disk"]["intensity"].values
@@ -104,12 +99,14 @@ def test_an_outlier_and_the_poor_fit_are_flagged_and_positive_maps_are_positive(
 @pytest.mark.slow
 def test_a_wandering_quasar_is_not_claimed_as_a_fold(bluer, drift, as_if_converged):
     random = np.random.default_rng(6)
-    wander, curves = 0.03 * np.cumsum(random.normal(size=21)), []
-    for c in small_event().curves:
-        change = wander * (c.passband.wavelength / 4400) ** -bluer + drift * np.sin(
-            c.time / 40 + c.passband.wavelength
-        )
-        curves.append(replace(c, flux=c.flux[-1] * (1 + change) + random.normal(0, c.flux_err)))
+    wander = 0.03 * np.cumsum(random.normal(size=21))
+    curves = []
+    for curve in small_event().curves:
+        wavelength = curve.passband.wavelength
+        change = wander * (wavelength / 4400) ** -bluer
+        change += drift * np.sin(curve.time / 40 + wavelength)
+        flux = curve.flux[-1] * (1 + change) + random.normal(0, curve.flux_err)
+        curves.append(replace(curve, flux=flux))
     model = small_model(
         bd.Event(tuple(curves), "control"), scatter=True, direction=None, priors={"a_s": 0.5}
     )
@@ -126,17 +123,15 @@ def test_magnitudes_and_ratios_get_a_random_walk_unless_told_otherwise():
         ("flux", None, False),
     ):
         event = bd.Event(tuple(replace(curve, kind=kind) for curve in small_event().curves))
-        assert (
-            "walk_sd" in bd.Model(event, 1.695, correlated_noise=option).parameter_names
-        ) == expected
+        names = bd.Model(event, 1.695, correlated_noise=option).parameter_names
+        assert ("walk_sd" in names) == expected
 
 
 def test_information_is_the_kullback_leibler_divergence():
-    random, mu = np.random.default_rng(0), Parameter("mu", Uniform(0.0, 1.0))
-    assert information(random.uniform(size=4000), mu) < 0.01
-    assert information(random.normal(0.5, 0.02, 4000), mu) == pytest.approx(
-        -stats.norm(scale=0.02).entropy(), abs=0.05
-    )
+    random = np.random.default_rng(0)
+    assert information(random.uniform(size=4000), "mu") < 0.01
+    expected = -stats.norm(scale=0.02).entropy()
+    assert information(random.normal(0.5, 0.02, 4000), "mu") == pytest.approx(expected, abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -152,20 +147,16 @@ def test_information_is_the_kullback_leibler_divergence():
 )
 def test_parameter_warnings(key, quantiles, words):
     u = quantiles.rvs(2000, random_state=1) % 1.0
-    found = list(
-        parameter_warnings(
-            Parameter(key, Uniform(0.0, 1.0), open_edges=("low",) * (key == "mu")), u, u * TURN
-        )
-    )
+    parameter = Parameter(key, Uniform(0.0, 1.0), open_edges=("low",) if key == "mu" else ())
+    found = list(parameter_warnings(parameter, u, u * TURN))
     assert len(found) == (words is not None)
     assert all(words in line.text for line in found)
 
 
 @pytest.mark.parametrize(("speed", "words"), [(0.01, "low tail"), (0.6, None), (5.0, "high tail")])
 def test_a_speed_far_out_in_its_prior_is_flagged(speed, words):
-    (v_c,) = [
-        p for p in joint_likelihood(bd.Model(small_event(), 1.695)).space.free if p.key == "v_c"
-    ]
+    space = joint_likelihood(bd.Model(small_event(), 1.695)).space
+    [v_c] = [parameter for parameter in space.free if parameter.key == "v_c"]
     values = speed * np.random.default_rng(1).lognormal(0.0, 0.1, 2000)
     quantiles = stats.lognorm(np.log(v_c.prior.factor), scale=v_c.prior.median).cdf(values)
     found = list(parameter_warnings(v_c, quantiles, values))

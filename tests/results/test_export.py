@@ -26,13 +26,17 @@ def test_arviz_and_corner_take_a_result(small_result):
     import arviz
     import corner
 
-    data, found = small_result.to_arviz(), small_result.summary()["parameters"]
+    data = small_result.to_arviz()
+    parameters = small_result.summary()["parameters"]
     table = arviz.summary(data, round_to="none")
-    assert "v_c" not in table.index and np.isfinite(table[["mean", "ess_bulk", "r_hat"]]).all(
-        axis=None
-    )
-    assert table["ess_bulk"]["mu"] == pytest.approx(found["mu"]["ess"])
-    assert arviz.plot_trace(data, var_names=["mu", "t0"]) is not None
+    assert "v_c" not in table.index
+    assert np.isfinite(table[["mean", "ess_bulk", "r_hat"]]).all(axis=None)
+    assert table["ess_bulk"]["mu"] == pytest.approx(parameters["mu"]["ess"])
+    arviz.plot_trace(data, var_names=["mu", "t0"])
+    drawn = [line.get_ydata() for panel in matplotlib.pyplot.gcf().axes for line in panel.lines]
+    for name in ("mu", "t0"):
+        for chain in small_result.data["posterior"][name].values:
+            assert sum(np.array_equal(line, chain) for line in drawn) == 1
     assert len(corner.corner(data, var_names=["mu", "t0", "a_s"]).axes) == 9
 
 
@@ -41,7 +45,8 @@ def test_the_manual_s_lines_find_the_leave_one_out_ranks_and_the_sensitivity_to_
 ):
     import arviz
 
-    data, old = small_result.to_arviz(), arviz.__version__.startswith("0.")
+    data = small_result.to_arviz()
+    old = arviz.__version__.startswith("0.")
     manual = (Path(__file__).parents[2] / "docs/checks.md").read_text("utf-8")
     names = {"result": small_result, "np": np}
     exec(manual[manual.index("tree = result.data") : manual.index("az.psens")], names)
@@ -67,25 +72,23 @@ def test_loo_prefers_the_true_direction(small_result):
     assert list(table.index) == ["right", "wrong"]
     flux_err = small_result.data["constant_data"]["flux_err"].values
     ideal = -np.log(flux_err * np.sqrt(2 * np.pi * np.e)).sum()
-    assert table.filter(regex="^elpd(_loo)?$").iloc[0, 0] == pytest.approx(
-        ideal, abs=0.45 * flux_err.size
-    )
+    best_elpd = table.filter(regex="^elpd(_loo)?$").iloc[0, 0]
+    assert best_elpd == pytest.approx(ideal, abs=0.45 * flux_err.size)
 
 
 def test_a_joint_fit_gives_a_frame_a_summary_and_a_notebook_view(small_joint_result):
     import arviz
 
-    frame, found = small_joint_result.to_dataframe(), small_joint_result.summary()["parameters"]
+    frame = small_joint_result.to_dataframe()
+    found = small_joint_result.summary()["parameters"]
     assert frame.index.names == ["chain", "draw"] and set(frame) <= set(found)
     assert frame[f"t0[{HOSTILE}]"].median() == pytest.approx(found[f"t0[{HOSTILE}]"]["median"])
     assert "t0[one]" in arviz.summary(small_joint_result.to_arviz()).index
     view = small_joint_result._repr_html_()
-    assert (
-        "<table>" in view
-        and "own fits converged" in view
-        and "<b>" not in view
-        and HOSTILE in html.unescape(view)
-    )
+    assert "<table>" in view
+    assert "own fits converged" in view
+    assert "<b>" not in view
+    assert HOSTILE in html.unescape(view)
 
 
 def test_dynesty_plots_its_own_results_from_a_stored_fit(small_result, tmp_path, monkeypatch):
@@ -98,9 +101,9 @@ def test_dynesty_plots_its_own_results_from_a_stored_fit(small_result, tmp_path,
     bd.sample(small_model(), "dynesty", seed=1, workers=1, progress=False, **options).save(tmp_path)
     result = bd.load(tmp_path)
     run = result.to_dynesty()
-    assert run.logz[-1] == result.summary()["log_evidence"] and result.summary()["settings"][
-        "sampler_options"
-    ] == {"dlogz": 1.0}
-    assert len(plotting.runplot(run)[0].axes) == 4 and len(plotting.traceplot(run)[0].axes) == 8
+    assert run.logz[-1] == result.summary()["log_evidence"]
+    assert result.summary()["settings"]["sampler_options"] == {"dlogz": 1.0}
+    assert len(plotting.runplot(run)[0].axes) == 4
+    assert len(plotting.traceplot(run)[0].axes) == 8
     with pytest.raises(bd.InputError, match="no nested run"):
         small_result.to_dynesty()

@@ -28,13 +28,11 @@ def test_one_peak_is_one_mode_whatever_its_shape(seed):
 
 @pytest.mark.parametrize("turn", np.arange(0.0, 6.3, 0.9))
 def test_mirror_modes_get_their_weights_wherever_the_circle_is_cut(turn):
-    angles = turn + np.random.default_rng(0).normal(
-        np.repeat([0.0, 1.6, 4.0], [1400, 580, 20]), 0.2
-    )
+    means = np.repeat([0.0, 1.6, 4.0], [1400, 580, 20])
+    angles = turn + np.random.default_rng(0).normal(means, 0.2)
     centres, weights = np.transpose(angle_modes(angles % (2 * np.pi)))
-    np.testing.assert_allclose(
-        np.exp(1j * centres), np.exp(1j * (turn + np.array([0.0, 1.6]))), atol=0.06
-    )
+    expected = turn + np.array([0.0, 1.6])
+    np.testing.assert_allclose(np.exp(1j * centres), np.exp(1j * expected), atol=0.06)
     np.testing.assert_allclose(weights, [0.7, 0.29], atol=0.015)
 
 
@@ -48,17 +46,15 @@ def test_a_peak_of_a_few_effective_draws_is_no_mode(ess, weights):
     posterior = xr.Dataset(
         {key: (("chain", "draw"), values[None]) for key, values in draws.items()}
     )
-    assert [mode.weight for mode in crossing_modes(posterior, "event", ess)] == pytest.approx(
-        weights
-    )
+    modes = crossing_modes(posterior, "event", ess)
+    assert [mode.weight for mode in modes] == pytest.approx(weights)
 
 
 @pytest.mark.slow
 def test_each_mode_has_its_weight_and_interval_everywhere(small_result):
     def two(first, second, sd):
-        return lambda size: np.random.default_rng(0).normal(
-            np.resize([first] * 3 + [second], size), sd
-        )
+        means = [first, first, first, second]
+        return lambda size: np.random.default_rng(0).normal(np.resize(means, size), sd)
 
     result = altered(small_result, {"phi_c": two(1.57, 4.71, 0.02), "t0": two(0.0, 9.0, 0.5)})
     major, minor = _modes(result.data["posterior"].to_dataset(), "small", 400.0)
@@ -80,12 +76,10 @@ def test_each_mode_has_its_weight_and_interval_everywhere(small_result):
     assert re.search(r"constrain t0 to -?0\.\d+ \([^)]*; 75%\) or [89]\.\d+ \([^)]*; 25%\)", said)
     [panel] = result.corner(["phi_c"]).axes
     ticks = [float(label.get_text()) for label in panel.get_xticklabels()]
-    assert (
-        np.ptp(panel.get_xlim()) < 0.6
-        and min(ticks) < 1.65
-        and max(ticks) > 4.65
-        and "(25%)" in panel.get_title()
-    )
+    assert np.ptp(panel.get_xlim()) < 0.6
+    assert min(ticks) < 1.65
+    assert max(ticks) > 4.65
+    assert "(25%)" in panel.get_title()
 
 
 @pytest.mark.slow
@@ -99,6 +93,5 @@ def test_a_single_mode_is_listed_as_the_whole(small_result):
 @pytest.mark.slow
 def test_a_mode_in_which_a_walker_stood_still_is_printed(small_result):
     result = altered(small_result, {"t0": lambda size: np.resize([0.0, 0.1, 0.2, 9.0], size)})
-    assert ["t0,", "mode", "2", "9", "days", "25%"] in [
-        line.split() for line in str(result).splitlines()
-    ]
+    rows = [line.split() for line in str(result).splitlines()]
+    assert ["t0,", "mode", "2", "9", "days", "25%"] in rows

@@ -68,23 +68,18 @@ def test_bad_systems_are_refused(small_result, options, cause):
 
 def test_a_system_is_reproducible_replaceable_and_leaves_the_original(small_result):
     first = small_result.with_system("Q2237+0305")
-    assert (
-        first.summary() == first.with_system(velocity=100).with_system("Einstein Cross").summary()
-    )
-    assert (
-        "mass" not in small_result.summary()["parameters"]
-        and "mass" not in small_result.data["posterior"]
-    )
+    again = first.with_system(velocity=100).with_system("Einstein Cross")
+    assert first.summary() == again.summary()
+    assert "mass" not in small_result.summary()["parameters"]
+    assert "mass" not in small_result.data["posterior"]
 
 
 def test_another_redshift_earns_a_warning(small_result):
-    far = altered(
-        small_result, settings=small_result.summary()["settings"] | {"redshift": 2.5}
-    ).with_system("Q2237")
+    settings = small_result.summary()["settings"] | {"redshift": 2.5}
+    far = altered(small_result, settings=settings).with_system("Q2237")
     assert "redshift of 2.5" in far.summary()["warnings"][-1]
-    assert (
-        far.with_system(velocity=4000).summary()["warnings"] == small_result.summary()["warnings"]
-    )
+    without_system = far.with_system(velocity=4000)
+    assert without_system.summary()["warnings"] == small_result.summary()["warnings"]
 
 
 def speeds_of(v_c):
@@ -93,21 +88,22 @@ def speeds_of(v_c):
 
 @pytest.mark.parametrize("mass", [None, [0.8e9, 1.25e9]])
 def test_the_common_mass_matches_the_gaussian_solution(mass):
-    """With ln V normal and half of its variance common, ln M is the generalised least-squares mean."""
-    random, spread, v_c = np.random.default_rng(0), 0.4, np.array([0.3, 0.45, 0.35])
+    # With ln V normal and half of its variance common, ln M is the generalised least-squares mean.
+    random = np.random.default_rng(0)
+    spread = 0.4
+    v_c = np.array([0.3, 0.45, 0.35])
     ends = (4000 * np.exp([-spread, spread])).tolist()
     settings = {"mass": mass, "velocity": ends} if mass else {}
-    r_g = _common_unit(
-        speeds_of(np.tile(v_c, (4000, 1))), velocity_prior(ends), settings, random
-    ).values
+    speeds = speeds_of(np.tile(v_c, (4000, 1)))
+    r_g = _common_unit(speeds, velocity_prior(ends), settings, random).values
     ln_mass = np.log((r_g * u.cm * const.c**2 / const.G / const.M_sun).to_value(""))
     weights = np.linalg.inv(spread**2 * (0.5 + 0.5 * np.eye(3))).sum(axis=0)
-    each = np.log(
-        (4000 * u.km / u.s * u.day * const.c**2 / const.G / const.M_sun).to_value("") / v_c
-    )
+    mass_at_unit_speed = 4000 * u.km / u.s * u.day * const.c**2 / const.G / const.M_sun
+    estimates = np.log(mass_at_unit_speed.to_value("") / v_c)
     if mass:
-        weights, each = np.append(weights, np.log(1.25) ** -2), np.append(each, np.log(1e9))
-    assert ln_mass.mean() == pytest.approx(weights @ each / weights.sum(), abs=0.015)
+        weights = np.append(weights, np.log(1.25) ** -2)
+        estimates = np.append(estimates, np.log(1e9))
+    assert ln_mass.mean() == pytest.approx(weights @ estimates / weights.sum(), abs=0.015)
     assert ln_mass.std() == pytest.approx(weights.sum() ** -0.5, rel=0.06)
 
 
@@ -144,26 +140,23 @@ def test_events_whose_speeds_disagree_have_a_wide_common_mass(small_joint_result
 @pytest.mark.parametrize("disk", [bd.ThinDisk(), bd.ThinDisk(mass=1e8), bd.ModifiedDisk(tilt=0.25)])
 def test_an_exact_map_gives_its_temperature_whatever_the_spectrum(disk, a_s):
     reddened = np.random.default_rng(1).lognormal(size=FREQUENCIES.size)
-    found = fit_temperature(
-        RADII, FREQUENCIES, (reddened * disk.intensity(RADII[:, None], FREQUENCIES, a_s))[None]
-    )
-    lit, ends = np.isfinite(found.temperature[0]), found.ends[0]
+    intensity = reddened * disk.intensity(RADII[:, None], FREQUENCIES, a_s)
+    found = fit_temperature(RADII, FREQUENCIES, intensity[None])
+    lit = np.isfinite(found.temperature[0])
+    ends = found.ends[0]
     assert lit.sum() > 10
     np.testing.assert_allclose(
         found.temperature[0, lit], disk.temperature(RADII[lit], a_s), rtol=0.06
     )
-    assert found.slope == pytest.approx(
-        np.diff(np.log(disk.temperature(ends, a_s))) / np.diff(np.log(ends)), abs=0.03
-    )
+    true_slope = np.diff(np.log(disk.temperature(ends, a_s))) / np.diff(np.log(ends))
+    assert found.slope == pytest.approx(true_slope, abs=0.03)
 
 
 def test_a_fit_recovers_the_simulated_temperature(small_result):
-    group, found = small_result.data["temperature"], small_result.summary()["parameters"]
-    at = group.sel(days=15.0 / TRUTH["v_c"], method="nearest")
-    kelvin, truth = (
-        at["temperature"].values,
-        bd.ThinDisk().temperature(at["days"].values * TRUTH["v_c"], TRUTH["a_s"]),
-    )
+    found = small_result.summary()["parameters"]
+    at = small_result.data["temperature"].sel(days=15.0 / TRUTH["v_c"], method="nearest")
+    kelvin = at["temperature"].values
+    truth = bd.ThinDisk().temperature(at["days"].values * TRUTH["v_c"], TRUTH["a_s"])
     assert abs(kelvin.mean() - truth) < 3.0 * kelvin.std() < truth
     slope = found["temperature_slope"]
     assert abs(slope["mean"] - found["page_thorne_slope"]["mean"]) < 3.0 * slope["sd"] < 0.4
