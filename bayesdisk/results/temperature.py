@@ -195,7 +195,7 @@ def _levenberg_marquardt(rings: _FittedRings, target: Array, guess: Array) -> Ar
 
 def _step_within_bounds(coefficients: Array, curvature: Array, gradient: Array) -> Array:
     """Return the coefficients after a Newton step that holds any which press against a bound."""
-    step = np.linalg.solve(curvature, gradient)[..., 0]
+    step: Array = np.linalg.solve(curvature, gradient)[..., 0]
     is_held_low = (coefficients <= _LOWER_BOUNDS) & (step < 0.0)
     is_held_high = (coefficients >= _UPPER_BOUNDS) & (step > 0.0)
     damping = np.where(is_held_low | is_held_high, _DAMPING_AT_BOUND, 0.0)
