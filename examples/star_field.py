@@ -1,30 +1,29 @@
-"""A crossing behind a field of stars like the Einstein Cross's, fitted with no knowledge of them."""
+"""Simulate a crossing behind stars like the Einstein Cross's, and fit it without knowing them."""
 
 import sys
 
 import bayesdisk as bd
 
-quick = "--quick" in sys.argv  # a small run that will not converge
+resolution = 1.0
+campaign = {"snr": 100}
+model_options = {}
+sampler_options = {}
 
-stars = bd.StarField.of_system("Q2237+0305", "A", resolution=0.5 if quick else 1.0)
-event = bd.simulate(
-    bands=[1600.0, 4400.0] if quick else None,
-    snr=15 if quick else 100,
-    mu=0.6,
-    phi_c=0.8,
-    a_s=0.7,
-    lens=stars,
-    seed=1,
-)
+if "--quick" in sys.argv:  # a small run that will not converge
+    resolution = 0.5
+    campaign = {"bands": [1600.0, 4400.0], "snr": 15}
+    model_options = {"disk": "thin", "direction": "leaving", "accuracy": bd.Accuracy(rays=0.5)}
+    sampler_options = {"max_calls": 1, "compare": False}
+
+stars = bd.StarField.of_system("Q2237+0305", "A", resolution=resolution)
+event = bd.simulate(**campaign, mu=0.6, phi_c=0.8, a_s=0.7, lens=stars, seed=1)
 event.figure().savefig("caustics.png")
 
-simple = (
-    {"disk": "thin", "direction": "leaving", "accuracy": bd.Accuracy(rays=0.5)} if quick else {}
-)
-model = bd.Model(event, redshift=1.695, **simple)
-result = bd.sample(model, seed=1, **({"max_calls": 1, "compare": False} if quick else {}))
+model = bd.Model(event, redshift=1.695, **model_options)
+result = bd.sample(model, seed=1, **sampler_options)
 
-print(result.summary())
-print("adequate:", result.summary()["adequate"])  # None until the fit has converged
+summary = result.summary()
+print(summary)
+print("adequate:", summary["adequate"])  # None until the fit has converged
 result.corner(truths=event.truth).savefig("corner.png")
 result.figure("magnification").savefig("magnification.png")

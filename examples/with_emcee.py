@@ -1,7 +1,7 @@
-"""The model under a sampler of your own: here, plain emcee with differential-evolution moves.
+"""Sample a model with a sampler of your own: here, emcee with differential-evolution moves.
 
-The posterior has several modes, so a sampler that starts from the prior needs far longer than `bd.sample` does. This
-script narrows the problem with priors, and with an ideal fold, instead.
+The posterior has several modes, so a sampler that starts from the prior needs far longer than
+`bd.sample` does. This script narrows the problem instead, with priors and with an ideal fold.
 """
 
 import sys
@@ -11,29 +11,35 @@ import numpy as np
 
 import bayesdisk as bd
 
+walkers = 24
 steps = 40 if "--quick" in sys.argv else 4000
 
-priors = {"t0": "uniform(-8, 8)", "phi_c": "uniform(0, 1.57)", "tau": "loguniform(3, 30)"}
-event = bd.simulate(
-    np.linspace(-60, 60, 31), [1600.0, 4400.0, 7900.0], mu=0.7, phi_c=0.8, a_s=0.6, seed=1
+times = np.linspace(-60, 60, 31)  # days
+bands = [1600.0, 4400.0, 7900.0]  # angstrom
+event = bd.simulate(times, bands, mu=0.7, phi_c=0.8, a_s=0.6, seed=1)
+model = bd.Model(
+    event,
+    redshift=1.695,
+    priors={"t0": "uniform(-8, 8)", "phi_c": "uniform(0, 1.57)", "tau": "loguniform(3, 30)"},
+    disk="thin",
+    modulation=False,
+    lens="straight",
+    direction="leaving",
+    scatter=False,
 )
-simple = {
-    "disk": "thin",
-    "modulation": False,
-    "lens": "straight",
-    "direction": "leaving",
-    "scatter": False,
-}
-model = bd.Model(event, redshift=1.695, priors=priors, **simple)
+dimensions = len(model.parameter_names)
 
-# Start from the best of many draws from the prior.
-draws = model.prior_transform(
-    np.random.default_rng(1).uniform(size=(1000, len(model.parameter_names)))
+# Start the walkers at the best of many draws from the prior.
+unit_cube = np.random.default_rng(1).uniform(size=(1000, dimensions))
+draws = model.prior_transform(unit_cube)
+log_likelihoods = np.array([model.log_likelihood(theta) for theta in draws])
+best = np.argsort(-log_likelihoods)[:walkers]
+start = emcee.State(draws[best], random_state=np.random.RandomState(1).get_state())
+
+sampler = emcee.EnsembleSampler(
+    walkers, dimensions, model.log_posterior, moves=emcee.moves.DEMove()
 )
-start = draws[np.argsort([-model.log_likelihood(theta) for theta in draws])[:24]]
-
-sampler = emcee.EnsembleSampler(*start.shape, model.log_posterior, moves=emcee.moves.DEMove())
-sampler.run_mcmc(emcee.State(start, random_state=np.random.RandomState(1).get_state()), steps)
+sampler.run_mcmc(start, steps)
 
 result = bd.Result.from_draws(model, sampler.get_chain(discard=steps // 4))
 print(result.summary())

@@ -9,12 +9,19 @@ import bayesdisk as bd
 
 
 def pytest_configure():
-    """A shell's background job ignores Ctrl-C, and would pass that on to the processes that tests interrupt."""
+    """Restore Ctrl-C.
+
+    A shell's background job ignores it, and would pass that on to the processes that tests
+    interrupt.
+    """
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_sessionstart(session):
-    """Compile before parallel workers race to: two builds of a kernel can round differently, and tests compare bits."""
+    """Compile the kernels before parallel workers race to.
+
+    Two builds of a kernel can round differently, and tests compare bits.
+    """
     if not hasattr(session.config, "workerinput"):
         event = small_event()
         for disk in ("flexible", "paper"):
@@ -41,7 +48,7 @@ def _fewer_draws_of_the_prior():
 
 @pytest.fixture
 def as_if_converged(monkeypatch):
-    """Only a fit that has converged is judged. This lets a short run on coarse grids stand in for one."""
+    """Let a short run on coarse grids stand in for a converged fit, since only those are judged."""
     monkeypatch.setattr("bayesdisk.sampling.draws.Draws.converged", True)
 
 
@@ -52,12 +59,14 @@ def sampled_once(tmp_path_factory, request):
     folder = base.parent if hasattr(request.config, "workerinput") else base
 
     def result(name, model, **options):
-        if (path := folder / f"{name}.pickle").exists():
+        path = folder / f"{name}.pickle"
+        if path.exists():
             return bd.Result(pickle.loads(path.read_bytes()))
-        found = bd.sample(model, seed=1, workers=1, progress=False, min_ess=100, **options)
-        (base / f"{name}.part").write_bytes(pickle.dumps(found.data))
-        (base / f"{name}.part").replace(path)
-        return bd.Result(found.data)  # as the other workers get it
+        fit = bd.sample(model, seed=1, workers=1, progress=False, min_ess=100, **options)
+        unfinished = base / f"{name}.part"
+        unfinished.write_bytes(pickle.dumps(fit.data))
+        unfinished.replace(path)
+        return bd.Result(fit.data)  # as the other workers get it
 
     return result
 
@@ -70,8 +79,7 @@ def small_result(sampled_once):
 @pytest.fixture(scope="session")
 def small_joint_result(sampled_once):
     events = [small_event(1, "one"), small_event(2, "two <b>$x_$", t0=-5.0)]
-    with (
-        pytest.MonkeyPatch.context() as patch
-    ):  # its tests are of the reports, so its coarse rays will do
+    with pytest.MonkeyPatch.context() as patch:
+        # Its tests are of the reports, so its coarse rays will do.
         patch.setattr("bayesdisk.sampling.draws.is_resolved", lambda _: True)
         return sampled_once("joint", small_model(events), compare=False)

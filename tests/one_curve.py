@@ -12,7 +12,7 @@ ERR = SHARE * FLUX
 def assert_is_the_curve(event, scale=1.0, count=12):
     [curve] = event.curves
     np.testing.assert_allclose(curve.time, TIME[:count], rtol=0, atol=1e-5)
-    np.testing.assert_allclose(
-        curve.flux, (scale or curve.flux[0] / FLUX[0]) * FLUX[:count], rtol=2e-3
-    )
+    if not scale:  # any unit of flux will do
+        scale = curve.flux[0] / FLUX[0]
+    np.testing.assert_allclose(curve.flux, scale * FLUX[:count], rtol=2e-3)
     np.testing.assert_allclose(curve.flux_err / curve.flux, SHARE, rtol=2e-3)

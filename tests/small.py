@@ -13,7 +13,8 @@ PARALLEL_FOLDS = {"cusp": 0.0, "turn_second": 0.0, "speed_second": 1.0}
 
 
 def small_event(seed=0, name="small", epochs=21, **changes):
-    return bd.simulate(np.linspace(-60, 60, epochs), BANDS, **TRUTH | changes, seed=seed, name=name)
+    times = np.linspace(-60, 60, epochs)
+    return bd.simulate(times, BANDS, **(TRUTH | changes), seed=seed, name=name)
 
 
 def small_model(events=None, **options):
@@ -23,7 +24,6 @@ def small_model(events=None, **options):
         "direction": "leaving",
         "scatter": False,
         "priors": FIXED,
+        "accuracy": bd.Accuracy(rays=0.5),
     }
-    return bd.Model(
-        events or small_event(), 1.695, **quick | {"accuracy": bd.Accuracy(rays=0.5)} | options
-    )
+    return bd.Model(events or small_event(), 1.695, **(quick | options))

@@ -11,9 +11,10 @@ def peak(time, at=PEAK):
 
 
 def campaign(seed=0, images="ABC", delays=(0, 0, 0), step=0.01, **changes):
-    """Five seasons in V and I. `changes` holds each image's brightening in V as a function of time; I has 80% of it.
+    """Return a table of five seasons in V and I.
 
-    The quasar takes a random `step` each day.
+    `changes` holds each image's brightening in V as a function of time, and I has 80% of it. The
+    quasar takes a random `step` each day.
     """
     random = np.random.default_rng(seed)
     time = np.sort(55000.0 + 365.0 * np.arange(5) + random.uniform(0.0, 240.0, (25, 5)), axis=None)
@@ -21,9 +22,9 @@ def campaign(seed=0, images="ABC", delays=(0, 0, 0), step=0.01, **changes):
     quasar = np.cumsum(random.normal(0.0, step, days.size))
     table = {"mjd": np.tile(time, 2), "band": np.repeat(["V", "I"], time.size)}
     for image, delay in zip(images, delays, strict=False):
-        bright = np.interp(time - delay, days, quasar) + changes.get(image, np.zeros_like)(time)
-        table |= {
-            f"mag_{image}": random.normal(18.0 - np.append(bright, 0.8 * bright), 0.02),
-            f"err_{image}": 0.014,
-        }
+        in_v = np.interp(time - delay, days, quasar)
+        if image in changes:
+            in_v += changes[image](time)
+        table[f"mag_{image}"] = random.normal(18.0 - np.append(in_v, 0.8 * in_v), 0.02)
+        table[f"err_{image}"] = 0.014
     return pd.DataFrame(table)

@@ -14,11 +14,17 @@ ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 
 
+def text_of(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
 def blocks(page, *languages):
-    fenced = re.findall(
-        r"^```(\S*)\n(.*?)^```", PAGES[page].read_text(encoding="utf-8"), re.S | re.M
-    )
+    fenced = re.findall(r"^```(\S*)\n(.*?)^```", text_of(page), re.S | re.M)
     return [code for language, code in fenced if language in languages]
+
+
+def slug(heading):
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
@@ -44,24 +50,19 @@ def test_commands_are_understood(page):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(
-        r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page].read_text(encoding="utf-8")
-    ):
+    links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page))
+    for target, section in links:
         path = PAGES[page].parent / target if target else PAGES[page]
         assert path.exists(), target
-        if anchor:
+        if section:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
-            assert anchor in [
-                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
-            ]
+            assert section in [slug(heading) for heading in headings]
 
 
 def test_the_reference_lists_every_public_name():
-    reference = PAGES["api.md"].read_text(encoding="utf-8")
+    reference = text_of("api.md")
     for name in bd.__all__:
         assert getattr(bd, name)
         assert f"`bd.{name}" in reference
-    documented = re.findall(
-        r"^\.\. auto\w+:: bayesdisk\.(\w+)$", PAGES["signatures.md"].read_text("utf-8"), re.M
-    )
+    documented = re.findall(r"^\.\. auto\w+:: bayesdisk\.(\w+)$", text_of("signatures.md"), re.M)
     assert {"__version__", *documented} == set(bd.__all__)

@@ -13,6 +13,8 @@ from bayesdisk.fitting.runfile import read_plan
 pytestmark = pytest.mark.slow
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+STUDIES = sorted((EXAMPLES / "studies").glob("*.py"))
+STUDIES_WITH_HELP = [path.name for path in STUDIES if "argparse" in path.read_text("utf-8")]
 
 
 def run(script, *arguments, folder):
@@ -47,14 +49,7 @@ def test_script(script, printed, tmp_path):
     assert printed in run(script, "--quick", folder=tmp_path)
 
 
-@pytest.mark.parametrize(
-    "study",
-    sorted(
-        path.name
-        for path in (EXAMPLES / "studies").glob("*.py")
-        if "argparse" in path.read_text("utf-8")
-    ),
-)
+@pytest.mark.parametrize("study", STUDIES_WITH_HELP)
 def test_studies_start(study, monkeypatch, capsys):
     monkeypatch.syspath_prepend(EXAMPLES / "studies")
     monkeypatch.setattr(sys, "argv", [study, "--help"])

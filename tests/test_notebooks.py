@@ -15,11 +15,8 @@ NOTEBOOKS = Path(__file__).parents[1] / "docs/notebooks"
 
 
 def code_cells(path):
-    return [
-        cell
-        for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]
-        if cell["cell_type"] == "code"
-    ]
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    return [cell for cell in cells if cell["cell_type"] == "code"]
 
 
 def run(name, **parameters):
@@ -36,9 +33,8 @@ def test_a_notebook_holds_the_output_of_one_whole_converged_run(path):
     cells = code_cells(path)
     assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
     shown = json.dumps([cell["outputs"] for cell in cells])
-    assert "The fit converged" in shown and not re.search(
-        'NOT CONVERGED|"output_type": "error"', shown
-    )
+    assert "The fit converged" in shown
+    assert not re.search('NOT CONVERGED|"output_type": "error"', shown)
 
 
 @pytest.mark.slow
@@ -46,7 +42,8 @@ def test_from_a_campaign_to_a_paper(tmp_path, monkeypatch, capsys):
     """Image C crosses a fold at day 7400, and image A has a greater peak long before."""
     monkeypatch.chdir(tmp_path)
     skip_figures(monkeypatch)
-    random, time = np.random.default_rng(0), np.linspace(6000.0, 8000.0, 70)
+    random = np.random.default_rng(0)
+    time = np.linspace(6000.0, 8000.0, 70)
     for curve in bd.simulate(time, ["V", "I"], t0=7400.0, v_c=0.2, noise=False).curves:
         brightening = {
             "A": 1.5 / (1 + ((time - 6400) / 80) ** 2),
@@ -65,8 +62,6 @@ def test_from_a_campaign_to_a_paper(tmp_path, monkeypatch, capsys):
         "scatter": False,
         "correlated_noise": "none",
         "accuracy": 0.5,
-    }
-    quick |= {
         "window": (7000, 8000),
         "seed": 1,
         "quiet": True,
@@ -74,25 +69,22 @@ def test_from_a_campaign_to_a_paper(tmp_path, monkeypatch, capsys):
         "compare": False,
         "max_calls": 1,
     }
-    found = run(
-        "campaign", options=quick, checks={"only": ["prior", "predictive"], "progress": False}
-    )
-    assert found["run_file"].name.startswith("c-7")
-    for result in found["results"].values():
+    checks = {"only": ["prior", "predictive"], "progress": False}
+    variables = run("campaign", options=quick, checks=checks)
+    assert variables["run_file"].name.startswith("c-7")
+    for result in variables["results"].values():
         assert abs(result.summary()["parameters"]["t0"]["median"] - 7400.0) < 100.0
     assert set(bd.load("flexible").summary()["checks"]) == {"prior", "predictive"}
     assert Path("light-curves.pdf").read_bytes().startswith(b"%PDF")
     printed = " ".join(capsys.readouterr().out.split())
-    assert (
-        "\\begin{tabular}" in printed
-        and "of image C over B" in printed
-        and "Agol, E. & Krolik" in printed
-    )
+    assert "\\begin{tabular}" in printed
+    assert "of image C over B" in printed
+    assert "Agol, E. & Krolik" in printed
 
 
 @pytest.mark.slow
 def test_your_own_disk_and_sampler(capsys):
-    found = run("own-model", live_points=25, stop={"dlogz": 5.0})
-    assert {"radius", "slope"} <= found["result"].summary()["parameters"].keys()
+    variables = run("own-model", live_points=25, stop={"dlogz": 5.0})
+    assert {"radius", "slope"} <= variables["result"].summary()["parameters"].keys()
     chi2, points = map(float, re.search(r"χ² = (\d+) for (\d+)", capsys.readouterr().out).groups())
     assert 0.5 < chi2 / points < 1.6

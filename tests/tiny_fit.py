@@ -12,40 +12,26 @@ from bayesdisk.data.formats.plain import plain_table
 
 HELD = FIXED | {"mu": TRUTH["mu"], "a_s": TRUTH["a_s"]}
 FLAGS = [
-    "--disk", "thin", "--direction", "leaving", "--no-scatter", "--accuracy", "0.5", "--no-compare", "--min-ess", "10",
-    "--lens", "straight", "--live-points", "30", "--quiet",
-    *(word for name, value in HELD.items() for word in ("--fix", f"{name}={value}")),
-]  # fmt: skip
-QUICKEST = [
-    "--sampler",
-    "dynesty",
-    "--max-calls",
-    "1",
-]  # stops, unconverged, after drawing its live points
+    *("--disk", "thin", "--direction", "leaving", "--no-scatter", "--accuracy", "0.5"),
+    *("--no-compare", "--min-ess", "10", "--lens", "straight", "--live-points", "30", "--quiet"),
+]
+for name, value in HELD.items():
+    FLAGS += ["--fix", f"{name}={value}"]
+# This stops, unconverged, after drawing its live points.
+QUICKEST = ["--sampler", "dynesty", "--max-calls", "1"]
 
 
 def write_event(path, seed=0, **changes):
-    event = bd.simulate(
-        np.linspace(-60, 60, 12), {"B": 4400.0}, **TRUTH | changes, snr=30, seed=seed
-    )
+    times = np.linspace(-60, 60, 12)
+    event = bd.simulate(times, {"B": 4400.0}, **(TRUTH | changes), snr=30, seed=seed)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(plain_table(event))
     return path
 
 
 def fit_command(data, out, *more):
-    return [
-        "fit",
-        str(data),
-        "--redshift",
-        "1.695",
-        "--out",
-        str(out),
-        "--workers",
-        "1",
-        *FLAGS,
-        *more,
-    ]
+    command = ["fit", str(data), "--redshift", "1.695", "--out", str(out), "--workers", "1"]
+    return [*command, *FLAGS, *more]
 
 
 def summary_in(folder):
