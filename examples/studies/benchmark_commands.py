@@ -1,8 +1,9 @@
-"""Wall time and peak memory of whole commands. It needs psutil, and a machine with nothing else to do.
+"""Measure the wall time and the peak memory of whole commands.
 
 python examples/studies/benchmark_commands.py [help] [compile] [emcee] [dynesty] [invert] [forecast]
 
-`emcee`, `dynesty` and `invert` take tests/data/fiducial.csv. The results are kept in runs/benchmarks.
+It needs psutil, and a machine with nothing else to do. `emcee`, `dynesty` and `invert` take
+tests/data/fiducial.csv. The results are kept in runs/benchmarks.
 """
 
 import contextlib
@@ -27,7 +28,9 @@ ONE_CALL = (
 
 
 def measure(label, *arguments, environment=None):
-    start, peak = time.perf_counter(), 0
+    """Run Python with these `arguments`, and print its time and its largest process's memory."""
+    start = time.perf_counter()
+    peak = 0
     process = psutil.Popen(
         [sys.executable, *map(str, arguments)],
         stdout=subprocess.DEVNULL,
@@ -35,32 +38,17 @@ def measure(label, *arguments, environment=None):
     )
     while process.poll() is None:
         with contextlib.suppress(psutil.NoSuchProcess):
-            peak = max(
-                peak,
-                *(one.memory_info().rss for one in (process, *process.children(recursive=True))),
-            )
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, *(member.memory_info().rss for member in family))
         with contextlib.suppress(psutil.TimeoutExpired):
             process.wait(0.25)
-    print(
-        f"{label}: {time.perf_counter() - start:.2f} s, at most {peak / 1e6:.0f} MB a process",
-        flush=True,
-    )
+    seconds = time.perf_counter() - start
+    print(f"{label}: {seconds:.2f} s, at most {peak / 1e6:.0f} MB a process", flush=True)
 
 
 def fit(label, out, *arguments):
-    measure(
-        label,
-        "-m",
-        "bayesdisk",
-        "fit",
-        *arguments,
-        "--seed",
-        1,
-        "--quiet",
-        "--overwrite",
-        "--out",
-        out,
-    )
+    options = ["--seed", 1, "--quiet", "--overwrite", "--out", out]
+    measure(label, "-m", "bayesdisk", "fit", *arguments, *options)
     summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
     keys = (
         "converged",
@@ -72,49 +60,33 @@ def fit(label, out, *arguments):
     )
     print("   ", {key: summary[key] for key in keys})
     for name in ("t0", "v_c", "mu", "phi_c", "a_s"):
-        if found := summary["parameters"].get(name):
-            print(f"    {name} = {found['mean']:.3f} ± {found['sd']:.3f}")
+        if estimate := summary["parameters"].get(name):
+            print(f"    {name} = {estimate['mean']:.3f} ± {estimate['sd']:.3f}")
 
 
 def main():
-    wanted, out = (
-        sys.argv[1:] or ["help", "compile", "emcee", "invert", "forecast"],
-        Path("runs/benchmarks"),
-    )
+    wanted = sys.argv[1:] or ["help", "compile", "emcee", "invert", "forecast"]
+    out = Path("runs/benchmarks")
     with threadpool_limits(1):
         matrix = np.ones((256, 256))
-        print(
-            f"one 256³ matrix product: {10.0 * min(timeit.repeat(lambda: matrix @ matrix, number=100)):.2f} ms"
-        )
+        seconds_for_100 = min(timeit.repeat(lambda: matrix @ matrix, number=100))
+        print(f"one 256³ matrix product: {10.0 * seconds_for_100:.2f} ms")
     if "help" in wanted:
         measure("--help", "-m", "bayesdisk", "--help")
     if "compile" in wanted:
         with tempfile.TemporaryDirectory() as cache:
+            environment = {"NUMBA_CACHE_DIR": cache}
             for state in ("cold", "warm"):
-                measure(
-                    f"one likelihood, {state} cache",
-                    "-c",
-                    ONE_CALL,
-                    environment={"NUMBA_CACHE_DIR": cache},
-                )
+                measure(f"one likelihood, {state} cache", "-c", ONE_CALL, environment=environment)
     for sampler in ("emcee", "dynesty"):
         if sampler in wanted:
             fit(sampler, out / sampler, FIDUCIAL, "--redshift", 1.695, "--sampler", sampler)
     if "invert" in wanted:
-        command = (
-            "invert",
-            FIDUCIAL,
-            "--redshift",
-            1.695,
-            "--seed",
-            1,
-            "--overwrite",
-            "--out",
-            out / "invert",
-        )
+        command = ["-m", "bayesdisk", "invert", FIDUCIAL, "--redshift", 1.695, "--seed", 1]
+        command += ["--overwrite", "--out", out / "invert"]
         for label in ("invert, which may compile", "invert, the search and the map alone"):
-            measure(label, "-m", "bayesdisk", *command, "--realisations", 0, "--no-profiles")
-        measure("invert", "-m", "bayesdisk", *command)
+            measure(label, *command, "--realisations", 0, "--no-profiles")
+        measure("invert", *command)
     if "forecast" in wanted:
         measure("forecast", "-m", "bayesdisk", "forecast", "--quiet")
 

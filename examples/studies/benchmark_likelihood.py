@@ -1,7 +1,11 @@
-"""The time of one likelihood call on one core: beside the paper's recipe in plain NumPy, and as the epochs grow.
+"""Time one likelihood call on one core.
 
 python examples/studies/benchmark_likelihood.py RUN_FILE...
 python examples/studies/benchmark_likelihood.py [EVENT.csv]
+
+With run files, it gives the mean time over each one's prior. Otherwise it takes one event, by
+default tests/data/fiducial.csv. It times a call beside the paper's recipe in plain NumPy, and for
+several models; and then it measures how time and memory grow with the epochs of simulated events.
 """
 
 import sys
@@ -17,39 +21,41 @@ from threadpoolctl import threadpool_limits
 import bayesdisk as bd
 from bayesdisk.fitting.job import FitJob
 from bayesdisk.fitting.runfile import read_plan
-from bayesdisk.model.marginal import Marginal
+from bayesdisk.model.lenses.fold import fold_position
 from bayesdisk.model.model import joint_likelihood
-from bayesdisk.physics.caustic import caustic_position
-from bayesdisk.physics.emission import occupation
 
+FIDUCIAL = Path(__file__).parents[2] / "tests/data/fiducial.csv"
 TYPICAL = {
-    "v_c": 0.4, "mu": 0.82, "phi_c": 1.57, "a_s": 0.7, "entering": 0.0, "strength": 0.11, "scatter": 0.002, "tau": 18.0,
-    "p": 0.77, "r_in": 3.0, "rim": 0.3, "glow": 0.5, "corona": 0.003, "corona_index": 0.6, "ripple": 0.2, "colour": 0.1,
-    "rim_fade": 2.0, "corona_fade": 3.0, "fold_time": 2000.0, "field_time": 800.0, "k_second": -1e-3,
-    "turn_second": 0.0, "speed_second": 1.0, "cusp": 0.0, "cusp_gap": 0.0, "cusp_taper": 0.0, "cusp_slide": 0.0,
+    "v_c": 0.4, "mu": 0.82, "phi_c": 1.57, "a_s": 0.7, "entering": 0.0, "strength": 0.11,
+    "scatter": 0.002, "tau": 18.0, "p": 0.77, "r_in": 3.0, "rim": 0.3, "glow": 0.5,
+    "corona": 0.003, "corona_index": 0.6, "ripple": 0.2, "colour": 0.1, "rim_fade": 2.0,
+    "corona_fade": 3.0, "fold_time": 2000.0, "field_time": 800.0, "k_second": -1e-3,
+    "turn_second": 0.0, "speed_second": 1.0, "cusp": 0.0, "cusp_gap": 0.0, "cusp_taper": 0.0,
+    "cusp_slide": 0.0,
 }  # fmt: skip
 MODELS = (("flexible", "stars"), ("flexible", "straight"), ("thin", "stars"), ("paper", "straight"))
 WALK = {"walk_sd": 0.01, "walk_time": 30.0, "walk_colour": 0.5}
+RAY_FACTORS = (1, 1.5, 2, 3, 4, 6)  # of `bd.Accuracy`; the last gives the reference light curves
 
 
 def typical(model):
-    values = TYPICAL | dict.fromkeys(("t0", "t_second"), model.events[0].time.mean())
+    """Return a θ of typical values, with the crossing in the middle of the data."""
+    middle = model.events[0].time.mean()
+    values = TYPICAL | {"t0": middle, "t_second": middle}
     return np.array([values[name] for name in model.parameter_names])
 
 
 def milliseconds(call, seconds=2.0):
-    """The median of many timings."""
-    once = timeit.timeit(call, number=2) / 2
-    return 1e3 * np.median(
-        timeit.repeat(
-            call, number=1, repeat=max(3, int(seconds / min(once, timeit.timeit(call, number=1))))
-        )
-    )
+    """Return the median of as many timings as take about so many `seconds`."""
+    call()  # this may compile
+    repeats = max(3, int(seconds / timeit.timeit(call, number=1)))
+    return 1e3 * np.median(timeit.repeat(call, number=1, repeat=repeats))
 
 
 def call_time(model):
-    """Each call has a new `mu`, so that no rays are reused."""
-    theta, axis = typical(model), model.parameter_names.index("mu")
+    """Return the time of a call in ms. Each call has a new `mu`, so that no rays are reused."""
+    theta = typical(model)
+    axis = model.parameter_names.index("mu")
 
     def call():
         theta[axis] += 1e-9
@@ -59,137 +65,126 @@ def call_time(model):
 
 
 def over_the_prior(run_file):
-    """The mean time of a call in ms, over draws from the middle of the prior; the best of five passes."""
+    """Return the mean time of a call in ms, over draws from the middle of the prior.
+
+    It is the best of five passes.
+    """
     model = FitJob(read_plan([run_file], {})).model()
-    theta = model.prior_transform(
-        np.random.default_rng(0).uniform(0.1, 0.9, (1000, len(model.parameter_names)))
-    )
-    return min(
-        timeit.repeat(lambda: [model.log_likelihood(row) for row in theta], number=1, repeat=5)
-    )
+    cube = np.random.default_rng(0).uniform(0.1, 0.9, (1000, len(model.parameter_names)))
+    draws = model.prior_transform(cube)
+
+    def one_pass():
+        for theta in draws:
+            model.log_likelihood(theta)
+
+    return min(timeit.repeat(one_pass, number=1, repeat=5))  # seconds for 1,000 calls
 
 
-def plain_response(model, values, rays):
-    """Magnify every ray at every epoch, then sum: [mean, modes] for an event whose bands share their epochs."""
-    disk = joint_likelihood(
-        bd.Model(model.events, model.redshift, accuracy=bd.Accuracy(rays=rays))
-    ).disks[0]
-    times = model.events[0].curves[0].time
-
-    def call():
-        view, modulation = disk._new_view(values, disk.size(values)), disk._modulation
-        rho, profile = (
-            np.log(view.sky.r / view.anchor),
-            disk._envelope.profile(view.sky.r, disk.size(values), values),
-        )
-        lights = occupation(view.sky.g, disk._frequencies, *profile)
-        x, width = (
-            np.repeat(part, rho.size // view.sky.x.size)
-            for part in (view.sky.x, np.gradient(view.sky.x))
-        )
-        # The fold is averaged over each ray's own width; sampled at points it would not converge at all.
-        distance = x - caustic_position(times, values["t0"], values["v_c"], False)[:, None]
-        fold = 2.0 * (
-            np.sqrt(np.maximum(distance + width / 2, 0))
-            - np.sqrt(np.maximum(distance - width / 2, 0))
-        )
-        ripples, tilts = (
-            modulation._splined(modes, rho) for modes in (modulation._ripples, modulation._tilts)
-        )
-        blocks = []
-        for channel in disk._mixing.argmax(axis=1):
-            u = np.log(disk._frequencies[channel]) - np.log(view.sky.g)
-            modes = np.column_stack(
-                [np.ones(u.size), ripples, tilts * u[:, None], modulation._spectral(u)]
-            )
-            light = view.weight * lights[: u.size, channel] * disk._frequencies[channel] ** 3
-            blocks.append((fold * light) @ modes)
-        response = np.vstack(blocks)
-        return response * values["strength"] / disk._background.variation(response[:, 0])
-
-    return call
+def straight_fold(event, rays=1):
+    return bd.Model(event, REDSHIFT, lens="straight", accuracy=bd.Accuracy(rays=rays))
 
 
-def against_plain(model):
-    """Rows of method, error and time. The error is that of the mean light curve, less baselines, over the noise."""
-    theta, term, event = typical(model), joint_likelihood(model).terms[0], model.events[0]
-    values = joint_likelihood(model).values(theta, 0)
-    exact = (
-        joint_likelihood(
-            bd.Model(event, model.redshift, lens="straight", accuracy=bd.Accuracy(rays=6))
-        )
-        .disks[0]
-        .signal(values, term.points)
-        .mean
-    )
+def mean_signal(model):
+    """Return the flux above the background that the disk's mean light gives at typical values."""
+    joint = joint_likelihood(model)
+    term = joint.terms[0]
+    return term.source.signal(joint.values(typical(model), 0), term.points).mean
 
-    def error(mean):
-        return np.sqrt(
-            ((mean - exact) / event.flux_err).reshape(len(event.curves), -1).var(axis=1).mean()
-        )
 
-    fast = error(term.source.signal(values, term.points).mean)
-    yield ["bayesdisk", "85 × 40", f"{fast:.3f}", f"{call_time(model):.2f}"]
-    for rays in (1, 1.5, 2, 3, 4, 6):
-        response = plain_response(model, values, rays)
-        if (plain := error(response()[:, 0])) <= fast or rays == 6:
+def plain_magnification(model):
+    """Return a function that magnifies every ray at every epoch, and then sums the rays.
+
+    That function returns the flux of each of the disk's modes, with shape (points, modes). The
+    first mode is the mean light. The rays and their light are made beforehand, so its time is only
+    a part of that of a plain likelihood.
+    """
+    joint = joint_likelihood(model)
+    view = joint.disks[0]
+    points = joint.terms[0].points
+    values = joint.values(typical(model), 0)
+
+    count = view.modulation.scales(values).size
+    sky, mean = view.light(values, np.zeros(count))
+    departures = [view.light(values, unit).rays - mean for unit in np.eye(count)[1:]]
+    light = np.stack([mean, *departures], axis=2)  # (curves, rays, modes)
+    rays_in_row = sky.r.size // sky.x.size
+    x = np.repeat(sky.x, rays_in_row)
+    width = np.repeat(np.gradient(sky.x), rays_in_row)
+
+    def magnify():
+        # The fold is averaged over each ray's own width. Sampled at points, it would not converge.
+        distance = x - fold_position(values, points.epochs)[:, None]
+        far_edge = np.sqrt(np.maximum(distance + width / 2, 0))
+        near_edge = np.sqrt(np.maximum(distance - width / 2, 0))
+        fold = 2.0 * (far_edge - near_edge)  # (epochs, rays)
+        curves = []
+        for index, modes in enumerate(light):
+            curves.append((fold @ modes)[points.epoch[points.curve == index]])
+        response = np.vstack(curves)
+        return response * values["strength"] / view.background.variation(response[:, 0])
+
+    return magnify
+
+
+def against_plain(event):
+    """Yield a row for bayesdisk, and one for the plain version with the rays to be as accurate."""
+    reference = mean_signal(straight_fold(event, RAY_FACTORS[-1]))
+
+    def error(signal):
+        """Return the rms error of a mean light curve, less its baselines, over the noise."""
+        residuals = (signal - reference) / event.flux_err
+        variances = [residuals[event.curve_index == i].var() for i in range(len(event.curves))]
+        return np.sqrt(np.mean(variances))
+
+    def row(method, rays, signal, time):
+        shape = "{} × {}".format(*bd.Accuracy(rays=rays).ray_shape)
+        return [method, shape, f"{error(signal):.3f}", f"{time:.2f}"]
+
+    model = straight_fold(event)
+    signal = mean_signal(model)
+    yield row("bayesdisk, a whole call", 1, signal, call_time(model))
+
+    for rays in RAY_FACTORS:
+        magnify = plain_magnification(straight_fold(event, rays))
+        plain_signal = magnify()[:, 0]
+        if error(plain_signal) <= error(signal):
             break
+    yield row("plain NumPy, the magnification alone", rays, plain_signal, milliseconds(magnify))
 
-    def likelihood():
-        matrix, scales = design
-        matrix = matrix.copy()
-        matrix[:, term.background_size : -1] = response()
-        return Marginal.of(term.whitened(matrix, scales, values)).log_likelihood
 
-    design = term.design(values)
-    shape = "{} × {}".format(*bd.Accuracy(rays=rays).ray_shape)
-    yield ["plain NumPy", shape, f"{plain:.3f}", f"{milliseconds(likelihood):.0f}"]
+def by_model(event):
+    for disk, lens in MODELS:
+        model = bd.Model(event, REDSHIFT, disk=disk, lens=lens)
+        yield [f"{disk}, {lens}", f"{call_time(model):.2f}"]
 
 
 def growth():
+    """Yield rows of time and memory, for 1, 10 and 100 times the paper's 41 epochs."""
     for factor in (1, 10, 100):
-        for noise in ("none", "shared"):
-            model = bd.Model(bd.simulate(np.linspace(-60, 60, 41 * factor), seed=1), REDSHIFT, correlated_noise=noise,
-                             priors=WALK if noise == "shared" else {})  # fmt: skip
-            theta, time = typical(model), call_time(model)
+        event = bd.simulate(np.linspace(-60, 60, 41 * factor), seed=1)
+        for noise, priors in (("none", {}), ("shared", WALK)):
+            model = bd.Model(event, REDSHIFT, correlated_noise=noise, priors=priors)
+            theta = typical(model)
+            time = call_time(model)
             tracemalloc.start()
             model.log_likelihood(theta)
-            yield [
-                451 * factor,
-                noise,
-                f"{time:.2f}",
-                f"{tracemalloc.get_traced_memory()[1] / 1e6:.1f}",
-            ]
+            _, peak = tracemalloc.get_traced_memory()
             tracemalloc.stop()
+            yield [event.time.size, noise, f"{time:.2f}", f"{peak / 1e6:.1f}"]
 
 
 def main():
-    if sys.argv[1:] and all(word.endswith(".toml") for word in sys.argv[1:]):
-        with threadpool_limits(1):
-            return print(
-                table(
-                    ["Run file", "ms a call"],
-                    [[one, f"{over_the_prior(one):.2f}"] for one in sys.argv[1:]],
-                )
-            )
-    event = bd.read_event(
-        sys.argv[1] if len(sys.argv) > 1 else Path(__file__).parents[2] / "tests/data/fiducial.csv"
-    )
-    straight = bd.Model(event, REDSHIFT, lens="straight")
-    with threadpool_limits(1):
-        print(table(["Method", "Rays", "Error / noise", "ms a call"], against_plain(straight)))
-        models = {
-            f"{disk}, {lens}": bd.Model(event, REDSHIFT, disk=disk, lens=lens)
-            for disk, lens in MODELS
-        }
-        print(
-            table(
-                ["Disk prior, lens", "ms a call"],
-                [[disk, f"{call_time(model):.2f}"] for disk, model in models.items()],
-            )
-        )
-        print(table(["Points", "Correlated noise", "ms a call", "Peak MB"], growth()))
+    paths = sys.argv[1:]
+    if paths and all(path.endswith(".toml") for path in paths):
+        rows = [[path, f"{over_the_prior(path):.2f}"] for path in paths]
+        print(table(["Run file", "ms a call"], rows))
+        return
+    event = bd.read_event(paths[0] if paths else FIDUCIAL)
+    print(table(["Method", "Rays", "Error / noise", "ms a call"], against_plain(event)))
+    print(table(["Disk prior, lens", "ms a call"], by_model(event)))
+    print(table(["Points", "Correlated noise", "ms a call", "Peak MB"], growth()))
 
 
 if __name__ == "__main__":
-    main()
+    with threadpool_limits(1):
+        main()

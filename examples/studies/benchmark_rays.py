@@ -1,6 +1,8 @@
-"""Rays a second on one core, beside aart in the same run. It needs `pip install aart scikit-image imageio mpmath`.
+"""Time the tracing of rays on one core, beside aart in the same run.
 
 python examples/studies/benchmark_rays.py
+
+It needs `pip install aart scikit-image imageio mpmath`.
 """
 
 import timeit
@@ -12,29 +14,30 @@ from threadpoolctl import threadpool_limits
 
 import bayesdisk as bd
 
-MU, SPIN, RAYS = 0.866, 0.9, 20_000
+MU = 0.866
+SPIN = 0.9
+RAYS = 20_000
 
 
 def main():
     sky = np.random.default_rng(0).uniform(-30.0, 30.0, (RAYS, 2))
     alpha, beta = sky.T.copy()
-    calls = {
-        "bayesdisk (r, g)": lambda: bd.trace_rays(alpha, beta, mu=MU, a_s=SPIN)[0],
-        "aart (r, t, φ)": lambda: calculate_observables(
-            sky, np.ones(RAYS, bool), np.arccos(MU), SPIN, 0, 1e10
-        )[0],
-    }
+
+    def our_radii():
+        return bd.trace_rays(alpha, beta, mu=MU, a_s=SPIN)[0]
+
+    def aart_radii():
+        return calculate_observables(sky, np.ones(RAYS, bool), np.arccos(MU), SPIN, 0, 1e10)[0]
+
+    times = {}
     with threadpool_limits(1):
-        ours, theirs = (call() for call in calls.values())
-        times = {
-            name: min(timeit.repeat(call, number=1, repeat=5)) / RAYS
-            for name, call in calls.items()
-        }
-    print(
-        table(["Code", "ns a ray"], [[name, f"{1e9 * time:.0f}"] for name, time in times.items()])
-    )
+        difference = np.abs(our_radii() / aart_radii() - 1)
+        for name, call in (("bayesdisk (r, g)", our_radii), ("aart (r, t, φ)", aart_radii)):
+            times[name] = min(timeit.repeat(call, number=1, repeat=5)) / RAYS
+    rows = [[name, f"{1e9 * time:.0f}"] for name, time in times.items()]
+    print(table(["Code", "ns a ray"], rows))
     print(f"ratio {max(times.values()) / min(times.values()):.0f}")
-    print(f"median relative difference in r: {np.nanmedian(np.abs(ours / theirs - 1)):.1e}")
+    print(f"median relative difference in r: {np.nanmedian(difference):.1e}")
 
 
 if __name__ == "__main__":

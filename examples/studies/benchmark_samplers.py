@@ -1,10 +1,14 @@
-"""Does the sampler earn its machinery? Cold starts on one core each, against stock libraries and with parts of it off.
+"""Compare our sampler with stock libraries, and with itself when parts of it are switched off.
 
-python examples/studies/benchmark_samplers.py RUN_FILE... [--samplers NAME...] [--seeds N] [--seconds S]
+python examples/studies/benchmark_samplers.py RUN_FILE... [--samplers NAME...] [--seeds N]
+    [--seconds S]
 
-A run file's one event is fitted, or else tests/data/fiducial.csv by the name `fiducial`; `simple` gives it a model
-of seven parameters. Run it again to resume.
-For this alone, install nautilus-sampler and pocomc. Every library has its own defaults, and the same unit cube.
+Each run is a cold start on one core. A run file's one event is fitted, or else
+tests/data/fiducial.csv by the name `fiducial`; `simple` gives it a model of seven parameters. Run
+it again to resume.
+
+For this alone, install nautilus-sampler and pocomc. Every library has its own defaults, and the
+same unit cube.
 """
 
 import argparse
@@ -41,6 +45,7 @@ SIMULATED = {
         "priors": {"ripple": 0.1, "colour": 0.1},
     },
 }
+# The names in the package that are replaced to switch off each part of the sampler.
 PARTS = {
     "no-surrogate": {"sampling.samplers.single.MANY_AXES": math.inf},
     "always-surrogate": {"sampling.samplers.single.SHARP": 0.0},
@@ -58,17 +63,18 @@ class Cube:
     """A model's log likelihood on the unit cube, which counts its calls."""
 
     def __init__(self, model, seconds):
-        self.model, self.size, self.calls = model, len(model.parameter_names), 0
-        self.periodic, self.end = (
-            [model.parameter_names.index("phi_c")],
-            time.process_time() + seconds,
-        )
+        self.model = model
+        self.size = len(model.parameter_names)
+        self.periodic = [model.parameter_names.index("phi_c")]
+        self.calls = 0
+        self.end = time.process_time() + seconds
 
     def __call__(self, u):
         if not ((u > 0.0) & (u < 1.0)).all():
             return -math.inf
         self.calls += 1
-        return max(self.model.log_likelihood(self.model.prior_transform(u)), -1e6 * (1.0 + u[0]))
+        floor = -1e6 * (1.0 + u[0])  # finite, and nowhere flat
+        return max(self.model.log_likelihood(self.model.prior_transform(u)), floor)
 
     def late(self):
         return time.process_time() > self.end
@@ -81,7 +87,7 @@ def weighted(u, log_weights, log_z, finished, seed):
 
 
 def chains(cube, u):
-    """From `u` with shape (chain, draw, axes)."""
+    """Return the outcome of a run whose draws are `u`, with shape (chains, draws, axes)."""
     space = joint_likelihood(cube.model).space
     state = mixing(space.transform(u), space)
     return {
@@ -91,36 +97,38 @@ def chains(cube, u):
     }
 
 
-def ours(cube, seed, off, calls):
+def ours(cube, seed, variant, calls):
+    joint = joint_likelihood(cube.model)
     with contextlib.ExitStack() as stack:
-        for name, value in PARTS.get(off, {}).items():
+        for name, value in PARTS.get(variant, {}).items():
             stack.enter_context(mock.patch(f"bayesdisk.{name}", value))
-        stages = stack.enter_context(Run(cube.model, Settings(seed=seed)).stages(1, False))
-        draws = run_emcee(joint_likelihood(cube.model), stages, Goal(400, calls), evidence=True)
+        fit = Run(cube.model, Settings(seed=seed))
+        stages = stack.enter_context(fit.stages(workers=1, progress=False))
+        draws = run_emcee(joint, stages, Goal(400, calls), evidence=True)
     cube.calls = draws.calls
-    ess = draws.ess[
-        main_parameters(joint_likelihood(cube.model).space)
-    ].min()  # with the error of the weights
-    found = {"u": draws.cube.reshape(-1, cube.size), "ess": ess, "finished": draws.converged}
-    return found | {"log_z": draws.log_evidence.log_z, "error": draws.log_evidence.error}
+    return {
+        "u": draws.cube.reshape(-1, cube.size),
+        "ess": draws.ess[main_parameters(joint.space)].min(),  # with the error of the weights
+        "finished": draws.converged,
+        "log_z": draws.log_evidence.log_z,
+        "error": draws.log_evidence.error,
+    }
 
 
 def with_emcee(cube, seed):
     import emcee
 
-    moves = [
-        (emcee.moves.DEMove(), 0.9),
-        (emcee.moves.DEMove(gamma0=1.0), 0.1),
-    ]  # the long ones pass between modes
+    # The second kind of move is long, and passes between modes.
+    moves = [(emcee.moves.DEMove(), 0.9), (emcee.moves.DEMove(gamma0=1.0), 0.1)]
     sampler = emcee.EnsembleSampler(3 * cube.size, cube.size, cube, moves=moves)
     start = np.random.default_rng(seed).uniform(size=(3 * cube.size, cube.size))
     state = emcee.State(start, random_state=np.random.RandomState(seed).get_state())
     while not cube.late():
         state = sampler.run_mcmc(state, 5, thin_by=10)
-    found = chains(cube, sampler.get_chain(discard=sampler.iteration // 2).swapaxes(0, 1))
-    return found | {
-        "ess": found["ess"] * found["finished"]
-    }  # walkers that never met still count as one draw each
+    outcome = chains(cube, sampler.get_chain(discard=sampler.iteration // 2).swapaxes(0, 1))
+    if not outcome["finished"]:
+        outcome["ess"] = 0.0  # walkers that never met would still count as one draw each
+    return outcome
 
 
 def with_dynesty(cube, seed):
@@ -142,7 +150,8 @@ def with_nautilus(cube, seed):
         np.copy, cube, n_dim=cube.size, periodic=np.array(cube.periodic), seed=seed
     )
     finished = sampler.run(n_eff=400, timeout=cube.end - time.process_time())
-    return weighted(*sampler.posterior()[:2], sampler.log_z, finished, seed)
+    u, log_weights, _ = sampler.posterior()
+    return weighted(u, log_weights, sampler.log_z, finished, seed)
 
 
 def with_pocomc(cube, seed):
@@ -153,10 +162,11 @@ def with_pocomc(cube, seed):
             raise OutOfTime
         return cube(u)
 
-    prior, finished = pocomc.Prior([stats.uniform()] * cube.size), False
+    prior = pocomc.Prior([stats.uniform()] * cube.size)
     sampler = pocomc.Sampler(
         prior, in_time, periodic=cube.periodic, random_state=seed, pytorch_threads=1
     )
+    finished = False
     with contextlib.suppress(OutOfTime):
         sampler.run(n_total=1024, n_evidence=0, progress=False)
         finished = True
@@ -177,42 +187,46 @@ def run(task):
         model = bd.Model(bd.read_event(FIDUCIAL), 1.695, **SIMULATED[task["event"]])
     else:
         model = FitJob(read_plan([task["event"]], {})).model()
-    model.log_likelihood(
-        model.prior_transform(np.full(len(model.parameter_names), 0.5))
-    )  # loads the kernels
-    began, cube, name = time.process_time(), Cube(model, task["seconds"]), task["sampler"]
-    found = (
-        LIBRARIES[name](cube, task["seed"])
-        if name in LIBRARIES
-        else ours(cube, task["seed"], name, task["calls"])
-    )
-    seconds, theta = time.process_time() - began, model.prior_transform(found.pop("u"))
+    # One call loads the kernels before the clock starts.
+    model.log_likelihood(model.prior_transform(np.full(len(model.parameter_names), 0.5)))
+
+    began = time.process_time()
+    cube = Cube(model, task["seconds"])
+    if task["sampler"] in LIBRARIES:
+        outcome = LIBRARIES[task["sampler"]](cube, task["seed"])
+    else:
+        outcome = ours(cube, task["seed"], task["sampler"], task["calls"])
+    seconds = time.process_time() - began
+
+    theta = model.prior_transform(outcome.pop("u"))
     values = dict(zip(model.parameter_names, theta.T, strict=True))
-    found |= {key: np.quantile(values[key], [0.05, 0.5, 0.95]) for key in ("mu", "v_c")}
+    outcome |= {key: np.quantile(values[key], [0.05, 0.5, 0.95]) for key in ("mu", "v_c")}
     modes = [np.mean(values.get("entering", 0.0) > 0.5), np.mean(np.sin(values["phi_c"]) > 0.0)]
-    return found | {"modes": modes, "seconds": seconds, "calls": cube.calls}
+    return outcome | {"modes": modes, "seconds": seconds, "calls": cube.calls}
 
 
-def row(name, one):
-    evidence = f"{one['log_z']:.1f}" if "log_z" in one else ""
+def row(name, outcome):
+    evidence = f"{outcome['log_z']:.1f}" if "log_z" in outcome else ""
+    if "error" in outcome:
+        evidence += f" ± {outcome['error']:.2f}"
     return [
         name,
-        "Yes" if one["finished"] else "No",
-        f"{one['seconds']:.0f}",
-        f"{one['calls'] / 1000:.0f}k",
-        f"{one['ess'] / one['seconds']:.2g}",
-        *(f"{weight:.2f}" for weight in one["modes"]),
-        *(", ".join(f"{value:.2f}" for value in one[key]) for key in ("mu", "v_c")),
-        evidence + (f" ± {one['error']:.2f}" if "error" in one else ""),
+        "Yes" if outcome["finished"] else "No",
+        f"{outcome['seconds']:.0f}",
+        f"{outcome['calls'] / 1000:.0f}k",
+        f"{outcome['ess'] / outcome['seconds']:.2g}",
+        *(f"{weight:.2f}" for weight in outcome["modes"]),
+        ", ".join(f"{value:.2f}" for value in outcome["mu"]),
+        ", ".join(f"{value:.2f}" for value in outcome["v_c"]),
+        evidence,
     ]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("events", nargs="+", metavar="RUN_FILE")
-    parser.add_argument(
-        "--samplers", nargs="+", choices=(names := ["bayesdisk", *LIBRARIES, *PARTS]), default=names
-    )
+    samplers = ["bayesdisk", *LIBRARIES, *PARTS]
+    parser.add_argument("--samplers", nargs="+", choices=samplers, default=samplers)
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument(
         "--seconds",
@@ -224,14 +238,14 @@ def main():
     parser.add_argument("--out", default="runs/samplers")
     add_batch_options(parser)
     args = parser.parse_args()
+
     limits = {"seconds": args.seconds, "calls": args.calls}
-    tasks = {
-        f"{Path(event).stem} {name} {seed}": {"event": event, "sampler": name, "seed": seed}
-        | limits
-        for event in args.events
-        for name in args.samplers
-        for seed in range(1, args.seeds + 1)
-    }
+    tasks = {}
+    for event in args.events:
+        for sampler in args.samplers:
+            for seed in range(1, args.seeds + 1):
+                task = {"event": event, "sampler": sampler, "seed": seed}
+                tasks[f"{Path(event).stem} {sampler} {seed}"] = task | limits
     results = bd.run_batch(run, tasks, folder=args.out, **batch_options(args)).results
     header = [
         "Run",
@@ -245,7 +259,7 @@ def main():
         "v_c",
         "ln Z",
     ]
-    print(table(header, [row(name, one) for name, one in results.items()]))
+    print(table(header, [row(name, outcome) for name, outcome in results.items()]))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,15 @@
-"""Is a fold claimed where there is none? Two lensed quasars with no known crossing, as `validate.py` fits them."""
+"""Is a fold claimed where there is none?
+
+These are two lensed quasars with no known crossing, as `validate.py` fits them.
+"""
 
 from scoring import table
 
 import bayesdisk as bd
 
-HE1104, HE0435 = ("he1104-blackburne2015/*.csv", 2.319), ("he0435-ricci2011-cds/*.dat", 1.693)
+# Each quasar's files and its redshift.
+HE1104 = ("he1104-blackburne2015/*.csv", 2.319)
+HE0435 = ("he0435-ricci2011-cds/*.dat", 1.693)
 GOAL = {"min_ess": 100, "max_calls": 600_000}
 CONTROLS = {
     "HE0435-1223 A": (*HE0435, {"image": "A"}),
@@ -17,35 +22,34 @@ CONTROLS = {
 
 
 def fit(task):
+    """Fit one control, and return its row of the table."""
     event = bd.read_event(task["files"], **task["options"])
     result = bd.sample(bd.Model(event, task["redshift"]), seed=1, progress=False, **task["goal"])
     summary = result.summary()
-    (found,) = summary["events"].values()
-    factor = found["log_bayes_fold"]  # a fit that has not converged has none
-    verdict = [
-        f"`{found['verdict']}`",
-        "-" if factor is None else f"{factor:.1f}",
-        found["adequate"],
-    ]
-    effort = [
+    (of_event,) = summary["events"].values()
+    log_bayes = of_event["log_bayes_fold"]  # a fit that has not converged has none
+    return [
+        event.time.size,
+        f"`{of_event['verdict']}`",
+        "-" if log_bayes is None else f"{log_bayes:.1f}",
+        of_event["adequate"],
         summary["converged"],
         f"{summary['ess_min']:.0f}",
         f"{summary['likelihood_calls'] / 1000:.0f}k",
     ]
-    return [event.time.size, *verdict, *effort]
 
 
 def tasks(folder):
-    """It holds he1104-blackburne2015/ (Blackburne et al. 2015) and he0435-ricci2011-cds/ (Ricci et al. 2011)."""
-    return {
-        name: {
-            "files": sorted(map(str, folder.glob(pattern))),
-            "redshift": redshift,
-            "options": options,
-            "goal": GOAL,
-        }
-        for name, (pattern, redshift, options) in CONTROLS.items()
-    }
+    """Return the tasks for `fit`.
+
+    The `folder` holds he1104-blackburne2015/ (Blackburne et al. 2015) and he0435-ricci2011-cds/
+    (Ricci et al. 2011).
+    """
+    by_name = {}
+    for name, (pattern, redshift, options) in CONTROLS.items():
+        files = sorted(map(str, folder.glob(pattern)))
+        by_name[name] = {"files": files, "redshift": redshift, "options": options, "goal": GOAL}
+    return by_name
 
 
 def report(results):

@@ -1,8 +1,9 @@
-"""How close are forecast widths to those of full fits? It reads the ideal folds that validate.py has stored.
+"""How close are the widths of a forecast to those of full fits?
 
 python examples/studies/forecast_check.py [--validation DIR] [--events N] [--effort X] [--no-other]
 
-Three fits of poorer campaigns are made here and kept in --out. Delete that folder after a change to the model.
+It reads the ideal folds that validate.py has stored. Three fits of poorer campaigns are made here
+and kept in --out. Delete that folder after a change to the model.
 """
 
 import argparse
@@ -28,38 +29,84 @@ OTHER = {
 
 
 def stored(folder, count):
-    """The first `count` well mixed fits: for each, the keys of its campaign and its widths."""
-    paths = sorted(
-        Path(folder, "ideal").glob("batch.tasks/*.state"),
-        key=lambda path: int(path.stem.split("-")[1]),
-    )
-    found = {}
-    for path in paths:
-        if (fit := records.read(path)["value"])["converged"] and len(found) < count:
-            keys = {key: fit["truth"][key] for key in (*FIVE, "direction")} | fit["disk"]
-            found[path.stem] = (
-                keys | {"times": PAPER_TIMES},
-                {name: fit["scores"][name]["sd"] for name in FIVE},
-            )
-    if not found:
+    """Return the first `count` converged fits: for each, its campaign's keys and its widths."""
+    paths = Path(folder, "ideal").glob("batch.tasks/*.state")
+    cases = {}
+    for path in sorted(paths, key=lambda path: int(path.stem.split("-")[1])):
+        fit = records.read(path)["value"]
+        if fit["converged"] and len(cases) < count:
+            truth = {key: fit["truth"][key] for key in (*FIVE, "direction")}
+            widths = {name: fit["scores"][name]["sd"] for name in FIVE}
+            cases[path.stem] = (truth | fit["disk"] | {"times": PAPER_TIMES}, widths)
+    if not cases:
         sys.exit(
             f"{folder} holds no fits of ideal folds; run validate.py first, or give --validation"
         )
-    return found
+    return cases
 
 
 def fit_widths(task):
     event = bd.simulate(**CROSSING, **OTHER[task["campaign"]], seed=task["seed"])
     posterior, draws = posterior_only(bd.Model(event, REDSHIFT), seed=task["seed"])
-    return {name: score(name, posterior[name].values, CROSSING[name])["sd"] for name in FIVE} | {
-        "converged": draws.converged
-    }
+    widths = {name: score(name, posterior[name].values, CROSSING[name])["sd"] for name in FIVE}
+    return widths | {"converged": draws.converged}
 
 
 def spread(ratios):
-    if len(ratios) < 2:
-        return "".join(f"{ratio:.2f}" for ratio in ratios) or "-"
+    if not ratios:
+        return "-"
+    if len(ratios) == 1:
+        return f"{ratios[0]:.2f}"
     return f"{np.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+
+
+def width_ratios(campaigns, cases, key, width="sd"):
+    """Return the forecast `width` of the parameter `key` over the full fit's, for each case."""
+    return [
+        campaigns[name]["parameters"][key][width] / widths[key]
+        for name, (_, widths) in cases.items()
+    ]
+
+
+def report_ratios(campaigns, events, others):
+    rows = []
+    for label, width in (("Fisher matrix", "fisher_sd"), ("Forecast", "sd")):
+        cells = [spread(width_ratios(campaigns, events, key, width)) for key in FIVE]
+        rows.append([f"{label}, {len(events)} events", *cells])
+    for name, (_, widths) in others.items():
+        label = f"Forecast, {name}"
+        if not widths["converged"]:
+            label += " (fit not converged)"
+        cells = []
+        for key in FIVE:
+            entry = campaigns[name]["parameters"][key]
+            mark = "~" if entry["rough"] else ""
+            cells.append(f"{mark}{entry['sd'] / widths[key]:.2f}")
+        rows.append([label, *cells])
+    print(table(["sd over the full fit's", "t0", "ln v_c", *FIVE[2:]], rows))
+
+
+def report_factors(campaigns, cases):
+    """Count the widths that are right to within each factor, of those that the data set."""
+    rows = []
+    for label, width, rough in (
+        ("Fisher matrix", "fisher_sd", (False, True)),
+        ("Forecast", "sd", (False, True)),
+        ("of which unmarked", "sd", (False,)),
+        ("of which marked `~`", "sd", (True,)),
+    ):
+        ratios = []
+        for name, (_, widths) in cases.items():
+            for key in FIVE:
+                entry = campaigns[name]["parameters"][key]
+                if not entry["at_prior"] and entry["rough"] in rough:
+                    ratios.append(entry[width] / widths[key])
+        factors = np.exp(np.abs(np.log(ratios)))
+        counts = [int(np.sum(factors < limit)) for limit in (1.25, 1.5, 2.0)]
+        worst = f"{factors.max():.1f}" if factors.size else "-"
+        rows.append([label, factors.size, *counts, worst])
+    within = ["Within a factor of 1.25", "1.5", "2"]
+    print(table(["Widths not at the prior", "Number", *within, "Worst factor"], rows))
 
 
 def main():
@@ -72,77 +119,22 @@ def main():
     add_batch_options(parser)
     args = parser.parse_args()
 
-    events, others = stored(args.validation, args.events), {}
+    events = stored(args.validation, args.events)
+    others = {}
     if not args.no_other:
         tasks = {name: {"campaign": name, "seed": seed} for seed, name in enumerate(OTHER)}
         batch = bd.run_batch(fit_widths, tasks, folder=args.out, **batch_options(args))
         others = {name: (CROSSING | OTHER[name], widths) for name, widths in batch.results.items()}
     cases = events | others
-    found = forecast(
-        {name: keys for name, (keys, _) in cases.items()}, effort=args.effort, **batch_options(args)
-    )
-    found.save(args.out, overwrite=True)
-    campaigns = found.summary()["campaigns"]
+    plans = {name: keys for name, (keys, _) in cases.items()}
+    result = forecast(plans, effort=args.effort, **batch_options(args))
+    result.save(args.out, overwrite=True)
 
-    def ratios(names, key, width="sd", rough=(False, True)):
-        entries = {name: campaigns[name]["parameters"][key] for name in names}
-        return [
-            entry[width] / cases[name][1][key]
-            for name, entry in entries.items()
-            if entry["rough"] in rough
-        ]
-
-    rows = [
-        [
-            f"Fisher matrix, {len(events)} events",
-            *(spread(ratios(events, key, "fisher_sd")) for key in FIVE),
-        ],
-        [f"Forecast, {len(events)} events", *(spread(ratios(events, key)) for key in FIVE)],
-    ]
-    for name, (_, widths) in others.items():
-        cells = [
-            "~" * campaigns[name]["parameters"][key]["rough"] + spread(ratios([name], key))
-            for key in FIVE
-        ]
-        rows.append(
-            [f"Forecast, {name}" + " (fit not converged)" * (not widths["converged"]), *cells]
-        )
-    print(table(["sd over the full fit's", "t0", "ln v_c", *FIVE[2:]], rows))
-
-    rows, measured = (
-        [],
-        {
-            key: [n for n in cases if not campaigns[n]["parameters"][key]["at_prior"]]
-            for key in FIVE
-        },
-    )
-    for label, width, rough in (
-        ("Fisher matrix", "fisher_sd", (False, True)),
-        ("Forecast", "sd", (False, True)),
-        ("of which unmarked", "sd", (False,)),
-        ("of which marked `~`", "sd", (True,)),
-    ):
-        factors = np.exp(
-            np.abs(np.log([r for key in FIVE for r in ratios(measured[key], key, width, rough)]))
-        )
-        counts = [int(np.sum(factors < limit)) for limit in (1.25, 1.5, 2.0)]
-        rows.append([label, factors.size, *counts, f"{factors.max():.1f}" if factors.size else "-"])
-    print(
-        table(
-            [
-                "Widths not at the prior",
-                "Number",
-                "Within a factor of 1.25",
-                "1.5",
-                "2",
-                "Worst factor",
-            ],
-            rows,
-        )
-    )
-    print(
-        f"median likelihood calls: {np.median([one['likelihood_calls'] for one in campaigns.values()]):.0f}"
-    )
+    campaigns = result.summary()["campaigns"]
+    report_ratios(campaigns, events, others)
+    report_factors(campaigns, cases)
+    calls = [campaign["likelihood_calls"] for campaign in campaigns.values()]
+    print(f"median likelihood calls: {np.median(calls):.0f}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""The drawing of the angle conventions in docs/model.md: python examples/studies/geometry_figure.py FILE"""
+"""Draw the angle conventions of docs/model.md.
+
+python examples/studies/geometry_figure.py FILE
+"""
 
 import sys
 
@@ -8,7 +11,8 @@ from matplotlib.patches import Arc
 
 import bayesdisk as bd
 
-PHI, X_C = 0.6, -6.0
+PHI = 0.6  # radians; the caustic's phi_c
+X_C = -6.0  # r_g; its position
 
 
 def main():
@@ -22,7 +26,8 @@ def main():
     )
     figure.colorbar(image, label="redshift factor $g$", shrink=0.8, extend="min")
 
-    across, along = np.array([np.cos(PHI), np.sin(PHI)]), np.array([-np.sin(PHI), np.cos(PHI)])
+    across = np.array([np.cos(PHI), np.sin(PHI)])
+    along = np.array([-np.sin(PHI), np.cos(PHI)])
     axes.axline(X_C * across, X_C * across + along, color="k", lw=2)
     axes.plot([0, 22], [0, 0], "k:", lw=1)
     axes.add_patch(Arc((0, 0), 40, 40, theta2=np.degrees(PHI)))
@@ -30,19 +35,20 @@ def main():
     for start, end in (((0, 0), 25 * across), (foot, foot + 4 * across), (foot, foot - 4 * across)):
         axes.annotate("", end, start, arrowprops={"arrowstyle": "->", "lw": 1.4, "shrinkA": 0})
     labels = {
-        "$x$": 26.3 * across, r"$\phi_c$": (21, 6), "far side": (2, 15.5), "near side": (-8, -11),
-        "approaching": (-18.5, -9), "receding": (19, -8), "leaving": (9.5, -11.6), "entering": (-5.7, -15.6),
+        "$x$": 26.3 * across,
+        r"$\phi_c$": (21, 6),
+        "far side": (2, 15.5),
+        "near side": (-8, -11),
+        "approaching": (-18.5, -9),
+        "receding": (19, -8),
+        "leaving": (9.5, -11.6),
+        "entering": (-5.7, -15.6),
         "caustic, bright to its right": (-9, 17.6),
-    }  # fmt: skip
-    for text, place in labels.items():
-        axes.text(*place, text, ha="center", va="center")
-    axes.set(
-        aspect=1,
-        xlim=(-24, 24),
-        ylim=(-17, 19),
-        xlabel=r"$\alpha$ [$r_g$]",
-        ylabel=r"$\beta$ [$r_g$]",
-    )
+    }
+    for text, (x, y) in labels.items():
+        axes.text(x, y, text, ha="center", va="center")
+    axes.set(aspect=1, xlim=(-24, 24), ylim=(-17, 19))
+    axes.set(xlabel=r"$\alpha$ [$r_g$]", ylabel=r"$\beta$ [$r_g$]")
     figure.savefig(sys.argv[1], dpi=100)
 
 

@@ -7,35 +7,32 @@ PARTS = {
     "star-triples": (6, 3, {"kind": "stars", "population": 32}),
     "seasonal-triples": (12, 3, {"kind": "seasonal", "population": 33}),
 }
-NOT_OF_THE_FITTED_FORM = (
-    2,
-    3,
-    4,
-)  # the holes whose disks are ringed, hardened, and with a spectral edge
+# These holes' disks are ringed, hardened, and with a spectral edge.
+NOT_OF_THE_FITTED_FORM = (2, 3, 4)
 ROUND_SOURCES = ("gaussian", "shakura-sunyaev", "power-law")
 
 
 def hole_tasks(part, count, population, out):
-    """The tasks of `single_events.fit`, by hole and then by name. The tens begin with the triples' crossings."""
+    """Return the tasks for `single_events.fit`, by hole and then by name.
+
+    The tens begin with the triples' crossings.
+    """
     holes, crossings, common = PARTS[part]
     numbers = NOT_OF_THE_FITTED_FORM if part == "tens" else range(holes)
-    found = {}
+    tasks = {}
     for number in numbers[:count]:
-        disk = (
-            ROUND_SOURCES[number % len(ROUND_SOURCES)]
-            if common["kind"] == "seasonal"
-            else "flexible"
-        )
-        task = common | {"number": number, "model": {"disk": disk}}
-        task["population"] += 100 * population
-        names = [f"{common['kind']}-hole-{number}-{crossing}" for crossing in range(crossings)]
-        found[number] = {
-            name: task
-            | {
+        if common["kind"] == "seasonal":
+            disk = ROUND_SOURCES[number % len(ROUND_SOURCES)]
+        else:
+            disk = "flexible"
+        hole = common | {"number": number, "model": {"disk": disk}}
+        hole["population"] += 100 * population
+        tasks[number] = {}
+        for crossing in range(crossings):
+            name = f"{common['kind']}-hole-{number}-{crossing}"
+            tasks[number][name] = hole | {
                 "crossing": crossing,
                 "checkpoint": str(out / "checkpoints" / name),
                 "keep": str(out / "fits" / name),
             }
-            for crossing, name in enumerate(names)
-        }
-    return found
+    return tasks

@@ -1,10 +1,10 @@
-"""Which lens do simulated star fields need, and with what parameters? A quick stand-in for whole fits.
+"""Which lens do simulated star fields need, and with what parameters?
 
 python examples/studies/lens_choice.py [--count N] [--population N]
 
-Each event has no noise, and is fitted with its true disk by the search for modes alone. A lens fits if it leaves a χ²
-under 30, with the campaign's errors. The best lens is the one whose mode has the most Laplace evidence.
-Run it again to resume.
+This is a quick stand-in for whole fits. Each event has no noise, and is fitted with its true disk
+by the search for modes alone. A lens fits if it leaves a χ² under 30, with the campaign's errors.
+The best lens is the one whose mode has the most Laplace evidence. Run it again to resume.
 """
 
 import argparse
@@ -26,7 +26,7 @@ from bayesdisk.sampling.modes.search import find_modes
 from bayesdisk.sampling.settings import Settings
 
 LENSES = ("one fold", "two folds", "cusp")
-FITS = 30.0
+GOOD_FIT = 30.0  # a lens fits if it leaves a χ² under this
 SHAPES = {
     "two folds": ("k_second", "turn_second", "speed_second"),
     "cusp": ("cusp_gap", "cusp_taper", "cusp_slide"),
@@ -37,64 +37,72 @@ def noiseless(task):
     if task["campaign"] == "paper":
         return star_field_event(task["seed"], noise=False)[0]
     event = microlensing(np.random.default_rng(task["seed"]), "thin")[-1]
-    return replace(
-        event, curves=[replace(c, flux_err=BANDS[c.band] * c.flux) for c in event.curves]
-    )
+    curves = [replace(curve, flux_err=BANDS[curve.band] * curve.flux) for curve in event.curves]
+    return replace(event, curves=curves)
+
+
+def lens_at(values):
+    if is_cusp(values):
+        return "cusp"
+    return "two folds" if has_second_fold(values) else "one fold"
 
 
 def best_modes(task):
-    """For each lens, its modes' evidence, and the best one's misfit and values."""
+    """Return the evidence, the misfit and the values of the best mode of each lens."""
     event = noiseless(task)
     true = {key: event.truth[key] for key in ("mu", "a_s")}
     model = bd.Model(event, REDSHIFT, disk="thin", modulation=False, scatter=False, priors=true)
-    joint, found = joint_likelihood(model), {}
-    with Run(model, Settings(seed=1)).stages(1, False) as stages:
-        (modes, log_z), problem = find_modes(stages, "event0", "search"), stages.problems["event0"]
-    for z, own in zip(modes.means, log_z, strict=True):
+    joint = joint_likelihood(model)
+    with Run(model, Settings(seed=1)).stages(workers=1, progress=False) as stages:
+        modes, log_evidences = find_modes(stages, "event0", "search")
+        problem = stages.problems["event0"]
+
+    best = {}
+    for z, log_z in zip(modes.means, log_evidences, strict=True):
         values = joint.values(problem.originals(z[None])[0], 0)
-        residuals = joint.terms[0].residuals(values)[0]
-        entry = {
-            "log_z": own,
-            "misfit": float(np.square(residuals[: event.time.size]).sum()),
-            "values": values,
-        }
-        lens = LENSES[2 if is_cusp(values) else has_second_fold(values)]
-        found[lens] = max(found.get(lens, entry), entry, key=lambda one: one["log_z"])
+        residuals, _ = joint.terms[0].residuals(values)
+        misfit = float(np.square(residuals[: event.time.size]).sum())
+        lens = lens_at(values)
+        if lens not in best or log_z > best[lens]["log_z"]:
+            best[lens] = {"log_z": log_z, "misfit": misfit, "values": values}
     return {
-        "lenses": found,
+        "lenses": best,
         "crowded": event.truth["clearance"] < CLEAR,
         "span": float(np.ptp(event.time)),
     }
 
 
+def by_lens(events, key, absent):
+    """Return one number of the best modes, with shape (events, lenses)."""
+    rows = []
+    for event in events:
+        modes = event["lenses"]
+        rows.append([modes[lens][key] if lens in modes else absent for lens in LENSES])
+    return np.array(rows)
+
+
 def report(title, events):
-    misfits, log_z = (
-        np.array(
-            [[one["lenses"].get(lens, {}).get(key, absent) for lens in LENSES] for one in events]
-        )
-        for key, absent in (("misfit", np.inf), ("log_z", -np.inf))
-    )
-    crowded, best = (
-        np.array([one["crowded"] for one in events]),
-        np.minimum.accumulate(misfits, axis=1),
-    )
-    rows = [
-        [name, part.sum(), *(f"{np.sum(m < FITS)} / {np.median(m):.0f}" for m in best[part].T)]
-        for name, part in (("Clear", ~crowded), ("Crowded", crowded))
-        if part.any()
-    ]
+    crowded = np.array([event["crowded"] for event in events])
+    # Each column allows its own lens, or any simpler one.
+    misfits = np.minimum.accumulate(by_lens(events, "misfit", np.inf), axis=1)
+    rows = []
+    for name, part in (("Clear", ~crowded), ("Crowded", crowded)):
+        if part.any():
+            cells = [f"{np.sum(m < GOOD_FIT)} / {np.median(m):.0f}" for m in misfits[part].T]
+            rows.append([name, part.sum(), *cells])
     print(table([title, "Count", "One fold: fits / median χ²", "or two folds", "or a cusp"], rows))
-    print(
-        "Best by evidence:",
-        dict(zip(LENSES, np.bincount(log_z.argmax(axis=1), minlength=3).tolist(), strict=True)),
-    )
+
+    winners = [LENSES[index] for index in by_lens(events, "log_z", -np.inf).argmax(axis=1)]
+    print("Best by evidence:", {lens: winners.count(lens) for lens in LENSES})
     for lens, keys in SHAPES.items():
         chosen = [
-            one["lenses"][lens]["values"]
-            for one, z in zip(events, log_z, strict=True)
-            if LENSES[z.argmax()] == lens
+            event["lenses"][lens]["values"]
+            for event, winner in zip(events, winners, strict=True)
+            if winner == lens
         ]
-        for key in keys if chosen else ():
+        if not chosen:
+            continue
+        for key in keys:
             print(f"  {key}: {np.round(np.sort([values[key] for values in chosen]), 2).tolist()}")
 
 
@@ -111,10 +119,9 @@ def main():
     args = parser.parse_args()
     for campaign, count in (("paper", args.count), ("seasonal", args.count // 2)):
         tasks = {str(n): {"campaign": campaign, "seed": [args.population, n]} for n in range(count)}
-        found = bd.run_batch(
-            best_modes, tasks, folder=f"{args.out}/{campaign}", **batch_options(args)
-        )
-        report(campaign.capitalize(), list(found.results.values()))
+        folder = f"{args.out}/{campaign}"
+        batch = bd.run_batch(best_modes, tasks, folder=folder, **batch_options(args))
+        report(campaign.capitalize(), list(batch.results.values()))
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
-"""By how much does limb darkening move the inclination? The same simulated events are fitted with it and without.
+"""By how much does limb darkening move the inclination?
 
 python examples/studies/limb_darkening.py [--disk NAME]
 
-The true disks are thin and emit alike in all directions. Run it again to resume.
+The same simulated events are fitted with it and without. The true disks are thin and emit alike in
+all directions. Run it again to resume.
 """
 
 import argparse
@@ -12,12 +13,15 @@ from scoring import rough_posterior, table
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
 
+TRUE_MU = (0.3, 0.6, 0.9)
+
 
 def fit(task):
     event = bd.simulate(mu=task["mu"], phi_c=0.8, a_s=0.7, seed=1)
     simple = {"lens": "straight", "direction": "leaving", "scatter": False}
     model = bd.Model(event, 1.695, disk=task["disk"], limb_darkening=task["darkened"], **simple)
-    mu = rough_posterior(model, 1, 200, 100_000)[0]["mu"]
+    posterior, _ = rough_posterior(model, seed=1, min_ess=200, max_calls=100_000)
+    mu = posterior["mu"]
     return f"{float(mu.mean()):.3f} ± {float(mu.std()):.3f}"
 
 
@@ -27,13 +31,16 @@ def main():
     parser.add_argument("--out", default="runs/limb-darkening")
     add_batch_options(parser)
     args = parser.parse_args()
-    cases = [(mu, darkened) for mu in (0.3, 0.6, 0.9) for darkened in (False, True)]
-    tasks = {
-        f"{args.disk} {mu} {darkened}": {"disk": args.disk, "mu": mu, "darkened": darkened}
-        for mu, darkened in cases
-    }
-    found = list(bd.run_batch(fit, tasks, folder=args.out, **batch_options(args)).results.values())
-    rows = [[mu, *found[2 * n : 2 * n + 2]] for n, (mu, _) in enumerate(cases[::2])]
+
+    def name(mu, darkened):
+        return f"{args.disk} {mu} {darkened}"
+
+    tasks = {}
+    for mu in TRUE_MU:
+        for darkened in (False, True):
+            tasks[name(mu, darkened)] = {"disk": args.disk, "mu": mu, "darkened": darkened}
+    fits = bd.run_batch(fit, tasks, folder=args.out, **batch_options(args)).results
+    rows = [[mu, fits.get(name(mu, False), "-"), fits.get(name(mu, True), "-")] for mu in TRUE_MU]
     print(table(["True mu", "Fitted without", "With limb darkening"], rows))
 
 

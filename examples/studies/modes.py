@@ -1,6 +1,8 @@
-"""Does emcee give each mode its weight? The same events under dynesty, which shares none of its search.
+"""Does emcee give each mode its weight?
 
 python examples/studies/modes.py [--samplers emcee dynesty] [--live-points N]
+
+The same events are fitted by dynesty, which shares none of its search.
 """
 
 import argparse
@@ -32,28 +34,28 @@ CASES = {
 
 
 def fit(task):
-    model = bd.Model(
-        bd.simulate(**CASES[task["case"]], seed=list(CASES).index(task["case"])),
-        REDSHIFT,
-        lens="straight",
-    )
+    """Fit one case with one sampler, and return its row of the table."""
+    event = bd.simulate(**CASES[task["case"]], seed=list(CASES).index(task["case"]))
+    model = bd.Model(event, REDSHIFT, lens="straight")
     run = Run(model, Settings(sampler=task["sampler"], seed=1, live_points=task["live_points"]))
     with run.stages(workers=None, progress=False) as stages:
         draws = run.draws(stages)
+
     posterior = sampled_variables(joint_likelihood(model), draws.theta)
-    phi_c, mu, ln_v = (
-        posterior["phi_c"].values,
-        posterior["mu"].values,
-        np.log(posterior["v_c"].values),
-    )
+    phi_c = posterior["phi_c"].values
+    mu = posterior["mu"].values
+    ln_v = np.log(posterior["v_c"].values)
+    calls = f"{draws.calls // 1000}k"
+    if not draws.converged:
+        calls += ", not converged"
     return [
-        *(
-            f"{x.mean():.2f}"
-            for x in (posterior["entering"].values, np.sin(phi_c) > 0, np.cos(phi_c) > 0)
-        ),
-        *(f"{x.mean():.3f} ± {x.std():.3f}" for x in (mu, ln_v)),
+        f"{posterior['entering'].values.mean():.2f}",
+        f"{np.mean(np.sin(phi_c) > 0):.2f}",
+        f"{np.mean(np.cos(phi_c) > 0):.2f}",
+        f"{mu.mean():.3f} ± {mu.std():.3f}",
+        f"{ln_v.mean():.3f} ± {ln_v.std():.3f}",
         f"{draws.log_evidence.log_z:.1f} ± {draws.log_evidence.error:.1f}",
-        f"{draws.calls // 1000}k" + ("" if draws.converged else ", not converged"),
+        calls,
     ]
 
 
@@ -66,11 +68,11 @@ def main():
     parser.add_argument("--out", default="runs/modes")
     add_batch_options(parser)
     args = parser.parse_args()
-    tasks = {
-        f"{case}: {sampler}": {"case": case, "sampler": sampler, "live_points": args.live_points}
-        for case in CASES
-        for sampler in args.samplers
-    }
+    tasks = {}
+    for case in CASES:
+        for sampler in args.samplers:
+            task = {"case": case, "sampler": sampler, "live_points": args.live_points}
+            tasks[f"{case}: {sampler}"] = task
     results = bd.run_batch(fit, tasks, folder=args.out, **batch_options(args)).results
     header = [
         "Event and sampler",

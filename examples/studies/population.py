@@ -35,18 +35,18 @@ class TruncatedDisk(bd.ModifiedDisk):
 
 
 def random_disk(kind, random):
-    """Only 'thin' and 'other slope' are close to the envelope's family."""
+    """Draw a disk. Only 'thin' and 'other slope' are close to the envelope's family."""
     if kind == TRUNCATED:
         return TruncatedDisk(
             accretion_rate=math.exp(random.uniform(-0.5, 0.7)), cut=random.uniform(2.0, 3.0)
         )
     edge = random.choice([912.0, 3646.0, random.uniform(700.0, 3000.0)])
+    # Every kind's numbers are drawn, whichever is used.
     departures = {
         "thin": {},
         "other slope": {"tilt": random.choice([-1, 1]) * random.uniform(0.08, 0.2)},
-        "ringed": {
-            "rings": random.uniform(3.0, 4.5)
-        },  # to 5,000 r_g; 4.5 is the paper's three to 500
+        # These rings reach 5,000 r_g, so 4.5 of them are like the paper's three to 500 r_g.
+        "ringed": {"rings": random.uniform(3.0, 4.5)},
         "hardened": {"hardening": random.uniform(0.3, 0.8)},
         "spectral edge": {"edge": random.uniform(0.3, 0.7), "edge_wavelength": edge},
         "non-thermal": {
@@ -74,7 +74,10 @@ def random_crossing(random):
 
 
 def random_event(kind, seed, **fixed):
-    """(event, disk). The light curves come from 801 × 400 rays, a hundred times as many as a fit uses."""
+    """Return an event behind an ideal fold, and its disk.
+
+    The light curves come from 801 × 400 rays, a hundred times as many as a fit uses.
+    """
     random = np.random.default_rng(seed)
     truth = random_hole(random) | random_crossing(random) | fixed
     disk = random_disk(kind, random)
@@ -82,41 +85,43 @@ def random_event(kind, seed, **fixed):
 
 
 def random_stars(random, einstein_radius=670.0, resolution=1.0):
-    """Like those in front of one of the Einstein Cross's images."""
+    """Return stars like those in front of one of the Einstein Cross's images."""
     kappa, gamma = system("Q2237+0305").macro_lens(random.choice(list("ABCD")))
     return bd.StarField(kappa, gamma, einstein_radius, resolution=resolution)
 
 
 def noticed(random, crossing, noise=True, **options):
-    """A crossing that an observer would notice.
+    """Return a crossing that an observer would notice.
 
-    The bluest band has a peak of 0.4 mag, inside the campaign and within 15 r_g of the hole's crossing.
+    The bluest band has a peak of 0.4 mag, inside the campaign and within 15 r_g of the hole's
+    crossing.
     """
     while True:
         options["seed"] = random.integers(2**32)
         clean = bd.simulate(**crossing, **options, noise=False)
-        time, flux = clean.curves[0].time, clean.curves[0].flux
-        peak = flux.argmax()
-        near = abs(time[peak] - crossing["t0"]) * crossing["v_c"] < 15.0
-        if 0 < peak < flux.size - 1 and near and 2.5 * math.log10(flux.max() / flux.min()) > 0.4:
+        bluest = clean.curves[0]
+        peak = bluest.flux.argmax()
+        inside = 0 < peak < bluest.flux.size - 1
+        near = abs(bluest.time[peak] - crossing["t0"]) * crossing["v_c"] < 15.0
+        strong = 2.5 * math.log10(bluest.flux.max() / bluest.flux.min()) > 0.4
+        if inside and near and strong:
             return bd.simulate(**crossing, **options) if noise else clean
 
 
 def star_field_event(seed, einstein_radius=670.0, resolution=1.0, noise=True):
-    """(event, disk): a thin disk behind `random_stars`, in a crossing that would be `noticed`."""
+    """Return an event that would be `noticed`, and its disk: a thin one behind `random_stars`."""
     random = np.random.default_rng(seed)
     lens = random_stars(random, einstein_radius, resolution)
     disk = bd.ThinDisk(accretion_rate=math.exp(random.uniform(-0.7, 0.7)), r_out=2000.0)
-    return noticed(
-        random, random_hole(random) | random_crossing(random), noise, disk=disk, lens=lens
-    ), disk
+    crossing = random_hole(random) | random_crossing(random)
+    return noticed(random, crossing, noise, disk=disk, lens=lens), disk
 
 
 def crossing_of_hole(seed, number, kind, drifts):
-    """(event, disk): one of many crossings of the hole that `seed` draws.
+    """Return the event and the disk of one of many crossings of the hole that `seed` draws.
 
-    The `kind` 'stars' is as in `star_field_event`, and any other as in `random_event`. If the disk `drifts`, its
-    accretion rate differs by 20% between the crossings.
+    The `kind` 'stars' is as in `star_field_event`, and any other as in `random_event`. If the disk
+    `drifts`, its accretion rate differs by 20% between the crossings.
     """
     common = np.random.default_rng(seed)
     hole = random_hole(common)

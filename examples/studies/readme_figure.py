@@ -14,16 +14,17 @@ WIDTH = 900  # pixels, of the left column
 
 
 def picture(figure, width=None, height=None):
-    figure.savefig(content := io.BytesIO(), format="png", dpi=200, bbox_inches="tight")
+    """Return a figure as an image of this `width`, or else of this `height`, in pixels."""
+    content = io.BytesIO()
+    figure.savefig(content, format="png", dpi=200, bbox_inches="tight")
     image = Image.open(content).convert("RGB")
     scale = width / image.width if width else height / image.height
-    return image.resize(
-        (round(scale * image.width), round(scale * image.height)), Image.Resampling.LANCZOS
-    )
+    size = (round(scale * image.width), round(scale * image.height))
+    return image.resize(size, Image.Resampling.LANCZOS)
 
 
 def two_panels(figure):
-    """Without the closer look and the legend, which would be too small to read."""
+    """Remove the closer look and the legend, which would be too small to read."""
     wide, close, curves = figure.axes
     curves.set_position(close.get_position())
     for part in (close, *figure.legends):
@@ -34,18 +35,19 @@ def two_panels(figure):
 
 
 def main(path):
-    event = bd.simulate(
-        mu=0.6, phi_c=0.8, a_s=0.7, lens=bd.StarField.of_system("Q2237+0305", "A"), seed=1
-    )
+    stars = bd.StarField.of_system("Q2237+0305", "A")
+    event = bd.simulate(mu=0.6, phi_c=0.8, a_s=0.7, lens=stars, seed=1)
     result = bd.sample(bd.Model(event, redshift=1.695), seed=1, compare=False)
-    lens, disk = picture(two_panels(event.figure()), WIDTH), picture(result.figure("map"), WIDTH)
-    corner = picture(
-        result.corner(["mu", "phi_c", "a_s"], truths=event.truth),
-        height=lens.height + disk.height + 20,
-    )
+
+    lens = picture(two_panels(event.figure()), WIDTH)
+    disk = picture(result.figure("map"), WIDTH)
+    corner_figure = result.corner(["mu", "phi_c", "a_s"], truths=event.truth)
+    corner = picture(corner_figure, height=lens.height + disk.height + 20)
+
     sheet = Image.new("RGB", (WIDTH + 30 + corner.width, corner.height), "white")
-    for image, place in ((lens, (0, 0)), (disk, (0, lens.height + 20)), (corner, (WIDTH + 30, 0))):
-        sheet.paste(image, place)
+    sheet.paste(lens, (0, 0))
+    sheet.paste(disk, (0, lens.height + 20))
+    sheet.paste(corner, (WIDTH + 30, 0))
     sheet.save(path, optimize=True)
 
 

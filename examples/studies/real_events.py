@@ -1,9 +1,10 @@
 """Do real events converge, to the same answer from every seed, on grids that resolve them?
 
-python examples/studies/real_events.py RUN_FILE... [--seeds N] [--min-ess N] [--dynesty LIVE_POINTS WALKS]
+python examples/studies/real_events.py RUN_FILE... [--seeds N] [--min-ess N]
+    [--dynesty LIVE_POINTS WALKS]
 
-Each fit is the whole `bayesdisk fit` command, from a cold start to the last file, so the machine must have nothing else
-to do. `fiducial` stands for tests/data/fiducial.csv. Run it again to resume.
+Each fit is the whole `bayesdisk fit` command, from a cold start to the last file, so the machine
+must have nothing else to do. `fiducial` stands for tests/data/fiducial.csv. Run it again to resume.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import json
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 from scoring import table
@@ -28,24 +30,54 @@ def model_of(source):
     return FitJob(read_plan([source], {})).model()
 
 
-def row(label, folder, fit, model):
-    """`fit` makes a result in `folder`, unless an earlier run has."""
+def fit_by_command(source, seed, min_ess, folder):
+    data = [FIDUCIAL, "--redshift", 1.695] if source == "fiducial" else [source]
+    options = ["--seed", seed, "--min-ess", min_ess, "--quiet", "--overwrite", "--out", folder]
+    command = [sys.executable, "-m", "bayesdisk", "fit", *data, *options]
+    subprocess.run([str(word) for word in command], capture_output=True, check=False)
+
+
+def fit_by_dynesty(model, live_points, walks, folder):
+    options = {"live_points": live_points, "sampler_options": {"walks": walks}}
+    result = bd.sample(model, "dynesty", seed=1, compare=False, checkpoint=folder, **options)
+    result.save(folder, overwrite=True)
+
+
+def timed(fit, folder):
+    """Return the seconds that `fit(folder)` takes, or took in an earlier run."""
     record = folder.with_suffix(".json")
     if not record.exists():
         began = time.perf_counter()
-        fit()
+        fit(folder)
         seconds = time.perf_counter() - began
         record.write_text(json.dumps({"seconds": seconds}))
-    found, summary = json.loads(record.read_text()), bd.load(folder).summary()
-    event, evidence = next(iter(summary["events"].values())), summary["log_evidence"]
-    two = sum(one["weight"] for name, one in event["hypotheses"].items() if "two folds" in name)
+    return json.loads(record.read_text())["seconds"]
+
+
+def row(label, folder, fit, model):
+    """Return the row of the result that `fit` makes in `folder`."""
+    seconds = timed(fit, folder)
+    summary = bd.load(folder).summary()
+
+    ess = f"{summary['ess_min']:.0f}"
+    if not summary["converged"]:
+        ess += ", not converged"
+    probabilities = ["", ""]
+    if len(model.events) == 1:
+        (event,) = summary["events"].values()
+        hypotheses = event["hypotheses"]
+        two_folds = sum(hypotheses[name]["weight"] for name in hypotheses if "two folds" in name)
+        probabilities = [f"{event['p_entering']:.2f}", f"{two_folds:.2f}"]
+    evidence = ""
+    if summary["log_evidence"] is not None:
+        evidence = f"{summary['log_evidence']:.2f} ± {summary['log_evidence_error']:.2f}"
     return [
         label,
-        f"{found['seconds']:.0f}",
+        f"{seconds:.0f}",
         f"{summary['likelihood_calls'] / 1000:.0f}k",
-        f"{summary['ess_min']:.0f}" + ("" if summary["converged"] else ", not converged"),
-        *([f"{event['p_entering']:.2f}", f"{two:.2f}"] if len(model.events) == 1 else ["", ""]),
-        "" if evidence is None else f"{evidence:.2f} ± {summary['log_evidence_error']:.2f}",
+        ess,
+        *probabilities,
+        evidence,
         "rays={rays:g},basis={basis:g}".format(**summary["settings"]["accuracy"]),
         f"{summary['resolution']['largest_shift']:.2f}",
     ]
@@ -62,44 +94,18 @@ def main():
     parser.add_argument("--out", type=Path, default="runs/real-events")
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
+
     rows = []
     for source in args.sources:
-        name, model = Path(source).stem, model_of(source)
-        given = [FIDUCIAL, "--redshift", 1.695] if source == "fiducial" else [source]
+        name = Path(source).stem
+        model = model_of(source)
         for seed in range(1, args.seeds + 1):
-            folder = args.out / f"{name}-{seed}"
-            words = [
-                "fit",
-                *given,
-                "--seed",
-                seed,
-                "--min-ess",
-                args.min_ess,
-                "--quiet",
-                "--overwrite",
-                "--out",
-                folder,
-            ]
-            command = [sys.executable, "-m", "bayesdisk", *map(str, words)]
-
-            def fit(command=command):
-                subprocess.run(command, capture_output=True, check=False)
-
-            rows.append(row(f"{name}, seed {seed}", folder, fit, model))
+            fit = partial(fit_by_command, source, seed, args.min_ess)
+            rows.append(row(f"{name}, seed {seed}", args.out / f"{name}-{seed}", fit, model))
         if args.dynesty:
-            folder = args.out / f"{name}-dynesty"
-
-            def nested(model=model, folder=folder):
-                options = {
-                    "live_points": args.dynesty[0],
-                    "sampler_options": {"walks": args.dynesty[1]},
-                }
-                result = bd.sample(
-                    model, "dynesty", seed=1, compare=False, checkpoint=folder, **options
-                )
-                result.save(folder, overwrite=True)
-
-            rows.append(row(f"{name}, dynesty", folder, nested, model))
+            live_points, walks = args.dynesty
+            fit = partial(fit_by_dynesty, model, live_points, walks)
+            rows.append(row(f"{name}, dynesty", args.out / f"{name}-dynesty", fit, model))
     header = [
         "Fit",
         "Seconds",

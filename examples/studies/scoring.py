@@ -1,4 +1,4 @@
-"""How a posterior fares against the truth, and the tables and plots that the studies make of many."""
+"""Scores of a posterior against the truth, and the tables and plots that sum up many."""
 
 import math
 
@@ -14,10 +14,11 @@ from bayesdisk.sampling.samplers.mcmc import run_emcee
 from bayesdisk.sampling.settings import Settings
 
 LOGARITHMIC = ("v_c", "half_light_time", "half_light_radius", "half_light_cm", "temperature")
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00")
 
 
 def posterior_only(model, seed, **options):
-    """(posterior, draws) exactly as from `bd.sample`, without the time that its maps and evidences take."""
+    """Return the posterior and the draws of `bd.sample`, but spare its maps and evidences."""
     run = Run(model, Settings(seed=seed, compare=False, **options))
     with run.stages(workers=None, progress=False) as stages:
         draws = run.draws(stages)
@@ -25,7 +26,10 @@ def posterior_only(model, seed, **options):
 
 
 def rough_posterior(model, seed, min_ess, max_calls):
-    """The same, but stopped at an effective size of `min_ess` whatever R-hat is. That is enough for a coverage."""
+    """Return the same, but stop at an effective sample size of `min_ess` whatever R-hat is.
+
+    That is enough for a coverage.
+    """
     joint = joint_likelihood(model)
     with Run(model, Settings(seed=seed)).stages(workers=None, progress=False) as stages:
         draws = run_emcee(joint, stages, Goal(min_ess, max_calls, strict=False), evidence=False)
@@ -33,10 +37,14 @@ def rough_posterior(model, seed, min_ess, max_calls):
 
 
 def score(name, values, truth):
-    """The truth's rank among the draws, (mean - truth) / sd, and sd. Scales are in ln, and phi_c is on the circle."""
+    """Return the truth's rank among the draws, z = (mean - truth) / sd, and sd.
+
+    Scales are taken in ln, and phi_c on the circle.
+    """
     values = np.ravel(values)
     if name.partition("[")[0] in LOGARITHMIC:
-        values, truth = np.log(values), math.log(truth)
+        values = np.log(values)
+        truth = math.log(truth)
     if name == "phi_c":
         values = unwrapped(values)
         truth += 2 * math.pi * round((values.mean() - truth) / (2 * math.pi))
@@ -52,13 +60,14 @@ def column(fits, name, what):
 
 
 def coverage(fits, name):
-    """The share of 90% intervals that hold the truth."""
+    """Return the share of 90% intervals that hold the truth."""
     return np.mean(np.abs(column(fits, name, "rank") - 0.5) <= 0.45)
 
 
 def cell(fits, name):
-    """'coverage / rms of z'."""
-    return f"{coverage(fits, name):.0%} / {np.sqrt(np.mean(column(fits, name, 'z') ** 2)):.2f}"
+    """Return the text 'coverage / rms of z'."""
+    rms = np.sqrt(np.mean(column(fits, name, "z") ** 2))
+    return f"{coverage(fits, name):.0%} / {rms:.2f}"
 
 
 def table(header, rows):
@@ -67,29 +76,19 @@ def table(header, rows):
 
 
 def pp_plot(axes, fits, names, title):
-    """Ranks of the truth against the uniform, with the band that holds 95% of calibrated curves at each point."""
-    count, grid = len(fits), np.linspace(0, 1, 201)
-    axes.fill_between(
-        grid,
-        *(stats.binom.ppf(q, count, grid).clip(0) / count for q in (0.025, 0.975)),
-        color="0.88",
-    )
+    """Plot the ranks of the truth against the uniform distribution.
+
+    The band holds 95% of calibrated curves at each point.
+    """
+    count = len(fits)
+    grid = np.linspace(0, 1, 201)
+    low, high = (stats.binom.ppf(q, count, grid).clip(0) / count for q in (0.025, 0.975))
+    axes.fill_between(grid, low, high, color="0.88")
     axes.plot([0, 1], [0, 1], color="0.5", lw=0.8)
-    for name, colour in zip(
-        names, ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00"), strict=False
-    ):
-        ranks = np.sort(column([fit for fit in fits if name in fit["scores"]], name, "rank"))
-        axes.step(
-            [0, *ranks, 1],
-            [*np.linspace(0, 1, ranks.size + 1), 1],
-            where="post",
-            color=colour,
-            label=name,
-        )
-    axes.set(
-        xlim=(0, 1),
-        ylim=(0, 1),
-        aspect=1,
-        title=f"{title} ({count})",
-        xlabel="posterior quantile of the truth",
-    )
+    for name, colour in zip(names, COLOURS, strict=False):
+        scored = [fit for fit in fits if name in fit["scores"]]
+        ranks = np.sort(column(scored, name, "rank"))
+        shares = np.linspace(0, 1, ranks.size + 1)
+        axes.step([0, *ranks, 1], [*shares, 1], where="post", color=colour, label=name)
+    axes.set(xlim=(0, 1), ylim=(0, 1), aspect=1)
+    axes.set(title=f"{title} ({count})", xlabel="posterior quantile of the truth")

@@ -1,4 +1,7 @@
-"""Do the intervals of one event hold the truth? Cold fits with the defaults, as `validate.py` runs them."""
+"""Do the intervals of one event hold the truth?
+
+These are cold fits with the defaults, as `validate.py` runs them.
+"""
 
 import json
 import math
@@ -28,56 +31,64 @@ DERIVED = ("half_light_time", "half_light_radius", "size_slope", "temperature", 
 
 
 def simulated(task):
-    """(event, disk, truth)."""
-    seed, kind = [task["population"], task["number"]], KINDS[task["number"] % len(KINDS)]
+    """Return the event, the disk and the truth of a task."""
+    seed = [task["population"], task["number"]]
+    kind = KINDS[task["number"] % len(KINDS)]
     if "crossing" in task:
         return _crossing(task, seed, kind)
     if task["kind"] == "seasonal":
         event, disk, truth = campaign(*seed)
         return event, disk, as_fitted(truth)
-    event, disk = (
-        star_field_event(seed)
-        if task["kind"] == "stars"
-        else random_event(kind, seed, **task["fixed"])
-    )
+    if task["kind"] == "stars":
+        event, disk = star_field_event(seed)
+    else:
+        event, disk = random_event(kind, seed, **task["fixed"])
     return event, disk, as_fitted(event.truth)
 
 
 def _crossing(task, seed, kind):
-    """Of a hole that is crossed many times. Half of the disks drift."""
+    """Return the same for a hole that is crossed many times. Half of the disks drift."""
     if task["kind"] == "seasonal":
         event, disk, truth = campaign_of_hole(seed, task["crossing"], kind)
     else:
         drifts = (task["number"] + task["number"] // len(KINDS)) % 2 == 1
-        event, disk = crossing_of_hole(
-            seed, task["crossing"], "stars" if task["kind"] == "stars" else kind, drifts
-        )
+        if task["kind"] == "stars":
+            kind = "stars"
+        event, disk = crossing_of_hole(seed, task["crossing"], kind, drifts)
         truth = event.truth
     return replace(event, name=f"crossing{task['crossing']}"), disk, as_fitted(truth)
 
 
 def as_fitted(truth):
-    """A fit's t0, v_c, phi_c and direction are those of the strongest fold that the hole crosses."""
-    return (
-        truth
-        | {"drawn": {key: truth[key] for key in FIVE}}
-        | next(iter(truth.get("folds", ())), {})
-    )
+    """Return the truth that a fit should find.
+
+    Its t0, v_c, phi_c and direction are those of the strongest fold that the hole crosses.
+    """
+    drawn = {key: truth[key] for key in FIVE}
+    strongest_fold = next(iter(truth.get("folds", ())), {})
+    return truth | {"drawn": drawn} | strongest_fold
 
 
 def fitted(model, seed, checkpoint=None, every=4):
-    """(the result that `bd.sample` would make from `every` so many draws, with no rivals; all the draws)."""
-    run = Run(model, Settings(seed=seed, compare=False), checkpoint and Path(checkpoint))
+    """Return a result, and all the draws.
+
+    The result is what `bd.sample` would make from `every` so many draws, with no rivals.
+    """
+    folder = Path(checkpoint) if checkpoint else None
+    run = Run(model, Settings(seed=seed, compare=False), folder)
     with run.stages(workers=None, progress=False) as stages:
         draws = run.draws(stages)
-        fewer = {
-            key: getattr(draws, key)[:, ::every] for key in ("theta", "cube", "log_likelihood")
-        }
-        return bd.Result(build_tree(replace(draws, **fewer), stages, run.description)), draws
+        thinned = replace(
+            draws,
+            theta=draws.theta[:, ::every],
+            cube=draws.cube[:, ::every],
+            log_likelihood=draws.log_likelihood[:, ::every],
+        )
+        return bd.Result(build_tree(thinned, stages, run.description)), draws
 
 
 def true_sizes(event, disk, truth):
-    """Those that have bands are in V."""
+    """Return the true sizes in V, and their slope with wavelength."""
     wavelengths = np.array([curve.passband.wavelength for curve in event.curves])
     radii = true_radii(disk, truth, wavelengths, REDSHIFT)
     radius = radii[event.bands.index("V")]
@@ -89,73 +100,90 @@ def true_sizes(event, disk, truth):
     }
 
 
+def map_coverage(radii, true, drawn):
+    """Return the share of a map's 90% bands that hold the truth, where 90% of its light is.
+
+    `radii` has shape (radii, 1), `true` (radii, frequencies), and `drawn` (draws, radii,
+    frequencies). Each map is taken as its shares of the light at each frequency.
+    """
+    shares = np.concatenate([true[None], drawn]) * radii**2
+    shares /= np.abs(shares).sum(axis=1, keepdims=True)
+    true_shares = shares[0]
+    light_inside = np.cumsum(true_shares, axis=0) - 0.5 * true_shares
+    lit = np.abs(light_inside - 0.5) < 0.45
+    ranks = (shares[1:] < true_shares).mean(axis=0)
+    held = np.abs(ranks - 0.5) <= 0.45
+    return float(held[lit].mean())
+
+
 def map_scores(data, event, disk, truth):
-    """The temperature at V's half-light radius and its slope, read from the true map as from the fitted ones; and the
-    share of the map's 90% bands that hold the truth, where 90% of its light is. Radii are in days."""
-    days, nu = data["disk"]["days"].values, data["disk"]["frequency"].values
+    """Return the `map_coverage`, and the scores of the temperature and of its slope.
+
+    The temperature is that at V's half-light radius. Both are read from the true map as from the
+    fitted ones, whose radii are in days.
+    """
+    days = data["disk"]["days"].values
+    nu = data["disk"]["frequency"].values
     seen = seen_frequencies(nu, [curve.passband.wavelength for curve in event.curves], REDSHIFT)
     r = days[:, None] * truth["v_c"]
     true = disk.intensity(r, nu[seen], truth["a_s"]) * (r <= disk.r_out)
-    shares = (
-        np.concatenate([true[None], data["disk"]["intensity_by_days"].values[0][..., seen]]) * r**2
-    )
-    shares /= np.abs(shares).sum(axis=1, keepdims=True)
-    lit = np.abs(np.cumsum(shares[0], axis=0) - 0.5 * shares[0] - 0.5) < 0.45
-    held = np.abs((shares[1:] < shares[0]).mean(axis=0) - 0.5) <= 0.45
+    held = map_coverage(r, true, data["disk"]["intensity_by_days"].values[0][..., seen])
 
-    found, drawn = fit_temperature(days, nu[seen], true[None]), data["temperature"]
-    at = np.abs(np.log(r[:, 0] / true_radii(disk, truth, np.array([5500.0]), REDSHIFT)[0])).argmin()
+    true_fit = fit_temperature(days, nu[seen], true[None])
+    drawn = data["temperature"]
+    half_light = true_radii(disk, truth, np.array([5500.0]), REDSHIFT)[0]
+    at = np.abs(np.log(r[:, 0] / half_light)).argmin()
     pairs = {
-        "temperature": (drawn["temperature"].values[0, :, at], found.temperature[0, at]),
-        "temperature_slope": (drawn["temperature_slope"].values, found.slope[0]),
+        "temperature": (drawn["temperature"].values[0, :, at], true_fit.temperature[0, at]),
+        "temperature_slope": (drawn["temperature_slope"].values, true_fit.slope[0]),
     }
-    return float(held[lit].mean()), {
-        name: score(name, values[np.isfinite(values)], value)
-        for name, (values, value) in pairs.items()
-        if np.isfinite(values).sum() >= 20 and math.isfinite(value)
-    }
+    scores = {}
+    for name, (values, true_value) in pairs.items():
+        finite = values[np.isfinite(values)]
+        if finite.size >= 20 and math.isfinite(true_value):
+            scores[name] = score(name, finite, true_value)
+    return held, scores
 
 
 def fit(task):
+    """Simulate and fit one event, and return its scores. A task with "keep" saves its result."""
     event, disk, truth = simulated(task)
     sizes = true_sizes(event, disk, truth)
     truth |= sizes
     model = bd.Model(event, REDSHIFT, **task["model"])
+    joint = joint_likelihood(model)
+
     began = time.process_time()
     seed = task["number"] + 1000 * task.get("crossing", 0)
     result, draws = fitted(model, seed, task["checkpoint"], every=1 if "keep" in task else 4)
     seconds = time.process_time() - began
     if "keep" in task:
         write_result(result.data, (), task["keep"], overwrite=True)
-    if not joint_likelihood(model).disk.relativistic:
+    if not joint.disk.relativistic:
         return {"truth": truth, "converged": draws.converged, "seconds": seconds}
-    [verdict], posterior = (
-        json.loads(result.data.attrs["summary"])["events"].values(),
-        result.data["posterior"],
-    )
+
+    [verdict] = json.loads(result.data.attrs["summary"])["events"].values()
+    posterior = result.data["posterior"]
     held, scores = map_scores(result.data, event, disk, truth)
-    scores |= {
-        name: score(name, draws.theta[..., model.parameter_names.index(name)], truth[name])
-        for name in FIVE
-    }
+    for name in FIVE:
+        scores[name] = score(name, draws.theta[..., model.parameter_names.index(name)], truth[name])
+    for name in sizes:
+        scores[name] = score(name, posterior.sel(band="V")[name].values, sizes[name])
+    summary = result.summary()
     return {
         "truth": truth,
         "disk": asdict(disk),
-        "scores": scores
-        | {name: score(name, posterior.sel(band="V")[name].values, sizes[name]) for name in sizes},
+        "scores": scores,
         "map": held,
         "adequate": verdict["adequate"],
         "summary": verdict,
         "residual": result.data["fit"]["residual"].values,
-        "ess": float(result.summary()["ess_min"]),
+        "ess": float(summary["ess_min"]),
         "converged": draws.converged,
         "calls": draws.calls,
         "seconds": seconds,
         "log_z": draws.log_evidence.log_z,
-        "grids": {
-            grid: result.summary()["settings"]["accuracy"][grid]
-            for grid in joint_likelihood(model).grids
-        },
+        "grids": {grid: summary["settings"]["accuracy"][grid] for grid in joint.grids},
         "resolution": draws.resolution,
         "slope": np.quantile(posterior["size_slope"], [0.05, 0.5, 0.95]),
         "theta": dict(zip(model.parameter_names, draws.theta.T, strict=True)),
@@ -163,86 +191,105 @@ def fit(task):
 
 
 def usable(fits):
-    return [one for one in fits if one["converged"] and one["adequate"]]
+    return [fit for fit in fits if fit["converged"] and fit["adequate"]]
 
 
-def has_second_fold(one):
-    """As the fit's own warning judges it."""
-    return adequacy.has_second_fold(one["summary"])
+def has_second_fold(fit):
+    """Return whether a fit has a second fold, as its own warning judges it."""
+    return adequacy.has_second_fold(fit["summary"])
 
 
 def parts(fits):
-    """Of fits behind stars. A user can tell all but which are clear and which crowded."""
+    """Sort fits behind stars into parts. A user can tell all but which are clear or crowded."""
     good = usable(fits)
     return {
-        "usable, and clear": [one for one in good if one["truth"]["clearance"] >= CLEAR],
-        "usable, and crowded": [one for one in good if one["truth"]["clearance"] < CLEAR],
-        "not adequate": [one for one in fits if one["adequate"] is False],
-        "with no second fold": [one for one in fits if not has_second_fold(one)],
-        "with one": [one for one in fits if has_second_fold(one)],
+        "usable, and clear": [fit for fit in good if fit["truth"]["clearance"] >= CLEAR],
+        "usable, and crowded": [fit for fit in good if fit["truth"]["clearance"] < CLEAR],
+        "not adequate": [fit for fit in fits if fit["adequate"] is False],
+        "with no second fold": [fit for fit in fits if not has_second_fold(fit)],
+        "with one": [fit for fit in fits if has_second_fold(fit)],
     }
 
 
 def report(groups):
-    """Of lists of fits, by their titles. A column for each, and one more for those that a user could quote."""
+    """Print the tables of lists of fits, which `groups` holds by their titles."""
+    report_coverage(groups)
+    report_stars(groups)
+    for title, fits in groups.items():
+        report_effort(title, fits)
+
+
+def report_coverage(groups):
+    """Print a column for each group, and one more for those of its fits that a user could quote."""
     columns = {}
     for title, fits in groups.items():
-        columns |= {title: fits} | (
-            {f"{title}, usable": usable(fits)} if 0 < len(usable(fits)) < len(fits) else {}
-        )
+        columns[title] = fits
+        if 0 < len(usable(fits)) < len(fits):
+            columns[f"{title}, usable"] = usable(fits)
+
     rows = [["Count", *map(len, columns.values())]]
     for name in (*FIVE, *DERIVED):
-        scored = [[one for one in fits if name in one["scores"]] for fits in columns.values()]
-        cells = [
-            f"{cell(fits, name)} / {np.median(column(fits, name, 'sd')):.2g}" if fits else ""
-            for fits in scored
-        ]
-        rows.append([f"`{name}`", *cells])
-    rows.append(
-        [
-            "The map's bands",
-            *(f"{np.mean([one['map'] for one in fits]):.0%}" for fits in columns.values()),
-        ]
-    )
+        row = [f"`{name}`"]
+        for fits in columns.values():
+            scored = [fit for fit in fits if name in fit["scores"]]
+            if scored:
+                row.append(f"{cell(scored, name)} / {np.median(column(scored, name, 'sd')):.2g}")
+            else:
+                row.append("")
+        rows.append(row)
+    maps = [np.mean([fit["map"] for fit in fits]) for fits in columns.values()]
+    rows.append(["The map's bands", *(f"{share:.0%}" for share in maps)])
     print(table(["", *columns], rows))
+
+
+def report_stars(groups):
+    """Print a row for each of the `parts` of the groups that are behind stars."""
     names = (*FIVE, "half_light_time")
-    if rows := [
-        [f"{title}, {label}", len(part), *(cell(part, name) for name in names)]
-        for title, fits in groups.items()
-        if "clearance" in fits[0]["truth"]
-        for label, part in parts(fits).items()
-        if part
-    ]:
-        print(table(["", "Count", *(f"`{name}`" for name in names)], rows))
+    rows = []
     for title, fits in groups.items():
-        counts = [sum(bool(one[key]) for one in fits) for key in ("converged", "adequate")]
-        width = np.median([np.ptp(one["slope"]) for one in fits])
-        print(
-            f"{title}: {counts[0]} converged and {counts[1]} adequate; median calls "
-            f"{np.median([one['calls'] for one in fits]):.0f}; median width of the size slope's interval {width:.2f}"
-        )
-        grids = Counter(
-            "rays={rays:g},basis={basis:g}".format(**{"basis": 1.0} | one["grids"]) for one in fits
-        )
-        shifts = [one["resolution"]["largest_shift"] for one in fits]
-        worst = [max(abs(one["scores"][name]["z"]) for name in QUOTED) for one in usable(fits)]
-        print(
-            f"  median CPU seconds {np.median([one['seconds'] for one in fits]):.0f}; grids {dict(grids)}; finer ones "
-            f"move an interval by at most {max(shifts):.2f} sd; {sum(z > 3.3 for z in worst)} usable fits are over 3.3 "
-            f"sd off in one of {', '.join(QUOTED)}"
-        )
+        if "clearance" not in fits[0]["truth"]:
+            continue
+        for label, part in parts(fits).items():
+            if part:
+                rows.append([f"{title}, {label}", len(part), *(cell(part, name) for name in names)])
+    if rows:
+        print(table(["", "Count", *(f"`{name}`" for name in names)], rows))
+
+
+def report_effort(title, fits):
+    converged = sum(bool(fit["converged"]) for fit in fits)
+    adequate = sum(bool(fit["adequate"]) for fit in fits)
+    calls = np.median([fit["calls"] for fit in fits])
+    width = np.median([np.ptp(fit["slope"]) for fit in fits])
+    print(
+        f"{title}: {converged} converged and {adequate} adequate; median calls {calls:.0f}; "
+        f"median width of the size slope's interval {width:.2f}"
+    )
+
+    seconds = np.median([fit["seconds"] for fit in fits])
+    accuracies = [{"basis": 1.0} | fit["grids"] for fit in fits]
+    grids = Counter("rays={rays:g},basis={basis:g}".format(**grid) for grid in accuracies)
+    shift = max(fit["resolution"]["largest_shift"] for fit in fits)
+    worst = [max(abs(fit["scores"][name]["z"]) for name in QUOTED) for fit in usable(fits)]
+    far_off = sum(z > 3.3 for z in worst)
+    print(
+        f"  median CPU seconds {seconds:.0f}; grids {dict(grids)}; "
+        f"finer ones move an interval by at most {shift:.2f} sd; "
+        f"{far_off} usable fits are over 3.3 sd off in one of {', '.join(QUOTED)}"
+    )
 
 
 def report_special(groups):
-    """A row for each list of fits, with the side to which `mu` and `v_c` lean."""
-    rows = [
-        [title, len(fits), *(cell(fits, name) for name in FIVE)]
-        + [f"{column(fits, name, 'z').mean():+.1f}" for name in ("v_c", "mu")]
-        for title, fits in groups.items()
-    ]
+    """Print a row for each list of fits, with the side to which `mu` and `v_c` lean."""
+    rows = []
+    for title, fits in groups.items():
+        cells = [cell(fits, name) for name in FIVE]
+        biases = [f"{column(fits, name, 'z').mean():+.1f}" for name in ("v_c", "mu")]
+        rows.append([title, len(fits), *cells, *biases])
     print(table(["", "Count", *(f"`{name}`" for name in FIVE), "Mean z of `v_c`", "of `mu`"], rows))
     for title, fits in groups.items():
-        spins = [np.median(one["theta"]["a_s"]) for one in fits]
+        spins = [np.median(fit["theta"]["a_s"]) for fit in fits]
         print(
-            f"{title}: {len(usable(fits))} usable; medians of a_s from {min(spins):.2f} to {max(spins):.2f}"
+            f"{title}: {len(usable(fits))} usable; "
+            f"medians of a_s from {min(spins):.2f} to {max(spins):.2f}"
         )

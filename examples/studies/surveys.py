@@ -1,14 +1,16 @@
-"""How well does `scan` find the peaks of simulated twelve-year campaigns, and how early does it warn of them?
+"""How well does `scan` find the peaks of simulated twelve-year campaigns, and how early?
 
 python examples/studies/surveys.py [--tracks N] [--population N]
 
-Each image is a thin disk behind its own stars, in V and I, on about 33 nights of each 220-day season. The quasar
-varies, and the errors are understated. A control has slow drifts in place of the stars. Run it again to resume.
+Each image is a thin disk behind its own stars, in V and I, on about 33 nights of each 220-day
+season. The quasar varies, and the errors are understated. A control has slow drifts in place of the
+stars. Run it again to resume.
 """
 
 import argparse
 import logging
 import math
+from typing import NamedTuple
 
 import numpy as np
 from campaigns import FIELD
@@ -22,11 +24,21 @@ from bayesdisk.cli.batch_options import add_batch_options, batch_options
 
 DAYS = 55000.0 + np.arange(0.0, 4400.0, 12.0)
 BANDS = {"V": 5500.0, "I": 7900.0}
-MATCH, EARLY = 150.0, 30.0  # days
+LAST_NIGHT = DAYS[0] + 11 * 365.25 + 220.0
+MATCH = 150.0  # days; a candidate so near a true peak has found it
+EARLY = 30.0  # days before a peak, at which a warning is due
+MARGIN = 730.0  # days at each end, within which no campaign is cut short
+STRONG = 0.3  # mag; the prominence of the peaks that should be found
+
+
+class Peak(NamedTuple):
+    image: str
+    time: float
+    prominence: float
 
 
 def track(task):
-    """One image's brightening in magnitudes, with shape (bands, DAYS)."""
+    """Return one image's brightening in magnitudes, with shape (bands, DAYS)."""
     logging.getLogger("bayesdisk").setLevel(logging.ERROR)  # many tracks cross no caustic
     random = np.random.default_rng(task["seed"])
     stars = bd.StarField.of_system("Q2237+0305", task["image"], **FIELD)
@@ -43,101 +55,113 @@ def track(task):
 
 
 def drifts(random):
-    """Four images that have no event."""
-    waves = np.sin(
-        math.tau * DAYS / random.uniform(2500.0, 8000.0, (4, 2, 1))
-        + random.uniform(0.0, math.tau, (4, 2, 1))
-    )
-    return (random.normal(0.0, 0.08, (4, 2, 1)) * waves).sum(axis=1)[:, None].repeat(2, axis=1)
+    """Return the brightenings of four images that have no event, each the sum of two slow waves."""
+    shape = (4, 2, 1)  # images, waves, days
+    periods = random.uniform(2500.0, 8000.0, shape)
+    phases = random.uniform(0.0, math.tau, shape)
+    amplitudes = random.normal(0.0, 0.08, shape)
+    brightening = (amplitudes * np.sin(math.tau * DAYS / periods + phases)).sum(axis=1)
+    return brightening[:, None].repeat(len(BANDS), axis=1)
 
 
 def observed(curves, random, nights=33):
-    """A table of the images whose brightenings are `curves`, with shape (images, bands, DAYS)."""
-    time = np.concatenate(
-        [
-            np.sort(random.uniform(0.0, 220.0, nights)) + DAYS[0] + 365.25 * year
-            for year in range(12)
-        ]
-    )
+    """Return a table of images whose brightenings are `curves`, of shape (images, bands, DAYS)."""
+    seasons = []
+    for year in range(12):
+        seasons.append(np.sort(random.uniform(0.0, 220.0, nights)) + DAYS[0] + 365.25 * year)
+    time = np.concatenate(seasons)
+
+    # The quasar varies as a damped random walk.
     walk = [0.0]
     for keep in np.exp(-np.diff(time, prepend=-np.inf) / 500.0):
         walk.append(keep * walk[-1] + 0.2 * random.normal() * math.sqrt(1.0 - keep * keep))
-    quasar, understated = np.outer([1.0, 0.8], walk[1:]), random.uniform(1.0, 1.5)
+    quasar = np.outer([1.0, 0.8], walk[1:])
+
+    understated = random.uniform(1.0, 1.5)
     columns = {"mjd": np.tile(time, 2), "band": np.repeat(list(BANDS), time.size)}
     for image, curve in zip("ABCD", curves, strict=False):
         error = random.uniform(0.012, 0.04) * random.uniform(0.75, 1.25, 2 * time.size)
         magnitude = 20.0 - (CubicSpline(DAYS, curve, axis=1)(time) + quasar).ravel()
-        columns |= {
-            f"mag_{image}": random.normal(magnitude, understated * error),
-            f"mag_{image}_err": error,
-        }
+        columns[f"mag_{image}"] = random.normal(magnitude, understated * error)
+        columns[f"mag_{image}_err"] = error
     return columns
 
 
-def true_peaks(curves, end=DAYS[0] + 11 * 365.25 + 220.0):
-    """(image, time, prominence) of each peak in V, of 0.1 mag or more within 600 days."""
-    found = [
-        (image, *find_peaks(curve[0, end >= DAYS], prominence=0.1, wlen=101))
-        for image, curve in zip("ABCD", curves, strict=False)
-    ]
-    return [
-        (image, DAYS[n], p)
-        for image, nodes, own in found
-        for n, p in zip(nodes, own["prominences"], strict=True)
-    ]
+def true_peaks(curves):
+    """Return each peak in V that has a prominence of 0.1 mag or more within 600 days."""
+    peaks = []
+    for image, curve in zip("ABCD", curves, strict=False):
+        nodes, properties = find_peaks(curve[0, DAYS <= LAST_NIGHT], prominence=0.1, wlen=101)
+        for node, prominence in zip(nodes, properties["prominences"], strict=True):
+            peaks.append(Peak(image, DAYS[node], prominence))
+    return peaks
 
 
 def matches(candidate, peaks):
-    return [
-        peak
-        for peak in peaks
-        if peak[0] == candidate["image"] and abs(peak[1] - candidate["time"]) <= MATCH
-    ]
+    in_image = [peak for peak in peaks if peak.image == candidate["image"]]
+    return [peak for peak in in_image if abs(peak.time - candidate["time"]) <= MATCH]
+
+
+def warned_images(data, last):
+    """Return the images that have an event under way, if the campaign ends on the night `last`."""
+    candidates = bd.scan(data, window=(DAYS[0] - 1, last)).summary()["candidates"]
+    return [candidate["image"] for candidate in candidates if candidate["under_way"]]
 
 
 def scanned(task):
-    """The counts for one campaign; and for the same, cut short on so many nights."""
+    """Return the counts for one campaign, both whole and cut short on so many nights."""
     random = np.random.default_rng(task["seed"])
     curves = drifts(random) if task["curves"] is None else task["curves"]
-    data, peaks = observed(curves, random), true_peaks(curves)
+    data = observed(curves, random)
+    peaks = true_peaks(curves)
+    strong = [peak for peak in peaks if peak.prominence >= STRONG]
+
     listed = bd.scan(data).summary()["candidates"]
-    past = [one for one in listed if not one["under_way"]]
-    found = {peak for one in past for peak in matches(one, peaks)}
-    strong = [peak for peak in peaks if peak[2] >= 0.3]
+    past = [candidate for candidate in listed if not candidate["under_way"]]
+    matched = {peak for candidate in past for peak in matches(candidate, peaks)}
     counts = {
         "strong": len(strong),
-        "found": len(found & set(strong)),
+        "found": len(matched & set(strong)),
         "listed": len(listed),
         "past": len(past),
-    }
-    counts |= {
-        "false": sum(not matches(one, peaks) for one in past),
+        "false": sum(not matches(candidate, peaks) for candidate in past),
         "early": 0,
         "due": 0,
         "warnings": 0,
-        "idle": 0,
+        "false warnings": 0,
     }
+    if not task["cuts"]:
+        return counts
 
-    def warnings(last):
-        return [
-            one["image"]
-            for one in bd.scan(data, window=(DAYS[0] - 1, last)).summary()["candidates"]
-            if one["under_way"]
-        ]
+    for peak in strong:
+        if peak.time > DAYS[0] + MARGIN:
+            counts["due"] += 1
+            if peak.image in warned_images(data, peak.time - EARLY):
+                counts["early"] += 1
 
-    for image, time, _ in [peak for peak in strong if task["cuts"] and peak[1] > DAYS[0] + 730.0]:
-        counts["due"] += 1
-        counts["early"] += image in warnings(time - EARLY)
-    for last in random.choice(
-        data["mjd"][(data["mjd"] > DAYS[0] + 730.0) & (data["mjd"] < DAYS[-1] - 730.0)],
-        task["cuts"],
-    ):
-        for image in warnings(last):
+    nights = data["mjd"]
+    middle = nights[(nights > DAYS[0] + MARGIN) & (nights < DAYS[-1] - MARGIN)]
+    for last in random.choice(middle, task["cuts"]):
+        peaking = {peak.image for peak in peaks if -MATCH < peak.time - last < 365.0}
+        for image in warned_images(data, last):
             counts["warnings"] += 1
-            counts["idle"] += not any(
-                peak[0] == image and -MATCH < peak[1] - last < 365.0 for peak in peaks
-            )
+            if image not in peaking:
+                counts["false warnings"] += 1
     return counts
+
+
+def row(title, campaigns):
+    """Return the row that sums the counts of these `campaigns`."""
+    total = {key: sum(counts[key] for counts in campaigns) for key in campaigns[0]}
+    return [
+        title,
+        len(campaigns),
+        total["listed"],
+        f"{total['found']} of {total['strong']}",
+        f"{total['false']} of {total['past']}",
+        f"{total['early']} of {total['due']}",
+        f"{total['false warnings']} of {total['warnings']}",
+    ]
 
 
 def main():
@@ -156,37 +180,27 @@ def main():
     args = parser.parse_args()
 
     def run(function, tasks, folder=None):
-        return list(
-            bd.run_batch(function, tasks, folder=folder, **batch_options(args)).results.values()
-        )
+        batch = bd.run_batch(function, tasks, folder=folder, **batch_options(args))
+        return list(batch.results.values())
 
-    seeds = [
-        (n, image, [args.population, n, ord(image)]) for n in range(args.tracks) for image in "ABCD"
+    def scan_all(campaigns, cuts):
+        tasks = {}
+        for number, curves in enumerate(campaigns):
+            tasks[str(number)] = {"curves": curves, "seed": [args.population, number], "cuts": cuts}
+        return run(scanned, tasks)
+
+    tasks = {}
+    for number in range(args.tracks):
+        for image in "ABCD":
+            seed = [args.population, number, ord(image)]
+            tasks[f"{number}{image}".lower()] = {"image": image, "seed": seed}
+    tracks = run(track, tasks, f"{args.out}/tracks-{args.population}")
+    lenses = np.reshape(tracks, (args.tracks, 4, 2, -1))  # campaigns, images, bands, days
+
+    rows = [
+        row("Four images", scan_all(lenses, args.cuts)),
+        row("Controls", scan_all([None] * args.tracks, cuts=0)),
     ]
-    tasks = {f"{n}{image}".lower(): {"image": image, "seed": seed} for n, image, seed in seeds}
-    lenses = np.reshape(
-        run(track, tasks, f"{args.out}/tracks-{args.population}"), (args.tracks, 4, 2, -1)
-    )
-    rows = []
-    for title, campaigns, cuts in (
-        ("Four images", lenses, args.cuts),
-        ("Controls", [None] * args.tracks, 0),
-    ):
-        tasks = {
-            str(n): {"curves": one, "seed": [args.population, n], "cuts": cuts}
-            for n, one in enumerate(campaigns)
-        }
-        each = run(scanned, tasks)
-        total = {key: sum(one[key] for one in each) for key in each[0]}
-        pairs = (("found", "strong"), ("false", "past"), ("early", "due"), ("idle", "warnings"))
-        rows.append(
-            [
-                title,
-                len(each),
-                total["listed"],
-                *(f"{total[part]} of {total[whole]}" for part, whole in pairs),
-            ]
-        )
     header = [
         "",
         "Campaigns",

@@ -13,9 +13,10 @@ import single_events
 from matplotlib.figure import Figure
 from population import FIVE
 from scoring import pp_plot
+from validation_options import add_validation_options, parse_with_parts
 
 import bayesdisk as bd
-from bayesdisk.cli.batch_options import add_batch_options, batch_options
+from bayesdisk.cli.batch_options import batch_options
 
 # Each part's title, count and task. Lower populations served to develop the model.
 SINGLE = {
@@ -35,14 +36,15 @@ PARTS = (*SINGLE, *SPECIAL, "controls")
 
 
 def single_tasks(part, count, population, disk, out):
-    """The tasks of `single_events.fit`. Each fit has a checkpoint, so that a long one resumes too."""
-    task = {"model": {"disk": disk}, "fixed": {}} | (SINGLE | SPECIAL)[part][2]
-    task["population"] += 100 * population
-    names = [f"{part}-{number}" for number in range(count)]
-    return {
-        name: task | {"number": number, "checkpoint": str(out / "checkpoints" / name)}
-        for number, name in enumerate(names)
-    }
+    """Return tasks for `single_events.fit`. Each has a checkpoint, so that a long fit resumes."""
+    _, _, choices = (SINGLE | SPECIAL)[part]
+    common = {"model": {"disk": disk}, "fixed": {}} | choices
+    common["population"] += 100 * population
+    tasks = {}
+    for number in range(count):
+        name = f"{part}-{number}"
+        tasks[name] = common | {"number": number, "checkpoint": str(out / "checkpoints" / name)}
+    return tasks
 
 
 def pp_figure(groups, path):
@@ -53,54 +55,46 @@ def pp_figure(groups, path):
             pp_plot(axes, fits, names, title)
     for row in panels:
         row[0].set_ylabel("share of fits")
-        for axes in row[:: max(len(row) - 1, 1)]:
+        for axes in {row[0], row[-1]}:
             axes.legend(fontsize=7, loc="upper left", framealpha=0.7, edgecolor="none")
     figure.savefig(path, dpi=100)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--count", type=int, metavar="N", help="of fits in each simulated part")
     parser.add_argument("--photometry", type=Path, default="../shared/photometry", metavar="DIR")
     parser.add_argument(
         "--disk", choices=("flexible", "thin", "paper"), default="flexible", help="of single fits"
     )
-    parser.add_argument(
-        "--population", type=int, default=5, help="another number draws other events"
-    )
-    parser.add_argument("--out", type=Path, default="runs/validation")
-    add_batch_options(parser)
-    args = parser.parse_args()
-    if unknown := set(args.parts) - set(PARTS):
-        parser.error(f"no part is called {min(unknown)}; choose from {', '.join(PARTS)}")
+    add_validation_options(parser)
+    args = parse_with_parts(parser, PARTS)
 
     def results(function, tasks, part):
-        if not tasks or part not in (args.parts or PARTS):
+        if not tasks or part not in args.parts:
             return {}
         return bd.run_batch(function, tasks, folder=args.out / part, **batch_options(args)).results
 
-    def single(parts):
+    def fits_by_title(parts):
         groups = {}
         for part, (title, count, _) in parts.items():
             tasks = single_tasks(part, args.count or count, args.population, args.disk, args.out)
-            if fits := list(results(single_events.fit, tasks, part).values()):
-                groups[title] = fits
+            fits = results(single_events.fit, tasks, part)
+            if fits:
+                groups[title] = list(fits.values())
         return groups
 
-    groups, special = single(SINGLE), single(SPECIAL)
-    found = results(
-        controls.fit,
-        controls.tasks(args.photometry) if args.photometry.is_dir() else {},
-        "controls",
-    )
-    for report, part in (
-        (single_events.report, groups),
-        (single_events.report_special, special),
-        (controls.report, found),
-    ):
-        if part:
-            report(part)
+    groups = fits_by_title(SINGLE)
+    special = fits_by_title(SPECIAL)
+    control_tasks = controls.tasks(args.photometry) if args.photometry.is_dir() else {}
+    control_rows = results(controls.fit, control_tasks, "controls")
+
+    if groups:
+        single_events.report(groups)
+    if special:
+        single_events.report_special(special)
+    if control_rows:
+        controls.report(control_rows)
     if groups:
         pp_figure(groups, args.out / "pp.png")
 

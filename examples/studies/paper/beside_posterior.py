@@ -6,34 +6,34 @@ python examples/studies/paper/beside_posterior.py [--figure FILE]
 import argparse
 from pathlib import Path
 
-from paper_runs import REDSHIFT, RUNS, baseline, simulated
+from paper_runs import NAMES, REDSHIFT, RUNS, baseline, simulated
 
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
 
-NAMES = ("t0", "v_c", "mu", "phi_c", "a_s")
-
 
 def both(task):
-    event, folder = simulated(task["run"])[0], Path(task["out"], task["run"])
+    """Fit one run by both methods, and return their rows of the table by label."""
+    event, _ = simulated(task["run"])
+    folder = Path(task["out"], task["run"])
     options = {"redshift": REDSHIFT, "direction": "leaving"}
+
     inversion = bd.invert(event, **options, baseline=baseline(task["run"]), profiles=False, seed=1)
     inversion.save(folder / "inversion", overwrite=True)
+    cells = [f"{inversion.parameters[name]:.2f} ± {inversion.errors[name]:.2f}" for name in NAMES]
+    rows = {"paper's method": cells}
+
     result = bd.sample(bd.Model(event, **options), seed=1, progress=False, compare=False)
     result.save(folder / "posterior", overwrite=True)
-    rows = {
-        "paper's method": [
-            f"{inversion.parameters[name]:.2f} ± {inversion.errors[name]:.2f}" for name in NAMES
-        ]
-    }
-    [modes] = (event["modes"] for event in result.summary()["events"].values())
+    summary = result.summary()
+    [of_event] = summary["events"].values()
+    modes = of_event["modes"]
+    interval = "{median:.2f} ({q05:.2f}, {q95:.2f})"
     for mode in modes:
         label = f"posterior, {mode['weight']:.0%} of it" if len(modes) > 1 else "posterior"
-        label += ", not converged" * (not result.summary()["converged"])
-        rows[label] = [
-            "{median:.2f} ({q05:.2f}, {q95:.2f})".format(**mode["parameters"][name])
-            for name in NAMES
-        ]
+        if not summary["converged"]:
+            label += ", not converged"
+        rows[label] = [interval.format(**mode["parameters"][name]) for name in NAMES]
     return rows
 
 
@@ -45,14 +45,15 @@ def main():
     args = parser.parse_args()
     tasks = {run: {"run": run, "out": args.out} for run in ("A1", "A6", "A10", "M2d")}
     print("| Run | |", " | ".join(NAMES), "|\n" + "| --- " * 7 + "|")
-    for run, rows in bd.run_batch(
-        both, tasks, folder=args.out, **batch_options(args)
-    ).results.items():
-        for label, cells in (
-            {"truth": [f"{RUNS[run].truth[name]:.2f}" for name in NAMES]} | rows
-        ).items():
-            print("|", " | ".join([run if label == "truth" else "", label, *cells]), "|")
-    result, inversion = (bd.load(Path(args.out, "A6", part)) for part in ("posterior", "inversion"))
+    batch = bd.run_batch(both, tasks, folder=args.out, **batch_options(args))
+    for run, rows in batch.results.items():
+        truth = [f"{RUNS[run].truth[name]:.2f}" for name in NAMES]
+        print("|", " | ".join([run, "truth", *truth]), "|")
+        for label, cells in rows.items():
+            print("|", " | ".join(["", label, *cells]), "|")
+
+    result = bd.load(Path(args.out, "A6", "posterior"))
+    inversion = bd.load(Path(args.out, "A6", "inversion"))
     result.corner(others=inversion, truths=RUNS["A6"].truth).savefig(args.figure, dpi=80)
 
 

@@ -1,4 +1,4 @@
-"""The work of the reproduction. Each task returns plain arrays, so that `run_batch` can store them."""
+"""The work of the reproduction. Each task returns plain arrays, which `run_batch` can store."""
 
 import math
 import time
@@ -15,38 +15,40 @@ WEAK_LAMBDA = 1.0
 
 
 def realise(task: dict) -> dict:
-    """Invert `task['count']` realisations of a run: cold, then from the truth at the usual and at a weak λ."""
+    """Invert `task['count']` realisations of a run.
+
+    Each is inverted from a cold start, and then from the truth at the usual and at a weak λ.
+    """
     started = time.process_time()
-    name, clean = task["run"], noise_free(task["run"])
-    usual, weak = (
-        InversionProblem(
-            clean, REDSHIFT, Method(isco=task["isco"], **choice), baseline=baseline(name)
-        )
-        for choice in ({}, {"search_lambda": WEAK_LAMBDA})
-    )
+    name = task["run"]
+    clean = noise_free(name)
+    usual_method = Method(isco=task["isco"])
+    weak_method = Method(isco=task["isco"], search_lambda=WEAK_LAMBDA)
+    usual = InversionProblem(clean, REDSHIFT, usual_method, baseline=baseline(name))
+    weak = InversionProblem(clean, REDSHIFT, weak_method, baseline=baseline(name))
+
     fluxes = [simulated(name, index)[0].flux for index in range(task["count"])]
     starts = coarse_starts(usual, np.array([usual.data(flux) for flux in fluxes]), [False])
-    cold = [_kept(estimate(usual, flux, own)) for flux, own in zip(fluxes, starts, strict=True)]
+    cold = [_kept(estimate(usual, flux, start)) for flux, start in zip(fluxes, starts, strict=True)]
     results = {"cold": _stacked(cold)}
+
     truth = [Zeta(**RUNS[name].truth, entering=False)]
     for label, problem in (("truth", usual), ("weak", weak)):
-        results[label] = _stacked(
-            [_kept(estimate(problem, flux, truth, explore=False)) for flux in fluxes]
-        )
-        results[f"{label}, no noise"] = np.array(
-            estimate(problem, clean.flux, truth, explore=False).zeta[:5]
-        )
+        noisy = [_kept(estimate(problem, flux, truth, explore=False)) for flux in fluxes]
+        results[label] = _stacked(noisy)
+        without_noise = estimate(problem, clean.flux, truth, explore=False)
+        results[f"{label}, no noise"] = np.array(without_noise.zeta[:5])
     return results | {"cpu": time.process_time() - started}
 
 
-def _kept(found) -> dict:
+def _kept(fit) -> dict:
     return {
-        "zeta": found.zeta[:5],
-        "search_chi2": found.minima[0].chi2,
-        "search_lambda": found.search_lambda,
-        "lambda": found.lam,
-        "reached": found.tuning == "reached",
-        "y": found.solution.y,
+        "zeta": fit.zeta[:5],
+        "search_chi2": fit.minima[0].chi2,
+        "search_lambda": fit.search_lambda,
+        "lambda": fit.lam,
+        "reached": fit.tuning == "reached",
+        "y": fit.solution.y,
     }
 
 
@@ -55,24 +57,25 @@ def _stacked(rows: list[dict]) -> dict:
 
 
 def random_event(task: dict) -> dict:
-    """A cold inversion, baseline and direction unknown, of a random crossing of a thin disk that reaches 5,000 r_g."""
+    """Invert a random crossing of a thin disk that reaches 5,000 r_g.
+
+    The start is cold, and the baseline and the direction are unknown.
+    """
     started = time.process_time()
     random = np.random.default_rng([1999, task["index"]])
-    low, high = (-12.0, 0.2, 0.35, 0.0, 0.0), (12.0, 0.7, 1.0, math.tau, 0.998)
+    low = (-12.0, 0.2, 0.35, 0.0, 0.0)
+    high = (12.0, 0.7, 1.0, math.tau, 0.998)
     truth = dict(zip(NAMES, random.uniform(low, high).tolist(), strict=True))
     entering = bool(random.integers(2))
-    event = bd.simulate(
-        **truth, direction="entering" if entering else "leaving", seed=int(random.integers(2**31))
-    )
+    direction = "entering" if entering else "leaving"
+    event = bd.simulate(**truth, direction=direction, seed=int(random.integers(2**31)))
+
     problem = InversionProblem(event, REDSHIFT)
-    found = estimate(
-        problem,
-        event.flux,
-        coarse_starts(problem, problem.data(event.flux)[None], [False, True])[0],
-    )
+    [starts] = coarse_starts(problem, problem.data(event.flux)[None], [False, True])
+    fit = estimate(problem, event.flux, starts)
     return {
         "truth": np.array([*truth.values(), entering]),
-        "found": np.array(found.zeta),
+        "found": np.array(fit.zeta),
         "cpu": time.process_time() - started,
     }
 

@@ -1,6 +1,7 @@
 """Reproduce the tables and figures of Agol & Krolik (1999). Run the same command again to resume.
 
-python examples/studies/paper/reproduce.py [--workers N] [--runs A1 A6] [--realisations 20] [--publish]
+python examples/studies/paper/reproduce.py [--workers N] [--runs A1 A6] [--realisations 20]
+    [--publish]
 """
 
 import argparse
@@ -20,11 +21,10 @@ RANDOM_EVENTS = 30
 def tasks(names: list[str], count: int, *, everything: bool) -> dict[str, dict]:
     chosen = {name: {"run": name, "count": count, "isco": RUNS[name].isco} for name in names}
     if everything:
-        chosen |= {
-            f"{name} isco": {"run": name, "count": count * 5 // 4, "isco": True}
-            for name in ("A1", "A10")
-        }
-        chosen |= {f"random {index}": {"index": index} for index in range(RANDOM_EVENTS)}
+        for name in ("A1", "A10"):
+            chosen[f"{name} isco"] = {"run": name, "count": count * 5 // 4, "isco": True}
+        for index in range(RANDOM_EVENTS):
+            chosen[f"random {index}"] = {"index": index}
     return chosen
 
 
@@ -54,18 +54,13 @@ def main(argv: list[str] | None = None) -> int:
 
     parts = tables(batch.results)
     (args.out / "tables.md").write_text("\n\n".join(parts.values()) + "\n", encoding="utf-8")
-    write_runs(
-        batch.results, (DOCS / "figures" / "paper" if args.publish else args.out) / "runs.csv"
-    )
+    published = DOCS / "figures" / "paper"
+    write_runs(batch.results, (published if args.publish else args.out) / "runs.csv")
     print(parts["agreement"], f"\nThe other tables are in {args.out}", sep="\n")
     if not args.runs:
         from paper_figures import draw_all
 
-        draw_all(
-            batch.results,
-            args.out,
-            DOCS / "figures" / "paper" if args.publish else args.out / "figures",
-        )
+        draw_all(batch.results, args.out, published if args.publish else args.out / "figures")
     if args.publish:
         publish(parts, DOCS / "paper.md")
     return 0
