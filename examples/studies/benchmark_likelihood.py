@@ -127,7 +127,10 @@ def plain_magnification(model):
 
 
 def against_plain(event):
-    """Yield a row for bayesdisk, and one for the plain version with the rays to be as accurate."""
+    """Yield a row for bayesdisk, and one for the plain version.
+
+    The plain version gets more rays until it is as accurate, or has the most of `RAY_FACTORS`.
+    """
     reference = mean_signal(straight_fold(event, RAY_FACTORS[-1]))
 
     def error(signal):
