@@ -4,9 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesdisk._arrays import Array
+from bayesdisk._inputs import whole_number
 from bayesdisk.data.event import Event
 from bayesdisk.errors import InputError
 from bayesdisk.migrations.pickles import model_arguments
@@ -14,6 +16,7 @@ from bayesdisk.model import prediction
 from bayesdisk.model.accuracy import Accuracy
 from bayesdisk.model.assembly import assemble
 from bayesdisk.model.disks.custom import CustomDisk
+from bayesdisk.model.fixing import arguments_with_fixed
 from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.model.names import Theta, one_theta
 from bayesdisk.model.options import checked_events, checked_settings, chosen_disk, directions
@@ -115,6 +118,9 @@ class Model:
         The numerical grids, which a fit then keeps: an `Accuracy`, a mapping of its keywords, or
         one factor for all. By default a fit starts on the usual grids, and refines them as far as
         the data need. A result's ``summary()['settings']['accuracy']`` has those that it used.
+    conditional
+        Whether the fixed values were themselves fitted to these data, as after `fix`. The intervals
+        are then too narrow to quote, and the result's tables and plots say so.
 
     Attributes
     ----------
@@ -173,6 +179,7 @@ class Model:
         velocity: Any = None,
         system: str | systems.System | None = None,
         accuracy: Accuracy | Mapping[str, float] | float | None = None,
+        conditional: bool = False,
     ) -> None:
         # This must come first, while the arguments are the only local variables.
         given = {key: value for key, value in locals().items() if key not in ("self", "events")}
@@ -257,7 +264,8 @@ class Model:
         float
             The natural logarithm, which is -inf if θ is unphysical or gives no light curve.
         """
-        return self._joint.log_likelihood(one_theta(self._joint, theta))
+        with one_thread():
+            return self._joint.log_likelihood(one_theta(self._joint, theta))
 
     def log_posterior(self, theta: Theta) -> float:
         """Return `log_prior` + `log_likelihood`.
@@ -297,7 +305,8 @@ class Model:
             The curves' mean, their standard deviation and their parts. With ``times``, each array
             has shape (curves, times). Without, it has the shape and the order of `Event.flux`.
         """
-        return prediction.predict(self._joint, one_theta(self._joint, theta), times, event)
+        with one_thread():
+            return prediction.predict(self._joint, one_theta(self._joint, theta), times, event)
 
     def derived(self, theta: Theta) -> dict[str, float]:
         """Return the disk's sizes at θ.
@@ -317,7 +326,70 @@ class Model:
             ``'size_slope'``. A relativistic disk also has ``'half_light_radius[V]'`` in r_g, and
             ``'inclination'`` in degrees.
         """
-        return prediction.derived(self._joint, one_theta(self._joint, theta))
+        with one_thread():
+            return prediction.derived(self._joint, one_theta(self._joint, theta))
+
+    def best_fit(self, seed: int = 0, *, workers: int | None = 1) -> dict[str, float]:
+        """Search for the posterior's modes from a cold start, and return θ at the highest.
+
+        It takes several thousand likelihood calls for each event. Other modes may hold much of the
+        posterior, which only `sample` weighs.
+
+        Parameters
+        ----------
+        seed
+            For the search's starts.
+        workers
+            The number of processes, or None for one on each core.
+
+        Returns
+        -------
+        dict
+            The value of each of the `parameter_names`.
+        """
+        from bayesdisk.sampling.best_mode import best_mode
+
+        theta = best_mode(self._joint, whole_number("seed", seed), workers).theta
+        return dict(zip(self.parameter_names, theta.tolist(), strict=True))
+
+    def starting_points(self, count: int, seed: int = 0, *, workers: int | None = 1) -> Array:
+        """Return points about the `best_fit`, from which the walkers of a sampler can start.
+
+        Parameters
+        ----------
+        count
+            The number of points.
+        seed, workers
+            As for `best_fit`.
+
+        Returns
+        -------
+        Array
+            Rows of θ, with shape (count, parameters). Each has a finite `log_posterior`.
+        """
+        from bayesdisk.sampling.best_mode import best_mode
+
+        count = whole_number("count", count, 1)
+        mode = best_mode(self._joint, whole_number("seed", seed), workers)
+        with one_thread():
+            return mode.points_about(count, np.random.default_rng(seed))
+
+    def fix(self, theta: Theta, free: Sequence[str] | None = None) -> "Model":
+        """Return this model with some of its parameters held at given values.
+
+        The rest keep their priors. Their intervals leave out all that is not known of the fixed
+        ones, so a result of the new model says that it is conditional.
+
+        Parameters
+        ----------
+        theta
+            The values, such as a `best_fit`. A dict need not have every parameter.
+        free
+            The parameters that stay free, although ``theta`` has values for them. With several
+            events, ``'v_c'`` stands for every event's.
+        """
+        arguments = arguments_with_fixed(self._joint, self._given, theta, free)
+        return Model(self.events, **arguments)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"events": self.events, "_given": self._given, "_format": _PICKLE_FORMAT}

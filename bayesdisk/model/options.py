@@ -166,7 +166,11 @@ def _basic_settings(disk: Disk, given: Mapping[str, Any], n_events: int) -> dict
     settings["accuracy"] = asdict(accuracy)
     settings["automatic_accuracy"] = is_automatic
 
-    for name, default in (("limb_darkening", False), ("modulation", disk.modulated)):
+    for name, default in (
+        ("limb_darkening", False),
+        ("modulation", disk.modulated),
+        ("conditional", False),
+    ):
         choice = option(name, _SWITCH)
         if choice not in (None, default):
             settings[name] = choice

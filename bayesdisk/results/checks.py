@@ -177,8 +177,9 @@ def _has_unreached_direction(evidences: Mapping[str, Any]) -> bool:
     unreached = [entry["log_evidence"] for entry in directions if entry["lower_bound"]]
     if not reached or not unreached:
         return False
-    bound = unreached[0] or -math.inf  # a summary holds None for a number that is not finite
-    return bool(bound > reached[0] - _CLOSE_EVIDENCE)
+    if unreached[0] is None or reached[0] is None:  # a summary's mark of what is not finite
+        return unreached[0] is not None
+    return bool(unreached[0] > reached[0] - _CLOSE_EVIDENCE)
 
 
 def _about_other_crossings(event: Mapping[str, Any]) -> Iterator[Notice]:
