@@ -1,1 +1,1 @@
-"""The command line. Holds no logic, and imports nothing heavy until a command runs."""
+"""The command line. It holds no logic, and imports nothing heavy until a command runs."""

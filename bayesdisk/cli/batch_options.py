@@ -16,5 +16,5 @@ def add_batch_options(parser: argparse.ArgumentParser) -> None:
 
 
 def batch_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The `workers` and `scheduler` keywords for `run_batch`."""
+    """Return the `workers` and `scheduler` keywords for `run_batch`."""
     return {"workers": args.workers, "scheduler": args.scheduler}

@@ -1,4 +1,7 @@
-"""The options of the model and of the samplers, shared by the commands that fit. Unset ones leave a run file's keys."""
+"""The options of the model and of the samplers, shared by the commands that fit.
+
+An option that is not set is None, and leaves a run file's key as it is.
+"""
 
 import argparse
 import re
@@ -6,16 +9,25 @@ from functools import partial
 from typing import Any
 
 from bayesdisk.cli.data_options import add_data_options, data_options
+from bayesdisk.cli.option_tables import OptionTable, add_option_group, given_options
 from bayesdisk.cli.system_options import add_system_options, number_or_range, system_options
 from bayesdisk.errors import InputError
 from bayesdisk.model.disks import DISKS
 from bayesdisk.model.lenses import LENSES
 
-_SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
-_COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
+_ASSIGNMENT = r"([^=\[]+(?:\[.*\])?)\s*=(.+)"  # NAME=VALUE; within brackets, a name may hold a =
 
-# Each key's flag is the key with dashes.
-MODEL_OPTIONS: dict[str, dict[str, Any]] = {
+
+def _switch(help_text: str) -> dict[str, Any]:
+    """Return the settings of a pair of flags such as --isco and --no-isco."""
+    return {"action": argparse.BooleanOptionalAction, "help": help_text}
+
+
+def _integer(help_text: str) -> dict[str, Any]:
+    return {"type": int, "metavar": "N", "help": help_text}
+
+
+MODEL_OPTIONS: OptionTable = {
     "disk": {"choices": tuple(DISKS), "help": "the form of the source (default flexible)"},
     "lens": {
         "choices": tuple(LENSES),
@@ -25,21 +37,23 @@ MODEL_OPTIONS: dict[str, dict[str, Any]] = {
         "choices": ("isco", "free"),
         "help": "of the flexible disk: near the ISCO (the default), or free",
     },
-    "isco": _SWITCH | {"help": "forbid light from inside the innermost stable orbit (default off)"},
-    "limb_darkening": _SWITCH
-    | {"help": "dim the light that leaves the disk at a slant (default off)"},
-    "modulation": _SWITCH
-    | {"help": "allow rings and colours about the flexible or the thin disk (default on)"},
+    "isco": _switch("forbid light from inside the innermost stable orbit (default off)"),
+    "limb_darkening": _switch("dim the light that leaves the disk at a slant (default off)"),
+    "modulation": _switch(
+        "allow rings and colours about the flexible or the thin disk (default on)"
+    ),
     "direction": {
         "choices": ("entering", "leaving"),
         "help": "of the disk through the caustic (default: inferred)",
     },
-    "shared_disk": _SWITCH
-    | {"help": "give all events exactly one disk, or each its own (default: one that drifts)"},
-    "scatter": _SWITCH | {"help": "fit extra scatter for each data set (default on)"},
+    "shared_disk": _switch(
+        "give all events exactly one disk, or each its own (default: one that drifts)"
+    ),
+    "scatter": _switch("fit extra scatter for each data set (default on)"),
     "correlated_noise": {
         "choices": ("none", "shared", "separate"),
-        "help": "a damped random walk, shared by all curves or one for each (default: shared; none for fluxes)",
+        "help": "a damped random walk, shared by all curves or one for each "
+        "(default: shared; none for fluxes)",
     },
     "trend": {
         "type": int,
@@ -48,7 +62,8 @@ MODEL_OPTIONS: dict[str, dict[str, Any]] = {
     },
     "background": {
         "choices": ("physical", "free"),
-        "help": "of magnitudes and ratios: the bands share baseline, trend and amplitude (the default), or do not",
+        "help": "of magnitudes and ratios: the bands share baseline, trend and amplitude "
+        "(the default), or do not",
     },
     "reddening": {
         "metavar": "MAG",
@@ -63,30 +78,32 @@ MODEL_OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "SD",
         "help": "of other microlenses, per unit ln wavelength (default 0.1)",
     },
-    "band_amplitude": _SWITCH
-    | {"help": "free each band's amplitude, or not; either selects --background free"},
+    "band_amplitude": _switch(
+        "free each band's amplitude, or not; either selects --background free"
+    ),
     "mass": {
         "type": partial(number_or_range, "solar masses, as 1e9 or as a range 5e8,2e9"),
         "metavar": "MSUN",
-        "help": "of the hole, or the 68%% range of a prior, 5e8,2e9; with --system or --velocity it sets v_c's prior",
+        "help": "of the hole, or the 68%% range of a prior, 5e8,2e9; "
+        "with --system or --velocity it sets v_c's prior",
     },
     "accuracy": {
         "metavar": "FACTOR",
         "help": "scale the numerical grids: 2, or some of rays=2,basis=2,reach=2",
     },
 }
-_SAMPLING: dict[str, dict[str, Any]] = {
+_SAMPLING_OPTIONS: OptionTable = {
     "sampler": {"choices": ("emcee", "dynesty"), "help": "default emcee"},
-    "seed": _COUNT | {"help": "makes the run reproducible"},
-    "min_ess": _COUNT
-    | {
-        "help": "the effective sample size at which emcee stops (default 400); raise it to continue a run"
-    },
-    "max_calls": _COUNT
-    | {"help": "likelihood calls (default 1000000 an event for emcee, 5000000 for dynesty)"},
-    "live_points": _COUNT | {"help": "for dynesty (default 300)"},
-    "compare": _SWITCH | {"help": "weigh a fold against a smooth peak and no event (default on)"},
-    "positive": _SWITCH | {"help": "draw disk maps with no negative light (default off)"},
+    "seed": _integer("makes the run reproducible"),
+    "min_ess": _integer(
+        "the effective sample size at which emcee stops (default 400); raise it to continue a run"
+    ),
+    "max_calls": _integer(
+        "likelihood calls (default 1000000 an event for emcee, 5000000 for dynesty)"
+    ),
+    "live_points": _integer("for dynesty (default 300)"),
+    "compare": _switch("weigh a fold against a smooth peak and no event (default on)"),
+    "positive": _switch("draw disk maps with no negative light (default off)"),
 }
 
 
@@ -101,58 +118,68 @@ def add_run_file_keys(parser: argparse.ArgumentParser) -> None:
 
 
 def run_file_keys(args: argparse.Namespace) -> dict[str, Any]:
-    """Those flags as the run-file keys that they override."""
-    return (
-        {"redshift": args.redshift} | system_options(args) | fit_options(args) | data_options(args)
-    )
+    """Return the flags of `add_run_file_keys` as the run-file keys that they override."""
+    keys = {"redshift": args.redshift}
+    return keys | system_options(args) | fit_options(args) | data_options(args)
 
 
 def add_fit_options(parser: argparse.ArgumentParser) -> None:
     """Add the options of `Model`, except the redshift, and of `sample`, except the workers."""
-    model, sampling = parser.add_argument_group("the model"), parser.add_argument_group("sampling")
-    for group, options in ((model, MODEL_OPTIONS), (sampling, _SAMPLING)):
-        for key, settings in options.items():
-            group.add_argument("--" + key.replace("_", "-"), **settings)
-    model.add_argument(
-        "--prior", action="append", type=_assignment, metavar="NAME=SPEC",
-        help="in quotes: 'mu=uniform(LOW,HIGH)', loguniform(LOW,HIGH), normal(MEAN,SD), or from scipy.stats, as in "
-        "beta(2,5,loc=0,scale=1); may be repeated",
-    )  # fmt: skip
-    model.add_argument(
+    model_group = add_option_group(parser, "the model", MODEL_OPTIONS)
+    sampling_group = add_option_group(parser, "sampling", _SAMPLING_OPTIONS)
+    model_group.add_argument(
+        "--prior",
+        action="append",
+        type=_name_and_text,
+        metavar="NAME=SPEC",
+        help="in quotes: 'mu=uniform(LOW,HIGH)', loguniform(LOW,HIGH), normal(MEAN,SD), "
+        "or from scipy.stats, as in beta(2,5,loc=0,scale=1); may be repeated",
+    )
+    model_group.add_argument(
         "--fix",
         action="append",
-        type=_fixed,
+        type=_name_and_number,
         metavar="NAME=VALUE",
         help="hold a parameter: a_s=0.9; may be repeated",
     )
-    sampling.add_argument("--quiet", action="store_true", default=None, help="show no progress")
+    sampling_group.add_argument(
+        "--quiet", action="store_true", default=None, help="show no progress"
+    )
 
 
 def fit_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The run-file keys that the user set with those flags, or with the command's --overwrite."""
-    given = {key: getattr(args, key) for key in (*MODEL_OPTIONS, *_SAMPLING, "quiet")}
-    given |= {"overwrite": args.overwrite or None}
-    for key, pairs in (("priors", args.prior or []), ("fix", args.fix or [])):
-        names = [name for name, _ in pairs]
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"--{key.removesuffix('s')} names {twice[0]} twice; keep one")
-        given[key] = dict(pairs)
-    return {key: value for key, value in given.items() if value is not None}
+    """Return the run-file keys that the user set with those options, or with --overwrite."""
+    keys = given_options(args, [*MODEL_OPTIONS, *_SAMPLING_OPTIONS, "quiet"])
+    if args.overwrite:
+        keys["overwrite"] = True
+    keys["priors"] = _by_name(args.prior or [], "--prior")
+    keys["fix"] = _by_name(args.fix or [], "--fix")
+    return keys
 
 
-def _assignment(text: str) -> tuple[str, str]:
-    if (parts := re.fullmatch(r"([^=\[]+(?:\[.*\])?)\s*=(.+)", text)) is None:
+def _by_name(assignments: list[tuple[str, Any]], flag: str) -> dict[str, Any]:
+    """Return the values that a repeated flag gave, or raise if it names a parameter twice."""
+    names = [name for name, _ in assignments]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"{flag} names {name} twice; keep one")
+    return dict(assignments)
+
+
+def _name_and_text(assignment: str) -> tuple[str, str]:
+    match = re.fullmatch(_ASSIGNMENT, assignment)
+    if match is None:
         raise argparse.ArgumentTypeError(
-            f"expected a parameter's name, = and a value, not {text!r}"
+            f"expected a parameter's name, = and a value, not {assignment!r}"
         )
-    return parts[1].strip(), parts[2].strip()
+    return match[1].strip(), match[2].strip()
 
 
-def _fixed(text: str) -> tuple[str, float]:
-    name, value = _assignment(text)
+def _name_and_number(assignment: str) -> tuple[str, float]:
+    name, value = _name_and_text(assignment)
     try:
         return name, float(value)
     except ValueError:
         raise argparse.ArgumentTypeError(
-            f"expected one NAME=NUMBER, such as a_s=0.9, not {text!r}"
+            f"expected one NAME=NUMBER, such as a_s=0.9, not {assignment!r}"
         ) from None

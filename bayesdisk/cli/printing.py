@@ -6,19 +6,20 @@ from typing import Any
 
 
 def say(line: str) -> None:
-    """A remark, kept apart from the results on standard output."""
+    """Print a remark on standard error, apart from the results on standard output."""
     print(line, file=sys.stderr)
 
 
-def tell_result(summary: dict[str, Any], folder: Path, after: str = "") -> None:
-    """The summary, any text to go `after` it, and where the files are."""
+def print_result(summary: dict[str, Any], folder: Path, after: str = "") -> None:
+    """Print a fit's summary, any text to go `after` it, and where its files are."""
     print(summary, end="\n\n")
     if after:
         print(after, end="\n\n")
     print(f"Results: {folder} (start with {folder / 'report.html'})", flush=True)
     if summary.get("adequate") is False:
         say(
-            "NOT ADEQUATE: the result is saved; its first lines say why, and what may still be quoted."
+            "NOT ADEQUATE: the result is saved; "
+            "its first lines say why, and what may still be quoted."
         )
     if not summary["converged"]:
         say("NOT CONVERGED: the result is saved, but do not quote it. Its warnings say what to do.")

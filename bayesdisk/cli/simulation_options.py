@@ -6,15 +6,14 @@
 import argparse
 from typing import Any
 
-Table = dict[str, dict[str, Any]]
+from bayesdisk.cli.option_tables import OptionTable, add_option_group, given_options
 
 
-def _number(metavar: str, text: str) -> dict[str, Any]:
-    return {"type": float, "metavar": metavar, "help": text}
+def _number(metavar: str, help_text: str) -> dict[str, Any]:
+    return {"type": float, "metavar": metavar, "help": help_text}
 
 
-# Each key's flag is the key in lower case, with dashes.
-_CROSSING: Table = {
+_CROSSING_OPTIONS: OptionTable = {
     "t0": _number("DAY", "when the caustic crosses the black hole (default 0)"),
     "v_c": _number("V", "the caustic's speed in r_g a day (default 1/3)"),
     "mu": _number("MU", "the cosine of the inclination (default 0.866)"),
@@ -28,7 +27,7 @@ _CROSSING: Table = {
     "K": _number("K", "the caustic's strength in r_g^1/2 (default 8)"),
     "A_0": _number("A", "the magnification outside the caustic (default 6)"),
 }
-_DISK: Table = {
+_DISK_OPTIONS: OptionTable = {
     "mass": _number("MSUN", "of the black hole (default 1e9)"),
     "accretion_rate": _number("RATE", "in solar masses a year (default 1)"),
     "r_out": _number("R", "the disk's edge in r_g (default 5000)"),
@@ -48,7 +47,7 @@ _DISK: Table = {
     "power_law_index": _number("X", "its spectrum is nu^-X (default 1)"),
     "power_law_falloff": _number("X", "its brightness is r^-X (default 3)"),
 }
-_LENS: Table = {
+_LENS_OPTIONS: OptionTable = {
     "system": {
         "metavar": "NAME",
         "help": "a known lens, such as Q2237+0305, for kappa, gamma and the Einstein radius",
@@ -71,16 +70,18 @@ _LENS: Table = {
         "X", "to which the map is scaled, if it holds ray counts or has a mean of 1"
     ),
     "width": _number("RADII", "of the map or the star field, in Einstein radii"),
-    "track": _number(
-        "",
-        "the hole's place at t0, in Einstein radii, and its heading (default: across a random caustic)",
-    )
-    | {"nargs": 3, "metavar": ("X", "Y", "RAD")},
+    "track": {
+        "type": float,
+        "nargs": 3,
+        "metavar": ("X", "Y", "RAD"),
+        "help": "the hole's place at t0, in Einstein radii, and its heading "
+        "(default: across a random caustic)",
+    },
     "slant": _number(
         "RAD", "between a random track and the caustic's normal (default: random, up to 60 degrees)"
     ),
 }
-_CAMPAIGN: Table = {
+_CAMPAIGN_OPTIONS: OptionTable = {
     "bands": {
         "metavar": "BANDS",
         "help": "filters or angstrom: V,I,2200,UV=1600 (default: the paper's 11)",
@@ -91,8 +92,13 @@ _CAMPAIGN: Table = {
     "season": _number(
         "DAYS", "observe for only this much of each year, counted from the first epoch"
     ),
-    "gap": _number("", "no epochs from T1 to T2; may be repeated")
-    | {"nargs": 2, "metavar": ("T1", "T2"), "action": "append"},
+    "gap": {
+        "action": "append",
+        "type": float,
+        "nargs": 2,
+        "metavar": ("T1", "T2"),
+        "help": "no epochs from T1 to T2; may be repeated",
+    },
     "times": {"metavar": "FILE", "help": "take the epochs from the first column of this file"},
     "snr": _number("X", "the flux outside the caustic over each point's error (default 100)"),
 }
@@ -100,49 +106,40 @@ _CAMPAIGN: Table = {
 
 def add_crossing_options(parser: argparse.ArgumentParser) -> None:
     """Add --t0, --v-c, --mu, --phi-c, --a-s, --direction, --redshift, --k and --a-0."""
-    _add(parser, "the crossing", _CROSSING)
+    add_option_group(parser, "the crossing", _CROSSING_OPTIONS)
 
 
 def add_disk_options(parser: argparse.ArgumentParser) -> None:
     """Add the fields of `ModifiedDisk`, and --paper-rings."""
-    _add(parser, "the disk (Page-Thorne, unless changed)", _DISK)
+    add_option_group(parser, "the disk (Page-Thorne, unless changed)", _DISK_OPTIONS)
 
 
 def add_lens_options(parser: argparse.ArgumentParser) -> None:
     """Add a field of stars or a map, and the track across it."""
-    _add(parser, "the lens (an ideal fold, unless stars or a map are given)", _LENS)
+    title = "the lens (an ideal fold, unless stars or a map are given)"
+    add_option_group(parser, title, _LENS_OPTIONS)
 
 
 def add_campaign_options(parser: argparse.ArgumentParser) -> None:
     """Add the bands, the epochs and the signal-to-noise ratio."""
-    _add(parser, "the campaign", _CAMPAIGN)
+    add_option_group(parser, "the campaign", _CAMPAIGN_OPTIONS)
 
 
 def crossing_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords for `simulate` that the user set."""
-    return _given(args, _CROSSING)
+    """Return the keywords for `simulate` that the user set."""
+    return given_options(args, _CROSSING_OPTIONS)
 
 
 def disk_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords for `simulation.campaign.make_disk` that the user set."""
-    return _given(args, _DISK)
+    """Return the keywords for `simulation.campaign.make_disk` that the user set."""
+    return given_options(args, _DISK_OPTIONS)
 
 
 def lens_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords for `simulation.lenses.make_lens` that the user set."""
-    return _given(args, _LENS)
+    """Return the keywords for `simulation.lenses.make_lens` that the user set."""
+    return given_options(args, _LENS_OPTIONS)
 
 
 def campaign_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords for `simulation.campaign.make_campaign` that the user set."""
-    return _given(args, _CAMPAIGN)
-
-
-def _add(parser: argparse.ArgumentParser, title: str, table: Table) -> None:
-    group = parser.add_argument_group(title)
-    for key, settings in table.items():
-        group.add_argument("--" + key.lower().replace("_", "-"), dest=key, **settings)
-
-
-def _given(args: argparse.Namespace, table: Table) -> dict[str, Any]:
-    return {key: getattr(args, key) for key in table if getattr(args, key) is not None}
+    """Return the keywords for `simulation.campaign.make_campaign` that the user set."""
+    return given_options(args, _CAMPAIGN_OPTIONS)

@@ -4,21 +4,20 @@ import argparse
 from pathlib import Path
 
 from bayesdisk.cli.fit_options import add_fit_options, fit_options
-from bayesdisk.cli.printing import say, tell_result
+from bayesdisk.cli.printing import print_result, say
 
 HELP = "simulate an event, fit it and write its report, in a few minutes"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
+    parser.add_argument(
         "--out",
         type=Path,
         metavar="DIR",
         help="default bayesdisk-demo; if that is taken, bayesdisk-demo-2, and so on",
     )
-    add("--overwrite", action="store_true", help="replace an earlier demo")
-    add("--workers", type=int, metavar="N", help="processes (default: one a core)")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier demo")
+    parser.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
     add_fit_options(parser)
 
 
@@ -27,5 +26,5 @@ def run(args: argparse.Namespace) -> int:
 
     demo = Demo(args.out, fit_options(args) | {"workers": args.workers})
     summary = demo.run(say).summary()
-    tell_result(summary, demo.folder, demo.beside_truth(summary))
+    print_result(summary, demo.folder, after=demo.truth_table(summary))
     return 0

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from bayesdisk.cli.fit_options import add_run_file_keys, run_file_keys
-from bayesdisk.cli.printing import say, tell_result
+from bayesdisk.cli.printing import print_result, say
 
 HELP = "draw the posterior of one event from its files, or of one or several events from a run file"
 
@@ -30,8 +30,10 @@ def run(args: argparse.Namespace) -> int:
     from bayesdisk.fitting.job import FitJob
     from bayesdisk.fitting.runfile import read_plan
 
-    fit = FitJob(read_plan(args.files, run_file_keys(args) | {"workers": args.workers}))
-    for note in fit.notes:
+    keys = run_file_keys(args) | {"workers": args.workers}
+    job = FitJob(read_plan(args.files, keys))
+    for note in job.notes:
         say(f"note: {note}")
-    tell_result(run_fit(fit, args.out, say).summary(), args.out)
+    result = run_fit(job, args.out, say)
+    print_result(result.summary(), args.out)
     return 0

@@ -5,7 +5,10 @@ from pathlib import Path
 
 from bayesdisk.cli.system_options import add_system_options, system_options
 
-HELP = "print a saved result and redraw its figures and report, with masses and lengths if a velocity is given"
+HELP = (
+    "print a saved result and redraw its figures and report, "
+    "with masses and lengths if a velocity is given"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,9 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from bayesdisk.loading.load import redraw
 
-    result, written = redraw(
-        args.result, args.out, overwrite=args.overwrite, **system_options(args)
-    )
+    system = system_options(args)
+    result, written = redraw(args.result, args.out, overwrite=args.overwrite, **system)
     print(result)
     print(f"Results: {written}")
     return 0
