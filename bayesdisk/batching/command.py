@@ -11,26 +11,25 @@ HELP = "run one fit for each run file or data file, on this machine or a Dask cl
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
+    parser.add_argument(
         "files",
         nargs="+",
         metavar="FILE",
         help="run files, and data files that each hold a whole event",
     )
-    add(
+    parser.add_argument(
         "--out",
         type=Path,
         required=True,
         metavar="DIR",
         help="gets a folder for each fit, and batch.csv",
     )
-    add(
+    parser.add_argument(
         "--separate",
         action="store_true",
         help="fit a run file's events side by side, each in a folder, and combine them",
     )
-    add(
+    parser.add_argument(
         "--overwrite",
         action="store_true",
         help="redo the fits in DIR whose data or settings have changed",
@@ -43,17 +42,12 @@ def run(args: argparse.Namespace) -> int:
     from bayesdisk.batching.fits import FitBatch
     from bayesdisk.batching.table import TABLE, table_text
 
-    survey = FitBatch(args.files, run_file_keys(args), separate=args.separate)
-    for name, fit in survey.fits.items():
-        for note in fit.notes:
-            say(f"note: {name}: {note}")
-        if len(fit.events) > 1:
-            say(
-                f"note: {name}: its {len(fit.events)} events are fitted in one run; --separate fits them side by side"
-            )
-    outcomes = survey.run(args.out, say, **batch_options(args))
+    batch = FitBatch(args.files, run_file_keys(args), separate=args.separate)
+    for note in batch.notes:
+        say(f"note: {note}")
+    outcomes = batch.run(args.out, say, **batch_options(args))
     print(table_text(outcomes))
-    for place, combination in survey.combine(outcomes, args.out, say).items():
-        print(f"\nCombined in {place}:\n{combination}")
+    for folder, combination in batch.combine(outcomes, args.out, say).items():
+        print(f"\nCombined in {folder}:\n{combination}")
     print(f"\nResults: {args.out} (the table is {args.out / TABLE})")
-    return int(any(outcome.failure for outcome in outcomes))
+    return 1 if any(outcome.failure for outcome in outcomes) else 0

@@ -13,15 +13,21 @@ from bayesdisk.model.model import Model, arguments_of
 from bayesdisk.model.options import directions
 from bayesdisk.physics.systems import System
 
-_MARK = "# bayesdisk wrote this file, and rewrites it with the result. To repeat the fit:"
-_NAMES = ("run.toml", "run.repeat.toml")  # the second, if the first is a user's own
-_OF_THE_MOMENT = ("workers", "overwrite", "quiet")
+# By this line, a recipe is told from a user's own run file.
+_FIRST_LINE = "# bayesdisk wrote this file, and rewrites it with the result. To repeat the fit:"
+_FILE_NAMES = ("run.toml", "run.repeat.toml")  # the second, if the first is a user's own
 
 
 class Recipe(NamedTuple):
-    """A fit's `plan`.
+    """What is needed to repeat a fit.
 
-    If its data are in no file, the plan names tables of the `model`'s events, which are saved too.
+    Attributes
+    ----------
+    plan
+        The fit's plan.
+    model
+        The fit's model, if its data are in no file. The plan then names a table for each of the
+        model's events, and these are saved too.
     """
 
     plan: Plan
@@ -29,70 +35,84 @@ class Recipe(NamedTuple):
 
     @classmethod
     def of_model(cls, model: Model) -> "Recipe":
-        keys = arguments_of(model)
-        ways, system = directions(keys.pop("direction"), len(model.events)), keys.pop("system")
-        events: list[dict[str, Any]] = [
-            {
-                "name": event.name,
-                "files": [f"run-data-{number}.csv"],
-                "direction": way,
-                "priors": {},
-            }
-            for number, (event, way) in enumerate(zip(model.events, ways, strict=True), 1)
-        ]
-        return cls(Plan(keys | _system_keys(system), events), model)
+        """Return the recipe of a model that was made in Python."""
+        options = arguments_of(model)
+        event_directions = directions(options.pop("direction"), len(model.events))
+        system = options.pop("system")
+        events: list[dict[str, Any]] = []
+        for event, direction in zip(model.events, event_directions, strict=True):
+            files = [f"run-data-{len(events) + 1}.csv"]
+            events.append(
+                {"name": event.name, "files": files, "direction": direction, "priors": {}}
+            )
+        return cls(Plan(options | _system_keys(system), events), model)
 
     @classmethod
     def in_folder(cls, folder: Path) -> "Recipe | None":
-        """Return the recipe that was saved in `folder`, if there is one."""
-        path = run_file_in(folder)
-        with suppress(InputError):
-            return cls(read_plan([path], {})) if path and path.is_file() else None
-        return None
+        """Return the recipe that was saved in `folder`, if there is one that can be read."""
+        path = recipe_path(folder)
+        if path is None or not path.is_file():
+            return None
+        try:
+            return cls(read_plan([path], {}))
+        except InputError:
+            return None
 
     def files(self, settings: Mapping[str, Any], folder: Path) -> Iterator[tuple[str, bytes]]:
         """Yield the name and content of each file, for a result with these `settings`.
 
-        There are none for a fit that a run file cannot describe, such as one of a user's own disk or sampler.
+        There are none for a fit that a run file cannot describe, such as one of a user's own disk
+        or sampler.
         """
-        if (
-            (path := run_file_in(folder)) is None
-            or settings["live_points"] is None
-            or "sampler_options" in settings
-        ):
+        path = recipe_path(folder)
+        is_own_sampler = settings["live_points"] is None
+        if path is None or is_own_sampler or "sampler_options" in settings:
             return
-        keys = {key: value for key, value in self.plan.options.items() if key not in _OF_THE_MOMENT}
-        events = [
-            event
-            if self.model
-            else event | {"files": [Path(one).expanduser() for one in event["files"]]}
-            for event in self.plan.events
-        ]
+        events = self.plan.events
+        if self.model is None:
+            events = [_with_file_paths(event_keys) for event_keys in events]
+        keys = self.plan.options_to_save()
+        keys |= {key: settings[key] for key in SAMPLING_KEYS}
+        keys["event"] = events
         try:
-            text = run_file_text(
-                keys | {key: settings[key] for key in SAMPLING_KEYS} | {"event": events}, folder
-            )
+            text = run_file_text(keys, folder)
         except InputError:
             return
-        for keys, event in zip(events, self.model.events if self.model else (), strict=False):
-            yield keys["files"][0], plain_table(event, datasets=True).encode()
-        yield path.name, f"{_MARK}\n# bayesdisk fit {path.name} --out again\n{text}".encode()
+
+        if self.model is not None:
+            for event_keys, event in zip(events, self.model.events, strict=True):
+                yield event_keys["files"][0], plain_table(event, datasets=True).encode()
+        header = f"{_FIRST_LINE}\n# bayesdisk fit {path.name} --out again\n"
+        yield path.name, (header + text).encode()
 
 
 def is_recipe(path: Path) -> bool:
     """Return whether this is a run file that was saved with a result."""
-    return path.is_file() and path.read_bytes().startswith(_MARK.encode())
+    return path.is_file() and path.read_bytes().startswith(_FIRST_LINE.encode())
 
 
-def run_file_in(folder: Path) -> Path | None:
-    """Return where in `folder` the recipe is, or may be written; None if users' own files have both its names."""
-    paths = [folder / name for name in _NAMES]
-    ours = list(filter(is_recipe, paths))
-    return next(iter([*ours, *(path for path in paths if not path.exists())]), None)
+def recipe_path(folder: Path) -> Path | None:
+    """Return where in `folder` the recipe is, or may be written.
+
+    It is None if a user's own files have both its names.
+    """
+    paths = [folder / name for name in _FILE_NAMES]
+    recipes = [path for path in paths if is_recipe(path)]
+    if recipes:
+        return recipes[0]
+    return next((path for path in paths if not path.exists()), None)
+
+
+def _with_file_paths(event_keys: dict[str, Any]) -> dict[str, Any]:
+    """Return an event's keys with each file as a `Path`, so that its path is made relative."""
+    return event_keys | {"files": [Path(file).expanduser() for file in event_keys["files"]]}
 
 
 def _system_keys(system: System | None) -> dict[str, Any]:
-    with suppress(InputError):
-        if system is None or system == System.named(system.name or ""):
-            return {"system": system and system.name}
+    """Return the keys that name a known system, or describe any other."""
+    if system is None:
+        return {"system": None}
+    with suppress(InputError):  # no known system has that name
+        if system == System.named(system.name or ""):
+            return {"system": system.name}
     return {key: getattr(system, key) for key in ("lens_redshift", "position", "dispersion")}

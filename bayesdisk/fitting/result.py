@@ -13,7 +13,7 @@ import xarray as xr
 from bayesdisk.checking.run import run_checks
 from bayesdisk.checking.tables import check_sections, checks_text
 from bayesdisk.fitting.job import fitted_model
-from bayesdisk.fitting.recipe import Recipe, run_file_in
+from bayesdisk.fitting.recipe import Recipe, recipe_path
 from bayesdisk.fitting.run import tree_from_draws
 from bayesdisk.model.model import Model, arguments_of
 from bayesdisk.physics.systems import System
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 
 class Origin(NamedTuple):
-    """Where a result came from, as far as that is known: its `model`, its `recipe`, and the `folder` that holds it."""
+    """Where a result came from, and the `folder` that holds it. What is not known is None."""
 
     model: Model | None = None
     recipe: Recipe | None = None
@@ -39,7 +39,13 @@ class Origin(NamedTuple):
 
 
 class Result(Posterior):
-    """A posterior, from `sample` or `load`. `data` is an xarray.DataTree with the groups of posterior.nc."""
+    """A posterior, from `sample` or `load`.
+
+    Attributes
+    ----------
+    data
+        An xarray.DataTree with the groups of posterior.nc.
+    """
 
     _origin = Origin()
 
@@ -63,40 +69,66 @@ class Result(Posterior):
     ) -> "Result":
         """Make a whole result, with its maps, checks and report, from the draws of any sampler.
 
-        Args:
-            draws: of θ, without their burn-in. An array of shape (draws, parameters); or one with the steps and the
-                chains first, in either order, as emcee's `get_chain()` gives; or a dict or a table by name. Keep the
-                chains apart if you can: their effective size is then surer, and they get an R-hat.
-            weights: one for each draw, and not their logarithms, as nested sampling gives. By default a table's
-                column `weights` or `log_weights`, if it has one.
-            log_evidence: ln Z, or a pair with its error. With it, one event's fold is weighed against its rivals.
-            min_ess, compare, positive, seed, workers, progress: as for `sample`. Draws that fall short of `min_ess`
-                are marked NOT CONVERGED.
-        """
+        Parameters
+        ----------
+        model
+            The model that was sampled.
+        draws
+            The draws of θ, without their burn-in. They may be an array of shape (draws,
+            parameters); or one with the steps and the chains first, in either order, as emcee's
+            ``get_chain()`` gives; or a dict or a table by name. Keep the chains apart if you can:
+            their effective sample size is then surer, and they get an R-hat.
+        weights
+            One for each draw, as nested sampling gives, and not their logarithms. By default they
+            are a table's column ``weights`` or ``log_weights``, if it has one.
+        log_evidence
+            ln Z, or a pair with its error. With it, one event's fold is weighed against its rivals.
+        min_ess
+            The effective sample size below which the draws are marked NOT CONVERGED.
+        compare, positive, seed, workers, progress
+            As for `sample`.
 
+        Returns
+        -------
+        Result
+            It is not yet saved.
+        """
         settings = Settings(seed=seed or 0, min_ess=min_ess, compare=compare, positive=positive)
-        return finished(
-            model, tree_from_draws(model, draws, weights, log_evidence, settings, workers, progress)
-        )
+        tree = tree_from_draws(model, draws, weights, log_evidence, settings, workers, progress)
+        return new_result(model, tree)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Result, (self.data,)  # a model may hold a function that cannot be pickled
 
     def to_dynesty(self) -> Any:
-        """Of a fit by dynesty, its own Results, for `runplot` and `traceplot`. The axes are the model's θ."""
+        """Return a fit by dynesty in dynesty's own form.
+
+        Returns
+        -------
+        dynesty.results.Results
+            For dynesty's ``runplot`` and ``traceplot``. The axes are the model's θ.
+        """
         return export.to_dynesty(self.data)
 
     def with_system(self, name: str | System | None = None, *, velocity: Any = None) -> "Result":
-        """A copy that also has the black hole's mass, and radii in centimetres and light-days.
+        """Return a copy that also has the black hole's mass, and radii in cm and light-days.
 
-        Args:
-            name: a known system, such as 'Q2237+0305', or a `System`. It brings a prior on the velocity.
-            velocity: of the caustic across the disk, in km/s in the source plane per observer time. A number, a
-                scipy.stats distribution, or a pair (low, high) that bounds the central 68% of a log-normal.
+        Parameters
+        ----------
+        name
+            A known system, such as 'Q2237+0305', or a `System`. It brings a prior on the velocity.
+        velocity
+            That of the caustic across the disk, in km/s in the source plane per observer time. It
+            may be a number, a scipy.stats distribution, or a pair (low, high) that bounds the
+            central 68% of a log-normal.
+
+        Returns
+        -------
+        Result
+            The copy. This result stays as it is.
         """
-        return with_origin(
-            Result(physical.with_system(self.data, name, velocity)), **self._origin._asdict()
-        )
+        copy = Result(physical.with_system(self.data, name, velocity))
+        return with_origin(copy, **self._origin._asdict())
 
     def check(
         self,
@@ -109,53 +141,73 @@ class Result(Posterior):
         scheduler: str | None = None,
         progress: bool = True,
     ) -> dict[str, Any]:
-        """Answer a referee's five questions, and add the answers to this result's summary and report.
+        """Answer a referee's five questions, and add the answers to the summary and the report.
 
-        The checks are 'recovery' (are simulated events like this one fitted rightly?), 'prior', 'data' (do other
-        windows and reference images agree?), 'predictive' (does the model look like the data?) and 'parts' (has the fit
-        all of the posterior's weight?). 'recovery', 'data' and 'parts' are refits, and take many times as long as the
-        fit. A result that has been saved or loaded keeps each in its folder, so that the same call resumes, and is
-        saved there again. Returns the summary's `checks`.
+        - 'recovery': are simulated events like this one fitted rightly?
+        - 'prior': how much does the result depend on its priors?
+        - 'data': do other windows and reference images agree?
+        - 'predictive': does the model look like the data?
+        - 'parts': has the fit all of the posterior's weight?
 
-        Args:
-            simulations: how many to refit.
-            priors: other priors to reweight the draws to, as `Model` takes them.
-            only: some of the five checks. The others stay as they were.
-            source: the fit's Model or run file. It is needed only for a loaded result whose folder has no run.toml.
-            workers, scheduler, progress: as for `run_batch`.
+        'recovery', 'data' and 'parts' are refits, and take many times as long as the fit. A result
+        that has been saved or loaded keeps each refit in its folder, so that the same call resumes,
+        and is saved there again.
+
+        Parameters
+        ----------
+        simulations
+            How many simulated events to refit.
+        priors
+            Other priors to reweight the draws to, as `Model` takes them.
+        only
+            Some of the five checks. The others stay as they were.
+        source
+            The fit's `Model` or run file. It is needed only for a loaded result whose folder has no
+            run.toml.
+        workers, scheduler, progress
+            As for `run_batch`.
+
+        Returns
+        -------
+        dict
+            The summary's ``checks``. It prints as text.
         """
-
-        summary, (model, recipe, folder) = json.loads(self.data.attrs["summary"]), self._origin
-        model, reading = fitted_model(summary, source or model, recipe)
-        where = {"workers": workers, "scheduler": scheduler, "progress": progress}
-        checks = summary.get("checks", {}) | run_checks(
-            self.data, model, reading, folder, only, simulations, priors, **where
+        summary = json.loads(self.data.attrs["summary"])
+        origin = self._origin
+        model, reading = fitted_model(summary, source or origin.model, origin.recipe)
+        batch_options = {"workers": workers, "scheduler": scheduler, "progress": progress}
+        new_checks = run_checks(
+            self.data, model, reading, origin.folder, only, simulations, priors, **batch_options
         )
+        checks = summary.get("checks", {}) | new_checks
         self.data = with_summary(self.data, checks=checks)
-        if folder is not None:
-            self.save(folder, overwrite=True)
-        found = Summary(checks)
-        found.text = checks_text(checks)
-        return found
+        if origin.folder is not None:
+            self.save(origin.folder, overwrite=True)
+        printable = Summary(checks)
+        printable.text = checks_text(checks)
+        return printable
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write posterior.nc, the figures, table.tex, report.html, run.toml and, last, summary.json.
+        """Write posterior.nc, the figures, table.tex, report.html, run.toml and then summary.json.
 
-        An earlier result stays unless `overwrite`. A save that was interrupted can simply be repeated.
+        A save that was interrupted can simply be repeated.
+
+        Parameters
+        ----------
+        folder
+            It is made if it does not exist.
+        overwrite
+            Whether an earlier result in the folder may be replaced.
         """
-        fit, place, recipe = Fit(self.data), Path(folder).absolute(), self._origin.recipe
-        run_files = list(recipe.files(fit.settings, place)) if recipe else []
-        earlier = (stored_summary(place) or {}).get("settings")
-        is_outdated = not run_files and earlier != fit.settings
-        outdated = [path.name for path in [run_file_in(place)] if path and is_outdated]
-        write_result(
-            self.data,
-            chain(run_files, self._drawn_files()),
-            folder,
-            overwrite=overwrite,
-            outdated=outdated,
-        )
-        self._origin = self._origin._replace(folder=place)
+        settings = Fit(self.data).settings
+        absolute_folder = Path(folder).absolute()
+        recipe_files = []
+        if self._origin.recipe is not None:
+            recipe_files = list(self._origin.recipe.files(settings, absolute_folder))
+        outdated = [] if recipe_files else _outdated_recipe(absolute_folder, settings)
+        files = chain(recipe_files, self._drawn_files())
+        write_result(self.data, files, folder, overwrite=overwrite, outdated=outdated)
+        self._origin = self._origin._replace(folder=absolute_folder)
 
     def _catalogue(self) -> "Catalogue":
         from bayesdisk.fitting.figures.catalogue import FIGURES
@@ -167,20 +219,30 @@ class Result(Posterior):
 
 
 def with_origin(result: Result, **known: Any) -> Result:
-    """Tell a result more of its `Origin`, and return it."""
+    """Set some fields of a result's `Origin`, and return the result."""
     result._origin = result._origin._replace(**known)  # noqa: SLF001
     return result
 
 
-def finished(model: Model, tree: xr.DataTree) -> Result:
-    """Return a new result, with lengths if its `model` has a system or a velocity, and log its gravest warnings."""
+def new_result(model: Model, tree: xr.DataTree) -> Result:
+    """Return the result of a run that has just ended, and log its gravest warnings.
+
+    It has masses and lengths if its `model` has a system or a velocity.
+    """
     for notice in notices_of(summary_of(tree)):
         if notice.code in ("not_converged", "not_adequate"):
             logging.getLogger("bayesdisk").warning("%s", notice.text)
-    system, velocity = (arguments_of(model)[key] for key in ("system", "velocity"))
     result = with_origin(Result(tree), model=model, recipe=Recipe.of_model(model))
-    return (
-        result
-        if system is None and velocity is None
-        else result.with_system(system, velocity=velocity)
-    )
+    arguments = arguments_of(model)
+    if arguments["system"] is None and arguments["velocity"] is None:
+        return result
+    return result.with_system(arguments["system"], velocity=arguments["velocity"])
+
+
+def _outdated_recipe(folder: Path, settings: Mapping[str, Any]) -> list[str]:
+    """Return the file name of the folder's recipe, unless its result has these same `settings`."""
+    earlier = stored_summary(folder) or {}
+    path = recipe_path(folder)
+    if path is None or earlier.get("settings") == settings:
+        return []
+    return [path.name]

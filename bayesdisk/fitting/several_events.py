@@ -25,82 +25,113 @@ from bayesdisk.sampling.samplers.comparison import add_rivals
 from bayesdisk.sampling.samplers.mcmc import each_alone, event_draws
 from bayesdisk.sampling.stages import Stages
 
-_TASKS = 8
+_TASKS = 8  # among which an event's draws are divided, when their likelihoods are computed anew
 
-# Samples the exact posterior, given each event's own chains and rows of θ from their product. It may decline.
-Together = Callable[[Mapping[str, Chains], Array], Draws | None]
+# Samples the exact posterior, given each event's own chains and rows of θ from their product. It
+# returns None if it declines.
+JointSampler = Callable[[Mapping[str, Chains], Array], Draws | None]
 
 
 class JointDraws(NamedTuple):
-    """The `draws` that a run reports, and its product, if the events have anything `shared`."""
+    """What a run with several events has drawn.
+
+    Attributes
+    ----------
+    draws
+        The draws that the run reports.
+    product
+        The product of the events' own posteriors, or None if the events share nothing.
+    """
 
     draws: Draws
-    shared: EventProduct | None
+    product: EventProduct | None
 
     def tree(self, stages: Stages, description: dict[str, Any]) -> xr.DataTree:
+        """Return everything that posterior.nc holds."""
         tree = build_tree(self.draws, stages, description)
-        return (
-            tree
-            if self.shared is None
-            else with_product(tree, self.shared, is_exact=self.draws.apart is None)
-        )
+        if self.product is None:
+            return tree
+        return with_product(tree, self.product, is_exact=self.draws.apart is None)
 
 
 def joint_draws(
-    stages: Stages, description: dict[str, Any], goal: Goal, together: Together
+    stages: Stages, description: dict[str, Any], goal: Goal, sample_together: JointSampler
 ) -> JointDraws:
-    """Fit each event to the `goal`, form their product, and go on to sample them `together` if that is as honest."""
+    """Fit each event to the `goal`, and form the product of their posteriors.
+
+    Where `may_be_sampled_together` allows it, go on to sample the exact posterior. Its draws
+    replace the product's, unless only the product's have converged.
+    """
     chains = each_alone(stages, goal)
     model: JointLikelihood = stages.problems[WHOLE]
-    alone = {
-        name: event_draws(stages, name, own, evidence=description["compare"])
-        for name, own in chains.items()
+    draws_by_event = _draws_by_event(stages, chains, evidence=description["compare"])
+    evidences = {
+        name: draws.evidences[name] for name, draws in draws_by_event.items() if draws.evidences
     }
-    alone = {
-        name: _on_the_finest_grids(stages, i, draws)
-        for i, (name, draws) in enumerate(alone.items())
-    }
-    findings: dict[str, Any] = {
-        "evidences": {
-            name: draws.evidences[name] for name, draws in alone.items() if draws.evidences
-        },
-        "weights": {name: draws.weights[name] for name, draws in alone.items()},
-    }
-    add_rivals(stages, findings["evidences"])
+    weights = {name: draws.weights[name] for name, draws in draws_by_event.items()}
+    add_rivals(stages, evidences)
 
     stages.show("combining the events")
-    trees = [
-        brief_tree(draws, stages, description, event_model_key(i))
-        for i, draws in enumerate(alone.values())
-    ]
+    fits = _event_fits(stages, draws_by_event, description)
     random = stages.random("product")
     try:
-        shared = EventProduct(
-            [EventFit(name, tree) for name, tree in zip(alone, trees, strict=True)], random
-        )
+        product = EventProduct(fits, random)
     except NothingShared:
-        return JointDraws(
-            replace(independent_draws(model, alone), calls=stages.calls, **findings), None
-        )
+        product = None
 
-    draws = product_draws(model, shared, alone, random)
-    if may_be_sampled_together(model, shared):
-        exact = together(chains, draws.theta.reshape(draws.log_likelihood.size, -1))
-        if exact is not None and (exact.converged or not draws.converged):
-            draws = exact
-    return JointDraws(replace(draws, calls=stages.calls, **findings), shared)
+    if product is None:
+        draws = independent_draws(model, draws_by_event)
+    else:
+        draws = product_draws(model, product, draws_by_event, random)
+        if may_be_sampled_together(model, product):
+            exact = sample_together(chains, _theta_rows(draws))
+            if exact is not None and (exact.converged or not draws.converged):
+                draws = exact
+    draws = replace(draws, calls=stages.calls, evidences=evidences, weights=weights)
+    return JointDraws(draws, product)
+
+
+def _draws_by_event(
+    stages: Stages, chains: Mapping[str, Chains], *, evidence: bool
+) -> dict[str, Draws]:
+    """Return each event's own draws, with their likelihoods all on the same grids."""
+    draws_by_event = {}
+    for name, event_chains in chains.items():
+        draws_by_event[name] = event_draws(stages, name, event_chains, evidence=evidence)
+    return {
+        name: _on_the_finest_grids(stages, index, draws)
+        for index, (name, draws) in enumerate(draws_by_event.items())
+    }
+
+
+def _event_fits(
+    stages: Stages, draws_by_event: Mapping[str, Draws], description: dict[str, Any]
+) -> list[EventFit]:
+    """Return each event's own fit, in the form that their product takes."""
+    fits = []
+    for index, (name, draws) in enumerate(draws_by_event.items()):
+        tree = brief_tree(draws, stages, description, event_model_key(index))
+        fits.append(EventFit(name, tree))
+    return fits
+
+
+def _theta_rows(draws: Draws) -> Array:
+    """Return θ with shape (draws, parameters)."""
+    return draws.theta.reshape(draws.log_likelihood.size, -1)
 
 
 def _on_the_finest_grids(stages: Stages, index: int, draws: Draws) -> Draws:
-    """Give an event's draws their likelihood on the grids that the result records, if its own were coarser."""
-    if (
-        not draws.resolution
-        or draws.resolution["accuracy"] == stages.problems[WHOLE].settings["accuracy"]
-    ):
+    """Return an event's draws, with their likelihoods on the grids that the result records.
+
+    They are computed anew if the event's own grids were coarser.
+    """
+    if not draws.resolution:
         return draws
-    parts = np.array_split(draws.theta.reshape(draws.log_likelihood.size, -1), _TASKS)
-    found = stages.workers.map(_log_likelihoods, [(event_model_key(index), rows) for rows in parts])
-    return replace(draws, log_likelihood=np.concatenate(found).reshape(draws.log_likelihood.shape))
+    if draws.resolution["accuracy"] == stages.problems[WHOLE].settings["accuracy"]:
+        return draws
+    tasks = [(event_model_key(index), rows) for rows in np.array_split(_theta_rows(draws), _TASKS)]
+    log_likelihood = np.concatenate(stages.workers.map(_log_likelihoods, tasks))
+    return replace(draws, log_likelihood=log_likelihood.reshape(draws.log_likelihood.shape))
 
 
 def _log_likelihoods(problems: dict[str, Any], task: tuple[str, Array]) -> Array:
