@@ -45,26 +45,11 @@ def table():
 def test_failures_do_not_sink_the_rest_and_a_worker_gives_what_fit_does(tmp_path, capsys):
     (tmp_path / "survey").mkdir()
     (tmp_path / "survey" / "b").write_text("in the way")
-    assert (
-        main(
-            [
-                "batch",
-                "absent.csv",
-                "b.csv",
-                "a.csv",
-                "--redshift",
-                "1.695",
-                *COMMON,
-                "--workers",
-                "1",
-            ]
-        )
-        == 1
-    )
+    files = ["absent.csv", "b.csv", "a.csv"]
+    assert main(["batch", *files, "--redshift", "1.695", *COMMON, "--workers", "1"]) == 1
     printed = capsys.readouterr().out
-    assert (
-        "absent failed: cannot read absent.csv" in printed and "is a file, not a folder" in printed
-    )
+    assert "absent failed: cannot read absent.csv" in printed
+    assert "is a file, not a folder" in printed
     assert [(row["fit"], row["status"]) for row in table()] == [
         ("absent", "failed"),
         ("b", "failed"),
@@ -74,14 +59,14 @@ def test_failures_do_not_sink_the_rest_and_a_worker_gives_what_fit_does(tmp_path
     assert main(fit_command("a.csv", "alone", "--seed", "1", *QUICKEST)) == 0
     assert summary_in(tmp_path / "survey" / "a") == summary_in(tmp_path / "alone")
     assert float(table()[2]["t0_q95"]) == summary_in(tmp_path / "alone")["parameters"]["t0"]["q95"]
-    assert {"posterior.nc", "summary.json", "corner.png", "report.html"} <= {
-        p.name for p in tmp_path.glob("survey/a/*")
-    }
+    saved = {path.name for path in tmp_path.glob("survey/a/*")}
+    assert {"posterior.nc", "summary.json", "corner.png", "report.html"} <= saved
 
 
 def test_a_batch_resumes_and_notices_changes(tmp_path, capsys, monkeypatch, in_this_process):
     assert main(BATCH) == 0
-    first, written = table(), (tmp_path / "survey/a/summary.json").stat().st_mtime_ns
+    first = table()
+    written = (tmp_path / "survey/a/summary.json").stat().st_mtime_ns
     shutil.rmtree("survey/b")
     assert main(BATCH) == 0
     assert "resuming: 1 of 2 fits" in capsys.readouterr().err and table() == first
@@ -99,7 +84,10 @@ def test_a_batch_resumes_and_notices_changes(tmp_path, capsys, monkeypatch, in_t
 
 
 def test_a_run_file_is_one_joint_fit_unless_separated(tmp_path, in_this_process, capsys):
-    text = 'redshift = 1.695\n[[event]]\nfiles = ["a.csv"]\n[[event]]\nname = "=../b"\nfiles = ["b.csv"]\n'
+    text = (
+        'redshift = 1.695\n[[event]]\nfiles = ["a.csv"]\n'
+        '[[event]]\nname = "=../b"\nfiles = ["b.csv"]\n'
+    )
     (tmp_path / "lenses.toml").write_text(text)
     assert main(["batch", "lenses.toml", *COMMON]) == 0
     assert [(row["fit"], row["event"]) for row in table()] == [
@@ -110,19 +98,16 @@ def test_a_run_file_is_one_joint_fit_unless_separated(tmp_path, in_this_process,
     (tmp_path / "lenses.toml").write_text(text + "redshift = 0.5\n")
     assert main(["batch", "lenses.toml", "--separate", *COMMON]) == 0
     assert [row["fit"] for row in table()] == ["lenses-1", "'=../b"]
-    assert [
-        summary_in(tmp_path / "survey" / row["folder"])["settings"]["redshift"] for row in table()
-    ] == [1.695, 0.5]
+    summaries = [summary_in(tmp_path / "survey" / row["folder"]) for row in table()]
+    assert [summary["settings"]["redshift"] for summary in summaries] == [1.695, 0.5]
     assert (
         "the events of lenses are not combined: lenses-1 and =../b have different redshifts"
         in capsys.readouterr().err
     )
 
     (tmp_path / "lenses.toml").write_text(text)
-    assert (
-        main(["batch", "lenses.toml", "--separate", *COMMON, "--overwrite", "--max-calls", "3000"])
-        == 0
-    )
+    more = ["--overwrite", "--max-calls", "3000"]
+    assert main(["batch", "lenses.toml", "--separate", *COMMON, *more]) == 0
     assert "without lenses-1" in capsys.readouterr().out
     assert list(summary_in(tmp_path / "survey/lenses-combined")["events"]) == ["lenses-1", "=../b"]
 

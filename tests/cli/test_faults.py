@@ -1,4 +1,4 @@
-"""Real faults in real fits: whatever stops `bayesdisk fit`, the same command ends with the same bits."""
+"""Real faults in real fits: whatever stops one, the same command ends with the same bits."""
 
 import os
 import pickle
@@ -24,7 +24,8 @@ NEWEST, PREVIOUS = "checkpoint.state", "checkpoint.previous.state"
 RESULT = {"posterior.nc", "summary.json", "continuation.state", "run.toml"}
 OFTEN = 25  # dynesty's iterations between checkpoints; these fits need about 250
 
-# The command itself, except that it stalls halfway through saving, so that it cannot finish before a fault arrives.
+# The command itself, except that it stalls halfway through saving, so that it cannot finish before
+# a fault arrives.
 STALLING = f"""
 import sys, time
 from bayesdisk.cli.main import main
@@ -51,7 +52,9 @@ def _no_figures(monkeypatch):
 def whole(request, tmp_path_factory):
     """An uninterrupted fit, and a copy of its folder as it was at each checkpoint."""
     home = tmp_path_factory.mktemp(request.param)
-    data, stops, save = write_event(home / "event.csv"), [], Checkpoint.save
+    data = write_event(home / "event.csv")
+    stops = []
+    save = Checkpoint.save
 
     def command(out, *more):
         return fit_command(data, out, "--sampler", request.param, "--seed", "3", *more)
@@ -96,7 +99,8 @@ def newest(out):
 
 @posix_only
 def test_one_fit_survives_every_way_of_being_stopped(whole, tmp_path, capsys):
-    out, moments = tmp_path / "run", random.Random(0)
+    out = tmp_path / "run"
+    moments = random.Random(0)
     few, many = (1, 2) if whole.sampler == "dynesty" else (2, 1)
     faults = [
         ("worker", 2, 1, "a worker process died"),
@@ -105,7 +109,9 @@ def test_one_fit_survives_every_way_of_being_stopped(whole, tmp_path, capsys):
         (signal.SIGKILL, few, -signal.SIGKILL, None),
         ("while saving", 1, -signal.SIGKILL, None),
     ]
-    for fault, workers, code, message in faults if whole.sampler == "emcee" else faults[1::2]:
+    if whole.sampler == "dynesty":
+        faults = faults[1::2]
+    for fault, workers, code, message in faults:
         before = newest(out)
         with script(STALLING, tmp_path, *whole.command(out, "--workers", str(workers))) as run:
 
@@ -125,15 +131,14 @@ def test_one_fit_survives_every_way_of_being_stopped(whole, tmp_path, capsys):
                 ]
                 pool[0].kill()
             elif fault == "while saving":
-                assert "another run is writing to" in refusal(
-                    capsys, whole.command(out, "--overwrite")
-                )
+                said = refusal(capsys, whole.command(out, "--overwrite"))
+                assert "another run is writing to" in said
                 run.kill()
             else:
                 time.sleep(moments.uniform(0.0, 0.05))
-                (os.killpg if fault == signal.SIGINT else os.kill)(
-                    run.pid, fault
-                )  # a terminal signals the group
+                # A terminal sends Ctrl-C to the whole group.
+                send = os.killpg if fault == signal.SIGINT else os.kill
+                send(run.pid, fault)
             printed, said = run.communicate(timeout=120)
             assert_all_end(family)
         assert (run.returncode, printed) == (code, ""), said
@@ -141,9 +146,8 @@ def test_one_fit_survives_every_way_of_being_stopped(whole, tmp_path, capsys):
         assert [message in line for line in lines] == ([True] if message else []), said
         assert not (out / "summary.json").exists()
         if fault != "while saving":
-            (out / "posterior.nc").unlink(
-                missing_ok=True
-            )  # on a busy machine, a fault can come this late
+            # On a busy machine, a fault can come this late.
+            (out / "posterior.nc").unlink(missing_ok=True)
     assert_resumes(whole, out, capsys)
 
 

@@ -22,8 +22,8 @@ def command(monkeypatch):
         module = SimpleNamespace(
             HELP="try", add_arguments=add_data_options, run=run, __spec__=ModuleSpec("try", None)
         )
-        monkeypatch.setitem(sys.modules, "bayesdisk.cli.try", module)
-        monkeypatch.setattr(entry, "COMMANDS", ("try",))
+        monkeypatch.setitem(sys.modules, "bayesdisk.trying.command", module)
+        monkeypatch.setattr(entry, "COMMANDS", {"try": "trying"})
 
     return install
 
@@ -37,8 +37,9 @@ def run(args):
 {body}
     return 0
 spec = importlib.machinery.ModuleSpec("try", None)
-sys.modules["bayesdisk.cli.try"] = types.SimpleNamespace(HELP="", add_arguments=id, run=run, __spec__=spec)
-entry.COMMANDS = ("try",)
+module = types.SimpleNamespace(HELP="", add_arguments=id, run=run, __spec__=spec)
+sys.modules["bayesdisk.trying.command"] = module
+entry.COMMANDS = {{"try": "trying"}}
 sys.exit(entry.main(["try"]))
 """
 
@@ -53,7 +54,10 @@ def test_version_and_help(capsys):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys; from bayesdisk.cli.main import main; main(['--help']); sys.exit('numpy' in sys.modules)"
+    code = (
+        "import sys; from bayesdisk.cli.main import main; main(['--help']); "
+        "sys.exit('numpy' in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
 
 
@@ -137,10 +141,8 @@ def test_a_signal_that_lands_in_a_finaliser_is_not_lost(tmp_path):
     Doomed()
     time.sleep(600)"""
     with script(as_command(body), tmp_path) as run:
-        assert (
-            run.communicate(timeout=60)[1]
-            == "bayesdisk: terminated; run the same command again to resume\n"
-        )
+        _, said = run.communicate(timeout=60)
+    assert said == "bayesdisk: terminated; run the same command again to resume\n"
     assert run.returncode == 143
 
 

@@ -6,18 +6,8 @@ from tiny_fit import QUICKEST, contents, refusal, skip_figures, summary_in
 
 from bayesdisk.cli.main import main
 
-DEMO = [
-    "demo",
-    *QUICKEST,
-    "--live-points",
-    "30",
-    "--accuracy",
-    "0.5",
-    "--no-compare",
-    "--workers",
-    "1",
-    "--quiet",
-]
+OPTIONS = "--live-points 30 --accuracy 0.5 --no-compare --workers 1 --quiet"
+DEMO = ["demo", *QUICKEST, *OPTIONS.split()]
 
 
 @pytest.fixture(autouse=True)
@@ -30,14 +20,12 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 def test_the_demo_shows_the_truth_and_runs_twice(tmp_path, capsys):
     assert main(DEMO) == 0
     first = tmp_path / "bayesdisk-demo"
-    truth, found = (
-        json.loads((first / "demo.truth.json").read_text()),
-        summary_in(first)["parameters"],
-    )
+    truth = json.loads((first / "demo.truth.json").read_text())
+    parameters = summary_in(first)["parameters"]
     table = capsys.readouterr().out.partition("The truth beside the posterior")[2]
     rows = {line.split()[0]: line.split()[1:] for line in table.splitlines() if line.strip()}
     for name in ("t0", "v_c", "mu", "phi_c", "a_s"):
-        expected = [truth[name], *(found[name][key] for key in ("median", "q05", "q95"))]
+        expected = [truth[name], *(parameters[name][key] for key in ("median", "q05", "q95"))]
         assert list(map(float, rows[name])) == pytest.approx(expected, abs=1e-3)
 
     before = contents(first)

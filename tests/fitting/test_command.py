@@ -32,28 +32,17 @@ def test_an_unconverged_fit_is_saved_loudly_and_never_overwritten_unasked(
 ):
     skip_figures(monkeypatch)
     out = tmp_path / "deep" / "run"
-    command = [
-        "fit",
-        str(data),
-        "--system",
-        "Q2237+0305",
-        "--out",
-        str(out),
-        "--workers",
-        "1",
-        "--mask",
-        "60",
-    ]
+    command = ["fit", str(data), "--system", "Q2237+0305", "--out", str(out)]
+    command += ["--workers", "1", "--mask", "60"]
     assert main([*command, *FLAGS, *QUICKEST]) == 0
     printed, said = capsys.readouterr()
     assert str(bd.load(out).summary()) in printed and f"Results: {out}" in printed
     assert said.startswith("note: ") and said.splitlines()[-1].startswith("NOT CONVERGED")
-    summary, before = summary_in(out), contents(out)
-    assert (
-        not summary["converged"]
-        and summary["settings"]["redshift"] == 1.695
-        and "mass" in summary["parameters"]
-    )
+    summary = summary_in(out)
+    before = contents(out)
+    assert not summary["converged"]
+    assert summary["settings"]["redshift"] == 1.695
+    assert "mass" in summary["parameters"]
     assert set(before) == {"posterior.nc", "summary.json", "continuation.state", "run.toml"}
 
     with monkeypatch.context() as patch:
@@ -71,19 +60,33 @@ def test_every_flag_reaches_the_model_and_the_sampler(data, monkeypatch):
         seen.update(joint_likelihood(model).describe() | options)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("bayesdisk.fitting.job.sample", sample)
+    monkeypatch.setattr("bayesdisk.fitting.fit.sample", sample)
     flags = (
-        "--redshift 2 --disk thin --isco --direction entering --no-scatter --correlated-noise shared --trend 2 "
-        "--band-amplitude --accuracy rays=2 --sampler dynesty --seed 0 --workers 3 --min-ess 50 --max-calls 9 "
-        "--live-points 40 --no-compare --positive --prior mu=uniform(0.5,1) --fix a_s=0.9 --quiet"
+        "--redshift 2 --disk thin --isco --direction entering --no-scatter "
+        "--correlated-noise shared --trend 2 --band-amplitude --accuracy rays=2 --sampler dynesty "
+        "--seed 0 --workers 3 --min-ess 50 --max-calls 9 --live-points 40 --no-compare --positive "
+        "--prior mu=uniform(0.5,1) --fix a_s=0.9 --quiet"
     )
     assert main(["fit", str(data), "--out", "run", *flags.split()]) == 130
     expected = {
-        "redshift": 2, "disk": "thin", "isco": True, "scatter": False, "correlated_noise": "shared", "trend": 2,
-        "band_amplitude": True, "accuracy": {"rays": 2, "basis": 1, "reach": 1}, "sampler": "dynesty", "seed": 0,
-        "workers": 3, "min_ess": 50, "max_calls": 9, "live_points": 40, "compare": False, "positive": True,
+        "redshift": 2,
+        "disk": "thin",
+        "isco": True,
+        "scatter": False,
+        "correlated_noise": "shared",
+        "trend": 2,
+        "band_amplitude": True,
+        "accuracy": {"rays": 2, "basis": 1, "reach": 1},
+        "sampler": "dynesty",
+        "seed": 0,
+        "workers": 3,
+        "min_ess": 50,
+        "max_calls": 9,
+        "live_points": 40,
+        "compare": False,
+        "positive": True,
         "progress": False,
-    }  # fmt: skip
+    }
     assert {key: seen[key] for key in expected} == expected
     assert (seen["priors"]["a_s"], seen["priors"]["entering"]) == ("fixed at 0.9", "fixed at 1")
     assert seen["priors"]["mu"].endswith("0.525, 0.75 and 0.975")
@@ -94,8 +97,9 @@ def test_python_runs_a_joint_run_file(data, tmp_path, monkeypatch):
     skip_figures(monkeypatch)
     write_event(tmp_path / "other.csv", seed=1)
     (tmp_path / "run.toml").write_text(
-        'redshift = 1.695\nseed = 1\nsampler = "dynesty"\nlive_points = 30\nmax_calls = 1\nshared_disk = true\n'
-        'accuracy = 0.5\ncompare = false\n[[event]]\nfiles = ["event.csv"]\n[[event]]\nfiles = ["other.csv"]\n'
+        'redshift = 1.695\nseed = 1\nsampler = "dynesty"\nlive_points = 30\nmax_calls = 1\n'
+        "shared_disk = true\naccuracy = 0.5\ncompare = false\n"
+        '[[event]]\nfiles = ["event.csv"]\n[[event]]\nfiles = ["other.csv"]\n'
     )
     result = fit("run.toml", "run", seed=2, workers=1, quiet=True)
     assert list(result.data["posterior"]["t0"].event) == ["event", "other"]
@@ -136,9 +140,8 @@ def test_bad_options_get_one_line_and_no_folder(data, tmp_path, capsys, flags, s
     "flags", ["--fix mu", "--fix mu=high", "--prior uniform(0,1)", "--disk thick"]
 )
 def test_wrong_usage_gets_one_line(data, capsys, flags):
-    assert flags.split()[0] in refusal(
-        capsys, ["fit", data, "--out", "run", *flags.split()], code=2
-    )
+    said = refusal(capsys, ["fit", data, "--out", "run", *flags.split()], code=2)
+    assert flags.split()[0] in said
 
 
 @pytest.mark.parametrize(("column", "value"), [(3, "nan"), (4, "0"), (4, "-1")])
@@ -166,18 +169,16 @@ def test_a_finished_run_continues_with_larger_limits_as_if_it_had_had_them(
     tmp_path, capsys, monkeypatch, sampler
 ):
     skip_figures(monkeypatch)
-    data, more = write_event(tmp_path / "event.csv"), ("--sampler", sampler, "--min-ess", "600")
+    data = write_event(tmp_path / "event.csv")
+    more = ("--sampler", sampler, "--min-ess", "600")
     assert main(fit_command(data, tmp_path / "run", "--sampler", sampler, "--max-calls", "1")) == 0
     first = summary_in(tmp_path / "run")
-    assert "trend was not set, now 1" in refusal(
-        capsys, fit_command(data, tmp_path / "run", *more, "--trend", "1")
-    )
+    said = refusal(capsys, fit_command(data, tmp_path / "run", *more, "--trend", "1"))
+    assert "trend was not set, now 1" in said
     assert main(fit_command(data, tmp_path / "run", *more)) == 0
     assert "resuming" in capsys.readouterr().err
-    assert (
-        main(fit_command(data, tmp_path / "whole", *more, "--seed", str(first["settings"]["seed"])))
-        == 0
-    )
+    seed = str(first["settings"]["seed"])
+    assert main(fit_command(data, tmp_path / "whole", *more, "--seed", seed)) == 0
     continued = summary_in(tmp_path / "run")
     assert continued == summary_in(tmp_path / "whole") and continued["converged"]
     assert continued["likelihood_calls"] > first["likelihood_calls"]
@@ -195,13 +196,9 @@ def test_options_that_change_no_draw_go_on_from_the_draws(data, tmp_path, capsys
         capsys.readouterr()
         assert main([*command, *more]) == 0
         again = summary_in(tmp_path / "run")
-        assert "resuming" in capsys.readouterr().err and again["settings"]["positive"] == (
-            "--positive" in more
-        )
-        assert again["parameters"]["t0"]["mean"] == pytest.approx(
-            first["parameters"]["t0"]["mean"], abs=1.0
-        )
-        assert (again["likelihood_calls"], again["settings"]["seed"]) == (
-            first["likelihood_calls"],
-            first["settings"]["seed"],
-        )
+        assert "resuming" in capsys.readouterr().err
+        assert again["settings"]["positive"] == ("--positive" in more)
+        first_t0 = first["parameters"]["t0"]["mean"]
+        assert again["parameters"]["t0"]["mean"] == pytest.approx(first_t0, abs=1.0)
+        assert again["likelihood_calls"] == first["likelihood_calls"]
+        assert again["settings"]["seed"] == first["settings"]["seed"]

@@ -11,6 +11,7 @@ from tiny_fit import contents, refusal
 
 import bayesdisk as bd
 from bayesdisk.cli.main import main
+from bayesdisk.migrations.summaries import migrate_summary
 from bayesdisk.results.folder import write_result
 from bayesdisk.results.summary import summary_of
 
@@ -19,16 +20,13 @@ QUIET = {"workers": 1, "progress": False, "min_ess": 100}
 
 @pytest.fixture(scope="module")
 def grid():
-    """A model of t0 and tau alone; and on a fine grid, θ and the log of its share of the evidence."""
+    """A model of t0 and tau alone; θ on a fine grid; and the log of each cell's evidence."""
     model = small_model(priors=FIXED | {"mu": TRUTH["mu"], "a_s": TRUTH["a_s"]}, accuracy=1)
     t0, tau = np.linspace(-3, 7, 40), np.linspace(3, 12, 40)
     theta = np.stack(np.meshgrid(t0, tau), axis=-1).reshape(-1, 2)
-    return (
-        model,
-        theta,
-        np.array([model.log_posterior(row) for row in theta])
-        + np.log(np.diff(t0)[0] * np.diff(tau)[0]),
-    )
+    log_posterior = np.array([model.log_posterior(row) for row in theta])
+    cell_area = np.diff(t0)[0] * np.diff(tau)[0]
+    return model, theta, log_posterior + np.log(cell_area)
 
 
 @pytest.mark.slow
@@ -37,22 +35,16 @@ def test_weighted_draws_give_the_weighted_posterior_and_a_verdict(grid, tmp_path
     result = bd.Result.from_draws(
         model, theta, softmax(log_z), (logsumexp(log_z), 0.1), **QUIET | {"min_ess": 10}
     )
-    summary, mean = result.summary(), softmax(log_z) @ theta
+    summary = result.summary()
+    mean = softmax(log_z) @ theta
     sd = np.sqrt(softmax(log_z) @ (theta - mean) ** 2)
-    assert [summary["parameters"][key]["mean"] for key in ("t0", "tau")] == pytest.approx(
-        mean, abs=0.05 * sd.min()
-    )
-    assert [summary["parameters"][key]["sd"] for key in ("t0", "tau")] == pytest.approx(
-        sd, rel=0.05
-    )
-    assert (
-        summary["ess_min"] == pytest.approx(1 / np.square(softmax(log_z)).sum())
-        and summary["converged"]
-    )
-    assert (
-        summary["log_evidence"] == logsumexp(log_z)
-        and summary["events"]["small"]["verdict"] == "fold"
-    )
+    stored = [summary["parameters"][key] for key in ("t0", "tau")]
+    assert [entry["mean"] for entry in stored] == pytest.approx(mean, abs=0.05 * sd.min())
+    assert [entry["sd"] for entry in stored] == pytest.approx(sd, rel=0.05)
+    assert summary["ess_min"] == pytest.approx(1 / np.square(softmax(log_z)).sum())
+    assert summary["converged"]
+    assert summary["log_evidence"] == logsumexp(log_z)
+    assert summary["events"]["small"]["verdict"] == "fold"
     result.save(tmp_path)
     assert "another sampler" in (tmp_path / "report.html").read_text("utf-8")
 
@@ -74,10 +66,8 @@ def test_walkers_that_have_hardly_moved_are_not_converged_in_any_layout(grid, la
         "by name": dict(zip(("t0", "tau"), flat.T, strict=True)),
     }
     summary = bd.Result.from_draws(model, draws[layout], **QUIET).summary()
-    assert (
-        summary["warning_details"][0]["code"] == "not_converged"
-        and "Run your sampler" in summary["warnings"][0]
-    )
+    assert summary["warning_details"][0]["code"] == "not_converged"
+    assert "Run your sampler" in summary["warnings"][0]
     assert summary["parameters"]["t0"]["mean"] == pytest.approx(flat[:, 0].mean())
 
 
@@ -86,14 +76,12 @@ def test_walkers_that_have_hardly_moved_are_not_converged_in_any_layout(grid, la
 def test_few_distinct_draws_are_not_converged_however_often_they_are_repeated(
     grid, kind, monkeypatch
 ):
-    monkeypatch.setattr(
-        "bayesdisk.sampling.samplers.foreign._KEPT", 400
-    )  # each one that is stored costs a call
+    # Each draw that is stored costs a call.
+    monkeypatch.setattr("bayesdisk.sampling.samplers.foreign._KEPT", 400)
     model, theta, log_z = grid
     random = np.random.default_rng(0)
-    points = theta[random.choice(len(theta), 200, p=softmax(log_z))] + 0.05 * random.normal(
-        size=(200, 2)
-    )
+    points = theta[random.choice(len(theta), 200, p=softmax(log_z))]
+    points += 0.05 * random.normal(size=(200, 2))
     draws = {
         "many frozen walkers": points + 1e-4 * random.normal(size=(90, 200, 2)).cumsum(axis=0),
         "one point": np.tile(points[0], (1500, 1)),
@@ -109,9 +97,8 @@ def test_one_chain_has_no_r_hat_and_a_table_s_weights_count(grid):
     assert bd.Result.from_draws(model, chain, **QUIET).summary()["r_hat_max"] is None
     table = {"t0": theta[:, 0], "tau": theta[:, 1], "weights": softmax(log_z)}
     sd = np.sqrt(np.cov(theta[:, 0], aweights=table["weights"], ddof=0))
-    assert bd.Result.from_draws(model, table, **QUIET).summary()["parameters"]["t0"][
-        "sd"
-    ] == pytest.approx(sd, 0.05)
+    summary = bd.Result.from_draws(model, table, **QUIET).summary()
+    assert summary["parameters"]["t0"]["sd"] == pytest.approx(sd, 0.05)
 
 
 @pytest.mark.parametrize(
@@ -137,8 +124,9 @@ def test_warnings_that_a_release_stored_as_sentences_get_their_codes(small_resul
         "v_c[a b] is pressed against the lower edge",
         "Something else.",
     ]
-    details = summary_of(altered(small_result, warnings=lines).data)["warning_details"]
-    assert [(one["code"], one["parameter"]) for one in details] == [
+    stored = summary_of(altered(small_result, warnings=lines).data)
+    details = migrate_summary(stored)["warning_details"]
+    assert [(detail["code"], detail["parameter"]) for detail in details] == [
         ("not_converged", None),
         ("prior_edge", "v_c[a b]"),
         ("other", None),
@@ -157,12 +145,10 @@ def test_a_comparison_has_the_differences_and_their_errors(small_result, worse):
     best, other = comparison.summary()["fits"].values()
     log_densities = small_result.data["log_likelihood"]["flux"].values.reshape(-1, 63).astype(float)
     plain = (np.log(len(log_densities)) - logsumexp(-log_densities, axis=0)).sum()
-    assert (
-        best["loo"]["value"] == pytest.approx(plain, abs=0.2) and best["loo"]["difference"] == 0.0
-    )
-    assert (other["loo"]["difference"], other["loo"]["difference_error"]) == pytest.approx(
-        (-16, 63**0.5 / 4), rel=1e-3
-    )
+    assert best["loo"]["value"] == pytest.approx(plain, abs=0.2)
+    assert best["loo"]["difference"] == 0.0
+    assert other["loo"]["difference"] == pytest.approx(-16, rel=1e-3)
+    assert other["loo"]["difference_error"] == pytest.approx(63**0.5 / 4, rel=1e-3)
     assert other["log_evidence"]["difference"] == pytest.approx(-7.0)
     assert (
         best["sizes"]["size_slope"]["median"]
@@ -176,13 +162,10 @@ def test_a_comparison_prefers_no_fit_that_has_not_converged(small_result, worse)
         {HOSTILE: altered(small_result, converged=False), "worse": worse, "as bad": worse}
     )
     text = " ".join(str(comparison).split())
-    assert (
-        f"{HOSTILE} is NOT CONVERGED" in text and "does not clearly prefer worse to as bad" in text
-    )
-    assert (
-        "prefers" not in text
-        and comparison.summary()["fits"]["worse"]["log_evidence"]["difference"] == 0.0
-    )
+    assert f"{HOSTILE} is NOT CONVERGED" in text
+    assert "does not clearly prefer worse to as bad" in text
+    assert "prefers" not in text
+    assert comparison.summary()["fits"]["worse"]["log_evidence"]["difference"] == 0.0
     assert HOSTILE not in comparison.latex() and "NOT CONVERGED" in comparison.latex()
 
 
@@ -222,7 +205,8 @@ def test_fits_of_different_data_are_refused_with_the_difference(
 
 @pytest.mark.slow
 def test_the_command_saves_a_comparison_that_opens_again(small_result, worse, tmp_path, capsys):
-    folders, out = [tmp_path / name for name in "ab"], tmp_path / "both"
+    folders = [tmp_path / name for name in "ab"]
+    out = tmp_path / "both"
     for fit, folder in zip((small_result, worse), folders, strict=True):
         write_result(fit.data, [], folder, overwrite=False)
     assert main(["compare", *map(str, folders), "--out", str(out)]) == 0

@@ -51,9 +51,8 @@ def test_a_folder_holds_everything_and_loads_unchanged(small_result, saved):
     assert json.loads((saved / "summary.json").read_text()) == small_result.summary()
     for path in (saved, str(saved / "posterior.nc")):
         xr.testing.assert_identical(bd.load(path).data, small_result.data)
-    assert pickle.loads(pickle.dumps(small_result)).summary() == pickle.loads(
-        pickle.dumps(small_result.summary())
-    )
+    unpickled = pickle.loads(pickle.dumps(small_result))
+    assert unpickled.summary() == pickle.loads(pickle.dumps(small_result.summary()))
 
 
 def test_arviz_reads_the_file(small_result, saved):
@@ -101,11 +100,9 @@ def test_overwriting_clears_the_old_figures_and_nothing_else(small_result, copy)
 def test_an_interrupted_overwrite_is_unfinished_and_can_be_redone(
     small_result, copy, monkeypatch, stop
 ):
-    new, write, old_page = (
-        small_result.with_system(velocity=1000),
-        result_files.write_atomically,
-        contents(copy),
-    )
+    new = small_result.with_system(velocity=1000)
+    write = result_files.write_atomically
+    before = contents(copy)
 
     def interrupted(path, writer):
         if path.name == stop:
@@ -115,15 +112,11 @@ def test_an_interrupted_overwrite_is_unfinished_and_can_be_redone(
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(result_files, "write_atomically", interrupted)
         new.save(copy, overwrite=True)
-    assert (
-        "summary.json" not in contents(copy)
-        and contents(copy).get("report.html") != old_page["report.html"]
-    )
+    assert "summary.json" not in contents(copy)
+    assert contents(copy).get("report.html") != before["report.html"]
     new.save(copy)
-    assert (
-        set(contents(copy)) == set(old_page)
-        and json.loads(contents(copy)["summary.json"]) == new.summary()
-    )
+    assert set(contents(copy)) == set(before)
+    assert json.loads(contents(copy)["summary.json"]) == new.summary()
 
 
 def test_a_full_disk_leaves_the_old_result(small_result, copy, monkeypatch):
@@ -154,10 +147,10 @@ def test_load_names_the_trouble(small_result, copy, tmp_path):
         "foreign.nc": "not written by",
         "newer.nc": "format 99.*upgrade",
         "busy": "resume",
+        "nowhere": "does not exist",
+        "run/table.tex": "not a posterior",
     }
-    for name, cause in (
-        causes | {"nowhere": "does not exist", "run/table.tex": "not a posterior"}
-    ).items():
+    for name, cause in causes.items():
         with pytest.raises(bd.InputError, match=cause):
             bd.load(tmp_path / name)
 
@@ -172,16 +165,8 @@ def test_report_redraws_from_the_posterior_alone(small_result, copy, capsys):
 
 @pytest.mark.slow
 def test_report_adds_a_system_elsewhere(small_result, copy, tmp_path):
-    command = [
-        "report",
-        str(copy),
-        "--system",
-        "Q2237",
-        "--velocity",
-        "2000,4000",
-        "--out",
-        str(tmp_path / "new"),
-    ]
+    command = ["report", str(copy), "--system", "Q2237", "--velocity", "2000,4000"]
+    command += ["--out", str(tmp_path / "new")]
     assert (main(command), main(command), main([*command, "--overwrite"])) == (0, 1, 0)
     assert (
         bd.load(tmp_path / "new").summary()

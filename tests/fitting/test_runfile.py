@@ -82,10 +82,8 @@ def test_flags_override_the_file_in_every_event(run_file):
     priors = fit.description["priors"]
     assert priors["v_c[one]"] == priors["v_c[two]"] == "fixed at 0.7"
     assert priors["entering[one]"] == "fixed at 0" and priors["t0[two]"] == "fixed at 2"
-    assert fit.description["redshift"] == 2 and [event.time.size for event in fit.events] == [
-        12,
-        12,
-    ]
+    assert fit.description["redshift"] == 2
+    assert [event.time.size for event in fit.events] == [12, 12]
 
 
 def test_an_event_prior_reaches_each_of_its_data_sets_and_no_other_event(run_file):
@@ -116,11 +114,8 @@ def test_a_passband_file_is_relative_to_the_run_file(run_file, spelling):
 
 
 def test_every_flag_of_fit_has_a_key_and_every_key_a_flag():
-    flags = vars(entry._parser().parse_args(["fit", "x", "--out", "y"])).keys() - {
-        "_run",
-        "_parser",
-        "out",
-    }
+    args = entry._parser().parse_args(["fit", "x", "--out", "y"])
+    flags = vars(args).keys() - {"_run", "_parser", "out"}
     assert flags == set(KEYS) - {"priors"} | {"prior"}
 
 

@@ -50,7 +50,8 @@ def test_events_get_distinct_names():
 
 
 def test_overlapping_windows_of_one_image_are_refused_whatever_their_references():
-    random, table = np.random.default_rng(0), {"mjd": 59000.0 + np.arange(40)}
+    random = np.random.default_rng(0)
+    table = {"mjd": 59000.0 + np.arange(40)}
     for image in "ABC":
         table |= {f"mag_{image}": random.normal(18, 0.1, 40), f"err_{image}": 0.02}
 
@@ -63,18 +64,15 @@ def test_overlapping_windows_of_one_image_are_refused_whatever_their_references(
         bd.InputError, match=r"early and late overlap from 59015 to 59020\. They have 6 data points"
     ):
         bd.Model([event("early", "A", "B", 59000), event("late", "A", "C", 59015)], 1.7)
-    assert (
-        len(bd.Model([event("early", "A", "B", 59000), event("late", "C", "B", 59015)], 1.7).events)
-        == 2
-    )
+    of_two_images = [event("early", "A", "B", 59000), event("late", "C", "B", 59015)]
+    assert len(bd.Model(of_two_images, 1.7).events) == 2
 
 
 def test_a_slash_in_a_name_does_not_stop_a_netcdf_file(small_joint_result, tmp_path):
     tree = small_joint_result.data.copy(deep=True)
     posterior = tree["posterior"].to_dataset().assign_coords(band=["a/b", "B", "I"])
-    posterior["half_light_time"][..., 0, 1] = (
-        np.nan
-    )  # a band that one event lacks, so that each is stored apart
+    # One event lacks a band, so that each is stored apart.
+    posterior["half_light_time"][..., 0, 1] = np.nan
     tree["posterior"] = posterior
     data = bd.Result(tree).to_arviz()
     data.to_netcdf(tmp_path / "arviz.nc")

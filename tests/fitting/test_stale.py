@@ -32,16 +32,11 @@ def test_a_fit_takes_its_system_s_delays_unless_others_are_given(tmp_path):
     ratio = {"image": "A", "reference": "B"}
 
     def flux(**keys):
-        return (
-            FitJob(read_plan([tmp_path / "lens.csv"], ratio | {"system": "HE1104-1805"} | keys))
-            .events[0]
-            .flux
-        )
+        plan = read_plan([tmp_path / "lens.csv"], ratio | {"system": "HE1104-1805"} | keys)
+        return FitJob(plan).events[0].flux
 
-    assert (
-        flux().tolist()
-        == bd.read_event(tmp_path / "lens.csv", **ratio, delays="A=162.2").flux.tolist()
-    )
+    delayed = bd.read_event(tmp_path / "lens.csv", **ratio, delays="A=162.2")
+    assert flux().tolist() == delayed.flux.tolist()
     plain = bd.read_event(tmp_path / "lens.csv", **ratio)
     assert flux(delays=0).tolist() == plain.flux.tolist()
     with pytest.raises(bd.InputError, match="read with no delays"):
@@ -55,17 +50,11 @@ def test_changed_data_are_named_and_another_result_takes_the_run_file_away(
     tmp_path, monkeypatch, capsys, small_result
 ):
     skip_figures(monkeypatch)
-    data, run = write_event(tmp_path / "a.csv"), tmp_path / "run"
+    data = write_event(tmp_path / "a.csv")
+    run = tmp_path / "run"
     main(fit_command(data, run, *QUICKEST))
-    again = [
-        "fit",
-        str(run / "run.toml"),
-        "--out",
-        str(tmp_path / "again"),
-        "--workers",
-        "1",
-        "--overwrite",
-    ]
+    again = ["fit", str(run / "run.toml"), "--out", str(tmp_path / "again")]
+    again += ["--workers", "1", "--overwrite"]
     main(again)
     assert "have changed" not in capsys.readouterr().err
     write_event(data, seed=1)
