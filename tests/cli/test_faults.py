@@ -206,7 +206,7 @@ def test_an_interrupted_overwrite_keeps_the_old_result_and_resumes(
     shutil.copytree(whole.stops[-2], out, dirs_exist_ok=True)
     with monkeypatch.context() as patch:
         patch.setattr(
-            "bayesdisk.results.tree.build_tree", lambda *_: signal.raise_signal(signal.SIGINT)
+            "bayesdisk.fitting.run.build_tree", lambda *_: signal.raise_signal(signal.SIGINT)
         )
         assert main(whole.command(out, "--overwrite")) == 130
     assert old.items() <= contents(out).items()
