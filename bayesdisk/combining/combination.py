@@ -15,6 +15,7 @@ from bayesdisk.combining.events import EventFit
 from bayesdisk.combining.shared import EventProduct, usable_fits
 from bayesdisk.data.overlap import refuse_overlaps
 from bayesdisk.errors import InputError
+from bayesdisk.model.priors import is_same_prior
 from bayesdisk.results import physical
 from bayesdisk.results.notices import Notice, stored_notices
 from bayesdisk.results.summary import FORMAT_VERSION, inner_edge_of, lens_of
@@ -76,14 +77,21 @@ def _refuse_unlike_fits(fits: list[EventFit]) -> None:
         for disk in disks:
             disk.pop("probe", None)
 
-    first, *others = assumptions
-    for name in others:
-        for key, value in assumptions[name].items():
-            expected = assumptions[first].get(key)
-            if value != expected:
+    first, *others = fits
+    for other in others:
+        for key, value in assumptions[other.name].items():
+            expected = assumptions[first.name].get(key)
+            parameter = key.removeprefix("priors of ")
+            if parameter in HOLE and parameter in first.priors:
+                # One prior can be described in several ways, so its words are only for the message.
+                is_same = is_same_prior(first.priors[parameter], other.priors[parameter])
+            else:
+                is_same = value == expected
+            if not is_same:
                 subject, remedy = _difference_in_words(key)
                 raise InputError(
-                    f"{first} and {name} have different {subject} ({expected}; {value}); {remedy}"
+                    f"{first.name} and {other.name} have different {subject} "
+                    f"({expected}; {value}); {remedy}"
                 )
 
 

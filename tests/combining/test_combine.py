@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_up import MU, SPIN, blob, normal, stored, warned
+from made_up import MU, SPIN, Stored, blob, normal, stored, warned
 from scipy import stats
 from small import FIXED, small_model
 from tiny_fit import contents, refusal
@@ -216,6 +216,20 @@ def test_parameters_whose_priors_differ_are_not_shared(pair):
 def test_unlike_fits_are_refused(pair, changes, complaint):
     with pytest.raises(bd.InputError, match=complaint):
         combine([pair[0], stored(blob(0.5, 0.1, 0.5, 0.1), 3, **{"draws": 50} | changes)])
+
+
+def test_priors_are_compared_by_their_numbers_and_named_by_their_words(pair, both):
+    summary = json.loads(pair[1].data.attrs["summary"])
+    summary["settings"]["priors"] |= {"mu": "flat in cos i", "a_s": "flat in the spin"}
+    reworded = Stored(pair[1].data.copy())
+    reworded.data.attrs["summary"] = json.dumps(summary)
+    assert combine([pair[0], reworded]).summary()["parameters"] == both.summary()["parameters"]
+
+    summary["priors"]["mu"]["low"] = 0.2
+    reworded.data.attrs["summary"] = json.dumps(summary)
+    complaint = r"different priors of mu \(uniform from 0.1 to 1; flat in cos i\)"
+    with pytest.raises(bd.InputError, match=complaint):
+        combine([pair[0], reworded])
 
 
 def test_other_things_are_refused(pair, both):
