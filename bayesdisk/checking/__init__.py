@@ -1,1 +1,1 @@
-"""The checks that a referee asks of a fit: recovery, the prior, the choice of data, and the residuals."""
+"""The checks that a referee asks of a fit: recovery, prior, data, residuals and lost modes."""

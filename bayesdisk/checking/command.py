@@ -1,12 +1,16 @@
 """`bayesdisk check`: the questions that a referee asks of a fit."""
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 
 from bayesdisk.cli.batch_options import add_batch_options, batch_options
 from bayesdisk.errors import InputError
 
-HELP = "test a saved fit against simulations, other priors, other windows and references, its residuals and lost modes"
+HELP = (
+    "test a saved fit against simulations, other priors, other windows and references, "
+    "its residuals and lost modes"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,24 +48,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from bayesdisk import Result, load
 
-    if not isinstance(result := load(args.result), Result):
+    result = load(args.result)
+    if not isinstance(result, Result):
         raise InputError(
             f"{args.result} holds no fit; name the folder that `bayesdisk fit --out` wrote"
         )
-    if bare := [text for text in args.prior if "=" not in text]:
-        raise InputError(f"--prior takes NAME=SPEC, such as 'mu=uniform(0.5,1)', not {bare[0]!r}")
-    options = {
-        "only": args.only and args.only.split(","),
-        "priors": dict(text.split("=", 1) for text in args.prior),
-    }
-    print(
-        result.check(
-            args.simulations,
-            **options,
-            source=args.run_file,
-            progress=not args.quiet,
-            **batch_options(args),
-        )
+    checks = result.check(
+        args.simulations,
+        priors=_parse_priors(args.prior),
+        only=args.only.split(",") if args.only else args.only,
+        source=args.run_file,
+        progress=not args.quiet,
+        **batch_options(args),
     )
+    print(checks)
     print(f"\nResults: {args.result} (start with the checks in its report.html)")
     return 0
+
+
+def _parse_priors(texts: Sequence[str]) -> dict[str, str]:
+    """Return the specification of each prior by its parameter's name, from texts NAME=SPEC."""
+    priors = {}
+    for text in texts:
+        if "=" not in text:
+            raise InputError(f"--prior takes NAME=SPEC, such as 'mu=uniform(0.5,1)', not {text!r}")
+        name, spec = text.split("=", 1)
+        priors[name] = spec
+    return priors

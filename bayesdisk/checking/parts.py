@@ -1,7 +1,8 @@
-"""Has the fit all of the posterior's weight? Parts of the prior are fitted apart, each from a search of its own.
+"""Whether a fit has all of the posterior's weight.
 
-A part's evidence says what share of the posterior it holds, whether or not the fit's chains ever went there. That needs
-no truth, and it sees what R-hat cannot: weight that every chain has missed.
+Parts of the prior are fitted apart, each from a search of its own. A part's evidence says what
+share of the posterior it holds, whether or not the fit's chains ever went there. That needs no
+truth, and it sees what R-hat cannot: weight that every chain has missed.
 """
 
 import math
@@ -26,18 +27,26 @@ from bayesdisk.sampling.samplers.chains import Goal, sample_chains
 from bayesdisk.sampling.samplers.single import annealed, search, trained
 from bayesdisk.sampling.stages import Stages
 
-DIVISIONS = {
-    "mu": 3,
-    "phi_c": 2,
-    "a_s": 2,
-    "ripple": 2,
-}  # the number of equally likely parts of each prior
-MATERIAL = 0.1  # the share by evidence from which a part must not be lost
-LOST = 3.0  # a part is lost if it has less than its share, divided by this, in the draws
+MATERIAL = 0.1  # the share of the posterior from which a part matters
+
+_DIVISIONS = {"mu": 3, "phi_c": 2, "a_s": 2, "ripple": 2}  # equally likely parts of each prior
+_SHARE_TOLERANCE = 3.0  # the factor by which a part's two shares may differ
 
 
 class Part(NamedTuple):
-    """The prior of the parameter `name` between two quantiles, and the share of the fit's draws that lie there."""
+    """The prior of one parameter between two of its quantiles.
+
+    Attributes
+    ----------
+    name
+        The parameter.
+    low, high
+        The quantiles, from 0 to 1.
+    title
+        The part in words, such as "mu from 0.4 to 0.7".
+    drawn
+        The share of the fit's draws that lie in it.
+    """
 
     name: str
     low: float
@@ -47,55 +56,79 @@ class Part(NamedTuple):
 
 
 def parts_of(space: Space, theta: Array) -> list[Part]:
-    """Return the parts of each free parameter in `DIVISIONS`. `theta` has a fit's draws as rows."""
+    """Divide the prior of each free parameter that this check covers into equally likely parts.
+
+    Parameters
+    ----------
+    space
+        The fit's parameters.
+    theta
+        Its draws, with shape (draws, parameters).
+    """
     cube = space.quantiles(theta)
     parts = []
     for axis, parameter in enumerate(space.free):
-        if parameter.name not in DIVISIONS or isinstance(parameter.prior, float):
+        name = parameter.name
+        prior = parameter.prior
+        if name not in _DIVISIONS or isinstance(prior, float):
             continue
-        edges = np.linspace(0.0, 1.0, DIVISIONS[parameter.name] + 1)
-        counts = np.histogram(cube[:, axis].clip(0.0, 1.0), edges)[0]
+        edges = np.linspace(0.0, 1.0, _DIVISIONS[name] + 1)
+        counts, _ = np.histogram(cube[:, axis].clip(0.0, 1.0), edges)
         for (low, high), count in zip(pairwise(edges.tolist()), counts.tolist(), strict=True):
-            title = f"{parameter.name} from {parameter.prior.quantile(low):.3g} to {parameter.prior.quantile(high):.3g}"
-            parts.append(Part(parameter.name, low, high, title, count / len(theta)))
+            title = f"{name} from {prior.quantile(low):.3g} to {prior.quantile(high):.3g}"
+            parts.append(Part(name, low, high, title, count / len(theta)))
     return parts
 
 
 def to_be_fitted(parts: Sequence[Part]) -> list[Part]:
-    """Return all but the part of each parameter that has the most draws. The fit itself is a fit of that one."""
-    return [part for part in parts if part != _heaviest(parts, part.name)]
+    """Return all but each parameter's most drawn part, of which the fit itself is a fit."""
+    return [part for part in parts if part != _most_drawn(parts, part.name)]
 
 
 def fit_part(
     model: JointLikelihood, grids: Grids, part: Part, log_z: float, goal: Goal
 ) -> dict[str, Any]:
-    """Return a `part`'s term in the evidence of a `model` of one event, whose own fit found `log_z` on these `grids`.
+    """Fit one part of the prior, and return its term in the evidence of the whole.
 
-    The search is on the model's own grids, as a fit's is. A part that the warm-up gives up has a rough evidence.
+    Parameters
+    ----------
+    model
+        A model of one event. The search is on its own grids, as a fit's is.
+    grids, log_z
+        The grids that the whole fit ended on, and the ln Z that it found on them.
+    part
+        The part to fit.
+    goal
+        When its chains stop.
+
+    Returns
+    -------
+    dict
+        The term's ``log_z`` and its ``error``, whether the chains have ``converged``, and the
+        number of likelihood ``calls``. A part that the warm-up gives up has a rough evidence.
     """
     problems = problems_of(model.within(part.name, part.low, part.high))
-    log_prior = math.log(part.high - part.low)
+    log_prior_mass = math.log(part.high - part.low)
     key = event_key(0)
     seed = zlib.crc32(part.title.encode())  # so that each part's search starts from other points
     with Workers(problems, 1) as workers:
         stages = Stages(problems, workers, Checkpoint(None, {}), seed)
         modes = search(stages, key, part.title)
         use_grids(stages, grids)
-        starts = annealed(stages, key, key, part.title, modes, best_known=log_z - log_prior)
-        priors = [stages.problems[own].prior_probability for own in starts]
-        found = total_evidence(
-            [Evidence(start["log_z"], 1.0, 0.0) for start in starts.values()], priors
-        )
-        converged = True
+        starts = annealed(stages, key, key, part.title, modes, best_known=log_z - log_prior_mass)
+        priors = [stages.problems[hypothesis].prior_probability for hypothesis in starts]
         if any("draws" in start for start in starts.values()):
-            chains = sample_chains(
-                stages, "chains", part.title, trained(stages, key, part.title, starts), goal
-            )
-            found = total_evidence([weight.evidence for weight in chains.weights.values()], priors)
+            warmed_up = trained(stages, key, part.title, starts)
+            chains = sample_chains(stages, "chains", part.title, warmed_up, goal)
+            evidences = [weight.evidence for weight in chains.weights.values()]
             converged = chains.converged
+        else:  # the warm-up gave up every hypothesis
+            evidences = [Evidence(start["log_z"], 1.0, 0.0) for start in starts.values()]
+            converged = True
+    evidence = total_evidence(evidences, priors)
     return {
-        "log_z": found.log_z + log_prior,
-        "error": found.error,
+        "log_z": evidence.log_z + log_prior_mass,
+        "error": evidence.error,
         "converged": converged,
         "calls": stages.calls,
     }
@@ -104,37 +137,64 @@ def fit_part(
 def shares(
     parts: Sequence[Part], fits: Mapping[str, Mapping[str, Any]], log_z: float
 ) -> Iterator[dict[str, Any]]:
-    """Yield a row for each part, with its share of the draws and by evidence.
+    """Yield a row for each part, with its share of the draws and its share by evidence.
 
-    `fits` has `fit_part`'s results by title, and `log_z` is the whole fit's. A parameter with a part that is missing
-    from `fits` has no shares by evidence.
+    Parameters
+    ----------
+    parts
+        From `parts_of`.
+    fits
+        The results of `fit_part`, by title. If one of a parameter's parts is missing, none of them
+        has a share by evidence.
+    log_z
+        The whole fit's ln Z.
     """
     for name in dict.fromkeys(part.name for part in parts):
-        own = [part for part in parts if part.name == name]
-        heaviest = _heaviest(parts, name)
-        whole = {"log_z": log_z + math.log(heaviest.drawn), "converged": True}
-        found = [whole if part == heaviest else fits.get(part.title) for part in own]
-        known = [one for one in found if one is not None]
-        total = logsumexp([one["log_z"] for one in known])
-        for part, one in zip(own, found, strict=True):
-            row = {"title": part.title, "by_draws": part.drawn, "by_evidence": None}
-            row |= {"refitted": part != heaviest, "converged": one is not None and one["converged"]}
-            if one is not None and len(known) == len(own):
-                row["by_evidence"] = math.exp(one["log_z"] - total)
-            yield row
+        division = [part for part in parts if part.name == name]
+        most_drawn = _most_drawn(parts, name)
+        from_whole_fit = {"log_z": log_z + math.log(most_drawn.drawn), "converged": True}
+        terms = {}
+        for part in division:
+            term = from_whole_fit if part == most_drawn else fits.get(part.title)
+            if term is not None:
+                terms[part] = term
+        log_total = logsumexp([term["log_z"] for term in terms.values()])
+
+        for part in division:
+            by_evidence = None
+            if len(terms) == len(division):
+                by_evidence = math.exp(terms[part]["log_z"] - log_total)
+            yield {
+                "title": part.title,
+                "by_draws": part.drawn,
+                "by_evidence": by_evidence,
+                "refitted": part != most_drawn,
+                "converged": part in terms and terms[part]["converged"],
+            }
 
 
 def is_lost(row: Mapping[str, Any]) -> bool:
-    """Judge one of the rows of `shares`. Chains that have not converged give too low an evidence, so they count too."""
-    share = row["by_evidence"]
-    return share is not None and share >= MATERIAL and row["by_draws"] < share / LOST
+    """Return whether a row of `shares` has far less of the draws than its evidence gives it.
+
+    Chains that have not converged give too low an evidence, so they count too.
+    """
+    by_evidence = row["by_evidence"]
+    if by_evidence is None:
+        return False
+    return by_evidence >= MATERIAL and row["by_draws"] < by_evidence / _SHARE_TOLERANCE
 
 
 def is_unconfirmed(row: Mapping[str, Any]) -> bool:
-    """Return whether a part's own fit found far less than the draws have. One of the two fits is then wrong."""
-    share = row["by_evidence"]
-    return share is not None and row["by_draws"] >= MATERIAL and share < row["by_draws"] / LOST
+    """Return whether a part's own fit found far less weight than the draws give it.
+
+    One of the two fits is then wrong.
+    """
+    by_evidence = row["by_evidence"]
+    if by_evidence is None:
+        return False
+    return row["by_draws"] >= MATERIAL and by_evidence < row["by_draws"] / _SHARE_TOLERANCE
 
 
-def _heaviest(parts: Sequence[Part], name: str) -> Part:
+def _most_drawn(parts: Sequence[Part], name: str) -> Part:
+    """Return the part of the parameter `name` that holds the most draws."""
     return max((part for part in parts if part.name == name), key=lambda part: part.drawn)

@@ -1,7 +1,12 @@
-"""Is it the prior? The draws are reweighted by other priors, and by powers of the prior and of the likelihood.
+"""Sensitivity to the prior, by importance reweighting of the draws.
 
-The likelihood is the marginal one. The pointwise densities of a result are conditional on each other, and their
-product is no likelihood. Power-scaling follows Kallioinen et al. (2024), and Pareto k Vehtari et al. (2024).
+They are reweighted to other priors, and to powers of the prior and of the likelihood. The
+likelihood is the marginal one. The pointwise densities of a result are conditional on each other,
+and their product is no likelihood. Power-scaling follows Kallioinen et al. (2024), and Pareto k
+Vehtari et al. (2024).
+
+Each reweighting gives a row of the check's table. It has a `title`, the `estimates` of the
+quantities that are followed, and whether those are `reliable`.
 """
 
 import math
@@ -14,20 +19,22 @@ from scipy import stats
 from scipy.special import softmax
 
 from bayesdisk._arrays import Array
-from bayesdisk.checking.quantities import LENGTHS, QUANTILES
+from bayesdisk.checking.quantities import LENGTHS, QUANTILES, key_of
 from bayesdisk.errors import InputError
 from bayesdisk.model.model import Model, arguments_of, joint_likelihood
-from bayesdisk.model.parameters import Parameter
+from bayesdisk.model.parameters import Parameter, Space
 from bayesdisk.model.priors import prior_record
 from bayesdisk.model.ties.speeds import log_normal, narrowing
 from bayesdisk.results.checks import parameter_warnings, pareto_limit
 from bayesdisk.sampling.convergence import MAIN
 
-_POWERS = (0.8, 1.25)
-_FLAT = ("uniform", "loguniform")
-_OF_SCALES = ("loguniform", "lognormal", "johnson")
+_PRIOR_POWERS = (0.8, 1.25)
+_LIKELIHOOD_POWER = 1.25
+_FLAT_KINDS = ("uniform", "loguniform")
+_SCALE_KINDS = ("loguniform", "lognormal", "johnson")  # the priors that scales have
+
 # A power leaves a flat prior as it is, so these stand in for the main defaults. Each has a title.
-_OTHERS = {
+_ALTERNATIVES = {
     "mu": {"mu favouring face-on disks": "beta(2, 1)"},
     "a_s": {"a_s uniform": "uniform(0, 0.998)"},
     "v_c": {
@@ -35,36 +42,50 @@ _OTHERS = {
         "v_c half as fast": "lognorm(1.25, scale=0.125)",
     },
 }
-_FEWEST_DRAWS = 50.0  # effective ones, if the draws were independent
-_EDGE = 0.02  # of a prior; and the share of the draws that may lie there
+_VELOCITY_FACTORS = {"the velocity twice as high": 2.0, "the velocity half as high": 0.5}
+
+_MIN_ESS = 50.0  # of reliable weights, as if the draws were independent
+_MIN_TAIL_WEIGHTS = 5  # to which a Pareto distribution is fitted
+_EDGE_MASS = 0.02  # the share of a prior that counts as its edge, or as reaching beyond one
+_MAX_EDGE_DRAWS = 0.25 * _EDGE_MASS  # the share of the draws that may lie in that edge
+_OTHER_PRIOR_DRAWS = 500  # that show how far another prior reaches
 
 
 def other_models(model: Model, given: Mapping[str, Mapping[str, Any]]) -> dict[str, Model]:
-    """Return the model under each of the priors that were `given` by title, and under the usual alternatives."""
-    arguments, free = arguments_of(model), joint_likelihood(model).space.free
-    default = {p.key for p in free if not prior_record(p.prior)["given"]} - (
-        {"v_c"} if arguments["mass"] else set()
-    )
-    usual = {
-        title: {key: spec}
-        for key in _OTHERS
-        if key in default
-        for title, spec in _OTHERS[key].items()
-    }
-    found = {}
-    for title, priors in (dict(given) | usual).items():
+    """Return the model under each of the priors that were `given`, and under the usual others.
+
+    Both `given` and the result are by title.
+    """
+    arguments = arguments_of(model)
+    models = {}
+    for title, priors in (dict(given) | _usual_alternatives(model)).items():
         kept = {
-            name: one
-            for name, one in arguments["priors"].items()
-            if name.partition("[")[0] not in priors
+            name: prior for name, prior in arguments["priors"].items() if key_of(name) not in priors
         }
-        changed: dict[str, Any] = {"priors": kept | dict(priors)}
-        found[title] = Model(model.events, **arguments | changed)
-        if found[title].parameter_names != model.parameter_names:
+        changed: dict[str, Any] = arguments | {"priors": kept | dict(priors)}
+        other = Model(model.events, **changed)
+        if other.parameter_names != model.parameter_names:
             raise InputError(
-                f"draws cannot be reweighted to {title}, which fixes or frees a parameter; fit again with it"
+                f"draws cannot be reweighted to {title}, which fixes or frees a parameter; "
+                "fit again with it"
             )
-    return found
+        models[title] = other
+    return models
+
+
+def _usual_alternatives(model: Model) -> dict[str, dict[str, str]]:
+    """Return the `_ALTERNATIVES` to the default priors that this model has, by title."""
+    free = joint_likelihood(model).space.free
+    with_default = {parameter.key for parameter in free if not _has_users_prior(parameter)}
+    if arguments_of(model)["mass"]:
+        with_default.discard("v_c")  # its prior then follows from the mass and the velocity
+
+    alternatives = {}
+    for key, specs in _ALTERNATIVES.items():
+        if key in with_default:
+            for title, spec in specs.items():
+                alternatives[title] = {key: spec}
+    return alternatives
 
 
 def reweighted(
@@ -74,106 +95,177 @@ def reweighted(
     log_marginal: Array,
     draws: Mapping[str, Array],
 ) -> Iterator[dict[str, Any]]:
-    """Yield a row for each of the `others`, and for each power. `theta` and the `draws` by name have one row a draw."""
+    """Yield a row for each other prior, and for each power of the prior and of the likelihood.
+
+    Parameters
+    ----------
+    model
+        The model that was fitted.
+    others
+        From `other_models`.
+    theta
+        The posterior draws, with shape (draws, parameters).
+    log_marginal
+        Their log likelihood, with shape (draws,).
+    draws
+        The quantities to follow, by name, each with shape (draws,).
+    """
     space = joint_likelihood(model).space
-    each = np.array([space.log_priors(one) for one in theta])
+    log_priors = np.array([space.log_priors(draw) for draw in theta])
     for title, other in others.items():
-        change = np.array([other.log_prior(one) for one in theta]) - each.sum(axis=1)
+        log_weights = np.array([other.log_prior(draw) for draw in theta]) - log_priors.sum(axis=1)
         if len(model.events) > 1:  # the ties between events depend on their priors
-            change += np.array([other.log_likelihood(one) for one in theta]) - log_marginal
-        yield _row(title, change, draws, covered=_is_covered(model, other, theta))
-    # The prior of a scale is raised as a density of its logarithm, so that a log-uniform one stays as it is.
-    kinds = np.array([prior_record(p.prior)["kind"] for p in space.free])
-    scales = np.isin(kinds, _OF_SCALES)
-    natural = each[:, kinds != "symmetric_log"].sum(axis=1) + np.log(theta[:, scales]).sum(axis=1)
-    for power in _POWERS:
-        yield _row(f"the prior to the power {power:g}", (power - 1.0) * natural, draws)
-    yield _row(
-        f"the likelihood to the power {_POWERS[1]:g}", (_POWERS[1] - 1.0) * log_marginal, draws
-    ) | {"counts": False}
+            log_weights += np.array([other.log_likelihood(draw) for draw in theta]) - log_marginal
+        yield _row(title, log_weights, draws, covered=_is_covered(model, other, theta))
+
+    log_prior = _log_prior_for_power_scaling(space, theta, log_priors)
+    for power in _PRIOR_POWERS:
+        yield _row(f"the prior to the power {power:g}", (power - 1.0) * log_prior, draws)
+
+    title = f"the likelihood to the power {_LIKELIHOOD_POWER:g}"
+    row = _row(title, (_LIKELIHOOD_POWER - 1.0) * log_marginal, draws)
+    yield row | {"counts": False}  # it is shown only for comparison
+
+
+def _log_prior_for_power_scaling(space: Space, theta: Array, log_priors: Array) -> Array:
+    """Return each draw's log prior, from `log_priors` with shape (draws, parameters).
+
+    The prior of a scale is taken as a density of its logarithm, so that a power leaves a
+    log-uniform one as it is. Symmetric-log priors are left out.
+    """
+    kinds = np.array([prior_record(parameter.prior)["kind"] for parameter in space.free])
+    log_jacobian = np.log(theta[:, np.isin(kinds, _SCALE_KINDS)]).sum(axis=1)
+    return log_priors[:, kinds != "symmetric_log"].sum(axis=1) + log_jacobian
+
+
+def _is_covered(model: Model, other: Model, theta: Array) -> bool:
+    """Return whether the draws reach wherever the `other` posterior may lie.
+
+    They do not if they touch an edge of the fitted prior, and the other prior goes beyond it.
+    """
+    cube = np.random.default_rng(0).uniform(size=(_OTHER_PRIOR_DRAWS, theta.shape[1]))
+    other_prior = other.prior_transform(cube)
+    for axis, parameter in enumerate(joint_likelihood(model).space.free):
+        prior = parameter.prior
+        if isinstance(prior, float) or parameter.periodic:
+            continue
+        below = np.mean(other_prior[:, axis] < prior.quantile(0.0))
+        at_low_edge = np.mean(theta[:, axis] < prior.quantile(_EDGE_MASS))
+        if below > _EDGE_MASS and at_low_edge > _MAX_EDGE_DRAWS:
+            return False
+        above = np.mean(other_prior[:, axis] > prior.quantile(1.0))
+        at_high_edge = np.mean(theta[:, axis] > prior.quantile(1.0 - _EDGE_MASS))
+        if above > _EDGE_MASS and at_high_edge > _MAX_EDGE_DRAWS:
+            return False
+    return True
 
 
 def tilted(model: Model, theta: Array, draws: Mapping[str, Array]) -> Iterator[dict[str, Any]]:
-    """Yield rows for the flat priors of the quantities that are followed, which a power leaves as they are.
+    """Yield rows for the flat priors of the main parameters, which a power leaves as they are.
 
-    Each is tilted towards either end. One whose edge is a choice, and holds the draws back, also gets a row that no
-    reweighting can fill.
+    Each is tilted towards either end. One whose edge is a choice, and holds the draws back, also
+    gets a row that no reweighting can fill.
+
+    Parameters
+    ----------
+    model, theta, draws
+        As for `reweighted`.
     """
     space = joint_likelihood(model).space
-    for p, u in zip(space.free, space.quantiles(theta).T, strict=True):
-        is_followed = p.key in MAIN or p.key == "tau" or "quoted" in p.roles
-        if (
-            not is_followed
-            or p.periodic
-            or p.key == "entering"
-            or prior_record(p.prior)["kind"] not in _FLAT
-        ):
+    for parameter, quantiles in zip(space.free, space.quantiles(theta).T, strict=True):
+        if not _is_main_and_flat(parameter):
             continue
-        if p.key not in _OTHERS or prior_record(p.prior)["given"]:
-            for side, weight in (("lower", 1.0 - u), ("higher", u)):
-                yield _row(
-                    f"{p.name} favouring {side} values", np.log(np.maximum(weight, 1e-12)), draws
-                )
-        ends = zip(("low", "high"), (0.0, 1.0), p.limits, strict=True)
-        chosen = tuple(
-            edge for edge, end, limit in ends if not np.isclose(_end_of(p, end), limit, atol=1e-3)
-        )
-        edged = replace(
-            p,
-            open_edges=chosen if prior_record(p.prior)["given"] else p.open_edges,
-            roles=("quoted",),
-        )
-        if any(notice.code == "prior_edge" for notice in parameter_warnings(edged, u, u)):
+        name = parameter.name
+        if parameter.key not in _ALTERNATIVES or _has_users_prior(parameter):
+            for side, weights in (("lower", 1.0 - quantiles), ("higher", quantiles)):
+                log_weights = np.log(np.maximum(weights, 1e-12))
+                yield _row(f"{name} favouring {side} values", log_weights, draws)
+        if _presses_against_edge(parameter, quantiles):
             yield {
-                "title": f"a wider prior of {p.name}",
+                "title": f"a wider prior of {name}",
                 "estimates": {},
                 "reliable": False,
-                "pressed": p.name,
+                "pressed": name,
             }
+
+
+def _has_users_prior(parameter: Parameter) -> bool:
+    return bool(prior_record(parameter.prior)["given"])
+
+
+def _is_main_and_flat(parameter: Parameter) -> bool:
+    """Return whether this is a main parameter, whose prior is flat between two ends."""
+    is_main = parameter.key in MAIN or parameter.key == "tau" or "quoted" in parameter.roles
+    if not is_main or parameter.periodic or parameter.key == "entering":
+        return False
+    return prior_record(parameter.prior)["kind"] in _FLAT_KINDS
+
+
+def _presses_against_edge(parameter: Parameter, quantiles: Array) -> bool:
+    """Return whether draws at these prior quantiles pile up at an edge that was a choice."""
+    open_edges = _chosen_edges(parameter) if _has_users_prior(parameter) else parameter.open_edges
+    as_quoted = replace(parameter, open_edges=open_edges, roles=("quoted",))
+    notices = parameter_warnings(as_quoted, quantiles, quantiles)
+    return any(notice.code == "prior_edge" for notice in notices)
+
+
+def _chosen_edges(parameter: Parameter) -> tuple[str, ...]:
+    """Return the edges of a prior that are not the parameter's physical limits."""
+    prior = parameter.prior
+    edges = []
+    for edge, quantile, limit in zip(("low", "high"), (0.0, 1.0), parameter.limits, strict=True):
+        end = prior if isinstance(prior, float) else float(prior.quantile(quantile))
+        if not np.isclose(end, limit, atol=1e-3):
+            edges.append(edge)
+    return tuple(edges)
 
 
 def other_velocities(
-    settings: Mapping[str, Any], everything: Mapping[str, Array], draws: Mapping[str, Array]
+    settings: Mapping[str, Any], posterior: Mapping[str, Array], draws: Mapping[str, Array]
 ) -> Iterator[dict[str, Any]]:
-    """Yield a row for a faster caustic and one for a slower. `everything` has all of a result's draws by name.
+    """Yield a row for a faster caustic and one for a slower.
 
-    The light curves say nothing of the velocity, so lengths and masses simply follow it. With a prior on the mass they
-    do, and the draws are reweighted.
+    The light curves say nothing of the velocity, so lengths and masses simply follow it. With a
+    prior on the mass they do, and the draws are reweighted.
+
+    Parameters
+    ----------
+    settings
+        Those of the fit.
+    posterior
+        All of its draws, by name, each with shape (draws,).
+    draws
+        Those of them to follow.
     """
-    for title, factor in (("the velocity twice as high", 2.0), ("the velocity half as high", 0.5)):
-        if "mass" in settings and (prior := log_normal(settings["velocity"]))[1]:
-            mean, sd = prior
-            logarithms = np.log(
-                [
-                    values
-                    for name, values in everything.items()
-                    if name.partition("[")[0] == "velocity"
-                ]
-            )
-            offsets = logarithms.mean(axis=0) - mean
-            change = (offsets**2 - (offsets - math.log(factor)) ** 2) / (
-                2.0 * (sd * narrowing(len(logarithms))) ** 2
-            )
-            yield _row(title, change, draws)
+    is_sampled = "mass" in settings and log_normal(settings["velocity"])[1] != 0.0
+    for title, factor in _VELOCITY_FACTORS.items():
+        if is_sampled:
+            yield _row(title, _velocity_log_weights(settings["velocity"], posterior, factor), draws)
         else:
-            moved = {
-                name: values * factor if name.partition("[")[0] in LENGTHS else values
+            scaled = {
+                name: values * factor if key_of(name) in LENGTHS else values
                 for name, values in draws.items()
             }
-            yield _row(title, np.zeros(len(next(iter(draws.values())))), moved)
+            count = len(next(iter(draws.values())))
+            yield _row(title, np.zeros(count), scaled)
 
 
-def _end_of(parameter: Parameter, end: float) -> float:
-    return (
-        parameter.prior
-        if isinstance(parameter.prior, float)
-        else float(parameter.prior.quantile(end))
-    )
+def _velocity_log_weights(
+    velocity: list[float], posterior: Mapping[str, Array], factor: float
+) -> Array:
+    """Return log weights that move the log-normal prior of the `velocity` up by a `factor`."""
+    mean, sd = log_normal(velocity)
+    velocities = [values for name, values in posterior.items() if key_of(name) == "velocity"]
+    offsets = np.log(velocities).mean(axis=0) - mean
+    moved_offsets = offsets - math.log(factor)
+    sd_of_mean = sd * narrowing(len(velocities))
+    return (offsets**2 - moved_offsets**2) / (2.0 * sd_of_mean**2)
 
 
 def _row(
     title: str, log_weights: Array, draws: Mapping[str, Array], *, covered: bool = True
 ) -> dict[str, Any]:
+    """Return the row for the `draws` under these weights. It is unreliable unless `covered`."""
     if not np.isfinite(log_weights).any():
         return {"title": title, "estimates": {}, "pareto_k": None, "reliable": False}
     weights = softmax(np.nan_to_num(log_weights, nan=-np.inf, neginf=-np.inf))
@@ -182,39 +274,21 @@ def _row(
         for name, values in draws.items()
     }
     k = pareto_k(weights)
-    reliable = (
-        covered and k < pareto_limit(weights.size) and 1.0 / (weights @ weights) > _FEWEST_DRAWS
-    )
+    ess = 1.0 / (weights @ weights)
+    reliable = covered and k < pareto_limit(weights.size) and ess > _MIN_ESS
     return {"title": title, "estimates": estimates, "pareto_k": k, "reliable": bool(reliable)}
 
 
 def pareto_k(weights: Array) -> float:
-    """Return the shape of a generalised Pareto law fitted to the largest weights; 0 if they have no tail."""
-    largest = np.sort(weights)[
-        -math.ceil(min(0.2 * weights.size, 3.0 * math.sqrt(weights.size))) - 1 :
-    ]
-    excess = (largest - largest[0])[largest > largest[0] * (1.0 + 1e-6)]
-    if excess.size < 5:
+    """Return the shape of a generalised Pareto distribution fitted to the largest weights.
+
+    It is 0 if they have no tail.
+    """
+    tail_size = math.ceil(min(0.2 * weights.size, 3.0 * math.sqrt(weights.size)))
+    tail = np.sort(weights)[-tail_size - 1 :]
+    threshold = tail[0]
+    excess = tail[tail > threshold * (1.0 + 1e-6)] - threshold
+    if excess.size < _MIN_TAIL_WEIGHTS:
         return 0.0
-    return max(
-        float(stats.genpareto.fit(excess / np.median(excess), 0.3, floc=0.0, scale=1.0)[0]), 0.0
-    )
-
-
-def _is_covered(model: Model, other: Model, theta: Array) -> bool:
-    """Return whether the draws reach wherever the `other` posterior may lie, beyond the edge of the fitted prior."""
-    space = joint_likelihood(model).space
-    drawn = other.prior_transform(np.random.default_rng(0).uniform(size=(500, theta.shape[1])))
-    for axis, p in enumerate(space.free):
-        if isinstance(p.prior, float) or p.periodic:
-            continue
-        low, near_low, near_high, high = (
-            p.prior.quantile(u) for u in (0.0, _EDGE, 1.0 - _EDGE, 1.0)
-        )
-        for beyond, pressed in (
-            (drawn[:, axis] < low, theta[:, axis] < near_low),
-            (drawn[:, axis] > high, theta[:, axis] > near_high),
-        ):
-            if beyond.mean() > _EDGE and pressed.mean() > 0.25 * _EDGE:
-                return False
-    return True
+    shape, _, _ = stats.genpareto.fit(excess / np.median(excess), 0.3, floc=0.0, scale=1.0)
+    return max(float(shape), 0.0)

@@ -17,7 +17,6 @@ from bayesdisk.results.tree import build_tree
 from bayesdisk.sampling.samplers.chains import Goal
 from bayesdisk.sampling.samplers.mcmc import run_emcee
 from bayesdisk.sampling.settings import Settings, open_stages
-from bayesdisk.simulation.simulate import simulate
 
 _ROUGH_ESS = 100  # effective draws, which are enough to score an interval
 _ROUGH_CALLS = 250_000  # the most that a refit may spend
@@ -89,7 +88,7 @@ class Refit:
         random = np.random.default_rng([number, *b"recovery"])
         theta = random.choice(self.theta)
         values = joint_likelihood(self.model).values(theta, 0)
-        event, truth = mock_event(self.model, values, self.model.derived(theta), simulate, random)
+        event, truth = mock_event(self.model, values, self.model.derived(theta), random)
         truths = {name: float(truth[name]) for name in self.followed}
         return {"truth": truths} | self._fit(event, arguments_of(self.model))
 

@@ -15,101 +15,107 @@ _QUESTIONS = {
     "parts": "Has the fit all of the posterior's weight?",
 }
 
+Table = list[list[str]]  # the first row is its head
+
 
 class Section(NamedTuple):
+    """One check as it is shown: its question, its table, and the sentence that answers it."""
+
     question: str
-    table: list[list[str]]  # the first row is its head
+    table: Table
     sentence: str
 
 
 def check_sections(checks: Mapping[str, Any]) -> list[Section]:
     """Return a section for each of a summary's `checks`."""
     return [
-        Section(text, _table(checks[name]), checks[name]["sentence"])
-        for name, text in _QUESTIONS.items()
+        Section(question, _table(checks[name]), checks[name]["sentence"])
+        for name, question in _QUESTIONS.items()
         if name in checks
     ]
 
 
 def checks_text(checks: Mapping[str, Any]) -> str:
-    parts = [
-        [
-            one.question,
-            *(f"  {line}" for line in aligned(one.table)),
-            textwrap.fill(one.sentence, WIDTH),
-        ]
-        for one in check_sections(checks)
-    ]
-    return "\n\n".join("\n".join(lines) for lines in parts)
+    """Return a summary's `checks` as text for a terminal."""
+    blocks = []
+    for section in check_sections(checks):
+        lines = [section.question]
+        lines += [f"  {line}" for line in aligned(section.table)]
+        lines.append(textwrap.fill(section.sentence, WIDTH))
+        blocks.append("\n".join(lines))
+    return "\n\n".join(blocks)
 
 
-def _table(check: Mapping[str, Any]) -> list[list[str]]:
-    fitted = check["fitted"]
-    if scores := check.get("quantities"):
-        head = [
-            "",
-            "Truth in the 90% interval",
-            "Bias (sd)",
-            "Width of the interval",
-            "In this fit",
-        ]
-        return [head] + [
-            [
-                name,
-                f"{one['held']} of {check['usable']}",
-                f"{one['bias']:+.1f}",
-                f"{one['width']:.3g}",
-                f"{fitted[name][2] - fitted[name][0]:.3g}",
-            ]
-            for name, one in scores.items()
-        ]
-    if parts := check.get("parts"):
-        return [
-            ["Part of the prior", "Share of the draws", "Share by evidence", ""],
-            *map(_part_cells, parts),
-        ]
+def _table(check: Mapping[str, Any]) -> Table:
+    """Return a check's table, which is empty if the check has only a sentence."""
+    if check.get("quantities"):
+        return _recovery_table(check)
+    if check.get("parts"):
+        return _parts_table(check)
     if "events" in check:
-        head = ["p-value of", "χ²", "Correlation of neighbours", "Largest residual"]
-        return [
-            head,
-            *([name, *(f"{p:.2g}" for p in own.values())] for name, own in check["events"].items()),
-        ]
-    rows = [{"title": "this fit", "estimates": fitted}, *check["rows"]] if check.get("rows") else []
-    cells = [
-        [
-            row["title"],
-            *(_estimate(row["estimates"].get(name), fitted[name]) for name in fitted),
-            _note(row),
-        ]
-        for row in rows
-    ]
-    return [["", *fitted, ""], *cells] if cells else []
+        return _predictive_table(check)
+    if check.get("rows"):
+        return _estimates_table(check)
+    return []
 
 
-def _part_cells(row: Mapping[str, Any]) -> list[str]:
-    by_evidence = "-" if row["by_evidence"] is None else f"{row['by_evidence']:.1%}"
-    return [
-        row["title"],
-        f"{row['by_draws']:.1%}",
-        by_evidence,
-        _note(row) if row["refitted"] else "from this fit",
-    ]
+def _recovery_table(check: Mapping[str, Any]) -> Table:
+    table = [["", "Truth in the 90% interval", "Bias (sd)", "Width of the interval", "In this fit"]]
+    for name, score in check["quantities"].items():
+        low, _, high = check["fitted"][name]
+        coverage = f"{score['held']} of {check['usable']}"
+        table.append(
+            [name, coverage, f"{score['bias']:+.1f}", f"{score['width']:.3g}", f"{high - low:.3g}"]
+        )
+    return table
 
 
-def _estimate(found: Sequence[float] | None, fitted: Sequence[float]) -> str:
-    """Return a median and its 90% interval, with the digits that the fitted one needs."""
-    if found is None:
+def _parts_table(check: Mapping[str, Any]) -> Table:
+    table = [["Part of the prior", "Share of the draws", "Share by evidence", ""]]
+    for row in check["parts"]:
+        by_evidence = "-" if row["by_evidence"] is None else f"{row['by_evidence']:.1%}"
+        note = _note(row) if row["refitted"] else "from this fit"
+        table.append([row["title"], f"{row['by_draws']:.1%}", by_evidence, note])
+    return table
+
+
+def _predictive_table(check: Mapping[str, Any]) -> Table:
+    table = [["p-value of", "χ²", "Correlation of neighbours", "Largest residual"]]
+    for event, p_values in check["events"].items():
+        table.append([event, *(f"{p:.2g}" for p in p_values.values())])
+    return table
+
+
+def _estimates_table(check: Mapping[str, Any]) -> Table:
+    """Return the fit's own estimates, and below them those under other priors or other data."""
+    fitted = check["fitted"]
+    table = [["", *fitted, ""]]
+    for row in [{"title": "this fit", "estimates": fitted}, *check["rows"]]:
+        cells = [_estimate_cell(row["estimates"].get(name), fitted[name]) for name in fitted]
+        table.append([row["title"], *cells, _note(row)])
+    return table
+
+
+def _estimate_cell(estimate: Sequence[float] | None, fitted: Sequence[float]) -> str:
+    """Return a median and its 90% interval, with the digits that the `fitted` one needs."""
+    if estimate is None:
         return "-"
-    sides = [side for side in (fitted[1] - fitted[0], fitted[2] - fitted[1]) if side > 0.0]
-    digits = max(1 - math.floor(math.log10(min(sides, default=1.0))), 0)
-    return "{1:.{3}f} ({0:.{3}f} to {2:.{3}f})".format(*found, digits)
+    sides = (fitted[1] - fitted[0], fitted[2] - fitted[1])
+    narrower = min((side for side in sides if side > 0.0), default=1.0)
+    digits = max(1 - math.floor(math.log10(narrower)), 0)
+    low, median, high = estimate
+    return f"{median:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
 
 
 def _note(row: Mapping[str, Any]) -> str:
-    notes = {
-        f"k = {row.get('pareto_k') or 0.0:.2f}": row.get("pareto_k") is not None,
-        "needs a refit": row.get("reliable") is False,
-        row.get("error") or "not converged": row.get("converged") is False,
-        "not adequate": row.get("adequate") is False,
-    }
-    return "; ".join(text for text, holds in notes.items() if holds)
+    """Return what says how far a row can be trusted. A flag that the row lacks raises no doubt."""
+    notes = []
+    if row.get("pareto_k") is not None:
+        notes.append(f"k = {row['pareto_k']:.2f}")
+    if row.get("reliable") is False:
+        notes.append("needs a refit")
+    if row.get("converged") is False:
+        notes.append(row.get("error") or "not converged")
+    if row.get("adequate") is False:
+        notes.append("not adequate")
+    return "; ".join(notes)

@@ -27,16 +27,13 @@ def rows(model, given, theta):
 def test_reweighting_gives_the_other_posterior_or_says_that_it_cannot():
     model = small_model(priors=FIXED | {"t0": 2.0, "a_s": 0.6, "tau": 20.0})
     theta = np.random.default_rng(0).normal(0.55, 0.1, (6000, 1)).clip(0.11, 0.99)
-    found = rows(
-        model, {"near": {"mu": "normal(0.65, 0.1)"}, "far": {"mu": "normal(0.99, 0.01)"}}, theta
-    )
-    assert found["near"]["estimates"]["mu"] == pytest.approx(
-        stats.norm(0.6, 0.1 / 2**0.5).ppf([0.05, 0.5, 0.95]), abs=0.006
-    )
+    given = {"near": {"mu": "normal(0.65, 0.1)"}, "far": {"mu": "normal(0.99, 0.01)"}}
+    found = rows(model, given, theta)
+    exact = stats.norm(0.6, 0.1 / 2**0.5).ppf([0.05, 0.5, 0.95])
+    assert found["near"]["estimates"]["mu"] == pytest.approx(exact, abs=0.006)
     assert found["near"]["reliable"] and not found["far"]["reliable"]
-    assert not rows(model, {"wider": {"mu": "uniform(0, 1)"}}, np.abs(theta - 0.55) + 0.1)["wider"][
-        "reliable"
-    ]
+    at_edge = np.abs(theta - 0.55) + 0.1
+    assert not rows(model, {"wider": {"mu": "uniform(0, 1)"}}, at_edge)["wider"]["reliable"]
     with pytest.raises(bd.InputError, match="fixes or frees"):
         priors.other_models(model, {"mu fixed": {"mu": 0.5}})
 
@@ -59,9 +56,8 @@ def test_a_length_follows_the_velocity_and_an_interval_s_end_counts():
     draws = {"half_light_cm[V]": np.random.default_rng(0).lognormal(35.0, 0.5, 2000)}
     fitted = {name: np.quantile(values, [0.05, 0.5, 0.95]) for name, values in draws.items()}
     found = verdicts.prior(list(priors.other_velocities({}, draws, draws)), fitted, list(draws))
-    assert found["rows"][0]["shifts"]["half_light_cm[V]"] == pytest.approx(
-        np.log(2.0) / 0.5, rel=0.1
-    )
+    shift = found["rows"][0]["shifts"]["half_light_cm[V]"]
+    assert shift == pytest.approx(np.log(2.0) / 0.5, rel=0.1)
     wider = {"title": "another", "estimates": {"mu": [0.3, 0.5, 0.6]}, "reliable": True}
     assert "matters for mu" in verdicts.prior([wider], {"mu": [0.4, 0.5, 0.6]}, ["mu"])["sentence"]
 
@@ -73,9 +69,8 @@ def test_the_limit_of_pareto_k_follows_the_number_of_draws(draws, limit):
 
 @pytest.mark.parametrize("k", [0.2, 0.9])
 def test_pareto_k_is_the_shape_of_the_tail(k):
-    assert priors.pareto_k(stats.genpareto(k).rvs(100_000, random_state=0)) == pytest.approx(
-        k, abs=0.15
-    )
+    weights = stats.genpareto(k).rvs(100_000, random_state=0)
+    assert priors.pareto_k(weights) == pytest.approx(k, abs=0.15)
 
 
 def test_a_wrong_model_does_not_look_like_the_data():
@@ -111,14 +106,11 @@ def test_a_simulation_has_the_events_epochs_noise_and_size():
     model = small_model(small_event(epochs=9))
     values = joint_likelihood(model).values(model.prior_transform([0.5] * 4), 0) | TRUTH
     sizes = {"half_light_time[UV]": 30.0, "size_slope": 1.2}
-    event, truth = mock_event(model, values, sizes, bd.simulate, np.random.default_rng(0))
-    assert (
-        event.time.tolist() == model.events[0].time.tolist()
-        and event.bands == model.events[0].bands
-    )
-    assert truth["half_light_time[UV]"] * truth["v_c"] == pytest.approx(
-        30.0 * TRUTH["v_c"], rel=0.05
-    )
+    event, truth = mock_event(model, values, sizes, np.random.default_rng(0))
+    assert event.time.tolist() == model.events[0].time.tolist()
+    assert event.bands == model.events[0].bands
+    radius = truth["half_light_time[UV]"] * truth["v_c"]
+    assert radius == pytest.approx(30.0 * TRUTH["v_c"], rel=0.05)
     assert np.median(event.flux / event.flux_err) == pytest.approx(130, rel=0.35)
 
 
@@ -127,49 +119,23 @@ def test_the_command_checks_a_saved_fit_resumes_and_adds_to_its_report(
     tmp_path, monkeypatch, capsys
 ):
     skip_figures(monkeypatch)
-    monkeypatch.setattr(
-        "bayesdisk.checking.run._MOVE", 0.0
-    )  # only the reference changes, which keeps this short
+    # Only the reference changes, which keeps this short.
+    monkeypatch.setattr("bayesdisk.checking.variants._WINDOW_SHIFT", 0.0)
     [curve] = bd.simulate(np.linspace(-60, 60, 14), [4400.0], **TRUTH, snr=30, seed=0).curves
     lines = [
         f"{t},{-2.5 * np.log10(f) + 18},0.03,18,0.001,19,0.001"
         for t, f in zip(curve.time, curve.flux, strict=True)
     ]
-    (data := tmp_path / "lens_V.csv").write_text(
-        "\n".join(["time,mag_A,e_A,mag_B,e_B,mag_C,e_C", *lines])
-    )
-    run, ratio = (
-        tmp_path / "run",
-        ["--image", "A", "--reference", "B", "--correlated-noise", "none"],
-    )
+    data = tmp_path / "lens_V.csv"
+    data.write_text("\n".join(["time,mag_A,e_A,mag_B,e_B,mag_C,e_C", *lines]))
+    run = tmp_path / "run"
+    ratio = ["--image", "A", "--reference", "B", "--correlated-noise", "none"]
     assert main(fit_command(data, run, *ratio)) == 0
-    assert (
-        main(
-            [
-                "fit",
-                str(run / "run.toml"),
-                "--out",
-                str(tmp_path / "again"),
-                "--workers",
-                "1",
-                "--quiet",
-            ]
-        )
-        == 0
-    )
+    quietly = ["--workers", "1", "--quiet"]
+    assert main(["fit", str(run / "run.toml"), "--out", str(tmp_path / "again"), *quietly]) == 0
     assert summary_in(tmp_path / "again") == summary_in(run)
 
-    command = [
-        "check",
-        str(run),
-        "--simulations",
-        "1",
-        "--prior",
-        "t0=normal(2,30)",
-        "--workers",
-        "1",
-        "--quiet",
-    ]
+    command = ["check", str(run), "--simulations", "1", "--prior", "t0=normal(2,30)", *quietly]
     assert main(command) == 0
     checks = summary_in(run)["checks"]
     assert list(checks) == [*CHECKS] and checks["recovery"]["fits"][0]["truth"]["t0"]
@@ -177,17 +143,16 @@ def test_the_command_checks_a_saved_fit_resumes_and_adds_to_its_report(
     assert "does not rest on the choice of data" in checks["data"]["sentence"]
     assert checks["prior"]["rows"][0]["title"] == "t0 as normal(2,30)"
     text = bare_page(bd.load(run))
-    assert (
-        "<h1>lens_V: image A over B</h1>" in text
-        and "Is it the prior?" in text
-        and "Foreman-Mackey" in text
-    )
+    assert "<h1>lens_V: image A over B</h1>" in text
+    assert "Is it the prior?" in text
+    assert "Foreman-Mackey" in text
 
-    stamps = [path.stat().st_mtime_ns for path in run.glob("checks/*/*/*.state")]
+    def refit_times():
+        return [path.stat().st_mtime_ns for path in run.glob("checks/*/*/*.state")]
+
+    stamps = refit_times()
     assert main(command) == 0 and json.dumps(summary_in(run)["checks"]) == json.dumps(checks)
-    assert len(stamps) == 2 and stamps == [
-        path.stat().st_mtime_ns for path in run.glob("checks/*/*/*.state")
-    ]
+    assert len(stamps) == 2 and stamps == refit_times()
     data.write_text(data.read_text().replace("0.03", "0.04"))
     assert "no longer those that were fitted" in refusal(capsys, command)
     (run / "run.toml").unlink()

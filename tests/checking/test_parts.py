@@ -29,10 +29,8 @@ def test_a_part_with_much_evidence_and_few_draws_is_named():
 def test_a_part_whose_own_fit_finds_too_little_is_no_reassurance():
     halves = [HALVES[0]._replace(drawn=0.6), HALVES[1]._replace(drawn=0.4)]
     rows = parts.shares(halves, {"high": {"log_z": 5.0, "converged": True}}, 10.0)
-    assert (
-        "Nothing is concluded: fitted apart, high had far less"
-        in verdicts.parts(list(rows))["sentence"]
-    )
+    check = verdicts.parts(list(rows))
+    assert "Nothing is concluded: fitted apart, high had far less" in check["sentence"]
 
 
 @pytest.mark.parametrize("name", ["mu", "phi_c", "a_s", "ripple"])
@@ -65,12 +63,9 @@ def test_the_shares_are_those_of_quadrature_and_a_fit_that_lost_one_is_caught():
     inside = np.arange(300) // 100 == exact.argmax()
     weights = np.exp(heights - heights.max()) * inside
     random = np.random.default_rng(0)
-    draws = random.choice(mu, (1000, 1), p=weights / weights.sum()) + random.uniform(
-        -0.001, 0.001, (1000, 1)
-    )
+    draws = random.choice(mu, (1000, 1), p=weights / weights.sum())
+    draws += random.uniform(-0.001, 0.001, (1000, 1))
     log_z = np.logaddexp.reduce(heights[inside]) - np.log(300)
     lossy = bd.Result.from_draws(model, draws, log_evidence=log_z, **options)
-    assert (
-        "has lost a part"
-        in lossy.check(only="parts", workers=1, progress=False)["parts"]["sentence"]
-    )
+    check = lossy.check(only="parts", workers=1, progress=False)["parts"]
+    assert "has lost a part" in check["sentence"]
