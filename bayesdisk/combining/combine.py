@@ -1,8 +1,7 @@
 """Combining the saved results of several events of one quasar."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,18 +21,17 @@ from bayesdisk.runtime.threads import one_thread
 if TYPE_CHECKING:
     from bayesdisk.reporting.figures.catalogue import Catalogue
 
-_BULKY = (
-    "posterior_predictive",
-    "log_likelihood",
-    "fit",
-    "disk",
-)  # groups of a fit that combining does not read
+# The large groups of a fit, which combining does not read.
+_UNUSED_GROUPS = ("posterior_predictive", "log_likelihood", "fit", "disk")
 
 
 class Combination(Posterior):
     """The black hole and the disk that several events share, from `combine`.
 
-    `data` is an xarray.DataTree, as posterior.nc holds it.
+    Parameters
+    ----------
+    data
+        The groups of draws, as posterior.nc holds them. They are kept as the attribute ``data``.
     """
 
     def __init__(self, data: xr.DataTree) -> None:
@@ -44,17 +42,34 @@ class Combination(Posterior):
     ) -> "Combination":
         """Return a copy that also has the common radii in centimetres and light-days, and any mass.
 
-        The arguments are as for `Result.with_system`. `velocity` is the prior of one crossing's. Half the variance of
-        its logarithm is taken to be common to the events.
+        Parameters
+        ----------
+        name
+            A known system, such as 'Q2237+0305', or a `System`. It brings a prior on the velocity.
+        velocity
+            The prior of one crossing's velocity, in km/s, as for `Result.with_system`. Half the
+            variance of its logarithm is taken to be common to the events.
+
+        Returns
+        -------
+        Combination
+            The copy. This combination is unchanged.
         """
         return Combination(physical.with_system(self.data, name, velocity))
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write posterior.nc, the figures, the tables, report.html and, last, summary.json.
 
-        An earlier combination stays unless `overwrite`, and a fit stays whatever is asked.
+        Parameters
+        ----------
+        folder
+            It is made if it does not exist.
+        overwrite
+            Whether an earlier combination there may be replaced. A fit is never replaced.
         """
-        with reserve(folder, overwrite=overwrite):
+        place = Path(folder)
+        _refuse_folder_of_fit(place)
+        with files.reserve(place, overwrite=overwrite):
             files.write_result(self.data, self._drawn_files(), folder, overwrite=overwrite)
 
     def _catalogue(self) -> "Catalogue":
@@ -63,32 +78,40 @@ class Combination(Posterior):
         return FIGURES
 
 
-@contextmanager
-def reserve(folder: str | os.PathLike[str], *, overwrite: bool = False) -> Iterator[Path]:
-    """Hold `folder` for a combination. That takes seconds to make again, so it never replaces a fit, which does not."""
-    place = Path(folder)
-    stored = files.stored_summary(place)
-    if (stored is not None and not is_combination(stored)) or any(place.glob("checkpoint*.state")):
-        raise InputError(
-            f"{place} holds a fit, which a combination never replaces; choose another folder"
-        )
-    with files.reserve(place, overwrite=overwrite):
-        yield place
-
-
 def combine(results: Sequence[Source] | Mapping[str, Source]) -> Combination:
-    """Return the black hole and the disk that independent events of one quasar share, without fitting again.
+    """Combine independent events of one quasar, without fitting again.
 
-    `results` lists two or more fits of one event each, as Results or their folders, or maps names to them. They must
-    have the same redshift, kind of disk and priors of mu and a_s, and no data in common. They may differ in their
-    bands, lens and photometry. The intervals widen by whatever scatter the events show. An event that has not
-    converged, or whose model was not adequate, is named and left out, unless none would remain.
+    The intervals widen by whatever scatter the events show. An event that has not converged, or
+    whose model was not adequate, is named and left out, unless none would remain.
+
+    Parameters
+    ----------
+    results
+        Two or more fits of one event each, as Results or their folders, or a mapping from names to
+        them. They must have the same redshift, kind of disk and priors of ``mu`` and ``a_s``, and
+        no data in common. They may differ in their bands, lens and photometry.
+
+    Returns
+    -------
+    Combination
+        The black hole and the disk that the events share.
     """
-    trees = named_fits(results, "combining", lambda fit: fit.events[0], without=_BULKY)
+    trees = named_fits(results, "combining", lambda fit: fit.events[0], without=_UNUSED_GROUPS)
     for name, tree in trees.items():
         if len(Fit(tree).events) > 1:
             raise InputError(
-                f"{name} is a joint fit; combine fits of one event each, as `bayesdisk batch --separate` makes"
+                f"{name} is a joint fit; combine fits of one event each, "
+                "as `bayesdisk batch --separate` makes"
             )
     with one_thread():
         return Combination(combined_tree(trees))
+
+
+def _refuse_folder_of_fit(folder: Path) -> None:
+    """Raise if `folder` holds a fit, which takes far longer to make again than a combination."""
+    summary = files.stored_summary(folder)
+    has_finished_fit = summary is not None and not is_combination(summary)
+    if has_finished_fit or any(folder.glob("checkpoint*.state")):
+        raise InputError(
+            f"{folder} holds a fit, which a combination never replaces; choose another folder"
+        )

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 
 
 class Comparison(SmallResult):
-    """The scores and the sizes of several models of the same data, from `compare`. It prints as a table."""
+    """The scores and the sizes of several models of the same data, from `compare`.
+
+    It prints as a table.
+    """
 
     KIND = "comparison"
     FORMAT_VERSION = 1
@@ -29,11 +32,23 @@ class Comparison(SmallResult):
         return comparison_text(self.summary())
 
     def latex(self) -> str:
-        """Return the table in LaTeX. It needs no package."""
+        """Return the table in LaTeX.
+
+        Returns
+        -------
+        str
+            A table that needs no package, with the findings and any warnings in its caption.
+        """
         return comparison_latex(self.summary())
 
     def figure(self) -> "Figure":
-        """Draw each model's scores and slope, and its sizes against wavelength."""
+        """Draw each model's scores and slope, and its sizes against wavelength.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A fit that is in doubt has open symbols in it.
+        """
         from bayesdisk.comparing.figure import comparison_figure
 
         return comparison_figure(self.summary())
@@ -43,18 +58,32 @@ class Comparison(SmallResult):
 
 
 def compare(results: Sequence[Source] | Mapping[str, Source]) -> Comparison:
-    """Compare models by their evidence and by leave-one-out cross-validation, and set their sizes side by side.
+    """Compare models by their evidence and by leave-one-out cross-validation.
 
-    `results` lists two or more fits, as Results or their folders, or maps names to them. They must be of the same data,
-    point for point. The evidence asks which model, with its priors, would have predicted all the data best.
-    Leave-one-out asks which predicts each point best from the others. A random walk does much of that for any model.
+    The evidence asks which model, with its priors, would have predicted all the data best.
+    Leave-one-out asks which predicts each point best from the others. A random walk does much of
+    that for any model.
+
+    Parameters
+    ----------
+    results
+        Two or more fits, as Results or their folders, or a mapping from names to them. They must
+        be of the same data, point for point.
+
+    Returns
+    -------
+    Comparison
+        The models' scores, with their sizes side by side.
     """
     trees = named_fits(results, "comparing", lambda fit: fit.settings["disk"])
-    fits = {name: entry_of(Fit(trees[name])) | found for name, found in scores(trees).items()}
-    return Comparison({
+    fits = {}
+    for name, fit_scores in scores(trees).items():
+        fits[name] = entry_of(Fit(trees[name])) | fit_scores
+    summary = {
         "format_version": Comparison.FORMAT_VERSION,
         "kind": Comparison.KIND,
         "fits": fits,
         "warnings": list(comparison_warnings(fits)),
         "versions": {"bayesdisk": __version__},
-    })  # fmt: skip
+    }
+    return Comparison(summary)
