@@ -26,7 +26,7 @@ from .physics.systems import System as System
 from .reference.invert import Inversion as Inversion
 from .reference.invert import invert as invert
 from .runtime.batch import run_batch as run_batch
-from .scanning.scan import Scan as Scan
+from .scanning.result import Scan as Scan
 from .scanning.scan import scan as scan
 from .simulation.maps import MagnificationMap as MagnificationMap
 from .simulation.simulate import Simulation as Simulation

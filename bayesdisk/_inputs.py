@@ -1,4 +1,4 @@
-"""What users give: flags, whole numbers, times with a unit, and values with an error."""
+"""Numbers as users give them: whole numbers, times with a unit, and values with an error."""
 
 import math
 import re
@@ -15,11 +15,6 @@ def whole_number(name: str, value: object, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more, got {value!r}")
     return int(value)
-
-
-def flag(key: str) -> str:
-    """Return the command line's flag for a keyword or a run file's key."""
-    return "--" + key.lower().replace("_", "-")
 
 
 def in_days(times: Any) -> np.ma.MaskedArray:

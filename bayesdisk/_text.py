@@ -10,6 +10,11 @@ WIDTH = 100  # characters in a line of wrapped text
 _FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet runs a cell that starts with one of these
 
 
+def flag(key: str) -> str:
+    """Return the command line's flag for a keyword or a run file's key."""
+    return "--" + key.lower().replace("_", "-")
+
+
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     """Return the lines of a table whose columns are padded with spaces to line up."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -25,7 +25,7 @@ from bayesdisk.model.model import Model, arguments_of, joint_likelihood
 from bayesdisk.model.parameters import Parameter, Space
 from bayesdisk.model.priors import prior_record
 from bayesdisk.model.ties.speeds import log_normal, narrowing
-from bayesdisk.results.checks import parameter_warnings, pareto_limit
+from bayesdisk.results.warnings import parameter_warnings, pareto_limit
 from bayesdisk.sampling.convergence import MAIN
 
 _PRIOR_POWERS = (0.8, 1.25)

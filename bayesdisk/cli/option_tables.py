@@ -4,6 +4,8 @@ import argparse
 from collections.abc import Iterable
 from typing import Any
 
+from bayesdisk._text import flag
+
 OptionTable = dict[str, dict[str, Any]]
 
 
@@ -13,8 +15,7 @@ def add_option_group(
     """Add a titled group of options. Each key's flag is the key in lower case, with dashes."""
     group = parser.add_argument_group(title)
     for key, settings in options.items():
-        # This is `_inputs.flag`, whose module would make --help import NumPy.
-        group.add_argument("--" + key.lower().replace("_", "-"), dest=key, **settings)
+        group.add_argument(flag(key), dest=key, **settings)
     return group
 
 

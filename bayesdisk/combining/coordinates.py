@@ -21,7 +21,7 @@ from bayesdisk.combining.priors import stored_parameter
 from bayesdisk.combining.scatter import Axis
 from bayesdisk.model.parameters import Space
 from bayesdisk.model.ties.speeds import Speeds
-from bayesdisk.results.summary import users_parameters
+from bayesdisk.results.summary import custom_disk_parameters
 
 HOLE = ("mu", "a_s")
 SPEED = "v_c"
@@ -81,7 +81,7 @@ class SharedCoordinates:
 
     def __init__(self, fits: Sequence[EventFit], wavelength: float) -> None:
         first = fits[0]
-        custom_keys = users_parameters(first.settings)
+        custom_keys = custom_disk_parameters(first.settings)
         keys = [*HOLE, *first.disk.shape_keys, *custom_keys, *_MODULATION_KEYS]
         keys = [key for key in keys if key in first.priors]
         self.unshared = [key for key in keys if key not in HOLE and not _have_one_prior(fits, key)]

@@ -15,9 +15,9 @@ from bayesdisk.combining.product import multiply
 from bayesdisk.combining.scatter import hypotheses_for
 from bayesdisk.combining.sizes import Member, Sizes
 from bayesdisk.errors import InputError
-from bayesdisk.results.checks import information
 from bayesdisk.results.summary import statistics
 from bayesdisk.results.variables import columns
+from bayesdisk.results.warnings import information
 
 _SHAPE = (4, 1000)  # the chains and the draws in which the product is stored
 _MAX_STORED_ALONE = 1000  # draws of each event by itself

@@ -13,8 +13,8 @@ from bayesdisk.combining.priors import RecoveredPrior
 from bayesdisk.combining.shared import EventProduct
 from bayesdisk.results import adequacy
 from bayesdisk.results.between_events import Agreement, disagreements
-from bayesdisk.results.checks import parameter_warnings
 from bayesdisk.results.notices import Notice, notices_of
+from bayesdisk.results.warnings import parameter_warnings
 
 _MAX_SHARE_IN_TAILS = 0.2  # of the product, that may lie in the tails of one event
 _P_DISAGREEMENT = 0.9  # the probability of a scatter, above which the events are said to disagree

@@ -10,9 +10,9 @@ import xarray as xr
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
-from bayesdisk.results.checks import pareto_limit
 from bayesdisk.results.export import to_arviz
 from bayesdisk.results.summary import summary_of
+from bayesdisk.results.warnings import pareto_limit
 from bayesdisk.runtime.libraries import import_arviz
 
 # The difference under which two numbers are one, written with other digits. It is in days for

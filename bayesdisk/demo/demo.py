@@ -11,7 +11,7 @@ from bayesdisk.fitting.result import Result
 from bayesdisk.fitting.runfile import read_plan
 from bayesdisk.reporting.fit import CROSSING
 from bayesdisk.results.folder import SUMMARY, reserve
-from bayesdisk.simulation.files import Mock, in_the_way, write_files
+from bayesdisk.simulation.files import Mock, conflicting_paths, write_files
 
 _DEFAULT_FOLDER = "bayesdisk-demo"
 _DATA_FILE = "demo.csv"
@@ -93,7 +93,7 @@ class Demo:
     def _is_taken(self, folder: Path) -> bool:
         if folder.is_file() or (folder / SUMMARY).exists() or (folder / "run.toml").exists():
             return True
-        return bool(in_the_way(self._files(folder)))
+        return bool(conflicting_paths(self._files(folder)))
 
 
 def _table_row(name: str, true_value: float, statistics: dict[str, float]) -> str:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from bayesdisk._arrays import Array
@@ -22,10 +21,9 @@ from bayesdisk.sampling.draws import Draws
 from bayesdisk.sampling.problems import WHOLE, event_model_key
 from bayesdisk.sampling.samplers.chains import Chains, Goal
 from bayesdisk.sampling.samplers.comparison import add_rivals
+from bayesdisk.sampling.samplers.foreign import log_likelihoods_at
 from bayesdisk.sampling.samplers.mcmc import each_alone, event_draws
 from bayesdisk.sampling.stages import Stages
-
-_TASKS = 8  # among which an event's draws are divided, when their likelihoods are computed anew
 
 # Samples the exact posterior, given each event's own chains and rows of θ from their product. It
 # returns None if it declines.
@@ -129,11 +127,5 @@ def _on_the_finest_grids(stages: Stages, index: int, draws: Draws) -> Draws:
         return draws
     if draws.resolution["accuracy"] == stages.problems[WHOLE].settings["accuracy"]:
         return draws
-    tasks = [(event_model_key(index), rows) for rows in np.array_split(_theta_rows(draws), _TASKS)]
-    log_likelihood = np.concatenate(stages.workers.map(_log_likelihoods, tasks))
-    return replace(draws, log_likelihood=log_likelihood.reshape(draws.log_likelihood.shape))
-
-
-def _log_likelihoods(problems: dict[str, Any], task: tuple[str, Array]) -> Array:
-    key, rows = task
-    return np.array([problems[key].log_likelihood(row) for row in rows])
+    log_likelihood = log_likelihoods_at(stages, event_model_key(index), draws.theta)
+    return replace(draws, log_likelihood=log_likelihood)

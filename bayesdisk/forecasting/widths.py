@@ -12,9 +12,9 @@ from bayesdisk.forecasting.expectation import MAIN_PARAMETERS, Expectation, expe
 from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.model.parameters import Space
 from bayesdisk.model.priors import TURN
-from bayesdisk.results.checks import UNINFORMED, information
 from bayesdisk.results.modes import angle_modes
 from bayesdisk.results.summary import claimed_direction
+from bayesdisk.results.warnings import UNINFORMED, information
 from bayesdisk.sampling.convergence import unwrapped
 
 # Beyond any of these limits, a width is marked as rough.

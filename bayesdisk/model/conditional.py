@@ -120,7 +120,7 @@ class Conditional:
             root[:, disk] = root[:, disk] @ narrowing
         return root
 
-    def given_the_others(self, index: int) -> tuple[Array, Array]:
+    def leave_one_out(self, index: int) -> tuple[Array, Array]:
         """Predict each of an event's points from all the other points, in any event.
 
         For data y with mean m and covariance C, these leave-one-out residuals are g / c and their

@@ -33,7 +33,7 @@ class Case:
         What results call it.
     ranges
         The ranges of prior quantiles that mean this case, each as (low, high).
-    idle
+    inactive
         The keys of the parameters that are inactive in this case: they leave the likelihood alone.
     reversal
         If there are any keys here, the case has no direction. The other direction gives the same
@@ -42,7 +42,7 @@ class Case:
 
     name: str
     ranges: tuple[tuple[float, float], ...]
-    idle: tuple[str, ...] = ()
+    inactive: tuple[str, ...] = ()
     reversal: tuple[str, ...] = ()
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from bayesdisk._inputs import flag
+from bayesdisk._text import flag
 from bayesdisk.data.meaning.options import Options
 from bayesdisk.errors import InputError
 from bayesdisk.physics import systems

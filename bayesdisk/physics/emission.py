@@ -3,9 +3,9 @@
 The light is given as the photon occupation number, which is proportional to I / ν³ and is the same
 all along a ray. In the frame of the gas it is
 
-    1 / (exp(coldness × ν) - 1) + corona × ν^-(3 + index).
+    1 / (exp(inverse_temperature × ν) - 1) + corona × ν^-(3 + index).
 
-Frequencies are in units of a reference frequency, so that `coldness` is h ν_ref / kT.
+Frequencies are in units of a reference frequency, so that `inverse_temperature` is h ν_ref / kT.
 """
 
 import math
@@ -21,7 +21,7 @@ _SERIES_BELOW = np.float32(0.15)  # hν / kT; below it, exp(x) - 1 would lose di
 
 
 def occupation(
-    g: Array, frequencies: Array, coldness: Array, corona: Array | None, index: float
+    g: Array, frequencies: Array, inverse_temperature: Array, corona: Array | None, index: float
 ) -> Array:
     """Return the occupation number that the observer sees along each ray.
 
@@ -31,7 +31,7 @@ def occupation(
         Each ray's redshift factor, with shape (rays,).
     frequencies
         In the quasar's frame, with shape (channels,).
-    coldness, corona
+    inverse_temperature, corona
         Where each ray meets the disk, with shape (rays,). `corona` is float32, or None.
     index
         The corona's spectral index.
@@ -44,15 +44,15 @@ def occupation(
     """
     g = g.astype(np.float32, copy=False)
     frequencies = frequencies.astype(np.float32, copy=False)
-    coldness = coldness.astype(np.float32, copy=False)
+    inverse_temperature = inverse_temperature.astype(np.float32, copy=False)
     if corona is None:
         corona = np.zeros_like(g)
-    return _occupation(g, frequencies, coldness, corona, np.float32(index))
+    return _occupation(g, frequencies, inverse_temperature, corona, np.float32(index))
 
 
 @single_kernel
 def _occupation(
-    g: Array, frequencies: Array, coldness: Array, corona: Array, index: float
+    g: Array, frequencies: Array, inverse_temperature: Array, corona: Array, index: float
 ) -> Array:
     rays = g.size
     channels = frequencies.size
@@ -65,7 +65,7 @@ def _occupation(
         by_channel[0, j] = frequency
         by_channel[1, j] = exp(-(3.0 + index) * log(frequency))
     for ray in range(rays):
-        by_ray[0, ray] = coldness[ray] / g[ray]
+        by_ray[0, ray] = inverse_temperature[ray] / g[ray]
     for ray in range(rays):
         by_ray[1, ray] = corona[ray] * exp((3.0 + index) * log(g[ray]))
 
@@ -90,7 +90,7 @@ def _occupation(
 
 @kernel
 def inner_radius(
-    radii: Array, frequency: float, coldness: Array, corona: Array | None, index: float
+    radii: Array, frequency: float, inverse_temperature: Array, corona: Array | None, index: float
 ) -> float:
     """Estimate the least radius whose light matters to a light curve.
 
@@ -103,13 +103,13 @@ def inner_radius(
         Evenly spaced in ln r, with shape (radii,). The result has their unit.
     frequency
         The frequency at which the light is taken.
-    coldness, corona, index
+    inverse_temperature, corona, index
         As for `occupation`, at the `radii`.
     """
     magnified = 0.0
     weighted = 0.0  # the same sum, with each ring times r^-3/2
     for i in range(radii.size):
-        light = 1.0 / math.expm1(min(coldness[i] * frequency, np.float64(_MAX_EXPONENT)))
+        light = 1.0 / math.expm1(min(inverse_temperature[i] * frequency, np.float64(_MAX_EXPONENT)))
         if corona is not None:
             light += corona[i] * frequency ** -(3.0 + index)
         magnified += light * radii[i] * math.sqrt(radii[i])

@@ -15,16 +15,16 @@ from bayesdisk.errors import InputError
 from bayesdisk.model.disks import disk_class
 from bayesdisk.physics.ranges import checked
 from bayesdisk.results.adequacy import has_second_fold
-from bayesdisk.results.checks import UNINFORMED
 from bayesdisk.results.modes import Mode, crossing_modes
 from bayesdisk.results.notices import notices_of
 from bayesdisk.results.summary import (
+    custom_disk_parameters,
     is_combination,
     lens_of,
     statistics,
     summary_of,
-    users_parameters,
 )
+from bayesdisk.results.warnings import UNINFORMED
 from bayesdisk.results.widening import is_widened
 
 CROSSING = ("t0", "v_c", "mu", "phi_c", "a_s")
@@ -197,7 +197,7 @@ class Fit:
     @cached_property
     def columns(self) -> list[Column]:
         """Every column that the summary lists."""
-        users_keys = users_parameters(self.settings)
+        users_keys = custom_disk_parameters(self.settings)
         columns: list[Column] = []
         for group in self._groups_of_draws:
             for key, variable in self.groups[group].data_vars.items():

@@ -139,7 +139,7 @@ class _EventCollector:
     ) -> None:
         """Record replicated data, and each point's leave-one-out density and replica."""
         replica = fitted + self._noise.draw(given.values[self._index], random)
-        offset, variance = given.given_the_others(self._index)
+        offset, variance = given.leave_one_out(self._index)
         log_density = -0.5 * (np.log(math.tau * variance) + offset**2 / variance)
         left_out = random.normal(self._flux - offset, np.sqrt(variance))
         self._rows["replica"].append(replica.astype(np.float32))

@@ -34,14 +34,14 @@ from bayesdisk.physics import systems
 from bayesdisk.physics.constants import DAY, C
 from bayesdisk.physics.ranges import checked_range
 from bayesdisk.results.between_events import Agreement, common_value, disagreements
-from bayesdisk.results.checks import UNINFORMED
 from bayesdisk.results.notices import Notice, notices_of, stored_notices
 from bayesdisk.results.summary import is_combination, statistics, summary_of
 from bayesdisk.results.variables import columns, key_of
+from bayesdisk.results.warnings import UNINFORMED
 
 VARIABLES = ("velocity", "mass", "r_g", "half_light_cm", "half_light_light_days")
 
-_CM_A_DAY = 1e5 * DAY  # at 1 km/s
+_CM_PER_DAY = 1e5 * DAY  # at 1 km/s
 _FURTHER_SCATTER = 0.2  # in ln v_c: a moderate scatter beyond that which the prior of V allows
 _LOG_SPEED_PRIOR_SD = 2.0  # in ln v_c: the unit in which the events' speeds are compared
 _REDSHIFT_TOLERANCE = 0.01  # between the fit's and the system's
@@ -239,7 +239,7 @@ def _with_event_lengths(
         log_speed = xr.ufuncs.log(v_c)
         if count > 1:
             log_speed = log_speed.mean("event")
-        velocity = v_c * _r_g_given_a_mass(log_speed, count, settings, random) / _CM_A_DAY
+        velocity = v_c * _r_g_given_a_mass(log_speed, count, settings, random) / _CM_PER_DAY
     else:
         quantiles = random.uniform(size=draws["t0"].shape)
         velocity = draws["t0"].copy(data=_velocities_at(prior, quantiles))
@@ -247,9 +247,9 @@ def _with_event_lengths(
     variables = {"velocity": velocity}
     if "v_c" in draws:
         variables["mass"] = velocity * SOLAR_SPEED / draws["v_c"]
-        variables["r_g"] = velocity * _CM_A_DAY / draws["v_c"]
+        variables["r_g"] = velocity * _CM_PER_DAY / draws["v_c"]
     if "half_light_time" in draws:
-        variables |= _half_light_lengths(draws["half_light_time"] * velocity * _CM_A_DAY)
+        variables |= _half_light_lengths(draws["half_light_time"] * velocity * _CM_PER_DAY)
     return draws.assign(variables)
 
 
@@ -279,7 +279,7 @@ def _r_g_given_a_mass(
     mean = log_mass + weight * (implied_log_mass - log_mass)
     sd = mass_sd * math.sqrt(1.0 - weight)
     mass = np.exp(mean + sd * random.normal(size=implied_log_mass.shape))
-    return mass * _CM_A_DAY / SOLAR_SPEED
+    return mass * _CM_PER_DAY / SOLAR_SPEED
 
 
 def _half_light_lengths(radius_cm: xr.DataArray) -> dict[str, xr.DataArray]:
@@ -334,7 +334,7 @@ def _common_unit(
         unit = _r_g_given_a_mass(log_speed, count, settings, random)
     else:
         quantiles = ndtr(narrowing(count) * random.normal(size=log_speed.size))
-        unit = _velocities_at(prior, quantiles) * _CM_A_DAY / np.exp(log_speed)
+        unit = _velocities_at(prior, quantiles) * _CM_PER_DAY / np.exp(log_speed)
     return speeds.isel(event=0, drop=True).copy(data=unit.reshape(speeds.shape[:2]))
 
 
@@ -344,7 +344,7 @@ def _common_lengths(
     """Return the common sizes as lengths, and the mass too if their `unit` (in cm) is r_g."""
     variables = {}
     if is_r_g:
-        variables["mass"] = unit * SOLAR_SPEED / _CM_A_DAY
+        variables["mass"] = unit * SOLAR_SPEED / _CM_PER_DAY
         variables["r_g"] = unit
     size_key = "half_light_radius" if is_r_g else "half_light_time"
     if size_key in shared:
@@ -375,7 +375,7 @@ def _alone_with_lengths(
 ) -> xr.Dataset:
     """Return each event's own draws with its size in cm, and add that to the `summary` in place."""
     times = alone["half_light_time"]
-    radius = times * _velocities_at(prior, random.uniform(size=times.shape)) * _CM_A_DAY
+    radius = times * _velocities_at(prior, random.uniform(size=times.shape)) * _CM_PER_DAY
     name = f"half_light_cm[{summary['reference_band']}]"
     for event, draws in zip(alone["event"].values.tolist(), radius.values, strict=True):
         summary["events"][event]["parameters"][name] = statistics(name, draws)

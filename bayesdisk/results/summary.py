@@ -16,13 +16,14 @@ from bayesdisk.data.event import Event
 from bayesdisk.model.disks import disk_class
 from bayesdisk.model.joint import JointLikelihood
 from bayesdisk.model.names import column_names
-from bayesdisk.results import adequacy, checks
+from bayesdisk.results import adequacy
 from bayesdisk.results.goodness import goodness_of_fit
 from bayesdisk.results.lenses import lens_weights, second_crossing
 from bayesdisk.results.modes import crossing_modes
 from bayesdisk.results.notices import stored_notices
 from bayesdisk.results.variables import columns, key_of, of_event
 from bayesdisk.results.verdict import caustic_verdict
+from bayesdisk.results.warnings import fit_warnings
 from bayesdisk.sampling.convergence import MAIN, main_parameters, unwrapped
 from bayesdisk.sampling.draws import Draws
 from bayesdisk.sampling.evidence import Evidence, Weight
@@ -80,7 +81,7 @@ def inner_edge_of(summary: Mapping[str, Any]) -> str:
     return str(settings.get("inner_edge", default))
 
 
-def users_parameters(settings: Mapping[str, Any]) -> list[str]:
+def custom_disk_parameters(settings: Mapping[str, Any]) -> list[str]:
     """Return the parameters of a user's own disk.
 
     Another disk may use their names for something else.
@@ -160,7 +161,7 @@ def summarise(
     parameters = _parameters(model, draws, posterior)
 
     # A user's disk may give its parameters names, such as `rim`, that mean something else here.
-    built_in = posterior.drop_vars(users_parameters(settings))
+    built_in = posterior.drop_vars(custom_disk_parameters(settings))
     events = {}
     for term, quantities in zip(model.terms, derived, strict=True):
         name = term.event.name
@@ -199,7 +200,7 @@ def summarise(
         "priors": model.prior_records(),
         "versions": _versions(),
     }
-    return summary | stored_notices(checks.warnings(model.space, draws, summary))
+    return summary | stored_notices(fit_warnings(model.space, draws, summary))
 
 
 def _parameters(model: JointLikelihood, draws: Draws, posterior: xr.Dataset) -> dict[str, Any]:

@@ -273,8 +273,8 @@ class _CasePrior(NamedTuple):
 def _inactive_keys(case: Case) -> tuple[str, ...]:
     """Return the keys of the parameters that need no sampling under a case."""
     if case.reversal:
-        return (*case.idle, "entering")
-    return case.idle
+        return (*case.inactive, "entering")
+    return case.inactive
 
 
 def _sampling_order(free: Sequence[Parameter]) -> list[int]:

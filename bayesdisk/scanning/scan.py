@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayesdisk._arrays import Array
-from bayesdisk._inputs import flag
-from bayesdisk._text import listed
+from bayesdisk._text import flag, listed
 from bayesdisk._version import __version__
 from bayesdisk.data.curves.read import instrument_columns, read_images
 from bayesdisk.data.event import Event

@@ -104,7 +104,7 @@ class Mock:
         return png.getvalue()
 
 
-def in_the_way(files: dict[Path, bytes]) -> list[Path]:
+def conflicting_paths(files: dict[Path, bytes]) -> list[Path]:
     """Return the paths that already hold something else."""
     occupied = []
     for path, content in files.items():
@@ -115,7 +115,7 @@ def in_the_way(files: dict[Path, bytes]) -> list[Path]:
 
 def write_files(files: dict[Path, bytes], *, overwrite: bool = False) -> None:
     """Write every file, or none if one would be changed unasked."""
-    for path in in_the_way(files):
+    for path in conflicting_paths(files):
         if path.is_dir():
             raise InputError(f"{path} is a folder; name a file, such as {path / 'event.csv'}")
         if not overwrite:

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from bayesdisk._inputs import flag
+from bayesdisk._text import flag
 from bayesdisk.errors import InputError
 from bayesdisk.physics import systems
 from bayesdisk.physics.star_field import StarField

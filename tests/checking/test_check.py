@@ -15,7 +15,7 @@ from bayesdisk.checking.mocks import mock_event
 from bayesdisk.checking.run import CHECKS
 from bayesdisk.cli.main import main
 from bayesdisk.model.model import joint_likelihood
-from bayesdisk.results.checks import pareto_limit
+from bayesdisk.results.warnings import pareto_limit
 
 
 def rows(model, given, theta):

@@ -109,7 +109,7 @@ def test_each_points_leave_one_out_density_is_the_dense_conditional(ragged, walk
     model = bd.Model(ragged, 1.695, correlated_noise=walk, shared_disk=shared_disk)
     given = Conditional(joint_likelihood(model), typical(model))
     offset, covariance = dense_normal(model, typical(model))
-    left, variance = np.hstack([given.given_the_others(0), given.given_the_others(1)])
+    left, variance = np.hstack([given.leave_one_out(0), given.leave_one_out(1)])
     found = -0.5 * (np.log(2 * np.pi * variance) + left**2 / variance)
     for point in range(0, offset.size, 9):
         rest = np.arange(offset.size) != point

@@ -9,7 +9,7 @@ import bayesdisk as bd
 from bayesdisk.fitting.job import FitJob
 from bayesdisk.fitting.runfile import read_plan
 from bayesdisk.model.model import joint_likelihood
-from bayesdisk.results.physical import _CM_A_DAY, _r_g_given_a_mass
+from bayesdisk.results.physical import _CM_PER_DAY, _r_g_given_a_mass
 
 GIVEN = {"mass": (5e8, 2e9), "velocity": (2500, 10000)}
 SD = np.log(2.0)  # of each; 5000 km/s is 0.2925 r_g a day for 1e9 solar masses
@@ -55,7 +55,7 @@ def test_drawn_back_from_its_own_prior_the_mass_keeps_it():
     velocity = bulk + random.normal(0, SD / 2**0.5, (20_000, 3))
     log_v_c = np.log(0.29255) + velocity - mass[:, None]
     drawn = np.log(
-        _r_g_given_a_mass(log_v_c.mean(axis=1), 3, GIVEN, random) / _CM_A_DAY * 0.29255 / 5000
+        _r_g_given_a_mass(log_v_c.mean(axis=1), 3, GIVEN, random) / _CM_PER_DAY * 0.29255 / 5000
     )
     both = np.column_stack([drawn, log_v_c - np.log(0.29255) + drawn[:, None]])
     np.testing.assert_allclose(both.mean(axis=0), 0.0, atol=0.02)

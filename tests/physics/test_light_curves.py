@@ -37,10 +37,10 @@ def test_magnification_matches_the_reference_integration():
 
 
 def test_occupation_is_plancks_from_rayleigh_jeans_to_wien():
-    coldness, frequencies = np.geomspace(1e-9, 20.0, 500), np.array([0.3, 1.0, 2.0])
-    found = occupation(np.full(500, 0.8), frequencies, coldness, None, 0.0)[:500]
+    inverse_temperature, frequencies = np.geomspace(1e-9, 20.0, 500), np.array([0.3, 1.0, 2.0])
+    found = occupation(np.full(500, 0.8), frequencies, inverse_temperature, None, 0.0)[:500]
     np.testing.assert_allclose(
-        found, 1 / np.expm1(np.outer(coldness / 0.8, frequencies)), rtol=2e-5
+        found, 1 / np.expm1(np.outer(inverse_temperature / 0.8, frequencies)), rtol=2e-5
     )
 
 

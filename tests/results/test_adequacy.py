@@ -132,12 +132,11 @@ def test_nor_does_a_random_walk(as_if_converged):
 
 
 @pytest.mark.slow
-def test_nor_does_a_disk_with_rings_of_negative_light(as_if_converged):
-    # The strength is held, since so short a run may stay in a minor mode, where a weak fold leaves
-    # a misfit.
-    model = small_model(two_folds(), scatter=True, priors=LOOSE | {"strength": 3.0})
-    summary = quick(model, max_calls=1).summary()
-    assert any("impossible disk" in why for why in summary["events"]["double"]["inadequacy"])
+def test_nor_does_a_disk_with_rings_of_negative_light():
+    summary = quick(small_model(two_folds(), scatter=True, priors=LOOSE, accuracy=None)).summary()
+    assert summary["converged"]
+    [reason] = summary["events"]["double"]["inadequacy"]
+    assert "impossible disk" in reason
 
 
 @pytest.mark.slow

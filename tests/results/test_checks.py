@@ -11,9 +11,9 @@ import bayesdisk as bd
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.model.parameters import Parameter
 from bayesdisk.model.priors import TURN, Uniform
-from bayesdisk.results.checks import event_warnings, information, parameter_warnings
 from bayesdisk.results.summary import claimed_direction, statistics
 from bayesdisk.results.unconverged import not_converged
+from bayesdisk.results.warnings import event_warnings, information, parameter_warnings
 from bayesdisk.sampling.draws import Draws
 
 

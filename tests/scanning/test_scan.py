@@ -179,7 +179,7 @@ def test_many_lenses_go_to_one_table_and_on_to_fits_and_a_bad_one_fails_alone(
 
     before = contents(Path("all/one"))
     monkeypatch.setattr(
-        "bayesdisk.scanning.scan.search", lambda *_: pytest.fail("it scanned again")
+        "bayesdisk.scanning.scan.find_candidates", lambda *_: pytest.fail("it scanned again")
     )
     assert main(command) == 1
     assert "1 of 1 fits are already" in capsys.readouterr().err

@@ -1,4 +1,4 @@
-"""Telling the format of each file or table in memory, and turning it into a sheet."""
+"""Recognising the format of each file or table in memory, and turning it into a sheet."""
 
 import os
 import re

@@ -14,6 +14,7 @@ from fnmatch import fnmatchcase
 from typing import Any, TypeVar
 
 from bayesdisk._inputs import uncertain
+from bayesdisk._text import flag
 from bayesdisk.data.event import Passband
 from bayesdisk.data.meaning.dates import DATE_ORDERS
 from bayesdisk.data.meaning.headings import image_name
@@ -115,7 +116,7 @@ class Options:
                 if pattern is not None and not any(_matches(pattern, sheet) for sheet in sheets):
                     files = ", ".join(sheet.label for sheet in sheets)
                     raise InputError(
-                        f"{_flag(key)} names the file {pattern}, which is not among {files}"
+                        f"{flag(key)} names the file {pattern}, which is not among {files}"
                     )
 
 
@@ -170,13 +171,9 @@ def _matches(pattern: str, sheet: Sheet) -> bool:
     return path.match(pattern)
 
 
-def _flag(key: str) -> str:
-    return "--" + key.replace("_", "-")
-
-
 def _invalid(key: str, expected: str, value: Any) -> InputError:
     on_one_line = " ".join(repr(value).split())
-    return InputError(f"{_flag(key)} must be {expected}, not {on_one_line[:80]}")
+    return InputError(f"{flag(key)} must be {expected}, not {on_one_line[:80]}")
 
 
 def _is_list(value: Any) -> bool:
@@ -225,7 +222,7 @@ def _number(value: Any, key: str) -> float:
 
 
 def _number_with_error(value: Any, key: str) -> tuple[float, float]:
-    return uncertain(value, _flag(key))
+    return uncertain(value, flag(key))
 
 
 def _choice(value: Any, key: str, choices: tuple[str, ...]) -> Any:
@@ -260,7 +257,7 @@ def _time_range(value: Any, key: str) -> tuple[float, float]:
     end = _number(edges[1], key)
     if start >= end:
         raise InputError(
-            f"{_flag(key)} {start:.10g} to {end:.10g} is empty: give the earlier time first"
+            f"{flag(key)} {start:.10g} to {end:.10g} is empty: give the earlier time first"
         )
     return start, end
 

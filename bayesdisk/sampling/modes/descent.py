@@ -220,7 +220,7 @@ def _inactive_axes(space: Space, cube: Array) -> Array:
     for parameter, quantile in zip(space.free, cube, strict=True):
         for case in parameter.cases:
             if case.holds(quantile):
-                keys += case.idle
+                keys += case.inactive
     return axes_of(space, tuple(keys))
 
 

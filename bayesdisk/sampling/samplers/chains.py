@@ -212,7 +212,7 @@ def _run_round(
     moves: Any,
 ) -> int:
     """Take the hypotheses that have `shares` one round further, and return the calls made."""
-    blocks = max(len(history.start["anchors"]) for history in histories.values())
+    blocks = max(len(history.start["defensive_blocks"]) for history in histories.values())
     cost = 2 * blocks - 1  # roughly the calls in a step
     progress = sum(history.progress for history in histories.values())
     length = min(max(_FIRST_STEPS_PER_AXIS * size / cost, _GROWTH * progress), _MOST_STEPS / cost)

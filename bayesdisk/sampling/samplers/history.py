@@ -91,8 +91,8 @@ class History:
     start
         Its warm-up, which never changes.
 
-        - "draws", "worth": draws of about the posterior, and their effective sample size.
-        - "anchors": the blocks, with their defensive mixtures.
+        - "draws", "ess": draws of about the posterior, and their effective sample size.
+        - "defensive_blocks": the blocks, with their defensive mixtures.
         - "mixtures": the fitted mixture of each block.
         - "surrogate", "metrics", "learnt": any surrogate, as `training.train` returns it.
         - "walkers", "anchored": optionally the number of walkers, and the defensive share.
@@ -270,7 +270,7 @@ class History:
         ensembles, walkers, _, size = z.shape
 
         chains_ess = ensembles * walkers * (1.0 + _ESS_PER_STEP * self.speedup * steps / size)
-        warm_up_ess = max(self.start["worth"] - 0.5 * chains_ess, 0.0)
+        warm_up_ess = max(self.start["ess"] - 0.5 * chains_ess, 0.0)
         total_ess = chains_ess + warm_up_ess
         count = min(_MOST_REFIT_DRAWS, _REFIT_DRAWS + _REFIT_DRAWS_PER_ESS * total_ess)
         from_chains = _evenly_spaced(z.reshape(-1, size), int(count * chains_ess / total_ess))
@@ -280,7 +280,7 @@ class History:
 
 def defensive_blocks(start: Record) -> list[Block]:
     """Return the blocks of a warm-up, with their defensive mixtures."""
-    return restored_blocks(start["anchors"])
+    return restored_blocks(start["defensive_blocks"])
 
 
 def advance_ensemble(problems: dict[str, Hypothesis], task: ChainTask) -> Record:

@@ -89,7 +89,7 @@ def _warm_up(
 
     start = _burn_in(stages, name, blocks, z, random)
     start |= {  # `History` explains these keys
-        "anchors": stored_blocks(blocks),
+        "defensive_blocks": stored_blocks(blocks),
         "anchored": _DEFENSIVE_SHARE,
         "walkers": _WALKERS,
         "log_z": 0.0,
@@ -190,7 +190,7 @@ def _burn_in(
 ) -> Record:
     """Move walkers on from the best of the points `z`, and drop any that then lag far behind.
 
-    Returns their "draws", the effective sample size of those ("worth"), and their "mixtures".
+    Returns their "draws", the effective sample size of those ("ess"), and their "mixtures".
     """
     size = z.shape[1]
     results = stages.map(f"{name} starts", _evaluate_starts, np.array_split(z, ENSEMBLES))
@@ -212,7 +212,7 @@ def _burn_in(
     if has_shared_block(blocks):
         refitted = Mixture(**mixtures[0]).em_steps(draws[:, blocks[0].axes], ess, iterations=2)
         mixtures[0] = refitted.state()
-    return {"draws": draws, "worth": ess, "mixtures": mixtures}
+    return {"draws": draws, "ess": ess, "mixtures": mixtures}
 
 
 def _evaluate_starts(problems: dict[str, Any], z: Array) -> Record:

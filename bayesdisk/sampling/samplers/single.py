@@ -185,8 +185,8 @@ def _annealed(
 def _start_from(result: Record, problem: Hypothesis, modes: Modes | None, is_sharp: bool) -> Record:
     """Turn what `anneal` returns into what a `History` starts from."""
     start = dict(result)
-    defensive = Mixture(**start.pop("anchor"))
-    start["anchors"] = stored_blocks([block_of_all_axes(problem, defensive)])
+    defensive = Mixture(**start.pop("defensive_mixture"))
+    start["defensive_blocks"] = stored_blocks([block_of_all_axes(problem, defensive)])
     start["mixtures"] = [start.pop("mixture")]
     start["sharp"] = is_sharp
     if modes is not None:

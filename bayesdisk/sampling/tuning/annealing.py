@@ -77,7 +77,7 @@ def anneal(
     -------
     record
         Only "log_z" if the hypothesis is given up. Otherwise also its "draws", their effective
-        sample size ("worth") and their "mixture"; a broader defensive mixture ("anchor"), which
+        sample size ("ess") and their "mixture"; a broader defensive mixture ("defensive_mixture"), which
         includes those of the last targets on the way; and any encodings and examples ("learnt").
     """
     if is_sharp:
@@ -131,9 +131,9 @@ def anneal(
     record = {
         "log_z": log_z,
         "draws": z,
-        "worth": _POPULATION_ESS,
+        "ess": _POPULATION_ESS,
         "mixture": mixture.em_steps(z, _POPULATION_ESS, iterations=2).state(),
-        "anchor": Mixture.blend([(1.0, part) for part in broad_parts]).state(),
+        "defensive_mixture": Mixture.blend([(1.0, part) for part in broad_parts]).state(),
     }
     if examples:
         record["learnt"] = {"encodings": encodings} | joined(examples)

@@ -118,7 +118,7 @@ def train(
     -------
     record
         The "surrogate" if it is of use, and the "metrics" of its chains; better "draws", their
-        effective sample size ("worth") and their "mixtures"; and the encodings, the surrogate and
+        effective sample size ("ess") and their "mixtures"; and the encodings, the surrogate and
         the examples from which training can go on ("learnt").
     """
     modes = Mixture(**start["modes"]) if "modes" in start else None
@@ -251,7 +251,7 @@ def _fit(
     return trained | {
         "mixtures": refitted,
         "draws": draws,
-        "worth": _REPORTED_ESS_FRACTION * len(draws),
+        "ess": _REPORTED_ESS_FRACTION * len(draws),
         "calls": 0,
     }
 

@@ -65,7 +65,7 @@ _WHY_NO_CAUSTIC = {
 }
 
 
-def warnings(space: Space, draws: Draws, summary: Mapping[str, Any]) -> list[Notice]:
+def fit_warnings(space: Space, draws: Draws, summary: Mapping[str, Any]) -> list[Notice]:
     """Return all that a fit with this `summary` must warn of, the gravest first.
 
     Draws that have not converged say nothing of the model or the data, so they get no warning about
