@@ -23,7 +23,7 @@ from bayesdisk.results.modes import crossing_modes
 from bayesdisk.results.notices import stored_notices
 from bayesdisk.results.variables import columns, key_of, of_event
 from bayesdisk.results.verdict import caustic_verdict
-from bayesdisk.results.warnings import fit_warnings
+from bayesdisk.results.warnings import fit_warnings, information
 from bayesdisk.sampling.convergence import MAIN, main_parameters, unwrapped
 from bayesdisk.sampling.draws import Draws
 from bayesdisk.sampling.evidence import Evidence, Weight
@@ -210,7 +210,7 @@ def _parameters(model: JointLikelihood, draws: Draws, posterior: xr.Dataset) -> 
         diagnostics = {
             "ess": _finite_or_none(draws.ess[axis]),
             "r_hat": None if draws.r_hat is None else _finite_or_none(draws.r_hat[axis]),
-            "information": checks.information(draws.cube[..., axis], parameter.key),
+            "information": information(draws.cube[..., axis], parameter.key),
         }
         if model.drifts(parameter.key):
             diagnostics["shared"] = True
