@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from small import small_model
 
 from bayesdisk.fitting.job import FitJob
 from bayesdisk.fitting.runfile import read_plan
@@ -39,14 +40,41 @@ def test_a_posterior_and_its_corner_report(tmp_path):
     ("script", "printed"),
     [
         ("joint_fit.py", "v_c[second]"),
-        ("with_emcee.py", "half_light_time[4400]"),
-        ("with_dynesty.py", "size_slope"),
         ("forecast.py", "mu"),
         ("star_field.py", "adequate: "),
     ],
 )
 def test_script(script, printed, tmp_path):
     assert printed in run(script, "--quick", folder=tmp_path)
+
+
+# These keep the scripts of the guide short enough for a test.
+SMALLER = {
+    "model = bd.Model(event, redshift=1.695)": "model = small_model(event, priors={})",
+    "3000": "60",
+    "discard=500": "discard=20",
+    "nlive=150": "nlive=20",
+    "nlive=400": "nlive=30",
+    "run_nested(": "run_nested(maxcall=1500, ",
+    "evidence)": "evidence, compare=False)",
+}
+
+
+@pytest.mark.parametrize(
+    ("script", "is_conditional"),
+    [("with_emcee.py", True), ("with_dynesty.py", True), ("all_parameters.py", False)],
+)
+@pytest.mark.filterwarnings("ignore:The sampling was stopped short")
+def test_the_scripts_of_the_guide(script, is_conditional, tmp_path, monkeypatch, capsys):
+    code = (EXAMPLES / script).read_text("utf-8").partition('"""\n\n')[2]
+    assert code in (EXAMPLES.parent / "docs/scripts.md").read_text("utf-8")
+    for full, small in SMALLER.items():
+        code = code.replace(full, small)
+    monkeypatch.chdir(tmp_path)
+    exec(code, {"small_model": small_model})
+    printed = capsys.readouterr().out
+    assert "half_light_time[4400]" in printed
+    assert ("conditional" in printed.lower()) == is_conditional
 
 
 @pytest.mark.parametrize("study", STUDIES_WITH_HELP)

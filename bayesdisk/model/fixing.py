@@ -15,7 +15,7 @@ from bayesdisk.physics.ranges import checked
 def arguments_with_fixed(
     model: JointLikelihood, arguments: Mapping[str, Any], theta: Theta, free: Sequence[str] | None
 ) -> dict[str, Any]:
-    """Return the `arguments` of a `Model`, with the values of `theta` fixed but for those `free`."""
+    """Return a model's `arguments`, with the values of `theta` fixed but for those `free`."""
     values = _values(model, theta)
     for name in [free] if isinstance(free, str) else free or ():
         for parameter in _meant_by(model, name):

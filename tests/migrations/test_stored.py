@@ -1,4 +1,7 @@
-"""What a release stored opens whole in every later one. Never remake data/stored-1: add a folder for a new format."""
+"""What a release stored opens whole in every later one.
+
+Never remake the specimens of a release: add a folder for a new format.
+"""
 
 import json
 import shutil

@@ -77,8 +77,8 @@ def anneal(
     -------
     record
         Only "log_z" if the hypothesis is given up. Otherwise also its "draws", their effective
-        sample size ("ess") and their "mixture"; a broader defensive mixture ("defensive_mixture"), which
-        includes those of the last targets on the way; and any encodings and examples ("learnt").
+        sample size ("ess") and their "mixture"; a broader "defensive_mixture", which includes
+        those of the last targets on the way; and any encodings and examples ("learnt").
     """
     if is_sharp:
         reference = guess
