@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesdisk._text import listed
 from bayesdisk._version import __version__
 from bayesdisk.combining import warnings
 from bayesdisk.combining.coordinates import HOLE, SharedCoordinates
@@ -33,6 +34,7 @@ _PRIOR_SHAPE = (1, 2000)  # the chains and the draws of the stored prior
 def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
     """Return the groups of a combination's posterior.nc, from the fits of single events by name."""
     fits = [EventFit(name, tree) for name, tree in trees.items()]
+    _refuse_conditional_fits(fits)
     _refuse_unlike_fits(fits)
     refuse_overlaps({fit.name: fit.points for fit in fits})
     _refuse_too_few_draws(usable_fits(fits))
@@ -66,6 +68,16 @@ def combined_tree(trees: Mapping[str, xr.DataTree]) -> xr.DataTree:
     if len(velocities) == 1:
         return physical.with_system_of(tree, with_lengths[0].tree)
     return tree
+
+
+def _refuse_conditional_fits(fits: list[EventFit]) -> None:
+    names = [fit.name for fit in fits if fit.settings.get("conditional")]
+    if names:
+        verb = "is" if len(names) == 1 else "are"
+        raise InputError(
+            f"{listed(names)} {verb} conditional on values held with Model.fix, so the intervals "
+            "are too narrow to combine; sample each event's whole model"
+        )
 
 
 def _refuse_unlike_fits(fits: list[EventFit]) -> None:

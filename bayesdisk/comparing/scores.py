@@ -168,8 +168,9 @@ def _different_data(first: str, other: str, difference: str) -> InputError:
 def _outline(points: _SortedPoints) -> tuple[str, str, str]:
     """Return phrases for a fit's bands, its kinds of data, and its span of time."""
     time = points.time
+    bands = points.band[np.argsort(points.wavelength, kind="stable")].astype(str)
     return (
-        "the bands " + ", ".join(np.unique(points.band.astype(str))),
+        "the bands " + ", ".join(dict.fromkeys(bands)),
         "data of the kind " + " and ".join(np.unique(points.kind.astype(str))),
         f"{time.size} points from {time.min():.10g} to {time.max():.10g}",
     )

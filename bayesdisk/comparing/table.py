@@ -70,6 +70,7 @@ def entry_of(fit: Fit) -> dict[str, Any]:
         "lens": fit.lens,
         "converged": fit.converged,
         "adequate": fit.adequate,
+        "conditional": fit.is_conditional,
         "alarms": alarms(fit),
         "assumptions": assumptions(fit),
         "sizes": sizes,
@@ -81,7 +82,12 @@ def comparison_warnings(fits: Summary) -> Iterator[str]:
     for name, fit in fits.items():
         for alarm in fit["alarms"]:
             yield f"{name} is {alarm}."
-        if fit["log_evidence"] is None and fit["converged"]:
+        if fit["conditional"]:
+            yield (
+                f"The evidence of {name} is not comparable, and neither is its leave-one-out "
+                "score: it pays nothing for the values that were held fixed."
+            )
+        elif fit["log_evidence"] is None and fit["converged"]:
             yield (
                 f"{name} has no ln Z. A joint fit has one under dynesty, "
                 "and other draws only if one was given."
@@ -146,8 +152,11 @@ def _findings(fits: Summary) -> Iterator[str]:
     unconverged = [name for name in fits if name not in converged]
     if unconverged:
         yield f"A fit that has not converged is not compared: {listed(unconverged)}."
+    ranked = {name: fit for name, fit in converged.items() if not fit.get("conditional")}
+    if conditional := [name for name in converged if name not in ranked]:
+        yield f"A conditional fit is not ranked: {listed(conditional)}."
     for criterion in _CRITERIA:
-        scores = {name: fit[criterion.key] for name, fit in converged.items() if fit[criterion.key]}
+        scores = {name: fit[criterion.key] for name, fit in ranked.items() if fit[criterion.key]}
         if len(scores) > 1:
             yield _preference(criterion, scores)
     if any(fit["log_evidence"] for fit in fits.values()):

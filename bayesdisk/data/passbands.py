@@ -1,6 +1,7 @@
 """Passbands by name, from a response curve or at one wavelength, and their zero points."""
 
 import difflib
+import math
 import re
 from functools import cache
 from typing import Any
@@ -117,6 +118,14 @@ def named_passband(band: str) -> Passband:
         f"unknown band {band!r}: say what it is with --passband {band}=X, where X is a wavelength "
         f"in angstrom, a file with the response curve, or a name such as {examples}"
     )
+
+
+def wavelength_order(band: str) -> tuple[float, str]:
+    """Return the key that sorts bands' names by their usual wavelengths, with unknown ones last."""
+    try:
+        return named_passband(band).wavelength, band
+    except InputError:
+        return math.inf, band
 
 
 @cache

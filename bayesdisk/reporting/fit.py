@@ -30,6 +30,7 @@ from bayesdisk.results.widening import is_widened
 CROSSING = ("t0", "v_c", "mu", "phi_c", "a_s")
 INDICATORS = ("entering", "cusp")  # their draws are 0 or 1, so that their mean is a probability
 
+_CAUSTIC_NOT_DOUBTED = ("fold", "cusp", None)  # verdicts; with none, a caustic was simply assumed
 _PREFERRED_SIZES = ("half_light_cm", "half_light_radius", "half_light_time")  # the best first
 _DERIVED_FROM = {
     "inclination": "mu",
@@ -338,6 +339,22 @@ class Fit:
         return by_event
 
     # What can be trusted
+
+    @property
+    def is_conditional(self) -> bool:
+        """Whether its model came from `Model.fix`, so that its intervals are too narrow."""
+        return bool(self.settings.get("conditional"))
+
+    @property
+    def has_widened_intervals(self) -> bool:
+        """Whether any interval was widened, beside the posterior or by tempering the likelihood."""
+        return bool(self.widened or self.summary.get("likelihood_power", 1.0) < 1.0)
+
+    @property
+    def with_doubted_caustic(self) -> list[str]:
+        """The events whose data were compared with other explanations, and show no caustic."""
+        events = self.summary["events"]
+        return [name for name in events if events[name]["verdict"] not in _CAUSTIC_NOT_DOUBTED]
 
     @property
     def inadequacy(self) -> list[str]:

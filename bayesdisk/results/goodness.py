@@ -60,9 +60,14 @@ def _count_strong_peaks(event: Event, fitted: Array) -> int:
     return int(peaks.size)
 
 
-def _outliers(event: Event, residual: Array) -> list[dict[str, Any]]:
+def outlier_limit(points: int) -> float:
+    """Return the residual, in sd, beyond which one of so many `points` is an outlier."""
     # The largest of n normal deviates is about sqrt(2 ln n). This is for ten times the points.
-    limit = max(_OUTLIER_SDS, math.sqrt(2.0 * math.log(10.0 * residual.size)))
+    return max(_OUTLIER_SDS, math.sqrt(2.0 * math.log(10.0 * points)))
+
+
+def _outliers(event: Event, residual: Array) -> list[dict[str, Any]]:
+    limit = outlier_limit(residual.size)
     outliers = []
     for point in np.flatnonzero(np.abs(residual) > limit):
         time = float(event.time[point])

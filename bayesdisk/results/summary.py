@@ -200,7 +200,13 @@ def summarise(
         "priors": model.prior_records(),
         "versions": _versions(),
     }
-    return summary | stored_notices(fit_warnings(model.space, draws, summary))
+    ratios = [event.name for event in model.events if _is_ratio(event)]
+    return summary | stored_notices(fit_warnings(model.space, draws, summary, ratios))
+
+
+def _is_ratio(event: Event) -> bool:
+    """Return whether an event's curves are all divided by a reference image."""
+    return all(curve.kind == "ratio" for curve in event.curves)
 
 
 def _parameters(model: JointLikelihood, draws: Draws, posterior: xr.Dataset) -> dict[str, Any]:

@@ -5,7 +5,7 @@ They need only the draws and the summary. The checks that a user asks for are in
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from bayesdisk.model.parameters import Parameter, Space
 from bayesdisk.model.priors import Johnson, LogNormal
 from bayesdisk.physics.ranges import DIRECTIONS
 from bayesdisk.results import adequacy
+from bayesdisk.results.goodness import outlier_limit
 from bayesdisk.results.lenses import CUSP_PASSED
 from bayesdisk.results.modes import angle_modes
 from bayesdisk.results.notices import Notice
@@ -57,6 +58,11 @@ _ADVICE = {
 }
 _GENERAL_ADVICE = "More bands, or nights closer to the peak, may measure it"
 
+_CONDITIONAL = (
+    "CONDITIONAL: parameters were held fixed with Model.fix, so these intervals may be several "
+    "times too narrow. Do not quote them. Sample the whole model for intervals to quote."
+)
+
 # Why no caustic is claimed, for each verdict that claims none.
 _WHY_NO_CAUSTIC = {
     "undecided": "the data do not show that this is a caustic crossing",
@@ -65,16 +71,20 @@ _WHY_NO_CAUSTIC = {
 }
 
 
-def fit_warnings(space: Space, draws: Draws, summary: Mapping[str, Any]) -> list[Notice]:
+def fit_warnings(
+    space: Space, draws: Draws, summary: Mapping[str, Any], ratios: Collection[str]
+) -> list[Notice]:
     """Return all that a fit with this `summary` must warn of, the gravest first.
 
     Draws that have not converged say nothing of the model or the data, so they get no warning about
-    either.
+    either. The events named in `ratios` already have a reference image.
     """
     settings = summary["settings"]
     events = summary["events"]
     disk = disk_class(settings["disk"])
     about_run = [Notice("sampler", text) for text in draws.trouble]
+    if settings.get("conditional"):
+        about_run.insert(0, Notice("conditional", _CONDITIONAL))
     if disk.caveat:
         about_run.append(Notice("comparison_only", disk.caveat))
     if not draws.converged:
@@ -83,7 +93,7 @@ def fit_warnings(space: Space, draws: Draws, summary: Mapping[str, Any]) -> list
     notices = [*adequacy.warnings(events, relativistic=disk.relativistic), *about_run]
     for name, event in events.items():
         prefix = f"{name}: " if len(events) > 1 else ""
-        for notice in event_warnings(event, disk.free_profile):
+        for notice in event_warnings(event, disk.free_profile, is_ratio=name in ratios):
             notices.append(notice._replace(text=prefix + notice.text, event=name))
     if len(events) > 1:
         notices += _about_separate_disks(settings)
@@ -118,31 +128,37 @@ def _about_drift(parameters: Mapping[str, Any]) -> Iterator[Notice]:
         yield Notice("great_drift", text)
 
 
-def event_warnings(event: Mapping[str, Any], free_profile: bool) -> Iterator[Notice]:
-    """Yield the warnings about one event of a summary, whose disk may have a `free_profile`."""
-    yield from _about_verdict(event)
+def event_warnings(
+    event: Mapping[str, Any], free_profile: bool, *, is_ratio: bool = False
+) -> Iterator[Notice]:
+    """Yield the warnings about one event of a summary.
+
+    Its disk may have a `free_profile`. One that `is_ratio` already has a reference image.
+    """
+    yield from _about_verdict(event, is_ratio)
     yield from _about_direction(event)
     yield from _about_other_crossings(event)
     yield from _about_chi2(event)
-    yield from _about_correlation(event)
-    yield from _about_outliers(event["outliers"])
+    yield from _about_correlation(event, is_ratio)
+    yield from _about_outliers(event["outliers"], event["n_data"])
     yield from _about_negative_flux(event["negative_flux"], free_profile)
 
 
-def _about_verdict(event: Mapping[str, Any]) -> Iterator[Notice]:
+def _about_verdict(event: Mapping[str, Any], is_ratio: bool) -> Iterator[Notice]:
     if event["verdict"] not in _WHY_NO_CAUSTIC:
         return
     log_bayes = event["log_bayes_fold"]
     text = f"No caustic is claimed: {_WHY_NO_CAUSTIC[event['verdict']]}"
     if log_bayes is not None:
-        text += f" (ln B = {log_bayes:.1f} for one)"
+        text += f" (ln B = {log_bayes:.1f} for a caustic)"
     text += ". Every parameter assumes one. "
     if log_bayes is not None and log_bayes > 0.0:
         text += (
             "A claim needs ln B to pass 5 by twice its error, small departures, "
             "and no doubt whether a cusp was only passed. "
         )
-    text += "More bands or a reference image may settle it."
+    remedy = "More bands or more nights" if is_ratio else "More bands or a reference image"
+    text += f"{remedy} may settle it."
     yield Notice("no_caustic", text)
 
 
@@ -204,10 +220,12 @@ def _about_chi2(event: Mapping[str, Any]) -> Iterator[Notice]:
     count = event["n_data"]
     allowed_excess = max(_CHI2_EXCESS_SHARE * count, _CHI2_EXCESS_SDS * math.sqrt(2.0 * count))
     if event["p_value"] < _MIN_P_VALUE:
+        has_walk = event["correlated_noise"] != "none"
+        remedy = "" if has_walk else "; allow extra scatter or --correlated-noise"
         text = (
             f"The fit is poor (χ² = {event['chi2_with_fitted_noise']:.0f} for {count} points "
             "with the fitted noise), so the intervals are too narrow. "
-            "Look at the residuals; allow extra scatter or --correlated-noise."
+            f"Look at the residuals{remedy}."
         )
         yield Notice("poor_fit", text)
     elif event["chi2_with_walk"] > count + allowed_excess:
@@ -220,26 +238,31 @@ def _about_chi2(event: Mapping[str, Any]) -> Iterator[Notice]:
         yield Notice("errors_understated", text)
 
 
-def _about_correlation(event: Mapping[str, Any]) -> Iterator[Notice]:
+def _about_correlation(event: Mapping[str, Any], is_ratio: bool) -> Iterator[Notice]:
     correlation = event["residual_correlation"]
     if correlation > max(_CORRELATION_SDS / math.sqrt(event["n_data"]), _MAX_CORRELATION):
         has_walk = event["correlated_noise"] != "none"
         remedy = "a higher --trend" if has_walk else "--correlated-noise shared"
+        if not is_ratio:
+            remedy += ", or divide by a --reference image"
         text = (
             f"Neighbouring residuals are correlated ({correlation:.2f}), "
-            f"so the intervals are too narrow. Try {remedy}, or divide by a --reference image."
+            f"so the intervals are too narrow. Try {remedy}."
         )
         yield Notice("correlated_residuals", text)
 
 
-def _about_outliers(outliers: list[dict[str, Any]]) -> Iterator[Notice]:
+def _about_outliers(outliers: list[dict[str, Any]], points: int) -> Iterator[Notice]:
     if not outliers:
         return
     shown = outliers[:_LISTED_OUTLIERS]
     listed = ", ".join(f"{point['time']:.3f} in {point['band']}" for point in shown)
     if len(outliers) > len(shown):
         listed += f" and {len(outliers) - len(shown)} more"
-    text = f"Outliers beyond 4 sd: {listed}. Check them, and leave out bad ones with --mask."
+    text = (
+        f"Outliers beyond {outlier_limit(points):.2g} sd: {listed}. "
+        "Check them, and leave out bad ones with --mask."
+    )
     yield Notice("outliers", text)
 
 

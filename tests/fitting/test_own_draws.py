@@ -190,7 +190,7 @@ def test_a_comparison_prefers_no_fit_that_has_not_converged(small_result, worse)
         (
             "constant_data/curve_band",
             lambda band: ["UV", "B", "J"],
-            "a has the bands B, I, UV, and b has the bands B, J, UV",
+            "a has the bands UV, B, I, and b has the bands UV, B, J",
         ),
     ],
 )

@@ -80,7 +80,7 @@ def test_a_fit_with_a_mass_has_lengths_and_keeps_its_velocity():
     found = result.summary()["parameters"]
     assert found["mass"]["q05"] > 8e8
     assert found["velocity"]["q05"] < 0.4 / 0.2925 * 5000 < found["velocity"]["q95"] < 1e4
-    assert "9e+08 to 1.1e+09 solar masses" in result.latex()
+    assert "9e8 to 1.1e9 solar masses" in result.latex()
     with pytest.raises(bd.InputError, match="fit again"):
         result.with_system(velocity=4000)
 

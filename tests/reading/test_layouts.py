@@ -84,7 +84,7 @@ def test_a_long_table_and_its_selections():
     for options, message in [
         ({}, "images A, B: choose one with --image"),
         ({"image": "C"}, "no image C"),
-        ({"image": "A", "band": "R"}, "no band R, only I, V, i"),
+        ({"image": "A", "band": "R"}, "no band R, only V, i, I"),
         ({"image": "A", "window": (8, 9)}, "times run from 0 to 3"),
         ({"image": "A", "split_by": "site"}, "no column is named site"),
     ]:

@@ -160,7 +160,7 @@ def test_the_stars_lens_finds_the_second_fold_and_draws_it():
     summary = result.summary()
     assert summary["adequate"] and summary["settings"]["lens"] == "stars"
     assert any(line.startswith("A second fold") for line in summary["warnings"])
-    assert "A second fold crosses the disk in double" in result.latex()
+    assert "A second fold crosses the disk, so the intervals" in result.latex()
     for name in ("mu", "t0", "half_light_time"):
         assert "second fold: may be too narrow" in result.latex([name])
     assert "second fold:" not in result.latex(["k_second"])

@@ -14,6 +14,7 @@ from bayesdisk.data.meaning.filenames import label_files
 from bayesdisk.data.meaning.layout import lay_out
 from bayesdisk.data.meaning.options import Options, for_file
 from bayesdisk.data.meaning.times import to_common_zero_point
+from bayesdisk.data.passbands import wavelength_order
 from bayesdisk.data.sheet import Sheet
 from bayesdisk.errors import InputError
 
@@ -201,12 +202,13 @@ def _settle_rp(all_series: list[Series], options: Options) -> None:
 
 def _check_bands(all_series: list[Series], options: Options) -> None:
     """Refuse an option that names a band which the data lack."""
-    bands = sorted({series.band for series in all_series})
+    bands = {series.band for series in all_series}
     requests = [("--band", asked) for asked in options.band.get(None, [])]
     requests += [("--passband", asked) for asked in options.passband if asked is not None]
     for flag, asked in requests:
         if not any(same_band(asked, band) for band in bands):
-            raise InputError(f"{flag}: the data have no band {asked}, only {', '.join(bands)}")
+            present = ", ".join(sorted(bands, key=wavelength_order))
+            raise InputError(f"{flag}: the data have no band {asked}, only {present}")
 
 
 def _left_out_band_notes(all_series: list[Series], options: Options) -> list[str]:
@@ -219,7 +221,8 @@ def _left_out_band_notes(all_series: list[Series], options: Options) -> list[str
     if not rows_by_band:
         return []
     kept = ",".join(options.band[None])
-    others = [f"{band} ({counted(len(rows), 'row')})" for band, rows in rows_by_band.items()]
+    bands = sorted(rows_by_band, key=wavelength_order)
+    others = [f"{band} ({counted(len(rows_by_band[band]), 'row')})" for band in bands]
     return [f"--band {kept} LEAVES OUT the other bands in these data: {', '.join(others)}"]
 
 

@@ -13,6 +13,7 @@ from bayesdisk.data.curves.series import Series, counted
 from bayesdisk.data.curves.values import read_curve
 from bayesdisk.data.event import Event, LightCurve
 from bayesdisk.data.meaning.options import Mask, Options
+from bayesdisk.data.passbands import wavelength_order
 from bayesdisk.errors import InputError
 
 _MAX_LISTED_OUTLIERS = 10  # whose times a note gives
@@ -31,6 +32,7 @@ def image_curves(
     """
     lags = _reference_lags(image, options, notes)
     image_series = [series for series in all_series if series.image == image]
+    image_series.sort(key=lambda series: wavelength_order(series.band))  # the order of the notes
     curves = []
     no_reference = None
     for series in image_series:
@@ -78,7 +80,7 @@ def check_masks(all_series: Sequence[Series], masks: Sequence[Mask], notes: list
     for mask in masks:
         times = [series.time for series in all_series if _applies_to(mask, series.band)]
         if not times:
-            bands = ", ".join(sorted({series.band for series in all_series}))
+            bands = ", ".join(sorted({series.band for series in all_series}, key=wavelength_order))
             raise InputError(f"--mask names band {mask.band}, but the bands are {bands}")
         time = np.concatenate(times)
         if _is_within(time, (mask.start, mask.end)).any():

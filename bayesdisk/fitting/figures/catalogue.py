@@ -83,7 +83,7 @@ FIGURES = SHARED_FIGURES | {
         "outer disk.",
         disk.temperature_figure,
         lambda fit: "temperature" in fit.groups and bool(fit.of("temperature_slope")),
-        SEVERAL_WAVELENGTHS,
+        "only a relativistic disk has one, and only if it is seen at several wavelengths",
     ),
     "traces": FigureKind(
         "Traces",

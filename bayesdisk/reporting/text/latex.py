@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
+from bayesdisk._text import listed
 from bayesdisk.reporting.fit import Column, Fit
 from bayesdisk.reporting.text.sentences import assumptions
 from bayesdisk.reporting.text.table import (
@@ -55,7 +56,7 @@ def latex_table(fit: Fit, parameters: Sequence[str] | None = None) -> str:
         logarithms = [logarithmic_row(fit, column) for column in lengths]
         blocks.append([*_lines(rows, events), *_lines(logarithms, events, prefix=r"$\log_{10}$ ")])
 
-    title = f"Posterior medians and {fit.interval:g}% intervals for {', '.join(fit.events)}."
+    title = f"Posterior medians and {fit.interval:g}% intervals for {listed(fit.events)}."
     caption = " ".join([title, *assumptions(fit)])
     return tabular(caption, "l" * len(headings), blocks)
 

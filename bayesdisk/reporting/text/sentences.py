@@ -22,7 +22,6 @@ from bayesdisk.results.summary import inner_edge_of
 _MAX_DESCRIBED_EVENTS = 3  # more are counted, and not described one by one
 _MIN_WEIGHT = 0.01  # of a hypothesis that is mentioned
 _CAUSTIC_SHOWN = ("fold", "cusp")  # verdicts
-_CAUSTIC_NOT_DOUBTED = (*_CAUSTIC_SHOWN, None)  # with no verdict, a caustic was simply assumed
 _TOLD_WITH_SIZES = ("tau", "size_slope")  # and so not again with the black hole
 
 # docs/validation.md has the measurement.
@@ -31,6 +30,10 @@ _COVERAGE = (
 )
 _ASSUMED_FORMS = (
     "These intervals hold only as far as the disk and the lens have the forms that were assumed."
+)
+_CONDITIONAL = (
+    "This result is conditional on the parameters that were held fixed. Its intervals leave out "
+    "their uncertainty, may be several times too narrow, and are not to be quoted."
 )
 _COMMON_VELOCITY = (
     "Half the variance of the velocity's logarithm is the lens's bulk motion, which the events "
@@ -61,29 +64,37 @@ _UNITS_IN_WORDS = {"M_sun": "solar masses", "deg": "degrees"}
 def sentences(fit: Fit) -> list[str]:
     """Return the fit's findings, one to an item. Their intervals hold 90%."""
     findings = [_convergence(fit), *_second_fold(fit)]
+    if fit.is_conditional:
+        findings.insert(0, _CONDITIONAL)
     if fit.is_product or fit.is_combination:
         findings.append(how_combined(fit))
     if not fit.converged:
-        findings.append("Nothing is claimed about the caustic or the disk until it has.")
+        findings.append("Nothing is claimed about the caustic or the disk until it has converged.")
         return [*findings, *_black_hole(fit)]
     if fit.is_combination:
         return [*findings, *_common_sizes(fit), *_black_hole(fit)]
-    return [*findings, *_events(fit), *_common_sizes(fit), *_black_hole(fit), _reliability(fit)]
+    findings += [*_events(fit), *_common_sizes(fit), *_black_hole(fit)]
+    return findings if fit.is_conditional else [*findings, _reliability(fit)]
 
 
 def assumptions(fit: Fit) -> list[str]:
     """Return the sentences that must go with the numbers wherever they are quoted."""
-    return [*_assumed_model(fit), *_caveats(fit), *_second_fold(fit), *_assumed_velocity(fit)]
+    return [*assumed_model(fit), *_caveats(fit), *_second_fold(fit), *_assumed_velocity(fit)]
 
 
-def _assumed_model(fit: Fit) -> Iterator[str]:
-    yield _assumed_disk(fit)
-    if fit.lens in LENSES:
+def assumed_model(fit: Fit, *, cite: bool = False) -> Iterator[str]:
+    """Yield the sentences on the disk and the lens. To `cite` adds a reference for a paper."""
+    yield _assumed_disk(fit, cite=cite)
+    if _is_modulated(fit):
+        yield "Its brightness may depart smoothly from this form."
+    if fit.disk.caveat:
+        yield "That prior is for comparison only, and its intervals often miss the truth."
+    if fit.lens == "stars":
+        yield "The caustic is a fold, a pair of folds or a cusp, perturbed by the other stars."
+    elif fit.lens in LENSES:
         yield f"The lens is {lens_class(fit.lens).description}."
     else:  # a combination may mix several
         yield "The events have different lenses."
-    if fit.disk.caveat:
-        yield "That prior is for comparison only, and its intervals often miss the truth."
     if fit.is_product:
         yield "The events share one disk, and any scatter between them is inferred."
     elif len(fit.events) > 1 and fit.settings.get("shared_disk"):
@@ -93,57 +104,71 @@ def _assumed_model(fit: Fit) -> Iterator[str]:
             yield "The events share one disk."
 
 
-def _assumed_disk(fit: Fit) -> str:
+def _is_modulated(fit: Fit) -> bool:
+    """Return whether the disk has an envelope, about which its brightness is modulated."""
+    if not fit.disk.has_envelope:
+        return False
+    return bool(fit.settings.get("modulation", fit.disk.modulated))
+
+
+def _assumed_disk(fit: Fit, *, cite: bool) -> str:
     settings = fit.settings
     options = []
     if settings["isco"]:
         options.append("no light inside the ISCO")
     if settings.get("limb_darkening"):
         options.append("limb darkening")
-    if settings.get("modulation"):
-        options.append("a modulation")
-    elif settings.get("modulation") is False:
-        options.append("no modulation")
-    name = settings.get("custom_disk", {}).get("function", settings["disk"])
-    text = f"The disk ({name}) is {fit.disk.description}"
+    text = f"The source is {fit.disk.description}"
+    if "custom_disk" in settings:
+        name = "" if cite else f" ({settings['custom_disk']['function']})"
+        text = f"The disk{name} has a purpose-written profile of intensity"
+    if cite and settings["disk"] == "shakura-sunyaev":
+        text += " (Shakura & Sunyaev 1973)"
     return f"{text}, with {listed(options)}." if options else f"{text}."
 
 
 def _caveats(fit: Fit) -> Iterator[str]:
-    if fit.widened or fit.summary.get("likelihood_power", 1.0) < 1.0:
+    if fit.has_widened_intervals:
         yield "Intervals marked as widened allow for the error that the events have in common."
-    doubtful = [name for name in fit.events if _is_caustic_doubted(fit, name)]
-    if doubtful:
-        yield f"A caustic is assumed, but the data of {listed(doubtful)} do not establish one."
+    if doubted := fit.with_doubted_caustic:
+        yield f"A caustic is assumed, but the data do not establish one{_in_events(fit, doubted)}."
 
 
 def _assumed_velocity(fit: Fit) -> Iterator[str]:
     if "physical" in fit.summary:
-        physical = fit.summary["physical"]
-        yield f"Masses and lengths assume a caustic velocity of {physical['velocity']}."
-        if len(fit.events) > 1 and "velocity_range" in physical:
-            yield _COMMON_VELOCITY
+        subject = "Masses and lengths" if fit.of("mass") else "Lengths"
+        yield f"{subject} assume a caustic velocity of {fit.summary['physical']['velocity']}."
+    if shares_bulk_motion(fit):
+        yield _COMMON_VELOCITY
     if "mass" in fit.settings:
-        yield f"The prior of v_c rests on that, and on a mass of {_mass_prior(fit)}."
+        yield f"The prior on the caustic's speed rests on that, and on a mass of {mass_prior(fit)}."
 
 
-def _is_caustic_doubted(fit: Fit, event: str) -> bool:
-    return fit.summary["events"][event]["verdict"] not in _CAUSTIC_NOT_DOUBTED
+def shares_bulk_motion(fit: Fit) -> bool:
+    """Return whether the events' velocities are uncertain, and are taken to be partly the same."""
+    low, high = fit.summary.get("physical", {}).get("velocity_range") or (0.0, 0.0)
+    return len(fit.events) > 1 and low < high
+
+
+def _in_events(fit: Fit, events: list[str]) -> str:
+    """Return the words that say of which events a sentence is true, if the fit has several."""
+    return f" in {listed(events)}" if len(fit.events) > 1 else ""
 
 
 def _second_fold(fit: Fit) -> Iterator[str]:
     if events := fit.with_second_fold:
-        yield (
-            f"A second fold crosses the disk in {listed(events)}, so the intervals may be too "
-            "narrow."
-        )
+        where = _in_events(fit, events)
+        yield f"A second fold crosses the disk{where}, so the intervals may be too narrow."
 
 
-def _mass_prior(fit: Fit) -> str:
-    low, high = fit.settings["mass"]
+def mass_prior(fit: Fit) -> str:
+    """Return the prior on the black hole's mass, in words."""
+    low, high = (
+        f"{mass:.3g}".replace("e+0", "e").replace("e+", "e") for mass in fit.settings["mass"]
+    )
     if low == high:
-        return f"{low:.3g} solar masses"
-    return f"{low:.3g} to {high:.3g} solar masses (68%)"
+        return f"{low} solar masses"
+    return f"{low} to {high} solar masses (68%)"
 
 
 def _convergence(fit: Fit) -> str:
@@ -158,7 +183,7 @@ def _convergence(fit: Fit) -> str:
     if fit.is_product or fit.is_combination:
         outcome = f"The events' own fits converged (at worst {diagnostics})."
     else:
-        outcome = f"The fit converged ({diagnostics}), under the {fit.lens} lens."
+        outcome = f"The fit converged ({diagnostics}), with the lens model '{fit.lens}'."
     return f"{outcome} Values are medians, with 90% intervals."
 
 
@@ -196,8 +221,10 @@ def _crossing(fit: Fit, event: str) -> Iterator[str]:
     if event_summary["verdict"] in _CAUSTIC_SHOWN:
         yield f"{verdict}, and {_direction(fit, event)}."
     else:
-        yield f"{verdict}. If there is a caustic, {_direction(fit, event)}."
-    yield from _likeliest_lens(event_summary)
+        direction = _direction(fit, event).replace("the caustic", "it")
+        yield f"{verdict}. If there is a caustic, {direction}."
+    if not fit.is_conditional:  # the lens may have been held
+        yield from _likeliest_lens(event_summary)
     yield from _second_crossing(event_summary)
     if modes := fit.modes.get(event):
         weights = [f"{mode.weight:.0%}" for mode in modes]
@@ -236,8 +263,8 @@ def _second_crossing(event_summary: Mapping[str, Any]) -> Iterator[str]:
         rows = [rounded(Column(key, key, {}), crossing[key], ()) for key in ("k", "t0", "speed")]
         strength, t0, speed = map(_in_words, rows)
         yield (
-            f"The second fold is {strength} times as strong, and crosses the centre at {t0}, with "
-            f"{speed} times the speed."
+            f"The second fold is {strength} times as strong, and crosses the centre on day {t0}, "
+            f"with {speed} times the speed."
         )
 
 
@@ -308,7 +335,7 @@ def _black_hole(fit: Fit) -> Iterator[str]:
     if fit.disk.relativistic and not is_trusted:
         yield "Nothing is claimed about the black hole."
         return
-    caustic_doubted = any(_is_caustic_doubted(fit, event) for event in fit.used_events)
+    caustic_doubted = any(event in fit.used_events for event in fit.with_doubted_caustic)
     if is_trusted:
         yield from _constraints(fit, caustic_doubted=caustic_doubted)
     if not all(map(fit.is_fixed, fit.of("a_s"))):
@@ -334,6 +361,8 @@ def _constraints(fit: Fit, *, caustic_doubted: bool) -> Iterator[str]:
             constrained.append(f"{name} to {_value_by_mode(fit, quoted)}")
     if constrained:
         opening = "If a caustic is assumed, the" if caustic_doubted else "The"
+        if fit.is_conditional:
+            opening = f"Given the fixed values, {opening.lower()}"
         yield f"{opening} data constrain {listed(constrained)}."
     if unconstrained:
         yield (
@@ -353,13 +382,13 @@ def _free_shared_columns(fit: Fit) -> Iterator[Column]:
 def _mass(fit: Fit, mass: Column, *, caustic_doubted: bool) -> str:
     assumed = f"a caustic velocity of {fit.summary['physical']['velocity']}"
     if "mass" in fit.settings:
-        assumed += f", with a prior of {_mass_prior(fit)}"
+        assumed += f", with a prior of {mass_prior(fit)}"
     if fit.is_uninformed(mass):
         return f"Lengths assume {assumed}. The mass is not measured, because v_c is not."
     if mass.place:
         return f"Lengths and each event's mass assume {assumed}."
     if caustic_doubted:
-        assumed = f"a caustic and {assumed}"
+        return f"If there is a caustic, and for {assumed}, the mass is {_value(fit, mass)}."
     return f"For {assumed}, the black hole's mass is {_value(fit, mass)}."
 
 

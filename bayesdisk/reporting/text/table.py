@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
 from itertools import combinations
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from bayesdisk.results.widening import has_separate_free_disks, is_widened
 
 # Alarms, which stand above a table or a figure.
 NOT_CONVERGED = "NOT CONVERGED: do not quote these intervals"
+CONDITIONAL = "CONDITIONAL: parameters were held fixed, so do not quote these intervals"
 NOT_ADEQUATE = "NOT ADEQUATE: do not quote the inclination or the spin"
 ROUGH_SIZES = "NOT ADEQUATE: these sizes are rough"
 SECOND_FOLD = "A SECOND FOLD: these intervals may be too narrow"
@@ -47,6 +49,7 @@ _MATH_UNITS = {"r_g": "$r_g$", "r_g/day": "$r_g$/day", "M_sun": r"$M_\odot$"}
 _MAX_BAND_ROWS = 12  # of one variable in a brief table
 _MIN_MODE_SEPARATION = 0.25  # between two modes' medians, over the sum of their intervals' widths
 _PLAIN_RANGE = (1e-4, 1e5)  # a median of a size outside this is written with a power of ten
+_FAR_END = 20  # in units of a row's power of ten; a number beyond it needs only two digits
 _MAX_DECIMALS = 8
 _MAX_SLOPE_DECIMALS = 4
 
@@ -93,8 +96,14 @@ class Row(NamedTuple):
         return f"{self.scaled(self.low)} to {self.scaled(self.high)}" if self.low else ""
 
     def scaled(self, number: str) -> str:
-        """Return one of the row's numbers with its power of ten."""
-        return f"{number}e{self.exponent}" if self.exponent and number else number
+        """Return one of the row's numbers as text, with a power of ten of its own."""
+        if not (self.exponent and number):
+            return number
+        value = Decimal(number)
+        if not value:
+            return "0"
+        layout = ".1e" if abs(value) >= _FAR_END else "e"
+        return format(value.scaleb(self.exponent), layout).replace("e+", "e")
 
 
 def alarms(fit: Fit) -> list[str]:
@@ -102,6 +111,8 @@ def alarms(fit: Fit) -> list[str]:
     lines = []
     if not fit.converged:
         lines.append(NOT_CONVERGED)
+    if fit.is_conditional:
+        lines.append(CONDITIONAL)
     if not fit.adequate:
         lines.append(NOT_ADEQUATE if fit.disk.relativistic else ROUGH_SIZES)
     return lines
@@ -270,7 +281,7 @@ def rounded(column: Column, stats: Mapping[str, float], notes: tuple[str, ...]) 
     if column.key in INDICATORS:
         return Row(column, f"{stats['mean']:.2f}", notes=notes)
     is_date = column.key in _DATES
-    exponent = 0 if is_date else _exponent(stats["median"])
+    exponent = 0 if is_date else _exponent(stats)
     numbers = [stats[key] / 10.0**exponent for key in ("median", "q05", "q95", "mean", "sd")]
     if stats["sd"] == 0.0:
         digits = 10 if is_date else 4
@@ -280,9 +291,11 @@ def rounded(column: Column, stats: Mapping[str, float], notes: tuple[str, ...]) 
     return Row(column, median, low, high, mean, sd, exponent, notes)
 
 
-def _exponent(median: float) -> int:
+def _exponent(stats: Mapping[str, float]) -> int:
     """Return the power of ten in whose units a row is written."""
-    size = abs(median)
+    size = abs(stats["median"])
+    if stats["q05"] <= 0.0 <= stats["q95"]:  # the median may then be small by chance
+        size = max(-stats["q05"], stats["q95"])
     smallest, largest = _PLAIN_RANGE
     if size >= largest or 0.0 < size < smallest:
         return math.floor(math.log10(size))
