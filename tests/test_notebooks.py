@@ -78,7 +78,7 @@ def test_from_a_campaign_to_a_paper(tmp_path, monkeypatch, capsys):
     assert Path("light-curves.pdf").read_bytes().startswith(b"%PDF")
     printed = " ".join(capsys.readouterr().out.split())
     assert "\\begin{tabular}" in printed
-    assert "of image C over B" in printed
+    assert "of the flux ratio C/B" in " ".join(printed.split())
     assert "Agol, E. & Krolik" in printed
 
 

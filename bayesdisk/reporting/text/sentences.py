@@ -339,11 +339,18 @@ def _black_hole(fit: Fit) -> Iterator[str]:
     if is_trusted:
         yield from _constraints(fit, caustic_doubted=caustic_doubted)
     if not all(map(fit.is_fixed, fit.of("a_s"))):
-        yield fit.disk.spin_rests_on(fit.settings | {"inner_edge": inner_edge_of(fit.summary)})
+        yield _spin_rests_on(fit)
     if not fit.disk.relativistic:
         yield "This source has no relativity, and so says nothing of the black hole."
     if masses := fit.of("mass"):
         yield _mass(fit, masses[0], caustic_doubted=caustic_doubted)
+
+
+def _spin_rests_on(fit: Fit) -> str:
+    edges = [column for column in fit.of("r_in") if not column.users]
+    if edges and all(map(fit.is_fixed, edges)):
+        return "The spin rests on the radius at which the inner edge was fixed."
+    return fit.disk.spin_rests_on(fit.settings | {"inner_edge": inner_edge_of(fit.summary)})
 
 
 def _constraints(fit: Fit, *, caustic_doubted: bool) -> Iterator[str]:

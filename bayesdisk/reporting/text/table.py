@@ -49,7 +49,7 @@ _MATH_UNITS = {"r_g": "$r_g$", "r_g/day": "$r_g$/day", "M_sun": r"$M_\odot$"}
 _MAX_BAND_ROWS = 12  # of one variable in a brief table
 _MIN_MODE_SEPARATION = 0.25  # between two modes' medians, over the sum of their intervals' widths
 _PLAIN_RANGE = (1e-4, 1e5)  # a median of a size outside this is written with a power of ten
-_FAR_END = 20  # in units of a row's power of ten; a number beyond it needs only two digits
+_FAR_FROM_MEDIAN = 5  # in units of a row's power of ten; an end so far off needs only two digits
 _MAX_DECIMALS = 8
 _MAX_SLOPE_DECIMALS = 4
 
@@ -102,7 +102,8 @@ class Row(NamedTuple):
         value = Decimal(number)
         if not value:
             return "0"
-        layout = ".1e" if abs(value) >= _FAR_END else "e"
+        is_far = abs(value) >= 10 and abs(value - Decimal(self.median)) >= _FAR_FROM_MEDIAN
+        layout = ".1e" if is_far else "e"
         return format(value.scaleb(self.exponent), layout).replace("e+", "e")
 
 
