@@ -49,6 +49,42 @@ _SYSTEM_OPTIONS: OptionTable = {
 }
 
 
+def _wavelengths(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(float(part) for part in text.split(","))
+    except ValueError:
+        message = f"expected angstrom, as 1736 or 1736,5100, not {text!r}"
+        raise argparse.ArgumentTypeError(message) from None
+
+
+_SIZE_OPTIONS: OptionTable = {
+    "wavelengths": {
+        "type": _wavelengths,
+        "metavar": "ANGSTROM",
+        "help": "rest wavelengths at which to give sizes, beside the bands and 2500: 1736,5100",
+    },
+    "mass": {
+        "type": partial(number_or_range, "solar masses, as 1e9 or as a range 5e8,2e9"),
+        "metavar": "MSUN",
+        "help": "with --eddington-ratio, predicts a thin disk's size, and changes no posterior: "
+        "1e9, or a 68%% range, 5e8,2e9",
+    },
+    "eddington_ratio": {"type": float, "metavar": "L/L_E", "help": "of that disk"},
+    "efficiency": {"type": float, "metavar": "ETA", "help": "of that disk (default: 0.1)"},
+    "magnitude": {
+        "type": float,
+        "metavar": "MAG",
+        "help": "of an image, as observed; with --magnification, predicts a thin disk's size",
+    },
+    "magnification": {"type": float, "metavar": "FACTOR", "help": "of that image"},
+    "magnitude_band": {"metavar": "BAND", "help": "of that magnitude (default: I)"},
+    "magnitude_system": {
+        "metavar": "{vega,ab}",
+        "help": "of that magnitude (default: vega for UBVRI and JHK, otherwise ab)",
+    },
+}
+
+
 def add_system_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that name or describe a lensed quasar, and --velocity."""
     add_option_group(parser, "physical results", _SYSTEM_OPTIONS)
@@ -57,3 +93,13 @@ def add_system_options(parser: argparse.ArgumentParser) -> None:
 def system_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return those of them that the user set, as run-file keys."""
     return given_options(args, _SYSTEM_OPTIONS)
+
+
+def add_size_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of the table of sizes."""
+    add_option_group(parser, "the table of sizes", _SIZE_OPTIONS)
+
+
+def size_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return those of them that the user set, as keywords of `with_system`."""
+    return given_options(args, _SIZE_OPTIONS)

@@ -38,7 +38,7 @@ class Combination(Posterior):
         self.data = data
 
     def with_system(
-        self, name: str | System | None = None, *, velocity: Any = None
+        self, name: str | System | None = None, *, velocity: Any = None, **size_options: Any
     ) -> "Combination":
         """Return a copy that also has the common radii in centimetres and light-days, and any mass.
 
@@ -49,13 +49,17 @@ class Combination(Posterior):
         velocity
             The prior of one crossing's velocity, in km/s, as for `Result.with_system`. Half the
             variance of its logarithm is taken to be common to the events.
+        **size_options
+            Any options of `sizes` but ``interval`` and ``event``. They are stored, so that the
+            saved table, page and figures have them. A name or a velocity drops those stored
+            before. With neither, the lengths and the other stored options stay as they are.
 
         Returns
         -------
         Combination
             The copy. This combination is unchanged.
         """
-        return Combination(physical.with_system(self.data, name, velocity))
+        return Combination(physical.with_system(self.data, name, velocity, **size_options))
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write posterior.nc, the figures, the tables, report.html and, last, summary.json.

@@ -3,7 +3,12 @@
 import argparse
 from pathlib import Path
 
-from bayesdisk.cli.system_options import add_system_options, system_options
+from bayesdisk.cli.system_options import (
+    add_size_options,
+    add_system_options,
+    size_options,
+    system_options,
+)
 
 HELP = (
     "combine saved fits of one quasar's events into one black hole and one disk, without refitting"
@@ -27,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--overwrite", action="store_true", help="replace a combination in that folder")
     add_system_options(parser)
+    add_size_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -36,9 +42,13 @@ def run(args: argparse.Namespace) -> int:
     combination = combine(args.results)
     if system := system_options(args):
         combination = with_system_keys(combination, system)
+    if sizes := size_options(args):
+        combination = combination.with_system(**sizes)
     if args.out is not None:
         combination.save(args.out, overwrite=args.overwrite)
     print(combination)
+    if sizes:
+        print(f"\n{combination.sizes()}")
     if args.out is not None:
         print(f"\nResults: {args.out} (start with {args.out / 'report.html'})")
     return 0

@@ -4,18 +4,25 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from bayesdisk._arrays import Array
+from bayesdisk.physics.thin_disk_size import THIN_DISK_SLOPE
 from bayesdisk.reporting.figures import style
 from bayesdisk.reporting.figures.catalogue import CORNER, SEVERAL_WAVELENGTHS, FigureKind
 from bayesdisk.reporting.fit import Column, Fit
 from bayesdisk.reporting.text.latex import math_value
 from bayesdisk.reporting.text.several_events import compared_columns
+from bayesdisk.reporting.text.sizes import has_predictions, sizes_of
 from bayesdisk.reporting.text.table import math_unit, row
 
-THIN_DISK_SLOPE = 4.0 / 3.0  # of ln size against ln wavelength
+# The label and the colour of each prediction of a thin disk's size, by its origin.
+_PREDICTIONS = {
+    "mass": ("Thin disk, from the mass", style.ORANGE),
+    "flux": ("Thin disk, from the flux", style.GREEN),
+}
 
 # The layout of `events_figure`, in inches.
 _NAMES_WIDTH = 1.3
@@ -103,14 +110,22 @@ def _draw_event(ax: Axes, column: Column, event: Mapping[str, Any], place: int) 
 
 def common_size_figure(fit: Fit, events: Sequence[str]) -> style.Panels:
     """Draw the size that the events share, against wavelength."""
+    figure = style.sheet(fit, style.ONE_COLUMN, 3.0)
+    ax = figure.panel(0.85, 0.25, style.ONE_COLUMN - 0.97, 2.25)
+    label = "All events"
+    for slope in fit.of("size_slope"):
+        if slope.event is None:
+            label += f", slope ${math_value(row(fit, slope))}$"
+    if has_predictions(fit):
+        draw_predicted_sizes(ax, fit, None, label)
+        return figure
+
     key = next(column.key for column in fit.shared_columns if _is_size(column))
     columns = fit.common_sizes(key)
     observed = np.array([fit.summary["wavelengths"][column.place["band"]] for column in columns])
     emitted = observed / (1.0 + fit.settings["redshift"])
     low, median, high = intervals_of(fit, columns)
 
-    figure = style.sheet(fit, style.ONE_COLUMN, 3.0)
-    ax = figure.panel(0.85, 0.25, style.ONE_COLUMN - 0.97, 2.25)
     errors = [median - low, high - median]
     points = ax.errorbar(emitted, median, errors, fmt="o", ms=3.5, lw=1, color=style.BLUE)
     ends = np.array([emitted[0] / 1.15, emitted[-1] * 1.15])
@@ -122,14 +137,53 @@ def common_size_figure(fit: Fit, events: Sequence[str]) -> style.Panels:
     size = "Half-light crossing time" if key == "half_light_time" else "Half-light radius"
     ax.set(xlabel="Emitted wavelength (Å)", ylabel=f"{size} ({math_unit(columns[0])})")
 
-    label = "All events"
-    for slope in fit.of("size_slope"):
-        if slope.event is None:
-            label += f", slope ${math_value(row(fit, slope))}$"
     bluest = style.literal(columns[0].place["band"], 8)
     entries = [(points[0], label), (thin_line, f"For comparison: 4/3, from {bluest}")]
     style.legend(ax, entries, loc="upper left")
     return figure
+
+
+def draw_predicted_sizes(ax: Axes, fit: Fit, event: str | None, label: str) -> None:
+    """Draw the half-light radii in cm of an event, or the common ones, beside a thin disk's.
+
+    They are at the fitted inclination, or for a round source at 60°. `label` names the points.
+    """
+    inclination = "fitted" if fit.disk.relativistic else 60
+    by_origin: dict[str, list[tuple[float, ...]]] = {}
+    for size in sizes_of(fit, event=event).rows:
+        if size.band is not None and (size.quantity, size.inclination) == (
+            "half_light",
+            inclination,
+        ):
+            numbers = (size.wavelength, size.low, size.median, size.high)
+            by_origin.setdefault(size.origin, []).append(numbers)
+
+    emitted, low, median, high = np.transpose(by_origin.pop("measured"))
+    errors = [median - low, high - median]
+    points = ax.errorbar(emitted, median, errors, fmt="o", ms=3.5, lw=1, color=style.BLUE)
+    ends = np.array([emitted[0] / 1.15, emitted[-1] * 1.15])
+    growth = (ends / emitted[0]) ** THIN_DISK_SLOPE
+    [thin_line] = ax.plot(ends, median[0] * growth, lw=0.9, color="0.4", ls="--")
+    entries: list[tuple[Artist, str]] = [(points[0], label), (thin_line, "For comparison: 4/3")]
+
+    radii = [low, high]
+    for origin, predicted in by_origin.items():
+        name, colour = _PREDICTIONS[origin]
+        lower, middle, upper = np.outer(predicted[0][1:], growth)
+        ax.fill_between(ends, lower, upper, color=colour, alpha=0.22, lw=0)
+        [line] = ax.plot(ends, middle, lw=1.2, color=colour)
+        entries.append((line, name))
+        radii += [lower, upper]
+
+    bottom = np.concatenate(radii).min() / 1.3
+    top = np.concatenate(radii).max()
+    headroom = max(top / bottom, 10.0) ** 0.5  # for the legend
+    style.logarithmic(ax.xaxis, *ends)
+    ax.set(yscale="log", ylim=(bottom, top * headroom))
+    ax.tick_params(which="minor", labelleft=False)
+    view = "in the disk's plane" if fit.disk.relativistic else "at 60°"
+    ax.set(xlabel="Emitted wavelength (Å)", ylabel=f"Half-light radius {view} (cm)")
+    style.legend(ax, entries, loc="upper left")
 
 
 def intervals_of(fit: Fit, columns: Sequence[Column]) -> tuple[Array, Array, Array]:
@@ -139,6 +193,14 @@ def intervals_of(fit: Fit, columns: Sequence[Column]) -> tuple[Array, Array, Arr
     median = np.array([entry["median"] for entry in statistics])
     high = np.array([entry["q95"] for entry in statistics])
     return low, median, high
+
+
+def _has_common_size_figure(fit: Fit) -> bool:
+    if "alone" not in fit.groups:
+        return False
+    if has_predictions(fit):
+        return bool(fit.common_sizes("half_light_cm"))
+    return len(fit.summary.get("wavelengths", ())) > 1
 
 
 # The figures of a combination, with which those of a joint fit begin.
@@ -156,7 +218,7 @@ FIGURES = {
         "Medians and 90% intervals, which move together. The dashed line is no fit: it starts "
         "from the bluest band.",
         common_size_figure,
-        lambda fit: "alone" in fit.groups and len(fit.summary.get("wavelengths", ())) > 1,
+        _has_common_size_figure,
         SEVERAL_WAVELENGTHS,
     ),
 }

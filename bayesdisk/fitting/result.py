@@ -110,7 +110,9 @@ class Result(Posterior):
         """
         return export.to_dynesty(self.data)
 
-    def with_system(self, name: str | System | None = None, *, velocity: Any = None) -> "Result":
+    def with_system(
+        self, name: str | System | None = None, *, velocity: Any = None, **size_options: Any
+    ) -> "Result":
         """Return a copy that also has the black hole's mass, and radii in cm and light-days.
 
         Parameters
@@ -121,13 +123,17 @@ class Result(Posterior):
             That of the caustic across the disk, in km/s in the source plane per observer time. It
             may be a number, a scipy.stats distribution, or a pair (low, high) that bounds the
             central 68% of a log-normal.
+        **size_options
+            Any options of `sizes` but ``interval`` and ``event``. They are stored, so that the
+            saved table, page and figures have them. A name or a velocity drops those stored
+            before. With neither, the lengths and the other stored options stay as they are.
 
         Returns
         -------
         Result
             The copy. This result stays as it is.
         """
-        copy = Result(physical.with_system(self.data, name, velocity))
+        copy = Result(physical.with_system(self.data, name, velocity, **size_options))
         return with_origin(copy, **self._origin._asdict())
 
     def check(
@@ -188,7 +194,7 @@ class Result(Posterior):
         return printable
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write posterior.nc, the figures, table.tex, report.html, run.toml and then summary.json.
+        """Write posterior.nc, the figures, the tables, report.html, run.toml and then summary.json.
 
         A save that was interrupted can simply be repeated.
 

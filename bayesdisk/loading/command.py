@@ -3,7 +3,12 @@
 import argparse
 from pathlib import Path
 
-from bayesdisk.cli.system_options import add_system_options, system_options
+from bayesdisk.cli.system_options import (
+    add_size_options,
+    add_system_options,
+    size_options,
+    system_options,
+)
 
 HELP = (
     "print a saved result and redraw its figures and report, "
@@ -22,13 +27,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--overwrite", action="store_true", help="replace a result in the folder that --out names"
     )
     add_system_options(parser)
+    add_size_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from bayesdisk.loading.load import redraw
 
     system = system_options(args)
-    result, written = redraw(args.result, args.out, overwrite=args.overwrite, **system)
+    sizes = size_options(args)
+    result, written = redraw(args.result, args.out, overwrite=args.overwrite, sizes=sizes, **system)
     print(result)
+    if sizes:
+        print(f"\n{result.sizes()}\n")
     print(f"Results: {written}")
     return 0

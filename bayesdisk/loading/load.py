@@ -1,6 +1,7 @@
 """Reading back whatever result a folder holds, and saving it again."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -46,11 +47,17 @@ def load(folder: str | os.PathLike[str]) -> Any:
 
 
 def redraw(
-    source: Path, out: Path | None, *, overwrite: bool = False, **system: Any
+    source: Path,
+    out: Path | None,
+    *,
+    overwrite: bool = False,
+    sizes: Mapping[str, Any] | None = None,
+    **system: Any,
 ) -> tuple[Any, Path]:
     """Save the result at `source` again, in place or in `out`.
 
-    `system` may hold a `velocity`, and the keys that name or describe a system.
+    `system` may hold a `velocity`, and the keys that name or describe a system. `sizes` holds
+    options of the table of sizes.
 
     Returns
     -------
@@ -70,8 +77,12 @@ def redraw(
         raise InputError(
             f"{source} holds no fit; --system and --velocity need a posterior from `fit`"
         )
+    if sizes and not is_posterior:
+        raise InputError(f"{source} holds no fit; a table of sizes needs a posterior from `fit`")
     if system:
         result = with_system_keys(result, system)
+    if sizes:
+        result = result.with_system(**sizes)
     is_in_place = home is not None and folder.resolve() == home.resolve()
     result.save(folder, overwrite=overwrite or is_in_place)
     return result, folder / PAGE if is_posterior else folder

@@ -14,9 +14,12 @@ from bayesdisk.model.system_keys import make_system
 from bayesdisk.reporting.fit import Fit
 from bayesdisk.reporting.text.latex import latex_table
 from bayesdisk.reporting.text.methods import methods
+from bayesdisk.reporting.text.size_table import SizeTable
+from bayesdisk.reporting.text.sizes import has_size_table, sizes_of
 from bayesdisk.reporting.text.summary import summary_html, summary_text
 from bayesdisk.results import export
-from bayesdisk.results.folder import NARROW_TABLE, PAGE, TABLE
+from bayesdisk.results.folder import NARROW_TABLE, PAGE, SIZE_TABLE, TABLE
+from bayesdisk.results.size_options import SizeOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -171,6 +174,63 @@ class Posterior(ABC):
         """
         return latex_table(Fit(self.data).with_interval(interval), parameters)
 
+    def sizes(
+        self,
+        wavelengths: Sequence[float] | float = (),
+        *,
+        interval: float = 90,
+        mass: float | tuple[float, float] | None = None,
+        eddington_ratio: float | None = None,
+        efficiency: float | None = None,
+        magnitude: float | None = None,
+        magnification: float | None = None,
+        magnitude_band: str | None = None,
+        magnitude_system: str | None = None,
+        event: str | None = None,
+    ) -> SizeTable:
+        """Return the half-light radius and R_s, face-on and at 60°, in each band and at 2500 Å.
+
+        The result needs lengths, from `with_system`. An option that is not given has the value
+        that `with_system` stored, if any.
+
+        Parameters
+        ----------
+        wavelengths
+            Further wavelengths in the quasar's rest frame, in angstrom.
+        interval
+            The percentage that each interval holds, such as 68.
+        mass, eddington_ratio, efficiency
+            They predict a thin disk's size. The mass is in solar masses: a number, or a pair that
+            bounds the central 68% of a log-normal. The efficiency, L / Ṁc², is 0.1 by default.
+        magnitude, magnification
+            Of one image or of several together, as observed. They predict the size of the thin
+            disk that has that flux.
+        magnitude_band, magnitude_system
+            The magnitude's band, I by default, and 'vega' or 'ab'. The default is Vega for UBVRI
+            and JHK, and AB for every other band, HST's too.
+        event
+            The event of a joint fit whose own sizes are wanted, in place of the common ones.
+
+        Returns
+        -------
+        SizeTable
+            It prints with its conventions, and has ``latex()``. Its ``rows`` are the numbers in
+            cm, and ``radius(2500, "scale", 60)`` picks one.
+        """
+        fit = Fit(self.data).with_interval(interval)
+        options = SizeOptions.of_summary(
+            fit.summary,
+            wavelengths=wavelengths,
+            mass=mass,
+            eddington_ratio=eddington_ratio,
+            efficiency=efficiency,
+            magnitude=magnitude,
+            magnification=magnification,
+            magnitude_band=magnitude_band,
+            magnitude_system=magnitude_system,
+        )
+        return sizes_of(fit, options, event)
+
     def methods(self) -> str:
         """Return the report's paragraph of methods for this very fit.
 
@@ -199,6 +259,8 @@ class Posterior(ABC):
         fit = Fit(self.data)
         yield TABLE, latex_table(fit).encode()
         yield NARROW_TABLE, latex_table(fit.with_interval(68)).encode()
+        if has_size_table(fit):
+            yield SIZE_TABLE, sizes_of(fit).latex().encode()
         catalogue = self._catalogue()
         shown = []
         for name in available(catalogue, fit):

@@ -24,6 +24,7 @@ SUMMARY = "summary.json"
 PAGE = "report.html"
 TABLE = "table.tex"
 NARROW_TABLE = "table-68.tex"
+SIZE_TABLE = "sizes.tex"
 INVERSION = "inversion.npz"  # it marks a folder that holds no posterior
 
 # Every figure that such a folder may hold. Those of an earlier result go with it.
@@ -47,6 +48,7 @@ _DRAWN = (
     PAGE,
     TABLE,
     NARROW_TABLE,
+    SIZE_TABLE,
     *(f"{name}.{suffix}" for name in FIGURES for suffix in ("png", "pdf")),
 )
 

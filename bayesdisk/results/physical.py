@@ -35,7 +35,8 @@ from bayesdisk.physics.constants import DAY, C
 from bayesdisk.physics.ranges import checked_range
 from bayesdisk.results.between_events import Agreement, common_value, disagreements
 from bayesdisk.results.notices import Notice, notices_of, stored_notices
-from bayesdisk.results.summary import is_combination, statistics, summary_of
+from bayesdisk.results.size_options import SizeOptions
+from bayesdisk.results.summary import is_combination, statistics, summary_of, with_summary
 from bayesdisk.results.variables import columns, key_of
 from bayesdisk.results.warnings import UNINFORMED
 
@@ -56,7 +57,9 @@ _SUPERSEDED = ("other_redshift", "no_common_mass", "speeds_disagree", "velocitie
 Prior = Truncated | float  # of V, in km/s
 
 
-def with_system(tree: xr.DataTree, name: str | systems.System | None, velocity: Any) -> xr.DataTree:
+def with_system(
+    tree: xr.DataTree, name: str | systems.System | None, velocity: Any, **size_options: Any
+) -> xr.DataTree:
     """Return a copy of a result with the physical variables, which replace any earlier ones.
 
     Parameters
@@ -68,7 +71,24 @@ def with_system(tree: xr.DataTree, name: str | systems.System | None, velocity: 
     velocity
         The prior of V in km/s, as `velocity_prior` takes it. None stands for the one that the fit
         was given beside a mass, or else for the system's own.
+    **size_options
+        Those of `SizeOptions`, to be stored. With neither a name nor a velocity, a result that has
+        lengths keeps them, and keeps its other stored options.
     """
+    keeps_lengths = size_options and name is None and velocity is None
+    if not keeps_lengths or "physical" not in summary_of(tree):
+        tree = _with_new_system(tree, name, velocity)
+    if not size_options:
+        return tree
+    summary = summary_of(tree)
+    options = SizeOptions.of_summary(summary, **size_options)
+    options.check_redshift(summary["settings"]["redshift"])
+    return with_summary(tree, physical=summary["physical"] | {"sizes": options.stored()})
+
+
+def _with_new_system(
+    tree: xr.DataTree, name: str | systems.System | None, velocity: Any
+) -> xr.DataTree:
     settings = summary_of(tree)["settings"]
     system = None if name is None else systems.system(name)
     if "mass" in settings:

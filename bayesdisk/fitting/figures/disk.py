@@ -11,11 +11,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayesdisk._arrays import Array
-from bayesdisk.combining.figures import THIN_DISK_SLOPE, intervals_of
+from bayesdisk.combining.figures import draw_predicted_sizes, intervals_of
 from bayesdisk.physics.constants import ANGSTROM, C
+from bayesdisk.physics.thin_disk_size import THIN_DISK_SLOPE
 from bayesdisk.reporting.figures import style
 from bayesdisk.reporting.fit import Curve, Fit
 from bayesdisk.reporting.text.latex import math_value
+from bayesdisk.reporting.text.sizes import has_predictions
 from bayesdisk.reporting.text.table import row
 
 # The share of a loose prior's variance that the data must remove, for a map to show more than the
@@ -202,7 +204,19 @@ def _draw_strips(ax: Axes, fit: Fit, event: str) -> None:
 
 
 def size_figure(fit: Fit, events: Sequence[str]) -> style.Panels:
-    """Draw each band's half-light crossing time against its wavelength."""
+    """Draw each band's half-light crossing time against its wavelength.
+
+    Beside a thin disk's predicted size it draws the radii in cm, and then one band is enough.
+    """
+    if has_predictions(fit):
+        figure, panels = style.panels(fit, events)
+        for event, ax in zip(events, panels, strict=True):
+            label = "Measured"
+            if fit.has_colours(event):
+                label += f", {_slope_label(fit, 'size_slope', event)}"
+            draw_predicted_sizes(ax, fit, event, label)
+        return figure
+
     events = style.having(events, fit.has_colours)
     figure, panels = style.panels(fit, events)
     for event, ax in zip(events, panels, strict=True):

@@ -14,6 +14,7 @@ from bayesdisk.reporting.text import table
 from bayesdisk.reporting.text.methods import methods, record, title
 from bayesdisk.reporting.text.sentences import assumptions, sentences
 from bayesdisk.reporting.text.several_events import CAPTION, by_event
+from bayesdisk.reporting.text.sizes import has_size_table, sizes_of
 
 _FIGURE_SCALE = 0.75  # CSS pixels for each pixel of a figure
 _MAX_OPEN_ROWS = 15  # a longer section of the table starts folded
@@ -62,6 +63,7 @@ def page(fit: Fit, figures: Sequence[ShownFigure], checks: Sequence[Any]) -> str
         quantity=table.quantity,
         uninformed=table.UNINFORMED_NOTE,
         widened=table.WIDENED_NOTE,
+        sizes=sizes_of(fit) if has_size_table(fit) else None,
         figures=figures,
     )
 
