@@ -181,7 +181,7 @@ def draw_predicted_sizes(ax: Axes, fit: Fit, event: str | None, label: str) -> N
     style.logarithmic(ax.xaxis, *ends)
     ax.set(yscale="log", ylim=(bottom, top * headroom))
     ax.tick_params(which="minor", labelleft=False)
-    view = "in the disk's plane" if fit.disk.relativistic else "at 60°"
+    view = "at the fitted $i$" if fit.disk.relativistic else "at 60°"
     ax.set(xlabel="Emitted wavelength (Å)", ylabel=f"Half-light radius {view} (cm)")
     style.legend(ax, entries, loc="upper left")
 

@@ -102,7 +102,7 @@ class SizeOptions:
         """Return draws of R_s in cm at a rest wavelength in angstrom, or None with no mass."""
         if self.mass is None or self.eddington_ratio is None:
             return None
-        log_mass, sd = log_normal(checked_range("mass", self.mass))
+        log_mass, sd = log_normal(list(checked_range("mass", self.mass)))
         deviates = ndtri((np.arange(_MASS_QUANTILES) + 0.5) / _MASS_QUANTILES)
         masses = np.exp(log_mass + sd * deviates)
         efficiency = self.efficiency or _EFFICIENCY

@@ -214,6 +214,8 @@ def size_figure(fit: Fit, events: Sequence[str]) -> style.Panels:
             label = "Measured"
             if fit.has_colours(event):
                 label += f", {_slope_label(fit, 'size_slope', event)}"
+            elif notes := row(fit, fit.of("half_light_cm", event)[0]).own_notes:
+                label += f", {notes[0]}"
             draw_predicted_sizes(ax, fit, event, label)
         return figure
 
