@@ -4,6 +4,7 @@ from bayesdisk.combining.figures import FIGURES as SHARED_FIGURES
 from bayesdisk.fitting.figures import curves, disk, lens, magnification, marginals
 from bayesdisk.reporting.figures.catalogue import SEVERAL_WAVELENGTHS, FigureKind
 from bayesdisk.reporting.fit import Fit
+from bayesdisk.reporting.text.sizes import has_predictions
 
 _STRAIGHT_LENS = "its lens has no departures"
 
@@ -73,7 +74,7 @@ FIGURES = SHARED_FIGURES | {
         "Medians and 90% intervals, which move together. The dashed line is no fit: it starts "
         "from the bluest band. Near its inner edge a thin disk is flatter than 4/3.",
         disk.size_figure,
-        lambda fit: "constant_data" in fit.groups and _has_colours(fit),
+        lambda fit: "constant_data" in fit.groups and (_has_colours(fit) or has_predictions(fit)),
         SEVERAL_WAVELENGTHS,
     ),
     "temperature": FigureKind(

@@ -4,7 +4,6 @@ import base64
 import json
 import struct
 from collections.abc import Sequence
-from importlib.resources import files
 from typing import Any, NamedTuple
 
 import jinja2
@@ -44,7 +43,7 @@ def page(fit: Fit, figures: Sequence[ShownFigure], checks: Sequence[Any]) -> str
     """Return the page. Each of the `checks` has a `question`, a `table` and a `sentence`."""
     sections = table.sections(fit, brief=False)
     long_sections = [name for name, rows in sections.items() if len(rows) > _MAX_OPEN_ROWS]
-    return _template().render(
+    return template("report.html").render(
         fit=fit,
         summary=fit.summary,
         title=title(fit),
@@ -58,6 +57,7 @@ def page(fit: Fit, figures: Sequence[ShownFigure], checks: Sequence[Any]) -> str
         warnings=fit.other_warnings,
         assumptions=assumptions(fit),
         alarms=table.alarms(fit),
+        top_alarms=table.explained_alarms(fit),
         sections=sections,
         folded=[table.MODEL, *long_sections],
         quantity=table.quantity,
@@ -68,13 +68,17 @@ def page(fit: Fit, figures: Sequence[ShownFigure], checks: Sequence[Any]) -> str
     )
 
 
-def _template() -> jinja2.Template:
+def template(name: str) -> jinja2.Template:
+    """Return one of the templates beside this file. It escapes all that is put into it."""
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.PackageLoader("bayesdisk.reporting", "text"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {"number": _number, "plain": _plain}
-    source = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
-    return environment.from_string(source)
+    return environment.get_template(name)
 
 
 def _truth_table(fit: Fit) -> list[list[str]]:

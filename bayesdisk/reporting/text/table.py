@@ -119,6 +119,17 @@ def alarms(fit: Fit) -> list[str]:
     return lines
 
 
+def explained_alarms(fit: Fit) -> list[str]:
+    """Return the `alarms`, with the reasons for any inadequacy in full."""
+    lines = []
+    for alarm in alarms(fit):
+        if fit.inadequacy and alarm in (NOT_ADEQUATE, ROUGH_SIZES):
+            lines += fit.inadequacy
+        else:
+            lines.append(alarm)
+    return lines
+
+
 def quantity(column: Column) -> Quantity:
     """Return how a column is labelled. A parameter that `QUANTITIES` lacks goes by its own name."""
     if column.key in QUANTITIES and not column.users:
