@@ -91,30 +91,38 @@ class Posterior(ABC):
         *,
         event: str | None = None,
         others: Any = None,
-        truths: Mapping[str, Any] | None = None,
+        truths: Mapping[str, Any] | Sequence[float | None] | None = None,
         prior: bool = False,
         label: str | None = None,
+        interval: float = 90,
+        **keywords: Any,
     ) -> "Figure":
         """Draw the corner plot, with contours that hold 68% and 95% of the draws.
 
         Parameters
         ----------
         parameters
-            Names as in the summary; ``"v_c"`` stands for every event's. The default is those of
-            t0, v_c, mu, phi_c and a_s that vary. For several events it is what they share, with
-            each event's own contours underneath.
+            Names as in the summary; ``"v_c"`` stands for every event's. The default is what was
+            measured: t0, v_c, mu, phi_c and a_s if the data inform them, and otherwise t0, the
+            size and its slope. For several events it is what they share, with each event's own
+            contours underneath.
         event
-            The event of a joint fit whose five parameters are to be shown.
+            The event of a joint fit whose own parameters are to be shown.
         others
             A Result, a Combination or an Inversion to overlay, a list of them, or a dict of them
             by label.
         truths
             Values to mark, by name, in the summary's units. Names that are not shown are passed
-            over.
+            over. If `parameters` is given, this may be a list in the same order.
         prior
             Whether to overlay the prior on the diagonal.
         label
             This result's name in the legend.
+        interval
+            The percentage that the intervals in the titles hold, such as 68.
+        **keywords
+            Those of ``corner.corner``, such as `color`, `labels`, `smooth`, `bins`, `range`,
+            `levels` and `fig`. A `range` is in the summary's units, even on an axis of logarithms.
 
         Returns
         -------
@@ -124,13 +132,14 @@ class Posterior(ABC):
         from bayesdisk.reporting.figures.corner import corner_figure
 
         return corner_figure(
-            Fit(self.data),
+            Fit(self.data).with_interval(interval),
             parameters,
             event=event,
             others=_overlays(others),
             truths=truths,
             prior=prior,
             label=label,
+            **keywords,
         )
 
     def figure(self, name: str, *, event: str | None = None) -> "Figure":

@@ -117,7 +117,7 @@ def test_contours_are_smoothed_along_a_ridge_and_not_across_it(seed):
     random = np.random.default_rng(seed)
     independent = (random.normal(0.5, 0.03, 500), random.random(500))
     values = [np.repeat(draws, 4) for draws in independent]  # a sticky chain
-    across, along = smoothing(values, [np.linspace(0.0, 1.0, 31)] * 2)
+    across, along = smoothing(values, [np.linspace(0.0, 1.0, 31)] * 2, ess=500)
     assert across == 1.0 and along > 2.0
 
 

@@ -11,6 +11,7 @@ from matplotlib.colors import to_rgba
 
 from bayesdisk._arrays import Array
 from bayesdisk.reporting.figures import style
+from bayesdisk.reporting.figures.overlays import effective_draws
 from bayesdisk.reporting.figures.scales import bin_edges, scale_of
 from bayesdisk.reporting.fit import Column, Fit
 from bayesdisk.reporting.text.table import UNINFORMED_NOTE
@@ -60,12 +61,12 @@ def _draw_marginal(ax: Axes, fit: Fit, column: Column) -> None:
         ax.set_xticks([])
     else:
         shown = scale(draws)
-        counts, edges = np.histogram(shown, bin_edges(shown))
+        counts, edges = np.histogram(shown, bin_edges(shown, effective_draws(fit, [column])))
         ax.stairs(counts, edges, fill=True, fc=to_rgba(style.BLUE, 0.2), ec=style.BLUE, lw=1.2)
         ax.locator_params(axis="x", nbins=3)
     if fit.is_uninformed(column):
         style.heading(ax, UNINFORMED_NOTE, style.RED)
-    label = style.axis_label(column, logarithm=scale.logarithm, hide=column.event)
+    label = style.axis_label(column, logarithm=scale.logarithm, hide=column.event, fit=fit)
     ax.set(yticks=[], xlabel=label)
 
 
@@ -122,7 +123,7 @@ def _trace_panel(fit: Fit, column: Column) -> _TracePanel:
         diagnostics.append(f"ESS {statistics['ess']:.0f}")
     if statistics.get("r_hat"):
         diagnostics.append(f"R-hat {statistics['r_hat']:.3f}")
-    label = style.axis_label(column, logarithm=scale.logarithm)
+    label = style.axis_label(column, logarithm=scale.logarithm, fit=fit)
     return _TracePanel(scale(draws), label, ", ".join(diagnostics))
 
 

@@ -44,8 +44,8 @@ def _corner(fit: Fit, events: list[str]) -> Figure:
 
 CORNER = FigureKind(
     "Corner plot",
-    "Contours hold 68% and 95% of the draws. Titles give the median and the 90% interval, of each "
-    "mode if two lie apart, with its weight.",
+    "Contours hold 68% and 95% of the draws. Titles give the median and the 90% interval in the "
+    "units of the axis, of each mode if two lie apart, with its weight.",
     _corner,
     lambda fit: True,
 )

@@ -1,16 +1,16 @@
 """What can be laid over a corner plot, matched to the columns that it shows."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from bayesdisk._arrays import Array
 from bayesdisk.data.event import Event
 from bayesdisk.errors import InputError
 from bayesdisk.physics.ranges import ANY, POSITIVE, checked
+from bayesdisk.reporting.figures.corner_contents import Cloud, Mark
 from bayesdisk.reporting.fit import Column, Fit
-from bayesdisk.reporting.text.table import alarms
+from bayesdisk.reporting.text.table import SECOND_FOLD, alarms
 
 _MAX_EVENTS = 10  # whose own contours can be told apart
 
@@ -32,38 +32,27 @@ class PointEstimate(Protocol):
 Overlay = tuple[str | None, Fit | PointEstimate]  # another result, after any label for it
 
 
-class Cloud(NamedTuple):
-    """A set of draws. Each column's are under its name, with shape (draws,)."""
-
-    label: str
-    draws: dict[str, Array]
-
-
-class Mark(NamedTuple):
-    """A point, by the names of its columns. It has errors if it is an estimate, and not a truth."""
-
-    label: str
-    values: dict[str, float]
-    errors: dict[str, float] | None
+def effective_draws(fit: Fit, columns: Sequence[Column]) -> float:
+    """Return the least effective number of draws among some columns, or else the fit's least."""
+    sizes = [fit.parameters[column.name].get("ess") for column in columns]
+    return float(min(filter(None, sizes), default=fit.summary["ess_min"]))
 
 
-def own_cloud(fit: Fit, label: str, columns: Sequence[Column]) -> Cloud:
-    """Return the fit's own draws."""
+def fit_clouds(fit: Fit, label: str, columns: Mapping[str, Column]) -> list[Cloud]:
+    """Return a fit's draws, and then any widened ones. `columns` has its column for each axis."""
     draws = {}
-    for column in columns:
+    widened = {}
+    for name, column in columns.items():
         values = fit.draws(column)
         if values is not None:
-            draws[column.name] = np.ravel(values)
-    return Cloud(label, draws)
-
-
-def widened_cloud(fit: Fit, columns: Sequence[Column]) -> Cloud | None:
-    """Return the fit's widened draws, if it has them for any of the columns."""
-    if not fit.widened:
-        return None
-    group = fit.groups["widened"]
-    draws = {column.name: group[column.key].values for column in columns if column.key in group}
-    return Cloud("widened", draws) if draws else None
+            draws[name] = np.ravel(values)
+        if fit.widened and column.key in fit.groups["widened"]:
+            widened[name] = fit.groups["widened"][column.key].values
+    ess = effective_draws(fit, list(columns.values()))
+    clouds = [Cloud(label, draws, ess)]
+    if widened:
+        clouds.append(Cloud("widened", widened, ess, variant=True))
+    return clouds
 
 
 def single_event_clouds(fit: Fit, columns: Sequence[Column], event: str | None) -> Iterator[Cloud]:
@@ -81,32 +70,40 @@ def single_event_clouds(fit: Fit, columns: Sequence[Column], event: str | None) 
         draws = {column.name: by_key[column.key] for column in shared if column.key in by_key}
         if draws:
             status = "(left out)" if name in fit.left_out else "alone"
-            yield Cloud(f"{name}\n{status}", draws)
+            yield Cloud(f"{name}\n{status}", draws, fit.summary["ess_min"])
 
 
-def other_fit_cloud(
+def other_fit_clouds(
     other: Fit, label: str, fit: Fit, columns: Sequence[Column], event: str | None
-) -> Cloud:
-    """Return another fit's draws of the columns of `fit`, labelled with any alarms that it has.
+) -> list[Cloud]:
+    """Return another fit's draws of the columns of `fit`, labelled with any alarms that it has."""
+    matched = matching_columns(other, fit, columns, event)
+    if not matched:
+        raise InputError(
+            f"{label} has none of the parameters shown; choose others with `parameters`"
+        )
+    texts = [*alarms(other), SECOND_FOLD] if other.with_second_fold else alarms(other)
+    short_alarms = [f"({text.partition(':')[0]})" for text in texts]
+    return fit_clouds(other, "\n".join([label, *short_alarms]), matched)
+
+
+def matching_columns(
+    other: Fit, fit: Fit, columns: Sequence[Column], event: str | None
+) -> dict[str, Column]:
+    """Return another fit's column for each of the columns of `fit` that it has, by their names.
 
     If it has only one event, that stands for the event that is shown, or else for its namesake.
     """
-    draws = {}
+    matched = {}
     for column in columns:
         if len(other.events) == 1 and column.event in (None, event):
             wanted_event = other.events[0]
         else:
             wanted_event = column.event or fit.events[0]
         for counterpart in _counterparts(other, column, wanted_event):
-            values = other.draws(counterpart)
-            if values is not None:
-                draws[column.name] = values.ravel()
-    if not draws:
-        raise InputError(
-            f"{label} has none of the parameters shown; choose others with `parameters`"
-        )
-    short_alarms = [f"({alarm.partition(':')[0]})" for alarm in alarms(other)]
-    return Cloud("\n".join([label, *short_alarms]), draws)
+            if other.draws(counterpart) is not None:
+                matched[column.name] = counterpart
+    return matched
 
 
 def _counterparts(other: Fit, column: Column, event: str) -> Iterator[Column]:
@@ -146,8 +143,8 @@ def truth_mark(truths: Mapping[str, Any], columns: Sequence[Column]) -> Mark:
     """
     if not isinstance(truths, Mapping):
         raise InputError(
-            "truths must map names to values, such as {'mu': 0.7}, "
-            f"not be a {type(truths).__name__}"
+            "truths must map names to values, such as {'mu': 0.7}, or list one for each of "
+            f"`parameters`; got a {type(truths).__name__}"
         )
     values = {}
     for column in columns:
@@ -160,9 +157,6 @@ def truth_mark(truths: Mapping[str, Any], columns: Sequence[Column]) -> Mark:
         for name in (column.key, column.name):
             if given.get(name) is not None:
                 values[column.name] = checked(f"the truth of {name}", given[name], limits)
-    if truths and not values:
-        names = ", ".join(column.name for column in columns)
-        raise InputError(f"truths names none of the parameters shown: {names}")
     return Mark("truth", values, None)
 
 

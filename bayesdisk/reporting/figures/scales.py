@@ -20,6 +20,7 @@ _TURN = 2.0 * math.pi
 _ANGLE_BINS = 72  # in a turn
 _GAP_BINS = 288  # across an axis, in the search for empty stretches
 _STRAY_SHARE = 0.0006  # of the draws; one of those bins that has no more counts as empty
+_BIN_COUNTS = (5, 60)  # the fewest and the most in a histogram
 _MAX_LINEAR_RATIO = 8.0  # q95 / q05, beyond which an axis is logarithmic
 _ALWAYS_LOGARITHMIC = ("mass", "r_g", "half_light_cm")
 _NEVER_LOGARITHMIC = (
@@ -109,14 +110,14 @@ def scale_of(key: str, layers: Sequence[Array]) -> Scale:
         The sets of draws, each with shape (draws,). The first is the main one.
     """
     if key == "phi_c":
-        return Scale(start=_start_of_turn(layers))
+        return Scale(start=start_of_turn(layers))
     low, high = np.quantile(layers[0], [0.05, 0.95])
     is_wide = high > _MAX_LINEAR_RATIO * low and key not in _NEVER_LOGARITHMIC
     is_positive = all(layer.min() > 0.0 for layer in layers)
     return Scale(logarithm=bool(is_positive and (is_wide or key in _ALWAYS_LOGARITHMIC)))
 
 
-def _start_of_turn(layers: Sequence[Array]) -> float:
+def start_of_turn(layers: Sequence[Array]) -> float:
     """Return the angle, in radians, at which to cut the circle.
 
     It is 0 if no draws lie there, or if they fill the circle. Otherwise it is the emptiest angle,
@@ -167,15 +168,16 @@ def extent(values: Array) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def bin_edges(values: Array) -> Array:
-    """Return the edges of 30 bins for some draws, or of up to 120 if they crowd into narrow modes.
+def bin_edges(values: Array, ess: float) -> Array:
+    """Return the edges of a histogram's bins, for draws that count as `ess` independent ones.
 
-    About four bins span the shortest interval that holds half of the draws.
+    This is Freedman and Diaconis's rule. In place of the interquartile range it takes twice the
+    shortest interval that holds a quarter of the draws, so that narrow modes are resolved.
     """
     low, high = extent(values)
     ordered = np.sort(values)
-    half = values.size // 2
-    shortest_half = (ordered[half : 2 * half] - ordered[:half]).min()
-    shortest_half = max(shortest_half, 1e-3 * (high - low))
-    count = int(np.clip(4.0 * (high - low) / shortest_half, 30, 120))
+    quarter = max(values.size // 4, 1)
+    shortest = (ordered[quarter:] - ordered[:-quarter]).min(initial=high - low)
+    width = 4.0 * max(shortest, 1e-3 * (high - low)) / np.cbrt(ess)
+    count = int(np.clip(round((high - low) / width), *_BIN_COUNTS))
     return np.linspace(low, high, count + 1)

@@ -16,13 +16,15 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.style import context as style_context
 from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError
 from bayesdisk.reporting.figures.scales import TICK_STEPS
 from bayesdisk.reporting.fit import Column, Fit
-from bayesdisk.reporting.text.table import NOT_CONVERGED, SECOND_FOLD, alarms, math_unit, quantity
+from bayesdisk.reporting.text.table import alarms, math_unit, quantity
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE = "#0072B2"
@@ -107,24 +109,18 @@ class Panels(Figure):
 def png_and_pdf(draw: Callable[[], Figure]) -> tuple[bytes, bytes]:
     """Return the figure that `draw` makes, as the contents of a PNG and a PDF file.
 
-    A user's own matplotlib settings cannot make it need LaTeX, or resize it.
+    It has matplotlib's default style, so that a user's cannot make it need LaTeX, or resize it.
     """
-    settings: dict[Any, Any] = {
-        "text.usetex": False,
-        "text.parse_math": True,
-        "savefig.bbox": "standard",
-        "pdf.fonttype": _TRUETYPE,
-    }
     png = io.BytesIO()
     pdf = io.BytesIO()
-    with rc_context(settings):
+    with style_context(["default", {"pdf.fonttype": _TRUETYPE}]):
         figure = draw()
         figure.savefig(png, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
         figure.savefig(pdf, format="pdf", dpi=_DPI, metadata={"CreationDate": None})
     return png.getvalue(), pdf.getvalue()
 
 
-def sheet(fit: Fit, width: float, height: float, *, explain: bool = False) -> Panels:
+def sheet(fit: Fit, width: float, height: float) -> Panels:
     """Return an empty figure, under a banner with the fit's alarms if it has any.
 
     Parameters
@@ -133,43 +129,40 @@ def sheet(fit: Fit, width: float, height: float, *, explain: bool = False) -> Pa
         The fit that it will show.
     width, height
         Its size without the banner, in inches.
-    explain
-        Whether the banner also explains how the lens puts the fit in doubt.
     """
-    font_size = min(9.0, 2.4 * width)
-    line_length = round(_BANNER_LETTERS * width / font_size)
-    texts = _explained_alarms(fit) if explain else alarms(fit)
-    lines = [line for text in texts for line in textwrap.wrap(text, line_length)]
-    banner = _BANNER_LINE_HEIGHT * (len(lines) + 1) if lines else 0.0
-
-    figure = Panels(figsize=(width, height + banner))
+    figure = Panels(figsize=(width, height))
     figure.set_layout_engine("none")
-    figure.banner = banner
-    if lines:
-        figure.text(
-            0.5,
-            1.0 - 0.08 / figure.get_figheight(),
-            "\n".join(lines),
-            ha="center",
-            va="top",
-            size=font_size,
-            weight="bold",
-            color=RED,
-            gid="banner",
-            parse_math=False,
-        )
+    figure.banner = add_banner(figure, alarms(fit))
+    figure.set_figheight(height + figure.banner)
     return figure
 
 
-def _explained_alarms(fit: Fit) -> list[str]:
-    """Return the alarms, with the reasons for inadequacy in full, and with any second fold."""
-    if not fit.inadequacy:
-        texts = alarms(fit)
-    elif fit.converged:
-        texts = fit.inadequacy
-    else:
-        texts = [NOT_CONVERGED, *fit.inadequacy]
-    return [*texts, SECOND_FOLD] if fit.with_second_fold else texts
+def add_banner(figure: Any, texts: Sequence[str], left: float = 0.0) -> float:
+    """Print alarms at the top of a figure or a subfigure, and return their height in inches.
+
+    They keep clear of the share `left` of its width.
+    """
+    width = (1.0 - left) * figure.bbox.width / figure.dpi
+    font_size = min(9.0, 2.4 * width)
+    line_length = round(_BANNER_LETTERS * width / font_size)
+    lines = [line for text in texts for line in textwrap.wrap(text, line_length)]
+    if not lines:
+        return 0.0
+    figure.text(
+        0.5 * (1.0 + left),
+        1.0,
+        "\n".join(lines),
+        transform=figure.transSubfigure + ScaledTranslation(0.0, -0.08, figure.dpi_scale_trans),
+        ha="center",
+        va="top",
+        size=font_size,
+        weight="bold",
+        color=RED,
+        gid="banner",
+        parse_math=False,
+        usetex=False,
+    )
+    return _BANNER_LINE_HEIGHT * (len(lines) + 1)
 
 
 def cells(
@@ -232,18 +225,22 @@ def literal(name: str, longest: int = 28) -> str:
     return name.replace("$", r"\$")
 
 
-def axis_label(column: Column, *, logarithm: bool = False, hide: str | None = None) -> str:
+def axis_label(
+    column: Column, *, logarithm: bool = False, hide: str | None = None, fit: Fit | None = None
+) -> str:
     """Return the label of a quantity's axis.
 
     It has the quantity in words, and below that its symbol, its unit, its band and its event. An
-    event that is named as `hide` is left out.
+    event that is named as `hide` is left out. The `fit` tells whether `tau` is a round source's.
     """
     symbol = quantity(column).symbol
     formula = rf"$\log_{{10}}\,{symbol}$" if logarithm else f"${symbol}$"
     if unit := math_unit(column):
         formula += f" ({unit})"
     names = [literal(name) for dim, name in column.place.items() if (dim, name) != ("event", hide)]
-    if column.key in _AXIS_TITLES and not column.users:
+    if column.key == "tau" and fit is not None and not fit.disk.relativistic:
+        lines = [_AXIS_TITLES["half_light_time"], ", ".join([formula, r"mid-$\lambda$", *names])]
+    elif column.key in _AXIS_TITLES and not column.users:
         lines = [_AXIS_TITLES[column.key], ", ".join([formula, *names])]
     else:
         lines = [formula, ", ".join(names)]

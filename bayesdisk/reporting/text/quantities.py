@@ -36,7 +36,12 @@ QUANTITIES = {
     "walk_sd": Quantity("amplitude of the correlated noise", r"\sigma_\mathrm{walk}"),
     "walk_colour": Quantity("colour of the correlated noise", r"\beta_\mathrm{walk}"),
     "walk_time": Quantity("time scale of the correlated noise", r"\tau_\mathrm{walk}", "days"),
-    "tau": Quantity("time to cross the disk's scale", r"\tau", "days"),
+    "tau": Quantity(
+        "time to cross the disk's scale; for a round source, its half-light radius at the "
+        "geometric middle of the passbands, which is not a band's effective wavelength",
+        r"\tau",
+        "days",
+    ),
     "size": Quantity("size of the envelope", r"\mathrm{size}", "r_g"),
     "p": Quantity("outer temperature index of the envelope", "p"),
     "r_in": Quantity("inner edge of the envelope", r"r_\mathrm{in}", "r_g"),
