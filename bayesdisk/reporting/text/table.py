@@ -215,12 +215,12 @@ def row(fit: Fit, column: Column) -> Row:
 
 
 def logarithmic_row(fit: Fit, column: Column) -> Row:
-    """Return the row of a length's logarithm to base 10."""
-    estimate = fit.estimate(column)
+    """Return the row of a length's logarithm to base 10, widened wherever `row` is."""
+    estimate = fit.estimate(column, widened=is_widened(fit.parameters[column.name]))
     low, median, high = (math.log10(estimate[key]) for key in ("q05", "median", "q95"))
     stats = {"q05": low, "median": median, "q95": high, "mean": median, "sd": high - low}
     like_a_slope = Column(column.name, "size_slope", {})  # to be rounded as a pure number
-    return rounded(like_a_slope, stats, _notes(fit, column))._replace(column=column)
+    return rounded(like_a_slope, stats, row(fit, column).notes)._replace(column=column)
 
 
 def mode_rows(fit: Fit, column: Column) -> list[Row]:
