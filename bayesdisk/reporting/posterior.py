@@ -72,15 +72,21 @@ class Posterior(ABC):
         """
         return export.to_dataframe(self.data)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self, *, interval: float = 90) -> dict[str, Any]:
         """Return the contents of summary.json.
+
+        Parameters
+        ----------
+        interval
+            The percentage that the printed intervals hold, such as 68. The dict's own q05 and q95
+            do not change.
 
         Returns
         -------
         dict
             When printed, it is a few sentences, the table of results and the warnings.
         """
-        fit = Fit(self.data)
+        fit = Fit(self.data).with_interval(interval)
         summary = Summary(fit.summary)
         summary.text = summary_text(fit)
         return summary

@@ -59,7 +59,7 @@ _UNITS_IN_WORDS = {"M_sun": "solar masses", "deg": "degrees"}
 
 
 def sentences(fit: Fit) -> list[str]:
-    """Return the fit's findings, one to an item. Their intervals hold 90%."""
+    """Return the fit's findings, one to an item. Their intervals are those of its tables."""
     findings = [_convergence(fit), *_second_fold(fit)]
     if fit.is_product or fit.is_combination:
         findings.append(how_combined(fit))
@@ -152,14 +152,14 @@ def _convergence(fit: Fit) -> str:
         diagnostics += f", R-hat {fit.summary['r_hat_max']:.3f}"
     if not fit.converged:
         return (
-            f"The fit has NOT CONVERGED ({diagnostics}), so every value and 90% interval below is "
-            "provisional."
+            f"The fit has NOT CONVERGED ({diagnostics}), so every value and {fit.interval:g}% "
+            "interval below is provisional."
         )
     if fit.is_product or fit.is_combination:
         outcome = f"The events' own fits converged (at worst {diagnostics})."
     else:
         outcome = f"The fit converged ({diagnostics}), under the {fit.lens} lens."
-    return f"{outcome} Values are medians, with 90% intervals."
+    return f"{outcome} Values are medians, with {fit.interval:g}% intervals."
 
 
 def _reliability(fit: Fit) -> str:
@@ -237,7 +237,7 @@ def _second_crossing(event_summary: Mapping[str, Any]) -> Iterator[str]:
         strength, t0, speed = map(_in_words, rows)
         yield (
             f"The second fold is {strength} times as strong, and crosses the centre at {t0}, with "
-            f"{speed} times the speed."
+            f"{speed} times the speed (90% intervals)."
         )
 
 

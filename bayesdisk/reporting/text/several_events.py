@@ -67,9 +67,12 @@ def by_event(fit: Fit) -> list[list[str]]:
 
 
 def by_event_lines(fit: Fit) -> list[str]:
-    """Return `by_event` under its caption, for a terminal."""
-    rows = by_event(fit)
-    return ["", textwrap.fill(CAPTION, WIDTH), *aligned(rows)] if rows else []
+    """Return `by_event` under its caption, for a terminal. Its intervals are stored, at 90%."""
+    rows = by_event(fit.with_interval(Fit.interval))
+    caption = CAPTION
+    if fit.interval != Fit.interval:
+        caption = f"{CAPTION.removesuffix(':')} (these intervals hold 90%):"
+    return ["", textwrap.fill(caption, WIDTH), *aligned(rows)] if rows else []
 
 
 def _heading(column: Column) -> str:

@@ -28,7 +28,7 @@ def summary_text(fit: Fit) -> str:
     """Return the summary for a terminal."""
     lines = [textwrap.fill(text, WIDTH) for text in _findings(fit)]
     lines += ["", *alarms(fit)]
-    lines += _table_lines(_brief_rows(fit))
+    lines += _table_lines(_brief_rows(fit), fit.interval)
     lines += by_event_lines(fit)
     lines += warning_lines(fit.other_warnings)
     return "\n".join(lines)
@@ -54,9 +54,9 @@ def _brief_rows(fit: Fit) -> list[Row]:
     return [row for rows in sections(fit, brief=True).values() for row in rows]
 
 
-def _table_lines(rows: list[Row]) -> list[str]:
+def _table_lines(rows: list[Row], percentage: float) -> list[str]:
     """Return the lines of the table, in which the medians are aligned on the right."""
-    table = [("", "median", "90% interval", "unit", "")]
+    table = [("", "median", f"{percentage:g}% interval", "unit", "")]
     for row in rows:
         unit = quantity(row.column).unit
         table.append((row.name, row.scaled(row.median), row.interval, unit, "; ".join(row.notes)))
