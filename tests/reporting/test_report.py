@@ -196,7 +196,7 @@ def test_bad_requests_are_named(small_result, call, cause):
 
 @pytest.mark.slow
 def test_the_page_is_ordered_self_contained_and_keeps_names_as_text(small_joint_result, tmp_path):
-    result = altered(small_joint_result, warnings=[f"{HOSTILE}: <script>"]).with_system("Q2237")
+    result = altered(small_joint_result.with_system("Q2237"), warnings=[f"{HOSTILE}: <script>"])
     result.save(tmp_path)
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert re.findall(r'<section id="(\w+)"', text) == [

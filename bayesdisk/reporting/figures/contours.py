@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d, map_coordinates
 from bayesdisk._arrays import Array
 
 _FLAT = 1e3  # bins; a kernel of this width makes the density constant along its axis
-_KERNEL_WIDTHS = (1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0, _FLAT)  # bins; the candidates along each axis
+_KERNEL_WIDTHS = (1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0)  # bins; the candidates along each axis
 _FOLDS = 4  # of the cross-validation
 _TOLERANCE = 1.5  # standard errors, by which a wider kernel may predict worse than the best
 _DENSITY_FLOOR = 0.01  # of a flat density, so that a few stray draws do not choose the width
@@ -132,10 +132,11 @@ def smoothing(values: list[Array], grid: list[Array], ess: float) -> tuple[float
     is_filled = held_out > 0
     weights = held_out[is_filled] / held_out.sum()
 
-    along_x = {width: _kernel(grid[0].size - 1, width) @ training for width in _KERNEL_WIDTHS}
-    along_y = {width: _kernel(grid[1].size - 1, width).T for width in _KERNEL_WIDTHS}
+    x_widths, y_widths = map(_candidate_widths, values)
+    along_x = {width: _kernel(grid[0].size - 1, width) @ training for width in x_widths}
+    along_y = {width: _kernel(grid[1].size - 1, width).T for width in y_widths}
     log_densities = {}
-    for x_width, y_width in product(_KERNEL_WIDTHS, repeat=2):
+    for x_width, y_width in product(x_widths, y_widths):
         density = (along_x[x_width] @ along_y[y_width])[is_filled]
         log_densities[x_width, y_width] = np.log(density + _DENSITY_FLOOR * training.mean())
     best = max(log_densities.values(), key=lambda log_density: weights @ log_density)
@@ -148,6 +149,13 @@ def smoothing(values: list[Array], grid: list[Array], ess: float) -> tuple[float
         if loss <= _TOLERANCE * standard_error:
             acceptable.append((math.prod(widths), -loss, widths))
     return max(acceptable)[-1]
+
+
+def _candidate_widths(values: Array) -> tuple[float, ...]:
+    """Return the widths to try along one axis. Only draws between two edges may be flat."""
+    if _starts_at_edge(values) and _starts_at_edge(-values):
+        return (*_KERNEL_WIDTHS, _FLAT)
+    return _KERNEL_WIDTHS
 
 
 def _folds(values: Array) -> Array:

@@ -47,11 +47,15 @@ _FILL_OPACITIES = (0.18, 0.45)  # within the outermost contour, and within the i
 
 
 class PlacedAxis(NamedTuple):
-    """A quantity's name and scale, and its limits as positions on that scale."""
+    """A quantity's name and scale, and its limits as positions on that scale.
+
+    Histograms enclose `histogram_area`, which matches any that a user's own panel has already.
+    """
 
     name: str
     scale: Scale
     limits: tuple[float, float]
+    histogram_area: float = 1.0
 
     def positions(self, cloud: Cloud) -> Array:
         """Return where a cloud's draws lie along this axis, with shape (draws,)."""
@@ -109,6 +113,8 @@ def _draw_histogram(
     density = counts / (positions.size * np.diff(edges))
     if options.get("smooth1d"):
         density = gaussian_filter1d(density, options["smooth1d"])
+
+    density *= axis.histogram_area
 
     given = normalize_kwargs(dict(options.get("hist_kwargs", {})), Patch)
     colour = given.pop("color", line["color"])
@@ -227,11 +233,12 @@ def draw_mark(ax: Axes, shown: Sequence[PlacedAxis], mark: Mark, line: LineStyle
         ax.errorbar(x, y, xerr=errors[0], yerr=errors[1], **point)
 
 
-def draw_prior(ax: Axes, draws: Array, scale: Scale) -> None:
+def draw_prior(ax: Axes, draws: Array, axis: PlacedAxis) -> None:
     """Draw the density of the prior's draws, in a panel on the diagonal.
 
     Bins of equal weight keep the density smooth, however little of the prior the panel shows.
     """
+    scale = axis.scale
     shown = draws[draws > 0.0] if scale.logarithm else draws
     if shown.size == 0:
         return
@@ -243,7 +250,7 @@ def draw_prior(ax: Axes, draws: Array, scale: Scale) -> None:
     x = np.concatenate([edges[:1], centres, edges[-1:]])
     density = np.pad(shown.size / (draws.size * _PRIOR_BINS * widths), 1, "edge")
     ax.set_ylim(ax.get_ylim())  # so that the prior does not rescale the panel
-    ax.plot(scale.close_gaps(x), density, lw=1.2, **PRIOR_STYLE)
+    ax.plot(scale.close_gaps(x), axis.histogram_area * density, lw=1.2, **PRIOR_STYLE)
 
 
 def add_title(ax: Axes, axis: PlacedAxis, title: Title, options: Options) -> None:

@@ -9,8 +9,9 @@ import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.colors import same_color
-from matplotlib.figure import FigureBase
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
+from matplotlib.patches import Polygon
 from matplotlib.transforms import ScaledTranslation
 
 from bayesdisk._arrays import Array
@@ -198,7 +199,15 @@ def _placed(axis: CornerAxis, plot: CornerPlot, in_use: Axes | None = None) -> P
                 gaps_without_marks.append((start, end))
         scale = scale._replace(gaps=tuple(gaps_without_marks))
         low, high = _limits(scale, draws, marked)
-    return PlacedAxis(name, scale, (low, high))
+    return PlacedAxis(name, scale, (low, high), _histogram_area(in_use))
+
+
+def _histogram_area(panel: Axes | None) -> float:
+    """Return the area under the first histogram in a panel, or 1 if it has none."""
+    if panel is None or not panel.patches or not isinstance(panel.patches[0], Polygon):
+        return 1.0
+    x, y = panel.patches[0].get_xy().T
+    return float(abs(np.diff(x) @ y[1:]))
 
 
 def _check_positive(name: str, plot: CornerPlot) -> None:
@@ -258,8 +267,9 @@ def _new_panels(fig: Any, plot: CornerPlot) -> np.ndarray:
     if fig.axes:
         fig.clear()
     is_ours = isinstance(fig, style.Panels)
+    if isinstance(fig, Figure):
+        fig.set_layout_engine("none")  # an engine would leave no room for the banner
     if is_ours:
-        fig.set_layout_engine("none")
         fig.set_figwidth(left + span + right)
     top += style.add_banner(fig, plot.banner)
     if is_ours:
@@ -328,7 +338,7 @@ def _finish_panels(panels: np.ndarray, placed: Sequence[PlacedAxis], plot: Corne
         depth = 0.1 * diagonal.get_ylim()[1] if options.get("scale_hist") else 0.0
         diagonal.set_ylim(bottom=-depth)
         if axis.prior is not None:
-            corner_panels.draw_prior(diagonal, axis.prior, shown.scale)
+            corner_panels.draw_prior(diagonal, axis.prior, shown)
         if options["show_titles"]:
             corner_panels.add_title(diagonal, shown, _title(axis, shown, plot), options)
         if options.get("top_ticks"):

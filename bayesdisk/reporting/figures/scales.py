@@ -111,8 +111,8 @@ def scale_of(key: str, layers: Sequence[Array]) -> Scale:
     """
     if key == "phi_c":
         return Scale(start=start_of_turn(layers))
-    low, high = np.quantile(layers[0], [0.05, 0.95])
-    is_wide = high > _MAX_LINEAR_RATIO * low and key not in _NEVER_LOGARITHMIC
+    ends = np.array([np.quantile(layer, [0.05, 0.95]) for layer in layers])
+    is_wide = ends.max() > _MAX_LINEAR_RATIO * ends.min() and key not in _NEVER_LOGARITHMIC
     is_positive = all(layer.min() > 0.0 for layer in layers)
     return Scale(logarithm=bool(is_positive and (is_wide or key in _ALWAYS_LOGARITHMIC)))
 
