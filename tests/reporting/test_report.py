@@ -117,7 +117,7 @@ def test_contours_are_smoothed_along_a_ridge_and_not_across_it(seed):
     random = np.random.default_rng(seed)
     independent = (random.normal(0.5, 0.03, 500), random.random(500))
     values = [np.repeat(draws, 4) for draws in independent]  # a sticky chain
-    across, along = smoothing(values, [np.linspace(0.0, 1.0, 31)] * 2)
+    across, along = smoothing(values, [np.linspace(0.0, 1.0, 31)] * 2, ess=500)
     assert across == 1.0 and along > 2.0
 
 
@@ -196,7 +196,7 @@ def test_bad_requests_are_named(small_result, call, cause):
 
 @pytest.mark.slow
 def test_the_page_is_ordered_self_contained_and_keeps_names_as_text(small_joint_result, tmp_path):
-    result = altered(small_joint_result, warnings=[f"{HOSTILE}: <script>"]).with_system("Q2237")
+    result = altered(small_joint_result.with_system("Q2237"), warnings=[f"{HOSTILE}: <script>"])
     result.save(tmp_path)
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert re.findall(r'<section id="(\w+)"', text) == [
