@@ -87,6 +87,9 @@ MODEL_OPTIONS: OptionTable = {
         "help": "of the hole, or the 68%% range of a prior, 5e8,2e9; "
         "with --system or --velocity it sets v_c's prior",
     },
+    "conditional": _switch(
+        "say in every table and plot that --fix holds fitted values (default off)"
+    ),
     "accuracy": {
         "metavar": "FACTOR",
         "help": "scale the numerical grids: 2, or some of rays=2,basis=2,reach=2",

@@ -7,6 +7,8 @@ import pytest
 from small import BANDS, FIXED, TRUTH
 
 import bayesdisk as bd
+from bayesdisk.fitting.identity import as_resumed
+from bayesdisk.migrations.runs import migrate_identity
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.physics import colours
 from bayesdisk.physics.colours import dust
@@ -92,7 +94,7 @@ def test_released_options_keep_their_model():
     assert settings(ratios()) == "physical"
     assert settings(ratios(), band_amplitude=True) == settings(ratios(kind="flux")) == "free"
     assert best(ratios(), band_amplitude=True) == best(ratios(), background="free")
-    resumed = joint_likelihood(bd.Model(ratios(), 1.695), {"disk": "flexible"})
+    resumed = as_resumed(bd.Model(ratios(), 1.695), migrate_identity({"disk": "flexible"}))
     assert resumed.settings["background"] == "free"
 
 

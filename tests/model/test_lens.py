@@ -171,16 +171,14 @@ def test_the_prior_of_k_second_is_normalised_and_matches_its_quantiles():
     assert prior.log_density(1.01) == -np.inf
 
 
-def test_the_default_is_stars_unless_a_stored_run_or_the_disk_says_otherwise():
+def test_the_default_is_stars_unless_the_disk_says_otherwise():
     event = small_event()
     model = pickle.loads(pickle.dumps(bd.Model(event, 1.695, direction="leaving", priors=FIXED)))
     straight = bd.Model(
         event, 1.695, lens="straight", inner_edge="free", direction="leaving", priors=FIXED
     )
     assert model.parameter_names[:-8] == [*straight.parameter_names, "fold_time", "field_time"]
-    assert joint_likelihood(model, {"seed": 1}).describe() == joint_likelihood(straight).describe()
-    assert joint_likelihood(model, {"lens": "stars"}).settings["lens"] == "stars"
-    assert joint_likelihood(bd.Model(event, 1.695, lens="stars"), {}).settings["lens"] == "stars"
+    assert joint_likelihood(model).settings["lens"] == "stars"
     assert joint_likelihood(bd.Model(event, 1.695, disk="paper")).settings["lens"] == "straight"
     for options, complaint in (
         ({"lens": "curved"}, "lens must be one of"),
