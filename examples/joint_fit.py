@@ -13,7 +13,10 @@ if "--quick" in sys.argv:  # a small run that will not converge
     model_options = {
         "lens": "straight",
         "direction": ["leaving", "entering"],
-        "accuracy": bd.Accuracy(rays=0.5),
+        "modulation": False,
+        "scatter": False,
+        "priors": {"phi_c[first]": 0.9, "phi_c[second]": 2.7, "strength": 0.12},
+        "accuracy": 0.5,
     }
     sampler_options = {"max_calls": 1, "compare": False}
 

@@ -10,9 +10,17 @@ model_options = {}
 sampler_options = {}
 
 if "--quick" in sys.argv:  # a small run that will not converge
-    resolution = 0.5
+    resolution = 0.25
     campaign = {"bands": [1600.0, 4400.0], "snr": 15}
-    model_options = {"disk": "thin", "direction": "leaving", "accuracy": bd.Accuracy(rays=0.5)}
+    one_fold = {"cusp": 0.0, "k_second": 0.0, "t_second": 0.0, "field_time": 1e3}
+    model_options = {
+        "disk": "thin",
+        "direction": "leaving",
+        "modulation": False,
+        "scatter": False,
+        "priors": {"v_c": 0.25, "phi_c": 0.8, "a_s": 0.7} | one_fold,
+        "accuracy": 0.5,
+    }
     sampler_options = {"max_calls": 1, "compare": False}
 
 stars = bd.StarField.of_system("Q2237+0305", "A", resolution=resolution)

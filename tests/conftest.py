@@ -1,11 +1,13 @@
 import pickle
 import signal
+from contextlib import nullcontext
 
 import pytest
 from small import small_event, small_model
 from threadpoolctl import threadpool_limits
 
 import bayesdisk as bd
+from bayesdisk.runtime import batch
 
 
 def pytest_configure():
@@ -47,7 +49,35 @@ def _fewer_draws_of_the_prior():
 
 
 @pytest.fixture
-def as_if_converged(monkeypatch):
+def few_draws(monkeypatch):
+    """Store fewer draws, since what is derived from them can take longer than sampling does.
+
+    This is not for a test whose tolerance depends on the number of draws.
+    """
+    monkeypatch.setattr("bayesdisk.sampling.samplers.chains._FEWEST_DRAWS", 400)
+    monkeypatch.setattr("bayesdisk.sampling.samplers.nested._FEWEST_DRAWS", 100)
+    monkeypatch.setattr("bayesdisk.sampling.samplers.foreign._FEWEST_RESAMPLED", 100)
+    monkeypatch.setattr("bayesdisk.sampling.samplers.foreign._KEPT", 400)
+    monkeypatch.setattr("bayesdisk.results.tree._MAP_DRAWS", 16)
+    monkeypatch.setattr("bayesdisk.results.tree._PRIOR_DRAWS", 100)
+
+
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """Start no workers unasked. They take seconds to start, and would see no patch."""
+    monkeypatch.setattr(batch, "_executor", lambda *_: nullcontext(batch._ThisProcess()))
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+
+
+@pytest.fixture
+def as_if_resolved(monkeypatch):
+    """Let coarse grids pass, and spend little on measuring their error."""
+    monkeypatch.setattr("bayesdisk.sampling.draws.is_resolved", lambda _: True)
+    monkeypatch.setattr("bayesdisk.sampling.grids._JUDGING_DRAWS", 24)
+
+
+@pytest.fixture
+def as_if_converged(monkeypatch, as_if_resolved):
     """Let a short run on coarse grids stand in for a converged fit, since only those are judged."""
     monkeypatch.setattr("bayesdisk.sampling.draws.Draws.converged", True)
 

@@ -29,6 +29,7 @@ def slug(heading):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
 @pytest.mark.slow
+@pytest.mark.usefixtures("in_this_process")
 def test_python_blocks_print_numbers_and_write_what_they_name(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(blocks(page, "python"))

@@ -18,21 +18,27 @@ STUDIES = sorted((EXAMPLES / "studies").glob("*.py"))
 STUDIES_WITH_HELP = [path.name for path in STUDIES if "argparse" in path.read_text("utf-8")]
 
 
-def run(script, *arguments, folder):
-    done = subprocess.run(
-        [sys.executable, EXAMPLES / script, *arguments],
-        cwd=folder,
-        capture_output=True,
-        encoding="utf-8",
-    )
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys, in_this_process):
+    """Run a script in this process, and return what it prints."""
+    monkeypatch.chdir(tmp_path)
+
+    def printed_by(script, *arguments):
+        monkeypatch.setattr(sys, "argv", [script, *arguments])
+        runpy.run_path(str(EXAMPLES / script), run_name="__main__")
+        return capsys.readouterr().out
+
+    return printed_by
+
+
+def test_a_posterior_and_its_corner_report(run, tmp_path):
+    """The first script has a process of its own, and starts workers."""
+    command = [sys.executable, EXAMPLES / "posterior.py", "--quick"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
     assert done.returncode == 0, done.stderr
     assert "leaked" not in done.stderr
-    return done.stdout
-
-
-def test_a_posterior_and_its_corner_report(tmp_path):
-    assert "half_light_time[V]" in run("posterior.py", "--quick", folder=tmp_path)
-    run("corner_report.py", "posterior-run", folder=tmp_path)
+    assert "half_light_time[V]" in done.stdout
+    run("corner_report.py", "posterior-run")
     assert (tmp_path / "corner.pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -44,8 +50,8 @@ def test_a_posterior_and_its_corner_report(tmp_path):
         ("star_field.py", "adequate: "),
     ],
 )
-def test_script(script, printed, tmp_path):
-    assert printed in run(script, "--quick", folder=tmp_path)
+def test_script(script, printed, run, few_draws, as_if_resolved):
+    assert printed in run(script, "--quick")
 
 
 # These keep the scripts of the guide short enough for a test.
@@ -65,6 +71,7 @@ SMALLER = {
     [("with_emcee.py", True), ("with_dynesty.py", True), ("all_parameters.py", False)],
 )
 @pytest.mark.filterwarnings("ignore:The sampling was stopped short")
+@pytest.mark.usefixtures("in_this_process", "few_draws", "as_if_resolved")
 def test_the_scripts_of_the_guide(script, is_conditional, tmp_path, monkeypatch, capsys):
     code = (EXAMPLES / script).read_text("utf-8").partition('"""\n\n')[2]
     assert code in (EXAMPLES.parent / "docs/scripts.md").read_text("utf-8")

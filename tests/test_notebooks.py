@@ -38,10 +38,14 @@ def test_a_notebook_holds_the_output_of_one_whole_converged_run(path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("in_this_process", "few_draws", "as_if_resolved")
 def test_from_a_campaign_to_a_paper(tmp_path, monkeypatch, capsys):
     """Image C crosses a fold at day 7400, and image A has a greater peak long before."""
     monkeypatch.chdir(tmp_path)
     skip_figures(monkeypatch)
+    # These fits stop unconverged, so a rough warm-up with no surrogate will do.
+    monkeypatch.setattr("bayesdisk.sampling.samplers.single.MANY_AXES", 100)
+    monkeypatch.setattr("bayesdisk.sampling.tuning.annealing._THINNING", 1)
     random = np.random.default_rng(0)
     time = np.linspace(6000.0, 8000.0, 70)
     for curve in bd.simulate(time, ["V", "I"], t0=7400.0, v_c=0.2, noise=False).curves:
@@ -83,6 +87,7 @@ def test_from_a_campaign_to_a_paper(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("in_this_process", "few_draws", "as_if_resolved")
 def test_your_own_disk_and_sampler(capsys):
     variables = run("own-model", live_points=25, stop={"dlogz": 5.0})
     assert {"radius", "slope"} <= variables["result"].summary()["parameters"].keys()

@@ -31,12 +31,6 @@ def _two_events(tmp_path, monkeypatch):
     write_event(tmp_path / "b.csv", 2)
 
 
-@pytest.fixture
-def in_this_process(monkeypatch):
-    """Workers take seconds to start, and would draw every figure."""
-    monkeypatch.setattr(batch, "_executor", lambda *_: nullcontext(batch._ThisProcess()))
-
-
 def table():
     with open("survey/batch.csv", newline="") as file:
         return list(csv.DictReader(file))
@@ -63,7 +57,7 @@ def test_failures_do_not_sink_the_rest_and_a_worker_gives_what_fit_does(tmp_path
     assert {"posterior.nc", "summary.json", "corner.png", "report.html"} <= saved
 
 
-def test_a_batch_resumes_and_notices_changes(tmp_path, capsys, monkeypatch, in_this_process):
+def test_a_batch_resumes_and_notices_changes(tmp_path, capsys, monkeypatch, in_this_process, few_draws):
     assert main(BATCH) == 0
     first = table()
     written = (tmp_path / "survey/a/summary.json").stat().st_mtime_ns
@@ -83,7 +77,7 @@ def test_a_batch_resumes_and_notices_changes(tmp_path, capsys, monkeypatch, in_t
     assert (tmp_path / "survey/a/summary.json").stat().st_mtime_ns == written
 
 
-def test_a_run_file_is_one_joint_fit_unless_separated(tmp_path, in_this_process, capsys):
+def test_a_run_file_is_one_joint_fit_unless_separated(tmp_path, in_this_process, few_draws, capsys):
     text = (
         'redshift = 1.695\n[[event]]\nfiles = ["a.csv"]\n'
         '[[event]]\nname = "=../b"\nfiles = ["b.csv"]\n'

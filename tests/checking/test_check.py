@@ -116,7 +116,7 @@ def test_a_simulation_has_the_events_epochs_noise_and_size():
 
 @pytest.mark.slow
 def test_the_command_checks_a_saved_fit_resumes_and_adds_to_its_report(
-    tmp_path, monkeypatch, capsys
+    tmp_path, monkeypatch, capsys, few_draws
 ):
     skip_figures(monkeypatch)
     # Only the reference changes, which keeps this short.
@@ -160,7 +160,7 @@ def test_the_command_checks_a_saved_fit_resumes_and_adds_to_its_report(
 
 
 @pytest.mark.slow
-def test_a_fit_from_python_is_checked_and_saved_with_its_data(tmp_path, monkeypatch):
+def test_a_fit_from_python_is_checked_and_saved_with_its_data(tmp_path, monkeypatch, few_draws):
     skip_figures(monkeypatch)
     model = small_model(
         small_event(epochs=9), priors=FIXED | {"a_s": 0.6, "mu": "uniform(0, 1000)"}

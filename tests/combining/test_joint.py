@@ -21,11 +21,6 @@ def sampled(model, **options):
     )
 
 
-@pytest.fixture
-def _resolved(monkeypatch):
-    monkeypatch.setattr("bayesdisk.sampling.draws.is_resolved", lambda _: True)
-
-
 def test_the_product_is_a_whole_result(small_joint_result):
     result = small_joint_result.with_system("Q2237")
     summary = result.summary()
@@ -39,7 +34,7 @@ def test_the_product_is_a_whole_result(small_joint_result):
     assert "widened" not in result.data.children and "widened" not in summary["parameters"]["mu"]
 
 
-@pytest.mark.usefixtures("_resolved")
+@pytest.mark.usefixtures("as_if_resolved")
 def test_chains_that_do_not_converge_give_way_to_the_product(small_joint_result, monkeypatch):
     tried = []
 
@@ -58,7 +53,7 @@ def test_chains_that_do_not_converge_give_way_to_the_product(small_joint_result,
     assert "product of its events" in str(result.check(only=["prior"]))
 
 
-@pytest.mark.usefixtures("_resolved")
+@pytest.mark.usefixtures("as_if_resolved")
 def test_an_event_that_is_not_adequate_is_left_out_by_name():
     event = small_event(3, "odd")
     bump = 1.0 + 0.08 * np.sin(np.linspace(0.0, 14.0, 21))
@@ -74,8 +69,8 @@ def test_an_event_that_is_not_adequate_is_left_out_by_name():
     assert "do not quote: left out" in result.latex()
 
 
-@pytest.mark.usefixtures("_resolved")
-def test_separate_flexible_disks_report_the_product_that_shares_one():
+@pytest.mark.usefixtures("as_if_resolved")
+def test_separate_flexible_disks_report_the_product_that_shares_one(few_draws):
     shape = {
         "r_in": 4.0,
         "rim": 0.1,
@@ -94,7 +89,7 @@ def test_separate_flexible_disks_report_the_product_that_shares_one():
     )
 
 
-@pytest.mark.usefixtures("_resolved")
+@pytest.mark.usefixtures("as_if_resolved")
 def test_round_sources_have_one_size(tmp_path):
     result = sampled(small_model(EVENTS, disk="shakura-sunyaev", priors={}, system="Q2237"))
     found = result.summary()["parameters"]

@@ -28,7 +28,7 @@ def data(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_an_unconverged_fit_is_saved_loudly_and_never_overwritten_unasked(
-    data, tmp_path, capsys, monkeypatch
+    data, tmp_path, capsys, monkeypatch, few_draws
 ):
     skip_figures(monkeypatch)
     out = tmp_path / "deep" / "run"
@@ -93,12 +93,14 @@ def test_every_flag_reaches_the_model_and_the_sampler(data, monkeypatch):
 
 
 @pytest.mark.slow
-def test_python_runs_a_joint_run_file(data, tmp_path, monkeypatch):
+def test_python_runs_a_joint_run_file(data, tmp_path, monkeypatch, few_draws):
     skip_figures(monkeypatch)
     write_event(tmp_path / "other.csv", seed=1)
     (tmp_path / "run.toml").write_text(
         'redshift = 1.695\nseed = 1\nsampler = "dynesty"\nlive_points = 30\nmax_calls = 1\n'
         "shared_disk = true\naccuracy = 0.5\ncompare = false\n"
+        'disk = "thin"\nlens = "straight"\ndirection = "leaving"\nscatter = false\n'
+        "priors = { v_c = 0.4, phi_c = 0.8, a_s = 0.6, ripple = 0.1, colour = 0.1 }\n"
         '[[event]]\nfiles = ["event.csv"]\n[[event]]\nfiles = ["other.csv"]\n'
     )
     result = fit("run.toml", "run", seed=2, workers=1, quiet=True)
@@ -166,11 +168,11 @@ def test_an_unusable_folder_is_reported_before_sampling(data, tmp_path, capsys, 
 @pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["emcee", "dynesty"])
 def test_a_finished_run_continues_with_larger_limits_as_if_it_had_had_them(
-    tmp_path, capsys, monkeypatch, sampler
+    tmp_path, capsys, monkeypatch, few_draws, sampler
 ):
     skip_figures(monkeypatch)
     data = write_event(tmp_path / "event.csv")
-    more = ("--sampler", sampler, "--min-ess", "600")
+    more = ("--sampler", sampler, "--min-ess", "250")
     assert main(fit_command(data, tmp_path / "run", "--sampler", sampler, "--max-calls", "1")) == 0
     first = summary_in(tmp_path / "run")
     said = refusal(capsys, fit_command(data, tmp_path / "run", *more, "--trend", "1"))

@@ -29,6 +29,12 @@ def grid():
     return model, theta, log_posterior + np.log(cell_area)
 
 
+@pytest.fixture
+def model(as_if_resolved):
+    """That model on coarse grids, so that only its draws can keep it from converging."""
+    return small_model(priors=FIXED | {"mu": TRUTH["mu"], "a_s": TRUTH["a_s"]})
+
+
 @pytest.mark.slow
 def test_weighted_draws_give_the_weighted_posterior_and_a_verdict(grid, tmp_path):
     model, theta, log_z = grid
@@ -51,8 +57,8 @@ def test_weighted_draws_give_the_weighted_posterior_and_a_verdict(grid, tmp_path
 
 @pytest.mark.slow
 @pytest.mark.parametrize("layout", ["steps first", "chains first", "flat", "by name"])
-def test_walkers_that_have_hardly_moved_are_not_converged_in_any_layout(grid, layout):
-    model, theta, log_z = grid
+def test_walkers_that_have_hardly_moved_are_not_converged_in_any_layout(grid, model, layout):
+    _, theta, log_z = grid
     random = np.random.default_rng(0)
     starts = theta[random.choice(len(theta), 24, p=softmax(log_z))]
     chain = (
@@ -74,11 +80,9 @@ def test_walkers_that_have_hardly_moved_are_not_converged_in_any_layout(grid, la
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["many frozen walkers", "one point", "resampled"])
 def test_few_distinct_draws_are_not_converged_however_often_they_are_repeated(
-    grid, kind, monkeypatch
+    grid, model, kind, few_draws
 ):
-    # Each draw that is stored costs a call.
-    monkeypatch.setattr("bayesdisk.sampling.samplers.foreign._KEPT", 400)
-    model, theta, log_z = grid
+    _, theta, log_z = grid
     random = np.random.default_rng(0)
     points = theta[random.choice(len(theta), 200, p=softmax(log_z))]
     points += 0.05 * random.normal(size=(200, 2))
@@ -91,8 +95,8 @@ def test_few_distinct_draws_are_not_converged_however_often_they_are_repeated(
 
 
 @pytest.mark.slow
-def test_one_chain_has_no_r_hat_and_a_table_s_weights_count(grid):
-    model, theta, log_z = grid
+def test_one_chain_has_no_r_hat_and_a_table_s_weights_count(grid, model):
+    _, theta, log_z = grid
     chain = np.random.default_rng(0).normal([2.0, 7.0], 0.5, (1, 300, 2))
     assert bd.Result.from_draws(model, chain, **QUIET).summary()["r_hat_max"] is None
     table = {"t0": theta[:, 0], "tau": theta[:, 1], "weights": softmax(log_z)}

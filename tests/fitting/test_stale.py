@@ -47,7 +47,7 @@ def test_a_fit_takes_its_system_s_delays_unless_others_are_given(tmp_path):
 
 @pytest.mark.slow
 def test_changed_data_are_named_and_another_result_takes_the_run_file_away(
-    tmp_path, monkeypatch, capsys, small_result
+    tmp_path, monkeypatch, capsys, small_result, few_draws
 ):
     skip_figures(monkeypatch)
     data = write_event(tmp_path / "a.csv")

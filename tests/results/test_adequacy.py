@@ -121,7 +121,7 @@ def test_scatter_does_not_hide_a_missed_fold_and_every_output_says_so(missed):
 
 
 @pytest.mark.slow
-def test_nor_does_a_random_walk(as_if_converged):
+def test_nor_does_a_random_walk(as_if_converged, few_draws):
     model = small_model(
         two_folds(epochs=41),
         scatter=True,
@@ -140,7 +140,7 @@ def test_nor_does_a_disk_with_rings_of_negative_light():
 
 
 @pytest.mark.slow
-def test_understated_errors_alone_are_adequate(as_if_converged):
+def test_understated_errors_alone_are_adequate(as_if_converged, few_draws):
     curves = [
         replace(curve, flux_err=curve.flux_err / 3, kind="magnitude")
         for curve in small_event().curves

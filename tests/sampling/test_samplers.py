@@ -418,10 +418,9 @@ def test_both_samplers_match_quadrature(plane, settings):
     ],
 )
 @pytest.mark.slow
+@pytest.mark.usefixtures("as_if_resolved")  # the sum has the same coarse rays
 def test_a_joint_fit_matches_quadrature(shared_disk, sampler, with_surrogate, monkeypatch):
     """Given mu the events are independent unless they share a disk, so sum over all three axes."""
-    # The sum has the same coarse rays.
-    monkeypatch.setattr("bayesdisk.sampling.draws.is_resolved", lambda _: True)
     if with_surrogate:  # as for events that are sharp, and have many parameters
         monkeypatch.setattr("bayesdisk.sampling.samplers.single.SHARP", 0.0)
         monkeypatch.setattr("bayesdisk.sampling.samplers.single.MANY_AXES", 0)
@@ -429,6 +428,7 @@ def test_a_joint_fit_matches_quadrature(shared_disk, sampler, with_surrogate, mo
         # A rough surrogate must be exact too.
         for name, value in {"_MOST_ROUNDS": 1, "_TASKS": 2, "_STEPS": 300}.items():
             monkeypatch.setattr(f"bayesdisk.sampling.tuning.training.{name}", value)
+        monkeypatch.setattr(joint, "_TRIAL_STEPS", 30)
     starts = []
     train = joint._with_surrogate
 

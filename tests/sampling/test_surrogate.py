@@ -222,7 +222,11 @@ def test_a_horn_gets_its_width_and_its_tails(size, sharp):
 
 @pytest.mark.slow
 def test_a_run_replays_from_its_checkpoint_and_goes_on_as_an_unbroken_one(tmp_path, monkeypatch):
+    # A rough surrogate must replay too.
+    for name, value in {"_MOST_ROUNDS": 2, "_TASKS": 2, "_STEPS": 300}.items():
+        monkeypatch.setattr(f"bayesdisk.sampling.tuning.training.{name}", value)
     short, calls = horn_chains(6, tmp_path, 50)
+    assert "surrogate" in short.heaviest[1]
     with monkeypatch.context() as patch:
         patch.setattr(Workers, "map", lambda *_: pytest.fail("a finished stage ran again"))
         again, calls_again = horn_chains(6, tmp_path, 50)
