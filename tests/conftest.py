@@ -5,6 +5,7 @@ from contextlib import nullcontext
 import pytest
 from small import small_event, small_model
 from threadpoolctl import threadpool_limits
+from tiny_fit import keep_few_draws
 
 import bayesdisk as bd
 from bayesdisk.runtime import batch
@@ -50,16 +51,7 @@ def _fewer_draws_of_the_prior():
 
 @pytest.fixture
 def few_draws(monkeypatch):
-    """Store fewer draws, since what is derived from them can take longer than sampling does.
-
-    This is not for a test whose tolerance depends on the number of draws.
-    """
-    monkeypatch.setattr("bayesdisk.sampling.samplers.chains._FEWEST_DRAWS", 400)
-    monkeypatch.setattr("bayesdisk.sampling.samplers.nested._FEWEST_DRAWS", 100)
-    monkeypatch.setattr("bayesdisk.sampling.samplers.foreign._FEWEST_RESAMPLED", 100)
-    monkeypatch.setattr("bayesdisk.sampling.samplers.foreign._KEPT", 400)
-    monkeypatch.setattr("bayesdisk.results.tree._MAP_DRAWS", 16)
-    monkeypatch.setattr("bayesdisk.results.tree._PRIOR_DRAWS", 100)
+    keep_few_draws(monkeypatch)
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""The example scripts run as users would run them, with no `__main__` guard, at a small size."""
+"""The example scripts run at a small size, with no `__main__` guard."""
 
 import runpy
 import subprocess

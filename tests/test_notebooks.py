@@ -82,7 +82,7 @@ def test_from_a_campaign_to_a_paper(tmp_path, monkeypatch, capsys):
     assert Path("light-curves.pdf").read_bytes().startswith(b"%PDF")
     printed = " ".join(capsys.readouterr().out.split())
     assert "\\begin{tabular}" in printed
-    assert "of the flux ratio C/B" in " ".join(printed.split())
+    assert "of the flux ratio C/(B + A)" in printed
     assert "Agol, E. & Krolik" in printed
 
 

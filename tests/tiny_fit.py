@@ -19,6 +19,7 @@ for name, value in HELD.items():
     FLAGS += ["--fix", f"{name}={value}"]
 # This stops, unconverged, after drawing its live points.
 QUICKEST = ["--sampler", "dynesty", "--max-calls", "1"]
+FEW_DRAWS = 400  # that `keep_few_draws` leaves of any chains
 
 
 def write_event(path, seed=0, **changes):
@@ -55,6 +56,19 @@ def refusal(capsys, command, code=1):
 def skip_figures(patch):
     """Drawing takes longer than these fits do."""
     patch.setattr("bayesdisk.reporting.posterior.Posterior._drawn_files", lambda fit: iter(()))
+
+
+def keep_few_draws(patch):
+    """Store fewer draws, since what is derived from them can take longer than sampling does.
+
+    This is not for a test whose tolerance depends on the number of draws.
+    """
+    patch.setattr("bayesdisk.sampling.samplers.chains._FEWEST_DRAWS", FEW_DRAWS)
+    patch.setattr("bayesdisk.sampling.samplers.nested._FEWEST_DRAWS", 100)
+    patch.setattr("bayesdisk.sampling.samplers.foreign._FEWEST_RESAMPLED", 100)
+    patch.setattr("bayesdisk.sampling.samplers.foreign._KEPT", FEW_DRAWS)
+    patch.setattr("bayesdisk.results.tree._MAP_DRAWS", 16)
+    patch.setattr("bayesdisk.results.tree._PRIOR_DRAWS", 100)
 
 
 def forbid_sampling(patch):

@@ -57,7 +57,9 @@ def test_failures_do_not_sink_the_rest_and_a_worker_gives_what_fit_does(tmp_path
     assert {"posterior.nc", "summary.json", "corner.png", "report.html"} <= saved
 
 
-def test_a_batch_resumes_and_notices_changes(tmp_path, capsys, monkeypatch, in_this_process, few_draws):
+def test_a_batch_resumes_and_notices_changes(
+    tmp_path, capsys, monkeypatch, in_this_process, few_draws
+):
     assert main(BATCH) == 0
     first = table()
     written = (tmp_path / "survey/a/summary.json").stat().st_mtime_ns

@@ -45,7 +45,7 @@ def test_a_part_of_a_prior_is_the_whole_one_cut_and_normalised(name):
 
 
 @pytest.mark.slow
-def test_the_shares_are_those_of_quadrature_and_a_fit_that_lost_one_is_caught():
+def test_the_shares_are_those_of_quadrature_and_a_fit_that_lost_one_is_caught(request):
     priors = FIXED | {"a_s": 0.6, "tau": 7.1, "t0": 2.0, "mu": stats.uniform(0.4, 0.6)}
     model = small_model(small_event(epochs=11, snr=10, noise=False), priors=priors)
     mu = 0.4 + 0.6 * (np.arange(300) + 0.5) / 300
@@ -67,5 +67,6 @@ def test_the_shares_are_those_of_quadrature_and_a_fit_that_lost_one_is_caught():
     draws += random.uniform(-0.001, 0.001, (1000, 1))
     log_z = np.logaddexp.reduce(heights[inside]) - np.log(300)
     lossy = bd.Result.from_draws(model, draws, log_evidence=log_z, **options)
+    request.getfixturevalue("in_this_process")  # the first check has shown that a worker can fit
     check = lossy.check(only="parts", workers=1, progress=False)["parts"]
     assert "has lost a part" in check["sentence"]

@@ -11,7 +11,16 @@ from types import SimpleNamespace
 
 import pytest
 from runtime_faults import assert_all_end, full_disk, posix_only, script, wait_for
-from tiny_fit import contents, fit_command, refusal, skip_figures, summary_in, write_event
+from tiny_fit import (
+    FEW_DRAWS,
+    contents,
+    fit_command,
+    keep_few_draws,
+    refusal,
+    skip_figures,
+    summary_in,
+    write_event,
+)
 
 import bayesdisk as bd
 from bayesdisk.cli.main import main
@@ -29,7 +38,7 @@ OFTEN = 25  # dynesty's iterations between checkpoints; these fits need about 25
 STALLING = f"""
 import sys, time
 from bayesdisk.cli.main import main
-from bayesdisk.sampling.samplers import nested
+from bayesdisk.sampling.samplers import chains, nested
 from bayesdisk.reporting.posterior import Posterior
 
 def stall(result):
@@ -38,13 +47,14 @@ def stall(result):
     yield
 
 nested._ITERATIONS_A_CHECKPOINT = {OFTEN}
+chains._FEWEST_DRAWS = {FEW_DRAWS}
 Posterior._drawn_files = stall
 sys.exit(main(sys.argv[1:]))
 """
 
 
 @pytest.fixture(autouse=True)
-def _no_figures(monkeypatch):
+def _small_results(monkeypatch, few_draws):
     skip_figures(monkeypatch)
 
 
@@ -66,6 +76,7 @@ def whole(request, tmp_path_factory):
 
     with pytest.MonkeyPatch.context() as patch:
         skip_figures(patch)
+        keep_few_draws(patch)
         patch.setattr("bayesdisk.sampling.samplers.nested._ITERATIONS_A_CHECKPOINT", OFTEN)
         patch.setattr(Checkpoint, "save", save_and_copy)
         assert main(command(home / "whole")) == 0

@@ -17,7 +17,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_demo_shows_the_truth_and_runs_twice(tmp_path, capsys):
+def test_the_demo_shows_the_truth_and_runs_twice(tmp_path, capsys, few_draws):
     assert main(DEMO) == 0
     first = tmp_path / "bayesdisk-demo"
     truth = json.loads((first / "demo.truth.json").read_text())

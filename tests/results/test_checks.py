@@ -97,7 +97,7 @@ def test_an_outlier_and_the_poor_fit_are_flagged_and_positive_maps_are_positive(
 
 @pytest.mark.parametrize(("bluer", "drift"), [(0.0, 0.0), (0.8, 0.03)])
 @pytest.mark.slow
-def test_a_wandering_quasar_is_not_claimed_as_a_fold(bluer, drift, as_if_converged, few_draws):
+def test_a_wandering_quasar_is_not_claimed_as_a_fold(bluer, drift, as_if_converged):
     random = np.random.default_rng(6)
     wander = 0.03 * np.cumsum(random.normal(size=21))
     curves = []
