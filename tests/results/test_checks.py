@@ -97,7 +97,9 @@ def test_an_outlier_and_the_poor_fit_are_flagged_and_positive_maps_are_positive(
 
 @pytest.mark.parametrize(("bluer", "drift"), [(0.0, 0.0), (0.8, 0.03)])
 @pytest.mark.slow
-def test_a_wandering_quasar_is_not_claimed_as_a_fold(bluer, drift, as_if_converged):
+def test_a_wandering_quasar_is_not_claimed_as_a_fold(bluer, drift, as_if_converged, monkeypatch):
+    # The chains stop after one round, which would not repay a surrogate.
+    monkeypatch.setattr("bayesdisk.sampling.samplers.single.MANY_AXES", 100)
     random = np.random.default_rng(6)
     wander = 0.03 * np.cumsum(random.normal(size=21))
     curves = []

@@ -156,10 +156,17 @@ def rows(path):
 
 @pytest.mark.slow
 def test_many_lenses_go_to_one_table_and_on_to_fits_and_a_bad_one_fails_alone(
-    tmp_path, monkeypatch, capsys
+    tmp_path, monkeypatch, capsys, request, few_draws
 ):
     monkeypatch.chdir(tmp_path)
     skip_figures(monkeypatch)
+
+    def fits_in_this_process(*tasks, **options):
+        """The scans have had a real worker by now. It would draw every figure of the fit."""
+        request.getfixturevalue("in_this_process")
+        return bd.run_batch(*tasks, **options)
+
+    monkeypatch.setattr("bayesdisk.batching.fits.run_batch", fits_in_this_process)
     campaign(B=peak).to_csv("one.csv", index=False)
     campaign(3, B=lambda time: 0.4 * (time > 55830)).to_csv("quiet.csv", index=False)
     Path("bad.csv").write_text("no table")
