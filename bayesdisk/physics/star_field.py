@@ -156,7 +156,7 @@ def draw_stars(field: StarField, random: np.random.Generator) -> "Stars":
         random = np.random.default_rng(field.seed)
     radius = _field_radius(field)
     count = max(round(_expected_stars(field)), 1)
-    masses = _mass_quantiles(field, random.uniform(size=count))
+    masses = mass_quantiles(random.uniform(size=count), field.mass_slope, field.mass_ratio)
     distances = radius * np.sqrt(random.uniform(size=count))
     positions = distances * np.exp(2j * np.pi * random.uniform(size=count))
 
@@ -170,13 +170,13 @@ def draw_stars(field: StarField, random: np.random.Generator) -> "Stars":
     return Stars(points, field.kappa, field.width)
 
 
-def _mass_quantiles(field: StarField, quantiles: Array) -> Array:
-    """Return the masses at these quantiles of the mass function, over their mean."""
-    power = 1.0 - field.mass_slope
+def mass_quantiles(quantiles: Array, slope: float, ratio: float) -> Array:
+    """Return the masses, over their mean, at quantiles of dN/dM ∝ M^-slope across a `ratio`."""
+    power = 1.0 - slope
     if abs(power) > 1e-6:
-        masses = (1.0 + quantiles * (field.mass_ratio**power - 1.0)) ** (1.0 / power)
+        masses = (1.0 + quantiles * (ratio**power - 1.0)) ** (1.0 / power)
     else:
-        masses = field.mass_ratio**quantiles
+        masses = ratio**quantiles
     return masses / masses.mean()
 
 

@@ -1,0 +1,1 @@
+"""The size of a disk from whole light curves, learnt from simulations behind fields of stars."""

@@ -1,0 +1,145 @@
+"""The likelihood of a campaign's summaries, learnt from simulations.
+
+A neural network condenses the summaries to an estimate of each parameter. It may be wrong in any
+way, for only the next step makes a probability: a Gaussian mixture is fitted to the truths and the
+estimates together, on maps that the network never saw. Conditioned on one campaign's estimates, the
+mixture is its posterior under the simulations' prior.
+"""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp, ndtri
+from scipy.stats import multivariate_normal
+
+from bayesdisk._arrays import Array
+
+_HIDDEN_LAYERS = (256, 128, 64)
+_BATCH = 256  # simulations in each step of the training
+_WEIGHT_DECAY = 0.05
+_LEARNING_RATES = (1e-3,) * 8 + (3e-4,) * 5 + (1e-4,) * 3 + (3e-5,) * 2  # one for each pass
+_CLIP = 6.0  # standard deviations, within which the network's inputs are held
+_COMPONENTS = 16  # of the mixture
+_SIMULATIONS_PER_COMPONENT = 300  # the least; with few simulations the mixture has fewer
+_EDGE = 1e-4  # keeps the deviates of a prior's ends finite
+
+
+def quantiles(truths: Array, limits: Array) -> Array:
+    """Return where `Truths` lie in the simulations' prior, from 0 to 1.
+
+    The last axis of `truths` has the radius, the speed, the slope and the stellar fraction, and
+    `limits` has their ranges, with shape (4, 2).
+    """
+    low, high = _uniform_coordinates(limits.T)
+    return (_uniform_coordinates(truths) - low) / (high - low)
+
+
+def _uniform_coordinates(truths: Array) -> Array:
+    radius, speed, slope, fraction = np.moveaxis(truths, -1, 0)
+    return np.stack([np.log(radius), np.log(speed), slope, np.log(fraction)], axis=-1)
+
+
+def _deviates(truths: Array, limits: Array) -> Array:
+    """Return coordinates in which the simulations' prior is a unit normal."""
+    return ndtri(np.clip(quantiles(truths, limits), _EDGE, 1.0 - _EDGE))
+
+
+class Estimator:
+    """A network that estimates ln (radius / speed), ln speed, the slope and ln stellar fraction.
+
+    The first is the time to cross the source, which light curves measure best.
+
+    Parameters
+    ----------
+    truths, summaries
+        Of the training simulations, with shapes (simulations, 4) and (simulations, summaries).
+    """
+
+    def __init__(self, truths: Array, summaries: Array, seed: int) -> None:
+        from sklearn.neural_network import MLPRegressor
+
+        self._centre = summaries.mean(axis=0)
+        self._spread = summaries.std(axis=0) + 1e-6
+        targets = _uniform_coordinates(truths)
+        targets[:, 0] -= targets[:, 1]
+        targets -= targets.mean(axis=0)
+        targets[:, 1:] /= targets[:, 1:].std(axis=0)
+
+        self._network = MLPRegressor(
+            hidden_layer_sizes=_HIDDEN_LAYERS,
+            alpha=_WEIGHT_DECAY,
+            batch_size=min(_BATCH, len(truths)),
+            random_state=np.random.RandomState(seed),
+        )
+        inputs = self._standardised(summaries)
+        for rate in _LEARNING_RATES:
+            if rate != self._network.learning_rate_init:
+                self._network.learning_rate_init = rate
+                del self._network._optimizer
+            self._network.partial_fit(inputs, targets.astype(np.float32))
+
+    def __call__(self, summaries: Array) -> Array:
+        """Return the estimates, with shape (campaigns, 4), in units of the network's own."""
+        return np.asarray(self._network.predict(self._standardised(summaries)), float)
+
+    def _standardised(self, summaries: Array) -> Array:
+        scores = (summaries - self._centre) / self._spread
+        return np.clip(scores, -_CLIP, _CLIP).astype(np.float32)
+
+
+class LearntLikelihood(NamedTuple):
+    """A Gaussian mixture over eight numbers: the deviates of the four truths, and their estimates.
+
+    `limits` are the ranges of the truths in the simulations, with shape (4, 2).
+    """
+
+    weights: Array
+    means: Array
+    covariances: Array
+    limits: Array
+
+    @classmethod
+    def fit(cls, truths: Array, estimates: Array, limits: Array, seed: int) -> "LearntLikelihood":
+        """Fit it to simulations, whose `truths` and `estimates` have shape (simulations, 4)."""
+        from sklearn.mixture import GaussianMixture
+
+        components = np.clip(len(truths) // _SIMULATIONS_PER_COMPONENT, 1, _COMPONENTS)
+        mixture = GaussianMixture(int(components), max_iter=300, reg_covar=1e-4, random_state=seed)
+        mixture.fit(np.column_stack([_deviates(truths, limits), estimates]))
+        return cls(mixture.weights_, mixture.means_, mixture.covariances_, limits)
+
+    def log_likelihoods(self, truths: Array, estimates: Array) -> Array:
+        """Return ln L, up to a constant for each campaign, with shape (campaigns, truths).
+
+        It is the posterior over the simulations' prior, and -inf outside that prior.
+
+        Parameters
+        ----------
+        truths
+            The values at which it is wanted, with shape (truths, 4).
+        estimates
+            Of each campaign, with shape (campaigns, 4).
+        """
+        deviates = _deviates(truths, self.limits)
+        total = np.full((len(estimates), len(truths)), -np.inf, np.float32)
+        for weight, mean, covariance in zip(self.weights, self.means, self.covariances, strict=True):
+            gain = np.linalg.solve(covariance[4:, 4:], covariance[4:, :4])
+            centres = mean[:4] + (estimates - mean[4:]) @ gain
+            root = np.linalg.cholesky(covariance[:4, :4] - covariance[:4, 4:] @ gain)
+            white_truths = np.linalg.solve(root, deviates.T).T
+            white_centres = np.linalg.solve(root, centres.T).T
+            of_campaign = np.log(weight) - np.log(np.diag(root)).sum()
+            of_campaign += multivariate_normal(mean[4:], covariance[4:, 4:]).logpdf(estimates)
+            of_campaign -= 0.5 * (white_centres**2).sum(axis=1)
+            of_truth = -0.5 * (white_truths**2).sum(axis=1)
+            term = white_centres @ white_truths.T + of_campaign[:, None] + of_truth
+            np.logaddexp(total, term.astype(np.float32), out=total)
+        total += 0.5 * (deviates**2).sum(axis=1)
+        total[:, ~self.covers(truths)] = -np.inf
+        return total
+
+    def covers(self, truths: Array) -> Array:
+        """Return which rows of `truths` lie within the simulations."""
+        places = quantiles(truths, self.limits)
+        return np.all((places > -1e-9) & (places < 1.0 + 1e-9), axis=-1)

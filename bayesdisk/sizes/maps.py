@@ -1,0 +1,146 @@
+"""The magnification maps of a lens's images: our own, which are cached on disk, or a user's."""
+
+import hashlib
+import io
+import math
+import os
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import platformdirs
+from PIL import Image
+
+from bayesdisk._arrays import Array
+from bayesdisk.errors import InputError, RunError
+from bayesdisk.physics.periodic_maps import field_sides, periodic_map
+from bayesdisk.physics.star_field import mass_quantiles
+from bayesdisk.runtime.folder import make_folder, write_atomically
+from bayesdisk.simulation.map_files import open_map
+
+WIDTH = 20.0  # Einstein radii, after which a map repeats
+PIXELS = 1280  # along a side, so that a pixel is 1/64 of an Einstein radius
+CACHE_LIMIT = 2e9  # bytes, which hold the maps of about five quads
+
+_CACHE_VERSION = 1  # raise it whenever the same arguments would give another map
+_MASS_SLOPE = 1.3  # the stars have dN/dM ∝ M^-1.3, as those of a StarField have by default
+_MASS_RATIO = 50.0  # of the heaviest star to the lightest
+_LONGEST_FIELD = 2000.0  # Einstein radii; the stars' mesh must fit in memory
+
+
+class MacroImage(NamedTuple):
+    """The lens galaxy at one image.
+
+    The shear's `angle` is in degrees east of north, along the axis whose eigenvalue is 1 - κ + γ.
+    """
+
+    kappa: float
+    gamma: float
+    angle: float
+
+
+def refuse_critical(name: str, image: MacroImage) -> None:
+    """Raise if an image lies so near a critical curve that its map would need too many stars."""
+    scale = abs(abs(1.0 - image.kappa) - image.gamma)
+    if scale * _LONGEST_FIELD < WIDTH:
+        raise InputError(
+            f"image {name} has kappa = {image.kappa:g} and gamma = {image.gamma:g}, and "
+            f"|1 - kappa| must differ from gamma by {WIDTH / _LONGEST_FIELD:g} or more"
+        )
+
+
+def cache_folder() -> Path:
+    """Return where the maps are kept."""
+    return Path(os.environ.get("BAYESDISK_CACHE") or platformdirs.user_cache_dir("bayesdisk"))
+
+
+def star_map(image: MacroImage, stellar_fraction: float, seed: tuple[int, ...]) -> Array:
+    """Return a map over its mean, with shape (PIXELS, PIXELS), from the cache if it is there."""
+    arguments = (_CACHE_VERSION, WIDTH, PIXELS, image.kappa, image.gamma, stellar_fraction, seed)
+    name = hashlib.sha256(repr(arguments).encode()).hexdigest()[:24]
+    path = cache_folder() / f"map-{name}.npy"
+    try:
+        stored = np.load(path)
+    except (OSError, ValueError, EOFError):  # it is not there, or is damaged
+        # Half precision is good to 0.05%. A fresh map is rounded too, so that both are the same.
+        stored = _shoot_map(image, stellar_fraction, seed).astype(np.float16)
+        _keep(path, stored)
+    else:
+        with suppress(OSError):
+            path.touch()  # so that it is the last to be removed
+    return np.asarray(stored, np.float32)
+
+
+def _shoot_map(image: MacroImage, stellar_fraction: float, seed: tuple[int, ...]) -> Array:
+    random = np.random.default_rng(seed)
+    side_x, side_y = field_sides(image.kappa, image.gamma, WIDTH)
+    count = max(round(image.kappa * stellar_fraction * side_x * side_y / math.pi), 1)
+    positions = random.uniform(0.0, side_x, count) + 1j * random.uniform(0.0, side_y, count)
+    masses = mass_quantiles(random.uniform(size=count), _MASS_SLOPE, _MASS_RATIO)
+    return periodic_map(positions, masses, image.kappa, image.gamma, WIDTH, PIXELS)
+
+
+def _keep(path: Path, values: Array) -> None:
+    """Store a map, and remove those that were used longest ago if the cache is then too large.
+
+    The cache only saves time. So it may be unwritable, and other runs may be changing it.
+    """
+    content = io.BytesIO()
+    np.save(content, values)
+    with suppress(RunError, OSError):
+        make_folder(path.parent)
+        write_atomically(path, partial(Path.write_bytes, data=content.getbuffer()))
+        stored = {other: other.stat() for other in path.parent.glob("map-*.npy")}
+        total = 0
+        for other in sorted(stored, key=lambda other: -stored[other].st_mtime_ns):
+            total += stored[other].st_size
+            if total > CACHE_LIMIT:
+                other.unlink(missing_ok=True)
+
+
+def users_squares(path: Path, width: float | None) -> list[Array]:
+    """Cut a user's map into squares of half the `WIDTH`, with our pixels.
+
+    Parameters
+    ----------
+    path
+        A map, as `MagnificationMap` takes it. Its rows run along the axis of 1 - κ - γ.
+    width
+        Along a row, in Einstein radii, unless the map gives its own.
+
+    Returns
+    -------
+    list of arrays
+        The magnification over the whole map's mean, with shape (PIXELS / 2, PIXELS / 2).
+    """
+    stored = open_map(path)
+    width = stored.width or width
+    if width is None:
+        raise InputError(f"{path} does not say how wide it is; give --map-width in Einstein radii")
+    if stored.values.ndim != 2:
+        raise InputError(f"{path} must be an image, not an array of shape {stored.values.shape}")
+    rows, columns = stored.values.shape
+    side = math.floor(columns * WIDTH / 2.0 / width + 1e-6)  # in its own pixels
+    if side < PIXELS / 4:
+        raise InputError(
+            f"{path} has {columns / width:.0f} pixels to an Einstein radius, and sizes need "
+            f"{PIXELS / WIDTH / 2:.0f} or more"
+        )
+    squares = []
+    for top in range(0, rows - side + 1, side):
+        for left in range(0, columns - side + 1, side):
+            part = stored.values[top : top + side, left : left + side]
+            square = (stored.scale * part + stored.zero).astype(np.float32)
+            if not (np.isfinite(square).all() and square.min() >= 0.0 and square.any()):
+                raise InputError(f"{path} has pixels that are empty or negative")
+            resized = Image.fromarray(square).resize((PIXELS // 2,) * 2, Image.Resampling.BOX)
+            squares.append(np.asarray(resized))
+    mean = np.mean([square.mean() for square in squares]) if squares else 1.0
+    return [square / mean for square in squares]
+
+
+def mirrored(square: Array) -> Array:
+    """Return a map that repeats without a step: a square, beside its three mirror images."""
+    return np.pad(square, (0, len(square)), mode="symmetric")
