@@ -20,6 +20,7 @@ from bayesdisk.fitting.identity import (
 from bayesdisk.fitting.recipe import Recipe, is_recipe
 from bayesdisk.fitting.run import Run
 from bayesdisk.fitting.runfile import MODEL_KEYS, SAMPLING_KEYS, Plan, Source, data_keys, read_plan
+from bayesdisk.fitting.runfile import SIZES_KEYS
 from bayesdisk.migrations.runs import has_derived_velocity
 from bayesdisk.model.model import Model, joint_likelihood
 from bayesdisk.model.system_keys import make_system, with_published_delays
@@ -51,6 +52,8 @@ class FitJob:
         self.plan = plan
         self.options = options = plan.options
         self.settings = {key: options[key] for key in SAMPLING_KEYS if key in options}
+        if unused := [key for key in SIZES_KEYS if key in options]:
+            raise InputError(f"{unused[0]} is a key of `bayesdisk sizes`, and not of a fit")
 
         system = make_system(options, options.get("redshift"))
         self._physical = _physical_settings(system, options.get("velocity"))

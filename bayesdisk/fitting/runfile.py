@@ -28,7 +28,8 @@ MODEL_KEYS = tuple(
 )
 SAMPLING_KEYS = tuple(field.name for field in fields(Settings))
 _EXECUTION_KEYS = ("workers", "overwrite", "quiet")  # these change no result
-_WHOLE_FIT_KEYS = (*MODEL_KEYS, *SAMPLING_KEYS, *DESCRIBING_KEYS, *_EXECUTION_KEYS)
+SIZES_KEYS = ("macro", "maps", "map_width", "simulations")  # a fit of a crossing has no use for them
+_WHOLE_FIT_KEYS = (*MODEL_KEYS, *SAMPLING_KEYS, *DESCRIBING_KEYS, *SIZES_KEYS, *_EXECUTION_KEYS)
 _EVENT_KEYS = ("files", "direction", *DATA_KEYS)
 KEYS = (*_WHOLE_FIT_KEYS, *_EVENT_KEYS, "priors", "fix")
 
@@ -97,6 +98,26 @@ def read_plan(sources: Sequence[Source], overrides: Mapping[str, Any]) -> Plan:
     top_of_file, events = _read_file(path)
     _refuse_whole_fit_keys(events, path)
     return _merged_plan(top_of_file, events, flags, path)
+
+
+def files_in(source: Any) -> list[Any]:
+    """Return the file names that a source consists of, or none if it holds anything else."""
+    items = list(source) if isinstance(source, list | tuple) else [source]
+    if all(isinstance(item, str | os.PathLike) for item in items):
+        return items
+    return []
+
+
+def plan_for_data(source: Any, keys: Mapping[str, Any]) -> Plan:
+    """Return the plan of these keys, for any source that `read_event` takes."""
+    plan = read_plan([], keys)
+    return Plan(plan.options, [plan.events[0] | {"files": source}])
+
+
+def plan_of_source(source: Any, keys: Mapping[str, Any]) -> Plan:
+    """Return the plan of a run file, or of any source that `read_event` takes."""
+    files = files_in(source)
+    return read_plan(files, keys) if files else plan_for_data(source, keys)
 
 
 def separate_plans(source: Source, overrides: Mapping[str, Any]) -> list[Plan]:

@@ -183,6 +183,18 @@ class System:
         # Three figures are kept, so that every machine agrees.
         return float(f"{median / factor:.3g}"), float(f"{median * factor:.3g}")
 
+    def speed_distribution(self) -> Any:
+        """Return the prior of the quasar's whole speed across the stars, from scipy.stats.
+
+        It is in km/s in the source plane, per observer time, and sums the same motions as
+        `velocity`.
+        """
+        from scipy import stats
+
+        # Three figures are kept, so that every machine agrees.
+        drift, sd = (float(f"{speed:.3g}") for speed in (self._solar_drift(), self._velocity_sd()))
+        return stats.rice(drift / sd, scale=sd)
+
     def _solar_drift(self) -> float:
         """Return the transverse speed that the Sun's motion gives, in km/s in the source plane."""
         d_lens, _, d_between = self._distances

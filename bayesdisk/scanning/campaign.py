@@ -1,5 +1,6 @@
 """The photometry of all the images of one lens, as nightly magnitudes on the quasar's own clock."""
 
+import hashlib
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from bayesdisk.errors import InputError
 MIN_NIGHTS = 12  # of each image
 
 _MAX_IMAGES = 6
+_CHECKSUM_DECIMALS = 7  # later digits differ between processors
 _MAX_SPAN = 40_000.0  # days
 _MIN_SIGNAL_TO_NOISE = 3.0  # the flux over its error, below which a magnitude means little
 _NIGHT_START = 0.4  # days before the first exposure, at which its night is taken to begin
@@ -69,6 +71,14 @@ class Campaign(NamedTuple):
         """Return the indices of each curve's points."""
         starts = np.flatnonzero(np.diff(self.curve)) + 1
         return np.split(np.arange(self.curve.size), starts)
+
+    def checksum(self) -> str:
+        """Return a checksum of the points that is the same on every processor."""
+        checksum = hashlib.sha256()
+        for column in (self.time, self.brightness, self.error, self.curve, self.image, self.band):
+            rounded = column.round(_CHECKSUM_DECIMALS) + 0.0  # as floats, and with -0.0 made 0.0
+            checksum.update(rounded.tobytes())
+        return checksum.hexdigest()[:16]
 
     def is_within(self, window: tuple[float, float]) -> Array:
         """Return whether each point lies within a window of time, ends included."""

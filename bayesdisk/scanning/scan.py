@@ -19,7 +19,7 @@ from bayesdisk.data.formats.plain import plain_table
 from bayesdisk.data.meaning.options import read_delays
 from bayesdisk.errors import InputError
 from bayesdisk.fitting.job import FitJob
-from bayesdisk.fitting.runfile import Plan, data_keys, read_plan
+from bayesdisk.fitting.runfile import Plan, data_keys, files_in, plan_for_data, plan_of_source
 from bayesdisk.fitting.runfile_text import run_file_text
 from bayesdisk.model.system_keys import make_system
 from bayesdisk.physics.ranges import checked
@@ -37,7 +37,6 @@ MIN_SCORE = 1.0  # by default; with no event, one campaign in ten has such a pea
 
 _RATIO_KEYS = ("delays", "max_gap")  # these apply only to an image that has a reference
 _CHANGES_SHOWN = 3  # in a message
-_CHECKSUM_DECIMALS = 7  # later digits differ between processors
 _STAND_IN_REDSHIFT = 1.0  # with which the options of the fits are checked, if none is given
 
 
@@ -61,9 +60,7 @@ def scan(source: Any, *, min_score: float = MIN_SCORE, **keys: Any) -> Scan:
     Scan
         The candidates. Saving it writes their run files.
     """
-    files = _files_in(source)
-    plan = read_plan(files, keys) if files else _plan_for_data(source, keys)
-    return ScanJob(plan, min_score).run()
+    return ScanJob(plan_of_source(source, keys), min_score).run()
 
 
 class ScanJob:
@@ -112,7 +109,7 @@ class ScanJob:
             "min_score": checked("min_score", min_score),
             "delays": dict(zip(self._images, self._campaign.delays.tolist(), strict=True)),
             "delay_errors": delay_errors,
-            "data": _checksum(self._campaign),
+            "data": self._campaign.checksum(),
         }
 
     def run(self, folder: Path = Path()) -> Scan:
@@ -223,7 +220,7 @@ class ScanJob:
 
         There are tables only for data that are in no file.
         """
-        if files := _files_in(self._source):
+        if files := files_in(self._source):
             paths = [Path(file).expanduser().absolute() for file in files]
             return self._reading | {"files": paths}, {}
         tables = {}
@@ -278,7 +275,7 @@ class ScanJob:
             keys = _without(keys, *_RATIO_KEYS)
         if not _has_redshift(self._fit_keys):
             keys["redshift"] = _STAND_IN_REDSHIFT
-        plan = _plan_for_data(self._source, keys)
+        plan = plan_for_data(self._source, keys)
         try:
             FitJob(plan)
         except InputError as error:
@@ -305,20 +302,6 @@ class ScanJob:
                 "choose another folder, or add --overwrite"
             )
         return not changes
-
-
-def _files_in(source: Any) -> list[Any]:
-    """Return the file names that a source consists of, or none if it holds anything else."""
-    items = list(source) if isinstance(source, list | tuple) else [source]
-    if all(isinstance(item, str | os.PathLike) for item in items):
-        return items
-    return []
-
-
-def _plan_for_data(source: Any, keys: Mapping[str, Any]) -> Plan:
-    """Return the plan of these keys, for any source that `read_event` takes."""
-    plan = read_plan([], keys)
-    return Plan(plan.options, [plan.events[0] | {"files": source}])
 
 
 def _check_plan(plan: Plan, *, will_fit: bool) -> None:
@@ -365,23 +348,6 @@ def _source_of_delays(system: System) -> str:
         if line.startswith("Delays"):
             return line.partition(": ")[2]
     return "the system's"
-
-
-def _checksum(campaign: Campaign) -> str:
-    """Return a checksum of a campaign's points that is the same on every processor."""
-    columns = (
-        campaign.time,
-        campaign.brightness,
-        campaign.error,
-        campaign.curve,
-        campaign.image,
-        campaign.band,
-    )
-    checksum = hashlib.sha256()
-    for column in columns:
-        rounded = column.round(_CHECKSUM_DECIMALS) + 0.0  # as floats, and with -0.0 made 0.0
-        checksum.update(rounded.tobytes())
-    return checksum.hexdigest()[:16]
 
 
 def _flattened(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,8 +13,8 @@ from scipy.signal import lfilter
 
 from bayesdisk._arrays import Array
 from bayesdisk.scanning.campaign import Campaign
-from bayesdisk.sizes.maps import WIDTH
-from bayesdisk.sizes.sources import along_tracks
+from bayesdisk.sizing.maps import WIDTH
+from bayesdisk.sizing.sources import along_tracks
 
 YEAR = 365.25  # days
 _MAGNITUDE = 0.4 * math.log(10.0)  # in the natural logarithm of a flux

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.scanning.campaign import Campaign
-from bayesdisk.sizes.differences import Differences, Series
+from bayesdisk.sizing.differences import Differences, Series
 
 _SCALES = 7  # of smoothing, from a bin's width to a quarter of the campaign
 _TINY = 1e-5  # magnitudes, added before a logarithm or a division

@@ -4,10 +4,11 @@ import hashlib
 import io
 import math
 import os
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import platformdirs
@@ -16,6 +17,8 @@ from PIL import Image
 from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError, RunError
 from bayesdisk.physics.periodic_maps import field_sides, periodic_map
+from bayesdisk.physics.ranges import NOT_NEGATIVE, POSITIVE, checked
+from bayesdisk.physics.systems import System
 from bayesdisk.physics.star_field import mass_quantiles
 from bayesdisk.runtime.folder import make_folder, write_atomically
 from bayesdisk.simulation.map_files import open_map
@@ -27,7 +30,9 @@ CACHE_LIMIT = 2e9  # bytes, which hold the maps of about five quads
 _CACHE_VERSION = 1  # raise it whenever the same arguments would give another map
 _MASS_SLOPE = 1.3  # the stars have dN/dM ∝ M^-1.3, as those of a StarField have by default
 _MASS_RATIO = 50.0  # of the heaviest star to the lightest
-_LONGEST_FIELD = 2000.0  # Einstein radii; the stars' mesh must fit in memory
+_LEAST_EIGENVALUE = 0.01  # of the mean lens; the stars then stretch for 2,000 Einstein radii
+_MOST_EIGENVALUE = 4.0  # they then stretch for 5, and a star must not overlap its own copy
+_LEAST_SQUARES = 3  # of a user's map: one each for training, calibration and testing
 
 
 class MacroImage(NamedTuple):
@@ -41,13 +46,15 @@ class MacroImage(NamedTuple):
     angle: float
 
 
-def refuse_critical(name: str, image: MacroImage) -> None:
-    """Raise if an image lies so near a critical curve that its map would need too many stars."""
-    scale = abs(abs(1.0 - image.kappa) - image.gamma)
-    if scale * _LONGEST_FIELD < WIDTH:
+def _refuse_extreme(name: str, image: MacroImage) -> None:
+    """Raise if an image's field of stars would be too long to hold, or too short to be fair."""
+    least = abs(abs(1.0 - image.kappa) - image.gamma)
+    most = abs(1.0 - image.kappa) + image.gamma
+    if least < _LEAST_EIGENVALUE or most > _MOST_EIGENVALUE:
         raise InputError(
-            f"image {name} has kappa = {image.kappa:g} and gamma = {image.gamma:g}, and "
-            f"|1 - kappa| must differ from gamma by {WIDTH / _LONGEST_FIELD:g} or more"
+            f"image {name} has kappa = {image.kappa:g} and gamma = {image.gamma:g}, but "
+            f"1 - kappa ± gamma must be between {_LEAST_EIGENVALUE:g} and {_MOST_EIGENVALUE:g} "
+            "in size"
         )
 
 
@@ -144,3 +151,62 @@ def users_squares(path: Path, width: float | None) -> list[Array]:
 def mirrored(square: Array) -> Array:
     """Return a map that repeats without a step: a square, beside its three mirror images."""
     return np.pad(square, (0, len(square)), mode="symmetric")
+
+
+def macro_images(names: Sequence[str], system: System, given: Any) -> tuple[MacroImage, ...]:
+    """Return the lens at each of the named images: as the user has `given` it, or the system's."""
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"macro must map each image to [kappa, gamma, angle], got {given!r}")
+    known = {**system.images, **(given or {})}
+    _refuse_other_images("--macro", given or {}, names)
+    images = []
+    for name in names:
+        values = known.get(name)
+        if not isinstance(values, Sequence) or isinstance(values, str) or len(values) != 3:
+            raise InputError(
+                f"image {name} needs its convergence, its shear and the shear's angle in degrees; "
+                f"give them as in --macro {name}=0.4,0.4,175"
+            )
+        image = MacroImage(
+            checked(f"kappa of image {name}", values[0], POSITIVE),
+            checked(f"gamma of image {name}", values[1], NOT_NEGATIVE),
+            checked(f"the angle of image {name}", values[2]),
+        )
+        _refuse_extreme(name, image)
+        images.append(image)
+    return tuple(images)
+
+
+def users_maps(
+    names: Sequence[str], options: Mapping[str, Any], folder: Path
+) -> list[list[Array]] | None:
+    """Return the `users_squares` of each image, if the `options` have `maps`, named from `folder`."""
+    given = options.get("maps")
+    if given is None:
+        return None
+    if not isinstance(given, Mapping):
+        raise InputError(f"maps must give a file or a folder for each image, got {given!r}")
+    _refuse_other_images("--map", given, names)
+    width = options.get("map_width")
+    if width is not None:
+        width = checked("map_width", width, POSITIVE)
+    maps = []
+    for name in names:
+        if not isinstance(given.get(name), str | os.PathLike):
+            raise InputError(f"image {name} has no map; give one for every image, or for none")
+        path = folder / Path(given[name]).expanduser()
+        squares = users_squares(path, width)
+        if len(squares) < _LEAST_SQUARES:
+            raise InputError(
+                f"{path} must hold {_LEAST_SQUARES} squares of {WIDTH / 2:g} Einstein radii, so "
+                "that the intervals can be tested on stars that they were not learnt from"
+            )
+        maps.append(squares)
+    return maps
+
+
+def _refuse_other_images(option: str, given: Mapping[str, Any], names: Sequence[str]) -> None:
+    if unknown := [name for name in given if name not in names]:
+        raise InputError(
+            f"{option} names image {unknown[0]}, but the images are {', '.join(names)}"
+        )

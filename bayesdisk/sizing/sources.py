@@ -8,7 +8,7 @@ from scipy import fft, special
 
 from bayesdisk._arrays import Array
 from bayesdisk.physics.jit import kernel
-from bayesdisk.sizes.maps import PIXELS, WIDTH
+from bayesdisk.sizing.maps import PIXELS, WIDTH
 
 # A source's Fourier transform, 1 at the origin. It takes wavenumbers towards the east and the
 # north, in radians over the source's face-on half-light radius.

@@ -6,23 +6,28 @@ estimates together, on maps that the network never saw. Conditioned on one campa
 mixture is its posterior under the simulations' prior.
 """
 
-import copy
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, ndtri
+from scipy.special import ndtri
 from scipy.stats import multivariate_normal
 
 from bayesdisk._arrays import Array
+from bayesdisk.sizing.simulations import CALIBRATION, TESTING, TRAINING, Simulations, role_of
 
 _HIDDEN_LAYERS = (256, 128, 64)
 _BATCH = 256  # simulations in each step of the training
-_WEIGHT_DECAY = 0.05
+_WEIGHT_DECAY = 0.5  # with less, the network learns the training maps by heart
 _LEARNING_RATES = (1e-3,) * 8 + (3e-4,) * 5 + (1e-4,) * 3 + (3e-5,) * 2  # one for each pass
 _CLIP = 6.0  # standard deviations, within which the network's inputs are held
 _COMPONENTS = 16  # of the mixture
 _SIMULATIONS_PER_COMPONENT = 300  # the least; with few simulations the mixture has fewer
 _EDGE = 1e-4  # keeps the deviates of a prior's ends finite
+_EXAMPLES = 60  # simulations that a result keeps for its figure
+_TAIL = 0.001  # of each summary, beyond each end of its range
+_RANGE_SIMULATIONS = 100_000  # the most from which that range is found
+_FALSE_ALARMS = 0.002  # the share of sound campaigns that are declined
 
 
 def quantiles(truths: Array, limits: Array) -> Array:
@@ -112,7 +117,7 @@ class LearntLikelihood(NamedTuple):
     def log_likelihoods(self, truths: Array, estimates: Array) -> Array:
         """Return ln L, up to a constant for each campaign, with shape (campaigns, truths).
 
-        It is the posterior over the simulations' prior, and -inf outside that prior.
+        It is the posterior over the simulations' prior, and holds only within that prior.
 
         Parameters
         ----------
@@ -136,10 +141,79 @@ class LearntLikelihood(NamedTuple):
             term = white_centres @ white_truths.T + of_campaign[:, None] + of_truth
             np.logaddexp(total, term.astype(np.float32), out=total)
         total += 0.5 * (deviates**2).sum(axis=1)
-        total[:, ~self.covers(truths)] = -np.inf
         return total
 
-    def covers(self, truths: Array) -> Array:
-        """Return which rows of `truths` lie within the simulations."""
-        places = quantiles(truths, self.limits)
-        return np.all((places > -1e-9) & (places < 1.0 + 1e-9), axis=-1)
+
+class Learnt(NamedTuple):
+    """All that a posterior needs, whatever its priors.
+
+    Attributes
+    ----------
+    estimate
+        The network's, for the real campaign, with shape (4,).
+    test_truths, test_estimates
+        Of the simulations that were kept for testing, with shape (simulations, 4).
+    example_truths, example_curves
+        Of a few of those that the real campaign resembles. The grey curves have shape
+        (examples, curves, bins).
+    outside
+        The summaries in which the real campaign lies outside the simulations, the worst first.
+    """
+
+    likelihood: LearntLikelihood
+    estimate: Array
+    test_truths: Array
+    test_estimates: Array
+    example_truths: Array
+    example_curves: Array
+    outside: list[str]
+
+
+def learn(simulations: Simulations, results: Sequence[Mapping[str, Array]]) -> Learnt:
+    """Learn from what each of the tasks of some `simulations` has returned, in order."""
+
+    def gathered(role: str, key: str) -> Array:
+        return np.concatenate([own[key] for task, own in enumerate(results) if role_of(task) == role])
+
+    seed = simulations.seed % 2**32
+    training = gathered(TRAINING, "summaries")
+    estimator = Estimator(gathered(TRAINING, "truths"), training, seed)
+    likelihood = LearntLikelihood.fit(
+        gathered(CALIBRATION, "truths"),
+        estimator(gathered(CALIBRATION, "summaries")),
+        simulations.limits,
+        seed,
+    )
+    real = simulations.summaries(simulations.campaign.brightness[None])
+    estimate = estimator(real)
+    tests = gathered(TESTING, "summaries")
+    test_truths = gathered(TESTING, "truths")
+
+    [log_weights] = likelihood.log_likelihoods(test_truths, estimate)
+    noise = np.random.default_rng(seed).gumbel(size=log_weights.size)
+    examples = np.argsort(-(log_weights + noise))[:_EXAMPLES]  # a weighted choice with no repeats
+    return Learnt(
+        likelihood,
+        estimate[0],
+        test_truths,
+        estimator(tests),
+        test_truths[examples],
+        gathered(TESTING, "curves")[examples].astype(np.float32),
+        [simulations.summaries.names[index] for index in outside(real[0], training, tests)],
+    )
+
+
+def outside(real: Array, training: Array, tests: Array) -> Array:
+    """Return the indices of the summaries in which the `real` ones are extreme, the worst first.
+
+    A summary's excess is how far it lies beyond the range of the `training` simulations, in units of
+    that range. It counts if hardly any of the `tests` has as great an excess in any summary.
+    """
+    low, high = np.quantile(training[:_RANGE_SIMULATIONS], [_TAIL, 1.0 - _TAIL], axis=0)
+
+    def excess(summaries: Array) -> Array:
+        return np.maximum(low - summaries, summaries - high) / (high - low + 1e-9)
+
+    threshold = np.quantile(excess(tests).max(axis=1), 1.0 - _FALSE_ALARMS)
+    order = np.argsort(-excess(real))
+    return order[excess(real)[order] > threshold]

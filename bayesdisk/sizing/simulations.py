@@ -1,6 +1,7 @@
 """The simulations of one run, in tasks. Each task has a map of its own for every image."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,10 +12,10 @@ from scipy import fft
 
 from bayesdisk._arrays import Array
 from bayesdisk.scanning.campaign import Campaign
-from bayesdisk.sizes.maps import MacroImage, mirrored, star_map
-from bayesdisk.sizes.simulator import Truths, microlensing, observe
-from bayesdisk.sizes.sources import Transform, convolved_maps, random_source
-from bayesdisk.sizes.summaries import Summaries
+from bayesdisk.sizing.maps import MacroImage, mirrored, star_map
+from bayesdisk.sizing.simulator import Truths, microlensing, observe
+from bayesdisk.sizing.sources import Transform, convolved_maps, random_source
+from bayesdisk.sizing.summaries import Summaries
 
 # What the simulations of each task serve for. The tasks run through these in turn.
 TRAINING, CALIBRATION, TESTING = "training", "calibration", "testing"
@@ -75,13 +76,18 @@ class Simulations:
         return np.array([RADII, speeds, SLOPES, STELLAR_FRACTIONS])
 
     def __call__(self, task: int) -> dict[str, Any]:
-        """Return the `truths` and the `summaries` of a task, with a row for each simulation."""
-        truths = []
-        summaries = []
-        for some, brightness in self.campaigns(task):
-            truths.append(np.column_stack(some))
-            summaries.append(self.summaries(brightness))
-        return {"truths": np.concatenate(truths), "summaries": np.concatenate(summaries)}
+        """Return the `truths` and the `summaries` of a task, with a row for each simulation.
+
+        A task for testing also gives their grey `curves`, from which a figure shows a few.
+        """
+        groups: dict[str, list[Array]] = defaultdict(list)
+        for truths, brightness in self.campaigns(task):
+            groups["truths"].append(np.column_stack(truths))
+            groups["summaries"].append(self.summaries(brightness))
+            if role_of(task) == TESTING:
+                grey, _ = self.summaries.differences(brightness)
+                groups["curves"].append(grey.astype(np.float16))
+        return {key: np.concatenate(arrays) for key, arrays in groups.items()}
 
     def campaigns(self, task: int) -> Iterator[tuple[Truths, Array]]:
         """Yield a task's simulations in groups: their truths, and their magnitudes."""
@@ -113,7 +119,8 @@ class Simulations:
     def _draw_truths(self, task: int, count: int, random: np.random.Generator) -> Truths:
         # The maps of one role are at a few stellar fractions. Each stands for those around it.
         round_start = task - task % len(ROLES)
-        peers = [peer for peer in range(round_start, round_start + len(ROLES)) if role_of(peer) == role_of(task)]
+        this_round = range(round_start, round_start + len(ROLES))
+        peers = [peer for peer in this_round if role_of(peer) == role_of(task)]
         within_round = (peers.index(task) + random.uniform(size=count)) / len(peers)
         quantile = (round_start + len(ROLES) * within_round) / TASKS
         radii, speeds = np.log(self.limits[:2])
