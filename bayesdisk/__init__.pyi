@@ -31,3 +31,5 @@ from .scanning.scan import scan as scan
 from .simulation.maps import MagnificationMap as MagnificationMap
 from .simulation.simulate import Simulation as Simulation
 from .simulation.simulate import simulate as simulate
+from .sizing.job import sizes as sizes
+from .sizing.result import Sizes as Sizes

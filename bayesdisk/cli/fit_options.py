@@ -127,24 +127,34 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     """Add the options of `Model`, except the redshift, and of `sample`, except the workers."""
     model_group = add_option_group(parser, "the model", MODEL_OPTIONS)
     sampling_group = add_option_group(parser, "sampling", _SAMPLING_OPTIONS)
-    model_group.add_argument(
+    add_prior_options(model_group, example="mu=uniform(LOW,HIGH)", fixed="a_s=0.9")
+    sampling_group.add_argument(
+        "--quiet", action="store_true", default=None, help="show no progress"
+    )
+
+
+def add_prior_options(group: argparse._ArgumentGroup, example: str, fixed: str) -> None:
+    """Add --prior and --fix, with an `example` of a prior and one of a `fixed` value."""
+    group.add_argument(
         "--prior",
         action="append",
-        type=_name_and_text,
+        type=name_and_text,
         metavar="NAME=SPEC",
-        help="in quotes: 'mu=uniform(LOW,HIGH)', loguniform(LOW,HIGH), normal(MEAN,SD), "
+        help=f"in quotes: '{example}', loguniform(LOW,HIGH), normal(MEAN,SD), "
         "or from scipy.stats, as in beta(2,5,loc=0,scale=1); may be repeated",
     )
-    model_group.add_argument(
+    group.add_argument(
         "--fix",
         action="append",
         type=_name_and_number,
         metavar="NAME=VALUE",
-        help="hold a parameter: a_s=0.9; may be repeated",
+        help=f"hold a parameter: {fixed}; may be repeated",
     )
-    sampling_group.add_argument(
-        "--quiet", action="store_true", default=None, help="show no progress"
-    )
+
+
+def prior_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the run-file keys `priors` and `fix`, from those two options."""
+    return {"priors": by_name(args.prior or [], "--prior"), "fix": by_name(args.fix or [], "--fix")}
 
 
 def fit_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -152,12 +162,10 @@ def fit_options(args: argparse.Namespace) -> dict[str, Any]:
     keys = given_options(args, [*MODEL_OPTIONS, *_SAMPLING_OPTIONS, "quiet"])
     if args.overwrite:
         keys["overwrite"] = True
-    keys["priors"] = _by_name(args.prior or [], "--prior")
-    keys["fix"] = _by_name(args.fix or [], "--fix")
-    return keys
+    return keys | prior_options(args)
 
 
-def _by_name(assignments: list[tuple[str, Any]], flag: str) -> dict[str, Any]:
+def by_name(assignments: list[tuple[str, Any]], flag: str) -> dict[str, Any]:
     """Return the values that a repeated flag gave, or raise if it names a parameter twice."""
     names = [name for name, _ in assignments]
     for name in names:
@@ -166,7 +174,8 @@ def _by_name(assignments: list[tuple[str, Any]], flag: str) -> dict[str, Any]:
     return dict(assignments)
 
 
-def _name_and_text(assignment: str) -> tuple[str, str]:
+def name_and_text(assignment: str) -> tuple[str, str]:
+    """Return the two sides of NAME=TEXT."""
     match = re.fullmatch(_ASSIGNMENT, assignment)
     if match is None:
         raise argparse.ArgumentTypeError(
@@ -176,7 +185,7 @@ def _name_and_text(assignment: str) -> tuple[str, str]:
 
 
 def _name_and_number(assignment: str) -> tuple[str, float]:
-    name, value = _name_and_text(assignment)
+    name, value = name_and_text(assignment)
     try:
         return name, float(value)
     except ValueError:

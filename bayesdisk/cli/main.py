@@ -29,6 +29,7 @@ COMMANDS = {
     "batch": "batching",
     "inspect": "inspecting",
     "scan": "scanning",
+    "sizes": "sizing",
     "invert": "reference",
     "simulate": "simulation",
     "forecast": "forecasting",

@@ -19,8 +19,15 @@ from bayesdisk.fitting.identity import (
 )
 from bayesdisk.fitting.recipe import Recipe, is_recipe
 from bayesdisk.fitting.run import Run
-from bayesdisk.fitting.runfile import MODEL_KEYS, SAMPLING_KEYS, Plan, Source, data_keys, read_plan
-from bayesdisk.fitting.runfile import SIZES_KEYS
+from bayesdisk.fitting.runfile import (
+    MODEL_KEYS,
+    SAMPLING_KEYS,
+    SIZES_KEYS,
+    Plan,
+    Source,
+    data_keys,
+    read_plan,
+)
 from bayesdisk.migrations.runs import has_derived_velocity
 from bayesdisk.model.model import Model, joint_likelihood
 from bayesdisk.model.system_keys import make_system, with_published_delays

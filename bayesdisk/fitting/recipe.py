@@ -75,15 +75,20 @@ class Recipe(NamedTuple):
         keys |= {key: settings[key] for key in SAMPLING_KEYS}
         keys["event"] = events
         try:
-            text = run_file_text(keys, folder)
+            text = recipe_text("fit", path, keys)
         except InputError:
             return
 
         if self.model is not None:
             for event_keys, event in zip(events, self.model.events, strict=True):
                 yield event_keys["files"][0], plain_table(event, datasets=True).encode()
-        header = f"{_FIRST_LINE}\n# bayesdisk fit {path.name} --out again\n"
-        yield path.name, (header + text).encode()
+        yield path.name, text.encode()
+
+
+def recipe_text(command: str, path: Path, keys: Mapping[str, Any]) -> str:
+    """Return the run file at `path` with which a command repeats a result."""
+    header = f"{_FIRST_LINE}\n# bayesdisk {command} {path.name} --out again\n"
+    return header + run_file_text(keys, path.parent)
 
 
 def is_recipe(path: Path) -> bool:

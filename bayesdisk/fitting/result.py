@@ -122,7 +122,8 @@ class Result(Posterior):
         velocity
             That of the caustic across the disk, in km/s in the source plane per observer time. It
             may be a number, a scipy.stats distribution, or a pair (low, high) that bounds the
-            central 68% of a log-normal.
+            central 68% of a log-normal. Or it may be `Sizes` that were measured on other dates,
+            whose posterior of the speed then serves.
         **size_options
             Any options of `sizes` but ``interval`` and ``event``. They are stored, so that the
             saved table, page and figures have them. A name or a velocity drops those stored

@@ -28,7 +28,12 @@ MODEL_KEYS = tuple(
 )
 SAMPLING_KEYS = tuple(field.name for field in fields(Settings))
 _EXECUTION_KEYS = ("workers", "overwrite", "quiet")  # these change no result
-SIZES_KEYS = ("macro", "maps", "map_width", "simulations")  # a fit of a crossing has no use for them
+SIZES_KEYS = (
+    "macro",
+    "maps",
+    "map_width",
+    "simulations",
+)  # a fit of a crossing has no use for them
 _WHOLE_FIT_KEYS = (*MODEL_KEYS, *SAMPLING_KEYS, *DESCRIBING_KEYS, *SIZES_KEYS, *_EXECUTION_KEYS)
 _EVENT_KEYS = ("files", "direction", *DATA_KEYS)
 KEYS = (*_WHOLE_FIT_KEYS, *_EVENT_KEYS, "priors", "fix")

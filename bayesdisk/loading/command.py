@@ -26,6 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--overwrite", action="store_true", help="replace a result in the folder that --out names"
     )
+    parser.add_argument(
+        "--velocity-from",
+        type=Path,
+        metavar="DIR",
+        help="take the velocity from sizes that were measured on other dates",
+    )
     add_system_options(parser)
     add_size_options(parser)
 
@@ -34,6 +40,8 @@ def run(args: argparse.Namespace) -> int:
     from bayesdisk.loading.load import redraw
 
     system = system_options(args)
+    if args.velocity_from:
+        system["velocity_from"] = args.velocity_from
     sizes = size_options(args)
     result, written = redraw(args.result, args.out, overwrite=args.overwrite, sizes=sizes, **system)
     print(result)

@@ -29,7 +29,7 @@ def load(folder: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    Result, Combination, Comparison, Scan, Inversion or Forecast
+    Result, Combination, Sizes, Comparison, Scan, Inversion or Forecast
         Whichever was saved there.
     """
     path = _main_file(Path(folder))
@@ -38,6 +38,8 @@ def load(folder: str | os.PathLike[str]) -> Any:
     if path.name in _SMALL_RESULTS and path.is_file():
         return getattr(bayesdisk, _SMALL_RESULTS[path.name]).from_file(path)
     tree = read_tree(path)
+    if summary_of(tree)["kind"] == "sizes":
+        return bayesdisk.Sizes(tree)
     if is_combination(summary_of(tree)):
         return Combination(tree)
     if path.name != POSTERIOR:  # under another name, it need not belong with the files beside it
@@ -56,8 +58,8 @@ def redraw(
 ) -> tuple[Any, Path]:
     """Save the result at `source` again, in place or in `out`.
 
-    `system` may hold a `velocity`, and the keys that name or describe a system. `sizes` holds
-    options of the table of sizes.
+    `system` may hold a `velocity` or the folder `velocity_from`, and the keys that name or
+    describe a system. `sizes` holds options of the table of sizes.
 
     Returns
     -------
@@ -79,13 +81,25 @@ def redraw(
         )
     if sizes and not is_posterior:
         raise InputError(f"{source} holds no fit; a table of sizes needs a posterior from `fit`")
+    if "velocity_from" in system:
+        system["velocity"] = _sizes_in(system.pop("velocity_from"), system)
     if system:
         result = with_system_keys(result, system)
     if sizes:
         result = result.with_system(**sizes)
     is_in_place = home is not None and folder.resolve() == home.resolve()
     result.save(folder, overwrite=overwrite or is_in_place)
-    return result, folder / PAGE if is_posterior else folder
+    return result, folder / PAGE if (folder / PAGE).exists() else folder
+
+
+def _sizes_in(folder: Path, system: Mapping[str, Any]) -> Any:
+    """Return the sizes whose speed is to stand for a velocity."""
+    if "velocity" in system:
+        raise InputError("give only one of --velocity and --velocity-from")
+    result = load(folder)
+    if not isinstance(result, bayesdisk.Sizes):
+        raise InputError(f"{folder} holds no sizes; name the folder that `bayesdisk sizes` wrote")
+    return result
 
 
 def _main_file(path: Path) -> Path:

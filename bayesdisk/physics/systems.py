@@ -62,7 +62,7 @@ class System:
     _: KW_ONLY
     dispersion: float = _DISPERSION
     name: str | None = None
-    images: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
+    images: Mapping[str, tuple[float, ...]] = field(default_factory=dict, repr=False)
     delays: Mapping[str, tuple[float, float]] = field(
         default_factory=dict, repr=False, compare=False
     )
@@ -117,7 +117,7 @@ class System:
             raise InputError(
                 f"the images of {self.name} are {', '.join(self.images)}, not {image!r}"
             )
-        kappa, gamma = self.images[image.upper()]
+        kappa, gamma, *_ = self.images[image.upper()]
         return kappa, gamma
 
     def delays_of(self, images: Iterable[str]) -> dict[str, tuple[float, float]]:

@@ -78,6 +78,8 @@ def _tree_of(source: object, number: int, without: tuple[str, ...]) -> xr.DataTr
         raise InputError(
             f"result {number} must be a Result or its folder, not {type(source).__name__}"
         )
+    if summary_of(tree)["kind"] == "sizes":
+        raise InputError(f"{name} holds sizes from whole light curves, and no fit of a crossing")
     if is_combination(summary_of(tree)):
         raise InputError(
             f"{name} is itself a combination; list the fits that it was made from instead"

@@ -42,6 +42,7 @@ FIGURES = (
     "sizes",
     "temperature",
     "traces",
+    "ranks",
 )
 # The files that are drawn from posterior.nc.
 _DRAWN = (

@@ -91,6 +91,8 @@ def _with_new_system(
 ) -> xr.DataTree:
     settings = summary_of(tree)["settings"]
     system = None if name is None else systems.system(name)
+    if hasattr(velocity, "crossing_velocity"):  # sizes from whole light curves
+        velocity = velocity.crossing_velocity(tree)
     if "mass" in settings:
         velocity = _fitted_velocity(settings["velocity"], velocity)
     elif system is None and velocity is None:

@@ -52,8 +52,8 @@ def with_summary(tree: xr.DataTree, **keys: Any) -> xr.DataTree:
 
 
 def is_combination(summary: Mapping[str, Any]) -> bool:
-    """Return whether a summary is that of a combination, and not of a fit."""
-    return bool(summary["kind"] != "posterior")
+    """Return whether a summary is that of a combination."""
+    return bool(summary["kind"] == "combination")
 
 
 def lens_of(settings: Mapping[str, Any]) -> str:

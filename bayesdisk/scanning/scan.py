@@ -1,8 +1,6 @@
 """Finding the strong events in one lens's campaign, and the keys of a run file for each."""
 
-import hashlib
 import math
-import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -27,7 +25,7 @@ from bayesdisk.physics.systems import System
 from bayesdisk.runtime.batch import safe_name
 from bayesdisk.runtime.identity import differences
 from bayesdisk.sampling.settings import LIMITS
-from bayesdisk.scanning.campaign import Campaign, campaign_of
+from bayesdisk.scanning.campaign import campaign_of
 from bayesdisk.scanning.candidates import find_candidates
 from bayesdisk.scanning.delays import estimate_delays
 from bayesdisk.scanning.references import ReferenceChooser

@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--map-width", type=float, metavar="RADII", help="of those maps, in Einstein radii")
     add("--simulations", type=int, metavar="N", help="of the campaign (default 120000)")
     add("--seed", type=int, metavar="N", help="for the simulations and the draws (default 0)")
-    add_prior_options(group, example="mean_mass=loguniform(0.1,1)", fixed="size_slope=1.33")
+    add_prior_options(group, example="mean_mass=uniform(LOW,HIGH)", fixed="size_slope=1.33")
     add_system_options(parser)
     add_batch_options(parser)
     add_data_options(parser)

@@ -20,6 +20,7 @@ from bayesdisk.model.priors import is_same_prior
 from bayesdisk.model.system_keys import DESCRIBING_KEYS, make_system
 from bayesdisk.physics.constants import YEAR
 from bayesdisk.physics.systems import System
+from bayesdisk.results import folder as files
 from bayesdisk.results.folder import POSTERIOR, SUMMARY, read_tree, stored_summary
 from bayesdisk.runtime.batch import run_batch
 from bayesdisk.runtime.identity import differences
@@ -144,7 +145,7 @@ class SizesJob:
         if folder is None:
             return self._result(self._learn(None, say, scheduler), settings)
         overwrite = self._plan.options.get("overwrite", False)
-        with reserve(folder, overwrite=True):
+        with reserve(folder):
             stored = stored_summary(folder)
             changes = [] if stored is None else self._changes_from(stored, settings)
             if changes and not overwrite:
@@ -155,7 +156,7 @@ class SizesJob:
                 )
             if stored is not None and not changes and (folder / SUMMARY).exists() and not overwrite:
                 return Sizes(read_tree(folder / POSTERIOR))
-            with reserve(folder, overwrite=overwrite):
+            with files.reserve(folder, overwrite=overwrite):
                 if stored is not None and stored["settings"]["checksum"] == settings["checksum"]:
                     say(f"reusing what was learnt in {folder}")
                     learnt = learnt_in(read_tree(folder / POSTERIOR))
@@ -245,11 +246,11 @@ class SizesJob:
     def _run_keys(self) -> dict[str, Any] | None:
         """Return the keys of a run file that repeats this, if the data are in files."""
         event_keys = self._plan.events[0]
-        files = files_in(event_keys["files"])
-        if not files:
+        paths = files_in(event_keys["files"])
+        if not paths:
             return None
         keys = self._plan.options_to_save() | data_keys(event_keys)
-        keys["files"] = [Path(file).expanduser().absolute() for file in files]
+        keys["files"] = [Path(file).expanduser().absolute() for file in paths]
         if "maps" in keys:
             folder = Path() if self._plan.origin is None else self._plan.origin.parent
             keys["maps"] = {
@@ -267,9 +268,7 @@ def _check_plan(plan: Plan) -> None:
     unused = [key for key in plan.options_to_save() if key not in _KEYS]
     unused += [key for key in ("image", "reference", "direction") if key in plan.events[0]]
     if unused:
-        raise InputError(
-            f"sizes use every image, and fit no crossing; leave out {flag(unused[0])}"
-        )
+        raise InputError(f"sizes use every image, and fit no crossing; leave out {flag(unused[0])}")
 
 
 def _system_of(options: Mapping[str, Any]) -> System:

@@ -128,7 +128,9 @@ class LearntLikelihood(NamedTuple):
         """
         deviates = _deviates(truths, self.limits)
         total = np.full((len(estimates), len(truths)), -np.inf, np.float32)
-        for weight, mean, covariance in zip(self.weights, self.means, self.covariances, strict=True):
+        for weight, mean, covariance in zip(
+            self.weights, self.means, self.covariances, strict=True
+        ):
             gain = np.linalg.solve(covariance[4:, 4:], covariance[4:, :4])
             centres = mean[:4] + (estimates - mean[4:]) @ gain
             root = np.linalg.cholesky(covariance[:4, :4] - covariance[:4, 4:] @ gain)
@@ -173,7 +175,9 @@ def learn(simulations: Simulations, results: Sequence[Mapping[str, Array]]) -> L
     """Learn from what each of the tasks of some `simulations` has returned, in order."""
 
     def gathered(role: str, key: str) -> Array:
-        return np.concatenate([own[key] for task, own in enumerate(results) if role_of(task) == role])
+        return np.concatenate(
+            [own[key] for task, own in enumerate(results) if role_of(task) == role]
+        )
 
     seed = simulations.seed % 2**32
     training = gathered(TRAINING, "summaries")

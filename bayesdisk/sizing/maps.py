@@ -18,8 +18,8 @@ from bayesdisk._arrays import Array
 from bayesdisk.errors import InputError, RunError
 from bayesdisk.physics.periodic_maps import field_sides, periodic_map
 from bayesdisk.physics.ranges import NOT_NEGATIVE, POSITIVE, checked
-from bayesdisk.physics.systems import System
 from bayesdisk.physics.star_field import mass_quantiles
+from bayesdisk.physics.systems import System
 from bayesdisk.runtime.folder import make_folder, write_atomically
 from bayesdisk.simulation.map_files import open_map
 

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +20,8 @@ from bayesdisk.physics.ranges import checked
 from bayesdisk.physics.systems import System
 from bayesdisk.reporting.posterior import Summary
 from bayesdisk.reporting.text.size_table import SizeTable, size_table
-from bayesdisk.results import export, folder as files
+from bayesdisk.results import export
+from bayesdisk.results import folder as files
 from bayesdisk.results.size_options import SizeOptions
 from bayesdisk.results.summary import summary_of
 from bayesdisk.runtime.folder import claim
@@ -102,8 +104,9 @@ class Sizes:
             SizeOptions.of_summary(summary, wavelengths=wavelengths, **options),
             interval=interval,
             band_notes=[notes] * len(bands),
+            convention=text.INCLINATION_NOTE,
         )
-        return replace(table, notes=text.size_table_notes(table.notes), alarms=text.alarms(summary))
+        return replace(table, alarms=text.alarms(summary))
 
     def latex(self, *, interval: float = 90) -> str:
         """Return a LaTeX table of medians, and of central intervals that hold this percentage."""
@@ -162,6 +165,8 @@ class Sizes:
         summary = summary_of(self.data)
         if summary["declined"]:
             raise InputError("these sizes were declined, so their speed cannot be used")
+        if abs(summary["settings"]["redshift"] - summary_of(fit)["settings"]["redshift"]) > 0.01:
+            raise InputError("these sizes are of a quasar at another redshift than the fit's")
         self._refuse_shared_dates(fit)
         log_speeds = np.log(self.data["posterior"]["speed"].to_numpy())
         centre = log_speeds.mean() + _LN_COS_MEAN
@@ -215,7 +220,7 @@ class Sizes:
         yield files.SIZE_TABLE, self.sizes().latex().encode()
         shown = []
         for name, kind in FIGURES.items():
-            png, pdf = png_and_pdf(lambda kind=kind: kind.draw(self.data))
+            png, pdf = png_and_pdf(partial(kind.draw, self.data))
             yield f"{name}.png", png
             yield f"{name}.pdf", pdf
             shown.append(ShownFigure(name, kind.title, kind.caption, png))

@@ -4,15 +4,26 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+import xarray as xr
+
 from bayesdisk._text import listed
+from bayesdisk.reporting.text.latex import escaped, tabular
+from bayesdisk.results.summary import statistics
+from bayesdisk.results.variables import columns
 from bayesdisk.sizing.tree import UNINFORMED
 
 Summary = Mapping[str, Any]
 
 DECLINED = "DECLINED: do not quote these intervals"
+UNINFORMED_NOTE = "close to its prior"
+INCLINATION_NOTE = (
+    "The face-on radii allow for any inclination up to 73 degrees, and are the ones to quote. For "
+    "a disk that is known to be at 60 degrees, they are divided by sqrt(cos i), as is customary."
+)
 CONVENTION = (
     "Radii are face-on half-light radii. The speed is in the source plane, per observer time, and "
-    "half_light_time is the time in which the quasar moves by that radius."
+    "the half-light time is that in which the quasar moves by that radius."
 )
 WORKS = [
     "Kochanek 2004, ApJ 605, 58: sizes from whole microlensing light curves",
@@ -23,21 +34,28 @@ _MATTERS = 1.3  # the factor in size between a prior's two halves, from which th
 
 
 class Quantity(NamedTuple):
-    """How a variable is named in a sentence, and in LaTeX with its unit."""
+    """How a variable is named in a sentence, on an axis and in LaTeX, with its unit."""
 
     words: str
+    title: str
     unit: str
     symbol: str
     math_unit: str = ""
 
 
 QUANTITIES = {
-    "half_light_cm": Quantity("the size", "cm", r"r_{1/2}", r"\mathrm{cm}"),
-    "half_light_time": Quantity("the crossing time", "days", r"t_{1/2}", r"\mathrm{days}"),
-    "size_slope": Quantity("the slope", "", r"d\ln r/d\ln\lambda"),
-    "speed": Quantity("the speed", "km/s", "v", r"\mathrm{km\,s^{-1}}"),
-    "mean_mass": Quantity("the stars' mean mass", "M_sun", r"\langle M\rangle", r"M_\odot"),
-    "stellar_fraction": Quantity("the stars' share of the convergence", "", r"\kappa_*/\kappa"),
+    "half_light_cm": Quantity("the size", "Half-light radius", "cm", r"r_{1/2}", r"\mathrm{cm}"),
+    "half_light_time": Quantity(
+        "the crossing time", "Half-light time", "days", r"t_{1/2}", r"\mathrm{days}"
+    ),
+    "size_slope": Quantity("the slope", "Slope of size", "", r"d\ln r/d\ln\lambda"),
+    "speed": Quantity("the speed", "Speed", "km/s", "v", r"\mathrm{km\,s^{-1}}"),
+    "mean_mass": Quantity(
+        "the stars' mean mass", "Mean mass", "M_sun", r"\langle M\rangle", r"M_\odot"
+    ),
+    "stellar_fraction": Quantity(
+        "the stars' share of the convergence", "Share in stars", "", r"\kappa_*/\kappa"
+    ),
 }
 
 
@@ -66,6 +84,8 @@ def table(summary: Summary) -> list[list[str]]:
     rows = [["", "median", "90% interval", "unit", "width / prior's", "held the truth", ""]]
     for name, found in summary["parameters"].items():
         key = name.partition("[")[0]
+        if key not in QUANTITIES:
+            continue
         low, median, high = (figures_of(found[end], key) for end in ("q05", "median", "q95"))
         if key not in summary["tests"]:
             rows.append([name, median, "", QUANTITIES[key].unit, "", "", "fixed"])
@@ -75,9 +95,39 @@ def table(summary: Summary) -> list[list[str]]:
         coverage = "" if test["coverage"] is None else f"{test['coverage']:.0%}"
         if name not in (key, f"{key}[{summary['reference_band']}]"):  # only that band is tested
             width = coverage = ""
-        note = "" if is_measured(summary, key) else "close to its prior"
+        note = "" if is_measured(summary, key) else UNINFORMED_NOTE
         rows.append([name, median, f"{low} to {high}", QUANTITIES[key].unit, width, coverage, note])
     return rows
+
+
+def latex(summary: Summary, posterior: xr.Dataset, interval: float) -> str:
+    """Return the table of results in LaTeX. Lengths are given as logarithms."""
+    rows = []
+    for name, draws in columns(posterior[[key for key in QUANTITIES if key in posterior]]):
+        key, _, band = name.removesuffix("]").partition("[")
+        quantity = QUANTITIES[key]
+        label = f"${quantity.symbol}$" + (f" ({escaped(band)})" if band else "")
+        if key == "half_light_cm":
+            label, draws = rf"$\log_{{10}}$ {label}", np.log10(draws)
+        note = "" if is_measured(summary, key) else UNINFORMED_NOTE
+        if key not in summary["tests"]:
+            note = "fixed"
+        unit = f"${quantity.math_unit}$" if quantity.math_unit else ""
+        rows.append([label, f"${_with_errors(statistics(key, draws, interval))}$", unit, note])
+    banners = [[[rf"\multicolumn{{4}}{{c}}{{\textbf{{{alarm}}}}}"]] for alarm in alarms(summary)]
+    caption = f"Posterior medians and {interval:g}% intervals for {summary['name']}. {CONVENTION}"
+    return tabular(caption, "llll", [*banners, [["Quantity", "Value", "Unit", "Note"]], rows])
+
+
+def _with_errors(found: Mapping[str, float]) -> str:
+    """Return a median with its distances to the interval's ends, of which one has two figures."""
+    median = found["median"]
+    below, above = median - found["q05"], found["q95"] - median
+    if min(below, above) <= 0.0:
+        return f"{median:.4g}"
+    decimals = 1 - math.floor(math.log10(min(below, above)))
+    parts = [f"{round(value, decimals):.{max(decimals, 0)}f}" for value in (median, above, below)]
+    return "{}^{{+{}}}_{{-{}}}".format(*parts)
 
 
 def findings(summary: Summary) -> Iterator[str]:
@@ -117,17 +167,23 @@ def _dependence(summary: Summary) -> Iterator[str]:
     """Say which priors the size rests on."""
     if "half_light_cm" not in summary["tests"]:
         return
-    factors = {key: upper / lower for key, (lower, upper) in summary["size_by_half_of_prior"].items()}
+    factors = {
+        key: upper / lower for key, (lower, upper) in summary["size_by_half_of_prior"].items()
+    }
     matter = [key for key, factor in factors.items() if not 1.0 / _MATTERS < factor < _MATTERS]
     if matter:
-        changes = [f"by a factor of {factors[key]:.2g} for {QUANTITIES[key].words}" for key in matter]
+        changes = [
+            f"by a factor of {factors[key]:.2g} for {QUANTITIES[key].words}" for key in matter
+        ]
         yield (
             "The size rests on the priors. From the lower half of a prior to its upper half, the "
             f"median size changes {listed(changes)}."
         )
     if others := [QUANTITIES[key].words for key in factors if key not in matter]:
         yield f"It depends little on the prior of {listed(others)}."
-    if fixed := [key for key in summary["parameters"] if key in QUANTITIES.keys() - summary["tests"]]:
+    if fixed := [
+        key for key in summary["parameters"] if key in QUANTITIES.keys() - summary["tests"]
+    ]:
         yield f"It assumes the fixed value of {listed([QUANTITIES[key].words for key in fixed])}."
 
 
@@ -146,7 +202,9 @@ def methods(summary: Summary) -> str:
     """Return a paragraph of methods for this very measurement."""
     settings = summary["settings"]
     priors = [
-        f"{QUANTITIES[key].words} was {words} {QUANTITIES[key].unit}".replace("M_sun", "solar masses")
+        f"{QUANTITIES[key].words} was {words} {QUANTITIES[key].unit}".replace(
+            "M_sun", "solar masses"
+        )
         for key, words in settings["priors"].items()
         if key in summary["parameters"]
     ]

@@ -107,8 +107,8 @@ def sizes_tree(
     draws = weighed.draws(np.random.default_rng(seed))
     prior = weighed.prior.take(np.arange(posterior.DRAWS))
     groups = {
-        "posterior": _variables(draws, names, observed),
-        "prior": _variables(prior, names, observed),
+        "posterior": _variables(draws, names, priors, observed),
+        "prior": _variables(prior, names, priors, observed),
         "observed_data": observed,
         "learnt": _learnt_group(learnt),
     }
@@ -138,7 +138,9 @@ def sizes_tree(
     return tree
 
 
-def _variables(draws: Physical, names: list[str], observed: xr.Dataset) -> xr.Dataset:
+def _variables(
+    draws: Physical, names: list[str], priors: SizePriors, observed: xr.Dataset
+) -> xr.Dataset:
     """Return draws as variables over `chain` and `draw`, with the sizes over `band` too."""
     wavelengths = observed["wavelength"]
     colours = wavelengths.values / float(wavelengths.sel(band=observed.attrs["reference_band"]))
@@ -150,6 +152,9 @@ def _variables(draws: Physical, names: list[str], observed: xr.Dataset) -> xr.Da
             variables[name] = (("chain", "draw", "band"), by_band[None])
         else:
             variables[name] = (("chain", "draw"), values[None])
+    radius, speed, _, _ = priors.truths(draws).T
+    variables["radius_einstein"] = (("chain", "draw"), radius[None])
+    variables["speed_einstein"] = (("chain", "draw"), speed[None])
     coords = {"chain": [0], "draw": np.arange(draws.speed.size), "band": observed["band"].values}
     return xr.Dataset(variables, coords)
 

@@ -207,6 +207,7 @@ def size_table(
     interval: float = 90.0,
     cosines: Array | None = None,
     band_notes: Sequence[Sequence[str]] | None = None,
+    convention: str = "",
 ) -> SizeTable:
     """Return the sizes in each band, at 2500 Å and at the wavelengths that the `options` name.
 
@@ -227,6 +228,8 @@ def size_table(
         the disk's plane, which are ``radii / sqrt(cosines)``.
     band_notes
         Each band's notes. Every other wavelength gets all of them.
+    convention
+        What the note says of the inclination, if the radii are not those of a crossing.
     """
     options = options or SizeOptions()
     interval = checked("interval, in per cent,", interval, (10.0, 99.9))
@@ -253,7 +256,8 @@ def size_table(
                 draws = face_on if origin == "mass" else face_on / np.sqrt(cosine)
                 rows += _both_quantities(place, origin, inclination, draws, interval)
 
-    convention = _ROUND_NOTE if cosines is None else _INCLINED_NOTE
+    if not convention:
+        convention = _ROUND_NOTE if cosines is None else _INCLINED_NOTE
     notes = [_SCALE_RADIUS_NOTE, convention, relation.sentence(interval), *options.sentences()]
     return SizeTable(rows, interval, notes)
 
