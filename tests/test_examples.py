@@ -86,7 +86,11 @@ def test_studies_start(study, monkeypatch, capsys):
     assert "usage" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*/*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    sorted([*EXAMPLES.glob("q2237/*.toml"), *EXAMPLES.glob("cosmograil/*.toml")]),
+    ids=lambda path: path.stem,
+)
 def test_run_files_of_real_events_make_models(path):
     if not (EXAMPLES.parents[1] / "shared/photometry").exists():
         pytest.skip("the photometry is not here")

@@ -116,7 +116,7 @@ def _shoot(
     columns: int,
     rows: int,
 ) -> None:
-    """Shoot `rows` × `columns` rays, and share each among the four pixels nearest to its landing."""
+    """Shoot `rows` × `columns` rays, and share each among the four pixels where it lands."""
     pixels = counts.shape[0]
     spacing = sides[0] / columns
     x = (np.arange(columns) + 0.5) * spacing

@@ -48,7 +48,8 @@ class System:
     name
         What reports and messages call it.
     images
-        Maps each image to its convergence and shear, for `StarField.of_system`.
+        Maps each image to its convergence and shear, for `StarField.of_system`. For `sizes`, a
+        third number is the shear's angle in degrees east of north.
     delays
         Maps each image to the days by which it varies later than one of them, and the error of
         that.

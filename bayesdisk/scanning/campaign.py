@@ -114,7 +114,7 @@ def campaign_of(
             if faint.any():
                 notes.append(
                     f"image {name}, band {curve.band}: "
-                    f"the scan leaves out {faint.sum()} points that are too faint"
+                    f"left out {faint.sum()} points that are too faint"
                 )
             if faint.all():
                 continue
@@ -170,7 +170,7 @@ def _check_images(events: Mapping[str, Event], delays: Mapping[str, float]) -> N
         )
     if any(curve.kind == "ratio" for event in events.values() for curve in event.curves):
         raise InputError(
-            "a scan needs each image's own fluxes or magnitudes, and these data hold ratios"
+            "a campaign needs each image's own fluxes or magnitudes, and these data hold ratios"
         )
     unknown = [name for name in delays if name not in events]
     if unknown:
@@ -189,12 +189,12 @@ def _check_times(campaign: Campaign) -> None:
         nights = np.unique(np.round(campaign.nights(image))).size
         if nights < MIN_NIGHTS:
             raise InputError(
-                f"a scan needs {MIN_NIGHTS} nights or more of each image, and {name} has {nights}"
+                f"each image needs {MIN_NIGHTS} nights or more, and {name} has {nights}"
             )
     span = np.ptp(campaign.time)
     if span > _MAX_SPAN:
         raise InputError(
-            f"the times span {span:.0f} days, and a scan takes up to {_MAX_SPAN:.0f}; "
+            f"the times span {span:.0f} days, and the limit is {_MAX_SPAN:.0f}; "
             "check them, or give --window"
         )
 

@@ -26,8 +26,8 @@ from bayesdisk.runtime.batch import run_batch
 from bayesdisk.runtime.identity import differences
 from bayesdisk.runtime.threads import one_thread
 from bayesdisk.scanning.campaign import campaign_of
+from bayesdisk.sizing import maps
 from bayesdisk.sizing.learning import Learnt, learn
-from bayesdisk.sizing.maps import macro_images, users_maps
 from bayesdisk.sizing.posterior import draws_within
 from bayesdisk.sizing.priors import KM, SizePriors
 from bayesdisk.sizing.result import Sizes, reserve
@@ -101,6 +101,8 @@ class SizesJob:
     ----------
     notes
         What reading the data dropped or assumed.
+    simulations, priors
+        What it will learn from, and what it will then assume.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -109,7 +111,7 @@ class SizesJob:
         options = plan.options
         self._system = _system_of(options)
         self._given_priors = options["priors"] | plan.events[0]["priors"]
-        self._priors = SizePriors(self._system, self._given_priors, options.get("velocity"))
+        self.priors = SizePriors(self._system, self._given_priors, options.get("velocity"))
 
         events = _read_images(plan.events[0])
         self.name = next(iter(events.values())).name
@@ -123,19 +125,20 @@ class SizesJob:
             )
         folder = Path() if plan.origin is None else plan.origin.parent
         speed = self._system.speed_distribution().median() * KM * YEAR
-        self._simulations = Simulations(
+        self.simulations = Simulations(
             campaign,
-            macro_images(campaign.images, self._system, options.get("macro")),
+            maps.macro_images(campaign.images, self._system, options.get("macro")),
             np.array([errors.get(image, 0.0) for image in campaign.images]),
             usual_speed=float(f"{speed / self._system.einstein_radius(_USUAL_MASS):.2g}"),
             count=_simulation_count(options),
             seed=whole_number("seed", options.get("seed", 0)),
-            squares=users_maps(campaign.images, options, folder),
+            pixels=maps.PIXELS,
+            squares=maps.users_maps(campaign.images, options, folder),
         )
-        used = self._simulations.summaries.differences.bands
+        used = self.simulations.summaries.differences.bands
         if unused := [band for band in campaign.bands if band not in used]:
             self.notes.append(f"too few nights have all the images in {listed(unused)} to use them")
-        draws_within(self._priors, self._simulations.limits, _PRIOR_CHECKS, 0)
+        draws_within(self.priors, self.simulations.limits, _PRIOR_CHECKS, 0)
 
     def run(
         self, folder: Path | None, say: Say = lambda line: None, *, scheduler: str | None = None
@@ -185,7 +188,7 @@ class SizesJob:
 
     def _settings(self) -> dict[str, Any]:
         """Return the summary's `settings`. Its checksum covers all that is learnt from."""
-        simulations = self._simulations
+        simulations = self.simulations
         campaign = simulations.campaign
         system = self._system
         settings: dict[str, Any] = {
@@ -212,16 +215,16 @@ class SizesJob:
     def _changes_from(self, stored: Mapping[str, Any], settings: dict[str, Any]) -> list[str]:
         earlier = {key: stored["settings"].get(key) for key in settings}
         changes = differences(earlier, settings)
-        for name, record in self._priors.records().items():
+        for name, record in self.priors.records().items():
             if not is_same_prior(record, stored["priors"][name]):
                 changes.append(f"the prior of {name} was {stored['settings']['priors'][name]}")
         return changes
 
     def _learn(self, store: Path | None, say: Say, scheduler: str | None) -> Learnt:
         options = self._plan.options
-        say(f"simulating {self._simulations.count:,} campaigns on these epochs")
+        say(f"simulating {self.simulations.count:,} campaigns on these epochs")
         batch = run_batch(
-            self._simulations,
+            self.simulations,
             {f"maps-{task}": task for task in range(TASKS)},
             folder=store,
             workers=options.get("workers"),
@@ -232,11 +235,11 @@ class SizesJob:
             raise RunError(f"a simulation failed: {next(iter(batch.failures.values()))}")
         say("learning from them")
         with one_thread():
-            return learn(self._simulations, list(batch.results.values()))
+            return learn(self.simulations, list(batch.results.values()))
 
     def _result(self, learnt: Learnt, settings: dict[str, Any]) -> Sizes:
         about = {"name": self.name, "notes": self.notes, "settings": settings}
-        tree = sizes_tree(learnt, self._priors, observed_group(self._simulations), about)
+        tree = sizes_tree(learnt, self.priors, observed_group(self.simulations), about)
         result = Sizes(tree, run_keys=self._run_keys())
         for warning in result.summary()["warning_details"]:
             if warning["code"] == "declined":

@@ -6,6 +6,7 @@ estimates together, on maps that the network never saw. Conditioned on one campa
 mixture is its posterior under the simulations' prior.
 """
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -19,15 +20,17 @@ from bayesdisk.sizing.simulations import CALIBRATION, TESTING, TRAINING, Simulat
 _HIDDEN_LAYERS = (256, 128, 64)
 _BATCH = 256  # simulations in each step of the training
 _WEIGHT_DECAY = 0.5  # with less, the network learns the training maps by heart
-_LEARNING_RATES = (1e-3,) * 8 + (3e-4,) * 5 + (1e-4,) * 3 + (3e-5,) * 2  # one for each pass
+_PASSES = 16  # through the training simulations
+_AVERAGED_PASSES = 8  # the last ones, whose mean weights are less noisy than any single one's
 _CLIP = 6.0  # standard deviations, within which the network's inputs are held
 _COMPONENTS = 16  # of the mixture
 _SIMULATIONS_PER_COMPONENT = 300  # the least; with few simulations the mixture has fewer
 _EDGE = 1e-4  # keeps the deviates of a prior's ends finite
 _EXAMPLES = 60  # simulations that a result keeps for its figure
 _TAIL = 0.001  # of each summary, beyond each end of its range
-_RANGE_SIMULATIONS = 100_000  # the most from which that range is found
 _FALSE_ALARMS = 0.002  # the share of sound campaigns that are declined
+
+Results = Sequence[Mapping[str, Array]]  # what each task of some `Simulations` has returned
 
 
 def quantiles(truths: Array, limits: Array) -> Array:
@@ -78,11 +81,13 @@ class Estimator:
             random_state=np.random.RandomState(seed),
         )
         inputs = self._standardised(summaries)
-        for rate in _LEARNING_RATES:
-            if rate != self._network.learning_rate_init:
-                self._network.learning_rate_init = rate
-                del self._network._optimizer
+        history = []
+        for _ in range(_PASSES):
             self._network.partial_fit(inputs, targets.astype(np.float32))
+            history.append(copy.deepcopy(self._network.coefs_ + self._network.intercepts_))
+        means = [np.mean(layer, axis=0) for layer in zip(*history[-_AVERAGED_PASSES:], strict=True)]
+        layers = len(self._network.coefs_)
+        self._network.coefs_, self._network.intercepts_ = means[:layers], means[layers:]
 
     def __call__(self, summaries: Array) -> Array:
         """Return the estimates, with shape (campaigns, 4), in units of the network's own."""
@@ -171,53 +176,56 @@ class Learnt(NamedTuple):
     outside: list[str]
 
 
-def learn(simulations: Simulations, results: Sequence[Mapping[str, Array]]) -> Learnt:
-    """Learn from what each of the tasks of some `simulations` has returned, in order."""
-
-    def gathered(role: str, key: str) -> Array:
-        return np.concatenate(
-            [own[key] for task, own in enumerate(results) if role_of(task) == role]
-        )
-
+def train(simulations: Simulations, results: Results) -> tuple[Estimator, LearntLikelihood]:
+    """Train the network, and fit the mixture to what it makes of other maps."""
     seed = simulations.seed % 2**32
-    training = gathered(TRAINING, "summaries")
-    estimator = Estimator(gathered(TRAINING, "truths"), training, seed)
-    likelihood = LearntLikelihood.fit(
-        gathered(CALIBRATION, "truths"),
-        estimator(gathered(CALIBRATION, "summaries")),
-        simulations.limits,
-        seed,
+    estimator = Estimator(
+        _gathered(results, TRAINING, "truths"), _gathered(results, TRAINING, "summaries"), seed
     )
+    truths = _gathered(results, CALIBRATION, "truths")
+    estimates = estimator(_gathered(results, CALIBRATION, "summaries"))
+    return estimator, LearntLikelihood.fit(truths, estimates, simulations.limits, seed)
+
+
+def learn(simulations: Simulations, results: Results) -> Learnt:
+    """Learn from the simulations, and apply that to the real campaign and to the tests."""
+    estimator, likelihood = train(simulations, results)
     real = simulations.summaries(simulations.campaign.brightness[None])
     estimate = estimator(real)
-    tests = gathered(TESTING, "summaries")
-    test_truths = gathered(TESTING, "truths")
+    tests = _gathered(results, TESTING, "summaries")
+    test_truths = _gathered(results, TESTING, "truths")
 
     [log_weights] = likelihood.log_likelihoods(test_truths, estimate)
-    noise = np.random.default_rng(seed).gumbel(size=log_weights.size)
+    noise = np.random.default_rng(simulations.seed).gumbel(size=log_weights.size)
     examples = np.argsort(-(log_weights + noise))[:_EXAMPLES]  # a weighted choice with no repeats
+    excess = SimulatedRange(results).excess(real)[0]
+    extreme = np.argsort(-excess)[: np.count_nonzero(excess > 0.0)]
     return Learnt(
         likelihood,
         estimate[0],
         test_truths,
         estimator(tests),
         test_truths[examples],
-        gathered(TESTING, "curves")[examples].astype(np.float32),
-        [simulations.summaries.names[index] for index in outside(real[0], training, tests)],
+        _gathered(results, TESTING, "curves")[examples].astype(np.float32),
+        [simulations.summaries.names[index] for index in extreme],
     )
 
 
-def outside(real: Array, training: Array, tests: Array) -> Array:
-    """Return the indices of the summaries in which the `real` ones are extreme, the worst first.
+def _gathered(results: Results, role: str, key: str) -> Array:
+    return np.concatenate([own[key] for task, own in enumerate(results) if role_of(task) == role])
 
-    A summary's excess is how far it lies beyond the range of the `training` simulations, in units of
-    that range. It counts if hardly any of the `tests` has as great an excess in any summary.
-    """
-    low, high = np.quantile(training[:_RANGE_SIMULATIONS], [_TAIL, 1.0 - _TAIL], axis=0)
 
-    def excess(summaries: Array) -> Array:
-        return np.maximum(low - summaries, summaries - high) / (high - low + 1e-9)
+class SimulatedRange:
+    """The range of each summary in the simulations, widened so that few sound ones leave it."""
 
-    threshold = np.quantile(excess(tests).max(axis=1), 1.0 - _FALSE_ALARMS)
-    order = np.argsort(-excess(real))
-    return order[excess(real)[order] > threshold]
+    def __init__(self, results: Results) -> None:
+        training = _gathered(results, TRAINING, "summaries")
+        self._low, self._high = np.quantile(training, [_TAIL, 1.0 - _TAIL], axis=0)
+        self._margin = 0.0
+        worst = self.excess(_gathered(results, TESTING, "summaries")).max(axis=1)
+        self._margin = np.quantile(worst, 1.0 - _FALSE_ALARMS)
+
+    def excess(self, summaries: Array) -> Array:
+        """Return how far each summary lies beyond its range, over that range. Within, it is < 0."""
+        beyond = np.maximum(self._low - summaries, summaries - self._high)
+        return beyond / (self._high - self._low + 1e-9) - self._margin

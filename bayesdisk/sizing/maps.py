@@ -63,16 +63,18 @@ def cache_folder() -> Path:
     return Path(os.environ.get("BAYESDISK_CACHE") or platformdirs.user_cache_dir("bayesdisk"))
 
 
-def star_map(image: MacroImage, stellar_fraction: float, seed: tuple[int, ...]) -> Array:
-    """Return a map over its mean, with shape (PIXELS, PIXELS), from the cache if it is there."""
-    arguments = (_CACHE_VERSION, WIDTH, PIXELS, image.kappa, image.gamma, stellar_fraction, seed)
+def star_map(
+    image: MacroImage, stellar_fraction: float, seed: tuple[int, ...], pixels: int
+) -> Array:
+    """Return a map over its mean, with shape (pixels, pixels), from the cache if it is there."""
+    arguments = (_CACHE_VERSION, WIDTH, pixels, image.kappa, image.gamma, stellar_fraction, seed)
     name = hashlib.sha256(repr(arguments).encode()).hexdigest()[:24]
     path = cache_folder() / f"map-{name}.npy"
     try:
         stored = np.load(path)
     except (OSError, ValueError, EOFError):  # it is not there, or is damaged
         # Half precision is good to 0.05%. A fresh map is rounded too, so that both are the same.
-        stored = _shoot_map(image, stellar_fraction, seed).astype(np.float16)
+        stored = _shoot_map(image, stellar_fraction, seed, pixels).astype(np.float16)
         _keep(path, stored)
     else:
         with suppress(OSError):
@@ -80,13 +82,15 @@ def star_map(image: MacroImage, stellar_fraction: float, seed: tuple[int, ...]) 
     return np.asarray(stored, np.float32)
 
 
-def _shoot_map(image: MacroImage, stellar_fraction: float, seed: tuple[int, ...]) -> Array:
+def _shoot_map(
+    image: MacroImage, stellar_fraction: float, seed: tuple[int, ...], pixels: int
+) -> Array:
     random = np.random.default_rng(seed)
     side_x, side_y = field_sides(image.kappa, image.gamma, WIDTH)
     count = max(round(image.kappa * stellar_fraction * side_x * side_y / math.pi), 1)
     positions = random.uniform(0.0, side_x, count) + 1j * random.uniform(0.0, side_y, count)
     masses = mass_quantiles(random.uniform(size=count), _MASS_SLOPE, _MASS_RATIO)
-    return periodic_map(positions, masses, image.kappa, image.gamma, WIDTH, PIXELS)
+    return periodic_map(positions, masses, image.kappa, image.gamma, WIDTH, pixels)
 
 
 def _keep(path: Path, values: Array) -> None:
@@ -180,7 +184,7 @@ def macro_images(names: Sequence[str], system: System, given: Any) -> tuple[Macr
 def users_maps(
     names: Sequence[str], options: Mapping[str, Any], folder: Path
 ) -> list[list[Array]] | None:
-    """Return the `users_squares` of each image, if the `options` have `maps`, named from `folder`."""
+    """Return each image's `users_squares`, if the `options` name `maps` within `folder`."""
     given = options.get("maps")
     if given is None:
         return None

@@ -41,6 +41,8 @@ def role_of(task: int) -> str:
 class Simulations:
     """All that decides a run's simulations. Call it with a task's number.
 
+    A run has `TASKS` of them. Later numbers are like the earlier ones, but have other stars.
+
     Attributes
     ----------
     delay_errors
@@ -49,6 +51,8 @@ class Simulations:
         In Einstein radii a year.
     count
         Of the simulations of all the tasks.
+    pixels
+        Along the side of a map of stars.
     squares
         Each image's `users_squares`, or None to make maps of stars.
     source
@@ -61,6 +65,7 @@ class Simulations:
     usual_speed: float
     count: int
     seed: int
+    pixels: int
     squares: list[list[Array]] | None = None
     source: Callable[[np.random.Generator], Transform] = random_source
 
@@ -110,8 +115,8 @@ class Simulations:
     def _map(self, task: int, image: int) -> Array:
         """Return a map that no task of another role has."""
         if self.squares is None:
-            fraction = _stellar_fraction((task + 0.5) / TASKS)
-            return star_map(self.images[image], float(fraction), (task, image))
+            fraction = _stellar_fraction((task % TASKS + 0.5) / TASKS)
+            return star_map(self.images[image], float(fraction), (task, image), self.pixels)
         calibration, testing, *training = self.squares[image]
         for_role = {CALIBRATION: calibration, TESTING: testing}
         return mirrored(for_role.get(role_of(task), training[task % len(training)]))
@@ -122,7 +127,7 @@ class Simulations:
         this_round = range(round_start, round_start + len(ROLES))
         peers = [peer for peer in this_round if role_of(peer) == role_of(task)]
         within_round = (peers.index(task) + random.uniform(size=count)) / len(peers)
-        quantile = (round_start + len(ROLES) * within_round) / TASKS
+        quantile = (round_start % TASKS + len(ROLES) * within_round) / TASKS
         radii, speeds = np.log(self.limits[:2])
         return Truths(
             radius=np.exp(random.uniform(*radii, count)),

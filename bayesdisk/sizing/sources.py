@@ -8,7 +8,7 @@ from scipy import fft, special
 
 from bayesdisk._arrays import Array
 from bayesdisk.physics.jit import kernel
-from bayesdisk.sizing.maps import PIXELS, WIDTH
+from bayesdisk.sizing.maps import WIDTH
 
 # A source's Fourier transform, 1 at the origin. It takes wavenumbers towards the east and the
 # north, in radians over the source's face-on half-light radius.
@@ -81,17 +81,18 @@ def convolved_maps(spectrum: Array, source: Transform, shear_angle: float) -> li
         The direction of the map's y axis, in degrees east of north.
     """
     cos, sin = math.cos(math.radians(shear_angle)), math.sin(math.radians(shear_angle))
+    pixels = len(spectrum)
     maps = []
     for radius in RADII.tolist():
         needed = math.ceil(_RESOLVED_WAVENUMBER * WIDTH / (2.0 * math.pi * radius))
-        half = min(fft.next_fast_len(max(needed, _LEAST_PIXELS // 2), real=True), PIXELS // 2)
+        half = min(fft.next_fast_len(max(needed, _LEAST_PIXELS // 2), real=True), pixels // 2)
         rows = np.r_[:half, -half:0]
         step = np.float32(2.0 * math.pi * radius / WIDTH)
         k_x = step * np.arange(half + 1, dtype=np.float32)
         k_y = step * rows[:, None].astype(np.float32)
         blur = source(cos * k_x + sin * k_y, cos * k_y - sin * k_x)
         blurred = (spectrum[rows, : half + 1] * blur).astype(np.complex64)
-        maps.append(fft.irfft2(blurred) * np.float32((2 * half / PIXELS) ** 2))
+        maps.append(fft.irfft2(blurred) * np.float32((2 * half / pixels) ** 2))
     return maps
 
 

@@ -192,9 +192,10 @@ def _coverage(summary: Summary) -> Iterator[str]:
     if tests:
         shares = [test["coverage"] for test in tests]
         yield (
-            f"On up to {max(test['trials'] for test in tests)} simulations of these epochs, behind "
-            f"stars that nothing was learnt from, the 90% intervals held the truth {min(shares):.0%} "
-            f"to {max(shares):.0%} of the time. In the simulations the stars stand still."
+            f"On up to {max(test['trials'] for test in tests)} simulations of these epochs, "
+            "behind stars that nothing was learnt from, the 90% intervals held the truth "
+            f"{min(shares):.0%} to {max(shares):.0%} of the time. In the simulations the stars "
+            "stand still."
         )
 
 
