@@ -57,7 +57,7 @@ def draws_within(priors: SizePriors, limits: Array, count: int, seed: int) -> Ph
             f"{share:.0%} of the prior lies outside the simulations, in which "
             f"{_TRUTH_NAMES[worst]} runs from {span}; narrow the prior of {remedy}"
         )
-    return prior.take(~outside.any(axis=1))
+    return prior.take(np.flatnonzero(~outside.any(axis=1)))
 
 
 def weigh(learnt: Learnt, priors: SizePriors, seed: int) -> Weighed:
@@ -105,7 +105,7 @@ def dependence_on_priors(weighed: Weighed, names: list[str]) -> dict[str, Any]:
     """Return the median size if each prior in turn is cut to its lower and to its upper half."""
     order = np.argsort(weighed.prior.half_light_cm)
     sizes = weighed.prior.half_light_cm[order]
-    medians = {}
+    medians: dict[str, list[float]] = {}
     for name in (name for name in NAMES[1:] if name in names):
         values = getattr(weighed.prior, name)[order]
         is_lower = values < np.median(values)

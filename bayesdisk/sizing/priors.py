@@ -14,6 +14,7 @@ from bayesdisk.physics.constants import DAY, YEAR
 from bayesdisk.physics.ranges import POSITIVE, TINY
 from bayesdisk.physics.systems import System
 from bayesdisk.sizing.simulations import RADII, SLOPES
+from bayesdisk.sizing.simulator import log_uniform
 
 KM = 1e5  # cm
 
@@ -99,7 +100,7 @@ class SizePriors:
             else:
                 values[name] = np.asarray(prior.quantile(quantiles))
         if "half_light_cm" not in values:
-            radius = np.exp(random.uniform(*np.log(RADII), count))
+            radius = log_uniform(random, RADII, count)
             values["half_light_cm"] = radius * self.einstein_radius(values["mean_mass"])
         return Physical(**values)
 

@@ -13,7 +13,7 @@ from scipy import fft
 from bayesdisk._arrays import Array
 from bayesdisk.scanning.campaign import Campaign
 from bayesdisk.sizing.maps import MacroImage, mirrored, star_map
-from bayesdisk.sizing.simulator import Truths, microlensing, observe
+from bayesdisk.sizing.simulator import Truths, log_uniform, microlensing, observe
 from bayesdisk.sizing.sources import Transform, convolved_maps, random_source
 from bayesdisk.sizing.summaries import Summaries
 
@@ -75,10 +75,14 @@ class Simulations:
         return Summaries(self.campaign)
 
     @property
+    def speeds(self) -> tuple[float, float]:
+        """The range of the speed, in Einstein radii a year."""
+        return self.usual_speed / SPEED_FACTOR, self.usual_speed * SPEED_FACTOR
+
+    @property
     def limits(self) -> Array:
         """The ranges of the `Truths`, with shape (4, 2)."""
-        speeds = (self.usual_speed / SPEED_FACTOR, self.usual_speed * SPEED_FACTOR)
-        return np.array([RADII, speeds, SLOPES, STELLAR_FRACTIONS])
+        return np.array([RADII, self.speeds, SLOPES, STELLAR_FRACTIONS])
 
     def __call__(self, task: int) -> dict[str, Any]:
         """Return the `truths` and the `summaries` of a task, with a row for each simulation.
@@ -128,10 +132,9 @@ class Simulations:
         peers = [peer for peer in this_round if role_of(peer) == role_of(task)]
         within_round = (peers.index(task) + random.uniform(size=count)) / len(peers)
         quantile = (round_start % TASKS + len(ROLES) * within_round) / TASKS
-        radii, speeds = np.log(self.limits[:2])
         return Truths(
-            radius=np.exp(random.uniform(*radii, count)),
-            speed=np.exp(random.uniform(*speeds, count)),
+            radius=log_uniform(random, RADII, count),
+            speed=log_uniform(random, self.speeds, count),
             slope=random.uniform(*SLOPES, count),
             stellar_fraction=_stellar_fraction(quantile),
         )

@@ -129,9 +129,9 @@ def _quasar(
     steps = math.ceil((campaign.time.max() + np.abs(shifts).max() - start) / _WALK_STEP) + 2
     grid = start + _WALK_STEP * np.arange(steps)
 
-    walk_sd = _log_uniform(random, _WALK_SD, count) * _MAGNITUDE
-    memory = np.exp(-_WALK_STEP / _log_uniform(random, _WALK_TIME, count))
-    echo_memory = np.exp(-_WALK_STEP / _log_uniform(random, _ECHO_TIME, count))
+    walk_sd = log_uniform(random, _WALK_SD, count) * _MAGNITUDE
+    memory = np.exp(-_WALK_STEP / log_uniform(random, _WALK_TIME, count))
+    echo_memory = np.exp(-_WALK_STEP / log_uniform(random, _ECHO_TIME, count))
     echoing_share = random.uniform(size=count)
     disk = np.empty((count, campaign.time.size), np.float32)
     echo = np.empty_like(disk)
@@ -154,11 +154,11 @@ def _noise(campaign: Campaign, count: int, random: np.random.Generator) -> Array
     """Return noise that has other errors than those quoted, and heavy tails."""
     shape = (count, campaign.time.size)
     scatter = np.exp(_ERROR_SCATTER * random.normal(size=(count, campaign.curve.max() + 1)))
-    factors = _log_uniform(random, _ERROR_FACTOR, (count, 1)) * scatter
+    factors = log_uniform(random, _ERROR_FACTOR, (count, 1)) * scatter
     errors = factors.astype(np.float32)[:, campaign.curve] * campaign.error.astype(np.float32)
-    floor = _log_uniform(random, _ERROR_FLOOR, (count, 1)).astype(np.float32)
+    floor = log_uniform(random, _ERROR_FLOOR, (count, 1)).astype(np.float32)
     noise = np.sqrt(errors**2 + floor**2) * random.standard_normal(shape, np.float32)
-    is_outlier = random.random(shape, np.float32) < _log_uniform(random, _OUTLIER_SHARE, (count, 1))
+    is_outlier = random.random(shape, np.float32) < log_uniform(random, _OUTLIER_SHARE, (count, 1))
     noise[is_outlier] *= _OUTLIER_FACTOR
     return noise
 
@@ -171,7 +171,7 @@ def _offsets(campaign: Campaign, count: int, random: np.random.Generator) -> Arr
     season = _seasons(campaign)
     seasons = season.max() + 1
     curves = campaign.curve.max() + 1
-    sd = _log_uniform(random, _SEASON_OFFSET, (count, 1, 1))
+    sd = log_uniform(random, _SEASON_OFFSET, (count, 1, 1))
     offsets = sd * random.normal(size=(count, curves, seasons))
 
     image_of_curve = np.zeros(curves, int)
@@ -190,7 +190,8 @@ def _seasons(campaign: Campaign) -> Array:
     return np.searchsorted(starts, dates, side="right")
 
 
-def _log_uniform(
+def log_uniform(
     random: np.random.Generator, limits: tuple[float, float], shape: int | tuple[int, ...]
 ) -> Array:
+    """Draw numbers whose logarithms are uniform between those of the `limits`."""
     return np.exp(random.uniform(math.log(limits[0]), math.log(limits[1]), shape))

@@ -8,7 +8,6 @@ The run file gives the epochs and the lens, as for `bayesdisk sizes`.
 
 import argparse
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -56,7 +55,6 @@ def kerr(random):
     return transform
 
 
-@cache
 def kerr_transform(mu, spin):
     step = 1.5  # r_g
     axis = step * (np.arange(1024) - 511.5)
