@@ -19,11 +19,10 @@ from bayesdisk.results.variables import columns
 from bayesdisk.sizing import text
 
 _EXAMPLES = 3  # simulated campaigns beside the real one
-_OFFSET_SPACING = 1.2  # between the curves of a panel, over the range of the widest
 
 # The layout, in inches.
 _LEFT = 0.65
-_TOP = 0.45
+_TOP = 0.55
 _BOTTOM = 0.5
 _GAP = 0.1
 
@@ -53,13 +52,13 @@ def corner_figure(
     for name in map(full_name, wanted):
         key, _, band = name.removesuffix("]").partition("[")
         quantity = text.QUANTITIES[key]
-        unit = f" [${quantity.math_unit}$]" if quantity.math_unit else ""
-        in_band = f" in {style.literal(band)}" if band else ""
+        unit = f" (${quantity.math_unit}$)" if quantity.math_unit else ""
+        in_band = f", {style.literal(band)}" if band else ""
         is_uninformed = key in summary["tests"] and not text.is_measured(summary, key)
         axes.append(
             CornerAxis(
                 name,
-                f"{quantity.title}\n${quantity.symbol}${in_band}{unit}",
+                f"{quantity.title}\n${quantity.symbol}${unit}{in_band}",
                 logarithmic=key != "size_slope",
                 title=Title(note=text.UNINFORMED_NOTE) if is_uninformed else None,
                 prior=prior_draws[name] if prior else None,
@@ -86,13 +85,13 @@ def light_curve_figure(tree: xr.DataTree) -> Figure:
     campaigns = [observed["microlensing"].values, *learnt["example_curves"].values[examples]]
     titles = ["Observed"]
     for radius, speed, *_ in learnt["example_truths"].values[examples]:
-        titles.append(f"Simulated\n$r$ = {radius:.2g} $R_E$, $v$ = {speed:.2g} $R_E$/yr")
+        titles.append(f"Simulated\n$r$ = {radius:.2g} $R_E$\n$v$ = {speed:.2g} $R_E$/yr")
 
     names = observed["curve"].values
     width = (style.TWO_COLUMNS - _LEFT - _GAP) / len(campaigns) - _GAP
     height = 1.1 if len(names) > 1 else 1.8
     figure = _blank(tree, style.TWO_COLUMNS, _TOP + len(names) * (height + _GAP) + _BOTTOM)
-    reach = 1.1 * np.abs(campaigns).max()
+    reach = 1.3 * np.quantile(np.abs(campaigns), 0.998)  # so that no outlier sets the scale
     for column, (curves, title) in enumerate(zip(campaigns, titles, strict=True)):
         for row, curve in enumerate(curves):
             left = _LEFT + column * (width + _GAP)
@@ -103,10 +102,10 @@ def light_curve_figure(tree: xr.DataTree) -> Figure:
             ax.locator_params(nbins=3)
             ax.tick_params(labelleft=column == 0, labelbottom=row == len(names) - 1)
             if column == 0:
-                ax.set_ylabel(f"{style.literal(names[row])} [mag]")
+                ax.set_ylabel(f"{style.literal(names[row])} (mag)")
             if row == 0:
                 ax.set_title(title, size=8)
-        ax.set_xlabel("Date [days]")
+        ax.set_xlabel("Date (days)")
     return figure
 
 

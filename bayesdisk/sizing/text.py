@@ -16,7 +16,7 @@ from bayesdisk.sizing.tree import UNINFORMED
 Summary = Mapping[str, Any]
 
 DECLINED = "DECLINED: do not quote these intervals"
-UNINFORMED_NOTE = "close to its prior"
+UNINFORMED_NOTE = "about as wide as its prior"
 INCLINATION_NOTE = (
     "The face-on radii allow for any inclination up to 73 degrees, and are the ones to quote. For "
     "a disk that is known to be at 60 degrees, they are divided by sqrt(cos i), as is customary."
@@ -151,7 +151,7 @@ def findings(summary: Summary) -> Iterator[str]:
         yield "With one band, the slope of size with wavelength cannot be measured."
     if unmeasured := [key for key in summary["tests"] if not is_measured(summary, key)]:
         words = listed([QUANTITIES[key].words for key in unmeasured])
-        yield f"The data say little about {words}: there the table mostly repeats the prior."
+        yield f"The data say little about {words}: each is nearly as wide as its prior."
     yield from _dependence(summary)
     yield from _coverage(summary)
 
@@ -202,13 +202,14 @@ def _coverage(summary: Summary) -> Iterator[str]:
 def methods(summary: Summary) -> str:
     """Return a paragraph of methods for this very measurement."""
     settings = summary["settings"]
-    priors = [
-        f"{QUANTITIES[key].words} was {words} {QUANTITIES[key].unit}".replace(
-            "M_sun", "solar masses"
-        )
-        for key, words in settings["priors"].items()
-        if key in summary["parameters"]
-    ]
+    priors = []
+    for key, words in settings["priors"].items():
+        if key in summary["parameters"]:
+            unit = QUANTITIES[key].unit.replace("M_sun", "solar masses")
+            priors.append(f"{QUANTITIES[key].words} was {words} {unit}".strip())
+    size_prior = settings["priors"]["half_light_cm"]
+    if not size_prior.endswith("radii"):
+        size_prior += " cm"
     maps = "our own magnification maps" if settings["own_maps"] else "random fields of static stars"
     return (
         f"We measured the size of the quasar's disk from the light curves of images "
@@ -220,8 +221,8 @@ def methods(summary: Summary) -> str:
         "seasonal offsets. The data and the simulations were reduced to the same statistics of "
         "each image's difference from the others, which a neural network condensed, and the "
         "likelihood of its output was modelled as a Gaussian mixture (Pedregosa et al. 2011). "
-        f"The half-light radius had a prior that was {settings['priors']['half_light_cm']}. That "
-        f"of {'; that of '.join(prior.strip() for prior in priors)}. We quote face-on half-light "
+        f"The half-light radius had a prior that was {size_prior}. That "
+        f"of {'; that of '.join(priors)}. We quote face-on half-light "
         "radii, as medians with 90% intervals, whose coverage we tested on simulations behind "
         "other stars."
     )

@@ -6,7 +6,7 @@ from tiny_fit import write_event
 import bayesdisk as bd
 from bayesdisk.cli import main as entry
 from bayesdisk.fitting.job import FitJob
-from bayesdisk.fitting.runfile import KEYS, read_plan, separate_plans
+from bayesdisk.fitting.runfile import KEYS, SIZES_KEYS, read_plan, separate_plans
 from bayesdisk.model.accuracy import parse_accuracy
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.model.prior_text import parse_prior
@@ -116,7 +116,7 @@ def test_a_passband_file_is_relative_to_the_run_file(run_file, spelling):
 def test_every_flag_of_fit_has_a_key_and_every_key_a_flag():
     args = entry._parser().parse_args(["fit", "x", "--out", "y"])
     flags = vars(args).keys() - {"_run", "_parser", "out"}
-    assert flags == set(KEYS) - {"priors"} | {"prior"}
+    assert flags == set(KEYS) - {"priors", *SIZES_KEYS} | {"prior"}
 
 
 @pytest.mark.parametrize(
