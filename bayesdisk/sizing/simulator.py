@@ -38,6 +38,8 @@ _OUTLIER_SHARE = (0.001, 0.05)  # of the points
 _OUTLIER_FACTOR = 4.0  # on their errors
 _SEASON_OFFSET = (0.001, 0.03)  # magnitudes; the sd of each curve's offset in each season
 _SEASON_GAP = 60.0  # days without a point, after which a new season begins
+_DRIFT_SD = (0.002, 0.03)  # magnitudes; of each image's slow errors, as from seeing or airmass
+_DRIFT_TIMES = (40.0, 150.0)  # days between independent values, for two such errors
 
 # Mishaps, each of which befalls this share of the campaigns.
 _MISHAP_SHARE = 0.1
@@ -115,6 +117,7 @@ def observe(
     flux = (1.0 - unlensed) * magnification * disk + unlensed * echo
     brightness = np.log(flux) / np.float32(_MAGNITUDE)
     brightness += _noise(campaign, count, random)
+    brightness += _drifts(campaign, count, random)
     brightness += _offsets(campaign, count, random)
     return brightness
 
@@ -161,6 +164,23 @@ def _noise(campaign: Campaign, count: int, random: np.random.Generator) -> Array
     is_outlier = random.random(shape, np.float32) < log_uniform(random, _OUTLIER_SHARE, (count, 1))
     noise[is_outlier] *= _OUTLIER_FACTOR
     return noise
+
+
+def _drifts(campaign: Campaign, count: int, random: np.random.Generator) -> Array:
+    """Return errors that last for weeks or months, which would otherwise pass for a small source.
+
+    They are drawn at evenly spaced knots for each image, and interpolated.
+    """
+    drifts = np.zeros((count, campaign.time.size), np.float32)
+    for spacing in _DRIFT_TIMES:
+        places = (campaign.time - campaign.time.min()) / spacing + random.uniform()
+        knots = int(places.max()) + 2
+        sd = log_uniform(random, _DRIFT_SD, (count, 1))
+        values = (sd * random.normal(size=(count, len(campaign.images) * knots))).astype(np.float32)
+        before = campaign.image * knots + places.astype(int)
+        share = (places % 1.0).astype(np.float32)
+        drifts += (1.0 - share) * values[:, before] + share * values[:, before + 1]
+    return drifts
 
 
 def _offsets(campaign: Campaign, count: int, random: np.random.Generator) -> Array:

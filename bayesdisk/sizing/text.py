@@ -218,7 +218,7 @@ def methods(summary: Summary) -> str:
         f"simulated {settings['simulations']:,} campaigns on the observed epochs, behind {maps}. "
         "Each had a source of random profile and inclination, unlensed light with an echo, "
         "intrinsic variability at each image's delay, and understated errors with outliers and "
-        "seasonal offsets. The data and the simulations were reduced to the same statistics of "
+        "slow drifts. The data and the simulations were reduced to the same statistics of "
         "each image's difference from the others, which a neural network condensed, and the "
         "likelihood of its output was modelled as a Gaussian mixture (Pedregosa et al. 2011). "
         f"The half-light radius had a prior that was {size_prior}. That "

@@ -135,7 +135,7 @@ def main():
     with one_thread():
         learnt = (*learning.train(job.simulations, results), learning.SimulatedRange(results))
 
-    fewer = replace(job.simulations, count=60_000)
+    fewer = replace(job.simulations, count=40_000)
     wrong_delays = np.full(fewer.delay_errors.size, DELAY_ERROR)
     cases = {
         "Thin disks": (replace(fewer, source=thin), False),
