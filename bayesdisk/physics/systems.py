@@ -48,7 +48,8 @@ class System:
     name
         What reports and messages call it.
     images
-        Maps each image to its convergence and shear, for `StarField.of_system`.
+        Maps each image to its convergence and shear, for `StarField.of_system`. For `sizes`, a
+        third number is the shear's angle in degrees east of north.
     delays
         Maps each image to the days by which it varies later than one of them, and the error of
         that.
@@ -62,7 +63,7 @@ class System:
     _: KW_ONLY
     dispersion: float = _DISPERSION
     name: str | None = None
-    images: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
+    images: Mapping[str, tuple[float, ...]] = field(default_factory=dict, repr=False)
     delays: Mapping[str, tuple[float, float]] = field(
         default_factory=dict, repr=False, compare=False
     )
@@ -117,7 +118,7 @@ class System:
             raise InputError(
                 f"the images of {self.name} are {', '.join(self.images)}, not {image!r}"
             )
-        kappa, gamma = self.images[image.upper()]
+        kappa, gamma, *_ = self.images[image.upper()]
         return kappa, gamma
 
     def delays_of(self, images: Iterable[str]) -> dict[str, tuple[float, float]]:
@@ -182,6 +183,18 @@ class System:
         factor = (high / low) ** (0.5 / _NORMAL_95)
         # Three figures are kept, so that every machine agrees.
         return float(f"{median / factor:.3g}"), float(f"{median * factor:.3g}")
+
+    def speed_distribution(self) -> Any:
+        """Return the prior of the quasar's whole speed across the stars, from scipy.stats.
+
+        It is in km/s in the source plane, per observer time, and sums the same motions as
+        `velocity`.
+        """
+        from scipy import stats
+
+        # Three figures are kept, so that every machine agrees.
+        drift, sd = (float(f"{speed:.3g}") for speed in (self._solar_drift(), self._velocity_sd()))
+        return stats.rice(drift / sd, scale=sd)
 
     def _solar_drift(self) -> float:
         """Return the transverse speed that the Sun's motion gives, in km/s in the source plane."""

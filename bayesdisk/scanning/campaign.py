@@ -1,5 +1,6 @@
 """The photometry of all the images of one lens, as nightly magnitudes on the quasar's own clock."""
 
+import hashlib
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from bayesdisk.errors import InputError
 MIN_NIGHTS = 12  # of each image
 
 _MAX_IMAGES = 6
+_CHECKSUM_DECIMALS = 7  # later digits differ between processors
 _MAX_SPAN = 40_000.0  # days
 _MIN_SIGNAL_TO_NOISE = 3.0  # the flux over its error, below which a magnitude means little
 _NIGHT_START = 0.4  # days before the first exposure, at which its night is taken to begin
@@ -70,6 +72,14 @@ class Campaign(NamedTuple):
         starts = np.flatnonzero(np.diff(self.curve)) + 1
         return np.split(np.arange(self.curve.size), starts)
 
+    def checksum(self) -> str:
+        """Return a checksum of the points that is the same on every processor."""
+        checksum = hashlib.sha256()
+        for column in (self.time, self.brightness, self.error, self.curve, self.image, self.band):
+            rounded = column.round(_CHECKSUM_DECIMALS) + 0.0  # as floats, and with -0.0 made 0.0
+            checksum.update(rounded.tobytes())
+        return checksum.hexdigest()[:16]
+
     def is_within(self, window: tuple[float, float]) -> Array:
         """Return whether each point lies within a window of time, ends included."""
         return (self.time >= window[0]) & (self.time <= window[1])
@@ -104,7 +114,7 @@ def campaign_of(
             if faint.any():
                 notes.append(
                     f"image {name}, band {curve.band}: "
-                    f"the scan leaves out {faint.sum()} points that are too faint"
+                    f"left out {faint.sum()} points that are too faint"
                 )
             if faint.all():
                 continue
@@ -160,7 +170,7 @@ def _check_images(events: Mapping[str, Event], delays: Mapping[str, float]) -> N
         )
     if any(curve.kind == "ratio" for event in events.values() for curve in event.curves):
         raise InputError(
-            "a scan needs each image's own fluxes or magnitudes, and these data hold ratios"
+            "a campaign needs each image's own fluxes or magnitudes, and these data hold ratios"
         )
     unknown = [name for name in delays if name not in events]
     if unknown:
@@ -179,12 +189,12 @@ def _check_times(campaign: Campaign) -> None:
         nights = np.unique(np.round(campaign.nights(image))).size
         if nights < MIN_NIGHTS:
             raise InputError(
-                f"a scan needs {MIN_NIGHTS} nights or more of each image, and {name} has {nights}"
+                f"each image needs {MIN_NIGHTS} nights or more, and {name} has {nights}"
             )
     span = np.ptp(campaign.time)
     if span > _MAX_SPAN:
         raise InputError(
-            f"the times span {span:.0f} days, and a scan takes up to {_MAX_SPAN:.0f}; "
+            f"the times span {span:.0f} days, and the limit is {_MAX_SPAN:.0f}; "
             "check them, or give --window"
         )
 
