@@ -13,7 +13,7 @@ from bayesdisk.combining.coordinates import HOLE, SharedCoordinates
 from bayesdisk.combining.events import EventFit, common_bands, reference_band
 from bayesdisk.combining.product import multiply
 from bayesdisk.combining.scatter import hypotheses_for
-from bayesdisk.combining.sizes import Member, Sizes
+from bayesdisk.combining.sizes import CommonSizes, Member
 from bayesdisk.errors import InputError
 from bayesdisk.results.summary import statistics
 from bayesdisk.results.variables import columns
@@ -141,7 +141,7 @@ class EventProduct:
     def alone_group(self) -> xr.Dataset:
         """Return each event's own draws of the shared quantities.
 
-        Sizes are in the reference band. An event has NaN for a quantity that it lacks.
+        CommonSizes are in the reference band. An event has NaN for a quantity that it lacks.
         """
         events = [self._values_alone(fit) for fit in self.fits]
         lengths = [len(draws) for values in events for draws in values.values()]
@@ -181,7 +181,7 @@ class EventProduct:
 
     def _posterior_group(self, random: np.random.Generator) -> xr.Dataset:
         values = self._values_at(self.product.draws)
-        sizes = Sizes(self.members, random)
+        sizes = CommonSizes(self.members, random)
         if self.coordinates.has_size:
             log_size = np.log(values.pop(self.size_name))
         else:
@@ -205,7 +205,9 @@ class EventProduct:
         }
         return xr.Dataset(variables, labels)
 
-    def _sizes_by_band(self, log_size: Array, shared_slope: Array | None, sizes: Sizes) -> Array:
+    def _sizes_by_band(
+        self, log_size: Array, shared_slope: Array | None, sizes: CommonSizes
+    ) -> Array:
         """Return the common size in every band, with shape (draws, bands).
 
         Parameters

@@ -37,7 +37,7 @@ class Member(NamedTuple):
     given_all: Array
 
 
-class Sizes:
+class CommonSizes:
     """Draws of common sizes and slopes, which are paired with those of the product.
 
     All quantities use the same random deviates, so that they move together.

@@ -25,7 +25,7 @@ _LEAST_SHARED = 6  # bins, for a band to be compared with the main one
 _SYSTEMATIC = 0.01  # magnitudes; no bin is weighed as if it were better than this
 
 
-class Series(NamedTuple):
+class Bins(NamedTuple):
     """The `time` in days and the `weight` of each bin of a curve, with shape (bins,)."""
 
     time: Array
@@ -75,7 +75,7 @@ class Differences:
         for row, band in enumerate(self._bands):
             weights[row, self._places[row]] = band.weight
         times = campaign.time.min() + (bins + 0.5) * self.bin_width
-        self.grey = Series(times, weights.sum(axis=0))
+        self.grey = Bins(times, weights.sum(axis=0))
         self._grey_weights = (weights / self.grey.weight).astype(np.float32)
 
         # The colour is the slope of each bin's brightness against ln wavelength.
@@ -85,7 +85,7 @@ class Differences:
         self._coloured = np.flatnonzero(leverage > 1.0)
         self.colour = None
         if self._coloured.size >= _LEAST_SHARED:
-            self.colour = Series(times[self._coloured], leverage[self._coloured])
+            self.colour = Bins(times[self._coloured], leverage[self._coloured])
             slope_weights = (weights * offsets)[:, self._coloured] / self.colour.weight
             self._colour_weights = slope_weights.astype(np.float32)
 

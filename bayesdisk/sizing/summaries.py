@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesdisk._arrays import Array
 from bayesdisk.scanning.campaign import Campaign
-from bayesdisk.sizing.differences import Differences, Series
+from bayesdisk.sizing.differences import Bins, Differences
 
 _SCALES = 7  # of smoothing, from a bin's width to a quarter of the campaign
 _TINY = 1e-5  # magnitudes, added before a logarithm or a division
@@ -77,7 +77,7 @@ class Summaries:
 class _Ladder:
     """Local straight-line fits to a series, with Gaussian windows of several widths in days."""
 
-    def __init__(self, series: Series, widths: Array) -> None:
+    def __init__(self, series: Bins, widths: Array) -> None:
         self._weight = (series.weight / series.weight.sum()).astype(np.float32)
         lag = series.time - series.time[:, None]
         levels = [np.eye(series.time.size)]

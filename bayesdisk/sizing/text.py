@@ -33,7 +33,7 @@ WORKS = [
 _MATTERS = 1.3  # the factor in size between a prior's two halves, from which the size rests on it
 
 
-class Quantity(NamedTuple):
+class SizeQuantity(NamedTuple):
     """How a variable is named in a sentence, on an axis and in LaTeX, with its unit."""
 
     words: str
@@ -44,16 +44,18 @@ class Quantity(NamedTuple):
 
 
 QUANTITIES = {
-    "half_light_cm": Quantity("the size", "Half-light radius", "cm", r"r_{1/2}", r"\mathrm{cm}"),
-    "half_light_time": Quantity(
+    "half_light_cm": SizeQuantity(
+        "the size", "Half-light radius", "cm", r"r_{1/2}", r"\mathrm{cm}"
+    ),
+    "half_light_time": SizeQuantity(
         "the crossing time", "Half-light time", "days", r"t_{1/2}", r"\mathrm{days}"
     ),
-    "size_slope": Quantity("the slope", "Slope of size", "", r"d\ln r/d\ln\lambda"),
-    "speed": Quantity("the speed", "Speed", "km/s", "v", r"\mathrm{km\,s^{-1}}"),
-    "mean_mass": Quantity(
+    "size_slope": SizeQuantity("the slope", "Slope of size", "", r"d\ln r/d\ln\lambda"),
+    "speed": SizeQuantity("the speed", "Speed", "km/s", "v", r"\mathrm{km\,s^{-1}}"),
+    "mean_mass": SizeQuantity(
         "the stars' mean mass", "Mean mass", "M_sun", r"\langle M\rangle", r"M_\odot"
     ),
-    "stellar_fraction": Quantity(
+    "stellar_fraction": SizeQuantity(
         "the stars' share of the convergence", "Share in stars", "", r"\kappa_*/\kappa"
     ),
 }
@@ -116,7 +118,7 @@ def latex(summary: Summary, posterior: xr.Dataset, interval: float) -> str:
         rows.append([label, f"${_with_errors(statistics(key, draws, interval))}$", unit, note])
     banners = [[[rf"\multicolumn{{4}}{{c}}{{\textbf{{{alarm}}}}}"]] for alarm in alarms(summary)]
     caption = f"Posterior medians and {interval:g}% intervals for {summary['name']}. {CONVENTION}"
-    return tabular(caption, "llll", [*banners, [["Quantity", "Value", "Unit", "Note"]], rows])
+    return tabular(caption, "llll", [*banners, [["SizeQuantity", "Value", "Unit", "Note"]], rows])
 
 
 def _with_errors(found: Mapping[str, float]) -> str:
