@@ -141,7 +141,7 @@ class EventProduct:
     def alone_group(self) -> xr.Dataset:
         """Return each event's own draws of the shared quantities.
 
-        CommonSizes are in the reference band. An event has NaN for a quantity that it lacks.
+        Sizes are in the reference band. An event has NaN for a quantity that it lacks.
         """
         events = [self._values_alone(fit) for fit in self.fits]
         lengths = [len(draws) for values in events for draws in values.values()]
