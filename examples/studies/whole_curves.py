@@ -75,15 +75,16 @@ def fresh(task):
     simulations, number, has_step = task
     campaign = simulations.campaign
     random = np.random.default_rng(number)
-    dates = np.unique(campaign.time)
-    seasons = dates[1:][np.diff(dates) > 60.0]
+    dates = campaign.time + campaign.delays[campaign.image]
+    nights = np.unique(dates)
+    seasons = nights[1:][np.diff(nights) > 60.0]
     truths = []
     summaries = []
     for some, brightness in simulations.campaigns(number):
         if has_step:
             count = len(brightness)
             images = random.integers(len(campaign.images), size=(count, 1))
-            later = campaign.time >= random.choice(seasons, (count, 1))
+            later = dates >= random.choice(seasons, (count, 1))
             brightness += random.choice([-STEP, STEP], (count, 1)) * (
                 later & (campaign.image == images)
             )
