@@ -48,11 +48,12 @@ def repeated(joint, count):
     groups["constant_data"]["point_curve"] += np.repeat(np.arange(count) * curves.size, points.size)
     summary = dict(joint.summary())
     summary["events"] = dict.fromkeys(names, summary["events"][first])
-    summary["parameters"] = {
-        key.replace(f"[{first}", f"[{name}"): value
-        for key, value in summary["parameters"].items()
-        for name in names
-    }
+    for table in ("parameters", "priors"):
+        summary[table] = {
+            key.replace(f"[{first}", f"[{name}"): value
+            for key, value in summary[table].items()
+            for name in names
+        }
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = joint.data.attrs | {"summary": json.dumps(summary)}
     return bd.Result(tree)

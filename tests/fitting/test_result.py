@@ -115,7 +115,7 @@ def test_an_interrupted_overwrite_is_unfinished_and_can_be_redone(
     assert "summary.json" not in contents(copy)
     assert contents(copy).get("report.html") != before["report.html"]
     new.save(copy)
-    assert set(contents(copy)) == set(before)
+    assert set(contents(copy)) == {*before, "sizes.tex"}  # since it now has lengths
     assert json.loads(contents(copy)["summary.json"]) == new.summary()
 
 

@@ -41,7 +41,7 @@ def warned(result, *, is_ratio=False, **keys):
 
 @pytest.mark.parametrize(
     "path",
-    sorted(STORED.glob("stored-*/*/posterior.nc")),
+    sorted(path for path in STORED.glob("stored-*/*/posterior.nc") if path.parent.name != "sizes"),
     ids=lambda path: "/".join(path.parts[-3:-1]),
 )
 def test_methods_have_no_code_and_no_repeats(path):

@@ -24,10 +24,15 @@ def write(path, table):
     return path
 
 
+def wander(time):
+    """Return slow microlensing. Stars never leave both images flat for years around one peak."""
+    return 0.2 * np.sin(time / 100.0)
+
+
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sizes")
-    data = write(folder / "<b>lens.csv", campaign(images="AB", A=peak))
+    data = write(folder / "<b>lens.csv", campaign(images="AB", A=peak, B=wander))
     assert main(["sizes", str(data), *QUICK, "--out", str(folder / "run")]) == 0
     return data, folder / "run"
 
