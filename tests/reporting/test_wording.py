@@ -148,3 +148,9 @@ def test_compare_does_not_rank_a_conditional_fit(one):
         fits[name] = entry_of(Fit(result.data)) | {"log_evidence": score, "loo": None}
     assert "evidence of held is not comparable" in " ".join(comparison_warnings(fits))
     assert "prefers" not in " ".join(_findings(fits))
+
+
+def test_only_events_that_were_combined_quote_the_coverage_of_combinations(one, small_joint_result):
+    flexible = with_settings(small_joint_result, disk="flexible")
+    assert "the combined 90% intervals" in " ".join(str(flexible.summary()).split())
+    assert "combined" not in str(with_settings(one, disk="flexible").summary())

@@ -24,9 +24,13 @@ _MIN_WEIGHT = 0.01  # of a hypothesis that is mentioned
 _CAUSTIC_SHOWN = ("fold", "cusp")  # verdicts
 _TOLD_WITH_SIZES = ("tau", "size_slope")  # and so not again with the black hole
 
-# docs/validation.md has the measurement.
+# docs/validation.md has both measurements.
 _COVERAGE = (
     "Behind 17 simulated fields of stars, one event's 90% intervals held the truth 73% of the time."
+)
+_COVERAGE_COMBINED = (
+    "For 13 simulated holes with three ideal crossings each, the combined 90% intervals held "
+    "the spin 77% of the time, and it leant high."
 )
 _ASSUMED_FORMS = (
     "These intervals hold only as far as the disk and the lens have the forms that were assumed."
@@ -189,8 +193,10 @@ def _convergence(fit: Fit) -> str:
 
 def _reliability(fit: Fit) -> str:
     """Say how far the intervals can be trusted."""
-    coverage_is_measured = fit.settings["disk"] == "flexible" and fit.lens == "stars"
-    text = _COVERAGE if coverage_is_measured else _ASSUMED_FORMS
+    is_flexible = fit.settings["disk"] == "flexible"
+    text = _COVERAGE if is_flexible and fit.lens == "stars" else _ASSUMED_FORMS
+    if is_flexible and (fit.is_product or fit.is_combination):
+        text += f" {_COVERAGE_COMBINED}"
     return f"{text} The command 'bayesdisk check' tests them on simulations of these data."
 
 
