@@ -1,21 +1,25 @@
-"""The example scripts run at a small size, with no `__main__` guard."""
+"""The example scripts run at a small size, with no `__main__` guard, and the run files read."""
 
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from small import small_model
 
 from bayesdisk.fitting.job import FitJob
 from bayesdisk.fitting.runfile import read_plan
-
-pytestmark = pytest.mark.slow
+from bayesdisk.sizing.job import SizesJob
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+PUBLISHED = EXAMPLES.parents[1] / "shared/photometry"
 STUDIES = sorted((EXAMPLES / "studies").glob("*.py"))
 STUDIES_WITH_HELP = [path.name for path in STUDIES if "argparse" in path.read_text("utf-8")]
+# campaigns.toml plans a forecast, and reads no photometry.
+RUN_FILES = sorted(path.relative_to(EXAMPLES).as_posix() for path in EXAMPLES.glob("*/*.toml"))
 
 
 @pytest.fixture
@@ -31,6 +35,7 @@ def run(tmp_path, monkeypatch, capsys, in_this_process):
     return printed_by
 
 
+@pytest.mark.slow
 def test_a_posterior_and_its_corner_report(run, tmp_path):
     """The first script has a process of its own, and starts workers."""
     command = [sys.executable, EXAMPLES / "posterior.py", "--quick"]
@@ -42,6 +47,7 @@ def test_a_posterior_and_its_corner_report(run, tmp_path):
     assert (tmp_path / "corner.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "printed"),
     [
@@ -66,6 +72,7 @@ SMALLER = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "is_conditional"),
     [("with_emcee.py", True), ("with_dynesty.py", True), ("all_parameters.py", False)],
@@ -84,6 +91,7 @@ def test_the_scripts_of_the_guide(script, is_conditional, tmp_path, monkeypatch,
     assert ("conditional" in printed.lower()) == is_conditional
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", STUDIES_WITH_HELP)
 def test_studies_start(study, monkeypatch, capsys):
     monkeypatch.syspath_prepend(EXAMPLES / "studies")
@@ -93,15 +101,58 @@ def test_studies_start(study, monkeypatch, capsys):
     assert "usage" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize(
-    "path",
-    sorted([*EXAMPLES.glob("q2237/*.toml"), *EXAMPLES.glob("cosmograil/*.toml")]),
-    ids=lambda path: path.stem,
-)
-def test_run_files_of_real_events_make_models(path):
-    if not (EXAMPLES.parents[1] / "shared/photometry").exists():
-        pytest.skip("the photometry is not here")
+def make_stand_ins(folder):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "argv", ["make_stand_ins.py", str(folder)])
+        runpy.run_path(str(EXAMPLES / "make_stand_ins.py"), run_name="__main__")
 
+
+def copy_run_files(folder):
+    for name in RUN_FILES:
+        (folder / name).parent.mkdir(exist_ok=True)
+        shutil.copy(EXAMPLES / name, folder / name)
+
+
+def events_of(path):
     model = FitJob(read_plan([path], {})).model()
     assert model.redshift == {"he0435": 1.693, "rxj1131": 0.658}.get(path.stem, 1.695)
     assert all(event.time.size > 80 for event in model.events)
+    return model.events
+
+
+@pytest.fixture(scope="module")
+def examples(tmp_path_factory):
+    """A copy of the run files, beside the stand-ins."""
+    folder = tmp_path_factory.mktemp("examples")
+    copy_run_files(folder)
+    make_stand_ins(folder / "photometry")
+    return folder
+
+
+@pytest.mark.parametrize("name", RUN_FILES)
+def test_run_files_read_the_stand_ins_and_say_so(name, examples):
+    if name.startswith("sizes/"):
+        assert "SIMULATED" in " ".join(SizesJob(read_plan([examples / name], {})).notes)
+        return
+
+    for event in events_of(examples / name):
+        assert "SIMULATED" in " ".join(event.notes)
+        low, high = np.percentile(event.curves[0].flux, [5, 95])
+        assert high / low > 1.3  # the window holds a crossing
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not PUBLISHED.exists(), reason="the photometry is not here")
+def test_run_files_of_real_events_make_models(tmp_path):
+    copy_run_files(tmp_path)
+    shutil.copytree(PUBLISHED, tmp_path / "photometry")
+    for path in [*tmp_path.glob("q2237/*.toml"), *tmp_path.glob("cosmograil/*.toml")]:
+        events_of(path)
+
+
+def test_stand_ins_neither_replace_nor_join_other_files(examples, tmp_path):
+    for folder in (examples / "photometry").iterdir():
+        (tmp_path / folder.name).mkdir()
+        (tmp_path / folder.name / min(folder.iterdir()).name).write_text("real")
+    make_stand_ins(tmp_path)
+    assert {path.read_text() for path in tmp_path.glob("*/*")} == {"real"}

@@ -2,7 +2,8 @@
 
 python examples/studies/validate.py [PART...] [--count N] [--photometry DIR]
 
-With no PART, all are run. The controls are left out if DIR is absent.
+With no PART, all are run. The controls are left out unless DIR has their real photometry, which
+docs/tutorial.md lists. By default DIR is examples/photometry.
 """
 
 import argparse
@@ -17,6 +18,8 @@ from validation_options import add_validation_options, parse_with_parts
 
 import bayesdisk as bd
 from bayesdisk.cli.batch_options import batch_options
+
+PHOTOMETRY = Path(__file__).parents[1] / "photometry"
 
 # Each part's title, count and task. Lower populations served to develop the model.
 SINGLE = {
@@ -63,7 +66,7 @@ def pp_figure(groups, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, metavar="N", help="of fits in each simulated part")
-    parser.add_argument("--photometry", type=Path, default="../shared/photometry", metavar="DIR")
+    parser.add_argument("--photometry", type=Path, default=PHOTOMETRY, metavar="DIR")
     parser.add_argument(
         "--disk", choices=("flexible", "thin", "paper"), default="flexible", help="of single fits"
     )
@@ -86,7 +89,8 @@ def main():
 
     groups = fits_by_title(SINGLE)
     special = fits_by_title(SPECIAL)
-    control_tasks = controls.tasks(args.photometry) if args.photometry.is_dir() else {}
+    has_controls = (args.photometry / "he0435-ricci2011-cds").is_dir()  # this has no stand-in
+    control_tasks = controls.tasks(args.photometry) if has_controls else {}
     control_rows = results(controls.fit, control_tasks, "controls")
 
     if groups:
