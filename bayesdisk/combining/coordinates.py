@@ -5,6 +5,10 @@ Two more coordinates follow. The speed is ln v_c, which the events have in commo
 The size is the logarithm of the half-light radius at one wavelength. An event's own prior of the
 size follows from its speed and from the length of its campaign, so it is divided out, and one
 broad prior takes the place of all.
+
+`ripple` and `colour` are not among the coordinates. They are the widths of the modulation's prior,
+and all the events see the same one modulation. A product would take each event for a fresh sample
+of it, and so pin those widths down far too well.
 """
 
 import math
@@ -20,6 +24,7 @@ from bayesdisk.combining.events import EventFit
 from bayesdisk.combining.priors import stored_parameter
 from bayesdisk.combining.scatter import Axis
 from bayesdisk.model.parameters import Space
+from bayesdisk.model.priors import LogUniform
 from bayesdisk.model.ties.speeds import Speeds
 from bayesdisk.results.summary import custom_disk_parameters
 
@@ -27,13 +32,13 @@ HOLE = ("mu", "a_s")
 SPEED = "v_c"
 SIZE = "size"
 
-_MODULATION_KEYS = ("ripple", "colour")
 _SCALE_KEYS = ("tau", "size")  # the parameters that stretch a disk as a whole
 _MAX_LEADING = 2  # coordinates that lie on the product's grid
 
 # The scatter in ln(size) even of a steady disk, since no calibration is better than that.
 _SIZE_DRIFT = 0.03
 _MAX_EXPECTED_SIZE_SCATTER = 0.9  # in units of the prior's sd
+_MAX_FLATTENING = 10.0  # the factor in sd, beyond which a normal is as good as flat
 
 # The prior probabilities that the events scatter further than is expected.
 _P_HOLE_SCATTER = 0.1  # for each of mu and a_s
@@ -53,6 +58,14 @@ class _LogMoments(NamedTuple):
 
     def from_deviates(self, deviates: Array) -> Array:
         return self.mean + self.sd * deviates
+
+
+class _SizePrior(NamedTuple):
+    """A normal prior of ln(size), with this `sd` about `mean` + `slope` × the speed's deviate."""
+
+    mean: float
+    slope: float
+    sd: float
 
 
 class SharedCoordinates:
@@ -82,7 +95,7 @@ class SharedCoordinates:
     def __init__(self, fits: Sequence[EventFit], wavelength: float) -> None:
         first = fits[0]
         custom_keys = custom_disk_parameters(first.settings)
-        keys = [*HOLE, *first.disk.shape_keys, *custom_keys, *_MODULATION_KEYS]
+        keys = [*HOLE, *first.disk.shape_keys, *custom_keys]
         keys = [key for key in keys if key in first.priors]
         self.unshared = [key for key in keys if key not in HOLE and not _have_one_prior(fits, key)]
         self.space = Space(stored_parameter(key, fits) for key in keys if key not in self.unshared)
@@ -132,14 +145,11 @@ class SharedCoordinates:
         matrix = np.eye(draws.shape[1])
         offset = np.zeros(draws.shape[1])
         if self.has_size:
-            sizes = self._size_prior.to_deviates(self._log_size_prior_draws(fit))
+            own = self._own_size_prior(fit)
+            matrix[-1, -1] = self._size_prior.sd / own.sd
+            offset[-1] = (self._size_prior.mean - own.mean) / own.sd
             if self.has_speed:
-                speeds = _speed_prior(fit).to_deviates(np.log(fit.prior_draws(SPEED)))
-                slope = np.polyfit(speeds, sizes, 1)[0]
-                sizes = sizes - slope * speeds
-                matrix[-1, -2] = -slope
-            matrix[-1] /= sizes.std()
-            offset[-1] = -sizes.mean() / sizes.std()
+                matrix[-1, -2] = -own.slope / own.sd
         under_own_prior = fit_density(draws @ matrix.T + offset, self.leading, self.ess_of(fit))
         return under_own_prior.in_other_coordinates(matrix, offset)
 
@@ -185,9 +195,32 @@ class SharedCoordinates:
 
     def _common_size_prior(self, fits: Sequence[EventFit]) -> _LogMoments:
         """Return the average mean and the average sd of the fits' own priors of ln(size)."""
-        prior_draws = [self._log_size_prior_draws(fit) for fit in fits]
-        moments = [(draws.mean(), draws.std()) for draws in prior_draws]
+        priors = [self._own_size_prior(fit) for fit in fits]
+        moments = [(prior.mean, math.hypot(prior.sd, prior.slope)) for prior in priors]
         return _LogMoments(*np.mean(moments, axis=0).tolist())
+
+    def _own_size_prior(self, fit: EventFit) -> _SizePrior:
+        """Return the normal that stands for a fit's prior of ln(size), where its posterior lies.
+
+        A log-uniform prior is flat between its ends. A normal of the same sd is not, and dividing
+        by it would push every event away from its middle, and the product by the sum of all those
+        pushes. So the normal is widened by as much as the posterior is narrower than the prior. A
+        sharp posterior is then divided by a constant, and one that is only the prior by itself.
+        """
+        prior = self._log_size_prior_draws(fit)
+        posterior = fit.log_size_at(self._wavelength)
+        slope = 0.0
+        if self.has_speed:
+            speed = _speed_prior(fit)
+            prior_speeds = speed.to_deviates(np.log(fit.prior_draws(SPEED)))
+            slope = float(np.polyfit(prior_speeds, prior, 1)[0])
+            prior = prior - slope * prior_speeds
+            posterior = posterior - slope * speed.to_deviates(np.log(fit.draws(SPEED)))
+
+        sd = float(prior.std())
+        if _has_log_uniform_size(fit):
+            sd *= float(np.clip(sd / posterior.std(), 1.0, _MAX_FLATTENING))
+        return _SizePrior(float(prior.mean()), slope, sd)
 
     def _log_size_prior_draws(self, fit: EventFit) -> Array:
         """Return draws of ln(size) from a fit's own prior.
@@ -204,6 +237,10 @@ class SharedCoordinates:
 
 def _has_free_size(fit: EventFit) -> bool:
     return fit.has(fit.size_key) and any(fit.is_free(key) for key in _SCALE_KEYS)
+
+
+def _has_log_uniform_size(fit: EventFit) -> bool:
+    return any(fit.priors.get(key, {}).get("kind") == LogUniform.kind for key in _SCALE_KEYS)
 
 
 def _have_one_prior(fits: Sequence[EventFit], key: str) -> bool:

@@ -159,8 +159,8 @@ def _join_events(
     used
         The names of the events that are in the product.
     common
-        The product's draws of shared parameters. One that is not among them gets the mean of the
-        used events' draws.
+        The product's draws of shared parameters. One that is not among them takes its draws from
+        the used events in turn.
     """
     shape = events[used[0]].log_likelihood.shape
     keys = {name: model.space.of_event(name).names for name in events}
@@ -174,7 +174,7 @@ def _join_events(
         if is_shared and parameter.key in common:
             values.append(np.resize(common[parameter.key], shape))
         else:
-            values.append(np.mean([draws.theta[..., axis] for draws, axis in sources], axis=0))
+            values.append(_in_turn([draws.theta[..., axis] for draws, axis in sources]))
         ess.append(min(draws.ess[axis] for draws, axis in sources))
         r_hat.append(max(np.asarray(draws.r_hat)[axis] for draws, axis in sources))
 
@@ -191,6 +191,15 @@ def _join_events(
         resolution=max(resolutions, key=lambda resolution: resolution["largest_shift"]),
         apart=np.concatenate([draws.theta for draws in events.values()], axis=-1),
     )
+
+
+def _in_turn(sources: list[Array]) -> Array:
+    """Return a mixture of some arrays of draws, which all have the shape (chains, draws)."""
+    mixture = sources[0].copy()
+    for index, draws in enumerate(sources):
+        turns = slice(index, None, len(sources))
+        mixture[:, turns] = draws[:, turns]
+    return mixture
 
 
 def _common_group(shared: EventProduct, posterior: xr.Dataset) -> xr.Dataset:

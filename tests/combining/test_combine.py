@@ -195,9 +195,12 @@ def test_the_result_without_one_of_two_events_is_the_other(pair, both):
     assert "widened" not in both.data.children
 
 
-def test_parameters_whose_priors_differ_are_not_shared(pair):
-    combination = combine([pair[0], stored(blob(0.6, 0.1, 0.5, 0.1), 3, priors={"ripple": 0.2})])
-    assert warned(combination, "do not share ripple") and "colour" in combination.data["posterior"]
+def test_parameters_whose_priors_differ_are_not_shared():
+    hole = blob(0.6, 0.1, 0.5, 0.1)
+    model = {"disk": "flexible", "lens": "straight"}
+    fits = [stored(hole, 1, model=model), stored(hole, 3, model=model, priors={"p": 0.75})]
+    combination = combine(fits)
+    assert warned(combination, "do not share p") and "rim" in combination.data["posterior"]
 
 
 @pytest.mark.parametrize(
@@ -289,7 +292,6 @@ def test_the_command_saves_what_arviz_reads_and_replaces_nothing(pair, both, tmp
         "mu",
         "a_s",
         "inclination",
-        "ripple",
         "half_light_radius[V]",
         "v_c[e1]",
     }

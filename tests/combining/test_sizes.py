@@ -24,6 +24,23 @@ def test_radii_that_agree_narrow_as_far_as_their_drift_allows():
     assert not warned(both, "disagree")
 
 
+@pytest.mark.parametrize(
+    ("model", "key", "size"), [(None, "half_light_radius", 6.0), (ROUND, "half_light_time", 1.5)]
+)
+def test_many_events_are_not_pushed_towards_an_end_of_their_flat_prior(model, key, size):
+    """The sizes lie far below the prior's middle, so a normal in its place would push them down."""
+    fits = [stored(HOLE, seed, size=(size, 0.3), model=model) for seed in range(8)]
+    alone = np.log([fit.data["posterior"][key] for fit in fits])
+    together = np.log(bd.combine(fits).data["posterior"][key].values)
+    assert together.mean() == pytest.approx(alone.mean(), abs=0.2 * together.std())
+
+
+def test_events_that_do_not_measure_the_size_leave_it_at_its_prior():
+    fits = [stored(HOLE, seed, model=ROUND) for seed in range(8)]
+    alone = log_sd(fits[0], "half_light_time")
+    assert log_sd(bd.combine(fits), "half_light_time") == pytest.approx(alone, rel=0.15)
+
+
 def test_radii_that_disagree_widen_the_interval_and_are_named():
     both = bd.combine([stored(HOLE, 1, size=(16.5, 0.05)), stored(HOLE, 2, size=(25.8, 0.07))])
     found = both.summary()["parameters"]["half_light_radius[V]"]
