@@ -2,6 +2,9 @@
 
 The grid is made from the epochs alone. Its equations do not depend on the fluxes, so many
 realisations of one campaign share them.
+
+The valley of v_c, mu and a_s is flat and rippled, so other starts can end elsewhere in it at almost
+the same χ². The smoothing favours sin(phi_c) < 0, so noisy data often end at that mirror image.
 """
 
 import math

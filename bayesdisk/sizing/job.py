@@ -59,7 +59,8 @@ def sizes(
     """Measure a quasar's disk from the whole light curves of its images.
 
     The posterior is learnt from campaigns that are simulated on the same epochs, behind fields of
-    stars. That takes a few minutes.
+    stars. That takes a few minutes. A prior must lie within the simulations, whose speeds span a
+    factor of 8 either side of the lens's usual one, and whose ``stellar_fraction`` starts at 0.05.
 
     Parameters
     ----------

@@ -2,6 +2,10 @@
 
 Every array of light curves here has shape (simulations, points), with the points of a `Campaign`.
 A pair of numbers is a range, from which each simulation draws its own value.
+
+The stars stand still. Their random motion is counted as part of one bulk speed, and makes up 17 to
+30% of the default prior's median for Q2237+0305, HE0435-1223 and RXJ1131-1231. Moving stars would
+give each image a speed of its own, and keep it varying when the bulk motion is slow.
 """
 
 import math

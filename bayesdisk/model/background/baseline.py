@@ -34,7 +34,8 @@ class Layer(NamedTuple):
     """The background at some points.
 
     With S the crossing's mean light curve, the flux is mean + gain S + columns @ w, where the w are
-    unit normals.
+    unit normals. The calibration's terms multiply S alone: their products with the disk's
+    modulation and with the lens's departures are neglected.
 
     Attributes
     ----------

@@ -63,6 +63,10 @@ class CustomDisk(RelativisticDisk):
     given `isco=True`. A smooth function is best: each ray that crosses a step in r makes a small
     step in the likelihood.
 
+    NaN, infinity, a negative value or a wrong shape stops the fit. In a joint fit, the events share
+    all of the function's parameters. A saved result opens without the function. It keeps the
+    function's name and checksums of its values, by which a checkpoint notices a change.
+
     Parameters
     ----------
     intensity
@@ -70,7 +74,9 @@ class CustomDisk(RelativisticDisk):
         negative. `r` (in r_g) and `nu` (in Hz, in the frame of the gas) are arrays of one shape,
         which the result must have too. Whatever it masks is dark. The spin and your own parameters
         are numbers. If the function also takes `cos_emission`, it is given an array of the cosines
-        of the rays' angles to the disk's normal, in the frame of the gas.
+        of the rays' angles to the disk's normal, in the frame of the gas. The map then shows the
+        disk at the angle of its inclination. The third argument must be named ``a_s``, ``a``,
+        ``a_star`` or ``spin``, or ``_`` if it is unused.
     priors
         Maps each of your parameters to text such as 'loguniform(3, 300)', to a scipy.stats
         distribution, or to a number that fixes it.

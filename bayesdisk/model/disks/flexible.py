@@ -36,7 +36,11 @@ class Flexible(Blackbody):
         T⁴ ∝ (r⁴ + r_in⁴)^-p rim⁴ glow²                                                inside it.
 
     By default r_in is near the ISCO. With p = 3/4, rim = 0 and r_in at the ISCO this is close to
-    Page-Thorne. The corona is a power law in frequency and in radius.
+    Page-Thorne.
+
+    The corona is a power law in frequency and in radius. In units where the blackbody is
+    ν³ / (e^x - 1), it is corona × ν³ x^(-3 - corona_index) at twice r_in, where x = hν / kT for a
+    plain T ∝ r^-p. Outside r_in it falls as r^-corona_fade, and glow² dims it inside.
 
     Without the bracket, kT would equal hν_ref at sqrt(size² - (1.5 r_in)²), so that `size` says
     where the light is. For a `size` near r_in or under it, that radius eases off to a third of

@@ -9,8 +9,13 @@ The departures are linear and Gaussian, are in proportion to K, and act on the d
                           sees it by the share of its light within about v_c ℓ of the hole.
 
 Every length is a time times v_c, or the envelope's size, because a fixed length in r_g would seem
-to measure v_c. examples/studies/lens_prior.py and lens_choice.py measure the constants on simulated
-star fields.
+to measure v_c. If the linear terms could rescale the whole light curve, a fit would use that to
+shrink the disk's rings and colours. That is why they act on the envelope alone, why L has a floor,
+and why k_second is sampled.
+
+The terms' widths and the priors of fold_time and field_time nearly maximise the evidence of 100
+simulated star fields like the Einstein Cross's, with Einstein radii from 200 to 5,000 r_g
+(examples/studies/lens_prior.py). The other priors follow the best fits of lens_choice.py.
 """
 
 import math
