@@ -116,8 +116,8 @@ def checked_settings(
 ) -> dict[str, Any]:
     """Return the settings that a result stores, from the arguments that were `given` to `Model`.
 
-    An option that came after the first release is stored only where it differs from its default.
-    Stored runs, which lack it, then still match.
+    Some options are stored only where they differ from their defaults, so that a stored run which
+    lacks them still matches.
     """
     system = given["system"]
     if system is not None:
