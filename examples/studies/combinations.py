@@ -1,20 +1,23 @@
 """Do events add up? Crossings of random holes are fitted once and kept, and then combined.
 
-python examples/studies/combinations.py [PART...] [--count N] [--joint N]
+python examples/studies/combinations.py [PART...] [--count N] [--joint HOLE...]
 
 Run it again to resume. With the fits in --out, a change to the product is scored in seconds.
 """
 
 import argparse
+import math
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import single_events
 from campaigns import R_G
 from holes import PARTS, hole_tasks
+from matplotlib.figure import Figure
 from population import REDSHIFT
-from scoring import cell, column, score, table
+from scoring import cell, column, pp_plot, score, table
 from validation_options import add_validation_options, parse_with_parts
 
 import bayesdisk as bd
@@ -23,6 +26,7 @@ from bayesdisk.fitting.run import Run
 from bayesdisk.sampling.settings import Settings
 
 HOLE = ("mu", "a_s")
+EXACT_HOLES = (0, 1, 6, 9)  # the first two, and the two whose products lie furthest from the truth
 
 
 def scored(result, truths):
@@ -88,13 +92,30 @@ def report(part, holes):
     print(table(["Hole", "Events used", *names, ""], rows))
 
 
+def rank_figure(panels, path):
+    """Draw the ranks of the truth. `panels` has a list of what `added_up` returns, by title."""
+    figure = Figure(figsize=(3.0 * len(panels), 3.3), layout="constrained")
+    [row] = figure.subplots(1, len(panels), squeeze=False)
+    for axes, (title, holes) in zip(row, panels.items(), strict=True):
+        pp_plot(axes, holes, list(holes[0]["scores"]), title)
+        axes.legend(fontsize=7, loc="lower right", framealpha=0.7, edgecolor="none")
+    row[0].set_ylabel("share of holes")
+    figure.savefig(path, dpi=100)
+
+
 def joint_fit(task):
-    """Fit all the events of one hole in one run, with the defaults."""
+    """Fit all the events of one hole in one run, and let the exact chains run until they converge.
+
+    By default a run would give them twice the calls of the events' own fits.
+    """
     events = [single_events.simulated(crossing)[0] for crossing in task["events"]]
     settings = Settings(seed=task["seed"], compare=False)
     run = Run(bd.Model(events, REDSHIFT), settings, Path(task["checkpoint"]))
     began = time.process_time()
-    with run.stages(workers=None, progress=False) as stages:
+    with (
+        mock.patch("bayesdisk.sampling.samplers.mcmc._JOINT_BUDGET", math.inf),
+        run.stages(workers=None, progress=False) as stages,
+    ):
         draws = run.draws(stages)
     return {
         "is_exact": draws.apart is None,
@@ -133,7 +154,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, metavar="N", help="of holes in each part")
     parser.add_argument(
-        "--joint", type=int, default=4, metavar="N", help="triples that are also fitted in one run"
+        "--joint",
+        type=int,
+        nargs="*",
+        default=EXACT_HOLES,
+        metavar="HOLE",
+        help="the triples that are also fitted in one run",
     )
     add_validation_options(parser)
     args = parse_with_parts(parser, PARTS)
@@ -142,6 +168,7 @@ def main():
         batch = bd.run_batch(function, tasks, folder=args.out / folder, **batch_options(args))
         return batch.results
 
+    panels = {}
     for part in args.parts:
         by_hole = hole_tasks(part, args.count, args.population, args.out)
         tasks = {}
@@ -150,11 +177,13 @@ def main():
         fits = results(single_events.fit, tasks, "crossings")
         holes = {number: added_up(crossings, fits) for number, crossings in by_hole.items()}
         report(part, holes)
-        if part == "triples" and args.joint:
-            numbers = list(by_hole)[: args.joint]
+        panels[part] = [hole for hole in holes.values() if hole["quotable"]]
+        numbers = [number for number in args.joint if number in by_hole]
+        if part == "triples" and numbers:
             tasks = {str(n): joint_task(by_hole[n], n, args.out) for n in numbers}
             fits = results(joint_fit, tasks, "joint")
             report_joint({int(number): fit for number, fit in fits.items()}, holes)
+    rank_figure(panels, args.out / "ranks-combined.png")
 
 
 if __name__ == "__main__":
