@@ -69,6 +69,10 @@ class Result(Posterior):
     ) -> "Result":
         """Make a whole result, with its maps, checks and report, from the draws of any sampler.
 
+        The effective size of weighted draws is Kish's, and that of several chains is ArviZ's. For
+        one chain it is the lesser of ArviZ's and that from the means of 16 runs of draws. A draw
+        that repeats counts once. At most 4,096 draws are stored.
+
         Parameters
         ----------
         model

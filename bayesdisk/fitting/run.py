@@ -110,7 +110,7 @@ class Run:
             return build_tree(self.draws(stages), stages, self.description)
 
     def _migrated(self, record: Record) -> Record:
-        """Return a checkpoint's record in today's format, ready to be compared with this run."""
+        """Return a checkpoint's record in the current format, to be compared with this run."""
         stored = with_wanted_limits(migrate_identity(record["identity"]), self.identity)
         identity = comparable(stored, self.identity)
         state = record["state"]

@@ -11,13 +11,13 @@ from bayesdisk.migrations.summaries import prior_records
 # What a run means by leaving out an option that came after its release.
 UNSTATED_OPTIONS = {"lens": "straight", "inner_edge": "free", "background": "free"}
 
-# The lens among stars once had no cusp, and a second fold with the first one's angle and speed.
+# In a run with no `cusp`, the second fold has the first one's angle and speed.
 _SIMPLER_LENS = {"cusp": 0.0, "turn_second": 0.0, "speed_second": 1.0}
 _LATER_LENS_KEYS = (*_SIMPLER_LENS, "cusp_gap", "cusp_taper", "cusp_slide")
 
-# The default prior of the spin, before it gave more weight to fast spins.
+# The default prior of the spin in older runs.
 _UNIFORM_SPIN = {"kind": "uniform", "low": 0.0, "high": 0.998, "given": False}
-# The cuts that keep a disk physical, which the default priors once lacked.
+# The cuts that keep a disk physical, which the default priors of older runs lack.
 _CUTS = ("outside_horizon", "least_size_over_edge")
 
 

@@ -326,7 +326,7 @@ class Fit:
     def modes(self) -> dict[str, list[Mode]]:
         """The modes of each event that has several.
 
-        They come from the draws, since an older summary lists none.
+        They come from the draws, since a stored summary may list none.
         """
         posterior = self.groups["posterior"]
         if "t0" not in posterior:

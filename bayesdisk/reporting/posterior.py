@@ -132,6 +132,12 @@ class Posterior(ABC):
         **keywords
             Those of ``corner.corner``, such as `color`, `labels`, `smooth`, `bins`, `range`,
             `levels` and `fig`. A `range` is in the summary's units, even on an axis of logarithms.
+            `labels`, `titles`, `title_fmt`, `bins`, `hist_bin_factor`, `range` and `axes_scale`
+            take one value for all axes, a list in their order, or a dict by name. Keywords that
+            style the draws, such as `color`, do not apply to the overlays. `smooth` is in bins,
+            and 0 turns it off. `fig` is an empty figure or subfigure, a square of panels, or an
+            earlier plot. For `reverse`, `weights` or ArviZ's keywords, call
+            ``corner.corner(result.to_arviz())``.
 
         Returns
         -------

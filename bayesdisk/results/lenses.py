@@ -25,7 +25,7 @@ def lens_kinds(draws: Mapping[str, Array]) -> Array:
     """Return the index in `KINDS` of each of the flattened draws."""
     has_second = np.ravel(np.abs(draws["k_second"]) > FAINTEST_SECOND)
     fold_kinds = np.where(has_second, KINDS.index(TWO_FOLDS), KINDS.index(ONE_FOLD))
-    if "cusp" not in draws:  # as in older results
+    if "cusp" not in draws:  # a stored result may lack it
         return fold_kinds
     is_passed = np.ravel(draws["cusp_gap"]) < 0.0
     cusp_kinds = np.where(is_passed, KINDS.index(CUSP_PASSED), KINDS.index(CUSP_CROSSED))

@@ -97,7 +97,8 @@ def run_batch(
     Raises
     ------
     InputError
-        If `folder` holds a finished task whose arguments have since changed.
+        If `folder` holds a finished task whose arguments have since changed. The function's name
+        and the arguments of a ``functools.partial`` count too, but its code does not.
     """
     if not isinstance(tasks, Mapping) or not all(isinstance(name, str) for name in tasks):
         raise InputError(

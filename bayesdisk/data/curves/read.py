@@ -48,6 +48,11 @@ def read_event(
 ) -> Event:
     """Read the light curves of one event.
 
+    A column of zero points, such as ``zp``, puts fluxes with no physical unit on one scale. Of a
+    column ``mask`` the commoner value is kept, since PyCS and NumPy mean opposite things by it.
+    Tables that are stacked under their own titles get a column ``table``, for `select` and
+    `split_by`.
+
     Parameters
     ----------
     source
@@ -88,7 +93,7 @@ def read_event(
         the first.
     split_by
         A column, such as "telescope", whose values each make a data set. By default each file is
-        one.
+        one. Of several names, each table takes the first that it has.
     time_offset
         Days to add to all times, or {file: days} to bring a file to the zero point of the others.
     date_order
