@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -83,3 +84,20 @@ def _numbers_in(value: Any) -> list[float]:
         return [float(part) for part in parts]
     except (TypeError, ValueError):
         return []
+
+
+def values_by_name(given: Any, names: Iterable[str]) -> dict[str, Any]:
+    """Return the values of an option that may differ from name to name.
+
+    `given` is a mapping, text such as `V=0.1, I=0.3`, or one value for all the `names`. The caller
+    checks the names that it sets.
+    """
+    if isinstance(given, Mapping):
+        return dict(given)
+    if not isinstance(given, str) or "=" not in given:
+        return dict.fromkeys(names, given)
+    values = {}
+    for item in given.split(","):
+        name, _, value = item.rpartition("=")
+        values[name.strip()] = value
+    return values

@@ -1,8 +1,8 @@
 """The numerical settings of a model, in one place."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, fields
 
+from bayesdisk._inputs import values_by_name
 from bayesdisk.errors import InputError
 from bayesdisk.model.prior_text import finite_number
 from bayesdisk.physics.ranges import checked
@@ -55,16 +55,7 @@ def parse_accuracy(spec: object) -> Accuracy:
     if isinstance(spec, Accuracy):
         return spec
 
-    if isinstance(spec, Mapping):
-        factors = dict(spec)
-    elif isinstance(spec, str) and "=" in spec:
-        factors = {}
-        for item in spec.split(","):
-            grid, _, factor = item.partition("=")
-            factors[grid.strip()] = factor
-    else:
-        factors = dict.fromkeys(_GRIDS, spec)
-
+    factors = values_by_name(spec, _GRIDS)
     usage = (
         f"accuracy must be a factor, or factors for some of {', '.join(_GRIDS)} such as rays=2; "
         f"got {spec!r}"

@@ -43,6 +43,8 @@ def measure(label, *arguments, environment=None):
         with contextlib.suppress(psutil.TimeoutExpired):
             process.wait(0.25)
     seconds = time.perf_counter() - start
+    if process.returncode:
+        label += f" (failed, with exit code {process.returncode})"
     print(f"{label}: {seconds:.2f} s, at most {peak / 1e6:.0f} MB a process", flush=True)
 
 

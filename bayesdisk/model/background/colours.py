@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from bayesdisk._inputs import uncertain
+from bayesdisk._inputs import uncertain, values_by_name
 from bayesdisk.data.event import Event
 from bayesdisk.errors import InputError
 from bayesdisk.physics import colours
@@ -101,15 +101,7 @@ def _by_name(option: str, given: Any, names: list[str], kind: str) -> dict[str, 
     kind
         What those are the names of, for error messages.
     """
-    if isinstance(given, Mapping):
-        values = dict(given)
-    elif isinstance(given, str) and "=" in given:
-        values = {}
-        for item in given.split(","):
-            name, _, value = item.rpartition("=")
-            values[name.strip()] = value
-    else:
-        values = dict.fromkeys(names, given)
+    values = values_by_name(given, names)
     for name in values:
         if name not in names:
             raise InputError(f"{option} names {name!r}, but the {kind} are {', '.join(names)}")
