@@ -57,8 +57,8 @@ def stored(
     """The fit of an event whose posterior of mu and a_s is `log_density`.
 
     The other parameters follow their priors. `size` may give the median of the size at 5500 Å and
-    the sd of its logarithm, and `slope` the mean and the sd of its slope. The fit is as the first
-    release stored one: it has only the sum of the log priors.
+    the sd of its logarithm, and `slope` the mean and the sd of its slope. The fit has only the sum
+    of the log priors, as a stored result may.
     """
     random = np.random.default_rng(seed)
     time = np.arange(12.0) * 10 + 200 * seed if times is None else times

@@ -62,7 +62,8 @@ def sample(
     sampler_options
         For emcee, the ``nwalkers`` and ``moves`` of each ensemble that makes the kept draws. For
         dynesty, ``dlogz``, and arguments of ``NestedSampler`` such as ``sample``, ``bound`` and
-        ``walks``.
+        ``walks``. Without ``sample``, ``walks`` is the number of steps in each of bayesdisk's own
+        walks.
 
     Returns
     -------

@@ -241,7 +241,7 @@ def invert(
     baseline
         The flux outside the caustic, as one number (0 if it is already subtracted) or as one for
         each band's name. With neither this nor `outside`, each curve's baseline is a free constant
-        of the fit.
+        of the fit, since a real disk is never wholly outside the caustic.
     outside
         Two times, in days, between which the disk is outside the caustic. The mean flux there is
         the baseline.

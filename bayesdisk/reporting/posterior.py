@@ -136,7 +136,11 @@ class Posterior(ABC):
             take one value for all axes, a list in their order, or a dict by name. Keywords that
             style the draws, such as `color`, do not apply to the overlays. `smooth` is in bins,
             and 0 turns it off. `fig` is an empty figure or subfigure, a square of panels, or an
-            earlier plot. For `reverse`, `weights` or ArviZ's keywords, call
+            earlier plot. The others are `quantiles`, `smooth1d`, `fill_contours`,
+            `no_fill_contours`, `plot_contours`, `plot_density`, `plot_datapoints`, `hist_kwargs`,
+            `contour_kwargs`, `contourf_kwargs`, `data_kwargs`, `pcolor_kwargs`, `show_titles`,
+            `title_kwargs`, `label_kwargs`, `labelpad`, `max_n_ticks`, `top_ticks`, `use_math_text`,
+            `scale_hist` and `truth_color`. For `reverse`, `weights` or ArviZ's keywords, call
             ``corner.corner(result.to_arviz())``.
 
         Returns

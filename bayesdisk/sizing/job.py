@@ -87,7 +87,8 @@ def sizes(
         maps, map_width
             Your own magnification map for each image, and its width in Einstein radii.
         simulations, seed
-            How many campaigns to simulate, by default 120,000, and their seed.
+            How many campaigns to simulate, by default 120,000, and their seed. Fewer give wider
+            intervals.
         workers, overwrite, quiet
             As for `fit`.
     """

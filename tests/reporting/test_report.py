@@ -218,7 +218,7 @@ def test_a_stored_joint_fit_of_separate_flexible_disks_quotes_its_widened_interv
     assert float(sampled.low) == round(mu["q05"], 2)
     assert quoted.interval in str(result.summary()) and "too narrow" not in result.latex()
     assert "as sampled: too narrow" in bare_page(result) and "widened" in texts(result.corner())
-    # This stands for a fit that did not converge, or was stored before intervals were widened.
+    # This stands for a fit whose stored summary has no widened interval.
     without = Fit(result.data)
     del without.parameters["mu"]["widened"]
     assert "too narrow" in latex_table(without, ["mu"])

@@ -1,7 +1,8 @@
 """Choosing each band's passband.
 
 It is the one that the user gives, or else the table's wavelength, or else the filter that the
-band's name stands for.
+band's name stands for. A wavelength that is that filter's own, as the plain table rounds it, stands
+for the whole filter.
 """
 
 import math

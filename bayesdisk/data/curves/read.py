@@ -51,7 +51,14 @@ def read_event(
     A column of zero points, such as ``zp``, puts fluxes with no physical unit on one scale. Of a
     column ``mask`` the commoner value is kept, since PyCS and NumPy mean opposite things by it.
     Tables that are stacked under their own titles get a column ``table``, for `select` and
-    `split_by`.
+    `split_by`. A column such as ``object`` or ``source_id`` that names several objects needs one of
+    those too.
+
+    Rarer headings are also understood: ``MJD_R`` or ``MJD.1`` for one curve's own times, ``logF``,
+    ``magAV``, ``e_A``, ``mag_err_mmag``, ``wavelength/nm`` and ``phot_filter``. So are the flags
+    ``is_limit``, ``l_mag`` and ``detected``, and ``flag_A`` for image A alone. A column such as
+    ``B-V`` or ``A/B`` is ignored until `columns` renames it. f_λ becomes f_ν at the passband's
+    pivot wavelength.
 
     Parameters
     ----------
@@ -71,7 +78,8 @@ def read_event(
         (days, error), or text such as "8.8+-0.8", is uncertain, and a fit integrates over it. By
         default there are no delays, as for 0.
     max_gap
-        The widest gap in a reference to interpolate across, in days. The default is 20.
+        The widest gap in a reference to interpolate across, in days. The default is 20. A reference
+        of fewer than five epochs is never interpolated.
     band
         The band of tables that name none, and the bands to keep of those that do; or {file: band}.
     passband

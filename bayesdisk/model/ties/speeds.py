@@ -25,7 +25,9 @@ SOLAR_SPEED = 1e5 * DAY * C**2 / (G * M_SUN)  # v_c at 1 km/s, for a hole of one
 # stood still, that would leave a share of 0.48; they lower it.
 COMMON_SHARE = 0.5
 
-# In r_g a day. It suits a caustic at a few thousand km/s, and a hole of 10⁹ solar masses.
+# In r_g a day. It suits a caustic at a few thousand km/s, and a hole of 10⁹ solar masses. Too
+# much room for fast caustics makes t0 too precise, since in days their Doppler-boosted side lies
+# closer to the hole.
 _DEFAULT_PRIOR = LogNormal(0.25, 3.5)
 _DEFAULT_SCATTER = 0.6  # the sd of ln v_c between crossings of one hole
 
