@@ -10,6 +10,7 @@ from pathlib import Path
 
 import controls
 import single_events
+from holes import hole_tasks
 from matplotlib.figure import Figure
 from population import FIVE
 from scoring import pp_plot
@@ -20,18 +21,20 @@ from bayesdisk.cli.batch_options import batch_options
 
 # Each part's title, count and task. Lower populations served to develop the model.
 SINGLE = {
-    "ideal": ("Ideal folds", 24, {"kind": "ideal", "population": 21}),
-    "stars": ("Star fields", 24, {"kind": "stars", "population": 22}),
-    "seasonal": ("Seasonal", 24, {"kind": "seasonal", "population": 23}),
+    "ideal": ("Ideal folds", 6, {"kind": "ideal", "population": 21}),
+    "stars": ("Star fields", 11, {"kind": "stars", "population": 22}),
+    "seasonal": ("Seasonal", 12, {"kind": "seasonal", "population": 23}),
 }
 SPECIAL = {
-    "spin": ("The highest spin", 16, {"kind": "ideal", "population": 24, "fixed": {"a_s": 0.998}}),
+    "spin": ("The highest spin", 12, {"kind": "ideal", "population": 24, "fixed": {"a_s": 0.998}}),
     "paper": (
         "The paper's prior",
         8,
         {"kind": "ideal", "population": 21, "model": {"disk": "paper"}},
     ),
 }
+# The parts of combinations.py whose crossings count as single events too.
+CROSSINGS = {"ideal": "triples", "stars": "star-triples"}
 PARTS = (*SINGLE, *SPECIAL, "controls")
 
 
@@ -44,6 +47,15 @@ def single_tasks(part, count, population, disk, out):
     for number in range(count):
         name = f"{part}-{number}"
         tasks[name] = common | {"number": number, "checkpoint": str(out / "checkpoints" / name)}
+    return tasks
+
+
+def crossing_tasks(part, args):
+    """Return the tasks of the crossings that belong to a part, which have the default disk."""
+    tasks = {}
+    if part in CROSSINGS and args.disk == "flexible" and not args.count:
+        for crossings in hole_tasks(CROSSINGS[part], None, args.population, args.out).values():
+            tasks |= crossings
     return tasks
 
 
@@ -62,7 +74,9 @@ def pp_figure(groups, path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, metavar="N", help="of fits in each simulated part")
+    parser.add_argument(
+        "--count", type=int, metavar="N", help="of fits in each simulated part, and no crossings"
+    )
     parser.add_argument("--photometry", type=Path, default="../shared/photometry", metavar="DIR")
     parser.add_argument(
         "--disk", choices=("flexible", "thin", "paper"), default="flexible", help="of single fits"
@@ -70,16 +84,18 @@ def main():
     add_validation_options(parser)
     args = parse_with_parts(parser, PARTS)
 
-    def results(function, tasks, part):
+    def results(function, tasks, part, folder):
         if not tasks or part not in args.parts:
             return {}
-        return bd.run_batch(function, tasks, folder=args.out / part, **batch_options(args)).results
+        batch = bd.run_batch(function, tasks, folder=args.out / folder, **batch_options(args))
+        return batch.results
 
     def fits_by_title(parts):
         groups = {}
         for part, (title, count, _) in parts.items():
             tasks = single_tasks(part, args.count or count, args.population, args.disk, args.out)
-            fits = results(single_events.fit, tasks, part)
+            fits = results(single_events.fit, tasks, part, part)
+            fits |= results(single_events.fit, crossing_tasks(part, args), part, "crossings")
             if fits:
                 groups[title] = list(fits.values())
         return groups
@@ -87,7 +103,7 @@ def main():
     groups = fits_by_title(SINGLE)
     special = fits_by_title(SPECIAL)
     control_tasks = controls.tasks(args.photometry) if args.photometry.is_dir() else {}
-    control_rows = results(controls.fit, control_tasks, "controls")
+    control_rows = results(controls.fit, control_tasks, "controls", "controls")
 
     if groups:
         single_events.report(groups)
@@ -96,7 +112,8 @@ def main():
     if control_rows:
         controls.report(control_rows)
     if groups:
-        pp_figure(groups, args.out / "pp.png")
+        usable = {title: single_events.usable(fits) for title, fits in groups.items()}
+        pp_figure(usable, args.out / "ranks.png")
 
 
 if __name__ == "__main__":
