@@ -33,8 +33,8 @@ def test_a_notebook_holds_the_output_of_one_whole_converged_run(path):
     cells = code_cells(path)
     assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
     shown = json.dumps([cell["outputs"] for cell in cells])
-    assert "The fit converged" in shown
-    assert not re.search('NOT CONVERGED|"output_type": "error"', shown)
+    assert ("held the truth" if path.stem == "whole-curves" else "The fit converged") in shown
+    assert not re.search('NOT CONVERGED|DECLINED|"output_type": "error"', shown)
 
 
 @pytest.mark.slow
@@ -74,7 +74,7 @@ def test_from_a_campaign_to_a_paper(tmp_path, monkeypatch, capsys):
         "max_calls": 1,
     }
     checks = {"only": ["prior", "predictive"], "progress": False}
-    variables = run("campaign", options=quick, checks=checks)
+    variables = run("campaign", files=sorted(Path().glob("*.csv")), options=quick, checks=checks)
     assert variables["run_file"].name.startswith("c-7")
     for result in variables["results"].values():
         assert abs(result.summary()["parameters"]["t0"]["median"] - 7400.0) < 100.0
@@ -93,3 +93,15 @@ def test_your_own_disk_and_sampler(capsys):
     assert {"radius", "slope"} <= variables["result"].summary()["parameters"].keys()
     chi2, points = map(float, re.search(r"χ² = (\d+) for (\d+)", capsys.readouterr().out).groups())
     assert 0.5 < chi2 / points < 1.6
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("in_this_process")
+def test_a_size_from_whole_light_curves(tmp_path, monkeypatch):
+    monkeypatch.setenv("BAYESDISK_CACHE", str(tmp_path))
+    monkeypatch.setattr("bayesdisk.sizing.maps.PIXELS", 128)
+    monkeypatch.setattr("bayesdisk.sizing.posterior._PRIOR_DRAWS", 30_000)
+    monkeypatch.setattr("bayesdisk.sizing.posterior._TRIAL_PRIOR_DRAWS", 3000)
+    variables = run("whole-curves", resolution=0.25, options={"quiet": True, "simulations": 3000})
+    size = variables["table"].loc["half_light_cm[V]"]
+    assert size["5%"] < size["truth"] < size["95%"]
