@@ -15,6 +15,8 @@ _QUESTIONS = {
     "parts": "Has the fit all of the posterior's weight?",
 }
 
+_LARGE = 1e5  # the width of an interval from which its numbers are written with an exponent
+
 Table = list[list[str]]  # the first row is its head
 
 
@@ -102,9 +104,14 @@ def _estimate_cell(estimate: Sequence[float] | None, fitted: Sequence[float]) ->
         return "-"
     sides = (fitted[1] - fitted[0], fitted[2] - fitted[1])
     narrower = min((side for side in sides if side > 0.0), default=1.0)
-    digits = max(1 - math.floor(math.log10(narrower)), 0)
+    last_digit = math.floor(math.log10(narrower)) - 1  # its power of ten
+    if narrower < _LARGE:
+        spec = f".{max(-last_digit, 0)}f"
+    else:
+        first_digit = math.floor(math.log10(max(abs(fitted[1]), narrower)))
+        spec = f".{first_digit - last_digit}e"
     low, median, high = estimate
-    return f"{median:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
+    return f"{median:{spec}} ({low:{spec}} to {high:{spec}})"
 
 
 def _note(row: Mapping[str, Any]) -> str:

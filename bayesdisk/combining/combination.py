@@ -84,7 +84,7 @@ def _refuse_unlike_fits(fits: list[EventFit]) -> None:
     """Raise unless all the fits make the same assumptions."""
     assumptions = {fit.name: _assumptions(fit) for fit in fits}
     disks = [assumed["custom disk"] for assumed in assumptions.values() if assumed["custom disk"]]
-    # Some releases stored only the first of a custom disk's checksums.
+    # An older result may hold only the first of a custom disk's checksums.
     if not all("probe" in disk for disk in disks):
         for disk in disks:
             disk.pop("probe", None)
@@ -155,7 +155,7 @@ def _summary(shared: EventProduct, notices: list[Notice]) -> dict[str, Any]:
         "method": "product",
         "converged": all(fit.summary["converged"] for fit in shared.used),
         "adequate": not any(fit.is_inadequate for fit in shared.used),
-        "ess_min": min(events[fit.name]["effective_draws"] for fit in shared.used),
+        "ess_min": min(fit.summary["ess_min"] for fit in shared.used),
         "r_hat_max": max(r_hats, default=None),
         "likelihood_calls": 0,
         "log_evidence": None,

@@ -16,7 +16,7 @@ from bayesdisk.sizing.tree import UNINFORMED
 Summary = Mapping[str, Any]
 
 DECLINED = "DECLINED: do not quote these intervals"
-UNINFORMED_NOTE = "about as wide as its prior"
+UNINFORMED_NOTE = "as wide as its prior"
 INCLINATION_NOTE = (
     "The face-on radii allow for any inclination up to 73 degrees, and are the ones to quote. For "
     "a disk that is known to be at 60 degrees, they are divided by sqrt(cos i), as is customary."
