@@ -1,14 +1,13 @@
 """Compare our sampler with stock libraries, and with itself when parts of it are switched off.
 
-python examples/studies/benchmark_samplers.py RUN_FILE... [--samplers NAME...] [--seeds N]
-    [--seconds S]
+python examples/studies/benchmark_samplers.py EVENT... [--samplers NAME...] [--disk NAME]
+    [--lens NAME] [--seeds N]
 
-Each run is a cold start on one core. A run file's one event is fitted, or else
-tests/data/fiducial.csv by the name `fiducial`; `simple` gives it a model of seven parameters. Run
-it again to resume.
+An EVENT is a run file with one event, or `fiducial` for the simulated tests/data/fiducial.csv. Each
+run is a cold start on one core, and goes on to the sampler's own end. Run it again to resume.
 
-For this alone, install nautilus-sampler and pocomc. Every library has its own defaults, and the
-same unit cube.
+For this alone, install nautilus-sampler and pocomc. Every library has the same unit cube, and its
+own defaults, but is asked for no more than our 400 effective draws.
 """
 
 import argparse
@@ -29,22 +28,13 @@ from bayesdisk.fitting.run import Run
 from bayesdisk.fitting.runfile import read_plan
 from bayesdisk.model.model import joint_likelihood
 from bayesdisk.model.peaks import InPeaks
-from bayesdisk.sampling.convergence import main_parameters, mixing
+from bayesdisk.sampling.convergence import main_parameters
 from bayesdisk.sampling.samplers.chains import Goal
 from bayesdisk.sampling.samplers.mcmc import run_emcee
 from bayesdisk.sampling.settings import Settings
 
 FIDUCIAL = Path(__file__).parents[2] / "tests/data/fiducial.csv"
-SIMULATED = {
-    "fiducial": {},
-    "simple": {
-        "disk": "thin",
-        "lens": "straight",
-        "direction": "leaving",
-        "scatter": False,
-        "priors": {"ripple": 0.1, "colour": 0.1},
-    },
-}
+EFFECTIVE_DRAWS = 400
 # The names in the package that are replaced to switch off each part of the sampler.
 PARTS = {
     "no-surrogate": {"sampling.samplers.single.MANY_AXES": math.inf},
@@ -55,19 +45,14 @@ PARTS = {
 }
 
 
-class OutOfTime(Exception):
-    pass
-
-
 class Cube:
     """A model's log likelihood on the unit cube, which counts its calls."""
 
-    def __init__(self, model, seconds):
+    def __init__(self, model):
         self.model = model
         self.size = len(model.parameter_names)
         self.periodic = [model.parameter_names.index("phi_c")]
         self.calls = 0
-        self.end = time.process_time() + seconds
 
     def __call__(self, u):
         if not ((u > 0.0) & (u < 1.0)).all():
@@ -76,59 +61,30 @@ class Cube:
         floor = -1e6 * (1.0 + u[0])  # finite, and nowhere flat
         return max(self.model.log_likelihood(self.model.prior_transform(u)), floor)
 
-    def late(self):
-        return time.process_time() > self.end
 
-
-def weighted(u, log_weights, log_z, finished, seed):
+def weighted(u, log_weights, log_z, seed):
     weights = np.exp(log_weights - np.logaddexp.reduce(log_weights))
     picked = np.random.default_rng(seed).choice(u, 4000, p=weights / weights.sum())
-    return {"u": picked, "ess": 1.0 / (weights @ weights), "log_z": log_z, "finished": finished}
+    return {"u": picked, "ess": 1.0 / (weights @ weights), "log_z": log_z}
 
 
-def chains(cube, u):
-    """Return the outcome of a run whose draws are `u`, with shape (chains, draws, axes)."""
-    space = joint_likelihood(cube.model).space
-    state = mixing(space.transform(u), space)
-    return {
-        "u": u.reshape(-1, cube.size),
-        "ess": state.ess_min,
-        "finished": state.is_converged(400),
-    }
-
-
-def ours(cube, seed, variant, calls):
+def ours(cube, seed, variant):
     joint = joint_likelihood(cube.model)
     with contextlib.ExitStack() as stack:
         for name, value in PARTS.get(variant, {}).items():
             stack.enter_context(mock.patch(f"bayesdisk.{name}", value))
         fit = Run(cube.model, Settings(seed=seed))
         stages = stack.enter_context(fit.stages(workers=1, progress=False))
-        draws = run_emcee(joint, stages, Goal(400, calls), evidence=True)
+        draws = run_emcee(joint, stages, Goal(EFFECTIVE_DRAWS, math.inf), evidence=True)
+    if not draws.converged:
+        raise RuntimeError("the finest grids do not resolve this event")
     cube.calls = draws.calls
     return {
         "u": draws.cube.reshape(-1, cube.size),
         "ess": draws.ess[main_parameters(joint.space)].min(),  # with the error of the weights
-        "finished": draws.converged,
         "log_z": draws.log_evidence.log_z,
         "error": draws.log_evidence.error,
     }
-
-
-def with_emcee(cube, seed):
-    import emcee
-
-    # The second kind of move is long, and passes between modes.
-    moves = [(emcee.moves.DEMove(), 0.9), (emcee.moves.DEMove(gamma0=1.0), 0.1)]
-    sampler = emcee.EnsembleSampler(3 * cube.size, cube.size, cube, moves=moves)
-    start = np.random.default_rng(seed).uniform(size=(3 * cube.size, cube.size))
-    state = emcee.State(start, random_state=np.random.RandomState(seed).get_state())
-    while not cube.late():
-        state = sampler.run_mcmc(state, 5, thin_by=10)
-    outcome = chains(cube, sampler.get_chain(discard=sampler.iteration // 2).swapaxes(0, 1))
-    if not outcome["finished"]:
-        outcome["ess"] = 0.0  # walkers that never met would still count as one draw each
-    return outcome
 
 
 def with_dynesty(cube, seed):
@@ -137,10 +93,9 @@ def with_dynesty(cube, seed):
     sampler = dynesty.NestedSampler(
         cube, np.copy, cube.size, periodic=cube.periodic, rstate=np.random.default_rng(seed)
     )
-    finished = not any(cube.late() for _ in sampler.sample(dlogz=0.5))
-    sampler.add_final_live(print_progress=False)
+    sampler.run_nested(print_progress=False)
     run = sampler.results
-    return weighted(run.samples, run.logwt, run.logz[-1], finished, seed)
+    return weighted(run.samples, run.logwt, run.logz[-1], seed)
 
 
 def with_nautilus(cube, seed):
@@ -149,53 +104,41 @@ def with_nautilus(cube, seed):
     sampler = nautilus.Sampler(
         np.copy, cube, n_dim=cube.size, periodic=np.array(cube.periodic), seed=seed
     )
-    finished = sampler.run(n_eff=400, timeout=cube.end - time.process_time())
+    sampler.run(n_eff=EFFECTIVE_DRAWS)
     u, log_weights, _ = sampler.posterior()
-    return weighted(u, log_weights, sampler.log_z, finished, seed)
+    return weighted(u, log_weights, sampler.log_z, seed)
 
 
 def with_pocomc(cube, seed):
     import pocomc
 
-    def in_time(u):
-        if cube.late():
-            raise OutOfTime
-        return cube(u)
-
     prior = pocomc.Prior([stats.uniform()] * cube.size)
     sampler = pocomc.Sampler(
-        prior, in_time, periodic=cube.periodic, random_state=seed, pytorch_threads=1
+        prior, cube, periodic=cube.periodic, random_state=seed, pytorch_threads=1
     )
-    finished = False
-    with contextlib.suppress(OutOfTime):
-        sampler.run(n_total=1024, n_evidence=0, progress=False)
-        finished = True
+    sampler.run(n_total=EFFECTIVE_DRAWS, n_evidence=0, progress=False)
     log_weights, log_z = sampler.particles.compute_logw_and_logz(1.0)
-    return weighted(sampler.particles.get("x", flat=True), log_weights, log_z, finished, seed)
+    return weighted(sampler.particles.get("x", flat=True), log_weights, log_z, seed)
 
 
-LIBRARIES = {
-    "emcee": with_emcee,
-    "dynesty": with_dynesty,
-    "nautilus": with_nautilus,
-    "pocomc": with_pocomc,
-}
+LIBRARIES = {"dynesty": with_dynesty, "nautilus": with_nautilus, "pocomc": with_pocomc}
 
 
 def run(task):
-    if task["event"] in SIMULATED:
-        model = bd.Model(bd.read_event(FIDUCIAL), 1.695, **SIMULATED[task["event"]])
+    if task["event"] == "fiducial":
+        plan = read_plan([FIDUCIAL], task["model"] | {"redshift": 1.695})
     else:
-        model = FitJob(read_plan([task["event"]], {})).model()
+        plan = read_plan([task["event"]], task["model"])
+    model = FitJob(plan).model()
     # One call loads the kernels before the clock starts.
     model.log_likelihood(model.prior_transform(np.full(len(model.parameter_names), 0.5)))
 
     began = time.process_time()
-    cube = Cube(model, task["seconds"])
+    cube = Cube(model)
     if task["sampler"] in LIBRARIES:
         outcome = LIBRARIES[task["sampler"]](cube, task["seed"])
     else:
-        outcome = ours(cube, task["seed"], task["sampler"], task["calls"])
+        outcome = ours(cube, task["seed"], task["sampler"])
     seconds = time.process_time() - began
 
     theta = model.prior_transform(outcome.pop("u"))
@@ -211,7 +154,6 @@ def row(name, outcome):
         evidence += f" ± {outcome['error']:.2f}"
     return [
         name,
-        "Yes" if outcome["finished"] else "No",
         f"{outcome['seconds']:.0f}",
         f"{outcome['calls'] / 1000:.0f}k",
         f"{outcome['ess'] / outcome['seconds']:.2g}",
@@ -224,32 +166,28 @@ def row(name, outcome):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("events", nargs="+", metavar="RUN_FILE")
+    parser.add_argument("events", nargs="+", metavar="EVENT")
     samplers = ["bayesdisk", *LIBRARIES, *PARTS]
-    parser.add_argument("--samplers", nargs="+", choices=samplers, default=samplers)
-    parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument(
-        "--seconds",
-        type=float,
-        default=330.0,
-        help="of processor time, after which a library is stopped",
+        "--samplers", nargs="+", choices=samplers, default=["bayesdisk", *LIBRARIES]
     )
-    parser.add_argument("--calls", type=int, default=400_000, help="after which our own sampler is")
+    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--disk", choices=("flexible", "thin"), default="flexible")
+    parser.add_argument("--lens", default="stars")
     parser.add_argument("--out", default="runs/samplers")
     add_batch_options(parser)
     args = parser.parse_args()
 
-    limits = {"seconds": args.seconds, "calls": args.calls}
+    model = {"disk": args.disk, "lens": args.lens}
     tasks = {}
     for event in args.events:
         for sampler in args.samplers:
             for seed in range(1, args.seeds + 1):
-                task = {"event": event, "sampler": sampler, "seed": seed}
-                tasks[f"{Path(event).stem} {sampler} {seed}"] = task | limits
+                task = {"event": event, "sampler": sampler, "seed": seed, "model": model}
+                tasks[f"{Path(event).stem} {args.disk} {args.lens} {sampler} {seed}"] = task
     results = bd.run_batch(run, tasks, folder=args.out, **batch_options(args)).results
     header = [
         "Run",
-        "Finished",
         "CPU s",
         "Calls",
         "Draws a second",

@@ -98,7 +98,6 @@ def rank_figure(panels, path):
     [row] = figure.subplots(1, len(panels), squeeze=False)
     for axes, (title, holes) in zip(row, panels.items(), strict=True):
         pp_plot(axes, holes, list(holes[0]["scores"]), title)
-        axes.legend(fontsize=7, loc="lower right", framealpha=0.7, edgecolor="none")
     row[0].set_ylabel("share of holes")
     figure.savefig(path, dpi=100)
 

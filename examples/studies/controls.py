@@ -10,7 +10,6 @@ import bayesdisk as bd
 # Each quasar's files and its redshift.
 HE1104 = ("he1104-blackburne2015/*.csv", 2.319)
 HE0435 = ("he0435-ricci2011-cds/*.dat", 1.693)
-GOAL = {"min_ess": 100, "max_calls": 600_000}
 CONTROLS = {
     "HE0435-1223 A": (*HE0435, {"image": "A"}),
     "HE0435-1223 D": (*HE0435, {"image": "D"}),
@@ -24,7 +23,7 @@ CONTROLS = {
 def fit(task):
     """Fit one control, and return its row of the table."""
     event = bd.read_event(task["files"], **task["options"])
-    result = bd.sample(bd.Model(event, task["redshift"]), seed=1, progress=False, **task["goal"])
+    result = bd.sample(bd.Model(event, task["redshift"]), seed=1, progress=False)
     summary = result.summary()
     (of_event,) = summary["events"].values()
     log_bayes = of_event["log_bayes_fold"]  # a fit that has not converged has none
@@ -48,7 +47,7 @@ def tasks(folder):
     by_name = {}
     for name, (pattern, redshift, options) in CONTROLS.items():
         files = sorted(map(str, folder.glob(pattern)))
-        by_name[name] = {"files": files, "redshift": redshift, "options": options, "goal": GOAL}
+        by_name[name] = {"files": files, "redshift": redshift, "options": options}
     return by_name
 
 

@@ -22,7 +22,7 @@ from bayesdisk.cli.batch_options import batch_options
 
 PHOTOMETRY = Path(__file__).parents[1] / "photometry"
 
-# Each part's title, count and task. Lower populations served to develop the model.
+# Each part's title, count and task. Populations below the default served to develop the model.
 SINGLE = {
     "ideal": ("Ideal folds", 6, {"kind": "ideal", "population": 21}),
     "stars": ("Star fields", 11, {"kind": "stars", "population": 22}),
@@ -62,16 +62,13 @@ def crossing_tasks(part, args):
     return tasks
 
 
-def pp_figure(groups, path):
-    figure = Figure(figsize=(3.3 * len(groups), 7.0), layout="constrained")
-    panels = figure.subplots(2, len(groups), squeeze=False)
-    for pair, (title, fits) in zip(panels.T, groups.items(), strict=True):
-        for axes, names in zip(pair, (FIVE, single_events.DERIVED), strict=True):
-            pp_plot(axes, fits, names, title)
-    for row in panels:
-        row[0].set_ylabel("share of fits")
-        for axes in {row[0], row[-1]}:
-            axes.legend(fontsize=7, loc="upper left", framealpha=0.7, edgecolor="none")
+def rank_figure(title, fits, path):
+    """Draw the ranks of the truth: for the crossing and the hole, and then for the disk."""
+    figure = Figure(figsize=(7.0, 3.6), layout="constrained")
+    panels = figure.subplots(1, 2)
+    for axes, names in zip(panels, (FIVE, single_events.DERIVED), strict=True):
+        pp_plot(axes, fits, names, title)
+    panels[0].set_ylabel("share of fits")
     figure.savefig(path, dpi=100)
 
 
@@ -115,9 +112,9 @@ def main():
         single_events.report_special(special)
     if control_rows:
         controls.report(control_rows)
-    if groups:
-        usable = {title: single_events.usable(fits) for title, fits in groups.items()}
-        pp_figure(usable, args.out / "ranks.png")
+    for part, (title, _, _) in SINGLE.items():
+        if title in groups:
+            rank_figure(title, single_events.usable(groups[title]), args.out / f"ranks-{part}.png")
 
 
 if __name__ == "__main__":
