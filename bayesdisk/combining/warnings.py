@@ -17,7 +17,7 @@ from bayesdisk.results.notices import Notice, notices_of
 from bayesdisk.results.warnings import parameter_warnings
 
 _MAX_SHARE_IN_TAILS = 0.2  # of the product, that may lie in the tails of one event
-_P_DISAGREEMENT = 0.9  # the probability of a scatter, above which the events are said to disagree
+_P_DISAGREEMENT = 0.5  # events are said to disagree if a scatter is more likely than not
 
 # The priors by which a slope or a size is scaled for comparison, if it is no coordinate.
 _SLOPE_PRIOR_MEAN = 1.3  # about that of the flexible disk
@@ -171,9 +171,13 @@ def _joint_disagreement(shared: EventProduct) -> Iterator[Notice]:
         contributions = shared.product.contributions
         p_without = [part.probabilities_without @ hole_scatters for part in contributions]
         worst = shared.used[int(np.argmin(p_without))].name
+        if len(shared.used) == 2:
+            culprit = f"either {shared.used[0].name} or {shared.used[1].name} may be at fault"
+        else:
+            culprit = f"{worst} does most"
         text = (
             "The events disagree on the black hole and the disk taken together, "
-            f"and {worst} does most. The common intervals allow for that scatter. "
+            f"and {culprit}. The common intervals allow for that scatter. "
             "Check each event's own fit, and compare the result without it."
         )
         yield Notice("events_disagree", text, event=worst)

@@ -31,7 +31,10 @@ EXACT_HOLES = (0, 1, 6, 9)  # the first two, and the two whose products lie furt
 
 def scored(result, truths):
     posterior = result.data["posterior"].to_dataset().sel(band="V")
-    scores = {name: score(name, posterior[name].values, truth) for name, truth in truths.items()}
+    scores = {}
+    for name, truth in truths.items():
+        variable, _, _ = name.partition("[")
+        scores[name] = score(name, posterior[variable].values, truth)
     return {"scores": scores}
 
 
@@ -45,7 +48,9 @@ def added_up(tasks, fits):
         truth["half_light_radius"] = radius
     else:
         results = {name: result.with_system("Q2237+0305") for name, result in results.items()}
-        truth = {"half_light_cm": radius * R_G}
+        # A round source is taken to be face-on, and an inclined disk looks smaller.
+        on_the_sky = radius * math.sqrt(truths[0]["mu"])
+        truth = {"half_light_cm": radius * R_G, "half_light_cm[on the sky]": on_the_sky * R_G}
     combination = bd.combine(results)
     summary = combination.summary()
     used = [name for name, event in summary["events"].items() if event["used"]]

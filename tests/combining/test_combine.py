@@ -165,6 +165,14 @@ def test_parallel_ridges_disagree_though_their_marginals_do_not():
     assert warned(combination, "The events disagree on the black hole")
 
 
+def test_a_scatter_that_is_more_likely_than_not_is_reported():
+    combination = combine(
+        [stored(blob(0.47, 0.04, 0.5, 0.2), 1), stored(blob(0.63, 0.04, 0.5, 0.2), 2)]
+    )
+    assert 0.5 < combination.summary()["p_scatter"]["mu"] < 0.9
+    assert warned(combination, "either e1 or e2 may be at fault")
+
+
 def test_each_events_own_notes_carry_over(pair):
     lines = [
         "The fit is poor.",
