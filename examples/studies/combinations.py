@@ -99,12 +99,12 @@ def report(part, holes):
 
 def rank_figure(panels, path):
     """Draw the ranks of the truth. `panels` has a list of what `added_up` returns, by title."""
-    figure = Figure(figsize=(3.0 * len(panels), 3.3), layout="constrained")
+    figure = Figure(figsize=(3.5 * len(panels), 4.1), layout="constrained")
     [row] = figure.subplots(1, len(panels), squeeze=False)
     for axes, (title, holes) in zip(row, panels.items(), strict=True):
         pp_plot(axes, holes, list(holes[0]["scores"]), title)
     row[0].set_ylabel("share of holes")
-    figure.savefig(path, dpi=100)
+    figure.savefig(path, dpi=100, bbox_inches="tight")
 
 
 def joint_fit(task):

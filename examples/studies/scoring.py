@@ -92,4 +92,4 @@ def pp_plot(axes, fits, names, title):
         axes.step([0, *ranks, 1], [*shares, 1], where="post", color=colour, label=name)
     axes.set(xlim=(0, 1), ylim=(0, 1), aspect=1)
     axes.set(title=f"{title} ({count})", xlabel="posterior quantile of the truth")
-    axes.legend(fontsize=7, loc="best", framealpha=0.7, edgecolor="none")
+    axes.legend(fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, frameon=False)

@@ -64,12 +64,12 @@ def crossing_tasks(part, args):
 
 def rank_figure(title, fits, path):
     """Draw the ranks of the truth: for the crossing and the hole, and then for the disk."""
-    figure = Figure(figsize=(7.0, 3.6), layout="constrained")
+    figure = Figure(figsize=(7.0, 4.2), layout="constrained")
     panels = figure.subplots(1, 2)
     for axes, names in zip(panels, (FIVE, single_events.DERIVED), strict=True):
         pp_plot(axes, fits, names, title)
     panels[0].set_ylabel("share of fits")
-    figure.savefig(path, dpi=100)
+    figure.savefig(path, dpi=100, bbox_inches="tight")
 
 
 def main():

@@ -12,6 +12,7 @@ from bayesdisk.comparing.table import _findings, comparison_warnings, entry_of
 from bayesdisk.data.passbands import wavelength_order
 from bayesdisk.model.parameters import Space
 from bayesdisk.reporting.fit import Column, Fit
+from bayesdisk.reporting.text import sentences
 from bayesdisk.reporting.text.latex import math_value
 from bayesdisk.reporting.text.methods import methods
 from bayesdisk.reporting.text.table import rounded
@@ -50,6 +51,26 @@ def test_methods_have_no_code_and_no_repeats(path):
     sentences = text.split(". ")
     assert len(set(sentences)) == len(sentences)
     assert len(works) == len(set(re.findall(r"[a-z.] ((?:19|20)\d\d)\)", text)))
+
+
+@pytest.mark.parametrize(("folder", "is_product"), [("stored-3", False), ("stored-4", True)])
+def test_a_combination_quotes_the_coverage_only_of_its_own_method(folder, is_product):
+    text = " ".join(sentences.sentences(Fit(bd.load(STORED / folder / "combination").data)))
+    assert ("the combined 90% intervals" in text) == is_product
+
+
+def test_the_coverage_that_reports_quote_is_that_of_the_manual():
+    manual = (Path(__file__).parents[2] / "docs" / "validation.md").read_text(encoding="utf-8")
+    count, held = re.match(r"Behind (\d+) .* truth (\d+%)", sentences._COVERAGE).groups()
+    assert f"| {count} behind stars |" in manual
+    assert f"are held {held} of the time" in manual
+
+    quoted = re.findall(r"(\d+%) of (\d+) (?:holes )?behind (\w+)", sentences._COVERAGE_COMBINED)
+    assert len(quoted) == 2
+    for held, count, lens in quoted:
+        [row] = re.findall(rf"\| {count} holes behind {lens}.*", manual)
+        spin = row.split(" | ")[2]
+        assert spin.startswith(held)
 
 
 def test_methods_give_priors_in_words(one):

@@ -26,11 +26,11 @@ _TOLD_WITH_SIZES = ("tau", "size_slope")  # and so not again with the black hole
 
 # docs/validation.md has both measurements.
 _COVERAGE = (
-    "Behind 17 simulated fields of stars, one event's 90% intervals held the truth 73% of the time."
+    "Behind 24 simulated fields of stars, one event's 90% intervals held the truth 76% of the time."
 )
 _COVERAGE_COMBINED = (
-    "For 13 simulated holes with three ideal crossings each, the combined 90% intervals held "
-    "the spin 77% of the time, and it leant high."
+    "With three crossings each, the combined 90% intervals held the spin for 88% of 16 holes "
+    "behind straight folds, but for only 50% of 6 behind stars."
 )
 _ASSUMED_FORMS = (
     "These intervals hold only as far as the disk and the lens have the forms that were assumed."
@@ -75,9 +75,9 @@ def sentences(fit: Fit) -> list[str]:
     if not fit.converged:
         findings.append("Nothing is claimed about the caustic or the disk until it has converged.")
         return [*findings, *_black_hole(fit)]
-    if fit.is_combination:
-        return [*findings, *_common_sizes(fit), *_black_hole(fit)]
-    findings += [*_events(fit), *_common_sizes(fit), *_black_hole(fit)]
+    if not fit.is_combination:
+        findings += _events(fit)
+    findings += [*_common_sizes(fit), *_black_hole(fit)]
     return findings if fit.is_conditional else [*findings, _reliability(fit)]
 
 
@@ -195,9 +195,11 @@ def _reliability(fit: Fit) -> str:
     """Say how far the intervals can be trusted."""
     is_flexible = fit.settings["disk"] == "flexible"
     text = _COVERAGE if is_flexible and fit.lens == "stars" else _ASSUMED_FORMS
-    if is_flexible and (fit.is_product or fit.is_combination):
+    if len(fit.events) == 1:
+        return f"{text} The command 'bayesdisk check' tests them on simulations of these data."
+    if is_flexible and fit.is_product:
         text += f" {_COVERAGE_COMBINED}"
-    return f"{text} The command 'bayesdisk check' tests them on simulations of these data."
+    return f"{text} The command 'bayesdisk check' tests each event's own fit on simulations."
 
 
 def _events(fit: Fit) -> Iterator[str]:
@@ -348,6 +350,7 @@ def _black_hole(fit: Fit) -> Iterator[str]:
         yield _spin_rests_on(fit)
     if not fit.disk.relativistic:
         yield "This source has no relativity, and so says nothing of the black hole."
+        yield "Its sizes are those of a source seen face-on. An inclined disk is larger."
     if masses := fit.of("mass"):
         yield _mass(fit, masses[0], caustic_doubted=caustic_doubted)
 
