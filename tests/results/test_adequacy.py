@@ -154,9 +154,8 @@ def test_understated_errors_alone_are_adequate(as_if_converged, few_draws):
 
 @pytest.mark.slow
 def test_the_stars_lens_finds_the_second_fold_and_draws_it():
-    result = quick(
-        small_model(two_folds(), lens="stars", priors=LOOSE | {"fold_time": 1e4} | PARALLEL_FOLDS)
-    )
+    priors = LOOSE | {"fold_time": 1e4} | PARALLEL_FOLDS
+    result = quick(small_model(two_folds(), lens="stars", priors=priors, accuracy=None))
     summary = result.summary()
     assert summary["adequate"] and summary["settings"]["lens"] == "stars"
     assert any(line.startswith("A second fold") for line in summary["warnings"])

@@ -211,7 +211,7 @@ def horn_chains(size, folder, min_ess, *, sharp=True):
 def test_a_horn_gets_its_width_and_its_tails(size, sharp):
     """The mixtures go on learning throughout, and must not bend the chains towards the middle."""
     x, weights = Horn(size).law()
-    chains, _ = horn_chains(size, None, 2000 if sharp else 4000, sharp=sharp)
+    chains, _ = horn_chains(size, None, 4000, sharp=sharp)
     first = ndtri(chains.theta[..., 0])
     assert chains.converged and chains.heaviest[1]["sharp"] == sharp
     assert first.std() == pytest.approx(np.sqrt(weights @ x**2 - (weights @ x) ** 2), rel=0.04)
