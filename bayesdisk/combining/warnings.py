@@ -168,12 +168,13 @@ def _joint_disagreement(shared: EventProduct) -> Iterator[Notice]:
     is_hole_axis = np.isin(shared.axis_names(), HOLE)
     hole_scatters = shared.hypotheses.is_unexpected[:, is_hole_axis].any(axis=1)
     if shared.product.probabilities @ hole_scatters > _P_DISAGREEMENT:
-        contributions = shared.product.contributions
-        p_without = [part.probabilities_without @ hole_scatters for part in contributions]
-        worst = shared.used[int(np.argmin(p_without))].name
         if len(shared.used) == 2:
+            worst = None
             culprit = f"either {shared.used[0].name} or {shared.used[1].name} may be at fault"
         else:
+            contributions = shared.product.contributions
+            p_without = [part.probabilities_without @ hole_scatters for part in contributions]
+            worst = shared.used[int(np.argmin(p_without))].name
             culprit = f"{worst} does most"
         text = (
             "The events disagree on the black hole and the disk taken together, "

@@ -172,19 +172,21 @@ def main():
         "--samplers", nargs="+", choices=samplers, default=["bayesdisk", *LIBRARIES]
     )
     parser.add_argument("--seeds", type=int, default=1)
-    parser.add_argument("--disk", choices=("flexible", "thin"), default="flexible")
-    parser.add_argument("--lens", default="stars")
+    parser.add_argument("--disk", help="in place of the run file's, or of the default")
+    parser.add_argument("--lens", help="likewise")
     parser.add_argument("--out", default="runs/samplers")
     add_batch_options(parser)
     args = parser.parse_args()
 
-    model = {"disk": args.disk, "lens": args.lens}
+    choices = {"disk": args.disk, "lens": args.lens}
+    model = {key: value for key, value in choices.items() if value is not None}
     tasks = {}
     for event in args.events:
         for sampler in args.samplers:
             for seed in range(1, args.seeds + 1):
                 task = {"event": event, "sampler": sampler, "seed": seed, "model": model}
-                tasks[f"{Path(event).stem} {args.disk} {args.lens} {sampler} {seed}"] = task
+                name = " ".join([Path(event).stem, *model.values(), sampler, str(seed)])
+                tasks[name] = task
     results = bd.run_batch(run, tasks, folder=args.out, **batch_options(args)).results
     header = [
         "Run",

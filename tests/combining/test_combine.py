@@ -171,6 +171,9 @@ def test_a_scatter_that_is_more_likely_than_not_is_reported():
     )
     assert 0.5 < combination.summary()["p_scatter"]["mu"] < 0.9
     assert warned(combination, "either e1 or e2 may be at fault")
+    details = combination.summary()["warning_details"]
+    [warning] = [warning for warning in details if warning["code"] == "events_disagree"]
+    assert warning["event"] is None
 
 
 def test_each_events_own_notes_carry_over(pair):
