@@ -151,7 +151,8 @@ def _star_field(model: Model, reach: float) -> StarField:
     einstein_radius = _DEFAULT_EINSTEIN_RADIUS
     if system := arguments_of(model)["system"]:
         image = (model.events[0].origin or {}).get("image")
-        kappa, gamma = system.images.get(image, _DEFAULT_KAPPA_GAMMA)
+        if image in system.images:
+            kappa, gamma = system.macro_lens(image)
         einstein_radius = system.einstein_radius(mass=_BLACK_HOLE_MASS)
     einstein_radius = max(einstein_radius, 1.2 * reach)
     return StarField(kappa, gamma, einstein_radius, resolution=0.5, width=_FIELD_WIDTH)

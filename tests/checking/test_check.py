@@ -11,7 +11,7 @@ from tiny_fit import fit_command, refusal, skip_figures, summary_in
 
 import bayesdisk as bd
 from bayesdisk.checking import predictive, priors, verdicts
-from bayesdisk.checking.mocks import mock_event
+from bayesdisk.checking.mocks import _star_field, mock_event
 from bayesdisk.checking.run import CHECKS
 from bayesdisk.cli.main import main
 from bayesdisk.model.model import joint_likelihood
@@ -112,6 +112,18 @@ def test_a_simulation_has_the_events_epochs_noise_and_size():
     radius = truth["half_light_time[UV]"] * truth["v_c"]
     assert radius == pytest.approx(30.0 * TRUTH["v_c"], rel=0.05)
     assert np.median(event.flux / event.flux_err) == pytest.approx(130, rel=0.35)
+
+
+@pytest.mark.parametrize(
+    ("system", "macro_lens"),
+    [("Q2237+0305", bd.System.named("Q2237+0305").macro_lens("C")), ("PG1115+080", (0.4, 0.4))],
+)
+def test_a_simulation_has_the_stars_of_the_events_image_if_those_are_known(system, macro_lens):
+    [curve] = bd.simulate(np.linspace(-60, 60, 14), ["V"], **TRUTH, seed=0).curves
+    table = {"time": curve.time, "flux_C": curve.flux, "flux_err_C": curve.flux_err}
+    event = bd.read_event(table, image="C", band="V")
+    stars = _star_field(bd.Model(event, 1.695, system=system), reach=100.0)
+    assert (stars.kappa, stars.gamma) == macro_lens
 
 
 @pytest.mark.slow
