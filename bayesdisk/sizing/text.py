@@ -153,7 +153,7 @@ def findings(summary: Summary) -> Iterator[str]:
         yield "With one band, the slope of size with wavelength cannot be measured."
     if unmeasured := [key for key in summary["tests"] if not is_measured(summary, key)]:
         words = listed([QUANTITIES[key].words for key in unmeasured])
-        yield f"The data say little about {words}: each is nearly as wide as its prior."
+        yield f"The data say little about {words}: there the table mostly repeats the prior."
     yield from _dependence(summary)
     yield from _coverage(summary)
 

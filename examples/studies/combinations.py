@@ -1,8 +1,9 @@
 """Do events add up? Crossings of random holes are fitted once and kept, and then combined.
 
-python examples/studies/combinations.py [PART...] [--count N] [--joint HOLE...]
+python examples/studies/combinations.py [PART...] [--count N]
 
 Run it again to resume. With the fits in --out, a change to the product is scored in seconds.
+The part `exact` also fits each hole's crossings in one run, which takes hours.
 """
 
 import argparse
@@ -26,7 +27,6 @@ from bayesdisk.fitting.run import Run
 from bayesdisk.sampling.settings import Settings
 
 HOLE = ("mu", "a_s")
-EXACT_HOLES = (0, 1, 6, 9)  # the first two, and the two whose products lie furthest from the truth
 
 
 def scored(result, truths):
@@ -157,14 +157,6 @@ def joint_task(tasks, number, out):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, metavar="N", help="of holes in each part")
-    parser.add_argument(
-        "--joint",
-        type=int,
-        nargs="*",
-        default=EXACT_HOLES,
-        metavar="HOLE",
-        help="the triples that are also fitted in one run",
-    )
     add_validation_options(parser)
     args = parse_with_parts(parser, PARTS)
 
@@ -181,13 +173,14 @@ def main():
         fits = results(single_events.fit, tasks, "crossings")
         holes = {number: added_up(crossings, fits) for number, crossings in by_hole.items()}
         report(part, holes)
-        panels[part] = [hole for hole in holes.values() if hole["quotable"]]
-        numbers = [number for number in args.joint if number in by_hole]
-        if part == "triples" and numbers:
-            tasks = {str(n): joint_task(by_hole[n], n, args.out) for n in numbers}
+        if part.endswith("triples"):
+            panels[part] = [hole for hole in holes.values() if hole["quotable"]]
+        if part == "exact":
+            tasks = {str(n): joint_task(by_hole[n], n, args.out) for n in by_hole}
             fits = results(joint_fit, tasks, "joint")
             report_joint({int(number): fit for number, fit in fits.items()}, holes)
-    rank_figure(panels, args.out / "ranks-combined.png")
+    if panels:
+        rank_figure(panels, args.out / "ranks-combined.png")
 
 
 if __name__ == "__main__":

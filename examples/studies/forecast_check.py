@@ -2,8 +2,8 @@
 
 python examples/studies/forecast_check.py [--validation DIR] [--events N] [--effort X] [--no-other]
 
-It reads the ideal folds that validate.py has stored. Three fits of poorer campaigns are made here
-and kept in --out. Delete that folder after a change to the model.
+It reads the first crossing of each hole that `validate.py ideal` has stored. Three fits of poorer
+campaigns are made here and kept in --out. Delete that folder after a change to the model.
 """
 
 import argparse
@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from holes import FRESH
 from population import FIVE, REDSHIFT
 from scoring import posterior_only, score, table
 
@@ -30,9 +31,9 @@ OTHER = {
 
 def stored(folder, count):
     """Return the first `count` converged fits: for each, its campaign's keys and its widths."""
-    paths = Path(folder, "ideal").glob("batch.tasks/*.state")
+    paths = [Path(folder, f"crossings/batch.tasks/ideal-hole-{n}-0.state") for n in FRESH]
     cases = {}
-    for path in sorted(paths, key=lambda path: int(path.stem.split("-")[1])):
+    for path in filter(Path.exists, paths):
         fit = records.read(path)["value"]
         if fit["converged"] and len(cases) < count:
             truth = {key: fit["truth"][key] for key in (*FIVE, "direction")}

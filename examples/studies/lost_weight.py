@@ -11,7 +11,7 @@ import time
 
 import numpy as np
 import single_events
-from holes import hole_tasks
+from holes import tasks_of_hole
 from population import REDSHIFT
 from scoring import table
 from validate import single_tasks
@@ -50,7 +50,8 @@ def event_tasks(kind, count, args):
         return single_tasks(kind, count, args.population, "flexible", args.out), kind
     part = "triples" if kind == "ideal" else "star-triples"
     tasks = {}
-    for crossings in hole_tasks(part, count, args.population, args.out).values():
+    for number in range(count):
+        crossings = tasks_of_hole(part, number, args.population, args.out)
         first = next(iter(crossings))
         tasks[first] = crossings[first]
     return tasks, "crossings"

@@ -24,7 +24,7 @@ PHOTOMETRY = Path(__file__).parents[1] / "photometry"
 
 # Each part's title, count and task. Populations below the default served to develop the model.
 SINGLE = {
-    "ideal": ("Ideal folds", 6, {"kind": "ideal", "population": 21}),
+    "ideal": ("Straight folds", 0, {"kind": "ideal", "population": 21}),
     "stars": ("Star fields", 11, {"kind": "stars", "population": 22}),
     "seasonal": ("Seasonal", 12, {"kind": "seasonal", "population": 23}),
 }
@@ -36,7 +36,7 @@ SPECIAL = {
         {"kind": "ideal", "population": 21, "model": {"disk": "paper"}},
     ),
 }
-# The parts of combinations.py whose crossings count as single events too.
+# The parts of combinations.py whose crossings count as single events too, beside those above.
 CROSSINGS = {"ideal": "triples", "stars": "star-triples"}
 PARTS = (*SINGLE, *SPECIAL, "controls")
 
