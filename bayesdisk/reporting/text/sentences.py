@@ -29,7 +29,7 @@ _COVERAGE = (
     "Behind 24 simulated fields of stars, one event's 90% intervals held the truth 76% of the time."
 )
 _COVERAGE_COMBINED = (
-    "With three crossings each, the combined 90% intervals held the spin for 88% of 16 holes "
+    "With three crossings each, the combined 90% intervals held the spin for 83% of 12 holes "
     "behind straight folds, but for only 50% of 6 behind stars."
 )
 _ASSUMED_FORMS = (
