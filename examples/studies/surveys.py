@@ -167,10 +167,10 @@ def row(title, campaigns):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--tracks", type=int, default=16, help="of each image, and so the number of campaigns"
+        "--tracks", type=int, default=12, help="of each image, and so the number of campaigns"
     )
     parser.add_argument(
-        "--population", type=int, default=2, help="another number draws other stars"
+        "--population", type=int, default=3, help="another number draws other stars"
     )
     parser.add_argument(
         "--cuts", type=int, default=3, help="random nights on which each campaign is cut short"
