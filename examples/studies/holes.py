@@ -3,7 +3,7 @@
 # Behind straight folds, the holes that are numbered below 16 served to develop the product.
 FRESH = range(16, 28)
 NOT_OF_THE_FITTED_FORM = (2, 3, 4)  # their disks are ringed, hardened, and with a spectral edge
-EXACT = (0, 1, 6, 9)  # the first two, and the two whose products lie furthest from the truth
+EXACT = (0, 1, 6, 9, 24)  # the first two, and three whose products lie far from the truth
 
 # Each part's holes, number of crossings of each, and task.
 PARTS = {
